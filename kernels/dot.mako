@@ -1,0 +1,16 @@
+<%inherit file="/base.mako"/>
+## Each work-item's part of x . y. With a weight, its magnitude joins a running total instead.
+__kernel void run(const long length, VECTOR(x), VECTOR(y), const real scale, const real weight, __global real *partials)
+{
+    OPEN(x);
+    OPEN(y);
+    const long done = ${"0" if gpu else "length / 8 * 8"};
+    real8 wide = 0;
+    FOR_EACH(i, done / 8)
+        wide += (scale * vload8(i, x)) * (scale * vload8(i, y));
+    real sum = dot(wide.lo + wide.hi, (real4)(1));
+    FOR_EACH(i, length - done)
+        sum += (scale * x[done + i]) * (scale * y[done + i]);
+    const size_t worker = get_global_id(0);
+    partials[worker] = weight == 0 ? sum : partials[worker] + weight * fabs(sum);
+}

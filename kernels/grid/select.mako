@@ -1,0 +1,98 @@
+<%inherit file="/base.mako"/>
+## Decides the next set of elements from their indicators, without changing the present one.
+##
+## Every ancestor of a child in direction m is either present, or the child in direction m of an ancestor
+## of its parent. So closure only spreads flags along parent links, and never inserts.
+<%include file="/grid/table.mako"/>
+<%include file="/grid/phases.mako"/>
+
+// Bit 0: the element survives. Bit 1 + 2 axis + side: it brings that child into being.
+INLINE int fate_of(int slot, ulong key, __global const int *flags, __global const int *links)
+{
+    const int own = flags[slot];
+    int fate = own & KEEP;
+    for (int axis = 0; axis < DIM; ++axis) {
+        const int number = number_in(key, axis);
+        if (!(fate & KEEP) && number && flags[PARENT(slot, axis)] & WANT(axis))
+            fate |= KEEP;
+        if (!(own & WANT(axis)))
+            continue;
+        for (int side = number == 0; side < 2; ++side) {
+            // Of the parents that want a child, the one in the lowest direction makes it.
+            bool mine = CHILD(slot, axis, side) == NONE;
+            for (int lower = 0; mine && lower < axis; ++lower) {
+                const int parent = PARENT(slot, lower), rival = parent == NONE ? NONE : CHILD(parent, axis, side);
+                mine = rival == NONE || !(flags[rival] & WANT(lower));
+            }
+            fate |= mine << (1 + 2 * axis + side);
+        }
+    }
+    return fate;
+}
+
+__kernel void run(const int first_phase, const int last_phase, const int count, const int table_bits,
+                  __global const ulong *keys, __global const int *table, __global const int *links,
+                  __global const real2 *indicators, const real keep_above, const real refine_above,
+                  const int pin_count, __global const ulong *pins, const ulong finest,
+                  __global int *flags, __global int *fates, __global int4 *shares, __global ulong2 *notes,
+                  __global ulong *summary)
+{
+    const size_t worker = get_global_id(0);
+    FOR_PHASES {
+        if (phase == 0) {
+            // A negative keep_above leaves the decisions to keep as they were.
+            FOR_EACH(slot, count) {
+                const ulong key = keys[slot];
+                const real indicator = indicators[slot].x;
+                int own = keep_above < 0 ? flags[slot] & KEEP : !(indicator < keep_above) || key == 0;
+                if (own && indicator > refine_above)
+                    for (int axis = 0; axis < DIM; ++axis)
+                        own |= 2 * number_in(key, axis) + 1 <= number_in(finest, axis) ? WANT(axis) : 0;
+                flags[slot] = own;
+            }
+        } else if (phase == 1) {
+            FOR_EACH(pin, pin_count) {
+                const int slot = find(pins[pin], keys, table, table_bits);
+                if (slot != NONE)
+                    fetch_or(flags + slot, KEEP);
+            }
+        } else if (phase < 2 + DIM) {
+            const int axis = phase - 2;
+            FOR_EACH(slot, count) {
+                int bits = fetch_or(flags + slot, 0) & ~WANT(axis);
+                // Whoever set a bit on the parent first carries it further.
+                for (int parent = PARENT(slot, axis); bits && parent != NONE; parent = PARENT(parent, axis))
+                    bits &= ~fetch_or(flags + parent, bits);
+            }
+        } else if (phase == 2 + DIM) {
+            int4 tally = 0;  // elements of the next set, survivors, elements too loud for the finest level
+            ulong present = 0;
+            real squares = 0;
+            FOR_SHARE(slot, count) {
+                const ulong key = keys[slot];
+                const int fate = fates[slot] = fate_of(slot, key, flags, links), own = flags[slot];
+                const real2 indicator = indicators[slot];
+                tally += (int4)(popcount(fate), fate & KEEP, own & KEEP && indicator.x > refine_above && (own & WANTS) != WANTS, 0);
+                squares += indicator.y;
+                present |= fate & KEEP ? key : 0;
+                for (int axis = 0; fate > KEEP && axis < DIM; ++axis)
+                    present |= own & WANT(axis) ? with_number(0, axis, 2 * number_in(key, axis) + 1) : 0;
+            }
+            shares[worker] = tally;
+            notes[worker] = (ulong2)(present, as_uint((float)squares));
+        } else if (phase == 3 + DIM) {
+            sum_team(shares);
+            if (worker % TEAM == 0) {
+                ulong present = 0;
+                float squares = 0;
+                for (size_t other = worker; other < min(worker + TEAM, get_global_size(0)); ++other) {
+                    present |= notes[other].x;
+                    squares += as_float((uint)notes[other].y);
+                }
+                const int4 tally = shares[get_global_size(0) + worker / TEAM];
+                // The host adds up the teams.
+                vstore4((ulong4)(tally.x | (ulong)tally.y << 32, tally.z, present, as_uint(squares)), worker / TEAM, summary);
+            }
+        }
+    }
+}

@@ -1,0 +1,11 @@
+<%inherit file="/base.mako"/>
+## Zeroes the blocks of the elements that are not kept.
+__kernel void run(const int count, __global const int *flags, const int block, VECTOR(x), VECTOR(y))
+{
+    OPEN(x);
+    OPEN(y);
+    FOR_EACH(slot, count)
+        if (!(flags[slot] & 1))
+            for (long i = slot * block; i < (slot + 1) * block; ++i)
+                x[i] = y[i] = 0;
+}

@@ -1,0 +1,60 @@
+"""Quadrature on [0, 1] that finds a function's jumps, kinks and narrow peaks by bisection."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from .legendre import gauss
+
+START_PANELS = 1024
+MOST_PANELS = 1 << 15
+NARROWEST = 2.0**-46
+PROBES = 9
+GAUSS_POINTS = 10
+
+
+def resolve(function: Callable[[np.ndarray], np.ndarray], tolerance: float = 1e-13) -> np.ndarray:
+    """Edges of panels on each of which the function is a polynomial of low degree, to the tolerance."""
+    # The probes reach the ends of a panel, so that no jump can hide between two panels.
+    probes = (1 - np.cos(np.pi * np.arange(PROBES) / (PROBES - 1))) / 2
+    tail = np.linalg.inv(chebyshev.chebvander(2 * probes - 1, PROBES - 1))[-2:]
+    width = 1 / START_PANELS
+    starts = np.arange(START_PANELS) * width
+    edges, scale = [starts, np.ones(1)], 0.0
+    while len(starts) and width > NARROWEST and sum(map(len, edges)) + len(starts) < MOST_PANELS:
+        values = function(starts[:, None] + np.clip(width * probes, NARROWEST / 4, width - NARROWEST / 4))
+        scale = max(scale, float(abs(values).max()))
+        # Moving the end probes inwards changes a steep function by this much.
+        slack = np.ptp(values, axis=1) * NARROWEST / width / 8
+        rough = starts[abs(values @ tail.T).max(axis=1) > tolerance * scale + slack]
+        width /= 2
+        edges.append(rough + width)
+        starts = np.concatenate([rough, rough + width])
+    return np.unique(np.concatenate(edges))
+
+
+@dataclass(frozen=True)
+class CellRule:
+    """Gauss points on pieces of the cells of a uniform mesh. Arrays are (pieces, points)."""
+
+    x: np.ndarray
+    local: np.ndarray  # the coordinate in [0, 1] within the cell
+    weights: np.ndarray  # they sum to 1 over each cell
+    cell: np.ndarray  # of each piece
+
+    def cell_sums(self, pieces: np.ndarray) -> np.ndarray:
+        """Add up, along the first axis, what belongs to each cell."""
+        return np.add.reduceat(pieces, np.flatnonzero(np.diff(self.cell, prepend=-1)), axis=0)
+
+
+def cell_rule(level: int, edges: np.ndarray | None = None, points: int = GAUSS_POINTS) -> CellRule:
+    """The rule of the mesh of `level`, with its cells cut at `edges`."""
+    cuts = np.arange((1 << level) + 1.0)
+    if edges is not None:
+        cuts = np.union1d(cuts, edges * 2**level)
+    nodes, weights = gauss(points)
+    cell, widths = cuts[:-1].astype(np.int64), np.diff(cuts)[:, None]
+    local = (cuts[:-1] - cell)[:, None] + widths * nodes
+    return CellRule((cell[:, None] + local) / 2**level, local, widths * weights, cell)

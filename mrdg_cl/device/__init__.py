@@ -1,0 +1,1 @@
+"""Choosing a device, building templates, launching kernels and keeping tuning records."""

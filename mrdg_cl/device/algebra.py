@@ -1,0 +1,80 @@
+"""Linear combinations and inner products of device vectors."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .launch import Ref, Vector
+from .runtime import Runtime
+
+MOST_COEFFICIENTS = 16
+
+
+class Combination:
+    """outputs = coefficients @ inputs, in one pass. An output may also be an input."""
+
+    def __init__(
+        self,
+        runtime: Runtime,
+        length: Ref,
+        outputs: Sequence[Vector],
+        inputs: Sequence[Vector],
+        coefficients: ArrayLike = (),
+    ) -> None:
+        assert len(outputs) * len(inputs) <= MOST_COEFFICIENTS
+        self._dtype, self._coefficients = runtime.dtype, Ref()
+        self.set(coefficients)
+        flops, moved = 2 * len(inputs) * len(outputs), (len(inputs) + len(outputs)) * runtime.dtype.itemsize
+        self._launch = runtime.launch(
+            "combine",
+            [length, self._coefficients, *outputs, *inputs],
+            lambda: (flops * int(length.value), moved * int(length.value)),
+            outputs=len(outputs),
+            inputs=len(inputs),
+        )
+
+    def set(self, coefficients: ArrayLike) -> None:
+        flat, padded = np.ravel(coefficients), np.zeros(MOST_COEFFICIENTS, self._dtype)
+        padded[: len(flat)] = flat
+        self._coefficients.value = padded
+
+    def __call__(self) -> None:
+        self._launch()
+
+
+class InnerProduct:
+    """(scale x) . (scale y). The scale keeps float32 squares in range whatever the units."""
+
+    def __init__(self, runtime: Runtime, length: Ref) -> None:
+        self._runtime = runtime
+        self._x, self._y, self._scale, self._weight = Vector(), Vector(), Ref(), Ref()
+        self._partials = Ref(runtime.upload(np.zeros(runtime.workers)))
+        self._launch = runtime.launch(
+            "dot",
+            [length, self._x, self._y, self._scale, self._weight, self._partials],
+            lambda: (2.0 * int(length.value), 2.0 * int(length.value) * runtime.dtype.itemsize),
+        )
+
+    def _enqueue(self, x: Vector, y: Vector, scale: float, weight: float) -> None:
+        self._x.point_at(x)
+        self._y.point_at(y)
+        self._scale.value, self._weight.value = (self._runtime.dtype.type(value) for value in (scale, weight))
+        self._launch()
+
+    def _total(self, scale: float) -> float:
+        return float(self._runtime.read(self._partials, self._runtime.workers).sum(dtype=float)) / scale**2
+
+    def __call__(self, x: Vector, y: Vector, scale: float = 1.0) -> float:
+        self._enqueue(x, y, scale, 0.0)
+        return self._total(scale)
+
+    def accumulate(self, x: Vector, y: Vector, weight: float, scale: float = 1.0) -> None:
+        """Add at least weight |x . y| to a running total, without waiting."""
+        self._enqueue(x, y, scale, weight)
+
+    def collect(self, scale: float = 1.0) -> float:
+        """The running total, which starts again from zero."""
+        total = self._total(scale)
+        self._runtime.write(self._partials, np.zeros(self._runtime.workers))
+        return total

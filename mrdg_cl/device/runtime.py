@@ -1,0 +1,139 @@
+"""A queue with a precision and a schedule: it builds programs, allocates buffers and moves data."""
+
+import time
+from collections.abc import Callable, Hashable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyopencl as cl
+
+from ..errors import DeviceError, InputError
+from .launch import Launch, Ref, Vector, Work
+from .records import Shape, load_settings
+from .select import default_queue, describe, has_float64
+from .settings import Settings, default_settings, forced_schedule
+from .templates import render
+
+if TYPE_CHECKING:
+    from .profile import Profile
+
+MOST_WORKERS = 1 << 16
+_programs: dict[Hashable, cl.Program] = {}
+
+
+def real_type(dtype: Any) -> np.dtype:
+    for known in (np.float64, np.float32):
+        if dtype is known or str(dtype) == np.dtype(known).name:
+            return np.dtype(known)
+    raise InputError(f"dtype must be 'float64' or 'float32', not {dtype!r}.")
+
+
+class Runtime:
+    def __init__(
+        self, queue: cl.CommandQueue, dtype: np.dtype, settings: Settings, allocator: Callable[[int], Any] | None = None
+    ) -> None:
+        self.queue, self.dtype, self.settings, self.allocator = queue, dtype, settings, allocator
+        self.device = queue.device
+        if dtype == np.float64 and not has_float64(self.device):
+            raise DeviceError(
+                f"{describe(self.device)} has no float64. Set dtype = 'float32', "
+                "or choose another device from `mrdg-cl devices` with --device."
+            )
+        self.gpu = settings.schedule == "gpu"
+        self.out_of_order = bool(queue.properties & cl.command_queue_properties.OUT_OF_ORDER_EXEC_MODE_ENABLE)
+        self.groups = min(self.device.max_compute_units * settings.groups_per_unit, MOST_WORKERS // settings.group_size)
+        self.workers = self.groups * settings.group_size if self.gpu else self.groups
+        self.profile: Profile | None = None
+        self.last_event: cl.Event | None = None
+        self.compile_seconds = 0.0
+
+    @classmethod
+    def create(
+        cls,
+        shape: Shape,
+        queue: cl.CommandQueue | None = None,
+        dtype: Any = "float64",
+        schedule: str | Settings | None = None,
+        allocator: Callable[[int], Any] | None = None,
+    ) -> "Runtime":
+        """Use the tuned settings for kernels of this shape, if there are any."""
+        dtype = real_type(dtype)
+        if queue is None:
+            queue = default_queue(dtype=dtype.name)
+        if not isinstance(queue, cl.CommandQueue):
+            raise InputError(f"queue must be a pyopencl.CommandQueue, not {type(queue).__name__}.")
+        if isinstance(schedule, Settings):
+            return cls(queue, dtype, schedule, allocator)
+        schedule = forced_schedule(schedule)
+        tuned = load_settings(queue.device, shape, dtype) or load_settings(queue.device, (*shape[:2], 0), dtype)
+        if tuned is None or schedule not in (None, tuned.schedule):
+            tuned = default_settings(queue.device, dtype, schedule)
+        return cls(queue, dtype, tuned, allocator)
+
+    def launch(
+        self, template: str, arguments: Sequence[Any], work: Work | None = None, label: str = "", **parameters: Hashable
+    ) -> Launch:
+        """Bind arguments to the kernel that `template` gives for these parameters."""
+        started = time.perf_counter()
+        key = (self.queue.context, self.device, template, self.dtype, self.gpu, tuple(parameters.items()))
+        fresh = key not in _programs
+        if fresh:
+            source = render(template, self.dtype, gpu=self.gpu, **parameters)
+            program = cl.Program(self.queue.context, source)
+            _programs[key] = program.build(["-cl-std=CL1.2", "-w"], devices=[self.device])
+        launch = Launch(self, _programs[key], label or template, arguments, work)
+        self.compile_seconds += time.perf_counter() - started if fresh else 0.0
+        return launch
+
+    def launch_shape(self, kernel: cl.Kernel) -> tuple[tuple[int], tuple[int]]:
+        """Every kernel strides over its work, so one shape serves all sizes and is compiled once."""
+        if not self.gpu:
+            return (self.groups,), (1,)
+        limit = kernel.get_work_group_info(cl.kernel_work_group_info.WORK_GROUP_SIZE, self.device)
+        size = 1 << (min(self.settings.group_size, limit, self.device.max_work_item_sizes[0]).bit_length() - 1)
+        return (self.groups * size,), (size,)
+
+    def check_fits(self, what: str, total_bytes: float, largest_bytes: float) -> None:
+        if total_bytes > self.device.global_mem_size or largest_bytes > self.device.max_mem_alloc_size:
+            raise InputError(
+                f"{what} needs about {total_bytes / 2**30:.3g} GiB, {largest_bytes / 2**30:.3g} GiB of it in one buffer, "
+                f"but {describe(self.device)} has {self.device.global_mem_size / 2**30:.3g} GiB and allows "
+                f"{self.device.max_mem_alloc_size / 2**30:.3g} GiB in one. Lower the level or the degree, "
+                "or use a sparse or adaptive grid with a looser tolerance."
+            )
+
+    def allocate(self, nbytes: int) -> Any:
+        self.check_fits("The grid", nbytes, nbytes)
+        nbytes = max(int(nbytes), 16)
+        if self.allocator is not None:
+            return self.allocator(nbytes)
+        return cl.Buffer(self.queue.context, cl.mem_flags.READ_WRITE, nbytes)
+
+    def upload(self, array: np.ndarray) -> Any:
+        """A new buffer with the array's contents; reals take this runtime's precision."""
+        array = np.ascontiguousarray(array, dtype=self.dtype if array.dtype.kind == "f" else None)
+        buffer = self.allocate(array.nbytes)
+        self.write(Ref(buffer), array)
+        return buffer
+
+    def write(self, target: Ref, array: np.ndarray) -> None:
+        array = np.ascontiguousarray(array, dtype=self.dtype if array.dtype.kind == "f" else None)
+        if array.size:
+            self._copy(target.value, array)
+
+    def read(self, source: Ref, count: int, dtype: Any = None) -> np.ndarray:
+        """Wait for the queue, and fetch the start of a buffer."""
+        result = np.empty(count, dtype or self.dtype)
+        if count:
+            self._copy(result, source.value)
+        return result
+
+    def _copy(self, target: Any, source: Any) -> None:
+        if self.profile is not None:
+            self.profile.waits += 1
+        svm = isinstance(target, cl.SVMPointer) or isinstance(source, cl.SVMPointer)
+        size = {"byte_count": (target if isinstance(target, np.ndarray) else source).nbytes} if svm else {}
+        cl.enqueue_copy(self.queue, target, source, **size)
+
+    def vector(self, count: int) -> Vector:
+        return Vector(self.allocate(count * self.dtype.itemsize))

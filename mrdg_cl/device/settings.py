@@ -1,0 +1,44 @@
+"""The choices that change how fast the kernels run, and never what they compute."""
+
+import os
+from dataclasses import dataclass
+
+import numpy as np
+import pyopencl as cl
+
+from ..errors import check_choice, check_integer
+from .select import is_gpu
+
+SCHEDULES = ("cpu", "gpu")
+LONGEST_DENSE_POLE = 6
+
+
+@dataclass(frozen=True)
+class Settings:
+    schedule: str
+    group_size: int  # work-items in a work-group of the GPU schedule
+    groups_per_unit: int  # work-groups for each compute unit
+    vector_width: int  # lines of a pole that are swept together
+    batch: int  # elements in a batch of poles
+    dense: int  # poles up to this length take a dense matrix in place of the tree
+
+    def __post_init__(self) -> None:
+        check_choice("schedule", self.schedule, SCHEDULES)
+        check_integer("group_size", self.group_size, 1, 1024)
+        check_integer("groups_per_unit", self.groups_per_unit, 1, 64)
+        check_integer("vector_width", self.vector_width, 1, 16)
+        check_integer("batch", self.batch, 1, 1024)
+        check_integer("dense", self.dense, 0, LONGEST_DENSE_POLE)
+
+
+def forced_schedule(schedule: str | None) -> str | None:
+    """The schedule that the caller or the environment insists on, if any."""
+    schedule = schedule or os.environ.get("MRDG_CL_SCHEDULE") or None
+    return schedule and check_choice("schedule", schedule, SCHEDULES)
+
+
+def default_settings(device: cl.Device, dtype: np.dtype, schedule: str | None = None) -> Settings:
+    if (schedule or ("gpu" if is_gpu(device) else "cpu")) == "gpu":
+        # The lines swept together fill one 32-byte memory transaction.
+        return Settings("gpu", 64, groups_per_unit=16, vector_width=32 // dtype.itemsize, batch=32, dense=4)
+    return Settings("cpu", 1, groups_per_unit=1, vector_width=64 // dtype.itemsize, batch=16, dense=4)

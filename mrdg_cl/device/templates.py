@@ -1,0 +1,35 @@
+"""Rendering the Mako templates in kernels/ to OpenCL C."""
+
+import hashlib
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mako.lookup import TemplateLookup
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel carries the templates inside the package; a checkout has them beside it.
+FOLDER = _PACKAGE / "kernels" if (_PACKAGE / "kernels").is_dir() else _PACKAGE.parent / "kernels"
+
+
+@cache
+def _lookup() -> TemplateLookup:
+    return TemplateLookup(directories=[str(FOLDER)], strict_undefined=True, input_encoding="utf-8")
+
+
+@cache
+def template_version() -> str:
+    """A digest of all templates; tuning results hold only for the version that they were measured with."""
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(FOLDER.rglob("*.mako")))).hexdigest()[:12]
+
+
+def render(name: str, dtype: np.dtype, **parameters: Any) -> str:
+    single = dtype == np.float32
+
+    def literal(value: float) -> str:
+        return f"{float(value)!r}{'f' if single else ''}"
+
+    template = _lookup().get_template(f"/{name}.mako")
+    source = template.render(real="float" if single else "double", literal=literal, **parameters)
+    return "".join(line for line in source.splitlines(keepends=True) if line.strip())

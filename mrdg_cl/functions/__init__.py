@@ -1,0 +1,1 @@
+"""Users' functions: expressions, callables and gridded data, and their separation into products."""

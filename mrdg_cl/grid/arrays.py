@@ -1,0 +1,87 @@
+"""Device vectors with one block of reals for each element of a grid."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+from weakref import WeakSet
+
+import numpy as np
+
+from ..device.launch import Launch, Ref, Vector
+
+if TYPE_CHECKING:
+    from .grid import Grid
+
+
+class ElementArray(Vector):
+    def __init__(self, block: int) -> None:
+        super().__init__()
+        self.block = block
+
+
+class Arrays:
+    """Keeps a grid's arrays large enough, and carries the contents of some through each change."""
+
+    def __init__(self, grid: "Grid") -> None:
+        self._grid, self._runtime = grid, grid.runtime
+        self._work: WeakSet[ElementArray] = WeakSet()
+        self._carried: WeakSet[ElementArray] = WeakSet()
+        self._free: dict[int, list[ElementArray]] = {}
+        self._moves: dict[int, tuple[Vector, Vector, Launch]] = {}
+        self._lengths: dict[int, Ref] = {}
+
+    def new(self, block: int, carried: bool = False) -> ElementArray:
+        """A carried array keeps its blocks when the grid changes, and has zeros for new elements."""
+        array = ElementArray(block)
+        self._allocate(array)
+        (self._carried if carried else self._work).add(array)
+        return array
+
+    @contextmanager
+    def temporary(self, block: int) -> Iterator[ElementArray]:
+        """An array for the launches that are planned inside the `with`; later ones may overwrite it."""
+        free = self._free.setdefault(block, [])
+        array = free.pop() if free else self.new(block)
+        try:
+            yield array
+        finally:
+            free.append(array)
+
+    def length(self, block: int) -> Ref:
+        """The number of reals in use in an array, as a kernel argument that follows the grid."""
+        return self._lengths.setdefault(block, Ref(np.int64(block * self._grid.count)))
+
+    def bytes_per_element(self) -> list[int]:
+        return [array.block * self._runtime.dtype.itemsize for array in (*self._work, *self._carried)]
+
+    def gather(self, origins: Ref, block: int, x: Vector, y: Vector, alpha: float = 1, add: bool = False) -> Launch:
+        """Block i of y, on this grid, takes block origins[i] of x."""
+        runtime, grid = self._runtime, self._grid
+        arguments = [grid.count_argument, origins, x, y, runtime.dtype.type(alpha), np.int32(add)]
+        moved = 2.0 * block * runtime.dtype.itemsize
+        return runtime.launch("grid/gather", arguments, lambda: (0.0, moved * grid.count), block=block)
+
+    def follow(self, origins: Ref, grown: bool) -> None:
+        """Catch up with a grid that has just changed."""
+        for block, length in self._lengths.items():
+            length.value = np.int64(block * self._grid.count)
+        if grown:
+            for array in self._work:
+                array.value = None  # free them all first, so that old and new never add up
+            for array in self._work:
+                self._allocate(array)
+        for array in self._carried:
+            if array.block not in self._moves:
+                x, y = Vector(), Vector()
+                self._moves[array.block] = x, y, self.gather(origins, array.block, x, y)
+            x, y, move = self._moves[array.block]
+            with self.temporary(array.block) as spare:
+                x.point_at(array)
+                y.point_at(spare)
+                move()
+                array.swap(spare)
+                if grown:
+                    self._allocate(spare)
+
+    def _allocate(self, array: ElementArray) -> None:
+        array.value = self._runtime.allocate(array.block * self._grid.capacity * self._runtime.dtype.itemsize)

@@ -1,0 +1,100 @@
+"""Forms applied to the interpolant of a coefficient times u, or times a derivative of u.
+
+Every link of the chain is triangular in level, so it is exact direction by direction and needs no L + U split:
+coefficients -> surpluses -> values, times the coefficient -> surpluses -> Alpert degree M -> form -> degree k.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..device.launch import Plan, Ref, Vector
+from ..functions.function import Function
+from ..space import transforms
+from ..space.chain import Link, plan_chain
+from ..space.interpolation import Interpolation
+from .forms import Form
+from .kronecker import Kronecker
+from .operator import Operator
+
+Limit = tuple[int, int, bool] | None
+
+
+@dataclass(frozen=True)
+class Stage:
+    """form(I(coefficient * du), v), for a sum of constant 1D forms."""
+
+    form: Form
+    derivative: int | None = None  # the axis along which u is differentiated, if any
+    limit: Limit = None  # see Interpolation.coordinates
+
+
+class PointValues:
+    """A coefficient at the interpolation points. The values travel with the grid, so each is computed once."""
+
+    def __init__(self, interpolation: Interpolation, function: Function, limits: set[Limit]) -> None:
+        self._interpolation, self._function = interpolation, function
+        self._grid, self._runtime = interpolation.space.grid, interpolation.space.runtime
+        self.arrays = {limit: self._grid.arrays.new(interpolation.block, carried=True) for limit in limits}
+        self._known = self._grid.arrays.new(1, carried=True)
+        self._revision, self._origins, self._fresh = 0, Ref(), Vector()
+        self._merges = {
+            limit: self._grid.arrays.gather(self._origins, interpolation.block, self._fresh, array, add=True)
+            for limit, array in self.arrays.items()
+        }
+
+    def update(self) -> None:
+        grid, runtime = self._grid, self._runtime
+        if self._revision == grid.revision:
+            return
+        if not self._revision:
+            for limit, array in self.arrays.items():
+                runtime.write(array, self._interpolation.sample(self._function, grid.numbers, limit))
+        elif (new := runtime.read(self._known, grid.count) == 0).any():
+            self._origins.value = runtime.upload(np.where(new, np.cumsum(new) - 1, -1).astype(np.int32))
+            for limit, merge in self._merges.items():
+                self._fresh.value = runtime.upload(self._interpolation.sample(self._function, grid.numbers[new], limit))
+                merge()
+        runtime.write(self._known, np.ones(grid.count))
+        self._revision = grid.revision
+
+
+class Interpolated(Operator):
+    def __init__(self, interpolation: Interpolation, coefficient: Function, stages: Sequence[Stage]) -> None:
+        super().__init__(interpolation.space)
+        self.interpolation, self.stages = interpolation, [stage for stage in stages if stage.form.terms]
+        self._values = PointValues(interpolation, coefficient, {stage.limit for stage in self.stages})
+
+    def _weigh(self, stage: Stage, last: int) -> list[Link]:
+        """Surpluses of u to Alpert coefficients of the product. Each half starts where the other ended, and fuses."""
+        high = self.interpolation
+        first = last if stage.derivative is None else stage.derivative
+        order = [first, *(axis for axis in high.axes if axis != first)]
+        back = [order[-1], *order[:-1]]
+        onward = sorted(high.axes, key=lambda axis: (axis == last, axis != back[-1]))
+        derivative = [] if stage.derivative is None else [Link(first, transforms.differentiate(high.basis))]
+        multiply = Link(order[-1], transforms.multiply(high.size), weight=self._values.arrays[stage.limit])
+        return [*derivative, *high.to_values(order), multiply, *high.interpolate(back), *high.to_alpert(onward)]
+
+    def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
+        space, high = self.space, self.interpolation
+        temporary, sweeper = space.grid.arrays.temporary, space.sweeper
+        with temporary(high.block) as surpluses, temporary(high.block) as total:
+            plan: list[Callable[[], None]] = [self._values.update]
+            plan += plan_chain(sweeper, high.to_surpluses(high.axes[::-1]), space.shape, x, surpluses)
+            started = False
+            for stage in self.stages:
+                scale = alpha if stage.derivative is None else alpha / space.box.widths[stage.derivative]
+                forms = Kronecker(space, stage.form.terms, space.levels, high.size).links
+                links = self._weigh(stage, forms[0].axis)
+                if len(forms) == 1:
+                    plan += plan_chain(sweeper, links + forms, high.shape, surpluses, total, scale, started)
+                else:
+                    with temporary(high.block) as product:
+                        plan += plan_chain(sweeper, links, high.shape, surpluses, product)
+                        for index, form in enumerate(forms):
+                            plan += plan_chain(sweeper, [form], high.shape, product, total, scale, started or index > 0)
+                started = True
+            lower = high.lower(high.axes) or [Link(0, transforms.unchanged(space.size))]
+            return plan + plan_chain(sweeper, lower, high.shape, total, y, 1.0, accumulate)

@@ -1,0 +1,116 @@
+"""Lowering sums of Kronecker products of 1D forms to sweeps.
+
+On a sparse set, A (x) B cannot be applied one factor after the other, since what lies between them has
+parts outside the set. With A = L + U split by level it can: L after B, plus B after U (Shen and Yu, 2010).
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import cache, cached_property
+
+import numpy as np
+
+from ..device.launch import Plan, Vector
+from ..grid.keys import Levels
+from ..space.chain import Link, plan_chain
+from ..space.space import Space
+from .forms import Atom, Face, Term, Volume
+from .line import Line
+from .programs import form_link, level_link, triangular_links
+
+Split = tuple[tuple[int, Atom], ...]
+IDENTITY = Volume(0, 0)
+
+
+def core_of(term: Term) -> tuple[int, Atom, Split]:
+    """One factor of each product is applied whole: that with faces, or else with the most derivatives."""
+    atoms = [(axis, atom) for axis, atom in term.atoms if atom != IDENTITY] or [(0, IDENTITY)]
+    core = max(atoms, key=lambda pair: math.inf if isinstance(pair[1], Face) else pair[1].test + pair[1].trial)
+    return *core, tuple(pair for pair in atoms if pair is not core)
+
+
+class Kronecker:
+    """Terms without weights. Those that differ in their core alone become one product."""
+
+    def __init__(self, space: Space, terms: Iterable[Term], levels: Levels, size: int | None = None) -> None:
+        self.space, size = space, size or space.size
+        sums: dict[tuple[Split, int], dict[Atom, float]] = defaultdict(lambda: defaultdict(float))
+        for term in terms:
+            axis, atom, split = core_of(term)
+            sums[split, axis][atom] += term.scale
+        factor = cache(lambda axis, atom: Line({atom: 1.0}, size, space.box, axis, levels[axis]))
+        self.products = [
+            ([factor(*pair) for pair in split], Line(atoms, size, space.box, axis, levels[axis]))
+            for (split, axis), atoms in sums.items()
+        ]
+        self._whole = cache(lambda line: form_link(line, space.runtime))
+        self._parts = cache(self._split)
+
+    @cached_property
+    def links(self) -> list[Link]:
+        """The sweeps of a sum of 1D forms."""
+        assert not any(split for split, _ in self.products)
+        return [self._whole(core) for _, core in self.products]
+
+    def _split(self, line: Line) -> tuple[list[list[Link]], list[list[Link]]]:
+        """L and U, each a sum of chains."""
+        runtime = self.space.runtime
+        if not line.has_faces:
+            coarser, finer = triangular_links(line, runtime)
+            return [[coarser]], [[finer]]
+
+        # Faces couple elements that are not ancestors of each other, so this goes one level at a time.
+        def part(level: int, sources: range) -> list[Link]:
+            return [level_link(line, sources, runtime), self._whole(line), level_link(line, range(level, level + 1), runtime)]
+
+        levels = range(line.level + 1)
+        return [part(level, levels[:level]) for level in levels], [part(level, levels[level:]) for level in levels]
+
+    def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
+        return self._plan(self.products, x, y, alpha, accumulate)
+
+    def _sum(self, chains: list[list[Link]], x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
+        space, plan = self.space, []
+        for chain in chains:
+            if len(chain) == 1:
+                plan += plan_chain(space.sweeper, chain, space.shape, x, y, alpha, accumulate)
+            else:
+                with space.grid.arrays.temporary(space.block) as between:
+                    plan += plan_chain(space.sweeper, chain[:1], space.shape, x, between)
+                    plan += self._sum([chain[1:]], between, y, alpha, accumulate)
+            accumulate = True
+        return plan
+
+    def _plan(self, products: list[tuple[list[Line], Line]], x: Vector, y: Vector, alpha: float, add: bool) -> Plan:
+        # The last direction shuffles its lines, so it goes first and need not read y.
+        plain = sorted((core for split, core in products if not split), key=lambda line: -line.axis)
+        plan = self._sum([[self._whole(core)] for core in plain], x, y, alpha, add)
+        sharing = defaultdict(list)
+        for split, core in products:
+            if split:
+                sharing[split[0]].append((split[1:], core))
+        for line, rest in sharing.items():
+            coarser, finer = self._parts(line)
+            with self.space.grid.arrays.temporary(self.space.block) as between:
+                add = add or bool(plan)
+                plan += self._plan(rest, x, between, 1.0, False)
+                plan += self._sum(coarser, between, y, alpha, add)
+                plan += self._sum(finer, x, between, 1.0, False)
+                plan += self._plan(rest, between, y, alpha, True)
+        return plan
+
+    def diagonal(self) -> np.ndarray:
+        space, numbers = self.space, self.space.grid.numbers
+        total = np.zeros((len(numbers), *space.shape))
+        for split, core in self.products:
+            product = np.ones([len(numbers)] + [1] * space.dimension)
+            for line in (*split, core):
+                distinct, which = np.unique(numbers[:, line.axis], return_inverse=True)
+                others = [axis + 1 for axis in range(space.dimension) if axis != line.axis]
+                product = product * np.expand_dims(line.diagonal(distinct)[which], others)
+            total += product
+        return total.ravel()
+
+    def norm_bound(self) -> float:
+        return sum(math.prod(line.norm_bound() for line in (*split, core)) for split, core in self.products)

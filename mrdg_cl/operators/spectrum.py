@@ -1,0 +1,57 @@
+"""Estimates of an operator's extreme eigenvalues on the present grid, computed on the device."""
+
+import numpy as np
+from scipy.linalg import eigvalsh_tridiagonal
+
+from ..device.algebra import Combination, InnerProduct
+from ..device.launch import Vector
+from .operator import Operator
+
+ITERATIONS = 40
+
+
+def _start(operator: Operator) -> tuple[list[Vector], InnerProduct, float]:
+    """Three vectors, the first random and of norm 1, and a scale that keeps the products' squares in range."""
+    space = operator.space
+    vectors: list[Vector] = [space.new_array() for _ in range(3)]
+    start = np.random.default_rng(0).standard_normal(space.dof)
+    for vector in vectors:
+        space.runtime.write(vector, start / np.linalg.norm(start))
+    operator.enqueue(vectors[0], vectors[1])
+    scale = 1 / (float(abs(space.runtime.read(vectors[1], space.dof)).max()) or 1.0)
+    return vectors, InnerProduct(space.runtime, space.grid.arrays.length(space.block)), scale
+
+
+def extreme_eigenvalues(operator: Operator) -> tuple[float, float]:
+    """Of a symmetric operator, by Lanczos iteration. Both lie just inside the spectrum."""
+    space, length = operator.space, operator.space.grid.arrays.length(operator.space.block)
+    (current, product, previous), dot, scale = _start(operator)
+    orthogonalise = Combination(space.runtime, length, [previous], [product, current, previous])
+    normalise = Combination(space.runtime, length, [current, previous], [previous, current])
+    diagonal, beside = [], [0.0]
+    for _ in range(min(ITERATIONS, space.dof)):
+        operator.enqueue(current, product)
+        diagonal.append(dot(current, product))
+        orthogonalise.set([1, -diagonal[-1], -beside[-1]])
+        orthogonalise()
+        beside.append(dot(previous, previous, scale) ** 0.5)
+        if beside[-1] * scale < 100 * np.finfo(space.dtype).eps:
+            break
+        normalise.set([[1 / beside[-1], 0], [0, 1]])
+        normalise()
+    values = eigvalsh_tridiagonal(diagonal, beside[1:-1])
+    return float(values[0]), float(values[-1])
+
+
+def spectral_radius(operator: Operator) -> float:
+    """Of any operator, by power iteration: the largest growth in the second half of it."""
+    space = operator.space
+    (current, product, _), dot, scale = _start(operator)
+    normalise = Combination(space.runtime, space.grid.arrays.length(space.block), [current], [product])
+    growth = []
+    for _ in range(ITERATIONS):
+        operator.enqueue(current, product)
+        growth.append(dot(product, product, scale) ** 0.5)
+        normalise.set([1 / (growth[-1] or 1.0)])
+        normalise()
+    return max(growth[ITERATIONS // 2 :])

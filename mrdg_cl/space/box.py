@@ -1,0 +1,99 @@
+"""The domain, and where points lie in its meshes."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, check_number
+
+MOST_DIMENSIONS = 6
+FACE_TOLERANCE = 1e-12  # of the box's width: a point this near a face is on it
+
+
+@dataclass(frozen=True)
+class Box:
+    intervals: tuple[tuple[float, float], ...]
+
+    @classmethod
+    def of(cls, domain: Any) -> "Box":
+        if isinstance(domain, Box):
+            return domain
+        try:
+            pairs = [(low, high) for low, high in domain]
+        except (TypeError, ValueError):
+            raise InputError(
+                f"domain must be a list of [lower, upper] pairs, such as [[0, 1], [0, 1]], not {domain!r}."
+            ) from None
+        if not 1 <= len(pairs) <= MOST_DIMENSIONS:
+            raise InputError(f"domain must have 1 to {MOST_DIMENSIONS} directions, not {len(pairs)}.")
+        intervals = tuple((check_number("domain", low), check_number("domain", high)) for low, high in pairs)
+        for axis, (low, high) in enumerate(intervals):
+            if low >= high:
+                raise InputError(f"domain: x{axis + 1} runs from {low:g} to {high:g}. Put the smaller end first.")
+        return cls(intervals)
+
+    @property
+    def dimension(self) -> int:
+        return len(self.intervals)
+
+    @property
+    def widths(self) -> tuple[float, ...]:
+        return tuple(high - low for low, high in self.intervals)
+
+    @property
+    def volume(self) -> float:
+        return math.prod(self.widths)
+
+    @property
+    def ranges(self) -> dict[int, tuple[float, float]]:
+        return dict(enumerate(self.intervals))
+
+    def cell_widths(self, levels: tuple[int, ...]) -> tuple[float, ...]:
+        return tuple(width / 2**level for width, level in zip(self.widths, levels))
+
+    def nudge(self, axis: int) -> float:
+        """How far beside a point its one-sided limits are taken: well above round-off, and no more."""
+        return 2.0**-46 * max(map(abs, self.intervals[axis]))
+
+    def coordinate(self, axis: int, fraction: Any, side: Any = 0) -> Any:
+        return self.intervals[axis][0] + self.widths[axis] * fraction + side * self.nudge(axis)
+
+    def check_points(self, points: Any, name: str = "points") -> np.ndarray:
+        try:
+            array = np.asarray(points, dtype=float)
+        except (TypeError, ValueError):
+            raise InputError(f"{name} must be a list of points, each of {self.dimension} number(s).") from None
+        if array.size == 0 or (array.ndim == 1 and self.dimension in (1, len(array))):
+            array = array.reshape(-1, self.dimension)
+        if array.ndim != 2 or array.shape[1] != self.dimension:
+            raise InputError(f"{name} must have the shape (n, {self.dimension}), not {array.shape}.")
+        for axis in range(self.dimension):
+            self.fractions(axis, array[:, axis], name)
+        return array
+
+    def fractions(self, axis: int, x: np.ndarray, name: str = "points") -> np.ndarray:
+        low, high = self.intervals[axis]
+        fractions = (x - low) / (high - low)
+        outside = ~(abs(fractions - 0.5) <= 0.5 + 1e-7)  # wide enough for coordinates that were float32
+        if outside.any():
+            raise InputError(
+                f"{name}: x{axis + 1} = {x[outside][0]:g} lies outside the domain, which runs from {low:g} to {high:g}."
+            )
+        return np.clip(fractions, 0, 1)
+
+    def locate(self, axis: int, x: np.ndarray, level: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """One-sided points: which x each stands for, its weight, its cell of the mesh and its place in the cell.
+
+        A point on a face between cells means the average of the two limits, and so appears twice.
+        """
+        cells = 1 << level
+        scaled = self.fractions(axis, x) * cells
+        nearest = np.rint(scaled)
+        on_face = (abs(scaled - nearest) <= FACE_TOLERANCE * cells) & (nearest > 0) & (nearest < cells)
+        scaled = np.where(on_face, nearest, scaled)
+        cell = np.minimum(scaled.astype(np.int64), cells - 1)
+        which = np.concatenate([np.arange(len(x)), np.flatnonzero(on_face)])
+        cell = np.concatenate([cell, cell[on_face] - 1])
+        return which, np.where(on_face[which], 0.5, 1.0), cell, scaled[which] - cell

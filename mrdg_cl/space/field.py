@@ -1,0 +1,91 @@
+"""A function in a space, with its coefficients on the device."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyopencl.array as cl_array
+
+from ..errors import InputError, check_integer, check_keys
+from ..functions.function import as_function, axis_names
+from ..functions.tree import TIME, Node, apply, variable
+from . import evaluation
+
+if TYPE_CHECKING:
+    from .space import Space
+
+MOST_GRID_POINTS = 1 << 28
+
+
+class Field:
+    """It follows its space: when elements come or go, it keeps its coefficients on those that stay."""
+
+    def __init__(self, space: "Space", t: float = 0.0) -> None:
+        self.space = space
+        self.t = t  # the time at which `l2_error` takes a time-dependent function
+        self.vector = space.new_array(carried=True)
+
+    @property
+    def coefficients(self) -> np.ndarray:
+        """A flat copy on the host, in the orthonormal basis."""
+        return self.space.runtime.read(self.vector, self.space.dof)
+
+    @property
+    def array(self) -> cl_array.Array:
+        """The coefficients on the device, not copied. Ask again after the space has changed."""
+        space = self.space
+        return cl_array.Array(space.queue, (space.dof,), space.dtype, space.runtime.allocator, data=self.vector.value)
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
+        return np.asarray(self.coefficients, dtype=dtype)
+
+    def __call__(self, points: Any) -> np.ndarray:
+        """Values at points of shape (n, d). On a face between cells, that is the mean of the limits."""
+        return evaluation.at_points(self.space, self.vector, self.space.box.check_points(points))
+
+    def on_grid(self, *coordinates: Any) -> np.ndarray:
+        """Values on the tensor grid of one array for each direction. A number fixes its direction and drops it."""
+        if len(coordinates) != self.space.dimension or any(np.ndim(x) > 1 or np.size(x) == 0 for x in coordinates):
+            raise InputError(f"on_grid takes {self.space.dimension} arguments, each a number or a 1D array of numbers.")
+        arrays = [np.atleast_1d(np.asarray(x, dtype=float)) for x in coordinates]
+        if (total := np.prod([float(len(x)) for x in arrays])) > MOST_GRID_POINTS:
+            raise InputError(f"A grid of {total:.3g} points is too large. Take fewer, or fix some directions.")
+        values = evaluation.on_grid(self.space, self.coefficients, arrays)
+        return values.reshape([len(x) for x in coordinates if np.ndim(x)])
+
+    def slice(self, resolution: int = 256, **fixed: float) -> tuple[list[np.ndarray], np.ndarray]:
+        """The free directions' coordinates and the values, with some directions fixed: `u.slice(x3=0.5)`."""
+        names = axis_names(self.space.dimension)
+        check_keys("slice", fixed, names)
+        coordinates: list[Any] = [np.linspace(*ends, check_integer("resolution", resolution, 2)) for ends in self.space.domain]
+        for name, value in fixed.items():
+            coordinates[names[name]] = value
+        return [x for x in coordinates if np.ndim(x)], self.on_grid(*coordinates)
+
+    def l2_norm(self) -> float:
+        return float(np.linalg.norm(self.coefficients.astype(float)))
+
+    def l2_error(self, exact: Any, t: float | None = None) -> float:
+        """The L2 distance to a number, an expression or a callable, which may depend on the time."""
+        function = as_function(exact, "exact", self.space.dimension, (TIME,)).fixed({TIME: self.t if t is None else t})
+        coefficients = self.coefficients
+        # A rough distance says how exactly a function that is not separable has to be interpolated.
+        tolerance = 1e-5
+        while True:
+            projection = self.space.projection(function, tolerance)
+            distance = projection.distance(coefficients)
+            enough = max(1e-3 * distance / (projection.norm() or 1.0), 1e-15)
+            if projection.is_final or tolerance <= 2 * enough:
+                return distance
+            tolerance = enough
+
+    def as_node(self, name: str, dimension: int) -> Node:
+        """Lets a field stand wherever a function can. Later changes to the field have no effect there."""
+        if dimension != self.space.dimension:
+            raise InputError(f"{name} is a field in {self.space.dimension} dimensions, but {dimension} are needed.")
+        frozen = self.space.sibling(self.space.grid.numbers).field(self.coefficients)
+
+        def values(*x: np.ndarray) -> np.ndarray:
+            points = np.stack(np.broadcast_arrays(*x), axis=-1)
+            return evaluation.at_points(frozen.space, frozen.vector, points.reshape(-1, dimension)).reshape(points.shape[:-1])
+
+        return apply(values, *map(variable, range(dimension)))

@@ -1,0 +1,34 @@
+"""The size of each element's coefficients, by which a grid is refined and coarsened."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..device.launch import Ref, Vector
+from ..grid.selection import Selection
+
+COARSEN_FRACTION = 0.1  # elements below this fraction of the tolerance are removed
+
+
+class Indicator:
+    """Fills a selection's indicators from one field u or from two, u and w, in units of a tolerance."""
+
+    def __init__(self, selection: Selection, block: int, fields: Sequence[Vector], residual: Vector | None = None) -> None:
+        grid = selection.grid
+        self._selection, self._runtime, self._settings, self._indicators = selection, grid.runtime, Ref(), Ref()
+        reals = block * (len(fields) + (residual is not None))
+        self._launch = grid.runtime.launch(
+            "indicate",
+            [grid.count_argument, fields[0], fields[-1], residual or fields[0], self._settings, self._indicators],
+            lambda: (4.0 * reals * grid.count, float(reals * grid.count * grid.runtime.dtype.itemsize)),
+            block=block,
+            fields=len(fields),
+            predict=residual is not None,
+            group_size=grid.runtime.settings.group_size,
+        )
+
+    def __call__(self, tolerance: float, tau: float = 1.0, dt: float = 0.0, present: bool = True) -> None:
+        """|u| + tau |w| now (if `present`) or after an Euler step dt of w' = -residual, whichever is larger."""
+        self._settings.value = np.array([1 / tolerance, tau, dt, present], self._runtime.dtype)
+        self._indicators.value = self._selection.indicators.value
+        self._launch()

@@ -1,0 +1,111 @@
+"""Projecting a function that is not separable, by adaptive interpolation on a grid of its own."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..device.launch import Vector, run
+from ..functions.function import Function
+from ..grid import keys
+from .chain import Link, plan_chain
+from .interpolation import Interpolation
+from .separable import Gain
+from .transforms import raise_degree
+
+if TYPE_CHECKING:
+    from .space import Space
+
+FIRST_POINTS = 1 << 18  # in the dense look that finds narrow features
+MOST_POINTS = 1 << 23
+EXTRA_LEVELS = 6  # beyond the space's own, so that interpolating errs far less than projecting
+
+
+def first_look(finest: keys.Levels, elements: int) -> np.ndarray:
+    """The largest full grid and the largest sparse grid within a number of elements."""
+    full = max(n for n in range(max(finest) + 1) if n == 0 or 1 << sum(min(n, level) for level in finest) <= elements)
+    sparse = max(n for n in range(max(finest) + 1) if n == 0 or keys.count_elements(finest, n) <= elements)
+    return keys.union(keys.level_set(tuple(min(full, level) for level in finest), 64), keys.level_set(finest, sparse))
+
+
+class Sampling:
+    """Interpolates functions on any set of elements. It is costly to set up, so a space keeps one."""
+
+    def __init__(self, space: "Space") -> None:
+        dimension = space.dimension
+        deepest = min(keys.key_bits(dimension), keys.DEEPEST_LEVEL)
+        finest = tuple(min(level + EXTRA_LEVELS, deepest) for level in space.grid.finest)
+        self.space = space.sibling(np.zeros((1, dimension), np.int64), finest)
+        self.interpolation = high = Interpolation(self.space, 5 if dimension <= 3 else min(space.degree + 1, 5))
+        self._high, self._low = self.space.grid.arrays.new(high.block), self.space.new_array()
+        self._interpolate = high.plan_projection(self._high, self._high, lowered=False)
+
+    def coefficients(self, function: Function, numbers: np.ndarray, lowered: bool = False) -> np.ndarray:
+        """Of the interpolant on these elements, in Alpert wavelets of degree M, or if `lowered`, of degree k."""
+        space, high = self.space, self.interpolation
+        space.grid.assign(numbers)
+        space.runtime.write(self._high, high.sample(function, numbers))
+        run(self._interpolate)
+        if lowered and high.size > space.size:
+            run(plan_chain(space.sweeper, high.lower(high.axes), high.shape, self._high, self._low))
+            return space.runtime.read(self._low, space.dof).reshape(len(numbers), -1)
+        return space.runtime.read(self._high, len(numbers) * high.block).reshape(len(numbers), -1)
+
+    def raised(self, coefficients: np.ndarray) -> np.ndarray:
+        """Degree k coefficients on the elements last used, as degree M ones."""
+        space, high = self.space, self.interpolation
+        if high.size == space.size:
+            return coefficients
+        space.runtime.write(self._low, coefficients)
+        links = [Link(axis, raise_degree(space.size, high.size)) for axis in high.axes]
+        run(plan_chain(space.sweeper, links, space.shape, self._low, self._high))
+        return space.runtime.read(self._high, len(coefficients) * high.block).reshape(len(coefficients), -1)
+
+
+class SampledProjection:
+    def __init__(self, space: "Space", function: Function, tolerance: float) -> None:
+        """The interpolant is refined until its details fall below `tolerance` times its norm, or it grows too large."""
+        self.space, self.function, self._sampling = space, function, space.sampling
+        block, finest = self._sampling.interpolation.block, self._sampling.space.grid.finest
+        tolerance = max(tolerance, 30 * float(np.finfo(space.dtype).eps))
+        numbers = first_look(finest, FIRST_POINTS // block)
+        sizes = np.linalg.norm(self._sampling.coefficients(function, numbers).astype(float), axis=1)
+        threshold = 1e-2
+        while True:
+            self._norm = float(np.linalg.norm(sizes))
+            loud = numbers[sizes > max(threshold, tolerance) * self._norm]
+            refined = keys.union(numbers, keys.closure(keys.children(loud, finest)))
+            self.is_final = len(refined) * block > MOST_POINTS  # no tighter tolerance would change it
+            if self.is_final or (len(refined) == len(numbers) and threshold <= tolerance):
+                break
+            if len(refined) == len(numbers):
+                threshold /= 10
+            else:
+                numbers = refined
+                sizes = np.linalg.norm(self._sampling.coefficients(function, numbers).astype(float), axis=1)
+        self._numbers = keys.closure(np.concatenate([numbers[:1], numbers[sizes > 0.01 * tolerance * self._norm]]))
+
+    def _with_active(self) -> tuple[np.ndarray, np.ndarray]:
+        numbers = keys.union(self._numbers, self.space.grid.numbers)
+        return numbers, keys.positions(self.space.grid.numbers, numbers)
+
+    def write(self, y: Vector) -> None:
+        numbers, active = self._with_active()
+        self.space.runtime.write(y, self._sampling.coefficients(self.function, numbers, lowered=True)[active])
+
+    def norm(self) -> float:
+        return self._norm
+
+    def significant(self, threshold: float, gain: Gain = lambda numbers: 1.0) -> np.ndarray:
+        numbers = self._numbers
+        sizes = np.linalg.norm(self._sampling.coefficients(self.function, numbers, lowered=True).astype(float), axis=1)
+        loud = numbers[sizes * gain(numbers) > threshold]
+        # A feature finer than the space allows still needs the finest elements over it.
+        excess = np.maximum(keys.level_of(loud) - np.array(self.space.grid.finest), 0)
+        return keys.closure(np.concatenate([numbers[:1], loud >> excess]))
+
+    def distance(self, coefficients: np.ndarray) -> float:
+        numbers, active = self._with_active()
+        exact = self._sampling.coefficients(self.function, numbers)
+        spread = np.zeros((len(numbers), self.space.block), self.space.dtype)
+        spread[active] = coefficients.reshape(len(active), -1)
+        return float(np.linalg.norm(exact.astype(float) - self._sampling.raised(spread)))

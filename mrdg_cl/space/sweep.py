@@ -1,0 +1,101 @@
+"""Turning a pole program into launches along one direction of a grid."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ..device.launch import Launch, Plan, Ref, Vector
+from ..grid.grid import Grid
+from .lanes import Lanes
+from .program import Program
+
+LOCAL_BYTES = 30 * 1024  # OpenCL 1.2 promises 32 KiB, and compilers keep some
+
+
+@dataclass(frozen=True)
+class Tables:
+    """A program's `Table` entries on the device, and its matrix for short poles."""
+
+    rows: Any
+    uniform: bool
+    dense: Any = None
+
+
+class Sweeper:
+    """Plans sweeps on one grid, and owns the scratch memory that they share."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid, self.runtime = grid, grid.runtime
+        self._nothing = self.runtime.upload(np.zeros(2))
+        self._scratch, self._scratch_reals = Ref(self._nothing), 0
+
+    def _longest_batch(self, axis: int) -> int:
+        return min(self.runtime.settings.batch - 1 + (1 << self.grid.levels[axis]), self.grid.capacity)
+
+    def _reserve(self, reals: int) -> None:
+        if reals > self._scratch_reals:
+            self._scratch.value, self._scratch_reals = self.runtime.vector(reals).value, reals
+
+    def plan(
+        self,
+        program: Program,
+        axis: int,
+        shape: Sequence[int],
+        x: Vector,
+        y: Vector,
+        alpha: float = 1.0,
+        accumulate: bool = False,
+        tables: Tables | None = None,
+        weight: Vector | None = None,
+    ) -> Plan:
+        """y = alpha * program(x), or y += that. `shape` is that of a block of x; y may be x if it has it too."""
+        grid, runtime, settings = self.grid, self.runtime, self.runtime.settings
+        assert shape[axis] == program.rows_in
+        lanes = Lanes.fit(math.prod(shape[:axis]), math.prod(shape[axis + 1 :]), settings.vector_width)
+        tables = tables or Tables(self._nothing, True)
+        moved = (program.rows_in + program.rows_out * (1 + accumulate) + program.rows_of_weight) * runtime.dtype.itemsize
+        flops = program.flops
+        room = Ref(0)
+
+        def launch(template: str, counted: bool = True, **parameters: int) -> Launch:
+            arguments = [x, y, weight or Vector(self._nothing), runtime.dtype.type(alpha), np.int32(accumulate)]
+            arguments += [tables.rows, np.int32(tables.uniform), tables.dense or self._nothing, np.int32(settings.dense)]
+            arguments += [grid.count_argument, np.int32(axis), np.int32(settings.batch), np.int32(grid.header_size)]
+            arguments += [grid.headers, grid.nodes, grid.leaves, self._scratch, room]
+            lines = float(lanes.lines * counted)
+            return runtime.launch(
+                template,
+                arguments,
+                lambda: (flops * lines * grid.count, moved * lines * grid.count),
+                label=f"sweep {program.name}",
+                program=program,
+                lanes=lanes,
+                **parameters,
+            )
+
+        if not runtime.gpu:
+            sweep, reals = launch("sweep/cpu"), program.scratch_per_node * lanes.width * runtime.workers
+
+            def on_cpu() -> None:
+                if (longest := self._longest_batch(axis)) != int(room.value):
+                    room.value = np.int32(longest)
+                    self._reserve(longest * reals)
+                sweep()
+
+            return [on_cpu]
+
+        node_bytes = max(program.scratch_per_node, 1) * lanes.count * runtime.dtype.itemsize
+        fitting = max(1, min(min(LOCAL_BYTES, runtime.device.local_mem_size - 2048) // node_bytes, 4 * settings.batch))
+        room.value = np.int32(fitting)
+        spilled = cache(lambda: launch("sweep/gpu", counted=False, local_nodes=0))
+
+        def too_long() -> None:
+            if self._longest_batch(axis) > fitting:
+                self._reserve(grid.capacity * program.scratch_per_node * lanes.lines)
+                spilled()()
+
+        return [launch("sweep/gpu", local_nodes=fitting), too_long]
