@@ -15,10 +15,10 @@
 
 <%def name="fetch(piece)">${f"vload{len(piece)}(0, at + {piece[0]})" if len(piece) > 1 else f"at[{piece[0]}]"}</%def>
 
-<%def name="locate(lanes, rows)">array + (size_t)slot * ${lanes.lines * rows} + (line / ${lanes.inner} * ${rows * lanes.inner} + line % ${lanes.inner})</%def>
+<%def name="locate(lanes, rows)">array + slot * ${lanes.lines * rows} + (line / ${lanes.inner} * ${rows * lanes.inner} + line % ${lanes.inner})</%def>
 
 <%def name="loader(name, lanes, rows)">
-INLINE void load_${name}(__global const real *array, int slot, uint line, lanes *row)
+INLINE void load_${name}(__global const real *array, size_t slot, size_t line, lanes *row)
 {
     __global const real *at = ${locate(lanes, rows)};
     % for label, piece in lanes.pieces(rows).items():
@@ -31,7 +31,7 @@ INLINE void load_${name}(__global const real *array, int slot, uint line, lanes 
 <%def name="put(piece, value)">${f"vstore{len(piece)}({value}, 0, at + {piece[0]})" if len(piece) > 1 else f"at[{piece[0]}] = {value}"}</%def>
 
 <%def name="storer(lanes, rows)">
-INLINE void store_y(__global real *array, int slot, uint line, const lanes *row, real alpha, int accumulate)
+INLINE void store_y(__global real *array, size_t slot, size_t line, const lanes *row, real alpha, int accumulate)
 {
     __global real *at = ${locate(lanes, rows)};
     ${moves(lanes.rows(rows), lanes.pieces(rows), lanes.width)}

@@ -1,17 +1,16 @@
 <%inherit file="/base.mako"/>
 ## What both schedules of a sweep share. The layout of nodes, leaves and headers is in grid/forest.mako.
+<%! from dataclasses import replace %>
 <%namespace name="blocks" file="/sweep/blocks.mako"/>
-<%
-    from dataclasses import replace
-    own_lanes = replace(lanes, count=1) if gpu else lanes
-%>
+<% own_lanes = replace(lanes, count=1) if gpu else lanes %>
 typedef ${blocks.kind(own_lanes.width)} lanes;
 
-__constant real root_two_powers[] = {${", ".join(literal(2 ** (power / 2)) for power in range(-30, 151))}};
-INLINE real root_two_power(int power) { return root_two_powers[30 + power]; }
+// sqrt(2) ** (power * depth) for the powers -1 to 6, by the leading zeros of a cell's number.
+__constant real scales[] = {${", ".join(literal(2 ** (power * (31 - zeros) / 2)) for zeros in range(32) for power in range(-1, 7))}};
+INLINE __constant real *scales_of(uint number) { return scales + 8 * (size_t)clz(number | 1); }
 
 // A uniform table has a row for each depth, and for whether the cell is the first or the last there.
-INLINE int row_of(int number, int uniform)
+INLINE uint row_of(uint number, int uniform)
 {
     return uniform ? 4 * depth_of(number) + !(number & (number - 1)) + 2 * !(number & (number + 1)) : number;
 }
@@ -22,14 +21,12 @@ ${blocks.loader("weight", own_lanes, program.rows_of_weight)}
 % endif
 ${blocks.storer(own_lanes, program.rows_out)}
 
-#define CHUNKS ${lanes.lines // lanes.count}
-
 __kernel void run(VECTOR(x), VECTOR(y), VECTOR(weight), const real alpha, const int accumulate,
                   __global const real *restrict table, const int uniform,
                   __global const real *restrict dense, const int dense_length,
                   const int count, const int axis, const int batch, const int header_size,
-                  __global const int *restrict headers, __global const int4 *restrict all_nodes,
-                  __global const int4 *restrict all_leaves, __global real *restrict all_scratch, const int room)
+                  __global const uint *restrict headers, __global const uint *restrict all_nodes,
+                  __global const uint *restrict all_leaves, __global real *restrict all_scratch, const int room)
 {
     OPEN(x);
     OPEN(y);
@@ -39,7 +36,8 @@ __kernel void run(VECTOR(x), VECTOR(y), VECTOR(weight), const real alpha, const 
 }
 
 <%def name="open_batch(index)">
-        __global const int *header = headers + (size_t)(axis * batches + ${index}) * header_size;
-        __global const int4 *nodes = all_nodes + header[0], *leaves = all_leaves + header[0];
-        const int roots = header[2], size = header[header_size - 1];
+        __global const uint *header = headers + (size_t)(axis * batches + ${index}) * header_size;
+        __global const uint *nodes = all_nodes + 4 * (size_t)header[0], *leaves = all_leaves + 4 * (size_t)header[0];
+        const size_t roots = header[2], size = header[header_size - 1];
+        const bool is_short = ${"header[1] <= dense_length" if program.has_dense else "false"};
 </%def>

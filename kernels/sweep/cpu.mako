@@ -2,28 +2,52 @@
 ## The CPU schedule: a few work-items, each taking whole batches, with the lines of a pole as SIMD lanes.
 <%namespace name="steps" file="/sweep/steps.mako"/>
 <%namespace name="short" file="/sweep/dense.mako"/>
-    __global lanes *scratch = (__global lanes *)all_scratch + get_global_id(0) * (size_t)room * ${program.scratch_per_node};
-#define SCRATCH(position, row) scratch[(position) * ${program.scratch_rows} + row]
+<%def name="fetch()">
+<% per_line = 8 if real == "double" else 16 %>
+    if (line == 0) {
+        __global const real *soon = x + (size_t)nodes[4 * min(p + 8, last)] * ${lanes.lines * program.rows_in};
+        __global const real *later = y + (size_t)nodes[4 * min(p + 4, last)] * ${lanes.lines * program.rows_out};
+    % for name, rows in (("soon", program.rows_in), ("later", program.rows_out)):
+       ${"".join(f" PREFETCH({name} + {at});" for at in range(0, min(lanes.lines * rows, 32 * per_line), per_line))}
+    % endfor
+    }
+</%def>
+// A pole's blocks are scattered in memory. OpenCL's own prefetch does nothing on PoCL.
+#if defined(__x86_64__) || defined(__aarch64__)
+#define PREFETCH(address) __builtin_prefetch((const void *)(size_t)(address))
+#else
+#define PREFETCH(address) prefetch(address, 1)
+#endif
+    typedef __global lanes *place;
+    const place scratch = (place)all_scratch + get_global_id(0) * (size_t)room * ${program.scratch_per_node};
+#define SCRATCH(position) (scratch + (size_t)(position) * ${program.scratch_rows})
+#define ROW 1
+#define FOR _Pragma("nounroll") for
 
-    for (int index = get_global_id(0); index < batches; index += get_global_size(0)) {
+    // Work-items take turns at runs of batches, so that each gets its share of long and of short poles.
+    const int workers = get_global_size(0), run = batches / (16 * workers) + 1;
+    FOR (int first = get_global_id(0) * run; first < batches; first += workers * run)
+    FOR (int index = first; index < min(first + run, batches); ++index) {
         ${parent.open_batch("index")}
-        for (uint line = 0; size && line < ${lanes.lines}; line += ${lanes.count}) {
+        const size_t last = (size_t)(axis + 1) * count - 1 - header[0];
+        FOR (size_t line = 0; size && line < ${lanes.lines}; line += ${lanes.count}) {
 % if program.has_dense:
-            if (header[1] <= dense_length) {
-                for (int p = 0; p < size; ++p) { ${short.fill()} }
-                for (int p = 0; p < size; ++p) { ${short.multiply()} }
+            if (is_short) {
+                FOR (size_t p = 0; p < size; ++p) { ${fetch()} ${short.fill()} }
+                FOR (size_t p = 0; p < size; ++p) { ${short.multiply()} }
                 continue;
             }
 % endif
 % for part in program.passes:
+<% ahead = capture(fetch) if loop.first and part.order != "up" else "" %>
     % if part.order == "down":
-            for (int p = 0; p < roots; ++p) { ${steps.visit(part, at_root=True)} }
-            for (int p = roots; p < size; ++p) { ${steps.visit(part)} }
+            FOR (size_t p = 0; p < roots; ++p) { ${ahead} ${steps.visit(part, at_root=True)} }
+            FOR (size_t p = roots; p < size; ++p) { ${ahead} ${steps.visit(part)} }
     % elif part.order == "up":
-            for (int p = size - 1; p >= roots; --p) { ${steps.visit(part)} }
-            for (int p = 0; p < roots; ++p) { ${steps.visit(part, at_root=True)} }
+            FOR (size_t p = size - 1; p >= roots; --p) { ${steps.visit(part)} }
+            FOR (size_t p = 0; p < roots; ++p) { ${steps.visit(part, at_root=True)} }
     % else:
-            for (int p = 0; p < size; ++p) { ${steps.visit(part)} }
+            FOR (size_t p = 0; p < size; ++p) { ${ahead} ${steps.visit(part)} }
     % endif
 % endfor
         }

@@ -1,25 +1,24 @@
 ## Short poles: each element's output is a row of blocks of the 1D matrix times its pole's inputs.
+<%namespace name="steps" file="/sweep/steps.mako"/>
 <%def name="fill()">
     lanes v_x[${program.rows_in}];
-    load_x(x, nodes[p].x, line, v_x);
-   ${"".join(f" SCRATCH(p, {j}) = v_x[{j}];" for j in range(program.rows_in))}
+    load_x(x, nodes[4 * (size_t)p], line, v_x);
+    ${steps.write("x", program.rows_in, "p")}
 </%def>
 
 <%def name="multiply()">
 <% rows, columns = program.rows_out, program.rows_in %>
-    const int4 node = nodes[p];
-    lanes v_y[${rows}] = {${", ".join(["(lanes)(0)"] * rows)}};
-    int mate = p;
+    __global const uint *node = nodes + 4 * (size_t)p;
+    __global const real *blocks = dense + (size_t)node[1] * dense_numbers * ${rows * columns};
+    lanes v_x[${columns}], v_y[${rows}] = {${", ".join(["(lanes)(0)"] * rows)}};
+    size_t mate = p;
     do {
-        const int4 other = nodes[mate];
-        __global const real *entry = dense + (node.y * dense_numbers + other.y) * ${rows * columns};
-    % for j in range(columns):
-        const lanes x${j} = SCRATCH(mate, ${j});
-    % endfor
+        __global const real *entry = blocks + (size_t)nodes[4 * mate + 1] * ${rows * columns};
+        ${steps.read("x", columns, "mate")}
     % for i in range(rows):
-        v_y[${i}] = v_y[${i}]${"".join(f" + entry[{i * columns + j}] * x{j}" for j in range(columns))};
+        v_y[${i}] = v_y[${i}]${"".join(f" + entry[{i * columns + j}] * v_x[{j}]" for j in range(columns))};
     % endfor
-        mate = other.w >> 2;
+        mate = nodes[4 * mate + 3] >> 2;
     } while (mate != p);
-    store_y(y, node.x, line, v_y, alpha, accumulate);
+    store_y(y, node[0], line, v_y, alpha, accumulate);
 </%def>

@@ -62,19 +62,16 @@ class InnerProduct:
         self._scale.value, self._weight.value = (self._runtime.dtype.type(value) for value in (scale, weight))
         self._launch()
 
-    def _total(self, scale: float) -> float:
+    def total(self, scale: float) -> float:
         return float(self._runtime.read(self._partials, self._runtime.workers).sum(dtype=float)) / scale**2
 
     def __call__(self, x: Vector, y: Vector, scale: float = 1.0) -> float:
         self._enqueue(x, y, scale, 0.0)
-        return self._total(scale)
+        return self.total(scale)
 
     def accumulate(self, x: Vector, y: Vector, weight: float, scale: float = 1.0) -> None:
         """Add at least weight |x . y| to a running total, without waiting."""
         self._enqueue(x, y, scale, weight)
 
-    def collect(self, scale: float = 1.0) -> float:
-        """The running total, which starts again from zero."""
-        total = self._total(scale)
+    def reset(self) -> None:
         self._runtime.write(self._partials, np.zeros(self._runtime.workers))
-        return total

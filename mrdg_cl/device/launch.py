@@ -54,7 +54,7 @@ class Launch:
     def __init__(
         self, runtime: "Runtime", program: cl.Program, label: str, arguments: Sequence[Any], work: Work | None = None
     ) -> None:
-        self.runtime, self.label = runtime, label
+        self.runtime, self.program, self.label = runtime, program, label
         self.work = work  # floating-point operations and bytes moved, for the profile
         self.kernel = cl.Kernel(program, "run")
         self.global_size, self.local_size = runtime.launch_shape(self.kernel)
@@ -74,14 +74,16 @@ class Launch:
             if value is not binding[1]:
                 _bind(kernel, binding[2], value)
                 binding[1] = value
-        if runtime.profile is not None:
-            runtime.profile.time(self)
+        if runtime.times_first_runs and self.program in runtime.never_run:
+            runtime.first_run(self)
         else:
             self.enqueue()
 
     def enqueue(self) -> None:
         runtime = self.runtime
         runtime.last_event = cl.enqueue_nd_range_kernel(runtime.queue, self.kernel, self.global_size, self.local_size)
+        if runtime.profile is not None:
+            runtime.profile.add(self, runtime.last_event)
         if runtime.out_of_order:
             cl.enqueue_barrier(runtime.queue)
 

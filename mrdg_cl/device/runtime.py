@@ -1,6 +1,7 @@
 """A queue with a precision and a schedule: it builds programs, allocates buffers and moves data."""
 
 import time
+import warnings
 from collections.abc import Callable, Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -33,7 +34,7 @@ class Runtime:
         self, queue: cl.CommandQueue, dtype: np.dtype, settings: Settings, allocator: Callable[[int], Any] | None = None
     ) -> None:
         self.queue, self.dtype, self.settings, self.allocator = queue, dtype, settings, allocator
-        self.device = queue.device
+        self.device, self.context = queue.device, queue.context
         if dtype == np.float64 and not has_float64(self.device):
             raise DeviceError(
                 f"{describe(self.device)} has no float64. Set dtype = 'float32', "
@@ -46,6 +47,8 @@ class Runtime:
         self.profile: Profile | None = None
         self.last_event: cl.Event | None = None
         self.compile_seconds = 0.0
+        self.never_run: set[cl.Program] = set()
+        self.times_first_runs = False  # it takes waits, which a caller's own pipeline must not get
 
     @classmethod
     def create(
@@ -75,15 +78,25 @@ class Runtime:
     ) -> Launch:
         """Bind arguments to the kernel that `template` gives for these parameters."""
         started = time.perf_counter()
-        key = (self.queue.context, self.device, template, self.dtype, self.gpu, tuple(parameters.items()))
-        fresh = key not in _programs
-        if fresh:
+        key = (self.context, self.device, template, self.dtype, self.gpu, tuple(parameters.items()))
+        if key not in _programs:
             source = render(template, self.dtype, gpu=self.gpu, **parameters)
-            program = cl.Program(self.queue.context, source)
-            _programs[key] = program.build(["-cl-std=CL1.2", "-w"], devices=[self.device])
-        launch = Launch(self, _programs[key], label or template, arguments, work)
-        self.compile_seconds += time.perf_counter() - started if fresh else 0.0
-        return launch
+            program = cl.Program(self.context, source)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", cl.CompilerWarning)  # some compilers log every success
+                _programs[key] = program.build(["-cl-std=CL1.2", "-cl-denorms-are-zero", "-w"], devices=[self.device])
+            self.compile_seconds += time.perf_counter() - started
+            self.never_run.add(_programs[key])
+        return Launch(self, _programs[key], label or template, arguments, work)
+
+    def first_run(self, launch: Launch) -> None:
+        """PoCL generates machine code at a kernel's first launch, so that is timed as compiling."""
+        self.never_run.discard(launch.program)
+        self.queue.finish()
+        started = time.perf_counter()
+        launch.enqueue()
+        self.queue.finish()
+        self.compile_seconds += time.perf_counter() - started
 
     def launch_shape(self, kernel: cl.Kernel) -> tuple[tuple[int], tuple[int]]:
         """Every kernel strides over its work, so one shape serves all sizes and is compiled once."""
@@ -107,11 +120,14 @@ class Runtime:
         nbytes = max(int(nbytes), 16)
         if self.allocator is not None:
             return self.allocator(nbytes)
-        return cl.Buffer(self.queue.context, cl.mem_flags.READ_WRITE, nbytes)
+        return cl.Buffer(self.context, cl.mem_flags.READ_WRITE, nbytes)
 
     def upload(self, array: np.ndarray) -> Any:
         """A new buffer with the array's contents; reals take this runtime's precision."""
         array = np.ascontiguousarray(array, dtype=self.dtype if array.dtype.kind == "f" else None)
+        if self.allocator is None and array.size:
+            # Unlike a write, this does not wait for the queue.
+            return cl.Buffer(self.context, cl.mem_flags.READ_WRITE | cl.mem_flags.COPY_HOST_PTR, hostbuf=array)
         buffer = self.allocate(array.nbytes)
         self.write(Ref(buffer), array)
         return buffer

@@ -69,9 +69,15 @@ def candidates(spec: str | None = None, dtype: str = "float64") -> list[cl.Devic
 
 
 @cache
+def _context_on(device: cl.Device) -> cl.Context:
+    """Kept here because Intel's runtime drops a context that only a queue refers to."""
+    return cl.Context([device])
+
+
+@cache
 def queue_on(device: cl.Device) -> cl.CommandQueue:
     """One queue for each device, so that its compiled programs are shared."""
-    return cl.CommandQueue(cl.Context([device]))
+    return cl.CommandQueue(_context_on(device))
 
 
 def default_queue(spec: str | None = None, dtype: str = "float64") -> cl.CommandQueue:

@@ -44,13 +44,16 @@ class Operator(LinearOperator):
         """The launches of y = alpha A x, or of y += that. They hold while the space's levels do."""
         raise NotImplementedError
 
-    def enqueue(self, x: Vector, y: Vector, accumulate: bool = False) -> None:
+    def prepared(self, accumulate: bool = False) -> Plan:
         key = (self.space.grid.levels, accumulate)
         if key not in self._plans:
             self._plans[key] = self.plan(self._x, self._y, 1.0, accumulate)
+        return self._plans[key]
+
+    def enqueue(self, x: Vector, y: Vector, accumulate: bool = False) -> None:
         self._x.point_at(x)
         self._y.point_at(y)
-        run(self._plans[key])
+        run(self.prepared(accumulate))
 
     def set_time(self, t: float) -> None:
         """The time that pointwise stages see."""
@@ -70,6 +73,7 @@ class Operator(LinearOperator):
         target = self._borrow(out, "out")
         if x.base_data == out.base_data and abs(x.offset - out.offset) < x.nbytes:
             raise InputError("x and out overlap. An operator cannot work in place, so pass another array as out.")
+        self.prepared()
         if foreign := [e for e in x.events + out.events if e is not space.runtime.last_event]:
             cl.enqueue_barrier(space.queue, wait_for=foreign)
         self.enqueue(source, target)

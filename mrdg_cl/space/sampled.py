@@ -71,8 +71,8 @@ class SampledProjection:
         sizes = np.linalg.norm(self._sampling.coefficients(function, numbers).astype(float), axis=1)
         threshold = 1e-2
         while True:
-            self._norm = float(np.linalg.norm(sizes))
-            loud = numbers[sizes > max(threshold, tolerance) * self._norm]
+            norm = float(np.linalg.norm(sizes))
+            loud = numbers[sizes > max(threshold, tolerance) * norm]
             refined = keys.union(numbers, keys.closure(keys.children(loud, finest)))
             self.is_final = len(refined) * block > MOST_POINTS  # no tighter tolerance would change it
             if self.is_final or (len(refined) == len(numbers) and threshold <= tolerance):
@@ -82,7 +82,8 @@ class SampledProjection:
             else:
                 numbers = refined
                 sizes = np.linalg.norm(self._sampling.coefficients(function, numbers).astype(float), axis=1)
-        self._numbers = keys.closure(np.concatenate([numbers[:1], numbers[sizes > 0.01 * tolerance * self._norm]]))
+        self._numbers = keys.closure(np.concatenate([numbers[:1], numbers[sizes > 0.01 * tolerance * norm]]))
+        self._sizes = sizes[keys.positions(self._numbers, numbers)]
 
     def _with_active(self) -> tuple[np.ndarray, np.ndarray]:
         numbers = keys.union(self._numbers, self.space.grid.numbers)
@@ -92,8 +93,9 @@ class SampledProjection:
         numbers, active = self._with_active()
         self.space.runtime.write(y, self._sampling.coefficients(self.function, numbers, lowered=True)[active])
 
-    def norm(self) -> float:
-        return self._norm
+    def norm(self, level: int = keys.DEEPEST_LEVEL) -> float:
+        """Of the projection on the full grid of `level`, or of the whole interpolant."""
+        return float(np.linalg.norm(self._sizes[(self._numbers < 1 << level).all(axis=1)]))
 
     def significant(self, threshold: float, gain: Gain = lambda numbers: 1.0) -> np.ndarray:
         numbers = self._numbers

@@ -65,10 +65,10 @@ class SeparableProjection:
         self._y.point_at(y)
         self._launch()
 
-    def norm(self) -> float:
-        """Of the projection on the finest full grid."""
+    def norm(self, level: int = keys.DEEPEST_LEVEL) -> float:
+        """Of the projection on the full grid of `level`, or on the finest."""
         tables = self.tables()
-        parts = [tables[:, axis, : 1 << level] for axis, level in enumerate(self.space.grid.finest)]
+        parts = [tables[:, axis, : 1 << min(level, finest)] for axis, finest in enumerate(self.space.grid.finest)]
         return float(np.sqrt(abs(np.prod([np.tensordot(p, p, ((1, 2), (1, 2))) for p in parts], axis=0).sum())))
 
     def significant(self, threshold: float, gain: Gain = lambda numbers: 1.0) -> np.ndarray:

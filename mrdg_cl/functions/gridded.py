@@ -1,0 +1,70 @@
+"""Functions given by samples on a regular grid, such as velocity models."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import map_coordinates
+
+from ..errors import InputError, check_choice, check_number, check_positive
+from .tree import Node, apply, variable
+
+
+def per_axis(name: str, given: Any, dimension: int) -> list[Any]:
+    values = list(given) if isinstance(given, list | tuple | np.ndarray) else [given] * dimension
+    if len(values) != dimension:
+        raise InputError(f"{name} has {len(values)} entries, but the model has {dimension} directions.")
+    return values
+
+
+class GriddedModel:
+    """values[i, j, ...] lies at origin + (i, j, ...) * spacing, with the axes in the order x1, x2, ...
+
+    Between samples it is 'linear' or 'nearest'. Beyond the outer samples it keeps their values.
+    """
+
+    def __init__(self, values: Any, spacing: Any, origin: Any = 0.0, interpolation: str = "linear") -> None:
+        values = np.asarray(values)
+        if values.dtype.kind not in "fiu" or values.ndim == 0 or values.size == 0:
+            raise InputError(f"A gridded model needs an array of real numbers, not {values.dtype} of shape {values.shape}.")
+        if not np.isfinite(values).all():
+            bad = np.argwhere(~np.isfinite(values))
+            raise InputError(
+                f"The model has {len(bad)} NaN or infinite sample(s), the first at index {bad[0].tolist()}. Fill them in."
+            )
+        self.values = np.array(values, dtype=float)
+        self.spacing = np.array([check_positive("spacing", step) for step in per_axis("spacing", spacing, values.ndim)])
+        self.origin = np.array([check_number("origin", start) for start in per_axis("origin", origin, values.ndim)])
+        self.interpolation = check_choice("interpolation", interpolation, ["linear", "nearest"])
+
+    def __call__(self, *coordinates: Any) -> np.ndarray:
+        indices = np.broadcast_arrays(*((x - low) / step for x, low, step in zip(coordinates, self.origin, self.spacing)))
+        flat = [index.ravel() for index in indices]
+        order = int(self.interpolation == "linear")
+        return map_coordinates(self.values, flat, order=order, mode="nearest").reshape(indices[0].shape)
+
+    def as_node(self, name: str, dimension: int) -> Node:
+        if self.values.ndim != dimension:
+            raise InputError(f"{name} has {self.values.ndim} directions, but the domain has {dimension}.")
+        return apply(self, *map(variable, range(dimension)))
+
+    def check_covers(self, name: str, intervals: Sequence[tuple[float, float]]) -> None:
+        """One spacing may be missing at an end, since n samples are often taken to span n spacings."""
+        for axis, (low, high) in enumerate(intervals):
+            first, step = self.origin[axis], self.spacing[axis]
+            last = first + (self.values.shape[axis] - 1) * step
+            if low < first - 1.000001 * step or high > last + 1.000001 * step:
+                raise InputError(
+                    f"{name} does not cover the domain: along x{axis + 1} its {self.values.shape[axis]} samples run from "
+                    f"{first:g} to {last:g}, and the domain from {low:g} to {high:g}. Check the axis order, origin, "
+                    "spacing and units, or shrink the domain."
+                )
+
+    def peak_within(self, intervals: Sequence[tuple[float, float]]) -> dict[int, np.ndarray]:
+        """The point of the box where the model is largest, which sampling could miss."""
+        axes = [
+            np.unique(np.clip(low + step * np.arange(count), *ends))
+            for low, step, count, ends in zip(self.origin, self.spacing, self.values.shape, intervals)
+        ]
+        values = self(*np.ix_(*axes))
+        return {axis: x[[index]] for axis, (x, index) in enumerate(zip(axes, np.unravel_index(values.argmax(), values.shape)))}

@@ -1,0 +1,86 @@
+"""Time signatures of point sources."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from ..errors import InputError, check_number, check_positive
+from .function import Function, PythonFunction
+from .parser import parse
+from .tree import TIME, Node, apply, variable
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    """exp(-(pi f (t - delay))^2). The delay defaults to 1.5 / f, which starts it from rest."""
+
+    frequency: float
+    delay: float | None = None
+
+    def __post_init__(self) -> None:
+        check_positive("frequency", self.frequency)
+        if self.delay is not None:
+            check_number("delay", self.delay)
+
+    def _square(self) -> Node:
+        delay = 1.5 / self.frequency if self.delay is None else self.delay
+        return apply("**", apply("*", np.pi * self.frequency, apply("+", variable(TIME), -delay)), 2)
+
+    def signal(self) -> Node:
+        return apply("exp", apply("*", -1, self._square()))
+
+
+@dataclass(frozen=True)
+class Ricker(Gaussian):
+    """(1 - 2 s^2) exp(-s^2) with s = pi f (t - delay), whose spectrum peaks at f."""
+
+    def signal(self) -> Node:
+        return apply("*", apply("+", 1, apply("*", -2, self._square())), super().signal())
+
+
+class SampledWavelet:
+    """A cubic spline through (times, values), and zero outside them."""
+
+    def __init__(self, times: Any, values: Any) -> None:
+        self.times, self.values = np.array(times, dtype=float), np.array(values, dtype=float)
+        if self.times.ndim != 1 or self.times.shape != self.values.shape or len(self.times) < 2:
+            raise InputError("A sampled wavelet needs two equally long lists, of times and of values, with two or more each.")
+        if not (np.isfinite(self.times).all() and np.isfinite(self.values).all() and (np.diff(self.times) > 0).all()):
+            raise InputError("A sampled wavelet needs finite values at times that increase.")
+        self._spline = CubicSpline(self.times, self.values)
+
+    def _at(self, t: Any) -> np.ndarray:
+        return np.where((t >= self.times[0]) & (t <= self.times[-1]), self._spline(t), 0.0)
+
+    def signal(self) -> Node:
+        return apply(self._at, variable(TIME))
+
+
+def as_signal(given: Any, name: str) -> Function:
+    """From a wavelet, an expression in t or a callable of t."""
+    if isinstance(given, Gaussian | SampledWavelet):
+        return Function(given.signal(), name)
+    if isinstance(given, str):
+        return Function(parse(given, name, {"t": TIME}), name)
+    if not callable(given):
+        raise InputError(f"{name} must be Ricker(f), Gaussian(f), a SampledWavelet, an expression in t or a function of t.")
+    return Function(apply(PythonFunction(given, name), variable(TIME)), name)
+
+
+def typical_frequency(samples: np.ndarray, spacing: float) -> float:
+    """The angular frequency of a sine with the same bending, from samples along the last axis.
+
+    Sums of magnitudes, not of squares, keep one jump from counting for too much.
+    """
+    size = abs(samples - samples.mean(axis=-1, keepdims=True)).sum()
+    if size <= 1e-12 * abs(samples).sum():
+        return 0.0
+    return float(np.sqrt(abs(np.diff(samples, 2)).sum() / size) / spacing)
+
+
+def highest_frequency(samples: np.ndarray, spacing: float) -> float:
+    """In cycles: 99.9 % of the signal's energy lies below it."""
+    energy = np.cumsum(abs(np.fft.rfft(samples / (abs(samples).max() or 1.0), 4 * len(samples))) ** 2)
+    return float(np.searchsorted(energy, 0.999 * energy[-1]) / (4 * len(samples) * spacing))

@@ -1,0 +1,1 @@
+"""The wave equation, written with the operator layer: media, boundaries, sources, steppers and adaptivity."""

@@ -1,0 +1,49 @@
+"""Open boundaries: the first-order condition u_t + c du/dn = 0, and damping layers in front of it."""
+
+import math
+
+import numpy as np
+
+from ..functions.function import Function, sample_points
+from ..functions.tree import Node, apply, variable
+from ..grid.keys import Levels
+from ..operators import Form, Operator, boundary_face, mass
+from ..operators.assembly import FormOperator
+from ..space.space import Space
+from .boundary import Side, Sides
+
+# A wave that crosses a layer and comes back, at normal incidence, keeps this much of its amplitude.
+ROUND_TRIP = 3e-3
+PROFILE_POWER = 2
+
+
+def _peak_rate(side: Side, speed: float) -> float:
+    return (PROFILE_POWER + 1) * speed * -math.log(ROUND_TRIP) / side.layer if side.layer else 0.0
+
+
+def _rate(space: Space, side: Side, c2: Function) -> Node:
+    """gamma in u_tt + gamma u_t, which grows from 0 at the layer's inner edge."""
+    wall = space.domain[side.axis][side.normal > 0]
+    speed = float(np.sqrt(c2({**sample_points(space.box.ranges, 1024), side.axis: wall - side.normal * side.layer / 2})).mean())
+    depth = apply("max", 0, apply("+", 1, apply("*", side.normal / side.layer, apply("+", variable(side.axis), -wall))))
+    return apply("*", _peak_rate(side, speed), apply("**", depth, PROFILE_POWER))
+
+
+def damping_operator(space: Space, sides: Sides, c2: Function) -> Operator | None:
+    """C in u_tt + C u_t + B u = f."""
+    form = Form()
+    for side in (side for pair in sides for side in pair if side.kind == "absorbing"):
+        wall = space.box.coordinate(side.axis, float(side.normal > 0), -side.normal)
+        form += boundary_face(side.axis, side.end).weighted(Function(apply("sqrt", c2.fixed({side.axis: wall}).node), "c"))
+        if side.layer:
+            form += mass(Function(_rate(space, side, c2), "the layer's damping"))
+    return FormOperator(space, form) if form.terms else None
+
+
+def damping_bound(space: Space, sides: Sides, speed: float, levels: Levels) -> float:
+    """On C's eigenvalues, for speeds up to `speed`. A unit polynomial's square reaches (k + 1)^2 / h at an end."""
+    total = 0.0
+    for pair, level, width in zip(sides, levels, space.box.cell_widths(levels)):
+        rates = [speed * space.size**2 / width + _peak_rate(side, speed) for side in pair if side.kind == "absorbing"]
+        total += max(rates, default=0.0) if level else sum(rates)
+    return total

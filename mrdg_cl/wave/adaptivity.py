@@ -1,0 +1,119 @@
+"""Moving the grid with the solution: the paper's way, and the default."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ..grid.keys import Levels
+from ..grid.selection import AS_BEFORE, Choice
+from ..space.indicator import COARSEN_FRACTION, Indicator
+from ..space.space import Space
+from .stepper import Stepper
+
+StepSize = Callable[[Levels], float]
+# The fastest mode's Euler step overshoots a step near the stability limit, so the look ahead is shorter.
+LOOK_AHEAD = 0.25
+
+
+@dataclass
+class Tolerance:
+    """On |u| + tau |w| of an element: `eps` itself, or `rtol` times the largest size the solution has had."""
+
+    eps: float | None
+    rtol: float | None
+    tau: float = 1.0
+    size: float = 0.0
+
+    @property
+    def value(self) -> float:
+        return self.eps or (self.rtol or 0.0) * (self.size or 1.0)
+
+
+class Adaptivity:
+    """Every few steps, one pass refines and coarsens. It predicts with the step's last residual, which is free."""
+
+    def __init__(self, space: Space, stepper: Stepper, tolerance: Tolerance, steps_between: Callable[[float], int]) -> None:
+        self.space, self.stepper, self.tolerance, self._steps_between = space, stepper, tolerance, steps_between
+        self.selection, self.residual = space.selection, self._residual_to_predict_with()
+        self._present = Indicator(self.selection, space.block, stepper.state)
+        self._predicted = Indicator(self.selection, space.block, stepper.state, stepper.residuals[self.residual])
+        self.steps_since = 0
+        self.unresolved = False  # the tolerance was not met on the finest level
+
+    def _residual_to_predict_with(self) -> int:
+        return -1
+
+    def _wait(self) -> Choice:
+        choice, tolerance = self.selection.wait(), self.tolerance
+        self.unresolved |= choice.unresolved > 0
+        if choice.norm < float("inf"):  # a field that blew up is for the watch to report
+            tolerance.size = max(tolerance.size, choice.norm * tolerance.value)
+        return choice
+
+    def _select_present(self, keep_above: float, refine_above: float = float("inf")) -> Choice:
+        self._present(self.tolerance.value, self.tolerance.tau)
+        self.selection.choose(keep_above, refine_above)
+        return self._wait()
+
+    def refine_initial(self, write: Callable[[], None]) -> None:
+        """Add the children of elements above the tolerance until none is missing; `write` projects the data."""
+        write()
+        while self.selection.commit(self._select_present(0.0, 1.0)):
+            write()
+
+    def coarsen(self) -> None:
+        self.selection.commit(self._select_present(COARSEN_FRACTION))
+
+    def before_step(self, t: float, step_size: StepSize) -> tuple[float, bool]:
+        """The step to take, and whether its first residual is known."""
+        if t == 0:
+            self._adapt(t, step_size(self.space.levels), fresh=True)
+        return step_size(self.space.levels), False
+
+    def after_step(self, t: float, dt: float) -> None:
+        self.steps_since += 1
+        if self.steps_since >= self._steps_between(dt):
+            self._adapt(t, dt, fresh=False)
+
+    def _adapt(self, t: float, dt: float, fresh: bool) -> None:
+        grid, stepper, self.steps_since = self.space.grid, self.stepper, 0
+        for _ in range(max(grid.finest) + 1):
+            if fresh:
+                stepper.residual(t, stepper.state, stepper.residuals[self.residual])
+            self._predicted(self.tolerance.value, self.tolerance.tau, LOOK_AHEAD * dt)
+            self.selection.choose(COARSEN_FRACTION, 1.0)
+            choice = self._wait()
+            deeper = [new - old for new, old in zip(choice.levels, grid.levels)]
+            # A sudden need for elements may be for more than one generation of them.
+            fresh = max(deeper) > 0 or choice.count - choice.survivors > grid.count // 4
+            dt /= 2 ** max(*deeper, 0)
+            if not self.selection.commit(choice) or not fresh:
+                break
+
+
+class PaperAdaptivity(Adaptivity):
+    """Each step: predict with Euler, refine, step, coarsen.
+
+    Coarsening waits for the next step and usually only zeroes coefficients, as most of the elements that it
+    removes are added again at once. So the grid is rebuilt once in a step, or not at all.
+    """
+
+    def _residual_to_predict_with(self) -> int:
+        return 0
+
+    def before_step(self, t: float, step_size: StepSize) -> tuple[float, bool]:
+        space, stepper, keep_above = self.space, self.stepper, 0.0
+        if t > 0:
+            choice = self._select_present(COARSEN_FRACTION)
+            if choice.levels != space.levels:  # the penalty and the step depend on them
+                self.selection.commit(choice)
+            elif choice.count < space.grid.count:
+                self.selection.silence(space.block, stepper.state[0], stepper.state[-1])
+                keep_above = AS_BEFORE
+        dt = step_size(space.levels)
+        stepper.residual(t, stepper.state, stepper.residuals[0])
+        self._predicted(self.tolerance.value, self.tolerance.tau, dt, present=False)
+        self.selection.choose(keep_above, 1.0)
+        return dt, not self.selection.commit(self._wait())
+
+    def after_step(self, t: float, dt: float) -> None:
+        """Left to the next `before_step`."""

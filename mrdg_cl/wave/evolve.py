@@ -1,0 +1,108 @@
+"""The steppers and the adaptive loop with a user's own operator."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from ..device.algebra import InnerProduct
+from ..errors import InputError, InstabilityError, check_choice, check_positive
+from ..functions.function import as_function
+from ..functions.tree import TIME
+from ..grid.keys import Levels
+from ..operators import Operator
+from ..operators.spectrum import spectral_radius
+from ..space.field import Field
+from .adaptivity import Adaptivity, Tolerance
+from .evolution import Evolution, check_duration
+from .stepper import Stepper, System
+from .tableaus import TABLEAUS, stable_step
+from .watch import STEPS_BETWEEN_CHECKS
+
+# An estimate from below, on a grid that may grow, needs more room than a bound does.
+ESTIMATE_MARGIN = 1.5
+BLOW_UP = 1e8
+
+
+def evolve(
+    operator: Operator,
+    u0: Any,
+    v0: Any = None,
+    *,
+    t_end: float,
+    eps: float | None = None,
+    stepper: str = "rk4",
+    dt: float | None = None,
+    callback: Callable[..., object] | None = None,
+) -> Field:
+    """Solve u_t + A u = 0 or, given `v0`, u_tt + A u = 0, and return u at `t_end`.
+
+    The data are fields on the operator's space, or functions. With `eps`, that space adapts. The step
+    comes from the operator's norm unless `dt` is given. `callback(run)` sees run.t, run.u and run.fields.
+    """
+    run = _UserEvolution(operator, [u0] if v0 is None else [u0, v0], check_duration(t_end), eps, stepper, dt)
+    run.advance(callback=callback)
+    run.check()
+    if run.adaptivity is not None:
+        run.adaptivity.coarsen()
+    return run.u
+
+
+class _UserEvolution(Evolution):
+    def __init__(
+        self, operator: Operator, data: list[Any], t_end: float, eps: float | None, name: str, dt: float | None
+    ) -> None:
+        if not isinstance(operator, Operator):
+            raise InputError("evolve needs an operator: assemble the form on a space first.")
+        if check_choice("stepper", name, TABLEAUS) == "rkn4" and len(data) == 1:
+            raise InputError("The stepper rkn4 is for second-order systems. Give v0, or use rk4.")
+        space = operator.space
+        super().__init__(space, [space.field() for _ in data], t_end)
+        self._operator, self._name, self._given_dt = operator, name, dt and check_positive("dt", dt)
+        self._estimates: dict[tuple[Levels, int], float] = {}
+        self._dot = InnerProduct(space.runtime, space.grid.arrays.length(space.block))
+        self.stepper = Stepper(name, System(operator), self.fields)
+        projections = {
+            field: space.projection(as_function(given, label, space.dimension, (TIME,)).fixed({TIME: 0}))
+            for field, given, label in zip(self.fields, data, ("u0", "v0"))
+            if not (isinstance(given, Field) and given.space is space)
+        }
+
+        def write() -> None:
+            for field, given in zip(self.fields, data):
+                if field in projections:
+                    projections[field].write(field.vector)
+                else:
+                    space.runtime.write(field.vector, given.coefficients)
+
+        if eps is None:
+            write()
+        else:
+            self.adaptivity = Adaptivity(space, self.stepper, Tolerance(check_positive("eps", eps), None), lambda dt: 1)
+            for projection in projections.values():
+                space.grid.include(projection.significant(eps))
+            self.adaptivity.refine_initial(write)
+        self._size = 0.0
+        self.check()
+
+    def longest_step(self, levels: Levels) -> float:
+        if self._given_dt:
+            return self._given_dt
+        key = (levels, int(math.log(self.space.grid.count, 1.5)))
+        if key not in self._estimates:
+            self._estimates[key] = self._operator.norm_bound() or ESTIMATE_MARGIN * spectral_radius(self._operator)
+        radius = self._estimates[key]
+        omega, damping = (radius, radius) if len(self.fields) == 1 else (math.sqrt(radius), 0.0)
+        return 0.95 * stable_step(self._name, omega, damping, self.t_end)
+
+    def _after_step(self) -> None:
+        if self.steps % STEPS_BETWEEN_CHECKS == 0:
+            self.check()
+
+    def check(self) -> None:
+        size = math.sqrt(sum(self._dot(field.vector, field.vector) for field in self.fields))
+        self._size = self._size or size
+        if not size <= BLOW_UP * self._size:
+            raise InstabilityError(
+                f"The solution grew from {self._size:.3g} to {size:.3g} by t = {self.t:.4g}. Check the signs in the "
+                "form, since the equation is u_t + A u = 0 or u_tt + A u = 0, then its penalty, and then dt."
+            )

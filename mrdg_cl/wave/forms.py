@@ -1,0 +1,44 @@
+"""The parts of the symmetric interior-penalty form along one axis, written with the operator layer."""
+
+from ..operators import Form, above, average, below, boundary_face, interior_faces, jump, volume
+from ..operators.forms import Trace
+from .boundary import Side
+
+Pair = tuple[Side, Side]
+
+
+def _faces(sides: Pair, test: Trace, trial: Trace, coefficient_side: str) -> Form:
+    return interior_faces(sides[0].axis, test, trial, None, sides[0].kind == "periodic", coefficient_side)
+
+
+def _dirichlet(sides: tuple[Side, ...], test: int, trial: int) -> Form:
+    """With the outward normal's sign."""
+    parts = [side.normal * boundary_face(side.axis, side.end, test, trial) for side in sides if side.kind == "dirichlet"]
+    return sum(parts, Form())
+
+
+def flux(sides: Pair, order: int = 1) -> Form:
+    """(q, v') - {q} [v] for the flux q = u'. With order 0, the trial function is the flux itself."""
+    return volume(sides[0].axis, 1, order) - _faces(sides, jump(), average(order), "trial") - _dirichlet(sides, 0, order)
+
+
+def symmetry(sides: Pair) -> Form:
+    """-{v'} [u]."""
+    return one_sided_symmetry(sides, -1) + one_sided_symmetry(sides, 1)
+
+
+def one_sided_symmetry(sides: Pair, limit: int) -> Form:
+    """The half of `symmetry` that has v' from below (-1) or from above (+1)."""
+    return -0.5 * _faces(sides, below(1) if limit < 0 else above(1), jump(), "test") + boundary_symmetry(sides[limit < 0])
+
+
+def boundary_symmetry(side: Side) -> Form:
+    return -_dirichlet((side,), 1, 0)
+
+
+def interior_jumps(sides: Pair) -> Form:
+    return _faces(sides, jump(), jump(), "mean")
+
+
+def boundary_jump(side: Side) -> Form:
+    return side.normal * _dirichlet((side,), 0, 0)

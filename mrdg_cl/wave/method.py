@@ -1,0 +1,81 @@
+"""How it is to be solved: the keys of [method], checked, with the preset and the defaults filled in."""
+
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+from ..device.runtime import real_type
+from ..errors import InputError, check_choice, check_flag, check_integer, check_keys, check_positive
+from ..grid.keys import Levels, check_levels
+from ..space.space import HIGHEST_DEGREE
+from .tableaus import TABLEAUS
+
+DEFAULT_LEVELS = {1: 10, 2: 7, 3: 6, 4: 5, 5: 4, 6: 3}
+DEFAULT_RTOL = 1e-4
+
+
+@dataclass(frozen=True)
+class Method:
+    """None stands for what is derived from the problem."""
+
+    degree: int
+    level: Levels
+    grid: str
+    eps: float | None
+    rtol: float | None
+    preset: str | None
+    penalty: float | None
+    stepper: str | None
+    dt: float | None
+    medium: str
+    interpolation_degree: int
+    interpolation_points: str
+    dtype: str
+    watch: bool
+
+    def as_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in asdict(self).items() if value is not None} | {"level": list(self.level)}
+
+
+METHOD_KEYS = [field.name for field in fields(Method)]
+
+
+def _paper(dimension: int, degree: int) -> dict[str, Any]:
+    # The paper's text says 30 in 3D, but its tables were made with 20.
+    stepper = {1: "ssprk2", 2: "ssprk3"}.get(degree, "rk4")
+    return {"penalty": 10.0 if dimension <= 2 else 20.0, "stepper": stepper, "medium": "interpolation"}
+
+
+def read_method(dimension: int, options: dict[str, Any]) -> Method:
+    check_keys("method", options, METHOD_KEYS)
+    given = {key: value for key, value in options.items() if value is not None}
+    degree = check_integer("degree", given.get("degree", 3), 1, HIGHEST_DEGREE)
+    if "preset" in given:
+        check_choice("preset", given["preset"], ["paper"])
+        given = _paper(dimension, degree) | given
+    if "eps" in given and "rtol" in given:
+        raise InputError("Give the tolerance as eps (absolute) or as rtol (relative), not both.")
+    if "eps" not in given:
+        given.setdefault("rtol", DEFAULT_RTOL)
+
+    def positive(key: str) -> float | None:
+        return check_positive(key, given[key]) if key in given else None
+
+    interpolation_degree = given.get("interpolation_degree", min(degree + 1, HIGHEST_DEGREE))
+    return Method(
+        degree=degree,
+        level=check_levels(given.get("level", DEFAULT_LEVELS[dimension]), dimension),
+        grid=check_choice("grid", given.get("grid", "adaptive"), ["adaptive", "sparse", "full"]),
+        eps=positive("eps"),
+        rtol=positive("rtol"),
+        preset=given.get("preset"),
+        penalty=positive("penalty"),
+        stepper=check_choice("stepper", given["stepper"], TABLEAUS) if "stepper" in given else None,
+        dt=positive("dt"),
+        medium=check_choice("medium", given.get("medium", "auto"), ["auto", "galerkin", "interpolation"]),
+        interpolation_degree=check_integer("interpolation_degree", interpolation_degree, degree, HIGHEST_DEGREE),
+        interpolation_points=check_choice(
+            "interpolation_points", given.get("interpolation_points", "interface"), ["interface", "inner"]
+        ),
+        dtype=real_type(given.get("dtype", "float64")).name,
+        watch=check_flag("watch", given.get("watch", True)),
+    )

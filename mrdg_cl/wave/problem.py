@@ -1,0 +1,122 @@
+"""What is to be solved: u_tt = div(c2 grad u) + f on a box."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, check_number, check_positive
+from ..functions.function import Function, as_function, describe_point, sample_points
+from ..functions.gridded import GriddedModel
+from ..functions.tree import SOLUTION, TIME, apply
+from ..functions.wavelets import as_signal
+from ..space.box import Box
+from .boundary import Sides, read_boundary
+
+
+@dataclass(frozen=True)
+class PointSource:
+    """Adds amplitude * wavelet(t) * delta(x - position) to the source f."""
+
+    position: Sequence[float]
+    wavelet: Any
+    amplitude: float = 1.0
+
+
+@dataclass(frozen=True)
+class Receivers:
+    """u is recorded at these positions (n, d) at the times 0, interval, 2 interval, ..."""
+
+    positions: Any
+    interval: float
+
+
+class Positive(Function):
+    """A function that checks its sign wherever it is evaluated."""
+
+    def __call__(self, variables: Any) -> np.ndarray:
+        values = super().__call__(variables)
+        if values.size and values.min() <= 0:
+            index = np.unravel_index(np.argmin(values), values.shape)
+            place = f" at {describe_point(variables, index)}" if self.variables else ""
+            raise InputError(f"{self.name} is {values[index]:.6g}{place}. It must be greater than zero everywhere.")
+        return values
+
+
+def look_at(function: Function, box: Box) -> np.ndarray:
+    """Its values at many points, inside the box and on its sides and corners."""
+    lattice = max(2, int(65536 ** (1 / box.dimension)) | 1)
+    fractions = np.ix_(*[np.linspace(0, 1, lattice)] * box.dimension)
+    regular = {axis: box.coordinate(axis, x, (x == 0) * 1 - (x == 1)) for axis, x in enumerate(fractions)}
+    return np.concatenate([function(regular).ravel(), function(sample_points(box.ranges, 65536))])
+
+
+def read_medium(c2: Any, c: Any, box: Box, sides: Sides) -> Function:
+    if c is not None and c2 is not None:
+        raise InputError("Give the medium as c or as c2, not both.")
+    name, given = ("c", c) if c is not None else ("c2", 1.0 if c2 is None else c2)
+    function = Positive(as_function(given, name, box.dimension).node, name)
+    if isinstance(given, GriddedModel):
+        # The model's edge is continued into the absorbing layers.
+        given.check_covers(name, [(low + a.layer, high - b.layer) for (low, high), (a, b) in zip(box.intervals, sides)])
+        if given.values.min() <= 0:
+            where = np.argwhere(given.values <= 0)[0].tolist()
+            raise InputError(f"{name} is {given.values.min():g} at sample {where}. It must be greater than zero everywhere.")
+    look_at(function, box)
+    return Positive(apply("**", function.node, 2), "c2") if name == "c" else function
+
+
+class WaveProblem:
+    """Each function is a number, an expression or a callable of one NumPy array per coordinate.
+
+    `source`, `exact` and boundary values may also take t, and `source` then u. The medium is `c2` or `c`,
+    and may be a GriddedModel.
+    """
+
+    def __init__(
+        self,
+        domain: Any,
+        c2: Any = None,
+        u0: Any = 0,
+        v0: Any = 0,
+        source: Any = 0,
+        boundary: Any = "neumann",
+        exact: Any = None,
+        *,
+        c: Any = None,
+        t_end: float | None = None,
+        point_sources: Sequence[PointSource] = (),
+        receivers: Receivers | None = None,
+    ) -> None:
+        self.box = box = Box.of(domain)
+        self.domain, self.t_end, dimension = box.intervals, t_end, box.dimension
+        self.sides = read_boundary(boundary, box)
+        self.c2 = read_medium(c2, c, box, self.sides)
+        self.u0 = as_function(u0, "u0", dimension, (TIME,)).fixed({TIME: 0})
+        self.v0 = as_function(v0, "v0", dimension, (TIME,)).fixed({TIME: 0})
+        self.source = as_function(source, "source", dimension, (TIME, SOLUTION))
+        self.exact = None if exact is None else as_function(exact, "exact", dimension, (TIME,))
+        given_sources = [point_sources] if isinstance(point_sources, PointSource) else point_sources
+        self.point_sources = [self._read_point_source(given) for given in given_sources]
+        self.receivers = None if receivers is None else self._read_receivers(receivers)
+
+    def _read_point_source(self, given: PointSource) -> tuple[np.ndarray, Function, float]:
+        if not isinstance(given, PointSource):
+            raise InputError(f"point_sources must hold PointSource objects, not {type(given).__name__}.")
+        position = self.box.check_points([given.position], "a point source's position")[0]
+        for side in (side for pair in self.sides for side in pair):
+            if side.kind == "dirichlet" and position[side.axis] == self.domain[side.axis][side.normal > 0]:
+                raise InputError(
+                    f"A point source lies on x{side.axis + 1}_{side.end}, where u is prescribed, and would radiate "
+                    "nothing. Move it inside the domain."
+                )
+        return position, as_signal(given.wavelet, "a point source's wavelet"), check_number("amplitude", given.amplitude)
+
+    def _read_receivers(self, given: Receivers) -> Receivers:
+        if not isinstance(given, Receivers):
+            raise InputError("receivers must be Receivers(positions, interval).")
+        positions = self.box.check_points(given.positions, "receivers")
+        if not len(positions):
+            raise InputError("receivers has no positions.")
+        return Receivers(positions, check_positive("receivers.interval", given.interval))

@@ -1,0 +1,193 @@
+"""The interior-penalty operator B for a medium, the loads of boundary data, and bounds on B's eigenvalues."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, check_choice, check_integer, check_positive
+from ..functions.function import Function, sample_points
+from ..functions.symbolic import Product
+from ..functions.tree import apply, variable
+from ..grid.keys import Levels
+from ..operators import Form, Operator, boundary_face
+from ..operators.assembly import FormOperator
+from ..operators.interpolated import Interpolated, Stage
+from ..operators.line import Line
+from ..operators.quadrature import choose_points
+from ..space.box import Box
+from ..space.interpolation import Interpolation
+from ..space.space import HIGHEST_DEGREE, Space
+from . import forms
+from .boundary import Side, Sides, read_boundary
+from .medium import Medium, choose_medium
+from .penalty import MARGIN, FacePenalty, PointwisePenalty, least_uniform_penalty
+from .problem import read_medium
+
+MODEL_LEVEL = 4  # a 1D mesh this fine has the extreme eigenvalues, times h^2, of all finer ones to 1 %
+
+
+def ipdg(
+    space: Space,
+    c2: Any = 1.0,
+    boundary: Any = "neumann",
+    penalty: float | None = None,
+    *,
+    medium: str = "auto",
+    interpolation_degree: int | None = None,
+    interpolation_points: str = "interface",
+) -> Operator:
+    """The symmetric interior-penalty form B(u, v), which approximates -div(c2 grad u).
+
+    A given `penalty` is sigma in sigma / h, not scaled by c2; by default it is derived from the medium.
+    """
+    if not isinstance(space, Space):
+        raise InputError(f"ipdg needs a Space, not {type(space).__name__}.")
+    sides = read_boundary(boundary, space.box)
+    request = check_choice("medium", medium, ["auto", "galerkin", "interpolation"])
+    degree = min(space.degree + 1, HIGHEST_DEGREE) if interpolation_degree is None else interpolation_degree
+    interpolation = Interpolation(
+        space,
+        check_integer("interpolation_degree", degree, space.degree, HIGHEST_DEGREE),
+        check_choice("interpolation_points", interpolation_points, ["interface", "inner"]),
+    )
+    chosen = choose_medium(space, read_medium(c2, None, space.box, sides), request, space.levels != space.grid.finest)
+    operator = Scheme(space, chosen, sides, None if penalty is None else check_positive("penalty", penalty), interpolation).operator
+    operator.prepared()
+    return operator
+
+
+@cache
+def model_spectrum(size: int, kinds: tuple[str, str], level: int, interior: float, boundary: float) -> tuple[float, float]:
+    """The extreme eigenvalues of the 1D form with c2 = 1 on cells of width 1."""
+    lower, upper = (Side(0, end, kind, Function(apply("+")), 0.0) for end, kind in zip(("lower", "upper"), kinds))
+    pair = (lower, upper)
+    form = forms.flux(pair) + forms.symmetry(pair) + interior * forms.interior_jumps(pair)
+    form += boundary * (forms.boundary_jump(lower) + forms.boundary_jump(upper))
+    atoms: dict[Any, float] = {}
+    for term in form.terms:
+        atoms[term.atoms[0][1]] = atoms.get(term.atoms[0][1], 0.0) + term.scale
+    values = np.linalg.eigvalsh(Line(atoms, size, Box(((0.0, 2.0**level),)), 0, level).mesh_matrix(level))
+    return float(values[0]), float(values[-1])
+
+
+class Scheme:
+    def __init__(self, space: Space, medium: Medium, sides: Sides, penalty: float | None, interpolation: Interpolation) -> None:
+        self.space, self.medium, self.sides, self.penalty, self._interpolation = space, medium, sides, penalty, interpolation
+        self.is_symmetric = medium.scheme != "interpolation"
+        self._points = None
+        if medium.scheme == "quadrature":
+            self._points = choose_points([medium.c2], space.box, space.grid.finest, space.degree)
+        self._derived = cache(self._derive_penalty)
+        self.operator = self.on(space)
+
+    def on(self, space: Space) -> Operator:
+        """B on this scheme's space or, for a Galerkin scheme, on another with the same box and degree."""
+        if self.medium.scheme != "interpolation":
+            consistent = sum((forms.flux(pair) + forms.symmetry(pair) for pair in self.sides), Form())
+            return self._galerkin(space, lambda: consistent.weighted(self.medium.c2) + self._penalty_form(space.levels))
+        stages = [Stage(forms.flux(pair, order=0), pair[0].axis) for pair in self.sides]
+        continuous = [pair for pair in self.sides if not self._jumps_at_faces(pair)]
+        stages.append(Stage(sum(map(forms.symmetry, continuous), Form())))
+        stages += [
+            Stage(forms.one_sided_symmetry(pair, limit), limit=(pair[0].axis, limit, pair[0].kind == "periodic"))
+            for pair in self.sides
+            if pair not in continuous
+            for limit in (-1, 1)
+        ]
+        penalty = FormOperator(space, lambda _: self._penalty_form(space.levels))
+        return Interpolated(self._interpolation, self.medium.c2, stages) + penalty
+
+    def boundary_load(self, side: Side) -> Operator:
+        """Takes the side's value, continued unchanged along the normal, to its load vector."""
+        form = forms.boundary_symmetry(side) if side.kind == "dirichlet" else boundary_face(side.axis, side.end)
+
+        def penalty() -> Form:
+            return self._penalty_on(side.axis, self.space.levels, Form(), forms.boundary_jump(side))
+
+        if self.medium.scheme != "interpolation":
+            return self._galerkin(self.space, lambda: form.weighted(self.medium.c2) + penalty())
+        return Interpolated(self._interpolation, self.medium.c2, [Stage(form)]) + FormOperator(self.space, lambda _: penalty())
+
+    def _galerkin(self, space: Space, form: Callable[[], Form]) -> Operator:
+        def known_products(function: Function) -> list[Product] | None:
+            return self.medium.products if self.medium.scheme == "separable" else None
+
+        return FormOperator(space, lambda _: form(), known_products, self._points)
+
+    def _jumps_at_faces(self, pair: forms.Pair) -> bool:
+        """Whether c2's two limits differ on a face of the finest mesh. If not, one chain serves for both."""
+        box, axis, c2 = self.space.box, pair[0].axis, self.medium.c2
+        cells = 1 << min(self.space.grid.finest[axis], 14)
+        faces = np.arange(pair[0].kind != "periodic", cells)[:, None] / cells
+        lines = sample_points(box.ranges, max(64, (1 << 18) // cells))
+        after = c2({**lines, axis: box.coordinate(axis, faces, 1)})
+        before = c2({**lines, axis: box.coordinate(axis, np.where(faces == 0, 1, faces), -1)})
+        return bool((abs(after - before) > 1e-9 * self.medium.largest).any())
+
+    def _uniform_penalties(self, axis: int, levels: Levels) -> tuple[float, float] | None:
+        """Sigma in sigma / h on interior faces and on Dirichlet sides, unless it differs from face to face."""
+        if self.penalty is not None:
+            # The paper's h belongs to the finest active level of any direction.
+            sigma = self.penalty * 2 ** (min(max(levels), self.space.grid.finest[axis]) - levels[axis])
+            return sigma, sigma
+        if self.medium.scheme in ("separable", "quadrature"):
+            return None
+        # The interpolant of c2 u' overshoots where c2 is rough.
+        room = 2 if self.medium.scheme == "interpolation" else 1
+        sigma = room * MARGIN * least_uniform_penalty(self.space.degree) * self.medium.largest
+        return sigma, 2 * sigma
+
+    def _derive_penalty(self, axis: int, level: int) -> FacePenalty | PointwisePenalty:
+        common = (self.medium.c2, self.space.box, self.sides[axis], level, self.space.degree)
+        return PointwisePenalty(*common, self._points) if self._points else FacePenalty(*common, self.medium.products)
+
+    def _penalty_on(self, axis: int, levels: Levels, interior: Form, boundary: Form) -> Form:
+        width = self.space.box.cell_widths(levels)[axis]
+        if (uniform := self._uniform_penalties(axis, levels)) is not None:
+            return (uniform[0] * interior + uniform[1] * boundary) / width
+        derived, form = self._derived(axis, levels[axis]), (interior + boundary) / width
+        if isinstance(derived, FacePenalty):
+            return form.weighted(self.medium.c2).weighted(Function(apply(derived, variable(axis))))
+        return form.weighted(Function(apply(derived, *map(variable, range(self.space.dimension)))))
+
+    def _penalty_form(self, levels: Levels) -> Form:
+        parts = [
+            self._penalty_on(axis, levels, forms.interior_jumps(pair), sum(map(forms.boundary_jump, pair), Form()))
+            for axis, pair in enumerate(self.sides)
+        ]
+        return sum(parts, Form())
+
+    def _model(self, axis: int, level: int, interior: float, boundary: float) -> tuple[float, float]:
+        kinds = (self.sides[axis][0].kind, self.sides[axis][1].kind)
+        return model_spectrum(self.space.size, kinds, min(level, MODEL_LEVEL), interior, boundary)
+
+    def eigenvalue_bound(self, levels: Levels) -> float:
+        """For any active set within these levels: that of the fastest medium with the largest penalties."""
+        total, largest = 0.0, self.medium.largest
+        for axis, (level, width) in enumerate(zip(levels, self.space.box.cell_widths(levels))):
+            sigmas = self._uniform_penalties(axis, levels)
+            if sigmas is None:
+                faces = self._derived(axis, level).largest(levels)
+                inner = faces if self.sides[axis][0].kind == "periodic" else faces[1:-1]
+                sigmas = float(inner.max(initial=0)), float(faces[[0, -1]].max())
+            total += 1.01 * largest * self._model(axis, level, sigmas[0] / largest, sigmas[1] / largest)[1] / width**2
+        return total
+
+    def check_penalty(self) -> None:
+        """Refuse a given penalty that leaves B with negative eigenvalues on the finest mesh."""
+        if self.penalty is None:
+            return
+        sigma = self.penalty / self.medium.largest
+        for axis, level in enumerate(self.space.grid.finest):
+            lowest, highest = self._model(axis, level, sigma, sigma)
+            if lowest < -1e-12 * highest:
+                dirichlet = any(side.kind == "dirichlet" for pair in self.sides for side in pair)
+                enough = least_uniform_penalty(self.space.degree) * (1 + dirichlet) * self.medium.largest
+                raise InputError(
+                    f"penalty = {self.penalty:g} is unstable for degree {self.space.degree} with c2 up to "
+                    f"{self.medium.largest:g}: the form has negative eigenvalues. Use more than {math.ceil(enough)}, "
+                    "or leave out penalty (and the preset, which sets one) to have it derived."
+                )

@@ -1,0 +1,255 @@
+"""A run of the wave equation that can be stepped by hand, and `solve`, which runs one to its end."""
+
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pyopencl as cl
+
+from ..device.runtime import Runtime
+from ..device.select import default_queue
+from ..errors import InputError, ResolutionWarning, check_number
+from ..functions.wavelets import highest_frequency
+from ..grid import keys
+from ..grid.keys import Levels
+from ..space.field import Field
+from ..space.interpolation import Interpolation
+from ..space.space import Space, initial_elements
+from .absorbing import damping_operator
+from .adaptivity import Adaptivity, PaperAdaptivity, Tolerance
+from .evolution import Evolution, check_duration
+from .forcing import Forcing, Response
+from .loads import SteadyLoad, read_loads
+from .medium import choose_medium
+from .method import read_method
+from .problem import WaveProblem
+from .recorder import Recorder
+from .scheme import Scheme
+from .solution import Solution, Traces
+from .step_size import StepSize
+from .stepper import Stepper, System
+from .watch import STEPS_BETWEEN_CHECKS, EnergyWatch
+
+CELLS_BETWEEN_ADAPTATIONS = 1.0  # how far the fastest wave may travel, in cells of the finest active level
+POINTS_PER_WAVELENGTH = 5.0
+
+
+class Simulation(Evolution):
+    """The keywords are those of `solve`. `step` and `advance` move it; `u`, `v`, `t` and `energy` show it."""
+
+    def __init__(
+        self,
+        problem: WaveProblem,
+        t_end: float | None = None,
+        *,
+        queue: cl.CommandQueue | None = None,
+        device: str | None = None,
+        schedule: Any = None,
+        **method: Any,
+    ) -> None:
+        started = time.perf_counter()
+        if not isinstance(problem, WaveProblem):
+            raise InputError(f"The problem must be a WaveProblem, not {type(problem).__name__}.")
+        t_end = check_duration(problem.t_end if t_end is None else t_end)
+        self.problem, self.method = problem, read_method(problem.box.dimension, method)
+        space = self._make_space(queue or default_queue(device, self.method.dtype), schedule)
+        super().__init__(space, [Field(space), Field(space)], t_end)
+        self._build_system()
+        size = self._write_initial_data()
+        dirichlet = any(load.kind == "dirichlet" for load in self._loads)
+        self.watch = EnergyWatch(
+            self.scheme.operator, self.stepper.state, self.stepper.residuals[0], size, self._advice(), dirichlet
+        )
+        self.stepper.on_load = self.watch.add_work
+        self.energy_initial, self._warned = self.energy(), False
+        self._check_energy()
+        self.recorder = None
+        if problem.receivers is not None:
+            self.recorder = Recorder(space, problem.receivers, self.stepper.state, t_end)
+            with self.recorder.step(0.0, 0.0):
+                pass
+        self._warn_of_short_waves()
+        self.longest_step(space.levels)
+        self._setup_seconds, self._stepping_seconds = time.perf_counter() - started, 0.0
+        space.runtime.compile_seconds = 0.0
+
+    def _make_space(self, queue: cl.CommandQueue, schedule: Any) -> Space:
+        method, box = self.method, self.problem.box
+        interpolated = method.medium == "interpolation" and self.problem.c2.constant is None
+        shape = (box.dimension, method.degree, method.interpolation_degree * interpolated)
+        runtime = Runtime.create(shape, queue, method.dtype, schedule)
+        runtime.times_first_runs = True
+        return Space(box, method.degree, runtime, method.level, initial_elements(method.grid, method.level, method.degree, runtime))
+
+    def _build_system(self) -> None:
+        problem, method, space = self.problem, self.method, self.space
+        adaptive = method.grid == "adaptive"
+        interpolation = Interpolation(space, method.interpolation_degree, method.interpolation_points)
+        self.medium = choose_medium(space, problem.c2, method.medium, adaptive)
+        self.scheme = Scheme(space, self.medium, problem.sides, method.penalty, interpolation)
+        self.scheme.check_penalty()
+        self._loads = read_loads(problem, interpolation, self.scheme.boundary_load, self.t_end, adaptive)
+        damping = damping_operator(space, problem.sides, problem.c2)
+        self._step_size = StepSize(problem, method, self.scheme, damping, self._loads, self.t_end)
+        self.equal_steps = not (self._step_size.follows_paper and adaptive)
+        system = System(self.scheme.operator, damping, Forcing(space, self._loads) if self._loads else None)
+        self.stepper = Stepper(self._step_size.stepper, system, self.fields)
+
+    def _write_initial_data(self) -> float:
+        """Also sets up the adaptivity. The result is the solution's rough size."""
+        method, space, speed = self.method, self.space, self.medium.largest**0.5
+        adaptive = method.grid == "adaptive"
+        # In other units w is scaled differently from u, so a relative tolerance weighs it with a time of the problem.
+        tau = 1.0 if method.eps else min(space.box.widths) / speed
+        accuracy = min(1e-6, 1e-3 * (method.eps or method.rtol or 0)) if adaptive else 1e-13
+        data = [space.projection(function, accuracy) for function in (self.problem.u0, self.problem.v0)]
+        response = Response(space, self._loads, speed, tau)
+        tolerance = Tolerance(method.eps, method.rtol, tau, data[0].norm() + tau * data[1].norm() + response.size())
+
+        def write() -> None:
+            for projection, field in zip(data, self.fields):
+                projection.write(field.vector)
+
+        if not adaptive:
+            write()
+            return tolerance.size
+        pins = [np.zeros((1, space.dimension), np.int64)]
+        if self.medium.scheme == "quadrature":
+            # Quadrature sees the medium only on the finest active mesh, so that is held at its finest.
+            pins.append(keys.closure(np.diag((1 << np.array(method.level)) // 2)))
+        seen = []
+        if method.preset != "paper":
+            pins.append(response.elements(tolerance.value))
+            seen = [data[0].significant(tolerance.value / 2), data[1].significant(tolerance.value / (2 * tau))]
+        space.grid.include(keys.union(*pins, *seen))
+        space.selection.pin(keys.union(*pins))
+        kind = PaperAdaptivity if method.preset == "paper" else Adaptivity
+        self.adaptivity = kind(space, self.stepper, tolerance, self._steps_between_adaptations)
+        size = tolerance.size
+        self.adaptivity.refine_initial(write)
+        return size
+
+    def _steps_between_adaptations(self, dt: float) -> int:
+        cell = min(self.space.box.cell_widths(self.space.levels))
+        return min(int(CELLS_BETWEEN_ADAPTATIONS * cell / (self.medium.largest**0.5 * dt)), 8)
+
+    def _advice(self) -> str | None:
+        if not self.method.watch:
+            return None
+        if not self.scheme.is_symmetric:
+            points = " or at least interpolation_points = 'interface'" * (self.method.interpolation_points == "inner")
+            return f"The interpolated medium is not symmetric, and has growing modes. Set medium = 'galerkin'{points}."
+        if self.method.preset or self.method.penalty or self.method.dt:
+            return "The penalty is too small or the step too long. Leave out penalty, dt and preset to have them derived."
+        return "The step may be too long for this source or medium. Set a smaller dt."
+
+    def _warn_of_short_waves(self) -> None:
+        signals = [load.samples for load in self._loads if isinstance(load, SteadyLoad) and load.kind == "point"]
+        if not signals or not self.t_end:
+            return
+        # Tapering the end keeps a signal that the run cuts off from seeming to jump.
+        taper = np.sin(np.pi / 2 * np.minimum(np.linspace(4, 0, len(signals[0])), 1)) ** 2
+        frequency = max(highest_frequency(samples * taper, self.t_end / (len(samples) - 1)) for samples in signals)
+        wavelength = self.medium.smallest**0.5 / (frequency or 1e-300)
+        needed = np.log2(np.array(self.space.box.widths) * POINTS_PER_WAVELENGTH / (self.space.size * wavelength))
+        if (needed > self.method.level).any():
+            enough = np.maximum(np.ceil(needed), self.method.level).astype(int).tolist()
+            warnings.warn(
+                f"The finest level cannot resolve the shortest wavelength, {wavelength:.3g} (at frequency {frequency:.3g}), "
+                f"with {POINTS_PER_WAVELENGTH:g} coefficients. Use level = {enough}, a higher degree or a lower frequency.",
+                ResolutionWarning,
+                stacklevel=3,
+            )
+
+    @property
+    def v(self) -> Field:
+        """The live u_t."""
+        return self.fields[1]
+
+    def energy(self) -> float:
+        """(|u_t|^2 + B(u, u)) / 2."""
+        return sum(self.watch.energies())
+
+    def longest_step(self, levels: Levels) -> float:
+        return self._step_size.longest(levels)
+
+    def step(self, until: float | None = None) -> None:
+        started = time.perf_counter()
+        super().step(until)
+        self._stepping_seconds += time.perf_counter() - started
+
+    def _take(self, dt: float, first_is_known: bool) -> None:
+        self.watch.coarsest = min(self.watch.coarsest, max(self.space.levels))
+        if self.recorder is None:
+            super()._take(dt, first_is_known)
+        else:
+            with self.recorder.step(self.t, dt):
+                super()._take(dt, first_is_known)
+
+    def _after_step(self) -> None:
+        if self.steps % STEPS_BETWEEN_CHECKS == 0 or self.t == self.t_end:
+            self._check_energy()
+
+    def _check_energy(self) -> None:
+        self.watch.check(self.t, self.steps)
+        # The field of a point source is singular, so no level meets a tolerance beside it.
+        if self.adaptivity and self.adaptivity.unresolved and not self._warned and not self.problem.point_sources:
+            self._warned = True
+            name, value = ("eps", self.method.eps) if self.method.eps else ("rtol", self.method.rtol)
+            warnings.warn(
+                f"The grid reached its finest level, {max(self.method.level)}, with {name} = {value:g} unmet, so the error "
+                f"may be larger than {name} suggests. Raise level, or loosen {name}.",
+                ResolutionWarning,
+                stacklevel=2,
+            )
+
+    def solution(self) -> Solution:
+        """The present state, as a copy that later steps leave alone."""
+        if self.t < self.t_end:
+            self.watch.check(self.t, self.steps, keep=False)
+        elif self.adaptivity is not None and self.steps:
+            self.adaptivity.coarsen()
+        space = self.space.sibling(self.space.grid.numbers)
+        u, v = (space.field(field.coefficients, self.t) for field in self.fields)
+        traces = None
+        if self.recorder is not None and self.problem.receivers is not None:
+            sources = np.array([position for position, _, _ in self.problem.point_sources]).reshape(-1, space.dimension)
+            traces = Traces(*self.recorder.traces(), self.problem.receivers.positions, sources)
+        compiling = min(space.runtime.compile_seconds, self._stepping_seconds)
+        seconds = {"setup": self._setup_seconds + compiling, "solve": self._stepping_seconds - compiling}
+        method = self.method.as_dict() | {"stepper": self._step_size.stepper}
+        return Solution(u, v, self.steps, self.energy_initial, self.energy(), self.medium.description, method, seconds, traces)
+
+
+def check_times(times: Any, t_end: float) -> list[float]:
+    if not isinstance(times, list | tuple | np.ndarray):
+        raise InputError(f"times must be a list of numbers, not {times!r}.")
+    checked = sorted({check_number("times", t) for t in times})
+    if checked and not (checked[0] >= 0 and checked[-1] <= t_end * (1 + 1e-12)):
+        raise InputError(f"times must lie between 0 and t_end = {t_end:g}, and run from {checked[0]:g} to {checked[-1]:g}.")
+    return [min(t, t_end) for t in checked]
+
+
+def solve(
+    problem: WaveProblem,
+    t_end: float | None = None,
+    *,
+    times: Sequence[float] = (),
+    callback: Callable[[Simulation], object] | None = None,
+    **options: Any,
+) -> Solution:
+    """Run to `t_end`. The options are the keys of a case file's [method], and `queue`, `device` and `schedule`.
+
+    `callback(simulation)` is called after every step. The states at `times` are kept in `snapshots`.
+    """
+    simulation = Simulation(problem, t_end, **options)
+    snapshots = []
+    for t in check_times(times, simulation.t_end):
+        simulation.advance(t, callback)
+        snapshots.append(simulation.solution())
+    simulation.advance(callback=callback)
+    solution = simulation.solution()
+    solution.snapshots = snapshots
+    return solution
