@@ -1,0 +1,39 @@
+import os
+import tempfile
+
+import hypothesis
+import pytest
+
+import mrdg_cl as mr
+
+hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+hypothesis.settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--every-shape", action="store_true", help="try every (d, k) in every schedule and precision")
+
+
+def pytest_configure(config):
+    # The user's own tuning records must not steer the tests, nor be overwritten by them.
+    folder = tempfile.TemporaryDirectory()
+    config.add_cleanup(folder.cleanup)
+    os.environ["MRDG_CL_TUNING"] = folder.name
+    os.environ["MPLBACKEND"] = "Agg"
+
+
+@pytest.fixture(params=["cpu-float64", "cpu-float32", "gpu-float64", "gpu-float32"])
+def variant(request):
+    """Each schedule in each precision, as options of Space and solve."""
+    return options_of(request.param)
+
+
+def options_of(name):
+    schedule, dtype = name.split("-")
+    try:
+        mr.Space.full([(0, 1)], 0, 1, dtype=dtype, schedule=schedule)
+    except mr.DeviceError as error:
+        if "float64" not in str(error):
+            raise
+        pytest.skip("the device has no float64")
+    return {"schedule": schedule, "dtype": dtype}

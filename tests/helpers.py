@@ -1,0 +1,49 @@
+import numpy as np
+
+import mrdg_cl as mr
+
+PERIODIC, DIRICHLET, NEUMANN = ("periodic",) * 2, ("dirichlet",) * 2, ("neumann",) * 2
+KINDS = [PERIODIC, DIRICHLET, NEUMANN, ("dirichlet", "neumann"), ("neumann", "dirichlet")]
+BOXES = [(-0.5, 1.0), (0.0, 0.75), (2.0, 4.0), (0.0, 1.0), (-1.0, 0.0), (0.0, 2.0)]
+
+
+def with_ancestors(elements):
+    closed, waiting = set(), list(elements)
+    while waiting:
+        if (element := waiting.pop()) not in closed:
+            closed.add(element)
+            waiting += [(*element[:axis], number // 2, *element[axis + 1 :]) for axis, number in enumerate(element)]
+    return closed
+
+
+def random_elements(seed, dimension, level, count):
+    """A closed set of about `count` elements that reaches `level`, in random order."""
+    generator = np.random.default_rng(seed)
+    deep = np.eye(dimension, dtype=int)[seed % dimension] * generator.integers(2 ** (level - 1), 2**level)
+    elements = with_ancestors([tuple(deep.tolist())])
+    while len(elements) < min(count, 2 ** (level * dimension) * 0.8):
+        child, axis = list(sorted(elements)[generator.integers(len(elements))]), generator.integers(dimension)
+        child[axis] = min(2 * child[axis] + int(generator.integers(2)), 2**level - 1)
+        elements |= with_ancestors([tuple(child)])
+    return generator.permutation(np.array(sorted(elements)))
+
+
+def random_space(seed, dimension, degree, level=4, count=40, **options):
+    return mr.Space.from_elements(BOXES[:dimension], random_elements(seed, dimension, level, count), level, degree, **options)
+
+
+def boundary_of(kinds):
+    return {f"x{axis + 1}_{end}": kind for axis, pair in enumerate(kinds) for end, kind in zip(("lower", "upper"), pair)}
+
+
+def mismatch(found, expected):
+    return np.linalg.norm(found - expected) / np.linalg.norm(expected)
+
+
+def round_off(space):
+    return 1e-12 if space.dtype == np.float64 else 1e-5
+
+
+def assert_acts_as(operator, matrix, tolerance=None):
+    x = np.random.default_rng(1).standard_normal(operator.shape[0])
+    assert mismatch(operator @ x, matrix @ x) < (tolerance or round_off(operator.space))
