@@ -1,13 +1,54 @@
-"""Adaptive sparse-grid discontinuous Galerkin methods for the wave equation, on generated OpenCL kernels."""
+"""Adaptive sparse-grid discontinuous Galerkin methods for the wave equation, on generated OpenCL kernels.
+
+The names listed here, those in `mrdg_cl.operators` and the two plugins are the public interface.
+"""
 
 from . import operators
 from .errors import DeviceError, InputError, InstabilityError, MrdgError, ResolutionWarning, SchemeWarning
 from .functions.gridded import GriddedModel
 from .functions.wavelets import Gaussian, Ricker, SampledWavelet
+from .io.case import read_case
+from .io.models import read_model
+from .io.plots import plot_elements, plot_field, plot_gather
+from .io.storage import load, resume, save
 from .space.field import Field
 from .space.space import Space
+from .tuning import tune
 from .wave.evolve import evolve
 from .wave.problem import PointSource, Receivers, WaveProblem
 from .wave.scheme import ipdg
 from .wave.simulation import Simulation, solve
 from .wave.solution import Solution
+
+__all__ = [
+    "DeviceError",
+    "Field",
+    "Gaussian",
+    "GriddedModel",
+    "InputError",
+    "InstabilityError",
+    "MrdgError",
+    "PointSource",
+    "Receivers",
+    "ResolutionWarning",
+    "Ricker",
+    "SampledWavelet",
+    "SchemeWarning",
+    "Simulation",
+    "Solution",
+    "Space",
+    "WaveProblem",
+    "evolve",
+    "ipdg",
+    "load",
+    "operators",
+    "plot_elements",
+    "plot_field",
+    "plot_gather",
+    "read_case",
+    "read_model",
+    "resume",
+    "save",
+    "solve",
+    "tune",
+]

@@ -1,5 +1,6 @@
 """What is to be solved: u_tt = div(c2 grad u) + f on a box."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -100,6 +101,12 @@ class WaveProblem:
         given_sources = [point_sources] if isinstance(point_sources, PointSource) else point_sources
         self.point_sources = [self._read_point_source(given) for given in given_sources]
         self.receivers = None if receivers is None else self._read_receivers(receivers)
+
+    def with_source(self, source: PointSource) -> "WaveProblem":
+        """The same problem with one more point source, as for each shot of a survey."""
+        problem = copy.copy(self)
+        problem.point_sources = [*self.point_sources, self._read_point_source(source)]
+        return problem
 
     def _read_point_source(self, given: PointSource) -> tuple[np.ndarray, Function, float]:
         if not isinstance(given, PointSource):

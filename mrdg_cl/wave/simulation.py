@@ -205,6 +205,33 @@ class Simulation(Evolution):
                 stacklevel=2,
             )
 
+    def derived(self) -> dict[str, Any]:
+        """What was chosen for the settings that were left open."""
+        longest = self.longest_step(self.space.levels)
+        return {"medium": self.medium.description, "stepper": self._step_size.stepper, "longest_first_step": min(longest, self.t_end)}
+
+    def progress(self) -> dict[str, Any]:
+        """All that later steps depend on, apart from the grid, the fields and the traces."""
+        state = {"t": self.t, "steps": self.steps, "energy_initial": self.energy_initial, "warned": self._warned}
+        state |= {"budget": self.watch.budget + self.watch.work(), "coarsest": self.watch.coarsest}
+        if (adaptivity := self.adaptivity) is not None:
+            state |= {"size": adaptivity.tolerance.size, "steps_since": adaptivity.steps_since, "unresolved": adaptivity.unresolved}
+        return state
+
+    def restore(self, state: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+        """Take up where the run that gave this `progress` and these arrays left off."""
+        self.space.grid.assign(keys.check_elements(arrays["elements"], self.method.level))
+        self.t, self.steps, self.energy_initial, self._warned = (state[key] for key in ("t", "steps", "energy_initial", "warned"))
+        for field, name in zip(self.fields, "uv"):
+            field.vector.swap(self.space.field(arrays[name]).vector)
+            field.t = self.t
+        self.watch.budget, self.watch.coarsest = state["budget"], state["coarsest"]
+        if (adaptivity := self.adaptivity) is not None:
+            adaptivity.tolerance.size, adaptivity.steps_since = state["size"], state["steps_since"]
+            adaptivity.unresolved = state["unresolved"]
+        if self.recorder is not None:
+            self.recorder.restore(arrays["recorded"])
+
     def solution(self) -> Solution:
         """The present state, as a copy that later steps leave alone."""
         if self.t < self.t_end:

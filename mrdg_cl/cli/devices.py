@@ -1,0 +1,21 @@
+"""`mrdg-cl devices`."""
+
+from argparse import Namespace
+
+from ..device.select import all_devices, candidates, describe, has_float64, is_gpu
+from ..errors import InputError
+
+
+def main(_: Namespace) -> None:
+    try:
+        default = candidates()[0]
+    except InputError:  # PYOPENCL_CTX names no device, and this list is how the user finds out what to write
+        default = None
+    for label, device in all_devices().items():
+        traits = [
+            "GPU" if is_gpu(device) else "CPU",
+            f"{device.max_compute_units} compute units",
+            f"{device.global_mem_size / 2**30:.1f} GiB",
+            "float64" if has_float64(device) else "float32 only",
+        ]
+        print(f"{label}  {describe(device)}: {', '.join(traits)}{'  [default]' * (device == default)}")

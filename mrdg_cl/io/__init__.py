@@ -1,0 +1,1 @@
+"""Case files, models, stored solutions, results and plots."""

@@ -1,0 +1,79 @@
+"""Writing traces as .npy, CSV and SEG-Y."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..wave.solution import Traces
+from .files import replacing, require, write_array
+from .models import METRES
+
+LARGEST_SHORT = 32767  # SEG-Y keeps the interval and the sample count in two signed bytes
+
+
+def write_npy(folder: Path, traces: Traces) -> None:
+    for name, array in (("traces", traces.values), ("trace_times", traces.times), ("receivers", traces.positions)):
+        write_array(folder / f"{name}.npy", array)
+
+
+def write_csv(path: Path, traces: Traces) -> None:
+    header = ",".join(["t", *(f"receiver_{number + 1}" for number in range(len(traces.values)))])
+    with replacing(path) as aside:
+        np.savetxt(aside, np.column_stack([traces.times, traces.values.T]), "%.12g", ",", header=header, comments="")
+
+
+def check_segy(dimension: int, interval: float, t_end: float) -> None:
+    require("segyio", "Writing SEG-Y", "segy")
+    microseconds = interval * 1e6
+    if dimension > 3:
+        raise InputError("SEG-Y has room for three coordinates. In more dimensions, write traces as npy or csv.")
+    if abs(microseconds - round(microseconds)) > 1e-6 * microseconds or microseconds > LARGEST_SHORT:
+        raise InputError(
+            f"SEG-Y needs receivers.interval to be a whole number of microseconds up to {LARGEST_SHORT}, and it is "
+            f"{microseconds:g}. Change it, or write traces as npy or csv."
+        )
+    if t_end / interval >= LARGEST_SHORT:
+        raise InputError(f"SEG-Y holds up to {LARGEST_SHORT} samples a trace. Raise receivers.interval, or use npy or csv.")
+
+
+def _east_north_depth(points: np.ndarray) -> np.ndarray:
+    """The last direction is depth."""
+    return np.insert(points, [points.shape[1] - 1] * (3 - points.shape[1]), 0.0, axis=1)
+
+
+def write_segy(path: Path, traces: Traces, interval: float, length_unit: str = "m", shot: int = 1) -> None:
+    segyio = require("segyio", "Writing SEG-Y", "segy")
+    field, microseconds, feet = segyio.TraceField, round(interval * 1e6), length_unit == "ft"
+    to_header = 1.0 if feet else METRES[length_unit]
+    receivers = _east_north_depth(traces.positions) * to_header
+    source = _east_north_depth(traces.sources)[0] * to_header if len(traces.sources) else np.zeros(3)
+    # Headers hold whole numbers, and a power of ten that divides them.
+    largest = max(abs(receivers).max(), abs(source).max())
+    divisor = next((divisor for divisor in (10_000, 1000, 100, 10) if largest * divisor < 2**31 - 1), 1)
+    spec = segyio.spec()
+    spec.format, spec.samples, spec.tracecount = 5, traces.times * 1000, len(receivers)
+    with replacing(path) as aside, segyio.create(str(aside), spec) as file:
+        notes = {1: "Synthetic traces of u, computed by mrdg_cl", 2: f"Lengths in {'feet' if feet else 'metres'}; elevation = -depth"}
+        file.text[0] = segyio.tools.create_text_header(notes)
+        file.bin.update(hdt=microseconds, dto=microseconds, mfeet=1 + feet, rev=1, trflag=1)
+        for index, (receiver, values) in enumerate(zip(receivers, traces.values)):
+            apart = receiver - source
+            scaled = {
+                **dict(zip((field.SourceX, field.SourceY, field.SourceDepth), source)),
+                **dict(zip((field.GroupX, field.GroupY, field.ReceiverGroupElevation), receiver * [1, 1, -1])),
+            }
+            file.header[index] = {key: round(value * divisor) for key, value in scaled.items()} | {
+                field.TRACE_SEQUENCE_LINE: index + 1,
+                field.TRACE_SEQUENCE_FILE: index + 1,
+                field.FieldRecord: shot,
+                field.TraceNumber: index + 1,
+                field.TraceIdentificationCode: 1,
+                field.offset: round(np.copysign(np.hypot(*apart[:2]), apart[0])),
+                field.ElevationScalar: -divisor,
+                field.SourceGroupScalar: -divisor,
+                field.CoordinateUnits: 1,
+                field.TRACE_SAMPLE_COUNT: len(values),
+                field.TRACE_SAMPLE_INTERVAL: microseconds,
+            }
+            file.trace[index] = values.astype(np.float32)
