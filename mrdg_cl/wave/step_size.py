@@ -92,9 +92,11 @@ class StepSize:
         if method.dt is not None:
             return method.dt
         if self.follows_paper:
-            widths = scheme.space.box.cell_widths(levels)
-            cfl = (0.1 if len(levels) <= 2 else 0.05) / max(1.0, scheme.medium.largest**0.5)
-            return cfl / sum(1 / width for width in widths) if method.grid == "adaptive" else cfl * min(widths)
+            widths, adaptive = scheme.space.box.cell_widths(levels), method.grid == "adaptive"
+            # The paper's text has 0.05 for all of 3D, but its adaptive constant-medium runs were made with 0.1.
+            cfl = 0.1 if len(levels) <= 2 or (adaptive and scheme.medium.scheme == "constant") else 0.05
+            cfl /= max(1.0, scheme.medium.largest**0.5)
+            return cfl / sum(1 / width for width in widths) if adaptive else cfl * min(widths)
         omega, decay = self._rates(levels)
         safety = SAFETY if scheme.is_symmetric else INTERPOLATION_SAFETY
         stable = safety * stable_step(self.stepper, math.hypot(omega, self._frequency), decay, self._t_end)
