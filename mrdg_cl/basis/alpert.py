@@ -40,6 +40,15 @@ def to_hierarchy(cells: np.ndarray) -> np.ndarray:
     return result
 
 
+def from_hierarchy(elements: np.ndarray) -> np.ndarray:
+    """The inverse of `to_hierarchy`."""
+    cells, size = elements[..., :1, :], elements.shape[-1]
+    while (count := cells.shape[-2]) < elements.shape[-2]:
+        both = np.concatenate([cells, elements[..., count : 2 * count, :]], axis=-1) @ two_scale(size)
+        cells = both.reshape(*both.shape[:-2], 2 * count, size)
+    return cells
+
+
 @cache
 def hierarchy_matrix(size: int, level: int) -> np.ndarray:
     """`to_hierarchy` as a dense matrix."""

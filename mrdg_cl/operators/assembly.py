@@ -33,7 +33,7 @@ def assemble(form: Form | FormOnMesh, space: Space) -> Operator:
     if not isinstance(space, Space):
         raise InputError(f"assemble(form, space) needs a Space, not {type(space).__name__}.")
     operator = FormOperator(space, form)
-    operator.lowered()  # so that a bad form fails here
+    operator.prepared()  # so that a bad form fails here
     return operator
 
 
