@@ -1,6 +1,8 @@
 <%inherit file="/base.mako"/>
 ## For each element: its indicator, and the square of its present size, both times `scale`.
 ## The size is |u| + tau |w|. With a residual g, the indicator also looks one Euler step ahead.
+## Nor is it less than |u| times the element's rate, which is rates[axis] on [0, 1] and doubles with each halving.
+<%include file="/grid/table.mako"/>
 <%
     team = min(16, 1 << (block.bit_length() - 1)) if gpu else 1
     width = 1 if gpu else max(w for w in (1, 2, 4, 8) if block % w == 0)
@@ -14,7 +16,8 @@ INLINE real across(${kind} v)
     return ${" + ".join(f"v.s{lane}" for lane in range(width)) if width > 1 else "v"};
 }
 
-__kernel void run(const int count, VECTOR(u), VECTOR(w), VECTOR(g), const real4 settings, __global real2 *indicators)
+__kernel void run(const int count, __global const ulong *keys, VECTOR(u), VECTOR(w), VECTOR(g), const real4 settings,
+                  const real8 rates, __global real2 *indicators)
 {
     OPEN(u);
     OPEN(w);
@@ -53,7 +56,12 @@ __kernel void run(const int count, VECTOR(u), VECTOR(w), VECTOR(g), const real4 
 % endif
         const real4 norms = sqrt(squares);
         const real size = norms.x + tau * norms.y;
-        if (member == 0 && slot < count)
-            indicators[slot] = (real2)(max(present_weight * size, norms.z + tau * norms.w), size * size);
+        if (member == 0 && slot < count) {
+            real indicator = max(present_weight * size, norms.z + tau * norms.w);
+% for axis in range(dimension):
+            indicator = max(indicator, norms.x * rates.s${axis} * (1 << depth_of(number_in(keys[slot], ${axis}))));
+% endfor
+            indicators[slot] = (real2)(indicator, size * size);
+        }
     }
 }

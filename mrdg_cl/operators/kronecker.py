@@ -15,9 +15,10 @@ from ..device.launch import Plan, Vector
 from ..grid.keys import Levels
 from ..space.chain import Link, plan_chain
 from ..space.space import Space
+from .enclosing import plan_on_full_grid
 from .forms import Atom, Face, Term, Volume
 from .line import Line
-from .programs import form_link, level_link, triangular_links
+from .programs import form_link, triangular_links
 
 Split = tuple[tuple[int, Atom], ...]
 IDENTITY = Volume(0, 0)
@@ -34,7 +35,7 @@ class Kronecker:
     """Terms without weights. Those that differ in their core alone become one product."""
 
     def __init__(self, space: Space, terms: Iterable[Term], levels: Levels, size: int | None = None) -> None:
-        self.space, size = space, size or space.size
+        self.space, self._levels, size = space, levels, size or space.size
         sums: dict[tuple[Split, int], dict[Atom, float]] = defaultdict(lambda: defaultdict(float))
         for term in terms:
             axis, atom, split = core_of(term)
@@ -45,7 +46,7 @@ class Kronecker:
             for (split, axis), atoms in sums.items()
         ]
         self._whole = cache(lambda line: form_link(line, space.runtime))
-        self._parts = cache(self._split)
+        self._parts = cache(lambda line: triangular_links(line, space.runtime))
 
     @cached_property
     def links(self) -> list[Link]:
@@ -53,39 +54,24 @@ class Kronecker:
         assert not any(split for split, _ in self.products)
         return [self._whole(core) for _, core in self.products]
 
-    def _split(self, line: Line) -> tuple[list[list[Link]], list[list[Link]]]:
-        """L and U, each a sum of chains."""
-        runtime = self.space.runtime
-        if not line.has_faces:
-            coarser, finer = triangular_links(line, runtime)
-            return [[coarser]], [[finer]]
-
-        # Faces couple elements that are not ancestors of each other, so this goes one level at a time.
-        def part(level: int, sources: range) -> list[Link]:
-            return [level_link(line, sources, runtime), self._whole(line), level_link(line, range(level, level + 1), runtime)]
-
-        levels = range(line.level + 1)
-        return [part(level, levels[:level]) for level in levels], [part(level, levels[level:]) for level in levels]
-
     def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
-        return self._plan(self.products, x, y, alpha, accumulate)
-
-    def _sum(self, chains: list[list[Link]], x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
-        space, plan = self.space, []
-        for chain in chains:
-            if len(chain) == 1:
-                plan += plan_chain(space.sweeper, chain, space.shape, x, y, alpha, accumulate)
-            else:
-                with space.grid.arrays.temporary(space.block) as between:
-                    plan += plan_chain(space.sweeper, chain[:1], space.shape, x, between)
-                    plan += self._sum([chain[1:]], between, y, alpha, accumulate)
-            accumulate = True
+        # The split relies on a factor that couples an element only to its ancestors and descendants. Faces couple
+        # it to neighbours too, so a product with faces in two directions needs the full grid.
+        rare = [(split, core) for split, core in self.products if any(line.has_faces for line in split)]
+        plan = self._plan([product for product in self.products if product not in rare], x, y, alpha, accumulate)
+        if rare:
+            chains = [[self._whole(line) for line in (*split, core)] for split, core in rare]
+            plan += plan_on_full_grid(self.space, self._levels, chains, x, y, alpha, accumulate or bool(plan))
         return plan
 
+    def _sweep(self, link: Link, x: Vector, y: Vector, alpha: float = 1.0, accumulate: bool = False) -> Plan:
+        return plan_chain(self.space.sweeper, [link], self.space.shape, x, y, alpha, accumulate)
+
     def _plan(self, products: list[tuple[list[Line], Line]], x: Vector, y: Vector, alpha: float, add: bool) -> Plan:
+        plan: Plan = []
         # The last direction shuffles its lines, so it goes first and need not read y.
-        plain = sorted((core for split, core in products if not split), key=lambda line: -line.axis)
-        plan = self._sum([[self._whole(core)] for core in plain], x, y, alpha, add)
+        for core in sorted((core for split, core in products if not split), key=lambda line: -line.axis):
+            plan += self._sweep(self._whole(core), x, y, alpha, add or bool(plan))
         sharing = defaultdict(list)
         for split, core in products:
             if split:
@@ -93,11 +79,9 @@ class Kronecker:
         for line, rest in sharing.items():
             coarser, finer = self._parts(line)
             with self.space.grid.arrays.temporary(self.space.block) as between:
-                add = add or bool(plan)
-                plan += self._plan(rest, x, between, 1.0, False)
-                plan += self._sum(coarser, between, y, alpha, add)
-                plan += self._sum(finer, x, between, 1.0, False)
-                plan += self._plan(rest, between, y, alpha, True)
+                started = add or bool(plan)
+                plan += self._plan(rest, x, between, 1.0, False) + self._sweep(coarser, between, y, alpha, started)
+                plan += self._sweep(finer, x, between) + self._plan(rest, between, y, alpha, True)
         return plan
 
     def diagonal(self) -> np.ndarray:

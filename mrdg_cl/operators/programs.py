@@ -48,12 +48,6 @@ def from_finer(size: int) -> Program:
     return Program("finer", (Pass("up", steps, [("y", [(identity, "right"), (to_wavelets, "x")])]),), 2 * size**2)
 
 
-@cache
-def by_level(size: int) -> Program:
-    steps: list[Step] = [("y", [(Table(0, size, size), "x")])]
-    return Program("levels", (Pass("down", steps, steps),), size**2)
-
-
 def _row_numbers(line: Line, depths: int) -> np.ndarray:
     """The cell that each row of a table stands for (see row_of in sweep/common.mako). Row 0 is the root's."""
     if not line.uniform:
@@ -85,11 +79,3 @@ def triangular_links(line: Line, runtime: Runtime) -> tuple[Link, Link]:
         Link(line.axis, from_coarser(size), Tables(coarser, line.uniform)),
         Link(line.axis, from_finer(size), Tables(finer, line.uniform)),
     )
-
-
-def level_link(line: Line, levels: range, runtime: Runtime) -> Link:
-    """Keeps the elements of these levels, and zeroes the others."""
-    level_of_row = np.arange(4 * (line.level + 1)) // 4 + 1
-    level_of_row[0] = 0
-    rows = np.isin(level_of_row, levels)[:, None, None] * np.eye(line.size)
-    return Link(line.axis, by_level(line.size), Tables(runtime.upload(rows), True))

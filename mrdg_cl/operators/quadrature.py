@@ -11,14 +11,15 @@ from functools import cache
 import numpy as np
 
 from ..basis.legendre import gauss, legendre, traces
-from ..device.launch import Plan, Ref, Vector
+from ..device.launch import Plan, Vector
 from ..errors import InputError
 from ..functions.function import Function, sample_points
 from ..grid.keys import Levels
 from ..space.box import Box
-from ..space.chain import Link, plan_chain
+from ..space.chain import Link
 from ..space.program import Pass, Program, Step, Weighted, ascend, descend
 from ..space.space import Space
+from .enclosing import plan_on_full_grid
 from .forms import ABOVE, Atom, Face, Term, Volume
 from .kronecker import IDENTITY, core_of
 from .line import face_coordinates, face_mask
@@ -99,7 +100,6 @@ class Quadrature:
         cells = 1 << sum(levels)
         largest = cells * points ** (space.dimension - 1) * (points + 12.0) * space.dtype.itemsize
         space.runtime.check_fits("Quadrature on the enclosing full grid", largest * (len(groups) + 1), largest)
-        self.full = space.enclosing(levels)
         self._chains = [self._chain(axis, dict(split), parts) for (axis, split), parts in groups.items()]
 
     def _chain(self, core: int, others: dict[int, Volume], parts: list[tuple[float, Atom, Function]]) -> list[Link]:
@@ -151,18 +151,4 @@ class Quadrature:
         return rows
 
     def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
-        space, full = self.space, self.full
-        inward, outward, seen = Ref(space.runtime.allocate(4 * full.grid.count)), Ref(), [0]
-        matches = [full.grid.match(space.grid, inward), space.grid.match(full.grid, outward)]
-
-        def follow_grid() -> None:
-            if seen[0] != space.grid.revision:
-                seen[0], outward.value = space.grid.revision, space.runtime.allocate(4 * space.grid.count)
-                for match in matches:
-                    match()
-
-        with full.grid.arrays.temporary(space.block) as given, full.grid.arrays.temporary(space.block) as result:
-            plan: Plan = [follow_grid, full.grid.arrays.gather(inward, space.block, x, given)]
-            for index, links in enumerate(self._chains):
-                plan += plan_chain(full.sweeper, links, space.shape, given, result, accumulate=index > 0)
-            return [*plan, space.grid.arrays.gather(outward, space.block, result, y, alpha, accumulate)]
+        return plan_on_full_grid(self.space, self.levels, self._chains, x, y, alpha, accumulate)

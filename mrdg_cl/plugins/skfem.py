@@ -1,7 +1,8 @@
 """Fields and operators on the coefficient vectors of scikit-fem. It needs the extra `skfem`."""
 
 import math
-from functools import cached_property
+from collections.abc import Iterator
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator, splu
 
 from ..basis.alpert import from_hierarchy, to_hierarchy
 from ..basis.legendre import legendre
+from ..basis.panels import cell_rule
 from ..errors import InputError, check_choice
 from ..operators import Operator
 from ..space.field import Field
@@ -23,7 +25,8 @@ except ImportError as error:
 
 __all__ = ["as_linear_operator", "from_skfem", "to_skfem"]
 
-MOST_ENTRIES = 1 << 30
+MOST_ENTRIES = 1 << 28
+POINTS_TO_FIND = 512
 ENTRIES_AT_ONCE = 1 << 22
 HIGHEST_SIMPLEX_RULE = {2: 19, 3: 8}
 
@@ -34,8 +37,9 @@ def to_skfem(field: Field, basis: Any, method: str = "projection") -> np.ndarray
     Either is exact if the basis's space holds the field's.
     """
     if check_choice("method", method, ["projection", "interpolation"]) == "projection":
-        transfer = _Transfer(field.space, basis)
-        return splu(transfer.mass).solve(transfer.transposed(field.coefficients))
+        load = _Transfer(field.space, basis, onto_ours=False).transposed(field.coefficients)
+        mass = skfem.BilinearForm(lambda u, v, _: u * v).assemble(skfem.CellBasis(basis.mesh, basis.elem))
+        return splu(mass.tocsc()).solve(load)
     _check_basis(basis, field.space)
     if not np.isfinite(basis.doflocs).all() or not _is_nodal(basis.elem):
         raise InputError(f"{type(basis.elem).__name__} is not a nodal element. Use method='projection'.")
@@ -48,10 +52,9 @@ def to_skfem(field: Field, basis: Any, method: str = "projection") -> np.ndarray
 
 def from_skfem(coefficients: Any, basis: Any, space: Space) -> Field:
     """The L2 projection of a scikit-fem function on our space. It is exact if our space holds the function."""
-    transfer = _Transfer(space, basis)
+    transfer = _Transfer(space, basis, onto_ours=True)
     if np.shape(coefficients) != (basis.N,):
         raise InputError(f"The basis has {basis.N} functions, but the coefficients have the shape {np.shape(coefficients)}.")
-    transfer.check_covers()
     return space.field(transfer.forward(coefficients))
 
 
@@ -60,8 +63,7 @@ def as_linear_operator(operator: Operator, basis: Any) -> LinearOperator:
 
     On the DG basis of a full grid's own mesh and degree, that is the matrix which scikit-fem would assemble.
     """
-    transfer = _Transfer(operator.space, basis)
-    transfer.check_covers()
+    transfer = _Transfer(operator.space, basis, onto_ours=True)
     return LinearOperator(
         (basis.N, basis.N),
         matvec=lambda x: transfer.transposed(operator @ transfer.forward(x.ravel())),
@@ -86,38 +88,63 @@ def _check_basis(basis: Any, space: Space) -> None:
 class _Transfer:
     """Inner products between the two bases, through the Legendre polynomials on our finest mesh."""
 
-    def __init__(self, space: Space, basis: Any) -> None:
+    def __init__(self, space: Space, basis: Any, onto_ours: bool) -> None:
+        """Where the meshes do not nest, quadrature follows the cells of the basis that is projected onto."""
         _check_basis(basis, space)
         self._space, self._basis, self._levels = space, basis, space.levels
-        self._cells = [1 << level for level in space.levels]
-        points, weights = self._rule()
-        if (entries := max(basis.nelems * len(weights), math.prod(self._cells)) * space.block) > MOST_ENTRIES:
+        self._cells, mesh = [1 << level for level in space.levels], basis.mesh
+        if onto_ours and not math.isclose(filled := basis.dx.sum() / space.box.volume, 1, rel_tol=1e-6):
+            raise InputError(f"The mesh covers {filled:.1%} of the space's box, and must fill it.")
+        extents = np.ptp(mesh.p[:, mesh.t], axis=1).max(axis=1) / space.box.cell_widths(space.levels)
+        cuts = max(0, math.ceil(math.log2(extents.max()) - 1e-9))
+        pieces = max(basis.nelems * 2.0 ** (cuts * space.dimension), math.prod(self._cells))
+        if pieces * space.block**2 > MOST_ENTRIES:
             raise InputError(
-                f"Projecting between these meshes takes {float(entries):.2g} values, since it works on the space's finest "
-                "mesh. Lower the level, or use to_skfem(..., method='interpolation') and space.project."
+                f"Projecting between these meshes works on the space's finest mesh, here {pieces:.2g} cells. "
+                "Lower the level, or use to_skfem(..., method='interpolation') and space.project."
             )
-        self.volume, self._products = 0.0, sparse.csr_array((math.prod(self._cells) * space.block, basis.N))
-        chunks = np.array_split(np.arange(basis.nelems), min(basis.nelems, entries // ENTRIES_AT_ONCE + 1))
-        for elements in chunks:
-            part = skfem.CellBasis(basis.mesh, basis.elem, elements=elements, quadrature=(points, weights))
-            self._products += self._legendre_at(part).T @ self._weighted_basis(part)
-            self.volume += part.dx.sum()
+        reference = type(mesh).init_refdom().refined(cuts)
+        rule = self._on_our_cells(extents) if onto_ours and not self._nests(reference) else self._on_their_cells(reference)
+        self._products = sum(self._legendre_at(x).T @ weighted_basis for x, weighted_basis in rule)
 
-    def _rule(self) -> tuple[np.ndarray, np.ndarray]:
-        """On the reference cell, cut until its pieces are no larger than our cells. If the meshes nest, it is exact."""
-        space, mesh = self._space, self._basis.mesh
-        extents = np.ptp(mesh.p[:, mesh.t], axis=1).max(axis=1) / space.box.cell_widths(self._levels)
-        pieces = type(mesh).init_refdom().refined(max(0, math.ceil(math.log2(extents.max()) - 1e-9)))
-        order = self._basis.elem.maxdeg + space.degree
-        if mesh.t.shape[0] == space.dimension + 1 > 2:
+    def _nests(self, reference: Any) -> bool:
+        """Whether each piece of their cells lies within one of ours."""
+        corners = self._basis.mapping.F(reference.p)[:, :, reference.t]
+        scaled = [self._space.box.fractions(axis, x) * cells for axis, (x, cells) in enumerate(zip(corners, self._cells))]
+        return all((np.floor(x.min(axis=1) + 1e-9) == np.floor(x.max(axis=1) - 1e-9)).all() for x in scaled)
+
+    def _on_their_cells(self, reference: Any) -> Iterator[tuple[np.ndarray, sparse.sparray]]:
+        """Points, and their basis there times the weights. The reference cell is cut into pieces no larger than our cells."""
+        space, basis = self._space, self._basis
+        order = basis.elem.maxdeg + space.degree
+        if basis.mesh.t.shape[0] == space.dimension + 1 > 2:
             order = min(order + (space.dimension - 1) * space.degree, HIGHEST_SIMPLEX_RULE[space.dimension])
-        points, weights = get_quadrature(mesh.refdom, order)
-        mapping = pieces.mapping()
-        return mapping.F(points).reshape(space.dimension, -1), (abs(mapping.detDF(points)) * weights).ravel()
+        points, weights = get_quadrature(basis.mesh.refdom, order)
+        mapping = reference.mapping()
+        rule = mapping.F(points).reshape(space.dimension, -1), (abs(mapping.detDF(points)) * weights).ravel()
+        chunks = min(basis.nelems, basis.nelems * len(rule[1]) * space.block // ENTRIES_AT_ONCE + 1)
+        for elements in np.array_split(np.arange(basis.nelems), chunks):
+            part = skfem.CellBasis(basis.mesh, basis.elem, elements=elements, quadrature=rule)
+            values = np.array([np.asarray(function[0]) * part.dx for function in part.basis])
+            rows, columns = np.broadcast_arrays(np.arange(part.dx.size).reshape(part.dx.shape), part.element_dofs[:, :, None])
+            matrix = sparse.csr_array((values.ravel(), (rows.ravel(), columns.ravel())), (part.dx.size, basis.N))
+            yield np.array(part.global_coordinates()).reshape(space.dimension, -1), matrix
 
-    def _legendre_at(self, part: Any) -> sparse.csr_array:
+    def _on_our_cells(self, extents: np.ndarray) -> Iterator[tuple[np.ndarray, sparse.sparray]]:
+        """The same with our cells, cut into pieces no larger than theirs."""
+        space, box = self._space, self._space.box
+        levels = [level + max(0, math.ceil(-math.log2(extent))) for level, extent in zip(space.levels, extents)]
+        rules = [cell_rule(level, points=space.size + 1) for level in levels]
+        grid = np.meshgrid(*[box.coordinate(axis, rule.x.ravel()) for axis, rule in enumerate(rules)], indexing="ij")
+        points = np.reshape(grid, (space.dimension, -1))
+        weights = reduce(np.multiply.outer, [rule.weights.ravel() for rule in rules]).ravel() * math.prod(box.cell_widths(levels))
+        # scikit-fem's search costs the square of the number of points that it is given at once.
+        values = [self._basis.probes(part) for part in np.array_split(points, len(weights) // POINTS_TO_FIND + 1, axis=1)]
+        yield points, sparse.diags_array(weights) @ sparse.vstack(values).tocsr()
+
+    def _legendre_at(self, x: np.ndarray) -> sparse.csr_array:
         """(points, coefficients), with the columns ordered (cell, degree) by (cell, degree) along each axis."""
-        space, x = self._space, np.array(part.global_coordinates()).reshape(self._space.dimension, -1)
+        space = self._space
         values, columns = np.ones((x.shape[1], 1)), np.zeros((x.shape[1], 1), np.int64)
         for axis, cells in enumerate(self._cells):
             scaled = space.box.fractions(axis, x[axis]) * cells
@@ -126,20 +153,7 @@ class _Transfer:
             values = (values[:, :, None] * own[:, None]).reshape(len(cell), -1)
             columns = ((columns * cells + cell[:, None])[:, :, None] * space.size + np.arange(space.size)).reshape(len(cell), -1)
         starts = np.arange(len(values) + 1) * space.block
-        return sparse.csr_array((values.ravel(), columns.ravel(), starts), (len(values), self._products.shape[0]))
-
-    def _weighted_basis(self, part: Any) -> sparse.csr_array:
-        values = np.array([np.asarray(function[0]) * part.dx for function in part.basis])
-        rows, columns = np.broadcast_arrays(np.arange(part.dx.size).reshape(part.dx.shape), part.element_dofs[:, :, None])
-        return sparse.csr_array((values.ravel(), (rows.ravel(), columns.ravel())), (part.dx.size, self._basis.N))
-
-    @cached_property
-    def mass(self) -> sparse.csc_matrix:
-        return skfem.BilinearForm(lambda u, v, _: u * v).assemble(skfem.CellBasis(self._basis.mesh, self._basis.elem)).tocsc()
-
-    def check_covers(self) -> None:
-        if not math.isclose(self.volume, self._space.box.volume, rel_tol=1e-6):
-            raise InputError(f"The mesh covers {self.volume / self._space.box.volume:.1%} of the space's box, and must fill it.")
+        return sparse.csr_array((values.ravel(), columns.ravel(), starts), (len(values), math.prod(self._shape)))
 
     def _active(self) -> tuple[Any, ...]:
         if self._space.levels != self._levels:

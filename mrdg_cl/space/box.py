@@ -1,6 +1,7 @@
 """The domain, and where points lie in its meshes."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,7 +51,7 @@ class Box:
     def ranges(self) -> dict[int, tuple[float, float]]:
         return dict(enumerate(self.intervals))
 
-    def cell_widths(self, levels: tuple[int, ...]) -> tuple[float, ...]:
+    def cell_widths(self, levels: Sequence[int]) -> tuple[float, ...]:
         return tuple(width / 2**level for width, level in zip(self.widths, levels))
 
     def nudge(self, axis: int) -> float:

@@ -33,7 +33,7 @@ class Field:
     def array(self) -> cl_array.Array:
         """The coefficients on the device, not copied. Ask again after the space has changed."""
         space = self.space
-        return cl_array.Array(space.queue, (space.dof,), space.dtype, space.runtime.allocator, data=self.vector.value)
+        return cl_array.Array(space.queue, (space.dof,), space.dtype, allocator=space.runtime.allocator, data=self.vector.value)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
         return np.asarray(self.coefficients, dtype=dtype)

@@ -13,14 +13,23 @@ COARSEN_FRACTION = 0.1  # elements below this fraction of the tolerance are remo
 class Indicator:
     """Fills a selection's indicators from one field u or from two, u and w, in units of a tolerance."""
 
-    def __init__(self, selection: Selection, block: int, fields: Sequence[Vector], residual: Vector | None = None) -> None:
+    def __init__(
+        self,
+        selection: Selection,
+        block: int,
+        fields: Sequence[Vector],
+        residual: Vector | None = None,
+        rates: Sequence[float] = (),
+    ) -> None:
+        """With `rates`, one for each axis, an indicator is at least |u| times the rate over the element's relative width."""
         grid = selection.grid
         self._selection, self._runtime, self._settings, self._indicators = selection, grid.runtime, Ref(), Ref()
         reals = block * (len(fields) + (residual is not None))
-        self._launch = grid.runtime.launch(
+        self._launch = grid.launch(
             "indicate",
-            [grid.count_argument, fields[0], fields[-1], residual or fields[0], self._settings, self._indicators],
-            lambda: (4.0 * reals * grid.count, float(reals * grid.count * grid.runtime.dtype.itemsize)),
+            [grid.count_argument, grid.keys, fields[0], fields[-1], residual or fields[0], self._settings]
+            + [np.pad(np.array(rates, grid.runtime.dtype), (0, 8 - len(rates))), self._indicators],
+            work=lambda: (4.0 * reals * grid.count, float(reals * grid.count * grid.runtime.dtype.itemsize)),
             block=block,
             fields=len(fields),
             predict=residual is not None,

@@ -22,6 +22,7 @@ class Tolerance:
     rtol: float | None
     tau: float = 1.0
     size: float = 0.0
+    speed: float = 0.0  # of the fastest wave; 0 leaves the indicator as the paper has it
 
     @property
     def value(self) -> float:
@@ -34,8 +35,11 @@ class Adaptivity:
     def __init__(self, space: Space, stepper: Stepper, tolerance: Tolerance, steps_between: Callable[[float], int]) -> None:
         self.space, self.stepper, self.tolerance, self._steps_between = space, stepper, tolerance, steps_between
         self.selection, self.residual = space.selection, self._residual_to_predict_with()
-        self._present = Indicator(self.selection, space.block, stepper.state)
-        self._predicted = Indicator(self.selection, space.block, stepper.state, stepper.residuals[self.residual])
+        # Dropping a part of u sets off a wave at the element's own frequency. An element stays if the w of that
+        # wave would be above the tolerance, or else it would come back as noise and refine the grid all over.
+        rates = [COARSEN_FRACTION * tolerance.tau * tolerance.speed * 2 * space.size / width for width in space.box.widths]
+        self._present = Indicator(self.selection, space.block, stepper.state, rates=rates)
+        self._predicted = Indicator(self.selection, space.block, stepper.state, stepper.residuals[self.residual], rates)
         self.steps_since = 0
         self.unresolved = False  # the tolerance was not met on the finest level
 

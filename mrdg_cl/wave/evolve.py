@@ -77,20 +77,27 @@ class _UserEvolution(Evolution):
         if eps is None:
             write()
         else:
-            self.adaptivity = Adaptivity(space, self.stepper, Tolerance(check_positive("eps", eps), None), lambda dt: 1)
+            # A second-order operator's norm is about that of the wave equation with this speed.
+            cell = min(space.box.cell_widths(space.levels))
+            speed = math.sqrt(self._radius(space.levels) / space.dimension) * cell / space.size**2 if len(data) == 2 else 0.0
+            tolerance = Tolerance(check_positive("eps", eps), None, speed=speed)
+            self.adaptivity = Adaptivity(space, self.stepper, tolerance, lambda dt: 1)
             for projection in projections.values():
                 space.grid.include(projection.significant(eps))
             self.adaptivity.refine_initial(write)
         self._size = 0.0
         self.check()
 
-    def longest_step(self, levels: Levels) -> float:
-        if self._given_dt:
-            return self._given_dt
+    def _radius(self, levels: Levels) -> float:
         key = (levels, int(math.log(self.space.grid.count, 1.5)))
         if key not in self._estimates:
             self._estimates[key] = self._operator.norm_bound() or ESTIMATE_MARGIN * spectral_radius(self._operator)
-        radius = self._estimates[key]
+        return self._estimates[key]
+
+    def longest_step(self, levels: Levels) -> float:
+        if self._given_dt:
+            return self._given_dt
+        radius = self._radius(levels)
         omega, damping = (radius, radius) if len(self.fields) == 1 else (math.sqrt(radius), 0.0)
         return 0.95 * stable_step(self._name, omega, damping, self.t_end)
 

@@ -106,7 +106,8 @@ class Simulation(Evolution):
         accuracy = min(1e-6, 1e-3 * (method.eps or method.rtol or 0)) if adaptive else 1e-13
         data = [space.projection(function, accuracy) for function in (self.problem.u0, self.problem.v0)]
         response = Response(space, self._loads, speed, tau)
-        tolerance = Tolerance(method.eps, method.rtol, tau, data[0].norm() + tau * data[1].norm() + response.size())
+        size = data[0].norm() + tau * data[1].norm() + response.size()
+        tolerance = Tolerance(method.eps, method.rtol, tau, size, 0.0 if method.preset == "paper" else speed)
 
         def write() -> None:
             for projection, field in zip(data, self.fields):
@@ -114,7 +115,7 @@ class Simulation(Evolution):
 
         if not adaptive:
             write()
-            return tolerance.size
+            return size
         pins = [np.zeros((1, space.dimension), np.int64)]
         if self.medium.scheme == "quadrature":
             # Quadrature sees the medium only on the finest active mesh, so that is held at its finest.
@@ -127,7 +128,6 @@ class Simulation(Evolution):
         space.selection.pin(keys.union(*pins))
         kind = PaperAdaptivity if method.preset == "paper" else Adaptivity
         self.adaptivity = kind(space, self.stepper, tolerance, self._steps_between_adaptations)
-        size = tolerance.size
         self.adaptivity.refine_initial(write)
         return size
 

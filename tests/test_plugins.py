@@ -1,0 +1,266 @@
+"""UFL forms and scikit-fem's bases, against scikit-fem's own assembly."""
+
+import itertools
+import subprocess
+import sys
+
+import basix.ufl
+import numpy as np
+import pytest
+import reference
+import skfem
+import ufl
+from helpers import BOXES, DIRICHLET, PERIODIC, assert_acts_as, mismatch, random_space
+from numpy.polynomial import Polynomial
+from skfem.helpers import dot
+from ufl import avg, dS, ds, dx, grad, inner, jump
+
+import mrdg_cl as mr
+from mrdg_cl.plugins.skfem import as_linear_operator, from_skfem, to_skfem
+from mrdg_cl.plugins.ufl import compile_form
+
+MESHES = {2: skfem.MeshQuad, 3: skfem.MeshHex}
+
+
+def lagrange_element(d, k):
+    """Discontinuous Q_k; scikit-fem's own stop at k = 2 on faces."""
+    nodes = np.linspace(0, 1, k + 1)
+    lines = [Polynomial.fit(nodes, row, k) for row in np.eye(k + 1)]
+    indices = list(itertools.product(range(k + 1), repeat=d))
+
+    class Element(skfem.ElementH1):
+        interior_dofs, maxdeg, dofnames = len(indices), d * k, ["u"] * len(indices)
+        doflocs, refdom = nodes[np.array(indices)], MESHES[d].elem.refdom
+
+        def lbasis(self, x, i):
+            parts = [[lines[j].deriv(int(axis == m))(x[axis]) for axis, j in enumerate(indices[i])] for m in range(-1, d)]
+            return np.prod(parts[0], axis=0), np.prod(parts[1:], axis=1)
+
+    return Element()
+
+
+class Fem:
+    """scikit-fem on the mesh of a full grid."""
+
+    def __init__(self, d, k, level=2):
+        self.space, element = mr.Space.full(BOXES[:d], level, k), lagrange_element(d, k)
+        mesh = MESHES[d].init_tensor(*[np.linspace(*ends, 2**level + 1) for ends in BOXES[:d]])
+        self.cells, self.boundary = skfem.Basis(mesh, element, intorder=15), skfem.FacetBasis(mesh, element, intorder=15)
+        self.sides = [skfem.InteriorFacetBasis(mesh, element, side=side, intorder=15) for side in (0, 1)]
+        self.widths = np.array(self.space.box.cell_widths(self.space.levels))
+
+    def matrix(self, volume=None, interior=None, boundary=None):
+        """`interior` gets each function with the sign that it has in a jump along w.n."""
+        parts = [skfem.BilinearForm(form).assemble(basis) for form, basis in ((volume, self.cells), (boundary, self.boundary)) if form]
+        for (a, first), (b, second) in itertools.product(zip((1, -1), self.sides), repeat=2) if interior else []:
+            parts.append(skfem.BilinearForm(lambda u, v, w, a=a, b=b: interior(u, a, v, b, w)).assemble(first, second))
+        return sum(parts).toarray()
+
+    def ipdg(self, c2, sigma, theta=1):
+        def face(u, a, v, b, w, share=0.5):
+            flux = dot(u.grad, w.n) * b * v + theta * dot(v.grad, w.n) * a * u
+            return sigma / np.tensordot(self.widths, abs(w.n), 1) * a * u * b * v - share * c2(*w.x) * flux
+
+        return self.matrix(lambda u, v, w: c2(*w.x) * dot(u.grad, v.grad), face, lambda u, v, w: face(u, 1, v, 1, w, 1))
+
+    def assert_equals(self, operator, matrix):
+        x = np.random.default_rng(0).standard_normal((self.cells.N, 3))
+        assert mismatch(as_linear_operator(operator, self.cells) @ x, matrix @ x) < 1e-11
+
+
+class Symbols:
+    def __init__(self, d, k, family="DG", cell=None, **element):
+        cell = cell or {1: "interval", 2: "quadrilateral", 3: "hexahedron"}[d]
+        self.mesh = mesh = ufl.Mesh(basix.ufl.element("Lagrange", cell, 1, shape=(d,)))
+        self.V = ufl.FunctionSpace(mesh, basix.ufl.element(family, cell, k, **element))
+        self.u, self.v = ufl.TrialFunction(self.V), ufl.TestFunction(self.V)
+        self.x, self.n, self.h = ufl.SpatialCoordinate(mesh), ufl.FacetNormal(mesh), ufl.CellVolume(mesh) / ufl.FacetArea(mesh)
+
+    def ipdg(self, c2, sigma, theta=1):
+        u, v, n, h = self.u, self.v, self.n, self.h
+        interior = inner(avg(c2 * grad(u)), jump(v, n)) + theta * inner(jump(u, n), avg(c2 * grad(v)))
+        boundary = c2 * (inner(grad(u), n) * v + theta * inner(grad(v), n) * u)
+        return (
+            c2 * inner(grad(u), grad(v)) * dx
+            + (sigma / avg(h) * inner(jump(u, n), jump(v, n)) - interior) * dS
+            + (sigma / h * u * v - boundary) * ds
+        )
+
+
+def variable(*x, sin=np.sin):
+    return 2 + sin(x[0] * x[-1])
+
+
+@pytest.mark.parametrize("c2", [lambda *x: 1.5 + 0 * x[0], variable], ids=["constant", "variable"])
+@pytest.mark.parametrize(("d", "k"), [(2, 1), (2, 2), (2, 3), (3, 1), (3, 2)])
+def test_ipdg_is_scikit_fems_matrix(d, k, c2):
+    fem = Fem(d, k, level=2 if d == 2 else 1)
+    fem.assert_equals(mr.ipdg(fem.space, c2 if c2 is variable else 1.5, "dirichlet", 25), fem.ipdg(c2, 25))
+
+
+@pytest.mark.parametrize("d", [1, 2, 3])
+@pytest.mark.parametrize("periodic", [False, True])
+def test_ufl_sipg_is_ipdg_in_as_many_sweeps(d, periodic):
+    space = mr.Space.sparse(BOXES[:d], 4, 3)
+    compiled = compile_form(Symbols(d, 3).ipdg(1, 20), space, periodic=periodic)
+    built_in = mr.ipdg(space, 1, "periodic" if periodic else "dirichlet", 20)
+    assert_acts_as(compiled, built_in)
+    assert len(compiled.prepared()) == len(built_in.prepared())
+
+
+def test_ufl_media_written_or_bound():
+    space, s = mr.Space.sparse(BOXES[:2], 4, 3), Symbols(2, 3)
+    c2, sigma = ufl.Coefficient(s.V), ufl.Constant(s.mesh)
+    layers = ufl.conditional(ufl.lt(s.x[0], 0.25), 1, 3) * (1 + s.x[1])
+    expected = mr.ipdg(space, "where(x < 0.25, 1, 3)*(1 + y)", "dirichlet", 80)
+    assert_acts_as(compile_form(s.ipdg(layers, 80), space), expected)
+    for value in ("where(x < 0.25, 1, 3)*(1 + y)", lambda x, y: np.where(x < 0.25, 1, 3) * (1 + y)):
+        assert_acts_as(compile_form(s.ipdg(c2, sigma), space, {c2: value, sigma: 80}), expected)
+    field = space.project("2 + x*y")
+    assert_acts_as(compile_form(s.ipdg(c2, 80), space, {c2: field}), mr.ipdg(space, "2 + x*y", "dirichlet", 80), 1e-11)
+
+
+def other_forms(s, fem):
+    u, v, n, x = s.u, s.v, s.n, s.x
+    b, K = np.array([0.7, -1.2]), np.array([[1.0, 0.3], [-0.2, 2.0]])
+    outflow = (ufl.dot(ufl.as_vector(b), n) + abs(ufl.dot(ufl.as_vector(b), n))) / 2
+
+    def along(w):
+        return np.tensordot(b, w.n, 1)
+
+    def tensor(u):
+        return np.tensordot(K, u.grad, 1)
+
+    return {
+        "nipg": lambda: (s.ipdg(variable(*x, sin=ufl.sin), 3, -1), fem.ipdg(variable, 3, -1)),
+        "advection": lambda: (
+            -u * ufl.div(ufl.as_vector(b) * v) * dx + jump(outflow * u) * jump(v) * dS + outflow * u * v * ds,
+            fem.matrix(
+                lambda u, v, w: -u * np.tensordot(b, v.grad, 1),
+                lambda u, a, v, sign, w: np.maximum(a * along(w), 0) * a * u * sign * v,
+                lambda u, v, w: np.maximum(along(w), 0) * u * v,
+            ),
+        ),
+        "reaction": lambda: (
+            ufl.exp(x[0]) / (1 + x[1]) * u * v * dx + x[1] * u * v * ds(2) + u.dx(0) * v * ds((3, 4)),
+            fem.matrix(
+                lambda u, v, w: np.exp(w.x[0]) / (1 + w.x[1]) * u * v,
+                boundary=lambda u, v, w: (w.n[0] > 0.5) * w.x[1] * u * v + (abs(w.n[1]) > 0.5) * u.grad[0] * v,
+            ),
+        ),
+        "mixed": lambda: (
+            inner(ufl.as_matrix(K) * grad(u), grad(v)) * dx - inner(avg(ufl.as_matrix(K) * grad(u)), jump(v, n)) * dS,
+            fem.matrix(lambda u, v, w: dot(tensor(u), v.grad), lambda u, a, v, sign, w: -dot(tensor(u), w.n) * sign * v / 2),
+        ),
+    }
+
+
+@pytest.mark.parametrize("name", ["nipg", "advection", "reaction", "mixed"])
+def test_ufl_forms_on_full_sparse_and_adaptive_spaces(name):
+    fem = Fem(2, 2, level=3)
+    form, matrix = other_forms(Symbols(2, 2), fem)[name]()
+    full = compile_form(form, fem.space)
+    fem.assert_equals(full, matrix)
+    adaptive = random_space(1, 2, 2, level=3, count=35)
+    for space in (mr.Space.sparse(BOXES[:2], 3, 2), adaptive):
+        assert space.levels == (3, 3)
+        inclusion = reference.embedding(fem.space).T @ reference.embedding(space)
+        assert_acts_as(compile_form(form, space), inclusion.T @ full.to_scipy() @ inclusion)
+
+
+def test_ufl_coefficient_from_both_sides_of_a_face():
+    space, s = mr.Space.full([(0, 1)], 2, 1), Symbols(1, 1)
+    c = ufl.conditional(ufl.lt(s.x[0], 0.5), 1.0, 3.0)
+    harmonic = 2 * c("+") * c("-") / (c("+") + c("-"))
+    mesh = reference.Mesh(2, 2)
+    expected = mesh.jump(PERIODIC).T * np.array([1.5, 1, 1.5, 3, 0]) @ mesh.jump(PERIODIC)
+    assert_acts_as(compile_form(harmonic * jump(s.u) * jump(s.v) * dS, space, periodic=True), reference.kronecker(space, [expected]))
+
+
+def test_ufl_cell_size_follows_an_adaptive_space():
+    space = mr.Space.adaptive([(0, 1)], 7, 3)
+    operator = compile_form(Symbols(1, 3).ipdg(1, 20), space)
+    space.project("exp(-900*(x - 0.3)**2)", eps=1e-5)
+    assert space.levels[0] > 4
+    assert_acts_as(operator, reference.constant_ipdg(space, [DIRICHLET], 20))
+
+
+def test_ufl_load_vector():
+    fem, s = Fem(2, 2), Symbols(2, 2)
+    form = ufl.sin(s.x[0] * s.x[1]) * s.v * dx + s.x[0] * s.v.dx(1) * dx + s.x[1] * inner(grad(s.v), s.n) * ds(7)
+    expected = skfem.LinearForm(lambda v, w: np.sin(w.x[0] * w.x[1]) * v + w.x[0] * v.grad[1]).assemble(fem.cells)
+    expected += skfem.LinearForm(lambda v, w: (w.n[0] < -0.5) * w.x[1] * dot(v.grad, w.n)).assemble(fem.boundary)
+    load, x = compile_form(form, fem.space, tags={7: "x1_lower"}), np.random.default_rng(0).standard_normal(fem.cells.N)
+    assert load @ from_skfem(x, fem.cells, fem.space).coefficients == pytest.approx(expected @ x, rel=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("symbols", "form", "message"),
+    [
+        ({}, lambda s: s.u * s.u * s.v * dx, "not linear"),
+        ({}, lambda s: ufl.sin(s.u) * s.v * dx, "Sin.*not linear"),
+        ({}, lambda s: s.u * s.v * dS, "needs a side"),
+        ({}, lambda s: s.u * s.v * dx(1), "tag"),
+        ({}, lambda s: s.u * s.v * ds(9), r"ds\(9\)"),
+        ({}, lambda s: s.u * s.v * ufl.dP, "vertex"),
+        ({}, lambda s: s.u * s.v * dx - s.v * dx, "lhs"),
+        ({}, lambda s: s.n[0] * s.u * s.v * dx, "FacetNormal"),
+        ({}, lambda s: ufl.Coefficient(s.V) * s.u * s.v * dx, "no value"),
+        ({}, lambda s: ufl.bessel_J(0, s.x[0]) * s.u * s.v * dx, "BesselJ"),
+        ({}, lambda s: ufl.JacobianDeterminant(s.mesh) * s.u * s.v * dx, "JacobianDeterminant"),
+        ({}, lambda s: s.u.dx(0, 0, 0) * s.v * dx, "beyond order"),
+        ({"family": "Lagrange"}, lambda s: s.u * s.v * dx, "discontinuous"),
+        ({"shape": (2,)}, lambda s: inner(s.u, s.v) * dx, "scalar"),
+        ({"cell": "triangle"}, lambda s: s.u * s.v * dx, "triangle"),
+        ({"k": 2}, lambda s: s.u * s.v * dx, "degree 3"),
+    ],
+)
+def test_ufl_refusals_name_the_term(symbols, form, message):
+    with pytest.raises(mr.InputError, match=message):
+        compile_form(form(Symbols(**{"d": 2, "k": 3, **symbols})), mr.Space.sparse(BOXES[:2], 2, 3))
+
+
+@pytest.mark.parametrize("method", ["projection", "interpolation"])
+def test_fields_go_exactly_to_a_finer_basis_and_back(method):
+    space, basis = random_space(2, 2, 2, level=2, count=9), Fem(2, 3, level=3).cells
+    field = space.field(np.random.default_rng(0).standard_normal(space.dof))
+    values = to_skfem(field, basis, method)
+    assert mismatch(np.ravel(basis.interpolate(values)), field(np.reshape(basis.global_coordinates(), (2, -1)).T)) < 1e-11
+    assert mismatch(from_skfem(values, basis, space).coefficients, field.coefficients) < 1e-11
+
+
+def test_a_coarser_basis_comes_in_exactly():
+    basis = skfem.Basis(skfem.MeshQuad().refined(1), skfem.ElementQuad2())
+    values, points = np.random.default_rng(0).standard_normal(basis.N), np.random.default_rng(1).random((50, 2))
+    field = from_skfem(values, basis, mr.Space.full([(0, 1)] * 2, 3, 3))
+    assert mismatch(field(points), basis.probes(points.T) @ values) < 1e-12
+
+
+@pytest.mark.parametrize("method", ["projection", "interpolation"])
+def test_triangles_converge(method):
+    field, errors = mr.Space.sparse([(0, 1)] * 2, 5, 3).project("sin(3*x)*exp(y)"), []
+    for cells in (5, 10):
+        basis = skfem.Basis(skfem.MeshTri.init_tensor(*[np.linspace(0, 1, cells + 1)] * 2), skfem.ElementTriP2())
+        errors.append(from_skfem(to_skfem(field, basis, method), basis, field.space).l2_error("sin(3*x)*exp(y)"))
+    assert errors[1] < min(errors[0] / 6, 5e-4)
+
+
+def test_a_mesh_must_fit_the_box():
+    basis = skfem.Basis(skfem.MeshTri().refined(1), skfem.ElementTriP1())
+    with pytest.raises(mr.InputError, match="50.0%"):
+        from_skfem(basis.zeros(), basis, mr.Space.sparse([(0, 2), (0, 1)], 2, 3))
+    with pytest.raises(mr.InputError, match="outside"):
+        to_skfem(mr.Space.sparse([(0, 0.5), (0, 1)], 2, 3).field(), basis)
+
+
+def test_the_core_runs_without_any_extra():
+    script = """
+import sys
+sys.modules.update(dict.fromkeys(["ufl", "basix", "skfem", "segyio", "mpi4py"]))
+import mrdg_cl as mr, mrdg_cl.cli
+print(mr.solve(mr.WaveProblem([(0, 1)], u0="cos(pi*x)"), 0.1).u.l2_error("cos(pi*x)*cos(pi*t)"))
+import mrdg_cl.plugins.ufl
+"""
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert float(result.stdout) < 1e-4
+    assert "pip install '.[ufl]'" in result.stderr
