@@ -15,9 +15,10 @@ INLINE int total(int4 v) { return v.x + v.y + v.z + v.w; }
 __kernel void run(const int first_phase, const int last_phase, const int count, const int table_bits,
                   __global const ulong *keys, __global int *table, __global int *links,
                   const int batch, const int dense, const int header_size,
-                  __global int *lengths, __global int *heads, __global int4 *shares,
-                  __global int4 *nodes, __global int4 *leaves, __global int *headers)
+                  __global int *lengths, __global int *heads, __global int4 *shares, __global int4 *poles)
 {
+    __global int4 *nodes = poles, *leaves = poles + (size_t)DIM * count;
+    __global int *headers = (__global int *)(poles + (size_t)2 * DIM * count);
     const size_t worker = get_global_id(0), workers = get_global_size(0), shares_per_axis = workers + TEAMS;
     const int batches = (count + batch - 1) / batch;
     FOR_PHASES switch (phase) {

@@ -21,23 +21,24 @@ ${blocks.loader("weight", own_lanes, program.rows_of_weight)}
 % endif
 ${blocks.storer(own_lanes, program.rows_out)}
 
-__kernel void run(VECTOR(x), VECTOR(y), VECTOR(weight), const real alpha, const int accumulate,
-                  __global const real *restrict table, const int uniform,
-                  __global const real *restrict dense, const int dense_length,
-                  const int count, const int axis, const int batch, const int header_size,
-                  __global const uint *restrict headers, __global const uint *restrict all_nodes,
-                  __global const uint *restrict all_leaves, __global real *restrict all_scratch, const int room)
+// Runtimes spend time on each argument at every launch, so the fixed numbers travel together.
+__kernel void run(VECTOR(x), VECTOR(y), const real alpha, __global const real *restrict dense, const int count,
+                  const int room, const int8 layout, __global const uint *restrict poles,
+                  __global real *restrict all_scratch${", __global const real *restrict weight" if program.rows_of_weight else ""})
 {
     OPEN(x);
     OPEN(y);
-    OPEN(weight);
+    const int dimension = layout.s0, axis = layout.s1, batch = layout.s2, header_size = layout.s3;
+    const int accumulate = layout.s4, uniform = layout.s5, dense_length = layout.s6;
     const int batches = (count + batch - 1) / batch, dense_numbers = 1 << max(dense_length - 1, 0);
+    __global const real *table = dense + layout.s7;
+    __global const uint *all_leaves = poles + 4 * (size_t)dimension * count, *headers = poles + 8 * (size_t)dimension * count;
     ${next.body()}
 }
 
 <%def name="open_batch(index)">
         __global const uint *header = headers + (size_t)(axis * batches + ${index}) * header_size;
-        __global const uint *nodes = all_nodes + 4 * (size_t)header[0], *leaves = all_leaves + 4 * (size_t)header[0];
+        __global const uint *nodes = poles + 4 * (size_t)header[0], *leaves = all_leaves + 4 * (size_t)header[0];
         const size_t roots = header[2], size = header[header_size - 1];
         const bool is_short = ${"header[1] <= dense_length" if program.has_dense else "false"};
 </%def>

@@ -4,7 +4,7 @@
 <%namespace name="short" file="/sweep/dense.mako"/>
 <%def name="fetch()">
 <% per_line = 8 if real == "double" else 16 %>
-    if (line == 0) {
+    if (line == 0 && is_large) {
         __global const real *soon = x + (size_t)nodes[4 * min(p + 8, last)] * ${lanes.lines * program.rows_in};
         __global const real *later = y + (size_t)nodes[4 * min(p + 4, last)] * ${lanes.lines * program.rows_out};
     % for name, rows in (("soon", program.rows_in), ("later", program.rows_out)):
@@ -22,8 +22,10 @@
     const place scratch = (place)all_scratch + get_global_id(0) * (size_t)room * ${program.scratch_per_node};
 #define SCRATCH(position) (scratch + (size_t)(position) * ${program.scratch_rows})
 #define ROW 1
+#define LARGE (1 << 19)  // bytes from which vectors no longer stay in a core's own cache
 #define FOR _Pragma("nounroll") for
 
+    const bool is_large = (long)count * ${lanes.lines * program.rows_in} * sizeof(real) > LARGE;
     // Work-items take turns at runs of batches, so that each gets its share of long and of short poles.
     const int workers = get_global_size(0), run = batches / (16 * workers) + 1;
     FOR (int first = get_global_id(0) * run; first < batches; first += workers * run)

@@ -1,6 +1,7 @@
 """Kernel launches whose arguments are bound once, and the references through which they can change."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,12 +27,28 @@ class Vector(Ref):
         super().__init__(value)
         self.offset = Ref(NO_OFFSET)
 
+    @property
+    def buffer(self) -> "Buffer":
+        """As one argument, for a vector that is known to start at offset 0."""
+        return Buffer(self)
+
     def point_at(self, other: "Vector") -> None:
         self.value, self.offset.value = other.value, other.offset.value
 
     def swap(self, other: "Vector") -> None:
         """Exchange buffers, both of which start at offset 0."""
         self.value, other.value = other.value, self.value
+
+
+@dataclass(frozen=True)
+class Buffer:
+    vector: Vector
+
+
+def _parts(argument: Any) -> tuple[Any, ...]:
+    if isinstance(argument, Buffer):
+        return (argument.vector,)
+    return (argument, argument.offset) if isinstance(argument, Vector) else (argument,)
 
 
 # set_arg tries every other kind of argument before plain bytes, which takes longer than a launch.
@@ -58,7 +75,7 @@ class Launch:
         self.work = work  # floating-point operations and bytes moved, for the profile
         self.kernel = cl.Kernel(program, "run")
         self.global_size, self.local_size = runtime.launch_shape(self.kernel)
-        flat = [part for given in arguments for part in ((given, given.offset) if isinstance(given, Vector) else (given,))]
+        flat = [part for given in arguments for part in _parts(given)]
         self._arguments = flat  # OpenCL keeps no reference to a bound buffer
         self._bindings: list[list[Any]] = []
         for index, argument in enumerate(flat):

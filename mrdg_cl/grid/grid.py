@@ -31,7 +31,7 @@ class Grid:
         self.header_size = max(finest) + 3
         self.count_argument, self.table_bits = Ref(), Ref()
         self.keys, self.table, self.links = Ref(), Ref(), Ref()
-        self.nodes, self.leaves, self.headers = Ref(), Ref(), Ref()
+        self.poles = Ref()  # nodes, leaves and headers; see kernels/grid/forest.mako
         self.next_keys, self.origins = Ref(), Ref()
         self.shares = Ref(runtime.allocate(16 * self.dimension * (runtime.workers + runtime.workers // TEAM + 1)))
         self.phases, self.arrays = Phases(runtime), Arrays(self)
@@ -41,7 +41,7 @@ class Grid:
         self._rebuild = self.launch(
             "grid/rebuild",
             [self.phases.first, self.phases.last, self.count_argument, *self.lookup, self.links, *layout]
-            + [self._lengths, self._heads, self.shares, self.nodes, self.leaves, self.headers],
+            + [self._lengths, self._heads, self.shares, self.poles],
         )
         self.assign(numbers)
 
@@ -105,9 +105,7 @@ class Grid:
             self.next_keys: 8 * self.capacity,
             self.table: 4 << (3 * self.capacity).bit_length(),
             self.links: 12 * entries,
-            self.nodes: 16 * entries,
-            self.leaves: 16 * entries,
-            self.headers: 4 * self.header_size * batches,
+            self.poles: 32 * entries + 4 * self.header_size * batches,
             self._lengths: 4 * entries,
             self._heads: 4 * entries,
         }

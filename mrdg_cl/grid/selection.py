@@ -31,9 +31,7 @@ class Selection:
         self.grid, runtime = grid, grid.runtime
         self.indicators = grid.arrays.new(2)
         # Arrays of one real are wide enough for one int.
-        self._flags, self._fates = grid.arrays.new(1), grid.arrays.new(1)
-        self._buffers = {array: Ref() for array in (self.indicators, self._flags, self._fates)}
-        indicators, flags, fates = self._buffers.values()
+        flags, fates = grid.arrays.new(1).buffer, grid.arrays.new(1).buffer
         self._keep_above, self._refine_above = Ref(), Ref()
         self._pin_count, self._pins = Ref(), Ref()
         self.pin(np.zeros((0, grid.dimension), np.int64))
@@ -42,7 +40,7 @@ class Selection:
         self._select = grid.launch(
             "grid/select",
             [grid.phases.first, grid.phases.last, grid.count_argument, *grid.lookup, grid.links]
-            + [indicators, self._keep_above, self._refine_above, self._pin_count, self._pins, finest]
+            + [self.indicators.buffer, self._keep_above, self._refine_above, self._pin_count, self._pins, finest]
             + [flags, fates, grid.shares, runtime.allocate(16 * runtime.workers), self._summary],
         )
         self._emit = grid.launch(
@@ -59,8 +57,6 @@ class Selection:
     def choose(self, keep_above: float, refine_above: float = math.inf) -> None:
         """Keep elements from `keep_above` up, add all children of those above `refine_above`, and close the set."""
         grid, real = self.grid, self.grid.runtime.dtype.type
-        for array, buffer in self._buffers.items():
-            buffer.value = array.value
         self._keep_above.value, self._refine_above.value = real(keep_above), real(refine_above)
         grid.phases.run(self._select, 4 + grid.dimension, grid.count)
 

@@ -11,7 +11,7 @@ import pyopencl.array as cl_array
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from ..device.launch import Plan, Vector, run
+from ..device.launch import NO_OFFSET, Plan, Vector, run
 from ..errors import InputError, check_number
 from ..grid.keys import Levels
 from ..space.field import Field
@@ -67,34 +67,33 @@ class Operator(LinearOperator):
 
     def apply(self, x: cl_array.Array, out: cl_array.Array | None = None) -> cl_array.Array:
         """out = A x on flat PyOpenCL arrays. The work is enqueued behind their events; nothing is copied or awaited."""
-        space, source = self.space, self._borrow(x, "x")
+        space, runtime = self.space, self.space.runtime
+        self._borrow(x, "x", self._x)
         if out is None:
-            out = cl_array.empty(space.queue, space.dof, space.dtype, allocator=x.allocator or space.runtime.allocator)
-        target = self._borrow(out, "out")
+            out = cl_array.empty(space.queue, space.dof, space.dtype, allocator=x.allocator or runtime.allocator)
+        self._borrow(out, "out", self._y)
         if x.base_data == out.base_data and abs(x.offset - out.offset) < x.nbytes:
             raise InputError("x and out overlap. An operator cannot work in place, so pass another array as out.")
-        self.prepared()
-        if foreign := [e for e in x.events + out.events if e is not space.runtime.last_event]:
+        plan = self.prepared()
+        if foreign := [event for event in x.events + out.events if event is not runtime.last_event]:
             cl.enqueue_barrier(space.queue, wait_for=foreign)
-        self.enqueue(source, target)
+        run(plan)
         # The last launch comes after all of those events, and x is in use until it ends.
-        x.events[:] = out.events[:] = [space.runtime.last_event]
+        x.events[:] = out.events[:] = [runtime.last_event]
         return out
 
-    def _borrow(self, array: Any, name: str) -> Vector:
-        space = self.space
+    def _borrow(self, array: Any, name: str, vector: Vector) -> None:
+        space, dtype = self.space, self.space.runtime.dtype
         if not isinstance(array, cl_array.Array):
             raise InputError(f"{name} must be a pyopencl.array.Array. For NumPy arrays, use A @ x.")
-        if array.shape != (space.dof,) or array.dtype != space.dtype or not array.flags.c_contiguous:
+        if array.shape != (space.dof,) or array.dtype != dtype or array.strides != (dtype.itemsize,):
             raise InputError(
-                f"{name} must be contiguous, of shape ({space.dof},) and {space.dtype}, not {array.shape} and {array.dtype}."
+                f"{name} must be contiguous, of shape ({space.dof},) and {dtype}, not {array.shape} and {array.dtype}."
             )
-        if array.context != space.queue.context:
+        if vector.value is not array.base_data and array.context != space.runtime.context:
             raise InputError(f"{name} lives in another OpenCL context. Make it on space.queue, or pass its queue to Space.")
-        vector = Vector(array.base_data)
-        if array.offset:
-            vector.offset.value = np.uint64(array.offset // array.dtype.itemsize)
-        return vector
+        vector.value = array.base_data
+        vector.offset.value = np.uint64(array.offset // dtype.itemsize) if array.offset else NO_OFFSET
 
     @cached_property
     def _staging(self) -> tuple[Vector, Vector]:

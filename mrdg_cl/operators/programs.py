@@ -63,9 +63,9 @@ def _rows(*blocks: np.ndarray) -> np.ndarray:
 def form_link(line: Line, runtime: Runtime) -> Link:
     own, before, after = line.stencil(_row_numbers(line, line.level + 1), differences=True)
     box_scale = line.box.widths[line.axis] ** (-0.5 - np.arange(line.orders))
-    rows = runtime.upload(_rows(own, before * box_scale, after * box_scale))
-    dense = runtime.upload(line.element_matrix(max(runtime.settings.dense - 1, 0)))
-    return Link(line.axis, whole_form(line.size, line.orders), Tables(rows, line.uniform, dense))
+    dense = line.element_matrix(max(runtime.settings.dense - 1, 0))
+    buffer = runtime.upload(np.concatenate([dense.ravel(), _rows(own, before * box_scale, after * box_scale).ravel()]))
+    return Link(line.axis, whole_form(line.size, line.orders), Tables(buffer, line.uniform, dense.size))
 
 
 def triangular_links(line: Line, runtime: Runtime) -> tuple[Link, Link]:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..basis.alpert import elements_at
-from ..device.launch import Launch, Ref, Vector
+from ..device.launch import Launch, Vector
 from ..grid import keys
 
 if TYPE_CHECKING:
@@ -31,11 +31,11 @@ class Probes:
         self._cells = space.runtime.upload(cells.astype(np.int32))
         self._basis = space.runtime.upload(elements_at(space.size, level, cells.ravel(), local.ravel())[1])
 
-    def launch(self, x: Vector, values: Ref) -> Launch:
+    def launch(self, x: Vector, values: Vector) -> Launch:
         """Writes `count` one-sided values."""
         grid = self.space.grid
         arguments = [np.int32(self.count), np.int32(self._level), self._cells, self._basis, *grid.lookup, grid.links]
-        return grid.launch("evaluate", [*arguments, x, values], size=self.space.size)
+        return grid.launch("evaluate", [*arguments, x, values.buffer], size=self.space.size)
 
     def combine(self, values: np.ndarray) -> np.ndarray:
         """Values at the points, from the one-sided ones along the first axis."""
@@ -47,7 +47,7 @@ def at_points(space: "Space", x: Vector, points: np.ndarray) -> np.ndarray:
     result = np.empty(len(points))
     for start in range(0, len(points), POINTS_AT_ONCE):
         probes = Probes(space, points[start : start + POINTS_AT_ONCE], max(space.levels))
-        values = Ref(space.runtime.vector(probes.count).value)
+        values = space.runtime.vector(probes.count)
         probes.launch(x, values)()
         result[start : start + POINTS_AT_ONCE] = probes.combine(space.runtime.read(values, probes.count))
     return result

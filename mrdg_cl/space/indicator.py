@@ -23,12 +23,12 @@ class Indicator:
     ) -> None:
         """With `rates`, one for each axis, an indicator is at least |u| times the rate over the element's relative width."""
         grid = selection.grid
-        self._selection, self._runtime, self._settings, self._indicators = selection, grid.runtime, Ref(), Ref()
+        self._runtime, self._settings = grid.runtime, Ref()
         reals = block * (len(fields) + (residual is not None))
         self._launch = grid.launch(
             "indicate",
             [grid.count_argument, grid.keys, fields[0], fields[-1], residual or fields[0], self._settings]
-            + [np.pad(np.array(rates, grid.runtime.dtype), (0, 8 - len(rates))), self._indicators],
+            + [np.pad(np.array(rates, grid.runtime.dtype), (0, 8 - len(rates))), selection.indicators.buffer],
             work=lambda: (4.0 * reals * grid.count, float(reals * grid.count * grid.runtime.dtype.itemsize)),
             block=block,
             fields=len(fields),
@@ -39,5 +39,4 @@ class Indicator:
     def __call__(self, tolerance: float, tau: float = 1.0, dt: float = 0.0, present: bool = True) -> None:
         """|u| + tau |w| now (if `present`) or after an Euler step dt of w' = -residual, whichever is larger."""
         self._settings.value = np.array([1 / tolerance, tau, dt, present], self._runtime.dtype)
-        self._indicators.value = self._selection.indicators.value
         self._launch()

@@ -18,11 +18,11 @@ LOCAL_BYTES = 30 * 1024  # OpenCL 1.2 promises 32 KiB, and compilers keep some
 
 @dataclass(frozen=True)
 class Tables:
-    """A program's `Table` entries on the device, and its matrix for short poles."""
+    """A program's matrix for short poles, if it has one, and then its `Table` entries, in one device buffer."""
 
-    rows: Any
+    buffer: Any
     uniform: bool
-    dense: Any = None
+    rows_start: int = 0
 
 
 class Sweeper:
@@ -59,13 +59,13 @@ class Sweeper:
         tables = tables or Tables(self._nothing, True)
         moved = (program.rows_in + program.rows_out * (1 + accumulate) + program.rows_of_weight) * runtime.dtype.itemsize
         flops = program.flops
-        room = Ref(0)
+        room, seen = Ref(), 0
 
         def launch(template: str, counted: bool = True, **parameters: int) -> Launch:
-            arguments = [x, y, weight or Vector(self._nothing), runtime.dtype.type(alpha), np.int32(accumulate)]
-            arguments += [tables.rows, np.int32(tables.uniform), tables.dense or self._nothing, np.int32(settings.dense)]
-            arguments += [grid.count_argument, np.int32(axis), np.int32(settings.batch), np.int32(grid.header_size)]
-            arguments += [grid.headers, grid.nodes, grid.leaves, self._scratch, room]
+            layout = [grid.dimension, axis, settings.batch, grid.header_size, accumulate, tables.uniform, settings.dense]
+            arguments = [x, y, runtime.dtype.type(alpha), tables.buffer, grid.count_argument, room]
+            arguments += [np.array([*layout, tables.rows_start], np.int32), grid.poles, self._scratch]
+            arguments += [weight.buffer] if weight else []
             lines = float(lanes.lines * counted)
             return runtime.launch(
                 template,
@@ -81,9 +81,10 @@ class Sweeper:
             sweep, reals = launch("sweep/cpu"), program.scratch_per_node * lanes.width * runtime.workers
 
             def on_cpu() -> None:
-                if (longest := self._longest_batch(axis)) != int(room.value):
-                    room.value = np.int32(longest)
-                    self._reserve(longest * reals)
+                nonlocal seen
+                if seen != grid.revision:
+                    seen, room.value = grid.revision, np.int32(self._longest_batch(axis))
+                    self._reserve(int(room.value) * reals)
                 sweep()
 
             return [on_cpu]

@@ -24,7 +24,7 @@ class Recorder:
         self._runtime.check_fits(f"Recording {samples:,} samples (is receivers.interval right?)", nbytes, nbytes)
         self._rows = self._runtime.vector(width * samples)
         ends = [self._runtime.vector(width) for _ in range(4)]
-        launches = [self._probes.launch(vector, Ref(values.value)) for vector, values in zip([*state, *state], ends)]
+        launches = [self._probes.launch(vector, values) for vector, values in zip([*state, *state], ends)]
         self._before, self._after = launches[:2], launches[2:]
         self._sample = Combination(self._runtime, Ref(np.int64(width)), [self._rows], ends)
         self.recorded = 0
