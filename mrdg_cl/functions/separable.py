@@ -1,5 +1,7 @@
 """Finding out whether a function is a short sum of products, and integrating the factors."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from ..basis.panels import resolve
@@ -34,6 +36,7 @@ def on_unit_interval(factor: Function, interval: tuple[float, float], x: np.ndar
     return factor({min(factor.variables, default=0): interval[0] + (interval[1] - interval[0]) * x})
 
 
+@lru_cache(maxsize=256)
 def panel_edges(factor: Function, interval: tuple[float, float]) -> np.ndarray:
     """Fractions of the interval between which the factor is smooth."""
     if any(isinstance(node.operation, Residual) for node in factor.node.walk()):

@@ -12,8 +12,9 @@ from ..operators.assembly import FormOperator
 from ..space.space import Space
 from .boundary import Side, Sides
 
-# A wave that crosses a layer and comes back, at normal incidence, keeps this much of its amplitude.
-ROUND_TRIP = 3e-3
+# A wave that crosses a layer and comes back, at normal incidence, keeps this much of its amplitude. The side
+# behind the layer absorbs such waves anyway, and stronger damping would itself reflect the oblique ones.
+ROUND_TRIP = 0.09
 PROFILE_POWER = 2
 
 

@@ -82,7 +82,7 @@ class Adaptivity:
         grid, stepper, self.steps_since = self.space.grid, self.stepper, 0
         for _ in range(max(grid.finest) + 1):
             if fresh:
-                stepper.residual(t, stepper.state, stepper.residuals[self.residual])
+                stepper.residual(t, stepper.residuals[self.residual])
             self._predicted(self.tolerance.value, self.tolerance.tau, LOOK_AHEAD * dt)
             self.selection.choose(COARSEN_FRACTION, 1.0)
             choice = self._wait()
@@ -114,7 +114,7 @@ class PaperAdaptivity(Adaptivity):
                 self.selection.silence(space.block, stepper.state[0], stepper.state[-1])
                 keep_above = AS_BEFORE
         dt = step_size(space.levels)
-        stepper.residual(t, stepper.state, stepper.residuals[0])
+        stepper.residual(t, stepper.residuals[0])
         self._predicted(self.tolerance.value, self.tolerance.tau, dt, present=False)
         self.selection.choose(keep_above, 1.0)
         return dt, not self.selection.commit(self._wait())

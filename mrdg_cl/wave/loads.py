@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -17,8 +17,10 @@ from ..operators import Operator
 from ..operators.pointwise import Pointwise
 from ..space.factors import PointFactor
 from ..space.interpolation import Interpolation
+from ..space.sampled import SampledProjection
 from ..space.separable import SeparableProjection, Term, terms_of
 from ..space.space import Projection, Space
+from .boundary import Side
 from .problem import WaveProblem
 
 MOST_SIGNALS = 12  # each costs a vector
@@ -29,9 +31,10 @@ LOOK_TOLERANCE = 1e-4
 
 @dataclass
 class Load:
-    kind: str  # 'source', 'point', 'dirichlet' or 'neumann'
-    boundary: Operator | None  # takes a boundary value to its load vector
+    side: Side | None  # whose data it is; None for a source
+    boundary: Operator | None  # takes that data to its load vector
     t_end: float
+    is_point: bool = field(default=False, kw_only=True)
 
 
 @dataclass
@@ -44,7 +47,7 @@ class SteadyLoad(Load):
     def samples(self) -> np.ndarray:
         return self.signal({TIME: np.linspace(0, self.t_end, SIGNAL_SAMPLES)})
 
-    @property
+    @cached_property
     def frequency(self) -> float:
         return typical_frequency(self.samples, self.t_end / (SIGNAL_SAMPLES - 1)) if self.t_end else 0.0
 
@@ -77,7 +80,7 @@ class MovingLoad(Load):
         points = {axis: x[:, None] for axis, x in sample_points(self.stage.space.box.ranges, 512).items()}
         return self._at_rest({**points, TIME: np.linspace(0, self.t_end, 2048)})
 
-    @property
+    @cached_property
     def frequency(self) -> float:
         return typical_frequency(self._samples, self.t_end / 2047) if self.t_end else 0.0
 
@@ -87,7 +90,12 @@ class MovingLoad(Load):
             # The loudest moment of each stretch of the run, so that a short burst is not passed over.
             loudness = abs(self._samples).max(axis=0).reshape(SNAPSHOTS, -1)
             times = list((loudness.argmax(axis=1) + np.arange(SNAPSHOTS) * loudness.shape[1]) * self.t_end / 2047)
-        return [(1.0, self.stage.space.projection(self._at_rest.fixed({TIME: t}), LOOK_TOLERANCE)) for t in times]
+        if self._at_rest.constant == 0:
+            return []
+        return [(1.0, SampledProjection(self.stage.space, self._at_rest.fixed({TIME: t}), LOOK_TOLERANCE)) for t in times]
+
+
+AnyLoad = SteadyLoad | MovingLoad
 
 
 def _summands(node: Node) -> tuple[Node, ...]:
@@ -98,13 +106,13 @@ class _Reader:
     def __init__(self, space: Space, interpolation: Interpolation, t_end: float, adaptive: bool) -> None:
         self.space, self.interpolation, self.t_end, self.adaptive = space, interpolation, t_end, adaptive
 
-    def loads(self, function: Function, kind: str, boundary: Operator | None) -> list[SteadyLoad | MovingLoad]:
+    def loads(self, function: Function, side: Side | None, boundary: Operator | None) -> list[AnyLoad]:
         parts = _summands(function.node)
         given = Function(apply("+", *(part for part in parts if SOLUTION not in part.variables)), function.name)
         moving = [part for part in parts if SOLUTION in part.variables]
-        loads: list[SteadyLoad | MovingLoad] = []
+        loads: list[AnyLoad] = []
         if (separated := self._separated(given)) is not None:
-            loads += [SteadyLoad(kind, boundary, self.t_end, *pair) for pair in separated]
+            loads += [SteadyLoad(side, boundary, self.t_end, *pair) for pair in separated]
         else:
             shapes = defaultdict(list)
             for part in _summands(given.node):
@@ -119,10 +127,10 @@ class _Reader:
                 projection = self.space.projection(shape_function, LOOK_TOLERANCE if self.adaptive else 1e-13)
                 by_interpolation = self.adaptive and not isinstance(projection, SeparableProjection)
                 interpolant = Pointwise(self.interpolation, shape_function) if by_interpolation else None
-                loads.append(SteadyLoad(kind, boundary, self.t_end, Function(signal, function.name), projection, interpolant))
+                loads.append(SteadyLoad(side, boundary, self.t_end, Function(signal, function.name), projection, interpolant))
         if moving:
             stage = Pointwise(self.interpolation, Function(apply("+", *moving), function.name))
-            loads.append(MovingLoad(kind, boundary, self.t_end, stage))
+            loads.append(MovingLoad(side, boundary, self.t_end, stage))
         return loads
 
     def _separated(self, function: Function) -> list[tuple[Function, Projection]] | None:
@@ -140,13 +148,13 @@ class _Reader:
 
 def read_loads(
     problem: WaveProblem, interpolation: Interpolation, boundary_load: Callable[..., Operator], t_end: float, adaptive: bool
-) -> list[SteadyLoad | MovingLoad]:
+) -> list[AnyLoad]:
     space = interpolation.space
     reader = _Reader(space, interpolation, t_end, adaptive)
-    loads = reader.loads(problem.source, "source", None)
+    loads = reader.loads(problem.source, None, None)
     for side in (side for pair in problem.sides for side in pair if side.value.constant != 0):
-        loads += reader.loads(side.value, side.kind, boundary_load(side))
+        loads += reader.loads(side.value, side, boundary_load(side))
     points: dict[Function, list[Term]] = defaultdict(list)
     for position, signal, amplitude in problem.point_sources:
         points[signal].append((amplitude, [PointFactor(float(x), space.box, axis) for axis, x in enumerate(position)]))
-    return loads + [SteadyLoad("point", None, t_end, signal, SeparableProjection(space, terms)) for signal, terms in points.items()]
+    return loads + [SteadyLoad(None, None, t_end, signal, SeparableProjection(space, terms), is_point=True) for signal, terms in points.items()]

@@ -20,12 +20,13 @@ from ..space.space import Space, initial_elements
 from .absorbing import damping_operator
 from .adaptivity import Adaptivity, PaperAdaptivity, Tolerance
 from .evolution import Evolution, check_duration
-from .forcing import Forcing, Response
+from .forcing import Forcing
 from .loads import SteadyLoad, read_loads
 from .medium import choose_medium
 from .method import read_method
 from .problem import WaveProblem
 from .recorder import Recorder
+from .response import Response
 from .scheme import Scheme
 from .solution import Solution, Traces
 from .step_size import StepSize
@@ -33,6 +34,7 @@ from .stepper import Stepper, System
 from .watch import STEPS_BETWEEN_CHECKS, EnergyWatch
 
 CELLS_BETWEEN_ADAPTATIONS = 1.0  # how far the fastest wave may travel, in cells of the finest active level
+RADIANS_BETWEEN_ADAPTATIONS = 0.5  # of the loads' signals
 POINTS_PER_WAVELENGTH = 5.0
 
 
@@ -58,7 +60,7 @@ class Simulation(Evolution):
         super().__init__(space, [Field(space), Field(space)], t_end)
         self._build_system()
         size = self._write_initial_data()
-        dirichlet = any(load.kind == "dirichlet" for load in self._loads)
+        dirichlet = any(load.side and load.side.kind == "dirichlet" for load in self._loads)
         self.watch = EnergyWatch(
             self.scheme.operator, self.stepper.state, self.stepper.residuals[0], size, self._advice(), dirichlet
         )
@@ -94,7 +96,7 @@ class Simulation(Evolution):
         damping = damping_operator(space, problem.sides, problem.c2)
         self._step_size = StepSize(problem, method, self.scheme, damping, self._loads, self.t_end)
         self.equal_steps = not (self._step_size.follows_paper and adaptive)
-        system = System(self.scheme.operator, damping, Forcing(space, self._loads) if self._loads else None)
+        system = System(self.scheme.operator, damping, Forcing(space, self._loads, method.preset == "paper") if self._loads else None)
         self.stepper = Stepper(self._step_size.stepper, system, self.fields)
 
     def _write_initial_data(self) -> float:
@@ -105,7 +107,7 @@ class Simulation(Evolution):
         tau = 1.0 if method.eps else min(space.box.widths) / speed
         accuracy = min(1e-6, 1e-3 * (method.eps or method.rtol or 0)) if adaptive else 1e-13
         data = [space.projection(function, accuracy) for function in (self.problem.u0, self.problem.v0)]
-        response = Response(space, self._loads, speed, tau)
+        response = Response(space, self._loads, self.medium, tau)
         size = data[0].norm() + tau * data[1].norm() + response.size()
         tolerance = Tolerance(method.eps, method.rtol, tau, size, 0.0 if method.preset == "paper" else speed)
 
@@ -133,7 +135,8 @@ class Simulation(Evolution):
 
     def _steps_between_adaptations(self, dt: float) -> int:
         cell = min(self.space.box.cell_widths(self.space.levels))
-        return min(int(CELLS_BETWEEN_ADAPTATIONS * cell / (self.medium.largest**0.5 * dt)), 8)
+        rate = max(self.medium.largest**0.5 / (CELLS_BETWEEN_ADAPTATIONS * cell), self._step_size.frequency / RADIANS_BETWEEN_ADAPTATIONS)
+        return min(int(1 / (rate * dt)), 8)
 
     def _advice(self) -> str | None:
         if not self.method.watch:
@@ -146,7 +149,7 @@ class Simulation(Evolution):
         return "The step may be too long for this source or medium. Set a smaller dt."
 
     def _warn_of_short_waves(self) -> None:
-        signals = [load.samples for load in self._loads if isinstance(load, SteadyLoad) and load.kind == "point"]
+        signals = [load.samples for load in self._loads if isinstance(load, SteadyLoad) and load.is_point]
         if not signals or not self.t_end:
             return
         # Tapering the end keeps a signal that the run cuts off from seeming to jump.

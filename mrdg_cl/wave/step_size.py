@@ -13,7 +13,7 @@ from ..grid.keys import Levels
 from ..operators import Operator
 from ..operators.spectrum import extreme_eigenvalues, spectral_radius
 from .absorbing import damping_bound
-from .loads import MovingLoad, SteadyLoad
+from .loads import AnyLoad, MovingLoad, SteadyLoad
 from .method import Method
 from .problem import WaveProblem, look_at
 from .scheme import Scheme
@@ -52,14 +52,15 @@ class StepSize:
         method: Method,
         scheme: Scheme,
         damping: Operator | None,
-        loads: Sequence[SteadyLoad | MovingLoad],
+        loads: Sequence[AnyLoad],
         t_end: float,
     ) -> None:
         self._method, self._scheme, self._damping, self._t_end = method, scheme, damping, t_end
         self.stepper = choose_stepper(method, scheme, damping is not None)
         self.follows_paper = method.preset == "paper" and method.dt is None
         stiffness = _source_stiffness(problem, t_end, scheme.medium.largest**0.5)
-        self._frequency = max([math.sqrt(stiffness), *(load.frequency for load in loads)])
+        # How fast the loads change, as an angular frequency.
+        self.frequency = max([math.sqrt(stiffness), *(load.frequency for load in loads)])
         self._rates = cache(self._find_rates)
         self.longest = cache(self._longest)
         if method.dt is not None:
@@ -99,5 +100,5 @@ class StepSize:
             return cfl / sum(1 / width for width in widths) if adaptive else cfl * min(widths)
         omega, decay = self._rates(levels)
         safety = SAFETY if scheme.is_symmetric else INTERPOLATION_SAFETY
-        stable = safety * stable_step(self.stepper, math.hypot(omega, self._frequency), decay, self._t_end)
-        return min(stable, RADIANS_PER_STEP / self._frequency) if self._frequency else stable
+        stable = safety * stable_step(self.stepper, math.hypot(omega, self.frequency), decay, self._t_end)
+        return min(stable, RADIANS_PER_STEP / self.frequency) if self.frequency else stable

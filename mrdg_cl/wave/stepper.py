@@ -9,14 +9,18 @@ from ..device.algebra import Combination
 from ..device.launch import Vector
 from ..operators import Operator
 from ..space.field import Field
-from .tableaus import TABLEAUS
+from .tableaus import TABLEAUS, stage_weights
+
+
+# When a stage is: its time, and the times and weights that give boundary data there (see `stage_weights`).
+Moment = tuple[float, np.ndarray, np.ndarray]
 
 
 @dataclass
 class System:
     operator: Operator
     damping: Operator | None = None
-    minus_load: Callable[[float, Vector, Vector], None] | None = None  # (t, u, out): writes -f
+    minus_load: Callable[[Moment, Vector, Vector], None] | None = None  # (moment, u, out): writes -f
 
 
 class Stepper:
@@ -26,6 +30,7 @@ class Stepper:
         self.state = [field.vector for field in fields]
         self.residuals = [space.new_array() for _ in range(self.tableau.stages)]
         self.applications = 0
+        self._nodes, self._weights = stage_weights(self.tableau)
         self.on_load: Callable[[Vector, float], None] | None = None  # sees -f and its share of dt at every stage but the first
         self._stage = [space.new_array() for _ in range(1 + (system.damping is not None))]
         self._dt, self._updates = 0.0, []
@@ -48,14 +53,17 @@ class Stepper:
             powers[1, 0, 1], powers[2, 0, 2:] = tableau.times[row], -tableau.second[row]
         return powers
 
-    def residual(self, t: float, state: Sequence[Vector], out: Vector, dt: float = 0.0) -> None:
-        """With `dt`, this is the evaluation that `on_load` sees."""
+    def residual(self, t: float, out: Vector) -> None:
+        """Of the state itself."""
+        self._residual((t, np.array([t]), np.ones(1)), self.state, out, 0.0)
+
+    def _residual(self, moment: Moment, state: Sequence[Vector], out: Vector, share: float) -> None:
         system = self.system
         if system.minus_load is not None:
-            system.minus_load(t, state[0], out)
-            if dt and self.on_load is not None:
-                self.on_load(out, dt)
-        system.operator.set_time(t)
+            system.minus_load(moment, state[0], out)
+            if share and self.on_load is not None:
+                self.on_load(out, share)
+        system.operator.set_time(moment[0])
         system.operator.enqueue(state[0], out, accumulate=system.minus_load is not None)
         if system.damping is not None:
             system.damping.enqueue(state[1], out, accumulate=True)
@@ -68,11 +76,13 @@ class Stepper:
             for combine, powers in self._updates:
                 if combine is not None:
                     combine.set(powers[0] + dt * powers[1] + dt * dt * powers[2])
+        times = t + dt * self._nodes
         for stage, ((combine, _), out) in enumerate(zip(self._updates, self.residuals)):
             if combine is not None:
                 combine()
             elif first_is_known:
                 continue
-            at = t + self.tableau.times[stage] * dt
-            self.residual(at, self.state if combine is None else self._stage, out, dt / (len(self.residuals) - 1) if stage else 0.0)
+            moment = (t + self.tableau.times[stage] * dt, times, self._weights[stage])
+            share = dt / (len(self.residuals) - 1) if stage else 0.0
+            self._residual(moment, self.state if combine is None else self._stage, out, share)
         self._updates[-1][0]()  # type: ignore[misc]

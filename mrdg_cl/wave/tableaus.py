@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,20 @@ TABLEAUS = {
 }
 
 
-def stable_step(name: str, omega: float, damping: float, duration: float, growth: float = 1.0) -> float:
+def stage_weights(tableau: Tableau) -> tuple[np.ndarray, np.ndarray]:
+    """Fractions of a step, and for each stage the weights that turn a signal's values there into its stage value.
+
+    A stage's u is only a low-order guess at the true one. Boundary data that is exact at the stage's time does
+    not match it, and the penalty magnifies the mismatch: the order falls to about 2.5. So the data is put
+    through the same stages as u (Carpenter, Gottlieb, Abarbanel and Don, 1995).
+    """
+    nodes, times = np.linspace(0, 1, 6), tableau.times[:-1]
+    fits = [Polynomial.fit(nodes, row, len(nodes) - 1) for row in np.eye(len(nodes))]
+    columns = [fit(0) + times * fit.deriv()(0) + tableau.second[:-1] @ fit.deriv(2)(times) for fit in fits]
+    return nodes, np.column_stack(columns)
+
+
+def stable_step(name: str, omega: float, damping: float, duration: float, growth: float = 0.25) -> float:
     """The longest step for modes of frequency up to `omega` that decay at rates up to `damping`.
 
     SSP-RK2 amplifies every undamped mode, by (omega dt)^4 / 8 in a step; its step keeps that within
