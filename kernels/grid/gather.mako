@@ -23,6 +23,8 @@ __kernel void run(const int count, __global const int *origins, VECTOR(x), VECTO
     FOR_EACH(slot, count) for (int j = 0; j < PARTS; ++j) {
         const long origin = origins[slot], i = slot * PARTS + j;
 % endif
+        if (origin < 0 && accumulate)
+            continue;
         const part moved = origin < 0 ? (part)(0) : alpha * LOAD(origin * PARTS + j, x);
         STORE(accumulate ? LOAD(i, y) + moved : moved, i, y);
     }

@@ -1,20 +1,38 @@
-"""Applying chains of sweeps on the full grid around a space, where any product of 1D maps is exact."""
+"""Applying chains of sweeps on a tensor-product set of elements, where any product of 1D maps is exact."""
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from ..device.launch import Plan, Ref, Vector
+from ..grid import keys
 from ..grid.keys import Levels
 from ..space.chain import Link, plan_chain
 from ..space.space import Space
 
 
-def plan_on_full_grid(
-    space: Space, levels: Levels, chains: Sequence[list[Link]], x: Vector, y: Vector, alpha: float, accumulate: bool
+def beside_sides(space: Space, levels: Levels, axis: int) -> Space:
+    """The elements of the full grid that touch either side across `axis`."""
+    touching = np.unique([[(1 << level) // 2, (1 << level) - 1] for level in range(levels[axis] + 1)])
+    others = keys.level_set((*levels[:axis], 0, *levels[axis + 1 :]), sum(levels))
+    numbers = np.repeat(others, len(touching), axis=0)
+    numbers[:, axis] = np.tile(touching, len(others))
+    return space.sibling(numbers, levels)
+
+
+def _plan_sum(space: Space, chains: Sequence[list[Link]], x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
+    plans = [plan_chain(space.sweeper, links, space.shape, x, y, alpha, accumulate or n > 0) for n, links in enumerate(chains)]
+    return [launch for plan in plans for launch in plan]
+
+
+def plan_on(
+    product: Space, space: Space, chains: Sequence[list[Link]], x: Vector, y: Vector, alpha: float, accumulate: bool
 ) -> Plan:
-    """Extend x by zeros, add up the chains' results, and restrict the sum to the space."""
-    full = space.enclosing(levels)
-    inward, outward, seen = Ref(space.runtime.allocate(4 * full.grid.count)), Ref(), 0
-    matches = [full.grid.match(space.grid, inward), space.grid.match(full.grid, outward)]
+    """Copy x to the `product` set, with zeros where the space has no element, sum the chains there, and copy back."""
+    if product is space:
+        return _plan_sum(space, chains, x, y, alpha, accumulate)
+    inward, outward, seen = Ref(space.runtime.allocate(4 * product.grid.count)), Ref(), 0
+    matches = [product.grid.match(space.grid, inward), space.grid.match(product.grid, outward)]
 
     def follow_grid() -> None:
         nonlocal seen
@@ -23,8 +41,11 @@ def plan_on_full_grid(
             for match in matches:
                 match()
 
-    with full.grid.arrays.temporary(space.block) as given, full.grid.arrays.temporary(space.block) as result:
-        plan: Plan = [follow_grid, full.grid.arrays.gather(inward, space.block, x, given)]
-        for index, links in enumerate(chains):
-            plan += plan_chain(full.sweeper, links, space.shape, given, result, accumulate=index > 0)
-        return [*plan, space.grid.arrays.gather(outward, space.block, result, y, alpha, accumulate)]
+    arrays = product.grid.arrays
+    with arrays.temporary(space.block) as given, arrays.temporary(space.block) as result:
+        return [
+            follow_grid,
+            arrays.gather(inward, space.block, x, given),
+            *_plan_sum(product, chains, given, result, 1.0, False),
+            space.grid.arrays.gather(outward, space.block, result, y, alpha, accumulate),
+        ]

@@ -15,7 +15,7 @@ from ..device.launch import Plan, Vector
 from ..grid.keys import Levels
 from ..space.chain import Link, plan_chain
 from ..space.space import Space
-from .enclosing import plan_on_full_grid
+from .enclosing import beside_sides, plan_on
 from .forms import Atom, Face, Term, Volume
 from .line import Line
 from .programs import form_link, triangular_links
@@ -46,6 +46,7 @@ class Kronecker:
             for (split, axis), atoms in sums.items()
         ]
         self._whole = cache(lambda line: form_link(line, space.runtime))
+        self._beside_sides = cache(lambda axis: beside_sides(space, levels, axis))
         self._parts = cache(lambda line: triangular_links(line, space.runtime))
 
     @cached_property
@@ -54,14 +55,28 @@ class Kronecker:
         assert not any(split for split, _ in self.products)
         return [self._whole(core) for _, core in self.products]
 
+    def _product_set(self, split: list[Line], core: Line) -> Space | None:
+        """A tensor-product set of elements on which a product needs no split, where that is needed or cheaper."""
+        space = self.space
+        if not split:
+            return None
+        # The split relies on a factor that couples an element only to its ancestors and descendants, and faces
+        # couple it to neighbours too.
+        if any(line.has_faces for line in split):
+            return space.enclosing(self._levels)
+        if core.is_on_sides and (space.is_full or space.dimension == 2):
+            return self._beside_sides(core.axis)
+        return space if space.is_full else None
+
     def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
-        # The split relies on a factor that couples an element only to its ancestors and descendants. Faces couple
-        # it to neighbours too, so a product with faces in two directions needs the full grid.
-        rare = [(split, core) for split, core in self.products if any(line.has_faces for line in split)]
-        plan = self._plan([product for product in self.products if product not in rare], x, y, alpha, accumulate)
-        if rare:
-            chains = [[self._whole(line) for line in (*split, core)] for split, core in rare]
-            plan += plan_on_full_grid(self.space, self._levels, chains, x, y, alpha, accumulate or bool(plan))
+        by_set = defaultdict(list)
+        for product in self.products:
+            by_set[self._product_set(*product)].append(product)
+        plan = self._plan(by_set.pop(None, []), x, y, alpha, accumulate)
+        for elements, products in by_set.items():
+            assert elements is not None
+            chains = [[self._whole(line) for line in (*split, core)] for split, core in products]
+            plan += plan_on(elements, self.space, chains, x, y, alpha, accumulate or bool(plan))
         return plan
 
     def _sweep(self, link: Link, x: Vector, y: Vector, alpha: float = 1.0, accumulate: bool = False) -> Plan:

@@ -33,6 +33,7 @@ class Line:
         self._volumes = {atom: scale for atom, scale in atoms.items() if isinstance(atom, Volume)}
         self._faces = {atom: scale for atom, scale in atoms.items() if isinstance(atom, Face)}
         self.has_faces = bool(self._faces)
+        self.is_on_sides = not self._volumes and all(face.where in ("lower", "upper") for face in self._faces)
         # Without coefficients, all cells of a level are alike but the first and the last.
         self.uniform = all(atom.coefficient is None for atom in atoms)
         self.orders = 1 + max([1, *(order for face in self._faces for _, order in (face.test, face.trial))])

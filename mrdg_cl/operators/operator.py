@@ -30,7 +30,7 @@ class Operator(LinearOperator):
         self.space, self.t = space, 0.0
         super().__init__(space.dtype, (space.dof, space.dof))
         self._x, self._y = Vector(), Vector()
-        self._plans: dict[tuple[Levels, bool], Plan] = {}
+        self._plans: dict[tuple[Levels, bool, bool], Plan] = {}
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -45,7 +45,7 @@ class Operator(LinearOperator):
         raise NotImplementedError
 
     def prepared(self, accumulate: bool = False) -> Plan:
-        key = (self.space.grid.levels, accumulate)
+        key = (self.space.grid.levels, self.space.is_full, accumulate)
         if key not in self._plans:
             self._plans[key] = self.plan(self._x, self._y, 1.0, accumulate)
         return self._plans[key]

@@ -19,7 +19,7 @@ from ..space.box import Box
 from ..space.chain import Link
 from ..space.program import Pass, Program, Step, Weighted, ascend, descend
 from ..space.space import Space
-from .enclosing import plan_on_full_grid
+from .enclosing import plan_on
 from .forms import ABOVE, Atom, Face, Term, Volume
 from .kronecker import IDENTITY, core_of
 from .line import face_coordinates, face_mask
@@ -151,4 +151,4 @@ class Quadrature:
         return rows
 
     def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
-        return plan_on_full_grid(self.space, self.levels, self._chains, x, y, alpha, accumulate)
+        return plan_on(self.space.enclosing(self.levels), self.space, self._chains, x, y, alpha, accumulate)

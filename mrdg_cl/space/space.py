@@ -59,6 +59,8 @@ class Space:
         self.grid = Grid(runtime, finest, numbers)
         self.sweeper = Sweeper(self.grid)
         self._enclosing: dict[Levels, Space] = {}
+        whole = len(numbers) == 1 << sum(finest) and np.array_equal(numbers, keys.level_set(finest, sum(finest)))
+        self._full_revision = self.grid.revision if whole else None
 
     @classmethod
     def _create(
@@ -173,6 +175,11 @@ class Space:
 
     # What follows serves the layers above, and is no part of the public interface.
 
+    @property
+    def is_full(self) -> bool:
+        """It was made as the full grid, in lexicographic order, and has not changed since."""
+        return self._full_revision == self.grid.revision
+
     @cached_property
     def selection(self) -> Selection:
         return Selection(self.grid)
@@ -197,6 +204,8 @@ class Space:
 
     def enclosing(self, levels: Levels) -> "Space":
         """The full grid of these levels, in lexicographic order."""
+        if self.is_full and levels == self.levels:
+            return self
         if levels not in self._enclosing:
             self._enclosing[levels] = self.sibling(initial_elements("full", levels, self.degree, self.runtime), levels)
         return self._enclosing[levels]

@@ -11,7 +11,6 @@ import pyopencl as cl
 from ..device.runtime import Runtime
 from ..device.select import default_queue
 from ..errors import InputError, ResolutionWarning, check_number
-from ..functions.wavelets import highest_frequency
 from ..grid import keys
 from ..grid.keys import Levels
 from ..space.field import Field
@@ -21,11 +20,12 @@ from .absorbing import damping_operator
 from .adaptivity import Adaptivity, PaperAdaptivity, Tolerance
 from .evolution import Evolution, check_duration
 from .forcing import Forcing
-from .loads import SteadyLoad, read_loads
+from .loads import read_loads
 from .medium import choose_medium
 from .method import read_method
 from .problem import WaveProblem
 from .recorder import Recorder
+from .resolution import warn_of_near_receivers, warn_of_short_waves
 from .response import Response
 from .scheme import Scheme
 from .solution import Solution, Traces
@@ -35,7 +35,6 @@ from .watch import STEPS_BETWEEN_CHECKS, EnergyWatch
 
 CELLS_BETWEEN_ADAPTATIONS = 1.0  # how far the fastest wave may travel, in cells of the finest active level
 RADIANS_BETWEEN_ADAPTATIONS = 0.5  # of the loads' signals
-POINTS_PER_WAVELENGTH = 5.0
 
 
 class Simulation(Evolution):
@@ -72,7 +71,8 @@ class Simulation(Evolution):
             self.recorder = Recorder(space, problem.receivers, self.stepper.state, t_end)
             with self.recorder.step(0.0, 0.0):
                 pass
-        self._warn_of_short_waves()
+        warn_of_short_waves(space, self._loads, self.medium)
+        warn_of_near_receivers(space, problem)
         self.longest_step(space.levels)
         self._setup_seconds, self._stepping_seconds = time.perf_counter() - started, 0.0
         space.runtime.compile_seconds = 0.0
@@ -148,24 +148,6 @@ class Simulation(Evolution):
             return "The penalty is too small or the step too long. Leave out penalty, dt and preset to have them derived."
         return "The step may be too long for this source or medium. Set a smaller dt."
 
-    def _warn_of_short_waves(self) -> None:
-        signals = [load.samples for load in self._loads if isinstance(load, SteadyLoad) and load.is_point]
-        if not signals or not self.t_end:
-            return
-        # Tapering the end keeps a signal that the run cuts off from seeming to jump.
-        taper = np.sin(np.pi / 2 * np.minimum(np.linspace(4, 0, len(signals[0])), 1)) ** 2
-        frequency = max(highest_frequency(samples * taper, self.t_end / (len(samples) - 1)) for samples in signals)
-        wavelength = self.medium.smallest**0.5 / (frequency or 1e-300)
-        needed = np.log2(np.array(self.space.box.widths) * POINTS_PER_WAVELENGTH / (self.space.size * wavelength))
-        if (needed > self.method.level).any():
-            enough = np.maximum(np.ceil(needed), self.method.level).astype(int).tolist()
-            warnings.warn(
-                f"The finest level cannot resolve the shortest wavelength, {wavelength:.3g} (at frequency {frequency:.3g}), "
-                f"with {POINTS_PER_WAVELENGTH:g} coefficients. Use level = {enough}, a higher degree or a lower frequency.",
-                ResolutionWarning,
-                stacklevel=3,
-            )
-
     @property
     def v(self) -> Field:
         """The live u_t."""
@@ -223,7 +205,8 @@ class Simulation(Evolution):
 
     def restore(self, state: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
         """Take up where the run that gave this `progress` and these arrays left off."""
-        self.space.grid.assign(keys.check_elements(arrays["elements"], self.method.level))
+        if self.adaptivity is not None:
+            self.space.grid.assign(keys.check_elements(arrays["elements"], self.method.level))
         self.t, self.steps, self.energy_initial, self._warned = (state[key] for key in ("t", "steps", "energy_initial", "warned"))
         for field, name in zip(self.fields, "uv"):
             field.vector.swap(self.space.field(arrays[name]).vector)

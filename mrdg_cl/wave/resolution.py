@@ -1,0 +1,52 @@
+"""Warnings, before a run, about point sources that the finest mesh cannot do justice to."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..errors import ResolutionWarning
+from ..functions.wavelets import highest_frequency
+from ..space.space import Space
+from .loads import AnyLoad, SteadyLoad
+from .medium import Medium
+from .problem import WaveProblem
+
+POINTS_PER_WAVELENGTH = 5.0
+NEAR_FIELD_CELLS = 1.5
+
+
+def warn_of_short_waves(space: Space, loads: Sequence[AnyLoad], medium: Medium) -> None:
+    frequency = 0.0
+    for load in loads:
+        if isinstance(load, SteadyLoad) and load.is_point and load.t_end:
+            # Tapering the end keeps a signal that the run cuts off from seeming to jump.
+            taper = np.sin(np.pi / 2 * np.minimum(np.linspace(4, 0, len(load.samples)), 1)) ** 2
+            frequency = max(frequency, highest_frequency(load.samples * taper, load.t_end / (len(taper) - 1)))
+    if not frequency:
+        return
+    wavelength = medium.smallest**0.5 / frequency
+    needed = np.log2(np.array(space.box.widths) * POINTS_PER_WAVELENGTH / (space.size * wavelength))
+    if (needed > space.grid.finest).any():
+        enough = np.maximum(np.ceil(needed), space.grid.finest).astype(int).tolist()
+        warnings.warn(
+            f"The finest level cannot resolve the shortest wavelength, {wavelength:.3g} (at frequency {frequency:.3g}), "
+            f"with {POINTS_PER_WAVELENGTH:g} coefficients. Use level = {enough}, a higher degree or a lower frequency.",
+            ResolutionWarning,
+            stacklevel=3,
+        )
+
+
+def warn_of_near_receivers(space: Space, problem: WaveProblem) -> None:
+    if problem.receivers is None or not problem.point_sources or space.dimension == 1:
+        return
+    apart = problem.receivers.positions[:, None] - np.array([position for position, _, _ in problem.point_sources])
+    near = (abs(apart) < NEAR_FIELD_CELLS * np.array(space.box.cell_widths(space.grid.finest))).all(axis=2).any(axis=1)
+    if near.any():
+        warnings.warn(
+            f"{near.sum()} receiver(s), from number {near.argmax() + 1} on, lie within {NEAR_FIELD_CELLS:g} cells of a "
+            "point source, where its field is singular. Their traces may be off by several per cent or more. "
+            "Raise level if they matter.",
+            ResolutionWarning,
+            stacklevel=3,
+        )
