@@ -13,7 +13,7 @@ def _difference(values, axis):
 
 
 def shot(model, spacing, h, source, wavelet, receivers, times):
-    """Traces (receivers, times). `model` holds c, bilinear between its samples; points must lie on the grid of step h."""
+    """Traces (receivers, times). `model` holds c, bilinear between samples; points lie on the grid of step h."""
     extents = [(count - 1) * spacing for count in model.shape]
     speed = RegularGridInterpolator([np.arange(count) * spacing for count in model.shape], model.astype(float))
     nodes = [np.arange(round(extent / h) + 1) * h for extent in extents]
@@ -21,7 +21,8 @@ def shot(model, spacing, h, source, wavelet, receivers, times):
     halves = [extent - abs(extent - abs(np.arange(-2, len(x) + 1) * h + h / 2)) for x, extent in zip(nodes, extents)]
     dt = 0.55 * h / model.max()
     moduli = [
-        (speed(np.ix_(*axes)) ** 2 * (dt / h) ** 2).astype(np.float32) for axes in ((halves[0], nodes[1]), (nodes[0], halves[1]))
+        (speed(np.ix_(*axes)) ** 2 * (dt / h) ** 2).astype(np.float32)
+        for axes in ((halves[0], nodes[1]), (nodes[0], halves[1]))
     ]
     # A node on an absorbing side owns half a cell, and loses c u_t through the side.
     sides = np.zeros([len(x) for x in nodes])

@@ -25,12 +25,19 @@ def main():
     model = np.fromfile(arguments.model, "<f4").reshape(500, 174)
     wavelet = finite_difference.ricker(case.document["sources"][0]["wavelet"]["frequency"])
     coarse, fine = (
-        finite_difference.shot(model, 20, h, traces.sources[0], wavelet, traces.positions, traces.times) for h in (10, 5)
+        finite_difference.shot(model, 20, h, traces.sources[0], wavelet, traces.positions, traces.times)
+        for h in (10, 5)
     )
     offsets = np.linalg.norm(traces.positions - traces.sources[0], axis=1)
     for nearest in (0, 200, 1000):
-        ours, theirs = (np.linalg.norm((a - fine)[offsets >= nearest]) / np.linalg.norm(fine[offsets >= nearest]) for a in (traces.values, coarse))
-        print(f"offsets from {nearest:4} m: {ours:.2%} from differences with h = 5 m; those with h = 10 m are {theirs:.2%} from them")
+        ours, theirs = (
+            np.linalg.norm((a - fine)[offsets >= nearest]) / np.linalg.norm(fine[offsets >= nearest])
+            for a in (traces.values, coarse)
+        )
+        print(
+            f"offsets from {nearest:4} m: {ours:.2%} from differences with h = 5 m; those with h = "
+            f"10 m are {theirs:.2%} from them"
+        )
 
 
 if __name__ == "__main__":

@@ -29,7 +29,9 @@ class Row:
     def __str__(self):
         options = self.options
         where = f"eps={options['eps']:.0e}" if self.dof else f"N={options['level']}"
-        medium = f" M={options['interpolation_degree']} {options['interpolation_points']}" if self.example in "23" else ""
+        medium = (
+            f" M={options['interpolation_degree']} {options['interpolation_points']}" if self.example in "23" else ""
+        )
         return f"{self.example} d={self.dimension} k={options['degree']}{medium} {where}"
 
     def run(self, **overrides):

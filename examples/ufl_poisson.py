@@ -3,6 +3,7 @@
 import basix.ufl
 from scipy.sparse.linalg import cg
 from ufl import CellDiameter, FacetNormal, FunctionSpace, Mesh, SpatialCoordinate, TestFunction, TrialFunction
+
 from ufl import avg, div, dot, dS, ds, dx, exp, grad, inner, jump, pi, sin  # isort: skip
 
 import mrdg_cl as mr

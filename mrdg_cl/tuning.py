@@ -63,7 +63,9 @@ class Tuning:
 class _Contestant:
     """One choice of settings, applying the wave operator on a small and a large sparse grid."""
 
-    def __init__(self, shape: tuple[int, int, int], dtype: np.dtype, queue: cl.CommandQueue, settings: Settings) -> None:
+    def __init__(
+        self, shape: tuple[int, int, int], dtype: np.dtype, queue: cl.CommandQueue, settings: Settings
+    ) -> None:
         dimension, degree, interpolation_degree = shape
         self.settings, self.results, self._runs = settings, [], []
         medium: dict[str, Any] = {}
@@ -95,8 +97,12 @@ def _ratio(challenger: _Contestant, champion: _Contestant) -> float:
     return float(ratios.max() if ratios.max() > 1 / MARGIN else np.sqrt(ratios.prod()))
 
 
-def _candidates(champion: Callable[[], Settings], device: cl.Device, dtype: np.dtype) -> Iterator[Settings]:
+def _candidates(trials: list[Trial], untuned: Settings, device: cl.Device, dtype: np.dtype) -> Iterator[Settings]:
     """One setting at a time, around whichever is the champion by then; then the other schedule."""
+
+    def champion() -> Settings:
+        return next((trial.settings for trial in reversed(trials) if trial.outcome == "won"), untuned)
+
     for _ in range(2):
         for name, values in CHOICES[champion().schedule].items():
             for value in values:
@@ -117,14 +123,17 @@ def tune(
 ) -> Tuning:
     """Search for about `budget` seconds, and save the winner for runs of this (d, k, M, dtype) on this device."""
     deadline = time.monotonic() + check_positive("budget", budget)
-    dimension, degree = check_integer("dimension", dimension, 1, MOST_DIMENSIONS), check_integer("degree", degree, 1, HIGHEST_DEGREE)
+    dimension, degree = (
+        check_integer("dimension", dimension, 1, MOST_DIMENSIONS),
+        check_integer("degree", degree, 1, HIGHEST_DEGREE),
+    )
     if interpolation_degree is not None:
         check_integer("interpolation_degree", interpolation_degree, degree, HIGHEST_DEGREE)
     shape, dtype = (dimension, degree, interpolation_degree or 0), real_type(dtype)
     queue = queue or default_queue(device, dtype.name)
     champion = untuned = _Contestant(shape, dtype, queue, default_settings(queue.device, dtype))
     trials: list[Trial] = []
-    for settings in _candidates(lambda: champion.settings, queue.device, dtype):
+    for settings in _candidates(trials, untuned.settings, queue.device, dtype):
         if time.monotonic() > deadline:
             break
         if settings == untuned.settings or any(settings == trial.settings for trial in trials):
@@ -149,5 +158,7 @@ def tune(
         path = save_settings(queue.device, shape, dtype, winner)
     except OSError as error:
         path = None
-        warnings.warn(f"The result could not be saved ({error}). Set MRDG_CL_TUNING to a writable folder.", stacklevel=2)
+        warnings.warn(
+            f"The result could not be saved ({error}). Set MRDG_CL_TUNING to a writable folder.", stacklevel=2
+        )
     return Tuning(describe(queue.device), winner, speedup, path, trials)

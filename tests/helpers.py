@@ -29,11 +29,15 @@ def random_elements(seed, dimension, level, count):
 
 
 def random_space(seed, dimension, degree, level=4, count=40, **options):
-    return mr.Space.from_elements(BOXES[:dimension], random_elements(seed, dimension, level, count), level, degree, **options)
+    return mr.Space.from_elements(
+        BOXES[:dimension], random_elements(seed, dimension, level, count), level, degree, **options
+    )
 
 
 def boundary_of(kinds):
-    return {f"x{axis + 1}_{end}": kind for axis, pair in enumerate(kinds) for end, kind in zip(("lower", "upper"), pair)}
+    return {
+        f"x{axis + 1}_{end}": kind for axis, pair in enumerate(kinds) for end, kind in zip(("lower", "upper"), pair)
+    }
 
 
 def mismatch(found, expected):

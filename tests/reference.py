@@ -87,7 +87,9 @@ class Mesh:
     def sipg(self, kinds, sigma_over_h, coefficient=np.ones_like):
         jump, share = self.jump(kinds), self.face_weights(kinds)[1]
         flux = sum(
-            share @ sparse.diags_array(coefficient(self.side_points(side))) @ self.limits(side, 1, kinds[0] == "periodic")
+            share
+            @ sparse.diags_array(coefficient(self.side_points(side)))
+            @ self.limits(side, 1, kinds[0] == "periodic")
             for side in (-1, 1)
         )
         return self.volume(1, 1, coefficient) - jump.T @ flux - flux.T @ jump + sigma_over_h * jump.T @ jump
@@ -167,7 +169,11 @@ def variable_ipdg(space, kinds, sigma, c2, points=12):
 
         slope, jump, ones = spread(mesh.values(1)), spread(mesh.jump(kinds[axis])), np.ones(mesh.cells + 1)
         share = mesh.face_weights(kinds[axis])[1].diagonal()
-        flux = sum(weigh(c2, mesh.side_points(side), share) @ spread(mesh.limits(side, 1, periodic)) for side in (-1, 1))
+        flux = sum(
+            weigh(c2, mesh.side_points(side), share) @ spread(mesh.limits(side, 1, periodic)) for side in (-1, 1)
+        )
         penalty = sigma / mesh.h * 2 ** (max(space.levels) - mesh.level) * weigh(lambda *x: 1.0, mesh.faces, ones)
-        total += slope.T @ weigh(c2, mesh.x, mesh.weights) @ slope - jump.T @ flux - flux.T @ jump + jump.T @ penalty @ jump
+        total += (
+            slope.T @ weigh(c2, mesh.x, mesh.weights) @ slope - jump.T @ flux - flux.T @ jump + jump.T @ penalty @ jump
+        )
     return (embedding(space).T @ total @ embedding(space)).toarray()

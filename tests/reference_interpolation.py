@@ -23,13 +23,17 @@ class Line:
         for own_level in range(level + 1):
             count = (degree + 1) << own_level
             coarse = reference.wavelet_transform(degree + 1, level).toarray()[:count].T
-            columns.append(coarse @ np.linalg.inv(self.at_points(self.high)[:count] @ coarse)[:, count // 2 * (own_level > 0) :])
+            columns.append(
+                coarse @ np.linalg.inv(self.at_points(self.high)[:count] @ coarse)[:, count // 2 * (own_level > 0) :]
+            )
         self.wavelets = np.hstack(columns)
 
     def at_points(self, mesh, order=0):
         cells = np.floor(self.fractions * mesh.cells + 1e-9 * self.sides).astype(int)
         matrix = np.zeros((len(cells), mesh.cells, mesh.size))
-        matrix[np.arange(len(cells)), cells] = reference.unit_basis(mesh.size, self.fractions * mesh.cells - cells, order)
+        matrix[np.arange(len(cells)), cells] = reference.unit_basis(
+            mesh.size, self.fractions * mesh.cells - cells, order
+        )
         return matrix.reshape(len(cells), -1) * mesh.h ** (-0.5 - order)
 
     def coordinates(self, side=None, periodic=False):
@@ -50,8 +54,13 @@ def interpolated_ipdg(space, kinds, sigma, c2, degree, kind):
 
     def term(axis, form, order, side=None):
         """form(I(c2 * derivative of u), v)."""
-        x = [line.coordinates(*((side, kinds[m][0] == "periodic") if m == axis else ()))[high[m]] for m, line in enumerate(lines)]
-        values = product([line.at_points(line.low, order * (m == axis)) @ line.alpert for m, line in enumerate(lines)], high, low)
+        x = [
+            line.coordinates(*((side, kinds[m][0] == "periodic") if m == axis else ()))[high[m]]
+            for m, line in enumerate(lines)
+        ]
+        values = product(
+            [line.at_points(line.low, order * (m == axis)) @ line.alpert for m, line in enumerate(lines)], high, low
+        )
         masses = [line.low.values().T * line.low.weights @ line.high.values() for line in lines]
         tested = [line.alpert.T @ (form if m == axis else masses[m]) @ line.wavelets for m, line in enumerate(lines)]
         return product(tested, low, high) @ solve(collocation, c2(*x)[:, None] * values)

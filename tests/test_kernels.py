@@ -39,7 +39,9 @@ def test_constant_medium_on_every_boundary_kind(name, shape, request):
         operator = mr.ipdg(space, c2=1.7, boundary=boundary_of(kinds), penalty=55)
         assert_acts_as(operator, reference.constant_ipdg(space, kinds, 55, 1.7))
         x, y = np.random.default_rng(seed).standard_normal((2, space.dof))
-        assert abs(x @ (operator @ y) - y @ (operator @ x)) < round_off(space) * np.linalg.norm(operator @ x) * np.linalg.norm(y)
+        assert abs(x @ (operator @ y) - y @ (operator @ x)) < round_off(space) * np.linalg.norm(
+            operator @ x
+        ) * np.linalg.norm(y)
 
 
 def test_poles_longer_than_local_memory(variant):
@@ -47,10 +49,14 @@ def test_poles_longer_than_local_memory(variant):
     assert_acts_as(mr.ipdg(space, boundary="periodic", penalty=10), reference.constant_ipdg(space, [PERIODIC] * 2, 10))
 
 
-@pytest.mark.parametrize("settings", [("cpu", 1, 3, 4, 1, 0), ("cpu", 1, 2, 4, 200, 6), ("gpu", 16, 3, 4, 32, 2)], ids=str)
+@pytest.mark.parametrize(
+    "settings", [("cpu", 1, 3, 4, 1, 0), ("cpu", 1, 2, 4, 200, 6), ("gpu", 16, 3, 4, 32, 2)], ids=str
+)
 def test_settings_do_not_change_the_result(settings):
     space = random_space(2, 2, 3, 6, 300, schedule=Settings(*settings), dtype="float32")
-    assert_acts_as(mr.ipdg(space, boundary="dirichlet", penalty=30), reference.constant_ipdg(space, [DIRICHLET] * 2, 30))
+    assert_acts_as(
+        mr.ipdg(space, boundary="dirichlet", penalty=30), reference.constant_ipdg(space, [DIRICHLET] * 2, 30)
+    )
 
 
 def layered(x, y):
@@ -66,7 +72,9 @@ def test_separable_medium(variant):
 def test_separable_medium_in_three_dimensions():
     space, kinds = random_space(4, 3, 1, level=3), KINDS[:3]
     operator = mr.ipdg(space, "2 + x*y*z/4 + cos(z)", boundary_of(kinds), 40)
-    assert_acts_as(operator, reference.variable_ipdg(space, kinds, 40, lambda x, y, z: 2 + x * y * z / 4 + np.cos(z), 8))
+    assert_acts_as(
+        operator, reference.variable_ipdg(space, kinds, 40, lambda x, y, z: 2 + x * y * z / 4 + np.cos(z), 8)
+    )
 
 
 def disc(*x):
@@ -78,7 +86,9 @@ def test_quadrature_on_the_enclosing_grid(d, k, name):
     for seed in range(3):
         space = random_space(seed, d, k, level=6 - d, **options_of(name))
         kinds = [KINDS[(seed + 2 * axis) % len(KINDS)] for axis in range(d)]
-        assert_acts_as(mr.ipdg(space, disc, boundary_of(kinds), 90), reference.variable_ipdg(space, kinds, 90, disc, k + 2))
+        assert_acts_as(
+            mr.ipdg(space, disc, boundary_of(kinds), 90), reference.variable_ipdg(space, kinds, 90, disc, k + 2)
+        )
 
 
 def smooth(*x):
@@ -99,9 +109,18 @@ def smooth(*x):
 )
 def test_interpolated_medium(d, k, degree, points, c2, name):
     for seed in range(3):
-        space, kinds = random_space(seed, d, k, count=25, **options_of(name)), [KINDS[(seed + 3 * m) % 5] for m in range(d)]
+        space, kinds = (
+            random_space(seed, d, k, count=25, **options_of(name)),
+            [KINDS[(seed + 3 * m) % 5] for m in range(d)],
+        )
         operator = mr.ipdg(
-            space, c2, boundary_of(kinds), 20, medium="interpolation", interpolation_degree=degree, interpolation_points=points
+            space,
+            c2,
+            boundary_of(kinds),
+            20,
+            medium="interpolation",
+            interpolation_degree=degree,
+            interpolation_points=points,
         )
         # The inner points are clustered, and their interpolation is badly conditioned.
         tolerance = round_off(space) * (1000 if points == "inner" and degree == 5 else 10)
@@ -134,7 +153,9 @@ def test_adaptive_runs_are_accurate_and_repeat_exactly(variant):
 
 def test_every_function_of_an_expression_runs_on_the_device(variant):
     """The stage projects an interpolant, so it must equal the same stage evaluated by NumPy."""
-    names = "sin cos tan sinh cosh tanh exp expm1 log log2 log10 log1p sqrt cbrt abs sign floor ceil asin acos atan asinh"
+    names = (
+        "sin cos tan sinh cosh tanh exp expm1 log log2 log10 log1p sqrt cbrt abs sign floor ceil asin acos atan asinh"
+    )
     text = " + ".join(f"{name}(0.3 + u/9)" for name in [*names.split(), "atanh", "erf", "erfc"])
     text += " + acosh(2 + x) + atan2(x, 2) + hypot(x, t) + min(x, u, 1) + max(x, u) + (2 + x)**0.3 + u**3"
     text += " + where(not x < 0.26 and u != 7 or x >= 0.9, 1, 2)"

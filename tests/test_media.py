@@ -24,7 +24,12 @@ def long_run(c2):
 @pytest.mark.parametrize("name", ["slab", "lens", "disc"])
 def test_the_energy_never_rises_in_a_long_run(name):
     energies = []
-    solution = mr.solve(long_run(MEDIA[name]), level=5, grid="sparse", callback=lambda run: run.steps % 16 or energies.append(run.energy()))
+    solution = mr.solve(
+        long_run(MEDIA[name]),
+        level=5,
+        grid="sparse",
+        callback=lambda run: run.steps % 16 or energies.append(run.energy()),
+    )
     energies = np.array([solution.energy_initial, *energies, solution.energy_final])
     assert solution.medium.startswith("galerkin")
     assert (energies / np.minimum.accumulate(energies)).max() < 1 + 1e-6
@@ -33,7 +38,9 @@ def test_the_energy_never_rises_in_a_long_run(name):
 
 @pytest.mark.parametrize("name", MEDIA)
 def test_the_galerkin_form_is_symmetric_and_not_negative(name):
-    spaces = [mr.Space.sparse(UNIT, 5, 3)] + [mr.Space.from_elements(UNIT, random_elements(s, 2, 5, 25), 5, 3) for s in range(4)]
+    spaces = [mr.Space.sparse(UNIT, 5, 3)] + [
+        mr.Space.from_elements(UNIT, random_elements(s, 2, 5, 25), 5, 3) for s in range(4)
+    ]
     for index, space in enumerate(spaces):
         matrix = mr.ipdg(space, MEDIA[name], boundary_of([KINDS[index], KINDS[2 * index % 5]])).to_scipy().toarray()
         eigenvalues = np.linalg.eigvalsh(matrix)
@@ -71,7 +78,9 @@ def test_a_solution_that_overflows_is_never_returned():
 def test_galerkin_is_as_accurate_as_the_paper():
     for row in paper_tables.rows():
         options = row.options
-        if (row.example, row.dimension, row.dof) == ("2", 2, None) and options["interpolation_degree"] == options["degree"] + 1:
+        if (row.example, row.dimension, row.dof) == ("2", 2, None) and options["interpolation_degree"] == options[
+            "degree"
+        ] + 1:
             assert row.unstable or row.run(preset=None)[1] <= 1.1 * row.published, row
 
 
@@ -87,14 +96,20 @@ def test_high_degrees_in_a_smooth_medium(degree, order):
 def test_boundary_data_in_a_variable_medium(medium, grid):
     exact = "sin(x + 2*y - t)"
     source = f"(5*(2 + x*y) - 1)*{exact} - (y + 2*x)*cos(x + 2*y - t)"
-    boundary = {"x": ("dirichlet", exact), "y_lower": ("neumann", "-2*cos(x - t)"), "y_upper": ("neumann", "2*cos(x + 2 - t)")}
+    boundary = {
+        "x": ("dirichlet", exact),
+        "y_lower": ("neumann", "-2*cos(x - t)"),
+        "y_upper": ("neumann", "2*cos(x + 2 - t)"),
+    }
     problem = mr.WaveProblem(UNIT, "2 + x*y", exact, "-cos(x + 2*y)", source, boundary)
     assert mr.solve(problem, 0.1, level=4, grid=grid, eps=1e-5, medium=medium).u.l2_error(exact) < 2e-6
 
 
 def test_reflection_and_transmission_at_an_interface_inside_a_cell():
     pulse = "exp(-((x - 0.15)/0.03)**2)"
-    problem = mr.WaveProblem(UNIT, "where(x < 0.35, 1, 0.25)", pulse, f"2*(x - 0.15)/0.03**2*{pulse}", boundary={"y": "periodic"})
+    problem = mr.WaveProblem(
+        UNIT, "where(x < 0.35, 1, 0.25)", pulse, f"2*(x - 0.15)/0.03**2*{pulse}", boundary={"y": "periodic"}
+    )
     # The impedance is c here, so R = (1 - 1/2)/(1 + 1/2) and T = 1 + R.
     reflected, transmitted = mr.solve(problem, 0.4, level=8, eps=1e-4).u([[0.15, 0.3], [0.45, 0.3]])
     assert reflected == pytest.approx(1 / 3, rel=0.01)

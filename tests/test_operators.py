@@ -36,7 +36,10 @@ def cases(space):
         "smooth faces": (smooth_faces, [a.volume(), means]),
         "two faces": (faces * smooth_faces, [upwind, means]),
         "side": (ops.boundary_face(0, "upper", 1, 0, "x*y"), [corner, b.volume(coefficient=lambda y: y)]),
-        "mass": (2 * ops.mass("exp(x - y)"), [2 * a.volume(coefficient=np.exp), b.volume(coefficient=lambda y: np.exp(-y))]),
+        "mass": (
+            2 * ops.mass("exp(x - y)"),
+            [2 * a.volume(coefficient=np.exp), b.volume(coefficient=lambda y: np.exp(-y))],
+        ),
     }
 
 
@@ -53,12 +56,18 @@ def test_products_transposes_and_diagonals(space, name):
 def test_a_jump_inside_a_cell_is_integrated_exactly():
     space = mr.Space.full([(0, 1)], 2, 3)
     x = space.project("x").coefficients
-    assert x @ (ops.assemble(ops.mass("where(x < 0.35, 1, 5)"), space) @ x) == pytest.approx((5 - 4 * 0.35**3) / 3, rel=1e-12)
+    assert x @ (ops.assemble(ops.mass("where(x < 0.35, 1, 5)"), space) @ x) == pytest.approx(
+        (5 - 4 * 0.35**3) / 3, rel=1e-12
+    )
 
 
 def test_algebra(space):
     (a, first), (b, second) = (cases(space)[name] for name in ("mixed", "mass"))
-    A, B, first, second = ops.assemble(a, space), ops.assemble(b, space), *(reference.kronecker(space, m) for m in (first, second))
+    A, B, first, second = (
+        ops.assemble(a, space),
+        ops.assemble(b, space),
+        *(reference.kronecker(space, m) for m in (first, second)),
+    )
     combined, matrix = (np.float64(3) * A - B / 2) @ B.T @ -A, (3 * first - second / 2) @ second.T @ -first
     assert isinstance(combined, ops.Operator)
     assert mismatch(combined.to_scipy().toarray(), matrix) < 1e-12
@@ -87,7 +96,12 @@ def test_pointwise_stage_is_exact_for_polynomials():
     assert result.l2_error("x*(1 + x)**2") < 1e-12
     with pytest.raises(mr.InputError, match="not linear"):
         ops.pointwise(space, "x*u**2").to_scipy()
-    assert mismatch(ops.pointwise(space, "x*u").to_scipy().toarray(), ops.assemble(ops.mass("x"), space).to_scipy().toarray()) < 1e-12
+    assert (
+        mismatch(
+            ops.pointwise(space, "x*u").to_scipy().toarray(), ops.assemble(ops.mass("x"), space).to_scipy().toarray()
+        )
+        < 1e-12
+    )
 
 
 def test_scipy_solvers():
@@ -120,13 +134,20 @@ def test_callers_arrays_queues_and_events():
     assert space.queue is queue
     assert pool.active_blocks > 0
     B, values = mr.ipdg(space), np.random.default_rng(0).standard_normal(space.dof).astype(np.float32)
-    source, storage = cl_array.to_device(queue, values), cl_array.zeros(queue, 2 * space.dof + 3, np.float32, allocator=pool)
+    source, storage = (
+        cl_array.to_device(queue, values),
+        cl_array.zeros(queue, 2 * space.dof + 3, np.float32, allocator=pool),
+    )
     storage.finish()
     x, y = storage[1 : space.dof + 1], storage[space.dof + 2 : -1]
 
     # x is filled on another queue, and only once the gate opens: `apply` must neither wait nor run ahead.
     gate = cl.UserEvent(context)
-    x.add_event(cl.enqueue_copy(other_queue, x.base_data, source.data, dst_offset=x.offset, byte_count=x.nbytes, wait_for=[gate]))
+    x.add_event(
+        cl.enqueue_copy(
+            other_queue, x.base_data, source.data, dst_offset=x.offset, byte_count=x.nbytes, wait_for=[gate]
+        )
+    )
     other_queue.flush()
     assert B.apply(x, out=y) is y
     assert y.events[-1].command_execution_status != cl.command_execution_status.COMPLETE

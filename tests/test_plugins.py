@@ -33,7 +33,9 @@ def lagrange_element(d, k):
         doflocs, refdom = nodes[np.array(indices)], MESHES[d].elem.refdom
 
         def lbasis(self, x, i):
-            parts = [[lines[j].deriv(int(axis == m))(x[axis]) for axis, j in enumerate(indices[i])] for m in range(-1, d)]
+            parts = [
+                [lines[j].deriv(int(axis == m))(x[axis]) for axis, j in enumerate(indices[i])] for m in range(-1, d)
+            ]
             return np.prod(parts[0], axis=0), np.prod(parts[1:], axis=1)
 
     return Element()
@@ -45,13 +47,20 @@ class Fem:
     def __init__(self, d, k, level=2):
         self.space, element = mr.Space.full(BOXES[:d], level, k), lagrange_element(d, k)
         mesh = MESHES[d].init_tensor(*[np.linspace(*ends, 2**level + 1) for ends in BOXES[:d]])
-        self.cells, self.boundary = skfem.Basis(mesh, element, intorder=15), skfem.FacetBasis(mesh, element, intorder=15)
+        self.cells, self.boundary = (
+            skfem.Basis(mesh, element, intorder=15),
+            skfem.FacetBasis(mesh, element, intorder=15),
+        )
         self.sides = [skfem.InteriorFacetBasis(mesh, element, side=side, intorder=15) for side in (0, 1)]
         self.widths = np.array(self.space.box.cell_widths(self.space.levels))
 
     def matrix(self, volume=None, interior=None, boundary=None):
         """`interior` gets each function with the sign that it has in a jump along w.n."""
-        parts = [skfem.BilinearForm(form).assemble(basis) for form, basis in ((volume, self.cells), (boundary, self.boundary)) if form]
+        parts = [
+            skfem.BilinearForm(form).assemble(basis)
+            for form, basis in ((volume, self.cells), (boundary, self.boundary))
+            if form
+        ]
         for (a, first), (b, second) in itertools.product(zip((1, -1), self.sides), repeat=2) if interior else []:
             parts.append(skfem.BilinearForm(lambda u, v, w, a=a, b=b: interior(u, a, v, b, w)).assemble(first, second))
         return sum(parts).toarray()
@@ -74,7 +83,11 @@ class Symbols:
         self.mesh = mesh = ufl.Mesh(basix.ufl.element("Lagrange", cell, 1, shape=(d,)))
         self.V = ufl.FunctionSpace(mesh, basix.ufl.element(family, cell, k, **element))
         self.u, self.v = ufl.TrialFunction(self.V), ufl.TestFunction(self.V)
-        self.x, self.n, self.h = ufl.SpatialCoordinate(mesh), ufl.FacetNormal(mesh), ufl.CellVolume(mesh) / ufl.FacetArea(mesh)
+        self.x, self.n, self.h = (
+            ufl.SpatialCoordinate(mesh),
+            ufl.FacetNormal(mesh),
+            ufl.CellVolume(mesh) / ufl.FacetArea(mesh),
+        )
 
     def ipdg(self, c2, sigma, theta=1):
         u, v, n, h = self.u, self.v, self.n, self.h
@@ -150,7 +163,9 @@ def other_forms(s, fem):
         ),
         "mixed": lambda: (
             inner(ufl.as_matrix(K) * grad(u), grad(v)) * dx - inner(avg(ufl.as_matrix(K) * grad(u)), jump(v, n)) * dS,
-            fem.matrix(lambda u, v, w: dot(tensor(u), v.grad), lambda u, a, v, sign, w: -dot(tensor(u), w.n) * sign * v / 2),
+            fem.matrix(
+                lambda u, v, w: dot(tensor(u), v.grad), lambda u, a, v, sign, w: -dot(tensor(u), w.n) * sign * v / 2
+            ),
         ),
     }
 
@@ -174,7 +189,10 @@ def test_ufl_coefficient_from_both_sides_of_a_face():
     harmonic = 2 * c("+") * c("-") / (c("+") + c("-"))
     mesh = reference.Mesh(2, 2)
     expected = mesh.jump(PERIODIC).T * np.array([1.5, 1, 1.5, 3, 0]) @ mesh.jump(PERIODIC)
-    assert_acts_as(compile_form(harmonic * jump(s.u) * jump(s.v) * dS, space, periodic=True), reference.kronecker(space, [expected]))
+    assert_acts_as(
+        compile_form(harmonic * jump(s.u) * jump(s.v) * dS, space, periodic=True),
+        reference.kronecker(space, [expected]),
+    )
 
 
 def test_ufl_cell_size_follows_an_adaptive_space():
@@ -225,7 +243,9 @@ def test_fields_go_exactly_to_a_finer_basis_and_back(method):
     space, basis = random_space(2, 2, 2, level=2, count=9), Fem(2, 3, level=3).cells
     field = space.field(np.random.default_rng(0).standard_normal(space.dof))
     values = to_skfem(field, basis, method)
-    assert mismatch(np.ravel(basis.interpolate(values)), field(np.reshape(basis.global_coordinates(), (2, -1)).T)) < 1e-11
+    assert (
+        mismatch(np.ravel(basis.interpolate(values)), field(np.reshape(basis.global_coordinates(), (2, -1)).T)) < 1e-11
+    )
     assert mismatch(from_skfem(values, basis, space).coefficients, field.coefficients) < 1e-11
 
 

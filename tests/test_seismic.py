@@ -20,7 +20,9 @@ def green(distance, times, wavelet, dimension):
 
 def record(domain, source, receivers, wavelet, t_end, interval=0.005, problem=(), **method):
     sources = [mr.PointSource(source, wavelet)]
-    problem = mr.WaveProblem(domain, point_sources=sources, receivers=mr.Receivers(receivers, interval), **dict(problem))
+    problem = mr.WaveProblem(
+        domain, point_sources=sources, receivers=mr.Receivers(receivers, interval), **dict(problem)
+    )
     return mr.solve(problem, t_end, **method).traces
 
 
@@ -50,15 +52,23 @@ def rough():
 def test_source_and_receiver_can_be_swapped(rough):
     a, b = [500.0, 130.0], [1333.0, 750.0]
     problem = {"c": mr.GriddedModel(rough, 20), "boundary": {"default": "absorbing", "x2_lower": "dirichlet"}}
-    there, back = (record([(0, 2000), (0, 1000)], *pair, mr.Ricker(4), 1.0, problem=problem, level=4, grid="sparse") for pair in ((a, b), (b, a)))
+    there, back = (
+        record([(0, 2000), (0, 1000)], *pair, mr.Ricker(4), 1.0, problem=problem, level=4, grid="sparse")
+        for pair in ((a, b), (b, a))
+    )
     assert mismatch(there.values, back.values) < 1e-11
 
 
 def test_a_shot_in_a_rough_medium_matches_finite_differences(rough):
     source, receivers = [700, 60], np.linspace([100, 40], [1900, 40], 4)[[0, 2, 3]]
     problem = {"c": mr.GriddedModel(rough, 20), "boundary": {"default": "absorbing", "x2_lower": "dirichlet"}}
-    traces = record([(0, 2000), (0, 1000)], source, receivers, mr.Ricker(5), 1.3, problem=problem, level=[6, 5], grid="full")
-    assert mismatch(traces.values, finite_difference.shot(rough, 20, 10, source, ricker(5), receivers, traces.times)) < 0.02
+    traces = record(
+        [(0, 2000), (0, 1000)], source, receivers, mr.Ricker(5), 1.3, problem=problem, level=[6, 5], grid="full"
+    )
+    assert (
+        mismatch(traces.values, finite_difference.shot(rough, 20, 10, source, ricker(5), receivers, traces.times))
+        < 0.02
+    )
 
 
 def test_units_and_amplitude_do_not_matter(rough):
@@ -89,7 +99,7 @@ def test_the_first_order_side_swallows_a_wave_that_meets_it_squarely():
 
 @pytest.mark.parametrize("degrees", [0, 30, 60])
 def test_the_layer_returns_under_one_percent(degrees):
-    """A pulse of peak wavelength 1 meets a layer 4 thick. It is set against the echo of a mirror at the layer's edge."""
+    """A pulse of peak wavelength 1 meets a layer 4 thick. The measure is a mirror's echo from its edge."""
     layer, gap = 4.0, 3.0
     offset = 2 * gap * np.tan(np.radians(degrees))
     receiver, t_end = [offset, 0.0 if degrees else -0.5], np.hypot(offset, 2 * (gap + layer)) + 3.5
@@ -99,7 +109,10 @@ def test_the_layer_returns_under_one_percent(degrees):
         domain, options = [(0, 16), (top - 22, top)], {"degree": 5, "level": [5, 6], "grid": "full"}
         return record(domain, [0, 0], [receiver], mr.Ricker(1), t_end, 0.02, {"boundary": boundary}, **options)
 
-    free, absorbed = trace(gap + layer + 22 / 64 * 12, "neumann"), trace(gap + layer, {"x2_upper": {"kind": "absorbing", "layer": layer}})
+    free, absorbed = (
+        trace(gap + layer + 22 / 64 * 12, "neumann"),
+        trace(gap + layer, {"x2_upper": {"kind": "absorbing", "layer": layer}}),
+    )
     echo = 2 * green(np.hypot(offset, 2 * gap), free.times, ricker(1), 2)
     assert abs(absorbed.values - free.values).max() < 0.01 * abs(echo).max()
 
@@ -108,10 +121,16 @@ def test_wavelets_and_sample_rates():
     times = np.linspace(0, 0.6, 301)
     common = ([(0, 4)], [1.9], [[2.3]])
     expected = record(*common, mr.Ricker(5), 1.0, 0.001, level=7, grid="full").values
-    for wavelet in (mr.SampledWavelet(times, ricker(5)(times)), ricker(5), "(1 - 2*(5*pi*(t - 0.3))**2)*exp(-(5*pi*(t - 0.3))**2)"):
+    for wavelet in (
+        mr.SampledWavelet(times, ricker(5)(times)),
+        ricker(5),
+        "(1 - 2*(5*pi*(t - 0.3))**2)*exp(-(5*pi*(t - 0.3))**2)",
+    ):
         assert mismatch(record(*common, wavelet, 1.0, 0.05, level=7, grid="full").values, expected[:, ::50]) < 1e-4
     # In 1D, u is half the integral of the wavelet.
-    assert record(*common, mr.Gaussian(5), 1.2, level=7).values[0, -1] == pytest.approx(0.5 / (5 * np.sqrt(np.pi)), rel=1e-3)
+    assert record(*common, mr.Gaussian(5), 1.2, level=7).values[0, -1] == pytest.approx(
+        0.5 / (5 * np.sqrt(np.pi)), rel=1e-3
+    )
 
 
 def test_a_level_too_coarse_for_the_wavelet_warns():

@@ -66,7 +66,9 @@ def test_steppers_have_their_order(stepper, order):
     """The solution lies in the space, so all of the error is the stepper's."""
     exact = "(x**3 - x)*sin(3*t)"
     problem = mr.WaveProblem([(0, 1)], 1e-4, 0, "3*(x**3 - x)", "(9*x - 9*x**3 - 6e-4*x)*sin(3*t)", "dirichlet")
-    errors = [mr.solve(problem, 1, level=1, grid="full", stepper=stepper, dt=dt).u.l2_error(exact) for dt in (0.05, 0.025)]
+    errors = [
+        mr.solve(problem, 1, level=1, grid="full", stepper=stepper, dt=dt).u.l2_error(exact) for dt in (0.05, 0.025)
+    ]
     assert np.log2(errors[0] / errors[1]) > order - 0.1
 
 
@@ -78,7 +80,9 @@ def test_derived_steps_are_stable_for_rough_data(stepper, grid):
     assert solution.energy_final < (np.e if stepper == "ssprk2" else 1.5) * solution.energy_initial
 
 
-@pytest.mark.parametrize("pulse", ["exp(-2e4*((x - 0.313)**2 + (y - 0.677)**2))", "1/cosh(min(2e4*((x - 0.313)**2 + (y - 0.677)**2), 99))"])
+@pytest.mark.parametrize(
+    "pulse", ["exp(-2e4*((x - 0.313)**2 + (y - 0.677)**2))", "1/cosh(min(2e4*((x - 0.313)**2 + (y - 0.677)**2), 99))"]
+)
 def test_a_narrow_pulse_is_not_missed(pulse):
     problem = mr.WaveProblem(UNIT, v0=pulse)
     adaptive, full = (mr.solve(problem, 0.01, level=7, eps=1e-5, grid=grid) for grid in ("adaptive", "full"))
@@ -111,7 +115,9 @@ def test_callables_and_expressions_agree():
     def solve(**data):
         return mr.solve(mr.WaveProblem(UNIT, **data), 0.1, level=3, grid="sparse").u.coefficients
 
-    by_text = solve(u0="sin(x*y)", source="cos(3*t)*x + abs(x - y - t)**5", boundary={"x": ("dirichlet", "sin(x*y)*cos(t)")})
+    by_text = solve(
+        u0="sin(x*y)", source="cos(3*t)*x + abs(x - y - t)**5", boundary={"x": ("dirichlet", "sin(x*y)*cos(t)")}
+    )
     by_call = solve(
         u0=lambda x, y: np.sin(x * y),
         source=lambda x, y, t: np.cos(3 * t) * x + abs(x - y - t) ** 5,

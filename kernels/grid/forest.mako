@@ -22,7 +22,7 @@ INLINE void grow_forest(int axis, int roots, __global int4 *nodes, __global int4
                 const int q = next++, number = 2 * node.y + side, split = side ? p : leaves[p].z, after = leaves[split].w;
                 nodes[q] = (int4)(child, number, 2 * p + side, mate << 2);
                 leaves[q] = (int4)(2 * q + 1, 2 * number + 1, split, after);
-                leaves[split].xyw = (int3)(2 * q, 2 * number, q);
+                leaves[split] = (int4)(2 * q, 2 * number, leaves[split].z, q);
                 leaves[after].z = q;
                 mate = q;
                 children |= 1 << side;

@@ -34,7 +34,7 @@ __kernel void run(const int first_phase, const int last_phase, const int count, 
                   __global const ulong *keys, __global const int *table, __global const int *links,
                   __global const real2 *indicators, const real keep_above, const real refine_above,
                   const int pin_count, __global const ulong *pins, const ulong finest,
-                  __global int *flags, __global int *fates, __global int4 *shares, __global ulong2 *notes,
+                  __global int *flags, __global int *fates, __global int4 *shares, __global ulong4 *notes,
                   __global ulong *summary)
 {
     const size_t worker = get_global_id(0);
@@ -66,7 +66,7 @@ __kernel void run(const int first_phase, const int last_phase, const int count, 
             }
         } else if (phase == 2 + DIM) {
             int4 tally = 0;  // elements of the next set, survivors, elements too loud for the finest level
-            ulong present = 0;
+            ulong present = 0, kept = 0;  // the bitwise or of the keys
             real squares = 0;
             FOR_SHARE(slot, count) {
                 const ulong key = keys[slot];
@@ -75,23 +75,25 @@ __kernel void run(const int first_phase, const int last_phase, const int count, 
                 tally += (int4)(popcount(fate), fate & KEEP, own & KEEP && indicator.x > refine_above && (own & WANTS) != WANTS, 0);
                 squares += indicator.y;
                 present |= fate & KEEP ? key : 0;
+                kept |= own & KEEP ? key : 0;
                 for (int axis = 0; fate > KEEP && axis < DIM; ++axis)
                     present |= own & WANT(axis) ? with_number(0, axis, 2 * number_in(key, axis) + 1) : 0;
             }
             shares[worker] = tally;
-            notes[worker] = (ulong2)(present, as_uint((float)squares));
+            notes[worker] = (ulong4)(present, kept, as_uint((float)squares), 0);
         } else if (phase == 3 + DIM) {
             sum_team(shares);
             if (worker % TEAM == 0) {
-                ulong present = 0;
+                ulong4 unions = 0;
                 float squares = 0;
                 for (size_t other = worker; other < min(worker + TEAM, get_global_size(0)); ++other) {
-                    present |= notes[other].x;
-                    squares += as_float((uint)notes[other].y);
+                    unions |= notes[other];
+                    squares += as_float((uint)notes[other].z);
                 }
                 const int4 tally = shares[get_global_size(0) + worker / TEAM];
                 // The host adds up the teams.
-                vstore4((ulong4)(tally.x | (ulong)tally.y << 32, tally.z, present, as_uint(squares)), worker / TEAM, summary);
+                const ulong4 words = (ulong4)(tally.x | (ulong)tally.y << 32, tally.z | (ulong)as_uint(squares) << 32, unions.x, unions.y);
+                vstore4(words, worker / TEAM, summary);
             }
         }
     }

@@ -2,13 +2,14 @@
 ## The CPU schedule: a few work-items, each taking whole batches, with the lines of a pole as SIMD lanes.
 <%namespace name="steps" file="/sweep/steps.mako"/>
 <%namespace name="short" file="/sweep/dense.mako"/>
+<%namespace name="blocks" file="/sweep/blocks.mako"/>
 <%def name="fetch()">
-<% per_line = 8 if real == "double" else 16 %>
-    if (line == 0 && is_large) {
-        __global const real *soon = x + (size_t)nodes[4 * min(p + 8, last)] * ${lanes.lines * program.rows_in};
-        __global const real *later = y + (size_t)nodes[4 * min(p + 4, last)] * ${lanes.lines * program.rows_out};
-    % for name, rows in (("soon", program.rows_in), ("later", program.rows_out)):
-       ${"".join(f" PREFETCH({name} + {at});" for at in range(0, min(lanes.lines * rows, 32 * per_line), per_line))}
+    if (is_large) {
+        const size_t slot = nodes[4 * min(p + 6, last)];
+    % for name, rows in (("x", program.rows_in), ("y", program.rows_out)):
+<% step = 8 if real == "double" else 16 %>\
+        { __global const real *array = ${name}, *at = ${blocks.locate(lanes, rows)};
+         ${"".join(f" PREFETCH(at + {at});" for at in sorted({at // step * step for row in lanes.rows(rows).values() for at in row}))} }
     % endfor
     }
 </%def>

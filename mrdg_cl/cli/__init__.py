@@ -19,7 +19,9 @@ DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="mrdg-cl", description="Adaptive sparse-grid DG for the wave equation, on OpenCL.")
+    parser = argparse.ArgumentParser(
+        prog="mrdg-cl", description="Adaptive sparse-grid DG for the wave equation, on OpenCL."
+    )
     parser.add_argument("--version", action="version", version=f"mrdg-cl {version('mrdg_cl')}")
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
     shared = argparse.ArgumentParser(add_help=False)
@@ -29,7 +31,9 @@ def _parser() -> argparse.ArgumentParser:
     own = commands.add_parser("run", parents=[shared], help="run a case file")
     own.set_defaults(command=run.main)
     own.add_argument("case", metavar="CASE.toml")
-    own.add_argument("--set", action="extend", nargs="+", default=[], metavar="SECTION.KEY=VALUE", help="change the case")
+    own.add_argument(
+        "--set", action="extend", nargs="+", default=[], metavar="SECTION.KEY=VALUE", help="change the case"
+    )
     own.add_argument("--out", metavar="DIR", help="the folder for the results")
     earlier = own.add_mutually_exclusive_group()
     earlier.add_argument("--resume", action="store_true", help="continue from the folder's checkpoint")

@@ -5,10 +5,15 @@ from typing import Any
 
 def _profile(profile: dict[str, Any]) -> list[str]:
     kernels, peak = profile["kernels"], profile["peak"]
-    width, total = max([20, *(len(kernel["kernel"]) for kernel in kernels)]), sum(kernel["seconds"] for kernel in kernels)
+    width, total = (
+        max([20, *(len(kernel["kernel"]) for kernel in kernels)]),
+        sum(kernel["seconds"] for kernel in kernels),
+    )
     lines = ["", f"{'kernel':{width}}  launches/step  seconds  share  GFLOP/s    GB/s"]
     for kernel in kernels:
-        rates = "".join(f"{kernel[key]:8.1f}" if kernel[key] else f"{'-':>8}" for key in ("gflops", "gbytes_per_second"))
+        rates = "".join(
+            f"{kernel[key]:8.1f}" if kernel[key] else f"{'-':>8}" for key in ("gflops", "gbytes_per_second")
+        )
         lines.append(
             f"{kernel['kernel']:{width}}  {kernel['launches_per_step']:13.2f} {kernel['seconds']:8.3f} "
             f"{kernel['seconds'] / (total or 1):6.0%} {rates}"
@@ -35,7 +40,8 @@ def report(summary: dict[str, Any]) -> str:
         "L2 error": f"{summary['l2_error']:.3e}" if "l2_error" in summary else None,
         "energy": f"{summary['energy_initial']:.8e} at the start, {summary['energy_final']:.8e} at the end",
         "probes": ", ".join(f"{value:.6e}" for value in summary["probes"]),
-        "seconds": f"{summary['seconds']['solve']:.2f} solving, {summary['seconds']['setup']:.2f} setting up and compiling",
+        "seconds": f"{summary['seconds']['solve']:.2f} solving, {summary['seconds']['setup']:.2f} "
+        "setting up and compiling",
         "results": summary.get("folder"),
     }
     lines = [f"{name:9} {value}" for name, value in rows.items() if value]

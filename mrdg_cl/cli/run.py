@@ -51,7 +51,15 @@ def _run_job(job: Job, arguments: Namespace, ranks: Ranks, stop: Callable[[], bo
     first_step, profile = simulation.steps, Profile(simulation.space.runtime) if arguments.profile else None
     pause = 0.1 if sys.stderr.isatty() else 10
     hidden = arguments.quiet or not simulation.t_end
-    with tqdm(desc=name, total=simulation.t_end, initial=simulation.t, bar_format=BAR, mininterval=pause, miniters=0, disable=hidden) as bar:
+    with tqdm(
+        desc=name,
+        total=simulation.t_end,
+        initial=simulation.t,
+        bar_format=BAR,
+        mininterval=pause,
+        miniters=0,
+        disable=hidden,
+    ) as bar:
 
         def show(_: Simulation) -> None:
             bar.n, bar.postfix = simulation.t, f"{simulation.dof:,} DoF"
@@ -69,8 +77,8 @@ def _read_everywhere(arguments: Namespace, ranks: Ranks) -> Case:
         check_outputs(case)
     except Exception as error:
         failure = error
-    for error in filter(None, ranks.share(failure)):
-        raise error
+    if failures := [shared for shared in ranks.share(failure) if shared]:
+        raise failures[0]
     return case
 
 
@@ -82,7 +90,9 @@ def main(arguments: Namespace) -> None:
         chosen = Path(arguments.out) if arguments.out else case.output.folder
         folder = chosen or default_folder(case.path, reuse=arguments.resume or arguments.overwrite or bool(case.shots))
         if case.shots:
-            summary = run_survey(case, folder, arguments.overwrite, ranks, lambda job: _run_job(job, arguments, ranks, stop))
+            summary = run_survey(
+                case, folder, arguments.overwrite, ranks, lambda job: _run_job(job, arguments, ranks, stop)
+            )
         elif ranks.rank == 0:
             if ranks.size > 1:
                 print("warning: the case has no [shots] to share out, so one rank runs it.", file=sys.stderr)

@@ -53,10 +53,11 @@ def _parts(argument: Any) -> tuple[Any, ...]:
 
 # set_arg tries every other kind of argument before plain bytes, which takes longer than a launch.
 _set_bytes = getattr(cl.Kernel, "_set_arg_buf", cl.Kernel.set_arg)
+_BYTES = (np.generic, np.ndarray)
 
 
 def _bind(kernel: cl.Kernel, index: int, value: Any) -> None:
-    if isinstance(value, np.generic | np.ndarray):
+    if isinstance(value, _BYTES):
         _set_bytes(kernel, index, value)
     else:
         kernel.set_arg(index, value)
@@ -76,6 +77,7 @@ class Launch:
         self.kernel = cl.Kernel(program, "run")
         self.global_size, self.local_size = runtime.launch_shape(self.kernel)
         flat = [part for given in arguments for part in _parts(given)]
+        self._is_new = True
         self._arguments = flat  # OpenCL keeps no reference to a bound buffer
         self._bindings: list[list[Any]] = []
         for index, argument in enumerate(flat):
@@ -85,14 +87,13 @@ class Launch:
                 _bind(self.kernel, index, argument)
 
     def __call__(self) -> None:
-        kernel, runtime = self.kernel, self.runtime
         for binding in self._bindings:
-            value = binding[0].value
-            if value is not binding[1]:
-                _bind(kernel, binding[2], value)
+            if (value := binding[0].value) is not binding[1]:
                 binding[1] = value
-        if runtime.times_first_runs and self.program in runtime.never_run:
-            runtime.first_run(self)
+                _bind(self.kernel, binding[2], value)
+        if self._is_new:
+            self._is_new = False
+            self.runtime.first_run(self)
         else:
             self.enqueue()
 
@@ -108,6 +109,6 @@ class Launch:
 Plan = list[Callable[[], None]]
 
 
-def run(plan: Plan) -> None:
+def run(plan: Sequence[Callable[[], None]]) -> None:
     for launch in plan:
         launch()

@@ -47,7 +47,7 @@ class Runtime:
         self.profile: Profile | None = None
         self.last_event: cl.Event | None = None
         self.compile_seconds = 0.0
-        self.never_run: set[cl.Program] = set()
+        self._never_run: set[cl.Program] = set()
         self.times_first_runs = False  # it takes waits, which a caller's own pipeline must not get
 
     @classmethod
@@ -86,12 +86,15 @@ class Runtime:
                 warnings.simplefilter("ignore", cl.CompilerWarning)  # some compilers log every success
                 _programs[key] = program.build(["-cl-std=CL1.2", "-cl-denorms-are-zero", "-w"], devices=[self.device])
             self.compile_seconds += time.perf_counter() - started
-            self.never_run.add(_programs[key])
+            self._never_run.add(_programs[key])
         return Launch(self, _programs[key], label or template, arguments, work)
 
     def first_run(self, launch: Launch) -> None:
         """PoCL generates machine code at a kernel's first launch, so that is timed as compiling."""
-        self.never_run.discard(launch.program)
+        if not self.times_first_runs or launch.program not in self._never_run:
+            launch.enqueue()
+            return
+        self._never_run.discard(launch.program)
         self.queue.finish()
         started = time.perf_counter()
         launch.enqueue()
@@ -109,7 +112,8 @@ class Runtime:
     def check_fits(self, what: str, total_bytes: float, largest_bytes: float) -> None:
         if total_bytes > self.device.global_mem_size or largest_bytes > self.device.max_mem_alloc_size:
             raise InputError(
-                f"{what} needs about {total_bytes / 2**30:.3g} GiB, {largest_bytes / 2**30:.3g} GiB of it in one buffer, "
+                f"{what} needs about {total_bytes / 2**30:.3g} GiB, {largest_bytes / 2**30:.3g} GiB "
+                "of it in one buffer, "
                 f"but {describe(self.device)} has {self.device.global_mem_size / 2**30:.3g} GiB and allows "
                 f"{self.device.max_mem_alloc_size / 2**30:.3g} GiB in one. Lower the level or the degree, "
                 "or use a sparse or adaptive grid with a looser tolerance."

@@ -41,4 +41,4 @@ def default_settings(device: cl.Device, dtype: np.dtype, schedule: str | None = 
     if (schedule or ("gpu" if is_gpu(device) else "cpu")) == "gpu":
         # The lines swept together fill one 32-byte memory transaction.
         return Settings("gpu", 64, groups_per_unit=16, vector_width=32 // dtype.itemsize, batch=32, dense=4)
-    return Settings("cpu", 1, groups_per_unit=1, vector_width=64 // dtype.itemsize, batch=16, dense=4)
+    return Settings("cpu", 1, groups_per_unit=1, vector_width=16, batch=16, dense=4)

@@ -115,7 +115,9 @@ def _argument_count(function: Callable[..., Any], dimension: int) -> int:
         return dimension
     positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
     # A default marks a captured value, unless its name says that it is the time or the solution.
-    wanted = [p for place, p in enumerate(positional) if p.default is p.empty or place < dimension or p.name in ("t", "u")]
+    wanted = [
+        p for place, p in enumerate(positional) if p.default is p.empty or place < dimension or p.name in ("t", "u")
+    ]
     return max(len(wanted), dimension) if any(p.kind == p.VAR_POSITIONAL for p in parameters) else len(wanted)
 
 

@@ -26,11 +26,14 @@ class GriddedModel:
     def __init__(self, values: Any, spacing: Any, origin: Any = 0.0, interpolation: str = "linear") -> None:
         values = np.asarray(values)
         if values.dtype.kind not in "fiu" or values.ndim == 0 or values.size == 0:
-            raise InputError(f"A gridded model needs an array of real numbers, not {values.dtype} of shape {values.shape}.")
+            raise InputError(
+                f"A gridded model needs an array of real numbers, not {values.dtype} of shape {values.shape}."
+            )
         if not np.isfinite(values).all():
             bad = np.argwhere(~np.isfinite(values))
             raise InputError(
-                f"The model has {len(bad)} NaN or infinite sample(s), the first at index {bad[0].tolist()}. Fill them in."
+                f"The model has {len(bad)} NaN or infinite sample(s), the first at index "
+                f"{bad[0].tolist()}. Fill them in."
             )
         self.values = np.array(values, dtype=float)
         self.spacing = np.array([check_positive("spacing", step) for step in per_axis("spacing", spacing, values.ndim)])
@@ -38,7 +41,9 @@ class GriddedModel:
         self.interpolation = check_choice("interpolation", interpolation, ["linear", "nearest"])
 
     def __call__(self, *coordinates: Any) -> np.ndarray:
-        indices = np.broadcast_arrays(*((x - low) / step for x, low, step in zip(coordinates, self.origin, self.spacing)))
+        indices = np.broadcast_arrays(
+            *((x - low) / step for x, low, step in zip(coordinates, self.origin, self.spacing))
+        )
         flat = [index.ravel() for index in indices]
         order = int(self.interpolation == "linear")
         return map_coordinates(self.values, flat, order=order, mode="nearest").reshape(indices[0].shape)
@@ -55,7 +60,8 @@ class GriddedModel:
             last = first + (self.values.shape[axis] - 1) * step
             if low < first - 1.000001 * step or high > last + 1.000001 * step:
                 raise InputError(
-                    f"{name} does not cover the domain: along x{axis + 1} its {self.values.shape[axis]} samples run from "
+                    f"{name} does not cover the domain: along x{axis + 1} its "
+                    f"{self.values.shape[axis]} samples run from "
                     f"{first:g} to {last:g}, and the domain from {low:g} to {high:g}. Check the axis order, origin, "
                     "spacing and units, or shrink the domain."
                 )
@@ -67,4 +73,7 @@ class GriddedModel:
             for low, step, count, ends in zip(self.origin, self.spacing, self.values.shape, intervals)
         ]
         values = self(*np.ix_(*axes))
-        return {axis: x[[index]] for axis, (x, index) in enumerate(zip(axes, np.unravel_index(values.argmax(), values.shape)))}
+        return {
+            axis: x[[index]]
+            for axis, (x, index) in enumerate(zip(axes, np.unravel_index(values.argmax(), values.shape)))
+        }

@@ -31,7 +31,9 @@ def separate_numerically(function: Function, ranges: Ranges, tolerance: float, m
     return _split(function, ranges, tolerance, None, most)
 
 
-def _split(function: Function, ranges: Ranges, tolerance: float, scale: float | None, most: int) -> list[Product] | None:
+def _split(
+    function: Function, ranges: Ranges, tolerance: float, scale: float | None, most: int
+) -> list[Product] | None:
     keys = sorted(function.variables, reverse=True)  # the time comes first, so that it has the fewest factors
     if len(keys) <= 1:
         return [Product(1.0, {keys[0]: function.node}) if keys else Product(function.node.value, {})]

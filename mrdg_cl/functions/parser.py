@@ -70,7 +70,9 @@ class _Reader:
             case ast.BinOp():
                 return self._binary(node, depth)
             case ast.BoolOp():
-                return _fold("and" if isinstance(node.op, ast.And) else "or", [self.read(v, depth) for v in node.values])
+                return _fold(
+                    "and" if isinstance(node.op, ast.And) else "or", [self.read(v, depth) for v in node.values]
+                )
             case ast.Compare():
                 values = [self.read(value, depth) for value in (node.left, *node.comparators)]
                 return _fold("and", [self._compare(node, *link) for link in zip(node.ops, values, values[1:])])
@@ -90,7 +92,7 @@ class _Reader:
                 rest = rest.left
             return apply("+", self.read(rest, depth), *reversed(terms))
         if isinstance(node.op, ast.BitXor):
-            self.fail(node, "write powers with **, not ^.")
+            self.fail_at(self.text.index("^"), 0, "write powers with **, not ^.")
         if not isinstance(node.op, ast.Mult | ast.Div | ast.Pow):
             self.fail(node, "the operators are + - * / **, comparisons, `and`, `or` and `not`.")
         operation = {ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}[type(node.op)]

@@ -46,7 +46,9 @@ def merged(terms: list[Product]) -> list[Product]:
     result: list[Product] = []
     for term in terms:
         for index, other in enumerate(result):
-            differing = [key for key in {*term.factors, *other.factors} if term.factors.get(key) != other.factors.get(key)]
+            differing = [
+                key for key in {*term.factors, *other.factors} if term.factors.get(key) != other.factors.get(key)
+            ]
             if not differing:
                 result[index] = Product(term.scale + other.scale, other.factors)
                 break

@@ -20,9 +20,12 @@ def _chain(pair: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *values: reduce(pair, values)
 
 
+_NUMPY_NAMES = (
+    "sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh "
+    "exp expm1 log log2 log10 log1p sqrt cbrt abs sign floor ceil"
+)
 ONE_ARGUMENT: dict[str, Callable[..., Any]] = {
-    **{name: getattr(np, name) for name in "sin cos tan sinh cosh tanh exp expm1 log log2 log10 log1p".split()},
-    **{name: getattr(np, name) for name in "sqrt cbrt abs sign floor ceil asin acos atan asinh acosh atanh".split()},
+    **{name: getattr(np, name) for name in _NUMPY_NAMES.split()},
     "erf": special.erf,
     "erfc": special.erfc,
 }

@@ -46,7 +46,9 @@ class SampledWavelet:
     def __init__(self, times: Any, values: Any) -> None:
         self.times, self.values = np.array(times, dtype=float), np.array(values, dtype=float)
         if self.times.ndim != 1 or self.times.shape != self.values.shape or len(self.times) < 2:
-            raise InputError("A sampled wavelet needs two equally long lists, of times and of values, with two or more each.")
+            raise InputError(
+                "A sampled wavelet needs two equally long lists, of times and of values, with two or more each."
+            )
         if not (np.isfinite(self.times).all() and np.isfinite(self.values).all() and (np.diff(self.times) > 0).all()):
             raise InputError("A sampled wavelet needs finite values at times that increase.")
         self._spline = CubicSpline(self.times, self.values)
@@ -65,7 +67,9 @@ def as_signal(given: Any, name: str) -> Function:
     if isinstance(given, str):
         return Function(parse(given, name, {"t": TIME}), name)
     if not callable(given):
-        raise InputError(f"{name} must be Ricker(f), Gaussian(f), a SampledWavelet, an expression in t or a function of t.")
+        raise InputError(
+            f"{name} must be Ricker(f), Gaussian(f), a SampledWavelet, an expression in t or a function of t."
+        )
     return Function(apply(PythonFunction(given, name), variable(TIME)), name)
 
 

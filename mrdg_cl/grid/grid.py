@@ -82,7 +82,10 @@ class Grid:
         capacity = int(count * GROWTH) + 64 if self.capacity else count
         sizes = [*self.arrays.bytes_per_element(), index_bytes(self.dimension)]
         self.runtime.check_fits(f"A grid of {count:,} elements", capacity * sum(sizes), capacity * max(sizes))
-        self.next_keys.value, self.origins.value = self.runtime.allocate(8 * capacity), self.runtime.allocate(4 * capacity)
+        self.next_keys.value, self.origins.value = (
+            self.runtime.allocate(8 * capacity),
+            self.runtime.allocate(4 * capacity),
+        )
         return capacity
 
     def replace(self, count: int, union: int, capacity: int) -> None:

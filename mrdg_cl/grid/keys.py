@@ -6,6 +6,7 @@ direction has half its number there. A key packs the numbers into 64 bits, the f
 
 import math
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,7 @@ def level_of(numbers: np.ndarray) -> np.ndarray:
     return np.frexp(numbers)[1]
 
 
+@lru_cache(maxsize=1024)
 def levels_in(union: int, dimension: int) -> Levels:
     """The finest level in each direction, from the bitwise or of all keys."""
     bits = key_bits(dimension)

@@ -2,16 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from functools import reduce
+from operator import or_
 
 import numpy as np
 
 from ..device.launch import Ref, Vector
 from . import keys as key_tools
 from .grid import Grid
-from .keys import Levels
 from .phases import TEAM
 
 AS_BEFORE = -1.0
+SUMMARY = np.dtype("u4, u4, u4, f4, u8, u8")  # of one team; see kernels/grid/select.mako
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,7 @@ class Choice:
     survivors: int
     unresolved: int  # elements that want children beyond the finest level
     union: int  # the bitwise or of the chosen keys
-    levels: Levels
+    kept: int  # and of those that were kept for their own sake, not as wanted children
     norm: float  # the root of the summed second entries of the indicators
 
 
@@ -41,7 +43,7 @@ class Selection:
             "grid/select",
             [grid.phases.first, grid.phases.last, grid.count_argument, *grid.lookup, grid.links]
             + [self.indicators.buffer, self._keep_above, self._refine_above, self._pin_count, self._pins, finest]
-            + [flags, fates, grid.shares, runtime.allocate(16 * runtime.workers), self._summary],
+            + [flags, fates, grid.shares, runtime.allocate(32 * runtime.workers), self._summary],
         )
         self._emit = grid.launch(
             "grid/emit", [grid.count_argument, grid.keys, fates, grid.shares, grid.next_keys, grid.origins]
@@ -54,21 +56,27 @@ class Selection:
         self._pin_count.value = np.int32(len(numbers))
         self._pins.value = self.grid.runtime.upload(key_tools.pack(numbers))
 
-    def choose(self, keep_above: float, refine_above: float = math.inf) -> None:
-        """Keep elements from `keep_above` up, add all children of those above `refine_above`, and close the set."""
+    def choose(self, keep_above: float, refine_above: float = math.inf, tally: bool = True) -> None:
+        """Keep elements from `keep_above` up, add all children of those above `refine_above`, and close the set.
+
+        Without the `tally`, the choice serves only `silence` and a later choice that keeps AS_BEFORE.
+        """
         grid, real = self.grid, self.grid.runtime.dtype.type
         self._keep_above.value, self._refine_above.value = real(keep_above), real(refine_above)
-        grid.phases.run(self._select, 4 + grid.dimension, grid.count)
+        grid.phases.run(self._select, 2 + grid.dimension + 2 * tally, grid.count)
 
     def wait(self) -> Choice:
         teams = -(-self.grid.phases.workers(self.grid.count) // TEAM)
-        words = self.grid.runtime.read(self._summary, 4 * teams, np.uint64)
-        counts, unresolved, union = sum(words[0::4].tolist()), sum(words[1::4].tolist()), 0
-        for part in words[2::4].tolist():
-            union |= part
-        norm = math.sqrt(sum(words.view(np.float32)[6::8].tolist()))
-        levels = key_tools.levels_in(union, self.grid.dimension)
-        return Choice(counts & 0xFFFFFFFF, counts >> 32, unresolved, union, levels, norm)
+        rows = self.grid.runtime.read(self._summary, teams, SUMMARY).tolist()
+        counts, survivors, unresolved, squares, unions, kept = zip(*rows)
+        return Choice(
+            sum(counts),
+            sum(survivors),
+            sum(unresolved),
+            reduce(or_, unions),
+            reduce(or_, kept),
+            math.sqrt(sum(squares)),
+        )
 
     def silence(self, block: int, first: Vector, second: Vector) -> None:
         """Zero what was not kept, which coarsens two fields without rebuilding the grid."""

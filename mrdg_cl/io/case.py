@@ -38,13 +38,19 @@ class Case:
 def _model(name: str, given: dict[str, Any], folder: Path, length_unit: str) -> Any:
     table = as_table(f"problem.{name}", given, MODEL_KEYS, ("file", "spacing"))
     if "units" in table:
-        check_choice(f"problem.{name}.units", table["units"], [u for u, (_, n) in UNITS.items() if n == 1 + (name == "c2")])
-    return read_model(**{**table, "file": path_in(folder, f"problem.{name}.file", table["file"])}, length_unit=length_unit)
+        check_choice(
+            f"problem.{name}.units", table["units"], [u for u, (_, n) in UNITS.items() if n == 1 + (name == "c2")]
+        )
+    return read_model(
+        **{**table, "file": path_in(folder, f"problem.{name}.file", table["file"])}, length_unit=length_unit
+    )
 
 
 def _source(given: Any, folder: Path) -> PointSource:
     table = as_table("[[sources]]", given, ["position", "wavelet", "amplitude"], ("position", "wavelet"))
-    return PointSource(table["position"], read_wavelet("sources.wavelet", table["wavelet"], folder), table.get("amplitude", 1))
+    return PointSource(
+        table["position"], read_wavelet("sources.wavelet", table["wavelet"], folder), table.get("amplitude", 1)
+    )
 
 
 def _shots(given: Any, problem: WaveProblem, folder: Path) -> list[WaveProblem]:
@@ -64,7 +70,9 @@ def read_case(path: str | os.PathLike[str], settings: Sequence[str] = ()) -> Cas
             home = "[[sources]] or [problem]" if key == "source" else "[method]" if key in METHOD_KEYS else "[problem]"
             raise InputError(f"'{key}' stands outside any section of {path}. It belongs under {home}.")
     check_keys(str(path), document, SECTIONS)
-    table = as_table("[problem]", document.get("problem", {}), ["domain", "t_end", "length_unit", *FUNCTIONS], ("domain", "t_end"))
+    table = as_table(
+        "[problem]", document.get("problem", {}), ["domain", "t_end", "length_unit", *FUNCTIONS], ("domain", "t_end")
+    )
     box, t_end = Box.of(table["domain"]), check_duration(table["t_end"])
     length_unit = check_choice("problem.length_unit", table.get("length_unit", "m"), METRES)
     method = as_table("[method]", document.get("method", {}), METHOD_KEYS)
@@ -77,7 +85,9 @@ def read_case(path: str | os.PathLike[str], settings: Sequence[str] = ()) -> Cas
     receivers = None
     if "receivers" in document:
         given = as_table("[receivers]", document["receivers"], [*POINT_KEYS, "interval"], ("interval",))
-        receivers = Receivers(read_points("receivers", given, box, folder), check_positive("receivers.interval", given["interval"]))
+        receivers = Receivers(
+            read_points("receivers", given, box, folder), check_positive("receivers.interval", given["interval"])
+        )
     elif document.get("output", {}).get("traces"):
         raise InputError("output.traces needs a [receivers] section to record them.")
     sources = [_source(given, folder) for given in as_list(document.get("sources", []))]

@@ -40,10 +40,14 @@ def read_document(path: Path) -> dict[str, Any]:
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         place = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
-        hint = next((hint for pattern, hint in HINTS if line and re.search(pattern, line)), "Check quotes and brackets.")
+        hint = next(
+            (hint for pattern, hint in HINTS if line and re.search(pattern, line)), "Check quotes and brackets."
+        )
         raise InputError(f"{path} is not valid TOML: {error}. {hint}" + f"\n    {line[:200]}" * bool(line)) from None
     if not certain and (unsure := next((word for word in _strings(document) if not word.isascii()), None)):
-        raise InputError(f"{path} is not UTF-8, so the letters in {unsure!r} could be read in several ways. Save it as UTF-8.")
+        raise InputError(
+            f"{path} is not UTF-8, so the letters in {unsure!r} could be read in several ways. Save it as UTF-8."
+        )
     return document
 
 

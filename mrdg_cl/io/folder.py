@@ -39,7 +39,9 @@ def check_writable(folder: Path) -> None:
             probe.write(b"0" * 4096)
             probe.flush()
     except OSError as error:
-        raise InputError(f"Cannot write results to {folder}: {error.strerror}. Choose another folder with --out.") from None
+        raise InputError(
+            f"Cannot write results to {folder}: {error.strerror}. Choose another folder with --out."
+        ) from None
 
 
 def check_unused(folder: Path) -> None:

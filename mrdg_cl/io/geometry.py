@@ -44,7 +44,8 @@ def _points_from_file(path: Path, decimal: str | None, dimension: int) -> np.nda
         return table.values[:, [axes.index(axis) for axis in range(dimension)]]
     if table.values.shape[1] != dimension or any(axis not in (None, place) for place, axis in enumerate(axes)):
         raise InputError(
-            f"{path} has {table.values.shape[1]} column(s) of numbers, and which are the {dimension} coordinate(s) is not "
+            f"{path} has {table.values.shape[1]} column(s) of numbers, and which are the "
+            f"{dimension} coordinate(s) is not "
             f"clear. Head them {', '.join(f'x{axis + 1}' for axis in range(dimension))}."
         )
     return table.values
@@ -74,7 +75,9 @@ def read_wavelet(name: str, given: Any, folder: Path) -> Any:
         path, columns = path_in(folder, f"{name}.file", table["file"]), 1 if "interval" in table else 2
         values = read_table(path, table.get("decimal"), columns).values
         if values.shape[1] != columns:
-            raise InputError(f"{path} has {values.shape[1]} column(s). Give times and values, or values alone with an interval.")
+            raise InputError(
+                f"{path} has {values.shape[1]} column(s). Give times and values, or values alone with an interval."
+            )
         times = values[:, 0] if columns == 2 else np.arange(len(values)) * check_positive("interval", table["interval"])
         try:
             return SampledWavelet(times, values[:, -1])

@@ -36,7 +36,9 @@ def describe_run(problem: WaveProblem, method: Method, t_end: float) -> dict[str
         "domain": [list(interval) for interval in problem.domain],
         "t_end": t_end,
         **{name: _function(getattr(problem, name), ranges) for name in ("c2", "u0", "v0", "source")},
-        "boundary": [[side.kind, [side.layer], _function(side.value, ranges)] for pair in problem.sides for side in pair],
+        "boundary": [
+            [side.kind, [side.layer], _function(side.value, ranges)] for pair in problem.sides for side in pair
+        ],
         "point sources": [[x.tolist(), _function(signal, ranges), [size]] for x, signal, size in problem.point_sources],
         "receivers": receivers and [receivers.positions.ravel().tolist(), [receivers.interval]],
         **{f"method.{key}": value for key, value in method.as_dict().items() if key != "watch"},

@@ -85,7 +85,9 @@ class Job:
             return f"No checkpoint could be written to {self.folder}: {error.strerror}.{kept}"
         return None
 
-    def run(self, simulation: Simulation, on_step: Callable[[Simulation], None], stop: Callable[[], bool]) -> dict[str, Any]:
+    def run(
+        self, simulation: Simulation, on_step: Callable[[Simulation], None], stop: Callable[[], bool]
+    ) -> dict[str, Any]:
         """Run to the end and return the summary, unless `stop()` turns true."""
         every = self.case.output.checkpoint_every
         due = time.monotonic() + every

@@ -18,7 +18,15 @@ from .tables import read_table
 METRES = {"m": 1.0, "km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
 UNITS = {f"{name}/s": (size, 1) for name, size in METRES.items()}
 UNITS |= {f"{name}2/s2": (size, 2) for name, size in METRES.items()}
-FORMATS = {".npy": "npy", ".sgy": "segy", ".segy": "segy", ".csv": "text", ".tsv": "text", ".txt": "text", ".asc": "text"}
+FORMATS = {
+    ".npy": "npy",
+    ".sgy": "segy",
+    ".segy": "segy",
+    ".csv": "text",
+    ".tsv": "text",
+    ".txt": "text",
+    ".asc": "text",
+}
 RAW_TYPES = ["float32", "float64", "int16", "int32", "uint16"]
 
 
@@ -45,7 +53,9 @@ def read_model(
     """
     path, metres = Path(file), METRES[check_choice("length_unit", length_unit, METRES)]
     if shape is not None:
-        shape = tuple(check_integer("shape", count, 1) for count in (shape if isinstance(shape, list | tuple) else [shape]))
+        shape = tuple(
+            check_integer("shape", count, 1) for count in (shape if isinstance(shape, list | tuple) else [shape])
+        )
     kind = check_choice("format", format or FORMATS.get(path.suffix.lower(), "raw"), ["npy", "raw", "segy", "text"])
     if byte_order is not None:
         check_choice("byte_order", byte_order, ["little", "big"])
@@ -76,7 +86,10 @@ def _check_speeds(path: Path, values: np.ndarray, units: str) -> None:
     size, power = UNITS[units]
     fastest = size * float(abs(values).max()) ** (1 / power)
     if fastest < 20 or fastest > 50_000:
-        warnings.warn(f"With units = '{units}', the fastest wave in {path} travels at {fastest:.4g} m/s. Check the units.", stacklevel=3)
+        warnings.warn(
+            f"With units = '{units}', the fastest wave in {path} travels at {fastest:.4g} m/s. Check the units.",
+            stacklevel=3,
+        )
 
 
 def _is_plausible(values: np.ndarray) -> bool:
@@ -91,11 +104,14 @@ def _check_byte_order(path: Path, values: np.ndarray, byte_order: str) -> None:
     if values.dtype.kind == "f":
         wrong = not _is_plausible(values) and _is_plausible(swapped)
     else:
-        wrong = abs(np.diff(values.ravel().astype(float))).sum() > 20 * abs(np.diff(swapped.ravel().astype(float))).sum()
+        wrong = (
+            abs(np.diff(values.ravel().astype(float))).sum() > 20 * abs(np.diff(swapped.ravel().astype(float))).sum()
+        )
     if wrong:
         other = "big" if byte_order == "little" else "little"
         raise InputError(
-            f"{path} seems to have the other byte order: as {other}-endian its values run from {np.nanmin(swapped):.5g} to "
+            f"{path} seems to have the other byte order: as {other}-endian its values run from "
+            f"{np.nanmin(swapped):.5g} to "
             f"{np.nanmax(swapped):.5g}, and as {byte_order}-endian they make no sense. Set byte_order = '{other}'."
         )
 
@@ -106,8 +122,12 @@ def _read_raw(path: Path, shape: tuple[int, ...] | None, dtype: str, byte_order:
         raise InputError(f"{path} is taken as raw binary, which needs a shape. If it is something else, set format.")
     if len(data) != (expected := math.prod(shape) * kind.itemsize):
         fitting = [name for name in RAW_TYPES if math.prod(shape) * np.dtype(name).itemsize == len(data)]
-        fix = f"It would fit dtype = '{fitting[0]}'." if fitting else "Check shape and dtype, and that it has no header."
-        raise InputError(f"{path} has {len(data):,} bytes, but shape = {list(shape)} in {dtype} needs {expected:,}. {fix}")
+        fix = (
+            f"It would fit dtype = '{fitting[0]}'." if fitting else "Check shape and dtype, and that it has no header."
+        )
+        raise InputError(
+            f"{path} has {len(data):,} bytes, but shape = {list(shape)} in {dtype} needs {expected:,}. {fix}"
+        )
     values = np.frombuffer(data, kind).reshape(shape)
     _check_byte_order(path, values, byte_order)
     return values
@@ -119,7 +139,9 @@ def _read_npy(path: Path) -> np.ndarray:
     except InputError:
         raise
     except (ValueError, EOFError) as error:
-        raise InputError(f"{path} is not a whole .npy array of numbers: {error}. Save it again with numpy.save.") from None
+        raise InputError(
+            f"{path} is not a whole .npy array of numbers: {error}. Save it again with numpy.save."
+        ) from None
 
 
 def _read_segy(path: Path, byte_order: str) -> np.ndarray:
@@ -130,7 +152,9 @@ def _read_segy(path: Path, byte_order: str) -> np.ndarray:
             with segyio.open(str(path), ignore_geometry=True, endian=byte_order) as file:
                 return np.atleast_2d(file.trace.raw[:])
     except (OSError, RuntimeError, ValueError, IndexError, UserWarning) as error:
-        raise InputError(f"Cannot read {path} as {byte_order}-endian SEG-Y: {error}. Check the file and byte_order.") from None
+        raise InputError(
+            f"Cannot read {path} as {byte_order}-endian SEG-Y: {error}. Check the file and byte_order."
+        ) from None
 
 
 def _with_shape(path: Path, values: np.ndarray, shape: tuple[int, ...] | None) -> np.ndarray:
@@ -139,7 +163,9 @@ def _with_shape(path: Path, values: np.ndarray, shape: tuple[int, ...] | None) -
         return values
     folds = values.ndim == 1 or (values.ndim == 2 and len(shape) > 2 and shape[-1] == values.shape[-1])
     if not folds or math.prod(shape) != values.size:
-        raise InputError(f"{path} holds an array of shape {list(values.shape)}, but shape = {list(shape)}. Correct or remove shape.")
+        raise InputError(
+            f"{path} holds an array of shape {list(values.shape)}, but shape = {list(shape)}. Correct or remove shape."
+        )
     return values.reshape(shape)
 
 
@@ -154,7 +180,9 @@ def _axis_order(path: Path, axes: Any, values: np.ndarray, by_default: bool) -> 
         return list(range(dimension))
     names = axis_names(dimension) | {"depth": dimension - 1} | ({"z": 1} if dimension == 2 else {})
     if not isinstance(axes, list | tuple) or len(axes) != dimension:
-        raise InputError(f"{path} has the shape {list(values.shape)}, so axes must list {dimension} name(s), not {axes!r}.")
+        raise InputError(
+            f"{path} has the shape {list(values.shape)}, so axes must list {dimension} name(s), not {axes!r}."
+        )
     order = [names[check_choice("axes", name, names)] for name in axes]
     if len(set(order)) != dimension:
         raise InputError(f"axes = {list(axes)} names a direction twice.")

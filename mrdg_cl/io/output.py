@@ -46,7 +46,9 @@ def _times(table: dict[str, Any], t_end: float) -> list[float]:
     if "every" in table or ("times" not in table and table.get("animation") and t_end):
         every = check_positive("output.every", table.get("every", t_end / ANIMATION_FRAMES))
         if t_end / every > MOST_FRAMES:
-            raise InputError(f"output.every = {every:g} asks for {t_end / every:.3g} frames; at most {MOST_FRAMES} are written.")
+            raise InputError(
+                f"output.every = {every:g} asks for {t_end / every:.3g} frames; at most {MOST_FRAMES} are written."
+            )
         times = every * np.arange(int(t_end / every + 1e-9) + 1)
         return [t_end if t > t_end * (1 - 1e-9) else float(t) for t in times]
     return check_times(as_list(table.get("times", [t_end] if "fields" in table or "elements" in table else [])), t_end)

@@ -54,7 +54,9 @@ def _draw(ax: Any, view: View, values: np.ndarray, limit: float, depth_down: boo
     return image
 
 
-def plot_field(field: Field, fixed: Mapping[str, float] | None = None, *, ax: Any = None, depth_down: bool = False) -> "Figure":
+def plot_field(
+    field: Field, fixed: Mapping[str, float] | None = None, *, ax: Any = None, depth_down: bool = False
+) -> "Figure":
     """Along the first two directions that are not `fixed`, as in {"x3": 0.5}; further ones are cut in the middle."""
     names = axis_names(field.space.dimension)
     check_keys("fixed", fixed or {}, names)
@@ -79,7 +81,14 @@ def plot_elements(space: Space, *, ax: Any = None, depth_down: bool = False) -> 
             ax.set(**{f"{name}lim": ends, f"{name}label": f"x{number}"})
         (ax.zaxis if space.dimension > 2 else ax.yaxis).set_inverted(depth_down)
     dots = ax.scatter(*centres.T, c=levels, s=np.clip(8000 / len(levels), 0.5, 20), cmap="viridis", linewidths=0)
-    ax.figure.colorbar(dots, ax=ax, label="finest level", shrink=0.85, ticks=range(levels.max() + 1), pad=0.05 + 0.07 * (space.dimension > 2))
+    ax.figure.colorbar(
+        dots,
+        ax=ax,
+        label="finest level",
+        shrink=0.85,
+        ticks=range(levels.max() + 1),
+        pad=0.05 + 0.07 * (space.dimension > 2),
+    )
     ax.set(xlabel="x1", title=f"{len(levels):,} active elements, {space.dof:,} DoF")
     return ax.figure
 
@@ -104,7 +113,9 @@ def plot_gather(traces: Traces, *, ax: Any = None) -> "Figure":
     return ax.figure
 
 
-def write_animation(path: Path, view: View, times: Sequence[float], frames: Sequence[np.ndarray], depth_down: bool) -> None:
+def write_animation(
+    path: Path, view: View, times: Sequence[float], frames: Sequence[np.ndarray], depth_down: bool
+) -> None:
     from matplotlib.animation import PillowWriter
 
     flat = len(view.free) == 1

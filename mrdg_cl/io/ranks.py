@@ -29,7 +29,11 @@ class Ranks:
     def queue(self, spec: str | None, dtype: str) -> cl.CommandQueue:
         """The ranks on a machine take its best devices in turn."""
         devices = candidates(spec, dtype)
-        alike = [device for device in devices if (device.platform, is_gpu(device)) == (devices[0].platform, is_gpu(devices[0]))]
+        alike = [
+            device
+            for device in devices
+            if (device.platform, is_gpu(device)) == (devices[0].platform, is_gpu(devices[0]))
+        ]
         return queue_on(alike[self._place % len(alike)])
 
     def share(self, value: Any) -> list[Any]:

@@ -87,14 +87,18 @@ class Results:
 
     def _extend_series(self, stem: str, index: int, write: Callable[[Path], None]) -> None:
         write(self._numbered(stem, index, "vtu"))
-        files = {self._numbered(stem, number, "vtu").name: t for number, t in enumerate(self._output.times[: index + 1])}
+        files = {
+            self._numbered(stem, number, "vtu").name: t for number, t in enumerate(self._output.times[: index + 1])
+        }
         vtk.write_series(self.folder / f"{stem}.pvd", files)
 
     def write_end(self, solution: Solution) -> dict[str, Any]:
         """The summary comes last: it marks the run as done."""
         save(solution, self.folder / "solution.npz")
         self._write_traces(solution)
-        frames = [self._numbered("frame", index, "npy") for index in range(len(self._output.times) * self._output.animation)]
+        frames = [
+            self._numbered("frame", index, "npy") for index in range(len(self._output.times) * self._output.animation)
+        ]
         self._write_pictures(solution, frames)
         summary = summary_of(self._case, solution)
         write_json(self.folder / SUMMARY, summary)
@@ -111,7 +115,9 @@ class Results:
         if "csv" in formats:
             traces.write_csv(self.folder / "traces.csv", solution.traces)
         if "segy" in formats:
-            traces.write_segy(self.folder / "traces.sgy", solution.traces, receivers.interval, self._case.length_unit, self._shot)
+            traces.write_segy(
+                self.folder / "traces.sgy", solution.traces, receivers.interval, self._case.length_unit, self._shot
+            )
 
     def _write_pictures(self, solution: Solution, frames: list[Path]) -> None:
         output, figures = self._output, {}
@@ -126,4 +132,6 @@ class Results:
                 figure.savefig(aside)
         if frames:
             with replacing(self.folder / "animation.gif") as aside:
-                plots.write_animation(aside, self._picture, output.times, [np.load(path) for path in frames], output.depth_down)
+                plots.write_animation(
+                    aside, self._picture, output.times, [np.load(path) for path in frames], output.depth_down
+                )

@@ -47,7 +47,9 @@ def _unpack(header: dict[str, Any], prefix: str, arrays: dict[str, np.ndarray], 
     u, v = (space.field(arrays[prefix + name], header["t"]) for name in "uv")
     solution = Solution(u, v, **{name: header[name] for name in SUMMARY})
     if f"{prefix}traces_values" in arrays:
-        solution.traces = Traces(*(arrays[f"{prefix}traces_{name}"] for name in ("times", "values", "positions", "sources")))
+        solution.traces = Traces(
+            *(arrays[f"{prefix}traces_{name}"] for name in ("times", "values", "positions", "sources"))
+        )
     solution.snapshots = [
         _unpack(part, f"{prefix}snapshot{index}_", arrays, options) for index, part in enumerate(header["snapshots"])
     ]
@@ -59,7 +61,9 @@ def save(state: Solution | Simulation, path: PathLike) -> None:
     if not isinstance(state, Solution | Simulation):
         raise InputError(f"save takes a Solution or a Simulation, not {type(state).__name__}.")
     arrays: dict[str, Any] = {}
-    header = {"format": FORMAT, "version": VERSION} | _pack(state.solution() if isinstance(state, Simulation) else state, "", arrays)
+    header = {"format": FORMAT, "version": VERSION} | _pack(
+        state.solution() if isinstance(state, Simulation) else state, "", arrays
+    )
     if isinstance(state, Simulation):
         runtime = state.space.runtime
         header["checkpoint"] = {
@@ -90,7 +94,9 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     except (OSError, EOFError, ValueError, KeyError, TypeError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
         raise _damaged(path, error) from None
     if newer:
-        raise InputError(f"{path} has format version {header['version']}, and this release reads up to {VERSION}. Upgrade mrdg_cl.")
+        raise InputError(
+            f"{path} has format version {header['version']}, and this release reads up to {VERSION}. Upgrade mrdg_cl."
+        )
     return header, arrays
 
 
@@ -111,12 +117,15 @@ def resume(path: PathLike, problem: WaveProblem, t_end: float | None = None, **o
     """Continue from a checkpoint. The arguments must be those of the run that wrote it, but for the device."""
     header, arrays = _read(Path(path))
     if "checkpoint" not in header:
-        raise InputError(f"{path} holds a solution, not a checkpoint. Open it with load; save a Simulation to resume later.")
+        raise InputError(
+            f"{path} holds a solution, not a checkpoint. Open it with load; save a Simulation to resume later."
+        )
     checkpoint, t_end = header["checkpoint"], check_duration(problem.t_end if t_end is None else t_end)
     method = read_method(problem.box.dimension, {key: value for key, value in options.items() if key in METHOD_KEYS})
     if changed := differences(checkpoint["run"], describe_run(problem, method, t_end)):
         raise InputError(
-            f"{path} is from a different problem: {', '.join(changed)} changed. Undo that, or start a new run elsewhere."
+            f"{path} is from a different problem: {', '.join(changed)} changed. Undo that, or start "
+            "a new run elsewhere."
         )
     queue = options.pop("queue", None) or default_queue(options.pop("device", None), method.dtype)
     if checkpoint["device"] == describe(queue.device) and not options.get("schedule"):

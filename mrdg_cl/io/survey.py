@@ -12,7 +12,10 @@ from .ranks import Ranks
 
 
 def _jobs(case: Case, folder: Path, mode: str) -> list[Job]:
-    return [Job(case, problem, folder / f"shot_{number:04}", mode, shot=number) for number, problem in enumerate(case.shots, 1)]
+    return [
+        Job(case, problem, folder / f"shot_{number:04}", mode, shot=number)
+        for number, problem in enumerate(case.shots, 1)
+    ]
 
 
 def _look(case: Case, folder: Path, overwrite: bool) -> list[dict[str, Any] | None]:
@@ -25,7 +28,9 @@ def _look(case: Case, folder: Path, overwrite: bool) -> list[dict[str, Any] | No
     return [job.finished() for job in _jobs(case, folder, "resume")]
 
 
-def run_survey(case: Case, folder: Path, overwrite: bool, ranks: Ranks, run: Callable[[Job], dict[str, Any]]) -> dict[str, Any]:
+def run_survey(
+    case: Case, folder: Path, overwrite: bool, ranks: Ranks, run: Callable[[Job], dict[str, Any]]
+) -> dict[str, Any]:
     """Ranks talk only before and after the shots, and report failures as values, so none waits for a failed one."""
     looked: Any = None
     try:
@@ -35,19 +40,27 @@ def run_survey(case: Case, folder: Path, overwrite: bool, ranks: Ranks, run: Cal
     summaries = ranks.share(looked)[0]
     if isinstance(summaries, Exception):
         raise summaries
-    missing = [job for job, summary in zip(_jobs(case, folder, "overwrite" if overwrite else "resume"), summaries) if not summary]
+    missing = [
+        job
+        for job, summary in zip(_jobs(case, folder, "overwrite" if overwrite else "resume"), summaries)
+        if not summary
+    ]
     outcomes: dict[int, Any] = {}
     for job in missing[ranks.rank :: ranks.size]:
         try:
             outcomes[job.shot] = run(job) | {"rank": ranks.rank}
         except (Interrupted, KeyboardInterrupt):
-            outcomes[job.shot] = Interrupted("Interrupted. Run the same command again to do the shots that are missing.")
+            outcomes[job.shot] = Interrupted(
+                "Interrupted. Run the same command again to do the shots that are missing."
+            )
             break
         except Exception as error:
             kind = InputError if isinstance(error, InputError) else MrdgError
             outcomes[job.shot] = kind(str(error) or type(error).__name__)
     outcomes = dict(sorted(pair for part in ranks.share(outcomes) for pair in part.items()))
-    _raise_failures({shot: outcome for shot, outcome in outcomes.items() if isinstance(outcome, Exception)}, len(summaries))
+    _raise_failures(
+        {shot: outcome for shot, outcome in outcomes.items() if isinstance(outcome, Exception)}, len(summaries)
+    )
     shots = [{"shot": number, **outcomes.get(number, summary)} for number, summary in enumerate(summaries, 1)]
     return {"version": folders.VERSION, "shots": shots, "computed": list(outcomes), "ranks": ranks.size}
 

@@ -25,8 +25,13 @@ def _lines(path: Path) -> list[tuple[int, str]]:
     # Compatibility forms cover no-break spaces and full-width digits.
     text = unicodedata.normalize("NFKC", read_text(path)[0])
     text = text.translate({0x2212: "-", 0x2013: "-", 0x200B: None, 0x200E: None, 0x200F: None})
-    lines = [(number, re.sub(r"(^|\s)(#|%|//)(?!N/A|[A-Z/0]+[!?]).*", "", line)) for number, line in enumerate(text.split("\n"), 1)]
-    return [(number, line) for number, line in lines if line.strip(' \t,;|"') and not re.fullmatch(r'"?sep=."?\s*', line)]
+    lines = [
+        (number, re.sub(r"(^|\s)(#|%|//)(?!N/A|[A-Z/0]+[!?]).*", "", line))
+        for number, line in enumerate(text.split("\n"), 1)
+    ]
+    return [
+        (number, line) for number, line in lines if line.strip(' \t,;|"') and not re.fullmatch(r'"?sep=."?\s*', line)
+    ]
 
 
 def _delimiter(lines: list[str], decimal: str | None) -> str:
@@ -46,7 +51,9 @@ def _delimiter(lines: list[str], decimal: str | None) -> str:
 
 def _fields(line: str, delimiter: str) -> list[str]:
     line = " ".join(line.split()) if delimiter == " " else line
-    fields = [field.strip().strip("'") for field in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+    fields = [
+        field.strip().strip("'") for field in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    ]
     while fields and not fields[-1]:
         fields.pop()
     return fields
@@ -85,7 +92,9 @@ def _number(path: Path, line: int, field: str, decimal: str) -> float:
         value = float(plain.replace(decimal, ".").lower().replace("d", "e"))
     except ValueError:
         what = f"'{field}' is not a number with '{decimal}' for decimals" if field else "a cell is empty"
-        raise InputError(f"{path}, line {line}: {what}. Correct it, or start the line with # if it is no data.") from None
+        raise InputError(
+            f"{path}, line {line}: {what}. Correct it, or start the line with # if it is no data."
+        ) from None
     if not np.isfinite(value):
         raise InputError(f"{path}, line {line}: '{field}' is not finite. Fill it in.")
     return value

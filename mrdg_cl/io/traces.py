@@ -34,7 +34,9 @@ def check_segy(dimension: int, interval: float, t_end: float) -> None:
             f"{microseconds:g}. Change it, or write traces as npy or csv."
         )
     if t_end / interval >= LARGEST_SHORT:
-        raise InputError(f"SEG-Y holds up to {LARGEST_SHORT} samples a trace. Raise receivers.interval, or use npy or csv.")
+        raise InputError(
+            f"SEG-Y holds up to {LARGEST_SHORT} samples a trace. Raise receivers.interval, or use npy or csv."
+        )
 
 
 def _east_north_depth(points: np.ndarray) -> np.ndarray:
@@ -54,7 +56,10 @@ def write_segy(path: Path, traces: Traces, interval: float, length_unit: str = "
     spec = segyio.spec()
     spec.format, spec.samples, spec.tracecount = 5, traces.times * 1000, len(receivers)
     with replacing(path) as aside, segyio.create(str(aside), spec) as file:
-        notes = {1: "Synthetic traces of u, computed by mrdg_cl", 2: f"Lengths in {'feet' if feet else 'metres'}; elevation = -depth"}
+        notes = {
+            1: "Synthetic traces of u, computed by mrdg_cl",
+            2: f"Lengths in {'feet' if feet else 'metres'}; elevation = -depth",
+        }
         file.text[0] = segyio.tools.create_text_header(notes)
         file.bin.update(hdt=microseconds, dto=microseconds, mfeet=1 + feet, rev=1, trflag=1)
         for index, (receiver, values) in enumerate(zip(receivers, traces.values)):

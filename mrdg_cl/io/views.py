@@ -18,10 +18,14 @@ class View:
     coordinates: list[np.ndarray | float]  # a number fixes its direction
 
     @classmethod
-    def of(cls, space: Space, most_free: int, fixed: Mapping[int, float], resolution: Sequence[int] | None = None) -> "View":
+    def of(
+        cls, space: Space, most_free: int, fixed: Mapping[int, float], resolution: Sequence[int] | None = None
+    ) -> "View":
         """Free directions beyond `most_free` are fixed at the middle of the box."""
         free = [axis for axis in range(space.dimension) if axis not in fixed][:most_free]
-        counts = resolution or [min(max(space.size << level, 64), MOST_SAMPLES[len(free)]) + 1 for level in space.grid.finest]
+        counts = resolution or [
+            min(max(space.size << level, 64), MOST_SAMPLES[len(free)]) + 1 for level in space.grid.finest
+        ]
         if (total := math.prod(counts[axis] for axis in free)) > MOST_GRID_POINTS:
             raise InputError(f"The output resolution asks for {total:,} points. Lower it, or take a slice.")
         return cls(

@@ -11,7 +11,7 @@ from ..space.space import Space
 from .files import replacing
 from .views import View
 
-CELLS = {
+CELLS: dict[int, tuple[str, list[tuple[int, ...]]]] = {
     1: ("line", [(0,), (1,)]),
     2: ("quad", [(0, 0), (1, 0), (1, 1), (0, 1)]),
     3: ("hexahedron", [(i, j, k) for k in (0, 1) for i, j in [(0, 0), (1, 0), (1, 1), (0, 1)]]),
@@ -32,7 +32,9 @@ def write_field(path: Path, view: View, data: Mapping[str, np.ndarray]) -> None:
     points = np.stack([x.ravel() for x in np.meshgrid(*axes, indexing="ij")], axis=1)
     shape = [len(x) for x in view.free.values()]
     numbers, (kind, corners) = np.arange(len(points)).reshape(shape), CELLS[len(shape)]
-    cells = [numbers[tuple(slice(at, count - 1 + at) for at, count in zip(corner, shape))].ravel() for corner in corners]
+    cells = [
+        numbers[tuple(slice(at, count - 1 + at) for at, count in zip(corner, shape))].ravel() for corner in corners
+    ]
     _write(path, points, kind, np.column_stack(cells), {name: values.ravel() for name, values in data.items()})
 
 

@@ -51,7 +51,9 @@ class FormOperator(Operator):
     def _form_at(self, widths: tuple[float, ...]) -> Form:
         form = self._form(widths) if callable(self._form) else self._form
         if not isinstance(form, Form):
-            raise InputError(f"Expected a Form, or a function of the cell widths that returns one, not {type(form).__name__}.")
+            raise InputError(
+                f"Expected a Form, or a function of the cell widths that returns one, not {type(form).__name__}."
+            )
         return form
 
     def lowered(self) -> tuple[Kronecker, Quadrature | None]:
@@ -61,7 +63,9 @@ class FormOperator(Operator):
             rest: list[tuple[Term, Function]] = []
             for term in self._form_at(space.box.cell_widths(levels)).terms:
                 if term.atoms and term.atoms[-1][0] >= space.dimension:
-                    raise InputError(f"The form acts along axis {term.atoms[-1][0]}; the space has axes 0 to {space.dimension - 1}.")
+                    raise InputError(
+                        f"The form acts along axis {term.atoms[-1][0]}; the space has axes 0 to {space.dimension - 1}."
+                    )
                 functions = [self._function(weight) for weight in term.weights]
                 if (parts := self._separate(term, functions)) is not None:
                     separated += parts

@@ -21,7 +21,10 @@ def beside_sides(space: Space, levels: Levels, axis: int) -> Space:
 
 
 def _plan_sum(space: Space, chains: Sequence[list[Link]], x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
-    plans = [plan_chain(space.sweeper, links, space.shape, x, y, alpha, accumulate or n > 0) for n, links in enumerate(chains)]
+    plans = [
+        plan_chain(space.sweeper, links, space.shape, x, y, alpha, accumulate or n > 0)
+        for n, links in enumerate(chains)
+    ]
     return [launch for plan in plans for launch in plan]
 
 

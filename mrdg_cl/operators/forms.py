@@ -128,7 +128,9 @@ class Trace:
         return Trace(self.parts + other.parts)
 
     def __mul__(self, factor: float) -> "Trace":
-        return Trace(tuple((check_number("A trace's factor", factor) * own, side, order) for own, side, order in self.parts))
+        return Trace(
+            tuple((check_number("A trace's factor", factor) * own, side, order) for own, side, order in self.parts)
+        )
 
     __rmul__ = __mul__
 
@@ -177,7 +179,12 @@ def volume(axis: int, test: int = 0, trial: int = 0, coefficient: Any = None) ->
 
 
 def interior_faces(
-    axis: int, test: Trace, trial: Trace, coefficient: Any = None, periodic: bool = False, coefficient_side: str = "mean"
+    axis: int,
+    test: Trace,
+    trial: Trace,
+    coefficient: Any = None,
+    periodic: bool = False,
+    coefficient_side: str = "mean",
 ) -> Form:
     """The integral of coefficient * test * trial over the finest mesh's interior faces across `axis`.
 

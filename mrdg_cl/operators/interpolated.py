@@ -38,7 +38,10 @@ class PointValues:
         self._grid, self._runtime = interpolation.space.grid, interpolation.space.runtime
         self.arrays = {limit: self._grid.arrays.new(interpolation.block, carried=True) for limit in limits}
         self._known = self._grid.arrays.new(1, carried=True)
-        self._revision, self._origins, self._fresh = 0, Ref(), Vector()
+        self._revision, self._origins, self._fresh = self._grid.revision, Ref(), Vector()
+        self._runtime.write(self._known, np.ones(self._grid.count))
+        for limit, array in self.arrays.items():
+            self._runtime.write(array, interpolation.sample(function, self._grid.numbers, limit))
         self._merges = {
             limit: self._grid.arrays.gather(self._origins, interpolation.block, self._fresh, array, add=True)
             for limit, array in self.arrays.items()
@@ -48,10 +51,7 @@ class PointValues:
         grid, runtime = self._grid, self._runtime
         if self._revision == grid.revision:
             return
-        if not self._revision:
-            for limit, array in self.arrays.items():
-                runtime.write(array, self._interpolation.sample(self._function, grid.numbers, limit))
-        elif (new := runtime.read(self._known, grid.count) == 0).any():
+        if (new := runtime.read(self._known, grid.count) == 0).any():
             self._origins.value = runtime.upload(np.where(new, np.cumsum(new) - 1, -1).astype(np.int32))
             for limit, merge in self._merges.items():
                 self._fresh.value = runtime.upload(self._interpolation.sample(self._function, grid.numbers[new], limit))

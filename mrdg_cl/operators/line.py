@@ -65,7 +65,9 @@ class Line:
         for atom, scale in self._volumes.items():
             if atom.coefficient is None:
                 x, weights = gauss(self.size)
-                block = without_noise((legendre(self.size, x, atom.test).T * weights) @ legendre(self.size, x, atom.trial))
+                block = without_noise(
+                    (legendre(self.size, x, atom.test).T * weights) @ legendre(self.size, x, atom.trial)
+                )
             else:
                 block = self._integrate(atom, atom.coefficient)
             result += scale * width ** -(atom.test + atom.trial) * block

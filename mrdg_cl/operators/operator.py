@@ -91,7 +91,9 @@ class Operator(LinearOperator):
                 f"{name} must be contiguous, of shape ({space.dof},) and {dtype}, not {array.shape} and {array.dtype}."
             )
         if vector.value is not array.base_data and array.context != space.runtime.context:
-            raise InputError(f"{name} lives in another OpenCL context. Make it on space.queue, or pass its queue to Space.")
+            raise InputError(
+                f"{name} lives in another OpenCL context. Make it on space.queue, or pass its queue to Space."
+            )
         vector.value = array.base_data
         vector.offset.value = np.uint64(array.offset // dtype.itemsize) if array.offset else NO_OFFSET
 
@@ -198,7 +200,9 @@ class _Compound(Operator):
 
 class Sum(_Compound):
     def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
-        return [step for index, part in enumerate(self.parts) for step in part.plan(x, y, alpha, accumulate or index > 0)]
+        return [
+            step for index, part in enumerate(self.parts) for step in part.plan(x, y, alpha, accumulate or index > 0)
+        ]
 
     def _transpose(self) -> Operator:
         return Sum(*(part.T for part in self.parts))

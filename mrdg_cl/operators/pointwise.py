@@ -23,7 +23,9 @@ def pointwise(space: Space, function: Any, degree: int | None = None, points: st
     """
     degree = min(space.degree + 1, HIGHEST_DEGREE) if degree is None else degree
     interpolation = Interpolation(
-        space, check_integer("degree", degree, space.degree, HIGHEST_DEGREE), check_choice("points", points, ["interface", "inner"])
+        space,
+        check_integer("degree", degree, space.degree, HIGHEST_DEGREE),
+        check_choice("points", points, ["interface", "inner"]),
     )
     return Pointwise(interpolation, as_function(function, "the pointwise function", space.dimension, (TIME, SOLUTION)))
 
@@ -36,7 +38,11 @@ def _is_linear(node: Node) -> bool:
         case "+":
             return all(map(_is_linear, node.arguments))
         case "*" | "/":
-            return len(involved) == 1 and _is_linear(involved[0]) and (node.operation == "*" or involved[0] is node.arguments[0])
+            return (
+                len(involved) == 1
+                and _is_linear(involved[0])
+                and (node.operation == "*" or involved[0] is node.arguments[0])
+            )
     return False
 
 
@@ -82,7 +88,13 @@ class Pointwise(Operator):
             for axis, (low, high) in enumerate(space.domain)
             for value in (low, high - low, space.box.nudge(axis) * max(coarser / 32, 1))
         ]
-        arguments = [space.grid.count_argument, space.grid.keys, space.runtime.upload(np.array(box + constants)), time, values]
+        arguments = [
+            space.grid.count_argument,
+            space.grid.keys,
+            space.runtime.upload(np.array(box + constants)),
+            time,
+            values,
+        ]
         launch = space.grid.launch("pointwise", arguments, recipe=recipe, basis=self.interpolation.basis)
 
         def evaluate() -> None:
@@ -95,5 +107,7 @@ class Pointwise(Operator):
         space, interpolation = self.space, self.interpolation
         variables: dict[int, Any] = {**interpolation.coordinates(space.grid.numbers), TIME: self.t}
         if SOLUTION in self.function.variables:
-            variables[SOLUTION] = space.runtime.read(values, space.grid.count * interpolation.block).reshape(-1, *interpolation.shape)
+            variables[SOLUTION] = space.runtime.read(values, space.grid.count * interpolation.block).reshape(
+                -1, *interpolation.shape
+            )
         space.runtime.write(values, self.function(variables))

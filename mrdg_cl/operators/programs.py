@@ -21,7 +21,9 @@ def whole_form(size: int, orders: int) -> Program:
     for end, neighbour in enumerate(("before", "after")):
         own_value = np.outer(np.eye(orders)[0], np.eye(2)[end])
         steps.append((f"{neighbour}_end", [(traces(size, orders, 1 - end), neighbour)]))
-        steps.append((f"from_{neighbour}", [(Scale(powers, neighbour), f"{neighbour}_end"), (-own_value, "own_values")]))
+        steps.append(
+            (f"from_{neighbour}", [(Scale(powers, neighbour), f"{neighbour}_end"), (-own_value, "own_values")])
+        )
     own, before, after = Table(0, size, size), Table(size**2, size, orders), Table(size * (size + orders), size, orders)
     steps.append(("to_own", [(own, "own"), (before, "from_before"), (after, "from_after")]))
     passes = (descend(size), Pass("leaves", steps, []), ascend(size))

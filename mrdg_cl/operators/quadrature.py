@@ -95,7 +95,9 @@ class Quadrature:
         for term, weight in terms:
             axis, atom, split = core_of(term)
             if any(isinstance(other, Face) for _, other in split):
-                raise InputError(f"A product of two face forms needs a separable coefficient, which {weight.name} is not.")
+                raise InputError(
+                    f"A product of two face forms needs a separable coefficient, which {weight.name} is not."
+                )
             groups[axis, split].append((term.scale, atom, weight))
         cells = 1 << sum(levels)
         largest = cells * points ** (space.dimension - 1) * (points + 12.0) * space.dtype.itemsize

@@ -37,7 +37,7 @@ def extreme_eigenvalues(operator: Operator) -> tuple[float, float]:
         beside.append(dot(previous, previous, scale) ** 0.5)
         if beside[-1] * scale < 100 * np.finfo(space.dtype).eps:
             break
-        normalise.set([[1 / beside[-1], 0], [0, 1]])
+        normalise.set(np.diag([1 / beside[-1], 1]))
         normalise()
     values = eigvalsh_tridiagonal(diagonal, beside[1:-1])
     return float(values[0]), float(values[-1])

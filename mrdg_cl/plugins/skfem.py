@@ -21,7 +21,9 @@ try:
     import skfem
     from skfem.quadrature import get_quadrature
 except ImportError as error:
-    raise ImportError("mrdg_cl.plugins.skfem needs scikit-fem. Install the extra, in a clone: pip install '.[skfem]'") from error
+    raise ImportError(
+        "mrdg_cl.plugins.skfem needs scikit-fem. Install the extra, in a clone: pip install '.[skfem]'"
+    ) from error
 
 __all__ = ["as_linear_operator", "from_skfem", "to_skfem"]
 
@@ -54,7 +56,9 @@ def from_skfem(coefficients: Any, basis: Any, space: Space) -> Field:
     """The L2 projection of a scikit-fem function on our space. It is exact if our space holds the function."""
     transfer = _Transfer(space, basis, onto_ours=True)
     if np.shape(coefficients) != (basis.N,):
-        raise InputError(f"The basis has {basis.N} functions, but the coefficients have the shape {np.shape(coefficients)}.")
+        raise InputError(
+            f"The basis has {basis.N} functions, but the coefficients have the shape {np.shape(coefficients)}."
+        )
     return space.field(transfer.forward(coefficients))
 
 
@@ -78,7 +82,12 @@ def _is_nodal(element: Any) -> bool:
 
 
 def _check_basis(basis: Any, space: Space) -> None:
-    if not isinstance(basis, skfem.CellBasis) or basis.tind is not None or np.ndim(basis.basis[0][0]) != 2 or len(basis.basis[0]) != 1:
+    if (
+        not isinstance(basis, skfem.CellBasis)
+        or basis.tind is not None
+        or np.ndim(basis.basis[0][0]) != 2
+        or len(basis.basis[0]) != 1
+    ):
         raise InputError("Expected a scalar skfem.Basis on a whole mesh.")
     if basis.mesh.dim() != space.dimension:
         raise InputError(f"The mesh has {basis.mesh.dim()} dimension(s), and the space {space.dimension}.")
@@ -104,17 +113,21 @@ class _Transfer:
                 "Lower the level, or use to_skfem(..., method='interpolation') and space.project."
             )
         reference = type(mesh).init_refdom().refined(cuts)
-        rule = self._on_our_cells(extents) if onto_ours and not self._nests(reference) else self._on_their_cells(reference)
-        self._products = sum(self._legendre_at(x).T @ weighted_basis for x, weighted_basis in rule)
+        rule = (
+            self._on_our_cells(extents) if onto_ours and not self._nests(reference) else self._on_their_cells(reference)
+        )
+        self._products: Any = sum(self._legendre_at(x).T @ weighted_basis for x, weighted_basis in rule)
 
     def _nests(self, reference: Any) -> bool:
         """Whether each piece of their cells lies within one of ours."""
         corners = self._basis.mapping.F(reference.p)[:, :, reference.t]
-        scaled = [self._space.box.fractions(axis, x) * cells for axis, (x, cells) in enumerate(zip(corners, self._cells))]
+        scaled = [
+            self._space.box.fractions(axis, x) * cells for axis, (x, cells) in enumerate(zip(corners, self._cells))
+        ]
         return all((np.floor(x.min(axis=1) + 1e-9) == np.floor(x.max(axis=1) - 1e-9)).all() for x in scaled)
 
     def _on_their_cells(self, reference: Any) -> Iterator[tuple[np.ndarray, sparse.sparray]]:
-        """Points, and their basis there times the weights. The reference cell is cut into pieces no larger than our cells."""
+        """Points, and their basis there times the weights. `reference` is a cell cut no coarser than ours."""
         space, basis = self._space, self._basis
         order = basis.elem.maxdeg + space.degree
         if basis.mesh.t.shape[0] == space.dimension + 1 > 2:
@@ -126,7 +139,9 @@ class _Transfer:
         for elements in np.array_split(np.arange(basis.nelems), chunks):
             part = skfem.CellBasis(basis.mesh, basis.elem, elements=elements, quadrature=rule)
             values = np.array([np.asarray(function[0]) * part.dx for function in part.basis])
-            rows, columns = np.broadcast_arrays(np.arange(part.dx.size).reshape(part.dx.shape), part.element_dofs[:, :, None])
+            rows, columns = np.broadcast_arrays(
+                np.arange(part.dx.size).reshape(part.dx.shape), part.element_dofs[:, :, None]
+            )
             matrix = sparse.csr_array((values.ravel(), (rows.ravel(), columns.ravel())), (part.dx.size, basis.N))
             yield np.array(part.global_coordinates()).reshape(space.dimension, -1), matrix
 
@@ -137,9 +152,13 @@ class _Transfer:
         rules = [cell_rule(level, points=space.size + 1) for level in levels]
         grid = np.meshgrid(*[box.coordinate(axis, rule.x.ravel()) for axis, rule in enumerate(rules)], indexing="ij")
         points = np.reshape(grid, (space.dimension, -1))
-        weights = reduce(np.multiply.outer, [rule.weights.ravel() for rule in rules]).ravel() * math.prod(box.cell_widths(levels))
+        weights = reduce(np.multiply.outer, [rule.weights.ravel() for rule in rules]).ravel() * math.prod(
+            box.cell_widths(levels)
+        )
         # scikit-fem's search costs the square of the number of points that it is given at once.
-        values = [self._basis.probes(part) for part in np.array_split(points, len(weights) // POINTS_TO_FIND + 1, axis=1)]
+        values = [
+            self._basis.probes(part) for part in np.array_split(points, len(weights) // POINTS_TO_FIND + 1, axis=1)
+        ]
         yield points, sparse.diags_array(weights) @ sparse.vstack(values).tocsr()
 
     def _legendre_at(self, x: np.ndarray) -> sparse.csr_array:
@@ -151,13 +170,17 @@ class _Transfer:
             cell = np.minimum(scaled.astype(np.int64), cells - 1)
             own = legendre(space.size, scaled - cell) * (cells / space.box.widths[axis]) ** 0.5
             values = (values[:, :, None] * own[:, None]).reshape(len(cell), -1)
-            columns = ((columns * cells + cell[:, None])[:, :, None] * space.size + np.arange(space.size)).reshape(len(cell), -1)
+            columns = ((columns * cells + cell[:, None])[:, :, None] * space.size + np.arange(space.size)).reshape(
+                len(cell), -1
+            )
         starts = np.arange(len(values) + 1) * space.block
         return sparse.csr_array((values.ravel(), columns.ravel(), starts), (len(values), math.prod(self._shape)))
 
     def _active(self) -> tuple[Any, ...]:
         if self._space.levels != self._levels:
-            raise InputError("The space has adapted to another finest mesh since this operator was made. Make it again.")
+            raise InputError(
+                "The space has adapted to another finest mesh since this operator was made. Make it again."
+            )
         return tuple(index for column in self._space.grid.numbers.T for index in (column, slice(None)))
 
     def _along_each_axis(self, transform: Any, data: np.ndarray) -> np.ndarray:

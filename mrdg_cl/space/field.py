@@ -33,7 +33,9 @@ class Field:
     def array(self) -> cl_array.Array:
         """The coefficients on the device, not copied. Ask again after the space has changed."""
         space = self.space
-        return cl_array.Array(space.queue, (space.dof,), space.dtype, allocator=space.runtime.allocator, data=self.vector.value)
+        return cl_array.Array(
+            space.queue, (space.dof,), space.dtype, allocator=space.runtime.allocator, data=self.vector.value
+        )
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
         return np.asarray(self.coefficients, dtype=dtype)
@@ -56,7 +58,9 @@ class Field:
         """The free directions' coordinates and the values, with some directions fixed: `u.slice(x3=0.5)`."""
         names = axis_names(self.space.dimension)
         check_keys("slice", fixed, names)
-        coordinates: list[Any] = [np.linspace(*ends, check_integer("resolution", resolution, 2)) for ends in self.space.domain]
+        coordinates: list[Any] = [
+            np.linspace(*ends, check_integer("resolution", resolution, 2)) for ends in self.space.domain
+        ]
         for name, value in fixed.items():
             coordinates[names[name]] = value
         return [x for x in coordinates if np.ndim(x)], self.on_grid(*coordinates)
@@ -86,6 +90,8 @@ class Field:
 
         def values(*x: np.ndarray) -> np.ndarray:
             points = np.stack(np.broadcast_arrays(*x), axis=-1)
-            return evaluation.at_points(frozen.space, frozen.vector, points.reshape(-1, dimension)).reshape(points.shape[:-1])
+            return evaluation.at_points(frozen.space, frozen.vector, points.reshape(-1, dimension)).reshape(
+                points.shape[:-1]
+            )
 
         return apply(values, *map(variable, range(dimension)))

@@ -21,7 +21,7 @@ class Indicator:
         residual: Vector | None = None,
         rates: Sequence[float] = (),
     ) -> None:
-        """With `rates`, one for each axis, an indicator is at least |u| times the rate over the element's relative width."""
+        """With `rates`, one for each axis, an indicator is at least rate |u| over the element's relative width."""
         grid = selection.grid
         self._runtime, self._settings = grid.runtime, Ref()
         reals = block * (len(fields) + (residual is not None))

@@ -46,14 +46,20 @@ class Interpolation:
 
     def plan_values(self, coefficients: Vector, values: Vector) -> Plan:
         links = self.to_surpluses(self.axes[::-1]) + self.to_values(self.axes)
-        return plan_chain(self.space.sweeper, links, self.space.shape, coefficients, values, self.space.box.volume**-0.5)
+        return plan_chain(
+            self.space.sweeper, links, self.space.shape, coefficients, values, self.space.box.volume**-0.5
+        )
 
     def plan_projection(
         self, values: Vector, y: Vector, alpha: float = 1.0, accumulate: bool = False, lowered: bool = True
     ) -> Plan:
         """The interpolant's coefficients: of degree k, or with `lowered` off, of degree M."""
-        links = self.interpolate(self.axes) + self.to_alpert(self.axes[::-1]) + (self.lower(self.axes) if lowered else [])
-        return plan_chain(self.space.sweeper, links, self.shape, values, y, alpha * self.space.box.volume**0.5, accumulate)
+        links = (
+            self.interpolate(self.axes) + self.to_alpert(self.axes[::-1]) + (self.lower(self.axes) if lowered else [])
+        )
+        return plan_chain(
+            self.space.sweeper, links, self.shape, values, y, alpha * self.space.box.volume**0.5, accumulate
+        )
 
     def coordinates(self, numbers: np.ndarray, limit: tuple[int, int, bool] | None = None) -> dict[int, np.ndarray]:
         """Arrays that broadcast to (elements, M + 1, ..., M + 1).

@@ -66,7 +66,7 @@ def inputs_of(steps: list[Step]) -> dict[str, int]:
     inputs = {}
     for target, terms in steps:
         inputs.update({source: shape_of(factor)[1] for factor, source in terms if source not in made})
-        inputs.update({"weight": factor.rows for factor, _ in terms if isinstance(factor, Weighted)})
+        inputs.update(("weight", factor.rows) for factor, _ in terms if isinstance(factor, Weighted))
         made.add(target)
     return inputs
 

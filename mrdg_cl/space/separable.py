@@ -39,7 +39,8 @@ class SeparableProjection:
 
     def __init__(self, space: "Space", terms: list[Term]) -> None:
         self.space, self.terms = space, terms
-        self._level, self._tables = -1, np.empty(0)
+        self._level = -1
+        self._tables: np.ndarray = np.empty(0)
         self._numbers, self._factors, self._y = Ref(), Ref(), Vector()
         grid = space.grid
         arguments = [grid.count_argument, grid.keys, np.int32(len(terms)), self._numbers, self._factors, self._y]

@@ -143,7 +143,9 @@ class Space:
             coefficients = coefficients.get()
         values = np.zeros(self.dof) if coefficients is None else np.asarray(coefficients)
         if values.shape != (self.dof,) or values.dtype.kind not in "fiu" or not np.isfinite(values).all():
-            raise InputError(f"A field here needs {self.dof} finite real coefficients in a flat array; got {values.shape}.")
+            raise InputError(
+                f"A field here needs {self.dof} finite real coefficients in a flat array; got {values.shape}."
+            )
         field = Field(self, t)
         self.runtime.write(field.vector, values.astype(self.dtype, copy=False))
         return field
@@ -154,7 +156,7 @@ class Space:
         With `eps`, the space first gains every element on which the function's coefficients exceed it.
         """
         projection = self.projection(as_function(function, "the function", self.dimension, (TIME,)).fixed({TIME: t}))
-        field = Field(self, t)
+        field = self.field(t=t)
         if eps is not None:
             self.grid.include(projection.significant(check_positive("eps", eps)))
         projection.write(field.vector)

@@ -57,12 +57,22 @@ class Sweeper:
         assert shape[axis] == program.rows_in
         lanes = Lanes.fit(math.prod(shape[:axis]), math.prod(shape[axis + 1 :]), settings.vector_width)
         tables = tables or Tables(self._nothing, True)
-        moved = (program.rows_in + program.rows_out * (1 + accumulate) + program.rows_of_weight) * runtime.dtype.itemsize
+        moved = (
+            program.rows_in + program.rows_out * (1 + accumulate) + program.rows_of_weight
+        ) * runtime.dtype.itemsize
         flops = program.flops
         room, seen = Ref(), 0
 
         def launch(template: str, counted: bool = True, **parameters: int) -> Launch:
-            layout = [grid.dimension, axis, settings.batch, grid.header_size, accumulate, tables.uniform, settings.dense]
+            layout = [
+                grid.dimension,
+                axis,
+                settings.batch,
+                grid.header_size,
+                accumulate,
+                tables.uniform,
+                settings.dense,
+            ]
             arguments = [x, y, runtime.dtype.type(alpha), tables.buffer, grid.count_argument, room]
             arguments += [np.array([*layout, tables.rows_start], np.int32), grid.poles, self._scratch]
             arguments += [weight.buffer] if weight else []

@@ -35,7 +35,9 @@ def _to_surpluses(name: str, basis: InterpolatoryBasis, root: np.ndarray, halves
 @cache
 def alpert_to_surpluses(size: int, basis: InterpolatoryBasis) -> Program:
     values = legendre(size, basis.points)
-    return _to_surpluses("surpluses", basis, values, np.sqrt(2) * block_diag(values, values) @ two_scale(size)[size:].T, 1)
+    return _to_surpluses(
+        "surpluses", basis, values, np.sqrt(2) * block_diag(values, values) @ two_scale(size)[size:].T, 1
+    )
 
 
 @cache

@@ -25,7 +25,9 @@ def _peak_rate(side: Side, speed: float) -> float:
 def _rate(space: Space, side: Side, c2: Function) -> Node:
     """gamma in u_tt + gamma u_t, which grows from 0 at the layer's inner edge."""
     wall = space.domain[side.axis][side.normal > 0]
-    speed = float(np.sqrt(c2({**sample_points(space.box.ranges, 1024), side.axis: wall - side.normal * side.layer / 2})).mean())
+    speed = float(
+        np.sqrt(c2({**sample_points(space.box.ranges, 1024), side.axis: wall - side.normal * side.layer / 2})).mean()
+    )
     depth = apply("max", 0, apply("+", 1, apply("*", side.normal / side.layer, apply("+", variable(side.axis), -wall))))
     return apply("*", _peak_rate(side, speed), apply("**", depth, PROFILE_POWER))
 
@@ -35,7 +37,9 @@ def damping_operator(space: Space, sides: Sides, c2: Function) -> Operator | Non
     form = Form()
     for side in (side for pair in sides for side in pair if side.kind == "absorbing"):
         wall = space.box.coordinate(side.axis, float(side.normal > 0), -side.normal)
-        form += boundary_face(side.axis, side.end).weighted(Function(apply("sqrt", c2.fixed({side.axis: wall}).node), "c"))
+        form += boundary_face(side.axis, side.end).weighted(
+            Function(apply("sqrt", c2.fixed({side.axis: wall}).node), "c")
+        )
         if side.layer:
             form += mass(Function(_rate(space, side, c2), "the layer's damping"))
     return FormOperator(space, form) if form.terms else None

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
-from ..grid.keys import Levels
+from ..grid.keys import Levels, levels_in
 from ..grid.selection import AS_BEFORE, Choice
 from ..space.indicator import COARSEN_FRACTION, Indicator
 from ..space.space import Space
@@ -32,12 +33,21 @@ class Tolerance:
 class Adaptivity:
     """Every few steps, one pass refines and coarsens. It predicts with the step's last residual, which is free."""
 
-    def __init__(self, space: Space, stepper: Stepper, tolerance: Tolerance, steps_between: Callable[[float], int]) -> None:
-        self.space, self.stepper, self.tolerance, self._steps_between = space, stepper, tolerance, steps_between
+    def __init__(
+        self, space: Space, stepper: Stepper, tolerance: Tolerance, steps_between: Callable[[Levels, float], int]
+    ) -> None:
+        self.space, self.stepper, self.tolerance, self._steps_between = (
+            space,
+            stepper,
+            tolerance,
+            lru_cache(1)(steps_between),
+        )
         self.selection, self.residual = space.selection, self._residual_to_predict_with()
         # Dropping a part of u sets off a wave at the element's own frequency. An element stays if the w of that
         # wave would be above the tolerance, or else it would come back as noise and refine the grid all over.
-        rates = [COARSEN_FRACTION * tolerance.tau * tolerance.speed * 2 * space.size / width for width in space.box.widths]
+        rates = [
+            COARSEN_FRACTION * tolerance.tau * tolerance.speed * 2 * space.size / width for width in space.box.widths
+        ]
         self._present = Indicator(self.selection, space.block, stepper.state, rates=rates)
         self._predicted = Indicator(self.selection, space.block, stepper.state, stepper.residuals[self.residual], rates)
         self.steps_since = 0
@@ -75,7 +85,7 @@ class Adaptivity:
 
     def after_step(self, t: float, dt: float) -> None:
         self.steps_since += 1
-        if self.steps_since >= self._steps_between(dt):
+        if self.steps_since >= self._steps_between(self.space.levels, dt):
             self._adapt(t, dt, fresh=False)
 
     def _adapt(self, t: float, dt: float, fresh: bool) -> None:
@@ -86,7 +96,7 @@ class Adaptivity:
             self._predicted(self.tolerance.value, self.tolerance.tau, LOOK_AHEAD * dt)
             self.selection.choose(COARSEN_FRACTION, 1.0)
             choice = self._wait()
-            deeper = [new - old for new, old in zip(choice.levels, grid.levels)]
+            deeper = [new - old for new, old in zip(levels_in(choice.union, grid.dimension), grid.levels)]
             # A sudden need for elements may be for more than one generation of them.
             fresh = max(deeper) > 0 or choice.count - choice.survivors > grid.count // 4
             dt /= 2 ** max(*deeper, 0)
@@ -105,19 +115,24 @@ class PaperAdaptivity(Adaptivity):
         return 0
 
     def before_step(self, t: float, step_size: StepSize) -> tuple[float, bool]:
-        space, stepper, keep_above = self.space, self.stepper, 0.0
+        space, state = self.space, self.stepper.state
         if t > 0:
-            choice = self._select_present(COARSEN_FRACTION)
-            if choice.levels != space.levels:  # the penalty and the step depend on them
-                self.selection.commit(choice)
-            elif choice.count < space.grid.count:
-                self.selection.silence(space.block, stepper.state[0], stepper.state[-1])
-                keep_above = AS_BEFORE
-        dt = step_size(space.levels)
-        stepper.residual(t, stepper.residuals[0])
+            self._present(self.tolerance.value, self.tolerance.tau)
+            self.selection.choose(COARSEN_FRACTION, tally=False)
+            self.selection.silence(space.block, state[0], state[-1])
+        dt, choice = self._predict(t, step_size, AS_BEFORE if t > 0 else 0.0)
+        if levels_in(choice.kept, space.dimension) != space.levels:
+            # The penalty and the step depend on the levels, so this time the elements really have to go first.
+            self.coarsen()
+            dt, choice = self._predict(t, step_size, 0.0)
+        return dt, not self.selection.commit(choice)
+
+    def _predict(self, t: float, step_size: StepSize, keep_above: float) -> tuple[float, Choice]:
+        dt = step_size(self.space.levels)
+        self.stepper.residual(t, self.stepper.residuals[0])
         self._predicted(self.tolerance.value, self.tolerance.tau, dt, present=False)
         self.selection.choose(keep_above, 1.0)
-        return dt, not self.selection.commit(self._wait())
+        return dt, self._wait()
 
     def after_step(self, t: float, dt: float) -> None:
         """Left to the next `before_step`."""

@@ -43,7 +43,9 @@ class Evolution:
     def _stop(self, until: float | None) -> float:
         stop = self.t_end if until is None else check_number("until", until)
         if not self.t <= stop <= self.t_end:
-            raise InputError(f"Cannot go to t = {stop:g}: the run is at t = {self.t:g} and ends at t_end = {self.t_end:g}.")
+            raise InputError(
+                f"Cannot go to t = {stop:g}: the run is at t = {self.t:g} and ends at t_end = {self.t_end:g}."
+            )
         return stop
 
     def step(self, until: float | None = None) -> None:
@@ -55,7 +57,10 @@ class Evolution:
         def step_size(levels: Levels) -> float:
             longest = self.longest_step(levels)
             count = max(1, math.ceil(remaining / longest - 1e-7))
-            return remaining / count if self.equal_steps or count == 1 else longest
+            if count == 1:
+                return remaining
+            # Rounded, so that equal steps are equal to the bit and the stepper keeps its coefficients.
+            return float(f"{remaining / count:.10e}") if self.equal_steps else longest
 
         if self.adaptivity is None:
             self.dt, first_is_known = step_size(self.space.levels), False

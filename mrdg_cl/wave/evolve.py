@@ -79,9 +79,13 @@ class _UserEvolution(Evolution):
         else:
             # A second-order operator's norm is about that of the wave equation with this speed.
             cell = min(space.box.cell_widths(space.levels))
-            speed = math.sqrt(self._radius(space.levels) / space.dimension) * cell / space.size**2 if len(data) == 2 else 0.0
+            speed = (
+                math.sqrt(self._radius(space.levels) / space.dimension) * cell / space.size**2
+                if len(data) == 2
+                else 0.0
+            )
             tolerance = Tolerance(check_positive("eps", eps), None, speed=speed)
-            self.adaptivity = Adaptivity(space, self.stepper, tolerance, lambda dt: 1)
+            self.adaptivity = Adaptivity(space, self.stepper, tolerance, lambda levels, dt: 1)
             for projection in projections.values():
                 space.grid.include(projection.significant(eps))
             self.adaptivity.refine_initial(write)

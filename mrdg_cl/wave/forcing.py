@@ -4,13 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..basis.alpert import depth_of
 from ..device.algebra import Combination
 from ..device.launch import Vector
 from ..functions.tree import TIME
-from ..grid import keys
-from ..space.space import Projection, Space
-from .loads import AnyLoad, Load, MovingLoad, SteadyLoad
+from ..space.space import Space
+from .loads import AnyLoad, MovingLoad, SteadyLoad
 from .stepper import Moment
 
 VECTORS_AT_ONCE = 6

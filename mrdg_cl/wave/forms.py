@@ -13,13 +13,17 @@ def _faces(sides: Pair, test: Trace, trial: Trace, coefficient_side: str) -> For
 
 def _dirichlet(sides: tuple[Side, ...], test: int, trial: int) -> Form:
     """With the outward normal's sign."""
-    parts = [side.normal * boundary_face(side.axis, side.end, test, trial) for side in sides if side.kind == "dirichlet"]
+    parts = [
+        side.normal * boundary_face(side.axis, side.end, test, trial) for side in sides if side.kind == "dirichlet"
+    ]
     return sum(parts, Form())
 
 
 def flux(sides: Pair, order: int = 1) -> Form:
     """(q, v') - {q} [v] for the flux q = u'. With order 0, the trial function is the flux itself."""
-    return volume(sides[0].axis, 1, order) - _faces(sides, jump(), average(order), "trial") - _dirichlet(sides, 0, order)
+    return (
+        volume(sides[0].axis, 1, order) - _faces(sides, jump(), average(order), "trial") - _dirichlet(sides, 0, order)
+    )
 
 
 def symmetry(sides: Pair) -> Form:
@@ -29,7 +33,9 @@ def symmetry(sides: Pair) -> Form:
 
 def one_sided_symmetry(sides: Pair, limit: int) -> Form:
     """The half of `symmetry` that has v' from below (-1) or from above (+1)."""
-    return -0.5 * _faces(sides, below(1) if limit < 0 else above(1), jump(), "test") + boundary_symmetry(sides[limit < 0])
+    return -0.5 * _faces(sides, below(1) if limit < 0 else above(1), jump(), "test") + boundary_symmetry(
+        sides[limit < 0]
+    )
 
 
 def boundary_symmetry(side: Side) -> Form:

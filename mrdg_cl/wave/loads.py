@@ -92,7 +92,9 @@ class MovingLoad(Load):
             times = list((loudness.argmax(axis=1) + np.arange(SNAPSHOTS) * loudness.shape[1]) * self.t_end / 2047)
         if self._at_rest.constant == 0:
             return []
-        return [(1.0, SampledProjection(self.stage.space, self._at_rest.fixed({TIME: t}), LOOK_TOLERANCE)) for t in times]
+        return [
+            (1.0, SampledProjection(self.stage.space, self._at_rest.fixed({TIME: t}), LOOK_TOLERANCE)) for t in times
+        ]
 
 
 AnyLoad = SteadyLoad | MovingLoad
@@ -127,7 +129,9 @@ class _Reader:
                 projection = self.space.projection(shape_function, LOOK_TOLERANCE if self.adaptive else 1e-13)
                 by_interpolation = self.adaptive and not isinstance(projection, SeparableProjection)
                 interpolant = Pointwise(self.interpolation, shape_function) if by_interpolation else None
-                loads.append(SteadyLoad(side, boundary, self.t_end, Function(signal, function.name), projection, interpolant))
+                loads.append(
+                    SteadyLoad(side, boundary, self.t_end, Function(signal, function.name), projection, interpolant)
+                )
         if moving:
             stage = Pointwise(self.interpolation, Function(apply("+", *moving), function.name))
             loads.append(MovingLoad(side, boundary, self.t_end, stage))
@@ -141,13 +145,20 @@ class _Reader:
         if products is None or len(by_signal) > MOST_SIGNALS:
             return None
         return [
-            (Function(signal, function.name), SeparableProjection(self.space, terms_of(group, function.name, self.space)))
+            (
+                Function(signal, function.name),
+                SeparableProjection(self.space, terms_of(group, function.name, self.space)),
+            )
             for signal, group in by_signal.items()
         ]
 
 
 def read_loads(
-    problem: WaveProblem, interpolation: Interpolation, boundary_load: Callable[..., Operator], t_end: float, adaptive: bool
+    problem: WaveProblem,
+    interpolation: Interpolation,
+    boundary_load: Callable[..., Operator],
+    t_end: float,
+    adaptive: bool,
 ) -> list[AnyLoad]:
     space = interpolation.space
     reader = _Reader(space, interpolation, t_end, adaptive)
@@ -157,4 +168,7 @@ def read_loads(
     points: dict[Function, list[Term]] = defaultdict(list)
     for position, signal, amplitude in problem.point_sources:
         points[signal].append((amplitude, [PointFactor(float(x), space.box, axis) for axis, x in enumerate(position)]))
-    return loads + [SteadyLoad(None, None, t_end, signal, SeparableProjection(space, terms), is_point=True) for signal, terms in points.items()]
+    return loads + [
+        SteadyLoad(None, None, t_end, signal, SeparableProjection(space, terms), is_point=True)
+        for signal, terms in points.items()
+    ]

@@ -57,7 +57,9 @@ class _Lines:
     def ends(self, cell: np.ndarray, others: dict[int, Any]) -> tuple[np.ndarray, np.ndarray]:
         """c2 at both ends of the cells, and the share of the flux that they have there."""
         first, last = (SHARE_OF_FLUX[side.kind] for side in self.sides)
-        shares = np.stack([np.where(cell == 0, first, 0.5), np.where(cell == (1 << self.level) - 1, last, 0.5)], axis=-1)
+        shares = np.stack(
+            [np.where(cell == 0, first, 0.5), np.where(cell == (1 << self.level) - 1, last, 0.5)], axis=-1
+        )
         return self.values(cell, np.array([0.0, 1.0]), others, np.array([1, -1])), shares
 
     def face_of(self, x: Any) -> np.ndarray:
@@ -77,7 +79,9 @@ class PointwisePenalty(_Lines):
         total: Any = 0.0
         for cell, end in ((face - 1, 1), (face, 0)):
             exists = (self.sides[0].kind == "periodic") | ((cell >= 0) & (cell < cells))
-            gram = np.tensordot(self.values(cell % cells, nodes, others) * weights, basis[:, :, None] * basis[:, None], 1)
+            gram = np.tensordot(
+                self.values(cell % cells, nodes, others) * weights, basis[:, :, None] * basis[:, None], 1
+            )
             values, shares = self.ends(cell % cells, others)
             total = total + exists * _needs(gram, values * shares)[..., end]
         return MARGIN * total
@@ -111,7 +115,9 @@ class FacePenalty(_Lines):
         weighted = self.values(rule.cell[:, None], rule.local[:, None], others) * rule.weights[:, None]
         gram = rule.cell_sums(np.einsum("plq,pqi,pqj->plij", weighted, basis, basis, optimize=True))
         values, shares = self.ends(np.arange(1 << level)[:, None], others)
-        needed, mean = (self._on_faces(both) for both in (_needs(gram, values * shares), values * np.maximum(shares, 0.5)))
+        needed, mean = (
+            self._on_faces(both) for both in (_needs(gram, values * shares), values * np.maximum(shares, 0.5))
+        )
         self._ratios = MARGIN * (needed / mean).max(axis=1)
         self._penalties = (self._ratios[:, None] * mean).max(axis=1)
 

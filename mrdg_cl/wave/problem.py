@@ -63,7 +63,9 @@ def read_medium(c2: Any, c: Any, box: Box, sides: Sides) -> Function:
         given.check_covers(name, [(low + a.layer, high - b.layer) for (low, high), (a, b) in zip(box.intervals, sides)])
         if given.values.min() <= 0:
             where = np.argwhere(given.values <= 0)[0].tolist()
-            raise InputError(f"{name} is {given.values.min():g} at sample {where}. It must be greater than zero everywhere.")
+            raise InputError(
+                f"{name} is {given.values.min():g} at sample {where}. It must be greater than zero everywhere."
+            )
     look_at(function, box)
     return Positive(apply("**", function.node, 2), "c2") if name == "c" else function
 
@@ -118,7 +120,11 @@ class WaveProblem:
                     f"A point source lies on x{side.axis + 1}_{side.end}, where u is prescribed, and would radiate "
                     "nothing. Move it inside the domain."
                 )
-        return position, as_signal(given.wavelet, "a point source's wavelet"), check_number("amplitude", given.amplitude)
+        return (
+            position,
+            as_signal(given.wavelet, "a point source's wavelet"),
+            check_number("amplitude", given.amplitude),
+        )
 
     def _read_receivers(self, given: Receivers) -> Receivers:
         if not isinstance(given, Receivers):

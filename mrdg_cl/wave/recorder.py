@@ -41,7 +41,9 @@ class Recorder:
         run(self._after if due else [])
         for index in due:
             s = (index * self._interval - t) / dt if dt else 0.0
-            self._sample.set([(1 + 2 * s) * (1 - s) ** 2, dt * s * (1 - s) ** 2, s * s * (3 - 2 * s), dt * s * s * (s - 1)])
+            self._sample.set(
+                [(1 + 2 * s) * (1 - s) ** 2, dt * s * (1 - s) ** 2, s * s * (3 - 2 * s), dt * s * s * (s - 1)]
+            )
             self._rows.offset.value = np.uint64(index * self._probes.count)
             self._sample()
             self.recorded = index + 1

@@ -30,7 +30,8 @@ def warn_of_short_waves(space: Space, loads: Sequence[AnyLoad], medium: Medium) 
     if (needed > space.grid.finest).any():
         enough = np.maximum(np.ceil(needed), space.grid.finest).astype(int).tolist()
         warnings.warn(
-            f"The finest level cannot resolve the shortest wavelength, {wavelength:.3g} (at frequency {frequency:.3g}), "
+            f"The finest level cannot resolve the shortest wavelength, {wavelength:.3g} (at "
+            f"frequency {frequency:.3g}), "
             f"with {POINTS_PER_WAVELENGTH:g} coefficients. Use level = {enough}, a higher degree or a lower frequency.",
             ResolutionWarning,
             stacklevel=3,

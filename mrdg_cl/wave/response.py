@@ -39,7 +39,9 @@ class Response:
             # Fine detail moves little, but a load may have nothing else.
             return max(shape.norm(level=1), 0.0 if load.is_point else 1e-3 * shape.norm())
 
-        sizes = [size * coarse_norm(load, shape) * float(self._gain(load, root)[0]) for load, size, shape in self._shapes]
+        sizes = [
+            size * coarse_norm(load, shape) * float(self._gain(load, root)[0]) for load, size, shape in self._shapes
+        ]
         return 0.1 * max(sizes, default=0.0)
 
     def elements(self, tolerance: float) -> np.ndarray:

@@ -54,13 +54,17 @@ def ipdg(
         check_choice("interpolation_points", interpolation_points, ["interface", "inner"]),
     )
     chosen = choose_medium(space, read_medium(c2, None, space.box, sides), request, space.levels != space.grid.finest)
-    operator = Scheme(space, chosen, sides, None if penalty is None else check_positive("penalty", penalty), interpolation).operator
+    operator = Scheme(
+        space, chosen, sides, None if penalty is None else check_positive("penalty", penalty), interpolation
+    ).operator
     operator.prepared()
     return operator
 
 
 @cache
-def model_spectrum(size: int, kinds: tuple[str, str], level: int, interior: float, boundary: float) -> tuple[float, float]:
+def model_spectrum(
+    size: int, kinds: tuple[str, str], level: int, interior: float, boundary: float
+) -> tuple[float, float]:
     """The extreme eigenvalues of the 1D form with c2 = 1 on cells of width 1."""
     lower, upper = (Side(0, end, kind, Function(apply("+")), 0.0) for end, kind in zip(("lower", "upper"), kinds))
     pair = (lower, upper)
@@ -74,8 +78,16 @@ def model_spectrum(size: int, kinds: tuple[str, str], level: int, interior: floa
 
 
 class Scheme:
-    def __init__(self, space: Space, medium: Medium, sides: Sides, penalty: float | None, interpolation: Interpolation) -> None:
-        self.space, self.medium, self.sides, self.penalty, self._interpolation = space, medium, sides, penalty, interpolation
+    def __init__(
+        self, space: Space, medium: Medium, sides: Sides, penalty: float | None, interpolation: Interpolation
+    ) -> None:
+        self.space, self.medium, self.sides, self.penalty, self._interpolation = (
+            space,
+            medium,
+            sides,
+            penalty,
+            interpolation,
+        )
         self.is_symmetric = medium.scheme != "interpolation"
         self._points = None
         if medium.scheme == "quadrature":
@@ -109,7 +121,9 @@ class Scheme:
 
         if self.medium.scheme != "interpolation":
             return self._galerkin(self.space, lambda: form.weighted(self.medium.c2) + penalty())
-        return Interpolated(self._interpolation, self.medium.c2, [Stage(form)]) + FormOperator(self.space, lambda _: penalty())
+        return Interpolated(self._interpolation, self.medium.c2, [Stage(form)]) + FormOperator(
+            self.space, lambda _: penalty()
+        )
 
     def _galerkin(self, space: Space, form: Callable[[], Form]) -> Operator:
         def known_products(function: Function) -> list[Product] | None:

@@ -56,7 +56,7 @@ class Simulation(Evolution):
         t_end = check_duration(problem.t_end if t_end is None else t_end)
         self.problem, self.method = problem, read_method(problem.box.dimension, method)
         space = self._make_space(queue or default_queue(device, self.method.dtype), schedule)
-        super().__init__(space, [Field(space), Field(space)], t_end)
+        super().__init__(space, [space.field(), space.field()], t_end)
         self._build_system()
         size = self._write_initial_data()
         dirichlet = any(load.side and load.side.kind == "dirichlet" for load in self._loads)
@@ -83,7 +83,13 @@ class Simulation(Evolution):
         shape = (box.dimension, method.degree, method.interpolation_degree * interpolated)
         runtime = Runtime.create(shape, queue, method.dtype, schedule)
         runtime.times_first_runs = True
-        return Space(box, method.degree, runtime, method.level, initial_elements(method.grid, method.level, method.degree, runtime))
+        return Space(
+            box,
+            method.degree,
+            runtime,
+            method.level,
+            initial_elements(method.grid, method.level, method.degree, runtime),
+        )
 
     def _build_system(self) -> None:
         problem, method, space = self.problem, self.method, self.space
@@ -96,7 +102,11 @@ class Simulation(Evolution):
         damping = damping_operator(space, problem.sides, problem.c2)
         self._step_size = StepSize(problem, method, self.scheme, damping, self._loads, self.t_end)
         self.equal_steps = not (self._step_size.follows_paper and adaptive)
-        system = System(self.scheme.operator, damping, Forcing(space, self._loads, method.preset == "paper") if self._loads else None)
+        system = System(
+            self.scheme.operator,
+            damping,
+            Forcing(space, self._loads, method.preset == "paper") if self._loads else None,
+        )
         self.stepper = Stepper(self._step_size.stepper, system, self.fields)
 
     def _write_initial_data(self) -> float:
@@ -133,9 +143,12 @@ class Simulation(Evolution):
         self.adaptivity.refine_initial(write)
         return size
 
-    def _steps_between_adaptations(self, dt: float) -> int:
-        cell = min(self.space.box.cell_widths(self.space.levels))
-        rate = max(self.medium.largest**0.5 / (CELLS_BETWEEN_ADAPTATIONS * cell), self._step_size.frequency / RADIANS_BETWEEN_ADAPTATIONS)
+    def _steps_between_adaptations(self, levels: Levels, dt: float) -> int:
+        cell = min(self.space.box.cell_widths(levels))
+        rate = max(
+            self.medium.largest**0.5 / (CELLS_BETWEEN_ADAPTATIONS * cell),
+            self._step_size.frequency / RADIANS_BETWEEN_ADAPTATIONS,
+        )
         return min(int(1 / (rate * dt)), 8)
 
     def _advice(self) -> str | None:
@@ -145,7 +158,9 @@ class Simulation(Evolution):
             points = " or at least interpolation_points = 'interface'" * (self.method.interpolation_points == "inner")
             return f"The interpolated medium is not symmetric, and has growing modes. Set medium = 'galerkin'{points}."
         if self.method.preset or self.method.penalty or self.method.dt:
-            return "The penalty is too small or the step too long. Leave out penalty, dt and preset to have them derived."
+            return (
+                "The penalty is too small or the step too long. Leave out penalty, dt and preset to have them derived."
+            )
         return "The step may be too long for this source or medium. Set a smaller dt."
 
     @property
@@ -184,7 +199,8 @@ class Simulation(Evolution):
             self._warned = True
             name, value = ("eps", self.method.eps) if self.method.eps else ("rtol", self.method.rtol)
             warnings.warn(
-                f"The grid reached its finest level, {max(self.method.level)}, with {name} = {value:g} unmet, so the error "
+                f"The grid reached its finest level, {max(self.method.level)}, with {name} = "
+                f"{value:g} unmet, so the error "
                 f"may be larger than {name} suggests. Raise level, or loosen {name}.",
                 ResolutionWarning,
                 stacklevel=2,
@@ -193,21 +209,31 @@ class Simulation(Evolution):
     def derived(self) -> dict[str, Any]:
         """What was chosen for the settings that were left open."""
         longest = self.longest_step(self.space.levels)
-        return {"medium": self.medium.description, "stepper": self._step_size.stepper, "longest_first_step": min(longest, self.t_end)}
+        return {
+            "medium": self.medium.description,
+            "stepper": self._step_size.stepper,
+            "longest_first_step": min(longest, self.t_end),
+        }
 
     def progress(self) -> dict[str, Any]:
         """All that later steps depend on, apart from the grid, the fields and the traces."""
         state = {"t": self.t, "steps": self.steps, "energy_initial": self.energy_initial, "warned": self._warned}
         state |= {"budget": self.watch.budget + self.watch.work(), "coarsest": self.watch.coarsest}
         if (adaptivity := self.adaptivity) is not None:
-            state |= {"size": adaptivity.tolerance.size, "steps_since": adaptivity.steps_since, "unresolved": adaptivity.unresolved}
+            state |= {
+                "size": adaptivity.tolerance.size,
+                "steps_since": adaptivity.steps_since,
+                "unresolved": adaptivity.unresolved,
+            }
         return state
 
     def restore(self, state: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
         """Take up where the run that gave this `progress` and these arrays left off."""
         if self.adaptivity is not None:
             self.space.grid.assign(keys.check_elements(arrays["elements"], self.method.level))
-        self.t, self.steps, self.energy_initial, self._warned = (state[key] for key in ("t", "steps", "energy_initial", "warned"))
+        self.t, self.steps, self.energy_initial, self._warned = (
+            state[key] for key in ("t", "steps", "energy_initial", "warned")
+        )
         for field, name in zip(self.fields, "uv"):
             field.vector.swap(self.space.field(arrays[name]).vector)
             field.t = self.t
@@ -233,7 +259,9 @@ class Simulation(Evolution):
         compiling = min(space.runtime.compile_seconds, self._stepping_seconds)
         seconds = {"setup": self._setup_seconds + compiling, "solve": self._stepping_seconds - compiling}
         method = self.method.as_dict() | {"stepper": self._step_size.stepper}
-        return Solution(u, v, self.steps, self.energy_initial, self.energy(), self.medium.description, method, seconds, traces)
+        return Solution(
+            u, v, self.steps, self.energy_initial, self.energy(), self.medium.description, method, seconds, traces
+        )
 
 
 def check_times(times: Any, t_end: float) -> list[float]:
@@ -241,7 +269,9 @@ def check_times(times: Any, t_end: float) -> list[float]:
         raise InputError(f"times must be a list of numbers, not {times!r}.")
     checked = sorted({check_number("times", t) for t in times})
     if checked and not (checked[0] >= 0 and checked[-1] <= t_end * (1 + 1e-12)):
-        raise InputError(f"times must lie between 0 and t_end = {t_end:g}, and run from {checked[0]:g} to {checked[-1]:g}.")
+        raise InputError(
+            f"times must lie between 0 and t_end = {t_end:g}, and run from {checked[0]:g} to {checked[-1]:g}."
+        )
     return [min(t, t_end) for t in checked]
 
 

@@ -13,7 +13,7 @@ from ..grid.keys import Levels
 from ..operators import Operator
 from ..operators.spectrum import extreme_eigenvalues, spectral_radius
 from .absorbing import damping_bound
-from .loads import AnyLoad, MovingLoad, SteadyLoad
+from .loads import AnyLoad
 from .method import Method
 from .problem import WaveProblem, look_at
 from .scheme import Scheme
@@ -40,7 +40,9 @@ def _source_stiffness(problem: WaveProblem, t_end: float, speed: float) -> float
     u0, v0 = (float(abs(look_at(data, problem.box)).max()) for data in (problem.u0, problem.v0))
     reach = max(u0, v0 * min(t_end, 0.1 * min(problem.box.widths) / speed)) or 1e-3
     points = sample_points({**problem.box.ranges, TIME: (0.0, t_end), SOLUTION: (-reach, reach)}, 4096)
-    values = [problem.source.node.evaluate({**points, SOLUTION: points[SOLUTION] + shift * reach}) for shift in (0, 1e-3)]
+    values = [
+        problem.source.node.evaluate({**points, SOLUTION: points[SOLUTION] + shift * reach}) for shift in (0, 1e-3)
+    ]
     slopes = np.atleast_1d(abs(values[1] - values[0]) / (1e-3 * reach))
     return float(slopes[np.isfinite(slopes)].max(initial=0))
 
@@ -70,14 +72,18 @@ class StepSize:
         """The highest frequency and the fastest decay."""
         scheme, space, damping = self._scheme, self._scheme.space, self._damping
         if self._method.grid != "adaptive":
-            largest = extreme_eigenvalues(scheme.operator)[1] if scheme.is_symmetric else spectral_radius(scheme.operator)
+            largest = (
+                extreme_eigenvalues(scheme.operator)[1] if scheme.is_symmetric else spectral_radius(scheme.operator)
+            )
             return math.sqrt(1.01 * max(largest, 0)), 1.01 * extreme_eigenvalues(damping)[1] if damping else 0.0
         # No active set has larger eigenvalues than the full grid around it, which quadrature works on anyway.
         if scheme.medium.scheme == "quadrature":
             largest = 1.01 * extreme_eigenvalues(scheme.on(space.enclosing(levels)))[1]
         else:
             largest = scheme.eigenvalue_bound(levels)
-        return math.sqrt(largest), damping_bound(space, scheme.sides, scheme.medium.largest**0.5, levels) if damping else 0.0
+        return math.sqrt(largest), damping_bound(
+            space, scheme.sides, scheme.medium.largest**0.5, levels
+        ) if damping else 0.0
 
     def _check(self, dt: float) -> None:
         omega, decay = self._rates(self._scheme.space.grid.finest)

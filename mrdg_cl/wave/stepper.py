@@ -11,7 +11,6 @@ from ..operators import Operator
 from ..space.field import Field
 from .tableaus import TABLEAUS, stage_weights
 
-
 # When a stage is: its time, and the times and weights that give boundary data there (see `stage_weights`).
 Moment = tuple[float, np.ndarray, np.ndarray]
 
@@ -30,8 +29,11 @@ class Stepper:
         self.state = [field.vector for field in fields]
         self.residuals = [space.new_array() for _ in range(self.tableau.stages)]
         self.applications = 0
-        self._nodes, self._weights = stage_weights(self.tableau)
-        self.on_load: Callable[[Vector, float], None] | None = None  # sees -f and its share of dt at every stage but the first
+        self._nodes, weights = stage_weights(self.tableau)
+        self._fractions, self._weights = self.tableau.times.tolist(), list(weights)
+        self.on_load: Callable[[Vector, float], None] | None = (
+            None  # sees -f and its share of dt at every stage but the first
+        )
         self._stage = [space.new_array() for _ in range(1 + (system.damping is not None))]
         self._dt, self._updates = 0.0, []
         for row in range(self.tableau.stages + 1):
@@ -40,8 +42,12 @@ class Stepper:
             used = np.flatnonzero(powers.any(axis=(0, 1)))
             inputs = [[*self.state, *self.residuals][index] for index in used]
             # A first stage at the start of the step reads the state itself.
-            combine = Combination(space.runtime, space.grid.arrays.length(space.block), outputs, inputs) if powers[1:].any() else None
-            self._updates.append((combine, powers[:, :, used]))
+            combine = (
+                Combination(space.runtime, space.grid.arrays.length(space.block), outputs, inputs)
+                if powers[1:].any()
+                else None
+            )
+            self._updates.append((combine, powers[:, :, used].reshape(3, -1)))
 
     def _powers(self, row: int) -> np.ndarray:
         """[power of dt, u or w, which of the state and the residuals]: the weights that give a stage."""
@@ -72,17 +78,17 @@ class Stepper:
     def step(self, t: float, dt: float, first_is_known: bool = False) -> None:
         """`first_is_known` says that residuals[0] already holds the residual of the state at t."""
         if dt != self._dt:
-            self._dt = dt
+            self._dt, monomials = dt, np.array([1, dt, dt * dt])
             for combine, powers in self._updates:
                 if combine is not None:
-                    combine.set(powers[0] + dt * powers[1] + dt * dt * powers[2])
-        times = t + dt * self._nodes
+                    combine.set(monomials @ powers)
+        times = self._nodes if self.system.minus_load is None else t + dt * self._nodes
         for stage, ((combine, _), out) in enumerate(zip(self._updates, self.residuals)):
             if combine is not None:
                 combine()
             elif first_is_known:
                 continue
-            moment = (t + self.tableau.times[stage] * dt, times, self._weights[stage])
+            moment = (t + self._fractions[stage] * dt, times, self._weights[stage])
             share = dt / (len(self.residuals) - 1) if stage else 0.0
             self._residual(moment, self.state if combine is None else self._stage, out, share)
         self._updates[-1][0]()  # type: ignore[misc]

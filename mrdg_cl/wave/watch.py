@@ -14,7 +14,13 @@ ALLOWED_GROWTH = 3.0  # room for a changing grid and for the crude integral of t
 
 class EnergyWatch:
     def __init__(
-        self, operator: Operator, state: Sequence[Vector], spare: Vector, size: float, advice: str | None, dirichlet: bool
+        self,
+        operator: Operator,
+        state: Sequence[Vector],
+        spare: Vector,
+        size: float,
+        advice: str | None,
+        dirichlet: bool,
     ) -> None:
         """`size` is the solution's rough norm. Without `advice`, only values that are not finite stop the run.
 

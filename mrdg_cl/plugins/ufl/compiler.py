@@ -51,19 +51,25 @@ def compile_form(
 def _check_arguments(form: Any, space: Space) -> int:
     arguments = form.arguments()
     if [argument.number() for argument in arguments] not in ([0], [0, 1]):
-        raise InputError("The form must have a test function and at most one trial function. Split a residual with lhs and rhs.")
+        raise InputError(
+            "The form must have a test function and at most one trial function. Split a residual with lhs and rhs."
+        )
     if len(form.ufl_domains()) != 1:
         raise InputError("The form is written on several meshes, and one is supported.")
     mesh, wanted = form.ufl_domain(), CELLS.get(space.dimension)
     if str(mesh.ufl_cell()) != wanted or ufl.SpatialCoordinate(mesh).ufl_shape != (space.dimension,):
         fix = f"Write it on a mesh of {wanted} cells." if wanted else "Beyond three dimensions, use mrdg_cl.operators."
-        raise InputError(f"The form is on {mesh.ufl_cell()} cells, and the space has {space.dimension} direction(s). {fix}")
+        raise InputError(
+            f"The form is on {mesh.ufl_cell()} cells, and the space has {space.dimension} direction(s). {fix}"
+        )
     for argument in arguments:
         element = argument.ufl_element()
         if argument.ufl_shape or element.sobolev_space != ufl.L2:
             refuse(argument, f"its element is {element}, and only scalar discontinuous ones are.")
         if element.embedded_superdegree != space.degree or getattr(element, "dim", space.block) != space.block:
-            refuse(argument, f"its element is {element}, and the space is DG of degree {space.degree} in each direction.")
+            refuse(
+                argument, f"its element is {element}, and the space is DG of degree {space.degree} in each direction."
+            )
     return len(arguments)
 
 
@@ -71,7 +77,9 @@ class _Translator:
     def __init__(self, form: Any, space: Space, bindings: Mapping[Any, Any], periodic: Any, tags: Any) -> None:
         self.space, self.rank = space, _check_arguments(form, space)
         axes = range(space.dimension)
-        self._periodic = set(axes if periodic is True else [check_integer("periodic", a, 0, axes[-1]) for a in periodic or []])
+        self._periodic = set(
+            axes if periodic is True else [check_integer("periodic", a, 0, axes[-1]) for a in periodic or []]
+        )
         self._sides = {f"x{axis + 1}_{end}": (axis, end) for axis in axes for end in ("lower", "upper")}
         self._tags = dict(enumerate(self._sides, 1)) if tags is None else tags
         # A field is frozen once here, and not at each of its many uses.
@@ -92,14 +100,18 @@ class _Translator:
             refuse(integral.integrand(), f"its measure is of the type '{kind}', and only dx, dS and ds are.")
         if kind != "exterior_facet":
             if not everywhere:
-                refuse(integral.integrand(), f"its measure has the tag {marks}, and only ds takes tags. Use a conditional.")
+                refuse(
+                    integral.integrand(), f"its measure has the tag {marks}, and only ds takes tags. Use a conditional."
+                )
             return [(None, None)] if kind == "cell" else [(axis, None) for axis in range(self.space.dimension)]
         if everywhere:
             return [side for side in self._sides.values() if side[0] not in self._periodic]
         sides: list[tuple[int | None, str | None]] = []
         for mark in marks if isinstance(marks, tuple) else [marks]:
             if mark not in self._tags:
-                raise InputError(f"ds({mark}) names no side. The tags are {dict(self._tags)}; pass tags= to change them.")
+                raise InputError(
+                    f"ds({mark}) names no side. The tags are {dict(self._tags)}; pass tags= to change them."
+                )
             names = [self._tags[mark]] if isinstance(self._tags[mark], str) else self._tags[mark]
             sides += [self._sides[check_choice("A tag's side", name, self._sides)] for name in names]
             if any(axis in self._periodic for axis, _ in sides):
@@ -113,7 +125,9 @@ class _Translator:
                 inside = {None: None, "lower": ABOVE, "upper": BELOW}[end]
                 for coefficient, test, trial in Integrand(widths, self._bindings, axis, inside).expand(integrand):
                     if test is None or (trial is None) != (self.rank == 1):
-                        refuse(integrand, "its parts do not all have the same test and trial functions. Use lhs and rhs.")
+                        refuse(
+                            integrand, "its parts do not all have the same test and trial functions. Use lhs and rhs."
+                        )
                     # A linear form is the bilinear one with the trial function 1.
                     trial = trial or (test[0], (0,) * len(widths))
                     if max(test[1] + trial[1]) > HIGHEST_ORDER:
@@ -147,7 +161,9 @@ class _Translator:
     def load_vector(self) -> np.ndarray:
         pieces = list(self._pieces(self.space.box.cell_widths(self.space.levels)))
         # Projection needs no full grid, whatever the function.
-        source = Function(apply("+", *(coefficient for _, coefficient, plain in pieces if plain)), "the linear form's source")
+        source = Function(
+            apply("+", *(coefficient for _, coefficient, plain in pieces if plain)), "the linear form's source"
+        )
         load = self.space.project(source).coefficients
         rest = sum((_weighted(form, coefficient) for form, coefficient, plain in pieces if not plain), Form())
         return load + ops.assemble(rest, self.space) @ self.space.project(1).coefficients if rest.terms else load

@@ -76,7 +76,9 @@ class Integrand:
             return self._terminal(parts[0], tuple(int(index) for index in parts[1]), side)
         if isinstance(term, kinds.Terminal):
             return self._terminal(term, (), side)
-        name = OPERATIONS.get(type(term)) or (type(term).__name__.lower() if isinstance(term, kinds.MathFunction) else None)
+        name = OPERATIONS.get(type(term)) or (
+            type(term).__name__.lower() if isinstance(term, kinds.MathFunction) else None
+        )
         if type(term) not in CONDITIONS and name not in [*OPERATIONS.values(), *ONE_ARGUMENT]:
             refuse(term, "see docs/plugins.md for what is.")
         values = [self._plain(part, side, term) for part in parts]
@@ -141,7 +143,11 @@ class Integrand:
         if given is None:
             refuse(term, "it has no value. Pass coefficients={it: a number, an expression, a callable or a Field}.")
         for index, length in zip(component, term.ufl_shape):
-            if not isinstance(given, list | tuple | np.ndarray) or getattr(given, "ndim", 1) == 0 or len(given) != length:
+            if (
+                not isinstance(given, list | tuple | np.ndarray)
+                or getattr(given, "ndim", 1) == 0
+                or len(given) != length
+            ):
                 refuse(term, f"it has the shape {term.ufl_shape}, and its value does not.")
             given = given[index]
         if isinstance(given, np.ndarray) and given.ndim == 0:

@@ -1,0 +1,50 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# Intel's CPU runtime comes as wheels, which do not register it with the OpenCL loader.
+INTEL := $(CURDIR)/.venv-intel
+ON_INTEL := LD_LIBRARY_PATH="$(INTEL)/lib" OCL_ICD_VENDORS="$(INTEL)/vendors" PYOPENCL_CTX="intel(r) opencl"
+
+.PHONY: demo test lint test-intel check-device benchmark tables
+
+demo: .venv/runtime  ## the paper's expanding wave, with pictures
+	$(BIN)/mrdg-cl run examples/example4_expanding_wave_2d.toml --out results/demo --overwrite
+	@echo "Look at results/demo/field.png and results/demo/elements.png"
+
+test: .venv/dev
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+test-intel: .venv/dev $(INTEL)/vendors  ## the kernel tests on Intel's CPU runtime
+	$(ON_INTEL) $(BIN)/pytest -q -n auto --maxprocesses 4 -m kernels $(ARGS)
+
+check-device: .venv/dev  ## every kernel test and the benchmark on the default device, or that of PYOPENCL_CTX
+	$(BIN)/mrdg-cl devices
+	$(BIN)/pytest -q -n 2 -m kernels --every-shape
+	$(BIN)/pytest -q -rs tests/test_oclgrind.py
+	$(BIN)/python benchmarks/speed.py $(ARGS)
+
+benchmark: .venv/dev
+	$(BIN)/python benchmarks/speed.py $(ARGS)
+
+tables: .venv/runtime  ## every row of the paper's tables
+	$(BIN)/python benchmarks/paper_tables.py $(ARGS)
+
+.venv/runtime: pyproject.toml
+	$(PYTHON) -m venv .venv || { echo "This needs Python 3.11 or later with venv (Debian: apt-get install python3-venv)."; exit 1; }
+	$(PIP) --editable .
+	sh .ci/ensure-opencl $(BIN)/python
+	touch $@
+
+.venv/dev: .venv/runtime
+	$(PIP) --editable ".[dev]"
+	touch $@
+
+$(INTEL)/vendors:
+	$(PYTHON) -m venv "$(INTEL)"
+	"$(INTEL)/bin/python" -m pip install --quiet --disable-pip-version-check intel-opencl-rt intel-cmplr-lib-rt
+	mkdir "$@" && echo "$(INTEL)/lib/libintelocl.so" > "$@/intel.icd"

@@ -1,0 +1,114 @@
+"""What test_oclgrind.py runs inside Oclgrind. It prints the templates whose kernels were launched."""
+
+import json
+import sys
+import warnings
+
+import numpy as np
+import pyopencl as cl
+
+import mrdg_cl as mr
+from mrdg_cl.device.launch import Launch
+from mrdg_cl.device.runtime import Runtime
+from mrdg_cl.device.select import default_queue
+from mrdg_cl.device.settings import Settings
+from mrdg_cl.operators import pointwise
+from mrdg_cl.space.indicator import Indicator
+
+# Small batches, so that some poles are too long for local memory; several groups, so that they can race.
+SCHEDULES = {"gpu": Settings("gpu", 256, 2, 2, 2, 2), "cpu": Settings("cpu", 1, 3, 4, 4, 2)}
+FAULTS = {
+    "race": "out[0] = get_global_id(0);",
+    "bounds": "out[get_global_id(0) + 1000] = 1;",
+    "uninitialised": "__local int shared[256]; out[get_global_id(0)] = shared[get_local_id(0)];",
+}
+
+
+def faulty(name):
+    queue = default_queue()
+    program = cl.Program(queue.context, f"__kernel void run(__global int *out) {{ {FAULTS[name]} }}").build()
+    cl.Kernel(program, "run")(queue, (256,), (256,), cl.Buffer(queue.context, cl.mem_flags.READ_WRITE, 1024))
+    queue.finish()
+
+
+def spare_oclgrind_its_false_reports():
+    """Its record of initialised bytes outlives a freed buffer, and shrinks to the size of a write from the host.
+
+    Either makes it report correct programs. So no buffer is freed, and writes go through a kernel, which marks
+    exactly the bytes that were written.
+    """
+    queue, buffers = default_queue(), []
+    source = "__kernel void run(__global const int *a, __global int *b) { b[get_global_id(0)] = a[get_global_id(0)]; }"
+    copy = cl.Kernel(cl.Program(queue.context, source).build(), "run")
+
+    def kept(method):
+        def keeping(runtime, given):
+            buffers.append(method(runtime, given))
+            return buffers[-1]
+
+        return keeping
+
+    def write(runtime, target, array):
+        array = np.ascontiguousarray(array, runtime.dtype if array.dtype.kind == "f" else None)
+        if array.size:
+            buffers.append(cl.Buffer(queue.context, cl.mem_flags.COPY_HOST_PTR, hostbuf=array))
+            copy(queue, (array.nbytes // 4,), None, buffers[-1], target.value)
+
+    Runtime.allocate, Runtime.upload, Runtime.write = kept(Runtime.allocate), kept(Runtime.upload), write
+
+
+def adaptive_runs(schedule, dtype):
+    """The simulator is slow, and a work-group of 256 slower still, so the runs are a step long."""
+    options = {
+        "degree": 1,
+        "level": [4, 1],
+        "eps": 1e-2,
+        "stepper": "ssprk2",
+        "schedule": SCHEDULES[schedule],
+        "dtype": dtype,
+    }
+    data = {
+        "domain": [(0, 1), (0, 1)],
+        "v0": "exp(-90*(x - 0.3)**2 - y**2)",
+        "boundary": {"x": "dirichlet", "y": "periodic"},
+    }
+    slab, receivers = "where(x < 0.5, 1, 0.5)", mr.Receivers([[0.5, 0.3]], 1.0)
+    solution = mr.solve(mr.WaveProblem(c2=slab, receivers=receivers, **data), 1e-3, **options)
+    space = solution.space
+    operators = (
+        mr.ipdg(space, "where(x*x + y*y < 0.3, 2, 1)"),
+        mr.ipdg(space, slab, medium="interpolation"),
+        pointwise(space, "sin(u)"),
+    )
+    assert all(np.isfinite((operator @ solution.u).l2_norm()) for operator in operators)
+    Indicator(space.selection, space.block, [solution.u.vector])(1e-3)
+    space.selection.choose(0.1)
+    space.selection.silence(space.block, solution.u.vector, solution.v.vector)
+    space.queue.finish()
+
+
+def main(case):
+    warnings.simplefilter("ignore", mr.ResolutionWarning)
+    spare_oclgrind_its_false_reports()
+    if case in FAULTS:
+        return faulty(case)
+    launched, launch, enqueue = set(), Runtime.launch, Launch.enqueue
+
+    def noting_launch(runtime, template, *arguments, **parameters):
+        result = launch(runtime, template, *arguments, **parameters)
+        result.template = template + " in global memory" * (parameters.get("local_nodes") == 0)
+        return result
+
+    def noting_enqueue(self):
+        launched.add(self.template)
+        enqueue(self)
+
+    Runtime.launch, Launch.enqueue = noting_launch, noting_enqueue
+    mr.grid.phases.LONE_WORKER_LIMIT = 10  # so that both ways of running the phases are met
+    adaptive_runs(*case.split("-"))
+    device = default_queue().device
+    print(json.dumps({"device": device.name, "local": device.local_mem_size, "launched": sorted(launched)}))
+    return None
+
+
+main(sys.argv[1])
