@@ -12,9 +12,10 @@ typedef ${real}${width} real${width};
 #define OPEN(name) __global real *name = name##_start + name##_offset
 
 // A contiguous share of 0 .. count for each work-item, in order.
-#define SHARE_END(worker, count) min((long)(count), (long)(worker) * (long)(((count) + get_global_size(0) - 1) / get_global_size(0)))
+#define SHARE_START(worker, count) \
+    min((long)(count), (long)(worker) * (long)(((count) + get_global_size(0) - 1) / get_global_size(0)))
 #define FOR_SHARE(i, count) \
-    for (long i = SHARE_END(get_global_id(0), count), i##_end = SHARE_END(get_global_id(0) + 1, count); i < i##_end; ++i)
+    for (long i = SHARE_START(get_global_id(0), count), i##_end = SHARE_START(get_global_id(0) + 1, count); i < i##_end; ++i)
 
 % if gpu:
 // Neighbouring work-items take neighbouring indices, so their accesses coalesce.

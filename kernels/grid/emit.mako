@@ -6,6 +6,8 @@
 __kernel void run(const int count, __global const ulong *keys, __global const int *fates, __global const int4 *shares,
                   __global ulong *next_keys, __global int *origins)
 {
+    if (SHARE_START(get_global_id(0), count) == count)
+        return;
     int next = sum_before(shares, get_global_id(0)).x;
     FOR_SHARE(slot, count) {
         const ulong key = keys[slot];

@@ -73,7 +73,7 @@ __kernel void run(const int first_phase, const int last_phase, const int count, 
             sum_team(shares + axis * shares_per_axis);
         break;
     case 5:
-        for (int axis = 0; axis < DIM; ++axis) {
+        for (int axis = 0; axis < DIM && SHARE_START(worker, count) < count; ++axis) {
             const int4 all = sum_before(shares + axis * shares_per_axis, workers);
             int4 next = sum_before(shares + axis * shares_per_axis, worker) + (int4)(0, all.x, all.x + all.y, count - all.w);
             FOR_SHARE(slot, count) {

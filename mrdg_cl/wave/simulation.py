@@ -64,8 +64,9 @@ class Simulation(Evolution):
             self.scheme.operator, self.stepper.state, self.stepper.residuals[0], size, self._advice(), dirichlet
         )
         self.stepper.on_load = self.watch.add_work
-        self.energy_initial, self._warned = self.energy(), False
-        self._check_energy()
+        self._warned = False
+        self.energy_initial = self.watch.check(0.0, 0)
+        self._warn_if_unresolved()
         self.recorder = None
         if problem.receivers is not None:
             self.recorder = Recorder(space, problem.receivers, self.stepper.state, t_end)
@@ -190,18 +191,17 @@ class Simulation(Evolution):
 
     def _after_step(self) -> None:
         if self.steps % STEPS_BETWEEN_CHECKS == 0 or self.t == self.t_end:
-            self._check_energy()
+            self.watch.check(self.t, self.steps)
+            self._warn_if_unresolved()
 
-    def _check_energy(self) -> None:
-        self.watch.check(self.t, self.steps)
+    def _warn_if_unresolved(self) -> None:
         # The field of a point source is singular, so no level meets a tolerance beside it.
         if self.adaptivity and self.adaptivity.unresolved and not self._warned and not self.problem.point_sources:
             self._warned = True
             name, value = ("eps", self.method.eps) if self.method.eps else ("rtol", self.method.rtol)
             warnings.warn(
-                f"The grid reached its finest level, {max(self.method.level)}, with {name} = "
-                f"{value:g} unmet, so the error "
-                f"may be larger than {name} suggests. Raise level, or loosen {name}.",
+                f"The grid reached its finest level, {max(self.method.level)}, with {name} = {value:g} unmet, "
+                f"so the error may be larger than {name} suggests. Raise level, or loosen {name}.",
                 ResolutionWarning,
                 stacklevel=2,
             )
@@ -246,10 +246,9 @@ class Simulation(Evolution):
 
     def solution(self) -> Solution:
         """The present state, as a copy that later steps leave alone."""
-        if self.t < self.t_end:
-            self.watch.check(self.t, self.steps, keep=False)
-        elif self.adaptivity is not None and self.steps:
+        if self.t == self.t_end and self.adaptivity is not None and self.steps:
             self.adaptivity.coarsen()
+        energy = self.watch.check(self.t, self.steps, keep=False)
         space = self.space.sibling(self.space.grid.numbers)
         u, v = (space.field(field.coefficients, self.t) for field in self.fields)
         traces = None
@@ -259,9 +258,7 @@ class Simulation(Evolution):
         compiling = min(space.runtime.compile_seconds, self._stepping_seconds)
         seconds = {"setup": self._setup_seconds + compiling, "solve": self._stepping_seconds - compiling}
         method = self.method.as_dict() | {"stepper": self._step_size.stepper}
-        return Solution(
-            u, v, self.steps, self.energy_initial, self.energy(), self.medium.description, method, seconds, traces
-        )
+        return Solution(u, v, self.steps, self.energy_initial, energy, self.medium.description, method, seconds, traces)
 
 
 def check_times(times: Any, t_end: float) -> list[float]:

@@ -49,8 +49,8 @@ class EnergyWatch:
         # What the load does to the velocity that it makes within the step, which is all there is from rest.
         self._work.accumulate(load, load, dt * dt, self._scale)
 
-    def check(self, t: float, steps: int, keep: bool = True) -> None:
-        """Raise if the balance is broken. Without `keep`, the check leaves no trace in later ones."""
+    def check(self, t: float, steps: int, keep: bool = True) -> float:
+        """The energy, unless the balance is broken. Without `keep`, the check leaves no trace in later ones."""
         kinetic, potential = self.energies()
         # A negative potential would hide a growing mode behind a constant sum.
         energy, level = kinetic + abs(potential), max(self._operator.space.levels)
@@ -72,3 +72,4 @@ class EnergyWatch:
         if keep:
             self.budget, self.coarsest = budget, level
             self._work.reset()
+        return kinetic + potential
