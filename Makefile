@@ -41,7 +41,7 @@ tables: .venv/runtime  ## every row of the paper's tables
 	touch $@
 
 .venv/dev: .venv/runtime
-	$(PIP) --editable ".[dev]"
+	$(PIP) --editable ".[ufl,skfem,segy,mpi,dev]"
 	touch $@
 
 $(INTEL)/vendors:

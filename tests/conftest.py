@@ -22,6 +22,11 @@ def pytest_configure(config):
     os.environ["MPLBACKEND"] = "Agg"
 
 
+def pytest_collection_modifyitems(items):
+    """The simulator's run is by far the longest test, so it must not start last."""
+    items.sort(key=lambda item: item.path.name != "test_oclgrind.py")
+
+
 @pytest.fixture(params=["cpu-float64", "cpu-float32", "gpu-float64", "gpu-float32"])
 def variant(request):
     """Each schedule in each precision, as options of Space and solve."""

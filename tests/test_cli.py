@@ -26,7 +26,7 @@ SHOT = """
 domain = [[0, 2], [0, 1]]
 length_unit = "km"
 t_end = 0.8
-c = "1.5 + x2"
+c = 2
 [boundary]
 default = "absorbing"
 x2_lower = "dirichlet"

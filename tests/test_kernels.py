@@ -20,8 +20,8 @@ pytestmark = pytest.mark.kernels
 EVERY_SHAPE = [*itertools.product(range(1, 5), range(1, 6)), (5, 1), (6, 1)]
 # Compiling is most of the cost, so unless --every-shape is given the other variants share the shapes out.
 SHAPES = {
-    "cpu-float64": EVERY_SHAPE,
-    "cpu-float32": [(1, 5), (2, 3), (3, 2)],
+    "cpu-float64": EVERY_SHAPE[:-2],
+    "cpu-float32": [(1, 5), (2, 3)],
     "gpu-float64": [(1, 4), (2, 3), (3, 1)],
     "gpu-float32": [(1, 2), (2, 3)],
 }

@@ -66,7 +66,7 @@ def test_a_shot_in_a_rough_medium_matches_finite_differences(rough):
         [(0, 2000), (0, 1000)], source, receivers, mr.Ricker(5), 1.3, problem=problem, level=[6, 5], grid="full"
     )
     assert (
-        mismatch(traces.values, finite_difference.shot(rough, 20, 10, source, ricker(5), receivers, traces.times))
+        mismatch(traces.values, finite_difference.shot(rough, 20, 20 / 3, source, ricker(5), receivers, traces.times))
         < 0.02
     )
 

@@ -18,6 +18,7 @@ class Residual:
 
     def __init__(self, multipliers: np.ndarray) -> None:
         self.multipliers = multipliers
+        self.edges_of_fibres: dict[Node, np.ndarray] = {}  # the residuals of one elimination share their fibres
 
     def __call__(self, *fibres: Any) -> Any:
         residuals: list[Any] = []
@@ -58,8 +59,8 @@ def _split(
 
     along = [function.node.substitute({key: values[j] for key, values in rest.items()}) for _, j in pivots]
     across = [function.node.substitute({first: own[i]}) for i, _ in pivots]
-    along_steps = np.array([[row[j] / row[pivot[1]] for row, pivot in zip(right, pivots)] for _, j in pivots])
-    across_steps = np.array([[column[i] for column in left] for i, _ in pivots])
+    along_steps = Residual(np.array([[row[j] / row[pivot[1]] for row, pivot in zip(right, pivots)] for _, j in pivots]))
+    across_steps = Residual(np.array([[column[i] for column in left] for i, _ in pivots]))
     terms: list[Product] = []
     for rank, (_, j) in enumerate(pivots):
         remainder = Function(_residual(across_steps, across[: rank + 1]), function.name)
@@ -71,5 +72,5 @@ def _split(
     return terms
 
 
-def _residual(multipliers: np.ndarray, fibres: list[Node]) -> Node:
-    return fibres[0] if len(fibres) == 1 else apply(Residual(multipliers), *fibres)
+def _residual(steps: Residual, fibres: list[Node]) -> Node:
+    return fibres[0] if len(fibres) == 1 else apply(steps, *fibres)

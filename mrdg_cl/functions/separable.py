@@ -1,7 +1,5 @@
 """Finding out whether a function is a short sum of products, and integrating the factors."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from ..basis.panels import resolve
@@ -36,11 +34,15 @@ def on_unit_interval(factor: Function, interval: tuple[float, float], x: np.ndar
     return factor({min(factor.variables, default=0): interval[0] + (interval[1] - interval[0]) * x})
 
 
-@lru_cache(maxsize=256)
 def panel_edges(factor: Function, interval: tuple[float, float]) -> np.ndarray:
     """Fractions of the interval between which the factor is smooth."""
-    if any(isinstance(node.operation, Residual) for node in factor.node.walk()):
-        # A residual is mostly round-off, and is rough only where its fibres are.
-        parts = [panel_edges(Function(node, factor.name), interval) for node in factor.node.arguments if node.variables]
-        return np.unique(np.concatenate(parts))
-    return resolve(lambda x: on_unit_interval(factor, interval, x))
+    node = factor.node
+    if not any(isinstance(part.operation, Residual) for part in node.walk()):
+        return resolve(lambda x: on_unit_interval(factor, interval, x))
+    # A residual is mostly round-off, and is rough only where its fibres are.
+    known = node.operation.edges_of_fibres if isinstance(node.operation, Residual) else {}
+    parts = [part for part in node.arguments if part.variables]
+    for part in parts:
+        if part not in known:
+            known[part] = panel_edges(Function(part, factor.name), interval)
+    return np.unique(np.concatenate([known[part] for part in parts]))

@@ -1,0 +1,22 @@
+"""Example 1b's standing wave with Neumann sides, on large sparse grids in 4, 5 and 6 dimensions."""
+
+import argparse
+import resource
+
+from paper_problems import standing_wave
+
+import mrdg_cl as mr
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("sizes", nargs="*", default=["4,3,8", "5,3,6", "6,3,4"], metavar="d,k,N")
+for size in parser.parse_args().sizes:
+    d, k, level = map(int, size.split(","))
+    problem = standing_wave(d, 1, lambda exact: "neumann")
+    solution = mr.solve(problem, degree=k, level=level, grid="sparse", stepper="rkn4")
+    error = solution.u.l2_error(problem.exact) / solution.u.l2_norm()
+    print(
+        f"d = {d}, k = {k}, N = {level}: {solution.dof:,} DoF (full grid {float((k + 1) << level) ** d:.1e}), "
+        f"{solution.steps} steps, {solution.seconds['solve']:.0f} s, relative L2 error {error:.1e}, "
+        f"peak memory so far {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.1f} GiB",
+        flush=True,
+    )
