@@ -143,10 +143,9 @@ def whole_runs(_):
 
 
 def _in_fresh_process(script, **environment):
-    prelude = (
-        "import json, resource, warnings, mrdg_cl as mr, paper_problems as paper\nwarnings.simplefilter('ignore')\n"
-    )
-    prelude += "def peak(): return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024\n"
+    prelude = "import json, warnings, mrdg_cl as mr, paper_problems as paper\nwarnings.simplefilter('ignore')\n"
+    # getrusage would count the memory of this process, which the new one was forked from.
+    prelude += "def peak(): return 1024 * int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])\n"
     result = subprocess.run(
         [sys.executable, "-c", prelude + script], cwd=HERE, env=os.environ | environment, stdout=-1, check=True
     )
@@ -154,7 +153,9 @@ def _in_fresh_process(script, **environment):
 
 
 def resources(_):
-    """Memory and compiling, each in a process of its own."""
+    """Memory and compiling, each in a process of its own (Linux only)."""
+    if sys.platform != "linux":
+        return
     script = """
 mr.solve(paper.example_4(3), 0.02, level=4, eps=1e-2)
 base, sizes = peak(), []
@@ -162,7 +163,7 @@ mr.solve(paper.example_4(3), 0.5, level=8, eps={eps}, callback=lambda run: sizes
 print(json.dumps([max(sizes), base, peak()]))
 """
     _in_fresh_process(script.format(eps=1e-1))  # so that the compiler's memory is not counted as the runtime's
-    dof, base, peak = _in_fresh_process(script.format(eps=3e-6))
+    dof, base, peak = _in_fresh_process(script.format(eps=2e-7))
     show(
         f"bytes per DoF, adaptive, {dof:,} DoF",
         f"{(peak - base) / dof:.0f}",

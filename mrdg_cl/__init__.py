@@ -14,10 +14,11 @@ from .io.storage import load, resume, save
 from .space.field import Field
 from .space.space import Space
 from .tuning import tune
+from .wave.driver import solve
 from .wave.evolve import evolve
 from .wave.problem import PointSource, Receivers, WaveProblem
 from .wave.scheme import ipdg
-from .wave.simulation import Simulation, solve
+from .wave.simulation import Simulation
 from .wave.solution import Solution
 
 __all__ = [

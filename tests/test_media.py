@@ -70,6 +70,20 @@ def test_the_watch_stops_growth_under_a_source_and_can_be_turned_off():
     assert unwatched.u.l2_error(paper_problems.example_2(2).exact) == pytest.approx(1.13e-2, rel=0.05)  # as published
 
 
+@pytest.mark.parametrize(
+    ("problem", "method"),
+    [
+        ({"u0": 1, "boundary": "dirichlet"}, {}),
+        ({"boundary": {"x_lower": ("dirichlet", "where(t > 0.1, 1, 0)")}}, {}),
+        ({"u0": 1}, {"grid": "sparse", "dtype": "float32"}),
+        ({"u0": 1, "source": "9*u"}, {}),
+    ],
+    ids=["data that jumps at a side", "a side that is switched on", "round-off alone", "growth with a cause"],
+)
+def test_the_watch_lets_sound_runs_pass(problem, method):
+    assert mr.solve(mr.WaveProblem([(0, 1)], **problem), 1.0, level=6, **method).u.l2_norm() < 11
+
+
 def test_a_solution_that_overflows_is_never_returned():
     with pytest.raises(mr.InstabilityError):
         mr.solve(mr.WaveProblem([(0, 1)], u0=5, source="u**3"), 5, level=2, grid="full", watch=False)

@@ -41,6 +41,7 @@ def test_text_reads_the_same_however_it_was_saved(name, tmp_path):
         ("1500,1600\n1510\n1520,1620\n", "line 2: there are 1 values"),
         ("15O0,1600\n1510,1610\n", "line 1: '15O0'"),
         ("1500,,1700\n1510,1610,1710\n", "line 1: a cell is empty"),
+        ("1500,,1700\n1510,,1710\n", "line 1: a cell is empty"),
         ("1500,1600\n1510,NaN\n", "line 2.*not finite"),
         ("1500,1600\n1510,#N/A\n", "line 2.*#N/A"),
         ("velocity\n", "no numbers"),
@@ -100,7 +101,7 @@ t_end = 0.5
 c = { file = "data/model.csv", axes = ["x", "z"], spacing = [20, 10] }
 [[sources]]
 position = [5, 5]
-wavelet = { file = "data/wavelet.txt", interval = 0.25 }
+wavelet = { file = "data/wavelet.txt" }
 [receivers]
 file = "data/stations.csv"
 lines = [{ start = [0, 1], end = [20, 1], count = 3 }]
@@ -111,7 +112,7 @@ interval = 0.01
 def write_case(folder, text=CASE, encoding="utf-8"):
     (folder / "data").mkdir()
     (folder / "data/model.csv").write_text(CLEAN)
-    (folder / "data/wavelet.txt").write_text("0\n1,5\n0\n".replace(",", "."))
+    (folder / "data/wavelet.txt").write_text("value;note;time (s)\n0;a;0\n1,5;b;0,25\n0;c;0,5\n")
     (folder / "data/stations.csv").write_text("station;depth (m);x (m)\nA1;2,5;7\n")
     (folder / "case.toml").write_bytes(text.encode(encoding))
     return folder / "case.toml"

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, check_choice, check_integer, check_keys, check_positive
-from ..functions.function import axis_names
 from ..functions.wavelets import Gaussian, Ricker, SampledWavelet
 from ..space.box import Box
+from .models import field_axis_names
 from .tables import read_table
 
 POINT_KEYS = ["positions", "lines", "file", "decimal"]
@@ -37,7 +37,7 @@ def path_in(folder: Path, name: str, given: Any) -> Path:
 
 def _points_from_file(path: Path, decimal: str | None, dimension: int) -> np.ndarray:
     table = read_table(path, decimal, dimension, labels=True)
-    known = axis_names(dimension) | {"depth": dimension - 1} | ({"z": 1} if dimension == 2 else {})
+    known = field_axis_names(dimension)
     # A header's names decide the order, and pick the coordinates from among other columns.
     axes = [known.get(re.split(r"[^a-z0-9]", name.lower())[0]) for name in table.names or []]
     if all(axes.count(axis) == 1 for axis in range(dimension)):
@@ -73,7 +73,9 @@ def read_wavelet(name: str, given: Any, folder: Path) -> Any:
         table = as_table(name, given, ["kind", "file", "interval", "decimal"])
         check_choice(f"{name}.kind", table.get("kind", "sampled"), ["sampled"])
         path, columns = path_in(folder, f"{name}.file", table["file"]), 1 if "interval" in table else 2
-        values = read_table(path, table.get("decimal"), columns).values
+        samples = read_table(path, table.get("decimal"), columns, labels=True)
+        time_is_last = re.match(r"t(ime)?s?([^a-z]|$)", (samples.names or [""])[-1].lower())
+        values = samples.values[:, ::-1] if time_is_last else samples.values
         if values.shape[1] != columns:
             raise InputError(
                 f"{path} has {values.shape[1]} column(s). Give times and values, or values alone with an interval."

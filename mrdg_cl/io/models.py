@@ -30,6 +30,11 @@ FORMATS = {
 RAW_TYPES = ["float32", "float64", "int16", "int32", "uint16"]
 
 
+def field_axis_names(dimension: int) -> dict[str, int]:
+    """Also those that seismic files use for the last direction."""
+    return axis_names(dimension) | {"depth": dimension - 1} | ({"z": 1} if dimension == 2 else {})
+
+
 def read_model(
     file: str | os.PathLike[str],
     *,
@@ -178,7 +183,7 @@ def _axis_order(path: Path, axes: Any, values: np.ndarray, by_default: bool) -> 
                 "axes = ['x1', 'x2'] if each row (or run of values) goes along x2."
             )
         return list(range(dimension))
-    names = axis_names(dimension) | {"depth": dimension - 1} | ({"z": 1} if dimension == 2 else {})
+    names = field_axis_names(dimension)
     if not isinstance(axes, list | tuple) or len(axes) != dimension:
         raise InputError(
             f"{path} has the shape {list(values.shape)}, so axes must list {dimension} name(s), not {axes!r}."

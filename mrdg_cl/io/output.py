@@ -10,7 +10,7 @@ from ..errors import InputError, check_choice, check_flag, check_integer, check_
 from ..functions.function import axis_names
 from ..functions.gridded import per_axis
 from ..space.box import Box
-from ..wave.simulation import check_times
+from ..wave.driver import check_times
 from .geometry import as_list, as_table, path_in
 
 KEYS = "probes folder times every fields resolution slice elements traces plots animation depth_down checkpoint_every"

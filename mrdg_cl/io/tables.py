@@ -133,7 +133,8 @@ def read_table(path: Path, decimal: str | None = None, columns: int | None = Non
     def is_data(column: int) -> bool:
         cells = [fields[column] for _, fields in rows]
         is_index = named and column == 0 and not header[0]
-        return any(cells) and not is_index and not (labels and named and not any(map(DIGITS.fullmatch, cells)))
+        is_margin = not any(field for _, fields in rows for field in fields[: column + 1])
+        return not is_margin and not is_index and not (labels and named and not any(map(DIGITS.fullmatch, cells)))
 
     kept = [column for column in range(width) if is_data(column)]
     rows = [(number, [fields[column] for column in kept]) for number, fields in rows]

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..device.launch import Plan, Ref, Vector
-from ..errors import check_choice, check_integer
 from ..functions.function import Function, as_function
 from ..functions.tree import OPERATIONS, SOLUTION, TIME, Node
 from ..space.interpolation import Interpolation
-from ..space.space import HIGHEST_DEGREE, Space
+from ..space.space import Space
 from .operator import Operator
 
 Recipe = tuple[tuple[str, tuple[int, ...]], ...]
@@ -21,12 +20,7 @@ def pointwise(space: Space, function: Any, degree: int | None = None, points: st
 
     An expression runs on the device. A callable of (x1, ..., xd, t, u) costs a trip to the host each time.
     """
-    degree = min(space.degree + 1, HIGHEST_DEGREE) if degree is None else degree
-    interpolation = Interpolation(
-        space,
-        check_integer("degree", degree, space.degree, HIGHEST_DEGREE),
-        check_choice("points", points, ["interface", "inner"]),
-    )
+    interpolation = Interpolation(space, degree, points)
     return Pointwise(interpolation, as_function(function, "the pointwise function", space.dimension, (TIME, SOLUTION)))
 
 

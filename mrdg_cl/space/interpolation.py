@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..basis.interpolatory import interpolatory_basis
+from ..basis.interpolatory import POINTS, interpolatory_basis
 from ..device.launch import Plan, Vector
+from ..errors import check_choice, check_integer
 from ..functions.function import Function
 from . import transforms
 from .chain import Link, plan_chain
@@ -17,10 +18,20 @@ if TYPE_CHECKING:
 POINTS_AT_ONCE = 1 << 20
 
 
+def check_interpolation(space_degree: int, degree: int | None, points: str) -> tuple[int, str]:
+    """M, by default k + 1, and the kind of points."""
+    highest = max(POINTS["interface"])
+    degree = min(space_degree + 1, highest) if degree is None else degree
+    return check_integer("interpolation_degree", degree, space_degree, highest), check_choice(
+        "interpolation_points", points, POINTS
+    )
+
+
 class Interpolation:
     """Of degree M, at least the space's k. Each element has a block of (M + 1)^d points."""
 
-    def __init__(self, space: "Space", degree: int, points: str = "interface") -> None:
+    def __init__(self, space: "Space", degree: int | None = None, points: str = "interface") -> None:
+        degree, points = check_interpolation(space.degree, degree, points)
         self.space, self.basis = space, interpolatory_basis(degree, points)
         self.size = degree + 1
         self.shape = (self.size,) * space.dimension

@@ -35,7 +35,7 @@ class Sampling:
         deepest = min(keys.key_bits(dimension), keys.DEEPEST_LEVEL)
         finest = tuple(min(level + EXTRA_LEVELS, deepest) for level in space.grid.finest)
         self.space = space.sibling(np.zeros((1, dimension), np.int64), finest)
-        self.interpolation = high = Interpolation(self.space, 5 if dimension <= 3 else min(space.degree + 1, 5))
+        self.interpolation = high = Interpolation(self.space, 5 if dimension <= 3 else None)
         self._high, self._low = self.space.grid.arrays.new(high.block), self.space.new_array()
         self._interpolate = high.plan_projection(self._high, self._high, lowered=False)
 

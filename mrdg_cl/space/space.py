@@ -160,7 +160,7 @@ class Space:
         if eps is not None:
             self.grid.include(projection.significant(check_positive("eps", eps)))
         projection.write(field.vector)
-        while eps is not None and self._select([field], eps, keep_above=0.0):
+        while eps is not None and self._select(field, eps, keep_above=0.0):
             projection.write(field.vector)
         return field
 
@@ -168,10 +168,10 @@ class Space:
         """Add the children of elements above `eps`, drop leaves below a tenth of it, and say if anything changed."""
         if field.space is not self:
             raise InputError("The field belongs to another space.")
-        return self._select([field], check_positive("eps", eps), COARSEN_FRACTION)
+        return self._select(field, check_positive("eps", eps), COARSEN_FRACTION)
 
-    def _select(self, fields: list[Field], eps: float, keep_above: float) -> bool:
-        Indicator(self.selection, self.block, [field.vector for field in fields])(eps)
+    def _select(self, field: Field, eps: float, keep_above: float) -> bool:
+        Indicator(self.selection, self.block, [field.vector])(eps)
         self.selection.choose(keep_above, 1.0)
         return self.selection.commit(self.selection.wait())
 

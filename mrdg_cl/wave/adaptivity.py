@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 from ..grid.keys import Levels, levels_in
 from ..grid.selection import AS_BEFORE, Choice
@@ -55,6 +56,16 @@ class Adaptivity:
 
     def _residual_to_predict_with(self) -> int:
         return -1
+
+    def progress(self) -> dict[str, Any]:
+        return {"size": self.tolerance.size, "steps_since": self.steps_since, "unresolved": self.unresolved}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.tolerance.size, self.steps_since, self.unresolved = (
+            state["size"],
+            state["steps_since"],
+            state["unresolved"],
+        )
 
     def _wait(self) -> Choice:
         choice, tolerance = self.selection.wait(), self.tolerance

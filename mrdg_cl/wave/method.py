@@ -6,6 +6,7 @@ from typing import Any
 from ..device.runtime import real_type
 from ..errors import InputError, check_choice, check_flag, check_integer, check_keys, check_positive
 from ..grid.keys import Levels, check_levels
+from ..space.interpolation import check_interpolation
 from ..space.space import HIGHEST_DEGREE
 from .tableaus import TABLEAUS
 
@@ -60,7 +61,9 @@ def read_method(dimension: int, options: dict[str, Any]) -> Method:
     def positive(key: str) -> float | None:
         return check_positive(key, given[key]) if key in given else None
 
-    interpolation_degree = given.get("interpolation_degree", min(degree + 1, HIGHEST_DEGREE))
+    interpolation = check_interpolation(
+        degree, given.get("interpolation_degree"), given.get("interpolation_points", "interface")
+    )
     return Method(
         degree=degree,
         level=check_levels(given.get("level", DEFAULT_LEVELS[dimension]), dimension),
@@ -72,10 +75,8 @@ def read_method(dimension: int, options: dict[str, Any]) -> Method:
         stepper=check_choice("stepper", given["stepper"], TABLEAUS) if "stepper" in given else None,
         dt=positive("dt"),
         medium=check_choice("medium", given.get("medium", "auto"), ["auto", "galerkin", "interpolation"]),
-        interpolation_degree=check_integer("interpolation_degree", interpolation_degree, degree, HIGHEST_DEGREE),
-        interpolation_points=check_choice(
-            "interpolation_points", given.get("interpolation_points", "interface"), ["interface", "inner"]
-        ),
+        interpolation_degree=interpolation[0],
+        interpolation_points=interpolation[1],
         dtype=real_type(given.get("dtype", "float64")).name,
         watch=check_flag("watch", given.get("watch", True)),
     )

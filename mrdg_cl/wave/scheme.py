@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, check_choice, check_integer, check_positive
+from ..errors import InputError, check_choice, check_positive
 from ..functions.function import Function, sample_points
 from ..functions.symbolic import Product
 from ..functions.tree import apply, variable
@@ -19,7 +19,7 @@ from ..operators.line import Line
 from ..operators.quadrature import choose_points
 from ..space.box import Box
 from ..space.interpolation import Interpolation
-from ..space.space import HIGHEST_DEGREE, Space
+from ..space.space import Space
 from . import forms
 from .boundary import Side, Sides, read_boundary
 from .medium import Medium, choose_medium
@@ -47,12 +47,7 @@ def ipdg(
         raise InputError(f"ipdg needs a Space, not {type(space).__name__}.")
     sides = read_boundary(boundary, space.box)
     request = check_choice("medium", medium, ["auto", "galerkin", "interpolation"])
-    degree = min(space.degree + 1, HIGHEST_DEGREE) if interpolation_degree is None else interpolation_degree
-    interpolation = Interpolation(
-        space,
-        check_integer("interpolation_degree", degree, space.degree, HIGHEST_DEGREE),
-        check_choice("interpolation_points", interpolation_points, ["interface", "inner"]),
-    )
+    interpolation = Interpolation(space, interpolation_degree, interpolation_points)
     chosen = choose_medium(space, read_medium(c2, None, space.box, sides), request, space.levels != space.grid.finest)
     operator = Scheme(
         space, chosen, sides, None if penalty is None else check_positive("penalty", penalty), interpolation

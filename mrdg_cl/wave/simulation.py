@@ -1,8 +1,7 @@
-"""A run of the wave equation that can be stepped by hand, and `solve`, which runs one to its end."""
+"""A run of the wave equation that can be stepped by hand."""
 
 import time
 import warnings
-from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,14 +9,13 @@ import pyopencl as cl
 
 from ..device.runtime import Runtime
 from ..device.select import default_queue
-from ..errors import InputError, ResolutionWarning, check_number
+from ..errors import InputError, ResolutionWarning
 from ..grid import keys
 from ..grid.keys import Levels
 from ..space.field import Field
 from ..space.interpolation import Interpolation
 from ..space.space import Space, initial_elements
 from .absorbing import damping_operator
-from .adaptivity import Adaptivity, PaperAdaptivity, Tolerance
 from .evolution import Evolution, check_duration
 from .forcing import Forcing
 from .loads import read_loads
@@ -26,15 +24,12 @@ from .method import read_method
 from .problem import WaveProblem
 from .recorder import Recorder
 from .resolution import warn_of_near_receivers, warn_of_short_waves
-from .response import Response
 from .scheme import Scheme
 from .solution import Solution, Traces
+from .start import start
 from .step_size import StepSize
 from .stepper import Stepper, System
 from .watch import STEPS_BETWEEN_CHECKS, EnergyWatch
-
-CELLS_BETWEEN_ADAPTATIONS = 1.0  # how far the fastest wave may travel, in cells of the finest active level
-RADIANS_BETWEEN_ADAPTATIONS = 0.5  # of the loads' signals
 
 
 class Simulation(Evolution):
@@ -58,14 +53,14 @@ class Simulation(Evolution):
         space = self._make_space(queue or default_queue(device, self.method.dtype), schedule)
         super().__init__(space, [space.field(), space.field()], t_end)
         self._build_system()
-        size = self._write_initial_data()
+        frequency = self._step_size.frequency
+        self.adaptivity, size = start(problem, self.method, self.medium, self._loads, self.stepper, frequency)
         dirichlet = any(load.side and load.side.kind == "dirichlet" for load in self._loads)
         self.watch = EnergyWatch(
             self.scheme.operator, self.stepper.state, self.stepper.residuals[0], size, self._advice(), dirichlet
         )
         self.stepper.on_load = self.watch.add_work
         self._warned = False
-        self.energy_initial = self.watch.check(0.0, 0)
         self._warn_if_unresolved()
         self.recorder = None
         if problem.receivers is not None:
@@ -110,48 +105,6 @@ class Simulation(Evolution):
         )
         self.stepper = Stepper(self._step_size.stepper, system, self.fields)
 
-    def _write_initial_data(self) -> float:
-        """Also sets up the adaptivity. The result is the solution's rough size."""
-        method, space, speed = self.method, self.space, self.medium.largest**0.5
-        adaptive = method.grid == "adaptive"
-        # In other units w is scaled differently from u, so a relative tolerance weighs it with a time of the problem.
-        tau = 1.0 if method.eps else min(space.box.widths) / speed
-        accuracy = min(1e-6, 1e-3 * (method.eps or method.rtol or 0)) if adaptive else 1e-13
-        data = [space.projection(function, accuracy) for function in (self.problem.u0, self.problem.v0)]
-        response = Response(space, self._loads, self.medium, tau)
-        size = data[0].norm() + tau * data[1].norm() + response.size()
-        tolerance = Tolerance(method.eps, method.rtol, tau, size, 0.0 if method.preset == "paper" else speed)
-
-        def write() -> None:
-            for projection, field in zip(data, self.fields):
-                projection.write(field.vector)
-
-        if not adaptive:
-            write()
-            return size
-        pins = [np.zeros((1, space.dimension), np.int64)]
-        if self.medium.scheme == "quadrature":
-            # Quadrature sees the medium only on the finest active mesh, so that is held at its finest.
-            pins.append(keys.closure(np.diag((1 << np.array(method.level)) // 2)))
-        seen = []
-        if method.preset != "paper":
-            pins.append(response.elements(tolerance.value))
-            seen = [data[0].significant(tolerance.value / 2), data[1].significant(tolerance.value / (2 * tau))]
-        space.grid.include(keys.union(*pins, *seen))
-        space.selection.pin(keys.union(*pins))
-        kind = PaperAdaptivity if method.preset == "paper" else Adaptivity
-        self.adaptivity = kind(space, self.stepper, tolerance, self._steps_between_adaptations)
-        self.adaptivity.refine_initial(write)
-        return size
-
-    def _steps_between_adaptations(self, levels: Levels, dt: float) -> int:
-        cell = min(self.space.box.cell_widths(levels))
-        rate = max(
-            self.medium.largest**0.5 / (CELLS_BETWEEN_ADAPTATIONS * cell),
-            self._step_size.frequency / RADIANS_BETWEEN_ADAPTATIONS,
-        )
-        return min(int(1 / (rate * dt)), 8)
-
     def _advice(self) -> str | None:
         if not self.method.watch:
             return None
@@ -169,6 +122,10 @@ class Simulation(Evolution):
         """The live u_t."""
         return self.fields[1]
 
+    @property
+    def energy_initial(self) -> float:
+        return self.watch.initial
+
     def energy(self) -> float:
         """(|u_t|^2 + B(u, u)) / 2."""
         return sum(self.watch.energies())
@@ -182,7 +139,7 @@ class Simulation(Evolution):
         self._stepping_seconds += time.perf_counter() - started
 
     def _take(self, dt: float, first_is_known: bool) -> None:
-        self.watch.coarsest = min(self.watch.coarsest, max(self.space.levels))
+        self.watch.note_levels()
         if self.recorder is None:
             super()._take(dt, first_is_known)
         else:
@@ -190,9 +147,13 @@ class Simulation(Evolution):
                 super()._take(dt, first_is_known)
 
     def _after_step(self) -> None:
+        self.watch.note_levels()
         if self.steps % STEPS_BETWEEN_CHECKS == 0 or self.t == self.t_end:
-            self.watch.check(self.t, self.steps)
+            self._check_energy(keep=True)
             self._warn_if_unresolved()
+
+    def _check_energy(self, keep: bool) -> float:
+        return self.watch.check(self.t, self.longest_step(self.space.levels), keep)
 
     def _warn_if_unresolved(self) -> None:
         # The field of a point source is singular, so no level meets a tolerance beside it.
@@ -217,30 +178,25 @@ class Simulation(Evolution):
 
     def progress(self) -> dict[str, Any]:
         """All that later steps depend on, apart from the grid, the fields and the traces."""
-        state = {"t": self.t, "steps": self.steps, "energy_initial": self.energy_initial, "warned": self._warned}
-        state |= {"budget": self.watch.budget + self.watch.work(), "coarsest": self.watch.coarsest}
-        if (adaptivity := self.adaptivity) is not None:
-            state |= {
-                "size": adaptivity.tolerance.size,
-                "steps_since": adaptivity.steps_since,
-                "unresolved": adaptivity.unresolved,
-            }
-        return state
+        adaptivity = self.adaptivity and self.adaptivity.progress()
+        return {
+            "t": self.t,
+            "steps": self.steps,
+            "warned": self._warned,
+            "watch": self.watch.progress(),
+            "adaptivity": adaptivity,
+        }
 
     def restore(self, state: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
         """Take up where the run that gave this `progress` and these arrays left off."""
         if self.adaptivity is not None:
             self.space.grid.assign(keys.check_elements(arrays["elements"], self.method.level))
-        self.t, self.steps, self.energy_initial, self._warned = (
-            state[key] for key in ("t", "steps", "energy_initial", "warned")
-        )
+            self.adaptivity.restore(state["adaptivity"])
+        self.t, self.steps, self._warned = state["t"], state["steps"], state["warned"]
         for field, name in zip(self.fields, "uv"):
-            field.vector.swap(self.space.field(arrays[name]).vector)
+            self.space.runtime.write(field.vector, self.space.field(arrays[name]).coefficients)
             field.t = self.t
-        self.watch.budget, self.watch.coarsest = state["budget"], state["coarsest"]
-        if (adaptivity := self.adaptivity) is not None:
-            adaptivity.tolerance.size, adaptivity.steps_since = state["size"], state["steps_since"]
-            adaptivity.unresolved = state["unresolved"]
+        self.watch.restore(state["watch"])
         if self.recorder is not None:
             self.recorder.restore(arrays["recorded"])
 
@@ -248,7 +204,7 @@ class Simulation(Evolution):
         """The present state, as a copy that later steps leave alone."""
         if self.t == self.t_end and self.adaptivity is not None and self.steps:
             self.adaptivity.coarsen()
-        energy = self.watch.check(self.t, self.steps, keep=False)
+        energy = self._check_energy(keep=False)
         space = self.space.sibling(self.space.grid.numbers)
         u, v = (space.field(field.coefficients, self.t) for field in self.fields)
         traces = None
@@ -259,37 +215,3 @@ class Simulation(Evolution):
         seconds = {"setup": self._setup_seconds + compiling, "solve": self._stepping_seconds - compiling}
         method = self.method.as_dict() | {"stepper": self._step_size.stepper}
         return Solution(u, v, self.steps, self.energy_initial, energy, self.medium.description, method, seconds, traces)
-
-
-def check_times(times: Any, t_end: float) -> list[float]:
-    if not isinstance(times, list | tuple | np.ndarray):
-        raise InputError(f"times must be a list of numbers, not {times!r}.")
-    checked = sorted({check_number("times", t) for t in times})
-    if checked and not (checked[0] >= 0 and checked[-1] <= t_end * (1 + 1e-12)):
-        raise InputError(
-            f"times must lie between 0 and t_end = {t_end:g}, and run from {checked[0]:g} to {checked[-1]:g}."
-        )
-    return [min(t, t_end) for t in checked]
-
-
-def solve(
-    problem: WaveProblem,
-    t_end: float | None = None,
-    *,
-    times: Sequence[float] = (),
-    callback: Callable[[Simulation], object] | None = None,
-    **options: Any,
-) -> Solution:
-    """Run to `t_end`. The options are the keys of a case file's [method], and `queue`, `device` and `schedule`.
-
-    `callback(simulation)` is called after every step. The states at `times` are kept in `snapshots`.
-    """
-    simulation = Simulation(problem, t_end, **options)
-    snapshots = []
-    for t in check_times(times, simulation.t_end):
-        simulation.advance(t, callback)
-        snapshots.append(simulation.solution())
-    simulation.advance(callback=callback)
-    solution = simulation.solution()
-    solution.snapshots = snapshots
-    return solution

@@ -2,6 +2,9 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 
 from ..device.algebra import InnerProduct
 from ..device.launch import Vector
@@ -22,21 +25,14 @@ class EnergyWatch:
         advice: str | None,
         dirichlet: bool,
     ) -> None:
-        """`size` is the solution's rough norm. Without `advice`, only values that are not finite stop the run.
-
-        With `dirichlet` data the energy holds penalty / h times their square, and so doubles with each level.
-        """
-        self._driven_by_penalty = dirichlet
-        space = operator.space
+        """`size` is the solution's rough norm. Without `advice`, only values that are not finite stop the run."""
+        self._space = space = operator.space
         self._operator, self._state, self._spare, self._advice = operator, state, spare, advice
-        self._scale = 1 / (size or 1.0)
+        self._scale, self._has_dirichlet_data = 1 / (size or 1.0), dirichlet
         self._dot, self._work = (InnerProduct(space.runtime, space.grid.arrays.length(space.block)) for _ in range(2))
-        self.budget = 0.0
-        self.coarsest = max(space.levels)  # since the last check
-
-    def work(self) -> float:
-        """Since the last check."""
-        return self._work.total(self._scale)
+        self._levels, self._allowance = space.levels, 1.0
+        kinetic, potential = self.energies()
+        self.initial, self._budget = kinetic + potential, kinetic + abs(potential)
 
     def energies(self) -> tuple[float, float]:
         """Kinetic and potential."""
@@ -49,27 +45,44 @@ class EnergyWatch:
         # What the load does to the velocity that it makes within the step, which is all there is from rest.
         self._work.accumulate(load, load, dt * dt, self._scale)
 
-    def check(self, t: float, steps: int, keep: bool = True) -> float:
+    def note_levels(self) -> None:
+        """The energy of a jump doubles with each level, since it holds penalty / h.
+
+        The solution smooths its own jumps out, so only new depths count. Those against Dirichlet data stay.
+        """
+        if (levels := self._space.levels) != self._levels:
+            self._allowance *= 2 ** max(0, *(new - old for new, old in zip(levels, self._levels)))
+            self._levels = levels if self._has_dirichlet_data else tuple(map(max, levels, self._levels))
+
+    def check(self, t: float, longest_step: float, keep: bool = True) -> float:
         """The energy, unless the balance is broken. Without `keep`, the check leaves no trace in later ones."""
         kinetic, potential = self.energies()
         # A negative potential would hide a growing mode behind a constant sum.
-        energy, level = kinetic + abs(potential), max(self._operator.space.levels)
-        budget = self.budget + self.work()
-        if self._driven_by_penalty:
-            budget *= 2 ** max(level - self.coarsest, 0)
+        energy, budget = kinetic + abs(potential), (self._budget + self._work.total(self._scale)) * self._allowance
         if not math.isfinite(energy):
             advice = self._advice or "The watch is off, so it could not stop the growth earlier."
             raise InstabilityError(
                 f"The solution is no longer finite at t = {t:.4g}. Check that the source stays finite. {advice}"
             )
-        if steps == 0:
-            budget = energy
-        if self._advice and energy > ALLOWED_GROWTH * budget:
+        if self._advice and energy > ALLOWED_GROWTH * budget and energy > self._round_off(longest_step):
             raise InstabilityError(
                 f"The run was stopped at t = {t:.4g}: its energy has grown to {energy:.3g}, and the initial data and "
                 f"the loads account for only {budget:.3g}. {self._advice} To see the growth, set watch = false."
             )
         if keep:
-            self.budget, self.coarsest = budget, level
+            self._budget, self._allowance = budget, 1.0
             self._work.reset()
         return kinetic + potential
+
+    def _round_off(self, longest_step: float) -> float:
+        """In the energy of a u that is nearly constant. B's largest eigenvalue is about 10 / dt^2."""
+        u = self._state[0]
+        return 10 * float(np.finfo(self._space.dtype).eps) * self._dot(u, u, self._scale) / longest_step**2
+
+    def progress(self) -> dict[str, Any]:
+        budget = self._budget + self._work.total(self._scale)
+        return {"initial": self.initial, "budget": budget, "allowance": self._allowance, "levels": self._levels}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.initial, self._budget, self._allowance = state["initial"], state["budget"], state["allowance"]
+        self._levels = tuple(state["levels"])

@@ -1,0 +1,65 @@
+"""The state at t = 0: the initial data, and for an adaptive run the first grid."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..grid import keys
+from ..grid.keys import Levels
+from ..space.space import Space
+from .adaptivity import Adaptivity, PaperAdaptivity, Tolerance
+from .loads import AnyLoad
+from .medium import Medium
+from .method import Method
+from .problem import WaveProblem
+from .response import Response
+from .stepper import Stepper
+
+# Between two adaptations:
+MOST_CELLS = 1.0  # that the fastest wave crosses, on the finest active level
+MOST_RADIANS = 0.5  # of the loads' signals
+MOST_STEPS = 8
+
+
+def _steps_between(space: Space, speed: float, frequency: float) -> Callable[[Levels, float], int]:
+    def steps(levels: Levels, dt: float) -> int:
+        rate = max(speed / (MOST_CELLS * min(space.box.cell_widths(levels))), frequency / MOST_RADIANS)
+        return min(int(1 / (rate * dt)), MOST_STEPS)
+
+    return steps
+
+
+def start(
+    problem: WaveProblem, method: Method, medium: Medium, loads: Sequence[AnyLoad], stepper: Stepper, frequency: float
+) -> tuple[Adaptivity | None, float]:
+    """Write the initial data into the stepper's state. Also gives the solution's rough size."""
+    space, speed = stepper.system.operator.space, medium.largest**0.5
+    adaptive, as_in_paper = method.grid == "adaptive", method.preset == "paper"
+    # In other units w is scaled differently from u, so a relative tolerance weighs it with a time of the problem.
+    tau = 1.0 if method.eps else min(space.box.widths) / speed
+    accuracy = min(1e-6, 1e-3 * (method.eps or method.rtol or 0)) if adaptive else 1e-13
+    u0, v0 = (space.projection(function, accuracy) for function in (problem.u0, problem.v0))
+    response = Response(space, loads, medium, tau)
+    size = u0.norm() + tau * v0.norm() + response.size()
+
+    def write() -> None:
+        u0.write(stepper.state[0])
+        v0.write(stepper.state[1])
+
+    if not adaptive:
+        write()
+        return None, size
+    tolerance = Tolerance(method.eps, method.rtol, tau, size, 0.0 if as_in_paper else speed)
+    pins, seen = [np.zeros((1, space.dimension), np.int64)], []
+    if medium.scheme == "quadrature":
+        # Quadrature sees the medium only on the finest active mesh, so that is held at its finest.
+        pins.append(keys.closure(np.diag((1 << np.array(method.level)) // 2)))
+    if not as_in_paper:
+        pins.append(response.elements(tolerance.value))
+        seen = [u0.significant(tolerance.value / 2), v0.significant(tolerance.value / (2 * tau))]
+    space.grid.include(keys.union(*pins, *seen))
+    space.selection.pin(keys.union(*pins))
+    kind = PaperAdaptivity if as_in_paper else Adaptivity
+    adaptivity = kind(space, stepper, tolerance, _steps_between(space, speed, frequency))
+    adaptivity.refine_initial(write)
+    return adaptivity, size
