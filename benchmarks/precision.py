@@ -12,7 +12,7 @@ for level in (4, 6, 8, 10):
     solutions = [mr.solve(problem, level=level, grid="sparse", dtype=dtype) for dtype in ("float32", "float64")]
     errors = [solution.u.l2_error(problem.exact) / solution.u.l2_norm() for solution in solutions]
     print("sparse, level {}: relative L2 error {:.1e} in float32, {:.1e} in float64".format(level, *errors))
-for level, eps in [(7, 1e-3), (7, 1e-4), (8, 1e-5), (8, 1e-6), (10, 1e-3), (10, 1e-4)]:
+for level, eps in [(7, 1e-3), (7, 1e-4), (8, 1e-5), (7, 1e-6), (9, 1e-4)]:
     solutions = [mr.solve(example_4(2), level=level, eps=eps, dtype=dtype) for dtype in ("float32", "float64")]
     figures = [figure for solution in solutions for figure in (example_4_error(solution.u), solution.dof)]
     print(
