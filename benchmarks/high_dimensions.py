@@ -1,4 +1,4 @@
-"""Example 1b's standing wave with Neumann sides, on large sparse grids in 4, 5 and 6 dimensions."""
+"""A standing wave with Neumann sides, on large sparse grids in 4, 5 and 6 dimensions."""
 
 import argparse
 import resource
@@ -8,7 +8,7 @@ from paper_problems import standing_wave
 import mrdg_cl as mr
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("sizes", nargs="*", default=["4,3,8", "5,3,6", "6,3,4"], metavar="d,k,N")
+parser.add_argument("sizes", nargs="*", default=["4,3,9", "5,3,7", "6,3,6"], metavar="d,k,N")
 for size in parser.parse_args().sizes:
     d, k, level = map(int, size.split(","))
     problem = standing_wave(d, 1, lambda exact: "neumann")

@@ -40,7 +40,9 @@ def test_seismic_cases(tmp_path):
     case = mr.read_case(folder / "shot.toml", ["method.level=[5, 4]", "problem.t_end=0.9"])
     traces = mr.solve(case.problem, **case.method).traces
     # The direct wave through the water, to the receiver 400 m along, is centred on the wavelet's delay.
-    assert traces.times[abs(traces.values[120]).argmax()] == pytest.approx(1.5 / 4 + math.hypot(400, 190) / 1500, abs=0.05)
+    assert traces.times[abs(traces.values[120]).argmax()] == pytest.approx(
+        1.5 / 4 + math.hypot(400, 190) / 1500, abs=0.05
+    )
 
 
 def test_tuning_sweep(tmp_path, monkeypatch):
