@@ -77,7 +77,7 @@ def adaptive_runs(schedule, dtype):
     space = solution.space
     operators = (
         mr.ipdg(space, "where(x*x + y*y < 0.3, 2, 1)"),
-        mr.ipdg(space, slab, medium="interpolation"),
+        mr.ipdg(space, "2 + x", medium="interpolation"),
         pointwise(space, "sin(u)"),
     )
     assert all(np.isfinite((operator @ solution.u).l2_norm()) for operator in operators)
