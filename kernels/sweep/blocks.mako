@@ -1,5 +1,5 @@
 ## Moving the rows of one chunk of lines between an element's block and vectors of lanes.
-<%! from mrdg_cl.space.lanes import shuffle %>
+<%! from mrdg_cl.sweeps.lanes import shuffle %>
 <%def name="kind(length)">real${length if length > 1 else ""}</%def>
 
 <%def name="moves(sources, targets, width)">

@@ -1,7 +1,7 @@
 ## The body of one pass at node or leaf p. The schedule supplies p, `line`, and SCRATCH(position), a pointer
 ## of the type `place` to rows that lie ROW apart.
 <%!
-    from mrdg_cl.space.program import Scale, Table, Weighted, inputs_of, outputs_of, shape_of
+    from mrdg_cl.sweeps.program import Scale, Table, Weighted, inputs_of, outputs_of, shape_of
 
     def products(factor, source, row, literal):
         """The terms of one row of factor @ source, each with its sign."""

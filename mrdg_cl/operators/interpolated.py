@@ -11,9 +11,9 @@ import numpy as np
 
 from ..device.launch import Plan, Ref, Vector
 from ..functions.function import Function
-from ..space import transforms
-from ..space.chain import Link, plan_chain
 from ..space.interpolation import Interpolation
+from ..sweeps import transforms
+from ..sweeps.chain import Link, plan_chain
 from .forms import Form
 from .kronecker import Kronecker
 from .operator import Operator

@@ -13,8 +13,8 @@ import numpy as np
 
 from ..device.launch import Plan, Vector
 from ..grid.keys import Levels
-from ..space.chain import Link, plan_chain
 from ..space.space import Space
+from ..sweeps.chain import Link, plan_chain
 from .enclosing import beside_sides, plan_on
 from .forms import Atom, Face, Term, Volume
 from .line import Line

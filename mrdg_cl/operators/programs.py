@@ -6,9 +6,9 @@ import numpy as np
 
 from ..basis.legendre import traces
 from ..device.runtime import Runtime
-from ..space.chain import Link
-from ..space.program import Pass, Program, Scale, Step, Table, ascend, descend, merge_steps
-from ..space.sweep import Tables
+from ..sweeps.chain import Link
+from ..sweeps.program import Pass, Program, Scale, Step, Table, ascend, descend, merge_steps
+from ..sweeps.sweep import Tables
 from .line import Line
 
 

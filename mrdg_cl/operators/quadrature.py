@@ -16,9 +16,9 @@ from ..errors import InputError
 from ..functions.function import Function, sample_points
 from ..grid.keys import Levels
 from ..space.box import Box
-from ..space.chain import Link
-from ..space.program import Pass, Program, Step, Weighted, ascend, descend
 from ..space.space import Space
+from ..sweeps.chain import Link
+from ..sweeps.program import Pass, Program, Step, Weighted, ascend, descend
 from .enclosing import plan_on
 from .forms import ABOVE, Atom, Face, Term, Volume
 from .kronecker import IDENTITY, core_of

@@ -9,8 +9,8 @@ from ..basis.interpolatory import POINTS, interpolatory_basis
 from ..device.launch import Plan, Vector
 from ..errors import check_choice, check_integer
 from ..functions.function import Function
-from . import transforms
-from .chain import Link, plan_chain
+from ..sweeps import transforms
+from ..sweeps.chain import Link, plan_chain
 
 if TYPE_CHECKING:
     from .space import Space

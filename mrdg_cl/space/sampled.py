@@ -7,10 +7,10 @@ import numpy as np
 from ..device.launch import Vector, run
 from ..functions.function import Function
 from ..grid import keys
-from .chain import Link, plan_chain
+from ..sweeps.chain import Link, plan_chain
+from ..sweeps.transforms import raise_degree
 from .interpolation import Interpolation
 from .separable import Gain
-from .transforms import raise_degree
 
 if TYPE_CHECKING:
     from .space import Space

@@ -19,12 +19,12 @@ from ..grid.arrays import ElementArray
 from ..grid.grid import Grid, index_bytes
 from ..grid.keys import Levels
 from ..grid.selection import Selection
+from ..sweeps.sweep import Sweeper
 from .box import Box
 from .field import Field
 from .indicator import COARSEN_FRACTION, Indicator
 from .sampled import SampledProjection, Sampling
 from .separable import SeparableProjection, terms_of
-from .sweep import Sweeper
 
 HIGHEST_DEGREE = 5
 START_LEVEL = 2  # an adaptive space starts as the sparse grid of this level

@@ -1,0 +1,1 @@
+"""Pole programs, and the schedules that run them along one direction of a grid."""
