@@ -16,9 +16,9 @@ from ..functions.tree import apply, variable
 from ..grid.keys import Levels, level_of
 from ..space.space import Space
 from .forms import Face, Form, Term, Weight
-from .kronecker import IDENTITY, Kronecker
+from .lowering.kronecker import IDENTITY, Kronecker
+from .lowering.quadrature import Quadrature, choose_points
 from .operator import Operator
-from .quadrature import Quadrature, choose_points
 
 FormOnMesh = Callable[[tuple[float, ...]], Form]
 Separator = Callable[[Function], list[Product] | None]

@@ -14,9 +14,9 @@ from ..functions.tree import apply, variable
 from ..grid.keys import Levels
 from ..operators import Form, Operator, boundary_face
 from ..operators.assembly import FormOperator
-from ..operators.interpolated import Interpolated, Stage
-from ..operators.line import Line
-from ..operators.quadrature import choose_points
+from ..operators.lowering.interpolated import Interpolated, Stage
+from ..operators.lowering.line import Line
+from ..operators.lowering.quadrature import choose_points
 from ..space.box import Box
 from ..space.interpolation import Interpolation
 from ..space.space import Space

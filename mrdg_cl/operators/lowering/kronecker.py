@@ -11,12 +11,12 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from ..device.launch import Plan, Vector
-from ..grid.keys import Levels
-from ..space.space import Space
-from ..sweeps.chain import Link, plan_chain
+from ...device.launch import Plan, Vector
+from ...grid.keys import Levels
+from ...space.space import Space
+from ...sweeps.chain import Link, plan_chain
+from ..forms import Atom, Face, Term, Volume
 from .enclosing import beside_sides, plan_on
-from .forms import Atom, Face, Term, Volume
 from .line import Line
 from .programs import form_link, triangular_links
 

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..device.launch import Plan, Ref, Vector
-from ..functions.function import Function
-from ..space.interpolation import Interpolation
-from ..sweeps import transforms
-from ..sweeps.chain import Link, plan_chain
-from .forms import Form
+from ...device.launch import Plan, Ref, Vector
+from ...functions.function import Function
+from ...space.interpolation import Interpolation
+from ...sweeps import transforms
+from ...sweeps.chain import Link, plan_chain
+from ..forms import Form
+from ..operator import Operator
 from .kronecker import Kronecker
-from .operator import Operator
 
 Limit = tuple[int, int, bool] | None
 

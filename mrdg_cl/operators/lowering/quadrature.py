@@ -10,17 +10,17 @@ from functools import cache
 
 import numpy as np
 
-from ..basis.legendre import gauss, legendre, traces
-from ..device.launch import Plan, Vector
-from ..errors import InputError
-from ..functions.function import Function, sample_points
-from ..grid.keys import Levels
-from ..space.box import Box
-from ..space.space import Space
-from ..sweeps.chain import Link
-from ..sweeps.program import Pass, Program, Step, Weighted, ascend, descend
+from ...basis.legendre import gauss, legendre, traces
+from ...device.launch import Plan, Vector
+from ...errors import InputError
+from ...functions.function import Function, sample_points
+from ...grid.keys import Levels
+from ...space.box import Box
+from ...space.space import Space
+from ...sweeps.chain import Link
+from ...sweeps.program import Pass, Program, Step, Weighted, ascend, descend
+from ..forms import ABOVE, Atom, Face, Term, Volume
 from .enclosing import plan_on
-from .forms import ABOVE, Atom, Face, Term, Volume
 from .kronecker import IDENTITY, core_of
 from .line import face_coordinates, face_mask
 

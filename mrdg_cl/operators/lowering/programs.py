@@ -4,11 +4,11 @@ from functools import cache
 
 import numpy as np
 
-from ..basis.legendre import traces
-from ..device.runtime import Runtime
-from ..sweeps.chain import Link
-from ..sweeps.program import Pass, Program, Scale, Step, Table, ascend, descend, merge_steps
-from ..sweeps.sweep import Tables
+from ...basis.legendre import traces
+from ...device.runtime import Runtime
+from ...sweeps.chain import Link
+from ...sweeps.program import Pass, Program, Scale, Step, Table, ascend, descend, merge_steps
+from ...sweeps.sweep import Tables
 from .line import Line
 
 

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..basis.alpert import depth_of, hierarchy_matrix, two_scale
-from ..basis.legendre import gauss, legendre, traces, without_noise
-from ..basis.panels import cell_rule
-from ..functions.function import Function
-from ..space.box import Box
-from ..space.factors import FunctionFactor
-from .forms import ABOVE, BELOW, Atom, Face, Volume
+from ...basis.alpert import depth_of, hierarchy_matrix, two_scale
+from ...basis.legendre import gauss, legendre, traces, without_noise
+from ...basis.panels import cell_rule
+from ...functions.function import Function
+from ...space.box import Box
+from ...space.factors import FunctionFactor
+from ..forms import ABOVE, BELOW, Atom, Face, Volume
 
 
 def face_coordinates(box: Box, axis: int, fractions: np.ndarray, side: int) -> np.ndarray:

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..device.launch import Plan, Ref, Vector
-from ..grid import keys
-from ..grid.keys import Levels
-from ..space.space import Space
-from ..sweeps.chain import Link, plan_chain
+from ...device.launch import Plan, Ref, Vector
+from ...grid import keys
+from ...grid.keys import Levels
+from ...space.space import Space
+from ...sweeps.chain import Link, plan_chain
 
 
 def beside_sides(space: Space, levels: Levels, axis: int) -> Space:
