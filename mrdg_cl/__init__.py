@@ -13,9 +13,9 @@ from .io.plots import plot_elements, plot_field, plot_gather
 from .io.storage import load, resume, save
 from .space.field import Field
 from .space.space import Space
+from .stepping.evolve import evolve
 from .tuning import tune
 from .wave.driver import solve
-from .wave.evolve import evolve
 from .wave.problem import PointSource, Receivers, WaveProblem
 from .wave.scheme import ipdg
 from .wave.simulation import Simulation

@@ -9,7 +9,7 @@ from typing import Any
 
 from ..errors import InputError, check_choice, check_keys, check_positive
 from ..space.box import Box
-from ..wave.evolution import check_duration
+from ..stepping.evolution import check_duration
 from ..wave.method import METHOD_KEYS, read_method
 from ..wave.problem import PointSource, Receivers, WaveProblem
 from .document import apply_settings, read_document

@@ -17,7 +17,7 @@ from ..device.select import default_queue, describe
 from ..device.settings import Settings
 from ..errors import InputError
 from ..space.space import Space
-from ..wave.evolution import check_duration
+from ..stepping.evolution import check_duration
 from ..wave.method import METHOD_KEYS, read_method
 from ..wave.problem import WaveProblem
 from ..wave.simulation import Simulation

@@ -8,8 +8,8 @@ from ..device.algebra import Combination
 from ..device.launch import Vector
 from ..functions.tree import TIME
 from ..space.space import Space
+from ..stepping.stepper import Moment
 from .loads import AnyLoad, MovingLoad, SteadyLoad
-from .stepper import Moment
 
 VECTORS_AT_ONCE = 6
 

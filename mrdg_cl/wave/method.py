@@ -8,7 +8,7 @@ from ..errors import InputError, check_choice, check_flag, check_integer, check_
 from ..grid.keys import Levels, check_levels
 from ..space.interpolation import check_interpolation
 from ..space.space import HIGHEST_DEGREE
-from .tableaus import TABLEAUS
+from ..stepping.tableaus import TABLEAUS
 
 DEFAULT_LEVELS = {1: 10, 2: 7, 3: 6, 4: 5, 5: 4, 6: 3}
 DEFAULT_RTOL = 1e-4

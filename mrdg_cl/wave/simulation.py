@@ -15,8 +15,9 @@ from ..grid.keys import Levels
 from ..space.field import Field
 from ..space.interpolation import Interpolation
 from ..space.space import Space, initial_elements
+from ..stepping.evolution import STEPS_BETWEEN_CHECKS, Evolution, check_duration
+from ..stepping.stepper import Stepper, System
 from .absorbing import damping_operator
-from .evolution import Evolution, check_duration
 from .forcing import Forcing
 from .loads import read_loads
 from .medium import choose_medium
@@ -28,8 +29,7 @@ from .scheme import Scheme
 from .solution import Solution, Traces
 from .start import start
 from .step_size import StepSize
-from .stepper import Stepper, System
-from .watch import STEPS_BETWEEN_CHECKS, EnergyWatch
+from .watch import EnergyWatch
 
 
 class Simulation(Evolution):

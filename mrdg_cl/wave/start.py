@@ -7,13 +7,13 @@ import numpy as np
 from ..grid import keys
 from ..grid.keys import Levels
 from ..space.space import Space
-from .adaptivity import Adaptivity, PaperAdaptivity, Tolerance
+from ..stepping.adaptivity import Adaptivity, PaperAdaptivity, Tolerance
+from ..stepping.stepper import Stepper
 from .loads import AnyLoad
 from .medium import Medium
 from .method import Method
 from .problem import WaveProblem
 from .response import Response
-from .stepper import Stepper
 
 # Between two adaptations:
 MOST_CELLS = 1.0  # that the fastest wave crosses, on the finest active level

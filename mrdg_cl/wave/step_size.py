@@ -12,14 +12,13 @@ from ..functions.tree import SOLUTION, TIME
 from ..grid.keys import Levels
 from ..operators import Operator
 from ..operators.spectrum import extreme_eigenvalues, spectral_radius
+from ..stepping.tableaus import SAFETY, stable_step
 from .absorbing import damping_bound
 from .loads import AnyLoad
 from .method import Method
 from .problem import WaveProblem, look_at
 from .scheme import Scheme
-from .tableaus import stable_step
 
-SAFETY = 0.95
 # Interpolating the medium moves eigenvalues off the real axis and beyond the Galerkin bound.
 INTERPOLATION_SAFETY = 0.6
 RADIANS_PER_STEP = 0.15  # of a load's signal

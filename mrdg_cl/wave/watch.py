@@ -11,7 +11,6 @@ from ..device.launch import Vector
 from ..errors import InstabilityError
 from ..operators import Operator
 
-STEPS_BETWEEN_CHECKS = 32
 ALLOWED_GROWTH = 3.0  # room for a changing grid and for the crude integral of the work
 
 

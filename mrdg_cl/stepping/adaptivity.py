@@ -34,16 +34,14 @@ class Tolerance:
 class Adaptivity:
     """Every few steps, one pass refines and coarsens. It predicts with the step's last residual, which is free."""
 
+    residual = -1  # which of the stepper's residuals it predicts with
+
     def __init__(
         self, space: Space, stepper: Stepper, tolerance: Tolerance, steps_between: Callable[[Levels, float], int]
     ) -> None:
-        self.space, self.stepper, self.tolerance, self._steps_between = (
-            space,
-            stepper,
-            tolerance,
-            lru_cache(1)(steps_between),
-        )
-        self.selection, self.residual = space.selection, self._residual_to_predict_with()
+        self.space, self.stepper, self.tolerance = space, stepper, tolerance
+        self._steps_between = lru_cache(1)(steps_between)
+        self.selection = space.selection
         # Dropping a part of u sets off a wave at the element's own frequency. An element stays if the w of that
         # wave would be above the tolerance, or else it would come back as noise and refine the grid all over.
         rates = [
@@ -53,9 +51,6 @@ class Adaptivity:
         self._predicted = Indicator(self.selection, space.block, stepper.state, stepper.residuals[self.residual], rates)
         self.steps_since = 0
         self.unresolved = False  # the tolerance was not met on the finest level
-
-    def _residual_to_predict_with(self) -> int:
-        return -1
 
     def progress(self) -> dict[str, Any]:
         return {"size": self.tolerance.size, "steps_since": self.steps_since, "unresolved": self.unresolved}
@@ -74,9 +69,12 @@ class Adaptivity:
             tolerance.size = max(tolerance.size, choice.norm * tolerance.value)
         return choice
 
-    def _select_present(self, keep_above: float, refine_above: float = float("inf")) -> Choice:
+    def _choose_present(self, keep_above: float, refine_above: float = float("inf"), tally: bool = True) -> None:
         self._present(self.tolerance.value, self.tolerance.tau)
-        self.selection.choose(keep_above, refine_above)
+        self.selection.choose(keep_above, refine_above, tally)
+
+    def _select_present(self, keep_above: float, refine_above: float = float("inf")) -> Choice:
+        self._choose_present(keep_above, refine_above)
         return self._wait()
 
     def refine_initial(self, write: Callable[[], None]) -> None:
@@ -122,14 +120,12 @@ class PaperAdaptivity(Adaptivity):
     removes are added again at once. So the grid is rebuilt once in a step, or not at all.
     """
 
-    def _residual_to_predict_with(self) -> int:
-        return 0
+    residual = 0
 
     def before_step(self, t: float, step_size: StepSize) -> tuple[float, bool]:
         space, state = self.space, self.stepper.state
         if t > 0:
-            self._present(self.tolerance.value, self.tolerance.tau)
-            self.selection.choose(COARSEN_FRACTION, tally=False)
+            self._choose_present(COARSEN_FRACTION, tally=False)
             self.selection.silence(space.block, state[0], state[-1])
         dt, choice = self._predict(t, step_size, AS_BEFORE if t > 0 else 0.0)
         if levels_in(choice.kept, space.dimension) != space.levels:

@@ -10,6 +10,8 @@ from ..space.space import Space
 from .adaptivity import Adaptivity
 from .stepper import Stepper
 
+STEPS_BETWEEN_CHECKS = 32
+
 
 class Evolution:
     """Steps fields in time. A subclass sets the stepper, the adaptivity and `longest_step`."""

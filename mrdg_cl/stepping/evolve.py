@@ -13,10 +13,9 @@ from ..operators import Operator
 from ..operators.spectrum import spectral_radius
 from ..space.field import Field
 from .adaptivity import Adaptivity, Tolerance
-from .evolution import Evolution, check_duration
+from .evolution import STEPS_BETWEEN_CHECKS, Evolution, check_duration
 from .stepper import Stepper, System
-from .tableaus import TABLEAUS, stable_step
-from .watch import STEPS_BETWEEN_CHECKS
+from .tableaus import SAFETY, TABLEAUS, stable_step
 
 # An estimate from below, on a grid that may grow, needs more room than a bound does.
 ESTIMATE_MARGIN = 1.5
@@ -103,7 +102,7 @@ class _UserEvolution(Evolution):
             return self._given_dt
         radius = self._radius(levels)
         omega, damping = (radius, radius) if len(self.fields) == 1 else (math.sqrt(radius), 0.0)
-        return 0.95 * stable_step(self._name, omega, damping, self.t_end)
+        return SAFETY * stable_step(self._name, omega, damping, self.t_end)
 
     def _after_step(self) -> None:
         if self.steps % STEPS_BETWEEN_CHECKS == 0:

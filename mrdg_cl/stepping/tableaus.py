@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import Polynomial
 
+SAFETY = 0.95  # of the longest stable step
+
 
 @dataclass(frozen=True, eq=False)
 class Tableau:

@@ -1,0 +1,1 @@
+"""Time steppers, the adaptive loop and `evolve`, for any operator."""
