@@ -7,10 +7,11 @@ from . import operators
 from .errors import DeviceError, InputError, InstabilityError, MrdgError, ResolutionWarning, SchemeWarning
 from .functions.gridded import GriddedModel
 from .functions.wavelets import Gaussian, Ricker, SampledWavelet
-from .io.case import read_case
 from .io.models import read_model
 from .io.plots import plot_elements, plot_field, plot_gather
-from .io.storage import load, resume, save
+from .io.storage import load
+from .jobs.case import read_case
+from .jobs.checkpoints import resume, save
 from .space.field import Field
 from .space.space import Space
 from .stepping.evolve import evolve

@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 from ..device.settings import SCHEDULES
 from ..errors import InputError, MrdgError
-from ..io.job import Interrupted
+from ..jobs.job import Interrupted
 from . import devices, run, tune
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130

@@ -12,11 +12,11 @@ from typing import Any
 from tqdm import tqdm
 
 from ..device.profile import Profile, profiling_queue
-from ..io.case import Case, read_case
-from ..io.folder import default_folder
-from ..io.job import Job, check_outputs
-from ..io.ranks import Ranks
-from ..io.survey import run_survey
+from ..jobs.case import Case, read_case
+from ..jobs.folder import default_folder
+from ..jobs.job import Job, check_outputs
+from ..jobs.ranks import Ranks
+from ..jobs.survey import run_survey
 from ..wave.simulation import Simulation
 from .report import report
 

@@ -1,1 +1,1 @@
-"""Case files, models, stored solutions, results and plots."""
+"""File formats, one to a file: models, tables, traces, VTK, stored solutions and plots."""

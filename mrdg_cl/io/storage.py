@@ -1,6 +1,6 @@
-"""Solutions and checkpoints on disk: a NumPy .npz archive with a JSON header, and no pickle.
+"""Solutions on disk: a NumPy .npz archive with a JSON header, and no pickle.
 
-docs/files.md describes the format. Any change to it takes a new VERSION and a migration in `_read`.
+docs/files.md describes the format. Any change to it takes a new VERSION and a migration in `read`.
 """
 
 import json
@@ -13,17 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from ..device.select import default_queue, describe
-from ..device.settings import Settings
 from ..errors import InputError
 from ..space.space import Space
-from ..stepping.evolution import check_duration
-from ..wave.method import METHOD_KEYS, read_method
-from ..wave.problem import WaveProblem
-from ..wave.simulation import Simulation
 from ..wave.solution import Solution, Traces
 from .files import replacing
-from .identity import describe_run, differences
 
 FORMAT, VERSION = "mrdg_cl solution", 1
 SUMMARY = ["steps", "energy_initial", "energy_final", "medium", "method", "seconds"]
@@ -56,29 +49,15 @@ def _unpack(header: dict[str, Any], prefix: str, arrays: dict[str, np.ndarray], 
     return solution
 
 
-def save(state: Solution | Simulation, path: PathLike) -> None:
-    """Store a solution or, from a running simulation, a checkpoint. The file is replaced whole or not at all."""
-    if not isinstance(state, Solution | Simulation):
-        raise InputError(f"save takes a Solution or a Simulation, not {type(state).__name__}.")
-    arrays: dict[str, Any] = {}
-    header = {"format": FORMAT, "version": VERSION} | _pack(
-        state.solution() if isinstance(state, Simulation) else state, "", arrays
-    )
-    if isinstance(state, Simulation):
-        runtime = state.space.runtime
-        header["checkpoint"] = {
-            "run": describe_run(state.problem, state.method, state.t_end),
-            "progress": state.progress(),
-            "device": describe(runtime.device),
-            "kernels": asdict(runtime.settings),
-        }
-        if state.recorder is not None:
-            arrays["recorded"] = state.recorder.raw()
+def write(path: PathLike, solution: Solution, more_header: dict[str, Any], more_arrays: dict[str, Any]) -> None:
+    """The file is replaced whole or not at all."""
+    arrays = dict(more_arrays)
+    header = {"format": FORMAT, "version": VERSION} | _pack(solution, "", arrays) | more_header
     with replacing(Path(path)) as aside, aside.open("wb") as file:
         np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
 
 
-def _read(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def read(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     try:
         with zipfile.ZipFile(path) as archive:
             if archive.testzip() is not None:
@@ -106,31 +85,8 @@ def _damaged(path: Path, error: Exception) -> InputError:
 
 def load(path: PathLike, queue: Any = None, **options: Any) -> Solution:
     """A stored solution or checkpoint, on any device. `dtype="float32"` suits one without float64."""
-    header, arrays = _read(Path(path))
+    header, arrays = read(Path(path))
     try:
         return _unpack(header, "", arrays, {"queue": queue, **options})
     except KeyError as error:
         raise _damaged(Path(path), error) from None
-
-
-def resume(path: PathLike, problem: WaveProblem, t_end: float | None = None, **options: Any) -> Simulation:
-    """Continue from a checkpoint. The arguments must be those of the run that wrote it, but for the device."""
-    header, arrays = _read(Path(path))
-    if "checkpoint" not in header:
-        raise InputError(
-            f"{path} holds a solution, not a checkpoint. Open it with load; save a Simulation to resume later."
-        )
-    checkpoint, t_end = header["checkpoint"], check_duration(problem.t_end if t_end is None else t_end)
-    method = read_method(problem.box.dimension, {key: value for key, value in options.items() if key in METHOD_KEYS})
-    if changed := differences(checkpoint["run"], describe_run(problem, method, t_end)):
-        raise InputError(
-            f"{path} is from a different problem: {', '.join(changed)} changed. Undo that, or start "
-            "a new run elsewhere."
-        )
-    queue = options.pop("queue", None) or default_queue(options.pop("device", None), method.dtype)
-    if checkpoint["device"] == describe(queue.device) and not options.get("schedule"):
-        # Tuning since then would change the order of sums, and so the last bits.
-        options["schedule"] = Settings(**checkpoint["kernels"])
-    simulation = Simulation(problem, t_end, queue=queue, **options)
-    simulation.restore(checkpoint["progress"], arrays)
-    return simulation

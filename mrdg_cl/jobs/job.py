@@ -10,15 +10,15 @@ from typing import Any
 from ..errors import MrdgError
 from ..functions.function import sample_points
 from ..functions.tree import TIME
+from ..io.files import write_json
+from ..io.traces import check_segy
 from ..wave.problem import WaveProblem
 from ..wave.simulation import Simulation
 from . import folder as folders
 from .case import Case
-from .files import write_json
+from .checkpoints import resume, save
 from .folder import CHECKPOINT, SETTINGS, SUMMARY
 from .results import Results, settings_of, summary_of
-from .storage import resume, save
-from .traces import check_segy
 
 
 class Interrupted(MrdgError):

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from ..device.select import describe
+from ..io import plots, traces, vtk
+from ..io.files import replacing, write_array, write_json
+from ..io.views import View
 from ..space.space import Space
 from ..wave.method import read_method
 from ..wave.problem import WaveProblem
 from ..wave.solution import Solution
-from . import plots, traces, vtk
 from .case import Case
-from .files import replacing, write_array, write_json
+from .checkpoints import save
 from .folder import CHECKPOINT, SUMMARY, VERSION
 from .identity import describe_run
-from .storage import save
-from .views import View
 
 
 def settings_of(case: Case, problem: WaveProblem) -> dict[str, Any]:

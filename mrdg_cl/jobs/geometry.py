@@ -8,9 +8,9 @@ import numpy as np
 
 from ..errors import InputError, check_choice, check_integer, check_keys, check_positive
 from ..functions.wavelets import Gaussian, Ricker, SampledWavelet
+from ..io.models import field_axis_names
+from ..io.tables import read_table
 from ..space.box import Box
-from .models import field_axis_names
-from .tables import read_table
 
 POINT_KEYS = ["positions", "lines", "file", "decimal"]
 

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, check_choice, check_keys, check_positive
+from ..io.document import apply_settings, read_document
+from ..io.models import METRES, UNITS, read_model
 from ..space.box import Box
 from ..stepping.evolution import check_duration
 from ..wave.method import METHOD_KEYS, read_method
 from ..wave.problem import PointSource, Receivers, WaveProblem
-from .document import apply_settings, read_document
 from .geometry import POINT_KEYS, as_list, as_table, path_in, read_points, read_wavelet
-from .models import METRES, UNITS, read_model
 from .output import Output, read_output
 
 SECTIONS = ["problem", "boundary", "method", "sources", "shots", "receivers", "output"]

@@ -8,7 +8,7 @@ import platformdirs
 import pyopencl as cl
 
 from ..device.select import candidates, is_gpu, queue_on
-from .files import require
+from ..io.files import require
 
 # Importing mpi4py starts MPI, so that is done only under a launcher.
 SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
