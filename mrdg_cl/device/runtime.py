@@ -148,6 +148,12 @@ class Runtime:
             self._copy(result, source.value)
         return result
 
+    def copy(self, target: Ref, source: Ref, count: int) -> None:
+        """Reals from one buffer to another, without waiting."""
+        cl.enqueue_copy(self.queue, target.value, source.value, byte_count=count * self.dtype.itemsize)
+        if self.out_of_order:
+            cl.enqueue_barrier(self.queue)
+
     def _copy(self, target: Any, source: Any) -> None:
         if self.profile is not None:
             self.profile.waits += 1

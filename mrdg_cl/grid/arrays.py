@@ -2,15 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
 from weakref import WeakSet
 
 import numpy as np
 
 from ..device.launch import Launch, Ref, Vector
-
-if TYPE_CHECKING:
-    from .grid import Grid
+from ..device.runtime import Runtime
 
 
 class ElementArray(Vector):
@@ -22,8 +19,9 @@ class ElementArray(Vector):
 class Arrays:
     """Keeps a grid's arrays large enough, and carries the contents of some through each change."""
 
-    def __init__(self, grid: "Grid") -> None:
-        self._grid, self._runtime = grid, grid.runtime
+    def __init__(self, runtime: Runtime, count_argument: Ref) -> None:
+        self._runtime, self._count_argument = runtime, count_argument
+        self._count = self._capacity = 0
         self._work: WeakSet[ElementArray] = WeakSet()
         self._carried: WeakSet[ElementArray] = WeakSet()
         self._free: dict[int, list[ElementArray]] = {}
@@ -49,22 +47,23 @@ class Arrays:
 
     def length(self, block: int) -> Ref:
         """The number of reals in use in an array, as a kernel argument that follows the grid."""
-        return self._lengths.setdefault(block, Ref(np.int64(block * self._grid.count)))
+        return self._lengths.setdefault(block, Ref(np.int64(block * self._count)))
 
     def bytes_per_element(self) -> list[int]:
         return [array.block * self._runtime.dtype.itemsize for array in (*self._work, *self._carried)]
 
     def gather(self, origins: Ref, block: int, x: Vector, y: Vector, alpha: float = 1, add: bool = False) -> Launch:
         """Block i of y, on this grid, takes block origins[i] of x."""
-        runtime, grid = self._runtime, self._grid
-        arguments = [grid.count_argument, origins, x, y, runtime.dtype.type(alpha), np.int32(add)]
+        runtime = self._runtime
+        arguments = [self._count_argument, origins, x, y, runtime.dtype.type(alpha), np.int32(add)]
         moved = 2.0 * block * runtime.dtype.itemsize
-        return runtime.launch("grid/gather", arguments, lambda: (0.0, moved * grid.count), block=block)
+        return runtime.launch("grid/gather", arguments, lambda: (0.0, moved * self._count), block=block)
 
-    def follow(self, origins: Ref, grown: bool) -> None:
+    def follow(self, origins: Ref, count: int, capacity: int) -> None:
         """Catch up with a grid that has just changed."""
+        grown, self._count, self._capacity = capacity > self._capacity, count, capacity
         for block, length in self._lengths.items():
-            length.value = np.int64(block * self._grid.count)
+            length.value = np.int64(block * self._count)
         if grown:
             for array in self._work:
                 array.value = None  # free them all first, so that old and new never add up
@@ -84,4 +83,4 @@ class Arrays:
                     self._allocate(spare)
 
     def _allocate(self, array: ElementArray) -> None:
-        array.value = self._runtime.allocate(array.block * self._grid.capacity * self._runtime.dtype.itemsize)
+        array.value = self._runtime.allocate(array.block * self._capacity * self._runtime.dtype.itemsize)

@@ -34,7 +34,7 @@ class Grid:
         self.poles = Ref()  # nodes, leaves and headers; see kernels/grid/forest.mako
         self.next_keys, self.origins = Ref(), Ref()
         self.shares = Ref(runtime.allocate(16 * self.dimension * (runtime.workers + runtime.workers // TEAM + 1)))
-        self.phases, self.arrays = Phases(runtime), Arrays(self)
+        self.phases, self.arrays = Phases(runtime), Arrays(runtime, self.count_argument)
         self._lengths, self._heads = Ref(), Ref()
         self._numbers: np.ndarray | None = None
         layout = [np.int32(value) for value in (runtime.settings.batch, runtime.settings.dense, self.header_size)]
@@ -99,7 +99,7 @@ class Grid:
         if grown:
             self._allocate()
         self.phases.run(self._rebuild, REBUILD_PHASES, count)
-        self.arrays.follow(self.origins, grown)
+        self.arrays.follow(self.origins, count, capacity)
 
     def _allocate(self) -> None:
         entries = self.dimension * self.capacity

@@ -1,7 +1,6 @@
 """Values of fields: at scattered points on the device, and on tensor grids on the host."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
@@ -9,9 +8,7 @@ from scipy import sparse
 from ..basis.alpert import elements_at
 from ..device.launch import Launch, Vector
 from ..grid import keys
-
-if TYPE_CHECKING:
-    from .space import Space
+from .core import SpaceCore
 
 POINTS_AT_ONCE = 1 << 15
 
@@ -19,7 +16,7 @@ POINTS_AT_ONCE = 1 << 15
 class Probes:
     """Fixed points on a space that may change. A point on faces becomes several one-sided ones."""
 
-    def __init__(self, space: "Space", points: np.ndarray, level: int) -> None:
+    def __init__(self, space: SpaceCore, points: np.ndarray, level: int) -> None:
         self.space, self._points, self._level = space, len(points), level
         self._owners, self._weights = np.arange(len(points)), np.ones(len(points))
         cells, local = np.zeros((len(points), 0), np.int64), np.zeros((len(points), 0))
@@ -43,7 +40,7 @@ class Probes:
         return sparse.csr_array((weights, (self._owners, np.arange(self.count))), (self._points, self.count)) @ values
 
 
-def at_points(space: "Space", x: Vector, points: np.ndarray) -> np.ndarray:
+def at_points(space: SpaceCore, x: Vector, points: np.ndarray) -> np.ndarray:
     result = np.empty(len(points))
     for start in range(0, len(points), POINTS_AT_ONCE):
         probes = Probes(space, points[start : start + POINTS_AT_ONCE], max(space.levels))
@@ -53,7 +50,7 @@ def at_points(space: "Space", x: Vector, points: np.ndarray) -> np.ndarray:
     return result
 
 
-def basis_matrix(space: "Space", axis: int, x: np.ndarray) -> sparse.csr_array:
+def basis_matrix(space: SpaceCore, axis: int, x: np.ndarray) -> sparse.csr_array:
     """All 1D basis functions up to the finest active level, as (points, element number and degree)."""
     level, size = space.levels[axis], space.size
     which, weights, cells, local = space.box.locate(axis, x, level)
@@ -63,7 +60,7 @@ def basis_matrix(space: "Space", axis: int, x: np.ndarray) -> sparse.csr_array:
     return sparse.csr_array((values.ravel(), (rows.ravel(), columns.ravel())), (len(x), size << level))
 
 
-def on_grid(space: "Space", coefficients: np.ndarray, coordinates: Sequence[np.ndarray]) -> np.ndarray:
+def on_grid(space: SpaceCore, coefficients: np.ndarray, coordinates: Sequence[np.ndarray]) -> np.ndarray:
     """Sums one direction at a time; the elements of each pole merge into one row as it goes."""
     size, numbers = space.size, space.grid.numbers.copy()
     data = coefficients.astype(float).reshape(len(numbers), *space.shape)

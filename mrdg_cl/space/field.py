@@ -1,6 +1,6 @@
 """A function in a space, with its coefficients on the device."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any, Generic
 
 import numpy as np
 import pyopencl.array as cl_array
@@ -9,17 +9,16 @@ from ..errors import InputError, check_integer, check_keys
 from ..functions.function import as_function, axis_names
 from ..functions.tree import TIME, Node, apply, variable
 from . import evaluation
-
-if TYPE_CHECKING:
-    from .space import Space
+from .core import SpaceType
+from .projection import projection_of
 
 MOST_GRID_POINTS = 1 << 28
 
 
-class Field:
+class Field(Generic[SpaceType]):
     """It follows its space: when elements come or go, it keeps its coefficients on those that stay."""
 
-    def __init__(self, space: "Space", t: float = 0.0) -> None:
+    def __init__(self, space: SpaceType, t: float = 0.0) -> None:
         self.space = space
         self.t = t  # the time at which `l2_error` takes a time-dependent function
         self.vector = space.new_array(carried=True)
@@ -75,18 +74,33 @@ class Field:
         # A rough distance says how exactly a function that is not separable has to be interpolated.
         tolerance = 1e-5
         while True:
-            projection = self.space.projection(function, tolerance)
+            projection = projection_of(self.space, function, tolerance)
             distance = projection.distance(coefficients)
             enough = max(1e-3 * distance / (projection.norm() or 1.0), 1e-15)
             if projection.is_final or tolerance <= 2 * enough:
                 return distance
             tolerance = enough
 
+    def assign(self, coefficients: Any) -> None:
+        space = self.space
+        values = coefficients.get() if isinstance(coefficients, cl_array.Array) else np.asarray(coefficients)
+        if values.shape != (space.dof,) or values.dtype.kind not in "fiu" or not np.isfinite(values).all():
+            raise InputError(
+                f"A field here needs {space.dof} finite real coefficients in a flat array; got {values.shape}."
+            )
+        space.runtime.write(self.vector, values.astype(space.dtype, copy=False))
+
+    def copy_to(self, space: SpaceType) -> "Field[SpaceType]":
+        """On a sibling space with the same elements in the same order."""
+        field = Field(space, self.t)
+        space.runtime.copy(field.vector, self.vector, space.dof)
+        return field
+
     def as_node(self, name: str, dimension: int) -> Node:
         """Lets a field stand wherever a function can. Later changes to the field have no effect there."""
         if dimension != self.space.dimension:
             raise InputError(f"{name} is a field in {self.space.dimension} dimensions, but {dimension} are needed.")
-        frozen = self.space.sibling(self.space.grid.numbers).field(self.coefficients)
+        frozen = self.copy_to(self.space.sibling(self.space.grid.numbers))
 
         def values(*x: np.ndarray) -> np.ndarray:
             points = np.stack(np.broadcast_arrays(*x), axis=-1)

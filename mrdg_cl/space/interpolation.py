@@ -1,7 +1,7 @@
 """Multiresolution interpolation on a space's active elements."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import Generic
 
 import numpy as np
 
@@ -11,9 +11,7 @@ from ..errors import check_choice, check_integer
 from ..functions.function import Function
 from ..sweeps import transforms
 from ..sweeps.chain import Link, plan_chain
-
-if TYPE_CHECKING:
-    from .space import Space
+from .core import SpaceType
 
 POINTS_AT_ONCE = 1 << 20
 
@@ -27,10 +25,10 @@ def check_interpolation(space_degree: int, degree: int | None, points: str) -> t
     )
 
 
-class Interpolation:
+class Interpolation(Generic[SpaceType]):
     """Of degree M, at least the space's k. Each element has a block of (M + 1)^d points."""
 
-    def __init__(self, space: "Space", degree: int | None = None, points: str = "interface") -> None:
+    def __init__(self, space: SpaceType, degree: int | None = None, points: str = "interface") -> None:
         degree, points = check_interpolation(space.degree, degree, points)
         self.space, self.basis = space, interpolatory_basis(degree, points)
         self.size = degree + 1

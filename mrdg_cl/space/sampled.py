@@ -1,6 +1,6 @@
 """Projecting a function that is not separable, by adaptive interpolation on a grid of its own."""
 
-from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -9,11 +9,9 @@ from ..functions.function import Function
 from ..grid import keys
 from ..sweeps.chain import Link, plan_chain
 from ..sweeps.transforms import raise_degree
+from .core import SpaceCore
 from .interpolation import Interpolation
 from .separable import Gain
-
-if TYPE_CHECKING:
-    from .space import Space
 
 FIRST_POINTS = 1 << 18  # in the dense look that finds narrow features
 MOST_POINTS = 1 << 23
@@ -28,9 +26,9 @@ def first_look(finest: keys.Levels, elements: int) -> np.ndarray:
 
 
 class Sampling:
-    """Interpolates functions on any set of elements. It is costly to set up, so a space keeps one."""
+    """Interpolates functions on any set of elements. It is costly to set up, so one is kept for each space."""
 
-    def __init__(self, space: "Space") -> None:
+    def __init__(self, space: SpaceCore) -> None:
         dimension = space.dimension
         deepest = min(keys.key_bits(dimension), keys.DEEPEST_LEVEL)
         finest = tuple(min(level + EXTRA_LEVELS, deepest) for level in space.grid.finest)
@@ -61,10 +59,19 @@ class Sampling:
         return space.runtime.read(self._high, len(coefficients) * high.block).reshape(len(coefficients), -1)
 
 
+_samplings: WeakKeyDictionary[SpaceCore, Sampling] = WeakKeyDictionary()
+
+
+def _sampling_for(space: SpaceCore) -> Sampling:
+    if space not in _samplings:
+        _samplings[space] = Sampling(space)
+    return _samplings[space]
+
+
 class SampledProjection:
-    def __init__(self, space: "Space", function: Function, tolerance: float) -> None:
+    def __init__(self, space: SpaceCore, function: Function, tolerance: float) -> None:
         """The interpolant is refined until its details fall below `tolerance` times its norm, or it grows too large."""
-        self.space, self.function, self._sampling = space, function, space.sampling
+        self.space, self.function, self._sampling = space, function, _sampling_for(space)
         block, finest = self._sampling.interpolation.block, self._sampling.space.grid.finest
         tolerance = max(tolerance, 30 * float(np.finfo(space.dtype).eps))
         numbers = first_look(finest, FIRST_POINTS // block)

@@ -1,7 +1,6 @@
 """Projecting a sum of products direction by direction."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,10 +11,8 @@ from ..device.launch import Ref, Vector
 from ..functions.function import Function
 from ..functions.symbolic import ONE, Product
 from ..grid import keys
+from .core import SpaceCore
 from .factors import Factor, FunctionFactor
-
-if TYPE_CHECKING:
-    from .space import Space
 
 # Tables go this deep at once, and deeper only where the grid does.
 TABLE_LEVEL = 13
@@ -24,7 +21,7 @@ Term = tuple[float, list[Factor]]
 Gain = Callable[[np.ndarray], np.ndarray | float]
 
 
-def terms_of(products: Sequence[Product], name: str, space: "Space") -> list[Term]:
+def terms_of(products: Sequence[Product], name: str, space: SpaceCore) -> list[Term]:
     known: dict[Factor, Factor] = {}  # equal factors share their panels
     terms: list[Term] = []
     for product in products:
@@ -37,7 +34,7 @@ def terms_of(products: Sequence[Product], name: str, space: "Space") -> list[Ter
 class SeparableProjection:
     is_final = True  # no tighter tolerance would change it
 
-    def __init__(self, space: "Space", terms: list[Term]) -> None:
+    def __init__(self, space: SpaceCore, terms: list[Term]) -> None:
         self.space, self.terms = space, terms
         self._level = -1
         self._tables: np.ndarray = np.empty(0)

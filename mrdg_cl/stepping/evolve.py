@@ -12,6 +12,7 @@ from ..grid.keys import Levels
 from ..operators import Operator
 from ..operators.spectrum import spectral_radius
 from ..space.field import Field
+from ..space.projection import projection_of
 from .adaptivity import Adaptivity, Tolerance
 from .evolution import STEPS_BETWEEN_CHECKS, Evolution, check_duration
 from .stepper import Stepper, System
@@ -61,7 +62,7 @@ class _UserEvolution(Evolution):
         self._dot = InnerProduct(space.runtime, space.grid.arrays.length(space.block))
         self.stepper = Stepper(name, System(operator), self.fields)
         projections = {
-            field: space.projection(as_function(given, label, space.dimension, (TIME,)).fixed({TIME: 0}))
+            field: projection_of(space, as_function(given, label, space.dimension, (TIME,)).fixed({TIME: 0}))
             for field, given, label in zip(self.fields, data, ("u0", "v0"))
             if not (isinstance(given, Field) and given.space is space)
         }

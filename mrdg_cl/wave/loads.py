@@ -17,9 +17,10 @@ from ..operators import Operator
 from ..operators.pointwise import Pointwise
 from ..space.factors import PointFactor
 from ..space.interpolation import Interpolation
+from ..space.projection import Projection, projection_of
 from ..space.sampled import SampledProjection
 from ..space.separable import SeparableProjection, Term, terms_of
-from ..space.space import Projection, Space
+from ..space.space import Space
 from .boundary import Side
 from .problem import WaveProblem
 
@@ -126,7 +127,7 @@ class _Reader:
                     shapes[apply("*", *(factor for factor in factors if factor.variables == {TIME}))].append(shape)
             for signal, nodes in shapes.items():
                 shape_function = Function(apply("+", *nodes), function.name)
-                projection = self.space.projection(shape_function, LOOK_TOLERANCE if self.adaptive else 1e-13)
+                projection = projection_of(self.space, shape_function, LOOK_TOLERANCE if self.adaptive else 1e-13)
                 by_interpolation = self.adaptive and not isinstance(projection, SeparableProjection)
                 interpolant = Pointwise(self.interpolation, shape_function) if by_interpolation else None
                 loads.append(

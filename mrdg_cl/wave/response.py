@@ -8,7 +8,8 @@ import numpy as np
 
 from ..basis.alpert import depth_of
 from ..grid import keys
-from ..space.space import Projection, Space
+from ..space.projection import Projection
+from ..space.space import Space
 from .boundary import Side
 from .loads import AnyLoad
 from .medium import Medium

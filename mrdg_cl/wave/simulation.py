@@ -12,9 +12,10 @@ from ..device.select import default_queue
 from ..errors import InputError, ResolutionWarning
 from ..grid import keys
 from ..grid.keys import Levels
+from ..space.core import initial_elements
 from ..space.field import Field
 from ..space.interpolation import Interpolation
-from ..space.space import Space, initial_elements
+from ..space.space import Space
 from ..stepping.evolution import STEPS_BETWEEN_CHECKS, Evolution, check_duration
 from ..stepping.stepper import Stepper, System
 from .absorbing import damping_operator

@@ -19,8 +19,8 @@ class Traces:
 
 @dataclass
 class Solution:
-    u: Field
-    v: Field  # u_t
+    u: Field[Space]
+    v: Field[Space]  # u_t
     steps: int
     energy_initial: float
     energy_final: float

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..grid import keys
 from ..grid.keys import Levels
+from ..space.projection import projection_of
 from ..space.space import Space
 from ..stepping.adaptivity import Adaptivity, PaperAdaptivity, Tolerance
 from ..stepping.stepper import Stepper
@@ -38,7 +39,7 @@ def start(
     # In other units w is scaled differently from u, so a relative tolerance weighs it with a time of the problem.
     tau = 1.0 if method.eps else min(space.box.widths) / speed
     accuracy = min(1e-6, 1e-3 * (method.eps or method.rtol or 0)) if adaptive else 1e-13
-    u0, v0 = (space.projection(function, accuracy) for function in (problem.u0, problem.v0))
+    u0, v0 = (projection_of(space, function, accuracy) for function in (problem.u0, problem.v0))
     response = Response(space, loads, medium, tau)
     size = u0.norm() + tau * v0.norm() + response.size()
 

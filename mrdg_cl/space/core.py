@@ -1,0 +1,101 @@
+"""A box, a degree and a grid: all that projecting, evaluating and interpolating need of a space."""
+
+from typing import Any, Self, TypeVar
+
+import numpy as np
+import pyopencl as cl
+
+from ..basis.alpert import depth_of
+from ..device.runtime import Runtime
+from ..grid import keys
+from ..grid.arrays import ElementArray
+from ..grid.grid import Grid, index_bytes
+from ..grid.keys import Levels
+from ..sweeps.sweep import Sweeper
+from .box import Box
+
+START_LEVEL = 2  # an adaptive space starts as the sparse grid of this level
+VECTORS_IN_A_RUN = 8
+
+
+def check_size(runtime: Runtime, dimension: int, degree: int, elements: int) -> None:
+    block = (degree + 1) ** dimension
+    vector_bytes = float(elements * block * runtime.dtype.itemsize)
+    total = VECTORS_IN_A_RUN * vector_bytes + elements * index_bytes(dimension)
+    runtime.check_fits(f"A grid of {float(elements * block):.3g} degrees of freedom", total, vector_bytes)
+
+
+def initial_elements(kind: str, finest: Levels, degree: int, runtime: Runtime) -> np.ndarray:
+    total = {"full": sum(finest), "sparse": max(finest), "adaptive": START_LEVEL}[kind]
+    check_size(runtime, len(finest), degree, keys.count_elements(finest, total))
+    return keys.level_set(finest, total)
+
+
+class SpaceCore:
+    def __init__(self, box: Box, degree: int, runtime: Runtime, finest: Levels, numbers: np.ndarray) -> None:
+        self.box, self.degree, self.runtime = box, degree, runtime
+        self.dimension, self.size = box.dimension, degree + 1
+        self.shape, self.block = (self.size,) * self.dimension, self.size**self.dimension
+        self.grid = Grid(runtime, finest, numbers)
+        self.sweeper = Sweeper(self.grid)
+        self._enclosing: dict[Levels, Any] = {}
+        whole = len(numbers) == 1 << sum(finest) and np.array_equal(numbers, keys.level_set(finest, sum(finest)))
+        self._full_revision = self.grid.revision if whole else None
+
+    @property
+    def dof(self) -> int:
+        return self.grid.count * self.block
+
+    @property
+    def queue(self) -> cl.CommandQueue:
+        return self.runtime.queue
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.runtime.dtype
+
+    @property
+    def domain(self) -> tuple[tuple[float, float], ...]:
+        return self.box.intervals
+
+    @property
+    def levels(self) -> Levels:
+        """The finest active level in each direction. Together they give the space's finest mesh."""
+        return self.grid.levels
+
+    @property
+    def elements(self) -> np.ndarray:
+        """One number per direction for each active element: 0 at level 0, and 2^(l-1) + j at level l."""
+        return self.grid.numbers.copy()
+
+    @property
+    def centres(self) -> np.ndarray:
+        """The middle of each active element's support."""
+        numbers = self.grid.numbers
+        fractions = (np.maximum(numbers, 1) + 0.5) / 2.0 ** depth_of(numbers) - 1
+        return np.column_stack([self.box.coordinate(axis, column) for axis, column in enumerate(fractions.T)])
+
+    # What follows serves the layers above, and is no part of the public interface.
+
+    @property
+    def is_full(self) -> bool:
+        """It was made as the full grid, in lexicographic order, and has not changed since."""
+        return self._full_revision == self.grid.revision
+
+    def new_array(self, carried: bool = False) -> ElementArray:
+        return self.grid.arrays.new(self.block, carried)
+
+    def sibling(self, numbers: np.ndarray, finest: Levels | None = None) -> Self:
+        """Another set of elements on the same box and device."""
+        return type(self)(self.box, self.degree, self.runtime, finest or self.grid.finest, numbers)
+
+    def enclosing(self, levels: Levels) -> Self:
+        """The full grid of these levels, in lexicographic order."""
+        if self.is_full and levels == self.levels:
+            return self
+        if levels not in self._enclosing:
+            self._enclosing[levels] = self.sibling(initial_elements("full", levels, self.degree, self.runtime), levels)
+        return self._enclosing[levels]
+
+
+SpaceType = TypeVar("SpaceType", bound=SpaceCore)
