@@ -3,24 +3,44 @@
 The names listed here, those in `mrdg_cl.operators` and the two plugins are the public interface.
 """
 
+from typing import TYPE_CHECKING
+
 from . import operators
 from .errors import DeviceError, InputError, InstabilityError, MrdgError, ResolutionWarning, SchemeWarning
 from .functions.gridded import GriddedModel
 from .functions.wavelets import Gaussian, Ricker, SampledWavelet
-from .io.models import read_model
-from .io.plots import plot_elements, plot_field, plot_gather
-from .io.storage import load
-from .jobs.case import read_case
-from .jobs.checkpoints import resume, save
+from .lazy import lazy_names
 from .space.field import Field
 from .space.space import Space
-from .stepping.evolve import evolve
-from .tuning import tune
 from .wave.driver import solve
 from .wave.problem import PointSource, Receivers, WaveProblem
-from .wave.scheme import ipdg
 from .wave.simulation import Simulation
 from .wave.solution import Solution
+
+# A plain solve needs none of these, and some bring in SciPy, whose import takes longer than a small run.
+if TYPE_CHECKING:
+    from .io.models import read_model
+    from .io.plots import plot_elements, plot_field, plot_gather
+    from .io.storage import load
+    from .jobs.case import read_case
+    from .jobs.checkpoints import resume, save
+    from .stepping.evolve import evolve
+    from .tuning import tune
+    from .wave.ipdg import ipdg
+else:
+    __getattr__, __dir__ = lazy_names(
+        __name__,
+        {
+            ".io.models": ["read_model"],
+            ".io.plots": ["plot_elements", "plot_field", "plot_gather"],
+            ".io.storage": ["load"],
+            ".jobs.case": ["read_case"],
+            ".jobs.checkpoints": ["resume", "save"],
+            ".stepping.evolve": ["evolve"],
+            ".tuning": ["tune"],
+            ".wave.ipdg": ["ipdg"],
+        },
+    )
 
 __all__ = [
     "DeviceError",

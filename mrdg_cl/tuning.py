@@ -20,7 +20,7 @@ from .errors import DeviceError, InputError, check_integer, check_positive
 from .grid import keys
 from .space.box import MOST_DIMENSIONS
 from .space.space import HIGHEST_DEGREE, Space
-from .wave.scheme import ipdg
+from .wave.ipdg import ipdg
 
 MARGIN = 0.95  # a challenger must take at most this much of the champion's time
 ROUNDS = 7
@@ -80,7 +80,7 @@ class _Contestant:
             x = space.field(np.random.default_rng(0).standard_normal(space.dof))
             y = operator @ x
             self.results.append(y.coefficients.astype(float))
-            self._runs.append((space.runtime, lambda a=operator, x=x, y=y: a.enqueue(x.vector, y.vector)))
+            self._runs.append((space.runtime, lambda a=operator.action, x=x, y=y: a.enqueue(x.vector, y.vector)))
         self._calls = [max(1, int(0.01 / best_seconds(*run, rounds=1))) for run in self._runs]
 
     def seconds(self) -> np.ndarray:

@@ -118,7 +118,7 @@ def test_ufl_sipg_is_ipdg_in_as_many_sweeps(d, periodic):
     compiled = compile_form(Symbols(d, 3).ipdg(1, 20), space, periodic=periodic)
     built_in = mr.ipdg(space, 1, "periodic" if periodic else "dirichlet", 20)
     assert_acts_as(compiled, built_in)
-    assert len(compiled.prepared()) == len(built_in.prepared())
+    assert len(compiled.action.prepared()) == len(built_in.action.prepared())
 
 
 def test_ufl_media_written_or_bound():

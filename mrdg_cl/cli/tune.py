@@ -4,21 +4,26 @@ import json
 import sys
 from argparse import Namespace
 from dataclasses import asdict
+from typing import TYPE_CHECKING
 
 from ..device.settings import Settings
-from ..tuning import Trial, tune
+
+if TYPE_CHECKING:
+    from ..tuning import Trial
 
 
 def _spell(settings: Settings) -> str:
     return " ".join(f"{name}={value}" for name, value in asdict(settings).items())
 
 
-def _show(trial: Trial) -> None:
+def _show(trial: "Trial") -> None:
     ratio = f" ({trial.ratio:.2f} of the champion's time)" if trial.ratio else ""
     print(f"{_spell(trial.settings)}: {trial.outcome}{ratio}", file=sys.stderr)
 
 
 def main(arguments: Namespace) -> None:
+    from ..tuning import tune  # slow to import, and no other command needs it
+
     shape = arguments.dimension, arguments.degree, arguments.interpolation_degree
     result = tune(*shape, dtype=arguments.dtype, budget=arguments.budget, device=arguments.device, callback=_show)
     if arguments.json:

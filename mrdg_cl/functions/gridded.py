@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import map_coordinates
 
 from ..errors import InputError, check_choice, check_number, check_positive
 from .tree import Node, apply, variable
@@ -41,6 +40,8 @@ class GriddedModel:
         self.interpolation = check_choice("interpolation", interpolation, ["linear", "nearest"])
 
     def __call__(self, *coordinates: Any) -> np.ndarray:
+        from scipy.ndimage import map_coordinates  # slow to import
+
         indices = np.broadcast_arrays(
             *((x - low) / step for x, low, step in zip(coordinates, self.origin, self.spacing))
         )

@@ -1,12 +1,12 @@
 """Functions as trees of operations. A Python callable is an operation like any other."""
 
+import importlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 # Variables 0 to 5 are the coordinates.
 TIME, SOLUTION = 6, 7
@@ -20,14 +20,19 @@ def _chain(pair: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *values: reduce(pair, values)
 
 
+def _special(name: str) -> Callable[..., Any]:
+    """SciPy is slow to import, so that waits for the first call."""
+    return lambda x: getattr(importlib.import_module("scipy.special"), name)(x)
+
+
 _NUMPY_NAMES = (
     "sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh "
     "exp expm1 log log2 log10 log1p sqrt cbrt abs sign floor ceil"
 )
 ONE_ARGUMENT: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in _NUMPY_NAMES.split()},
-    "erf": special.erf,
-    "erfc": special.erfc,
+    "erf": _special("erf"),
+    "erfc": _special("erfc"),
 }
 OPERATIONS: dict[str, Callable[..., Any]] = {
     **ONE_ARGUMENT,

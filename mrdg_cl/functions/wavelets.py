@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from ..errors import InputError, check_number, check_positive
 from .function import Function, PythonFunction
@@ -51,6 +50,8 @@ class SampledWavelet:
             )
         if not (np.isfinite(self.times).all() and np.isfinite(self.values).all() and (np.diff(self.times) > 0).all()):
             raise InputError("A sampled wavelet needs finite values at times that increase.")
+        from scipy.interpolate import CubicSpline  # slow to import
+
         self._spline = CubicSpline(self.times, self.values)
 
     def _at(self, t: Any) -> np.ndarray:

@@ -1,9 +1,15 @@
 """The abstract kernels: describe a bilinear form by direction, and `assemble` it on a space."""
 
-from .assembly import assemble
+from typing import TYPE_CHECKING
+
+from ..lazy import lazy_names
 from .forms import Form, above, average, below, boundary_face, interior_faces, jump, mass, volume
-from .operator import Operator
-from .pointwise import pointwise
+
+if TYPE_CHECKING:
+    from .assembly import assemble, pointwise
+    from .operator import Operator
+else:
+    __getattr__, __dir__ = lazy_names(__name__, {".assembly": ["assemble", "pointwise"], ".operator": ["Operator"]})
 
 __all__ = [
     "Form",

@@ -1,16 +1,15 @@
 """Estimates of an operator's extreme eigenvalues on the present grid, computed on the device."""
 
 import numpy as np
-from scipy.linalg import eigvalsh_tridiagonal
 
 from ..device.algebra import Combination, InnerProduct
 from ..device.launch import Vector
-from .operator import Operator
+from .action import Action
 
 ITERATIONS = 40
 
 
-def _start(operator: Operator) -> tuple[list[Vector], InnerProduct, float]:
+def _start(operator: Action) -> tuple[list[Vector], InnerProduct, float]:
     """Three vectors, the first random and of norm 1, and a scale that keeps the products' squares in range."""
     space = operator.space
     vectors: list[Vector] = [space.new_array() for _ in range(3)]
@@ -22,7 +21,7 @@ def _start(operator: Operator) -> tuple[list[Vector], InnerProduct, float]:
     return vectors, InnerProduct(space.runtime, space.grid.arrays.length(space.block)), scale
 
 
-def extreme_eigenvalues(operator: Operator) -> tuple[float, float]:
+def extreme_eigenvalues(operator: Action) -> tuple[float, float]:
     """Of a symmetric operator, by Lanczos iteration. Both lie just inside the spectrum."""
     space, length = operator.space, operator.space.grid.arrays.length(operator.space.block)
     (current, product, previous), dot, scale = _start(operator)
@@ -39,11 +38,11 @@ def extreme_eigenvalues(operator: Operator) -> tuple[float, float]:
             break
         normalise.set(np.diag([1 / beside[-1], 1]))
         normalise()
-    values = eigvalsh_tridiagonal(diagonal, beside[1:-1])
+    values = np.linalg.eigvalsh(np.diag(diagonal) + np.diag(beside[1:-1], -1))
     return float(values[0]), float(values[-1])
 
 
-def spectral_radius(operator: Operator) -> float:
+def spectral_radius(operator: Action) -> float:
     """Of any operator, by power iteration: the largest growth in the second half of it."""
     space = operator.space
     (current, product, _), dot, scale = _start(operator)

@@ -13,7 +13,7 @@ from ..basis.alpert import from_hierarchy, to_hierarchy
 from ..basis.legendre import legendre
 from ..basis.panels import cell_rule
 from ..errors import InputError, check_choice
-from ..operators import Operator
+from ..operators.operator import Operator
 from ..space.field import Field
 from ..space.space import Space
 

@@ -1,9 +1,9 @@
 """Values of fields: at scattered points on the device, and on tensor grids on the host."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ..basis.alpert import elements_at
 from ..device.launch import Launch, Vector
@@ -37,7 +37,9 @@ class Probes:
     def combine(self, values: np.ndarray) -> np.ndarray:
         """Values at the points, from the one-sided ones along the first axis."""
         weights = self._weights / self.space.box.volume**0.5
-        return sparse.csr_array((weights, (self._owners, np.arange(self.count))), (self._points, self.count)) @ values
+        result = np.zeros((self._points, *values.shape[1:]))
+        np.add.at(result, self._owners, (weights * values.T).T)
+        return result
 
 
 def at_points(space: SpaceCore, x: Vector, points: np.ndarray) -> np.ndarray:
@@ -50,8 +52,10 @@ def at_points(space: SpaceCore, x: Vector, points: np.ndarray) -> np.ndarray:
     return result
 
 
-def basis_matrix(space: SpaceCore, axis: int, x: np.ndarray) -> sparse.csr_array:
+def basis_matrix(space: SpaceCore, axis: int, x: np.ndarray) -> Any:
     """All 1D basis functions up to the finest active level, as (points, element number and degree)."""
+    from scipy import sparse  # slow to import
+
     level, size = space.levels[axis], space.size
     which, weights, cells, local = space.box.locate(axis, x, level)
     numbers, values = elements_at(size, level, cells, local)
@@ -62,6 +66,8 @@ def basis_matrix(space: SpaceCore, axis: int, x: np.ndarray) -> sparse.csr_array
 
 def on_grid(space: SpaceCore, coefficients: np.ndarray, coordinates: Sequence[np.ndarray]) -> np.ndarray:
     """Sums one direction at a time; the elements of each pole merge into one row as it goes."""
+    from scipy import sparse
+
     size, numbers = space.size, space.grid.numbers.copy()
     data = coefficients.astype(float).reshape(len(numbers), *space.shape)
     for axis in np.argsort([len(x) for x in coordinates]):

@@ -9,7 +9,7 @@ from ..errors import InputError, InstabilityError, check_choice, check_positive
 from ..functions.function import as_function
 from ..functions.tree import TIME
 from ..grid.keys import Levels
-from ..operators import Operator
+from ..operators.operator import Operator
 from ..operators.spectrum import spectral_radius
 from ..space.field import Field
 from ..space.projection import projection_of
@@ -57,10 +57,10 @@ class _UserEvolution(Evolution):
             raise InputError("The stepper rkn4 is for second-order systems. Give v0, or use rk4.")
         space = operator.space
         super().__init__(space, [space.field() for _ in data], t_end)
-        self._operator, self._name, self._given_dt = operator, name, dt and check_positive("dt", dt)
+        self._operator, self._name, self._given_dt = operator.action, name, dt and check_positive("dt", dt)
         self._estimates: dict[tuple[Levels, int], float] = {}
         self._dot = InnerProduct(space.runtime, space.grid.arrays.length(space.block))
-        self.stepper = Stepper(name, System(operator), self.fields)
+        self.stepper = Stepper(name, System(operator.action), self.fields)
         projections = {
             field: projection_of(space, as_function(given, label, space.dimension, (TIME,)).fixed({TIME: 0}))
             for field, given, label in zip(self.fields, data, ("u0", "v0"))

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..device.algebra import Combination
 from ..device.launch import Vector
-from ..operators import Operator
+from ..operators.action import Action
 from ..space.field import Field
 from .tableaus import TABLEAUS, stage_weights
 
@@ -17,8 +17,8 @@ Moment = tuple[float, np.ndarray, np.ndarray]
 
 @dataclass
 class System:
-    operator: Operator
-    damping: Operator | None = None
+    operator: Action
+    damping: Action | None = None
     minus_load: Callable[[Moment, Vector, Vector], None] | None = None  # (moment, u, out): writes -f
 
 

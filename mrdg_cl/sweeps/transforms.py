@@ -8,12 +8,15 @@ direction. They work on [0, 1]; the caller scales for the box.
 from functools import cache
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from ..basis.alpert import two_scale
 from ..basis.interpolatory import InterpolatoryBasis
 from ..basis.legendre import legendre, without_noise
 from .program import Factor, Pass, Program, Scale, Step, Weighted, copy, merge_steps
+
+
+def _on_both_halves(matrix: np.ndarray) -> np.ndarray:
+    return np.kron(np.eye(2), matrix)
 
 
 def _halves(matrix: np.ndarray, left: str, right: str) -> list[tuple[Factor, str]]:
@@ -35,16 +38,14 @@ def _to_surpluses(name: str, basis: InterpolatoryBasis, root: np.ndarray, halves
 @cache
 def alpert_to_surpluses(size: int, basis: InterpolatoryBasis) -> Program:
     values = legendre(size, basis.points)
-    return _to_surpluses(
-        "surpluses", basis, values, np.sqrt(2) * block_diag(values, values) @ two_scale(size)[size:].T, 1
-    )
+    return _to_surpluses("surpluses", basis, values, np.sqrt(2) * _on_both_halves(values) @ two_scale(size)[size:].T, 1)
 
 
 @cache
 def differentiate(basis: InterpolatoryBasis) -> Program:
     """The cell-wise derivative, from surpluses to surpluses."""
     slopes = legendre(basis.size, basis.points, 1) @ basis.to_legendre
-    return _to_surpluses("derivative", basis, slopes, 2 * block_diag(slopes, slopes) @ basis.new.T, 2)
+    return _to_surpluses("derivative", basis, slopes, 2 * _on_both_halves(slopes) @ basis.new.T, 2)
 
 
 def _through_points(name: str, basis: InterpolatoryBasis, sign: int, values: str) -> Program:
@@ -74,7 +75,7 @@ def multiply(size: int) -> Program:
 @cache
 def surpluses_to_alpert(basis: InterpolatoryBasis) -> Program:
     size, identity = basis.size, np.eye(basis.size)
-    halves = block_diag(basis.to_legendre, basis.to_legendre) @ basis.new.T / np.sqrt(2)
+    halves = _on_both_halves(basis.to_legendre) @ basis.new.T / np.sqrt(2)
     steps: list[Step] = [
         ("scaled", [(Scale((-1,) * size), "x")]),
         ("first", [(identity, "left"), (halves[:size], "scaled")]),

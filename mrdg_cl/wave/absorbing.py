@@ -7,8 +7,9 @@ import numpy as np
 from ..functions.function import Function, sample_points
 from ..functions.tree import Node, apply, variable
 from ..grid.keys import Levels
-from ..operators import Form, Operator, boundary_face, mass
-from ..operators.assembly import FormOperator
+from ..operators.action import Action
+from ..operators.binding import BoundForm
+from ..operators.forms import Form, boundary_face, mass
 from ..space.space import Space
 from .boundary import Side, Sides
 
@@ -32,7 +33,7 @@ def _rate(space: Space, side: Side, c2: Function) -> Node:
     return apply("*", _peak_rate(side, speed), apply("**", depth, PROFILE_POWER))
 
 
-def damping_operator(space: Space, sides: Sides, c2: Function) -> Operator | None:
+def damping_operator(space: Space, sides: Sides, c2: Function) -> Action | None:
     """C in u_tt + C u_t + B u = f."""
     form = Form()
     for side in (side for pair in sides for side in pair if side.kind == "absorbing"):
@@ -42,7 +43,7 @@ def damping_operator(space: Space, sides: Sides, c2: Function) -> Operator | Non
         )
         if side.layer:
             form += mass(Function(_rate(space, side, c2), "the layer's damping"))
-    return FormOperator(space, form) if form.terms else None
+    return BoundForm(space, form) if form.terms else None
 
 
 def damping_bound(space: Space, sides: Sides, speed: float, levels: Levels) -> float:

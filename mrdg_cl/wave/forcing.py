@@ -7,6 +7,7 @@ import numpy as np
 from ..device.algebra import Combination
 from ..device.launch import Vector
 from ..functions.tree import TIME
+from ..operators.action import Composition, Multiple
 from ..space.space import Space
 from ..stepping.stepper import Moment
 from .loads import AnyLoad, MovingLoad, SteadyLoad
@@ -20,7 +21,7 @@ class Forcing:
         self.space, self._revision, self._plain_stages = space, 0, plain_stages
         self._steady = [(load, space.new_array()) for load in loads if isinstance(load, SteadyLoad)]
         self._moving = [
-            -(load.stage if load.boundary is None else load.boundary @ load.stage)
+            Multiple(-1.0, load.stage if load.boundary is None else Composition(load.boundary, load.stage))
             for load in loads
             if isinstance(load, MovingLoad)
         ]

@@ -1,7 +1,6 @@
 """The parts of the symmetric interior-penalty form along one axis, written with the operator layer."""
 
-from ..operators import Form, above, average, below, boundary_face, interior_faces, jump, volume
-from ..operators.forms import Trace
+from ..operators.forms import Form, Trace, above, average, below, boundary_face, interior_faces, jump, volume
 from .boundary import Side
 
 Pair = tuple[Side, Side]

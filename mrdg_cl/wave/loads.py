@@ -13,8 +13,8 @@ from ..functions.separable import separate
 from ..functions.symbolic import ONE, Product
 from ..functions.tree import SOLUTION, TIME, Node, apply
 from ..functions.wavelets import typical_frequency
-from ..operators import Operator
-from ..operators.pointwise import Pointwise
+from ..operators.action import Action
+from ..operators.lowering.pointwise import Pointwise
 from ..space.factors import PointFactor
 from ..space.interpolation import Interpolation
 from ..space.projection import Projection, projection_of
@@ -33,7 +33,7 @@ LOOK_TOLERANCE = 1e-4
 @dataclass
 class Load:
     side: Side | None  # whose data it is; None for a source
-    boundary: Operator | None  # takes that data to its load vector
+    boundary: Action | None  # takes that data to its load vector
     t_end: float
     is_point: bool = field(default=False, kw_only=True)
 
@@ -42,7 +42,7 @@ class Load:
 class SteadyLoad(Load):
     signal: Function
     shape: Projection
-    interpolant: Operator | None = None  # stands in for a shape that is not separable, on a grid that moves
+    interpolant: Action | None = None  # stands in for a shape that is not separable, on a grid that moves
 
     @cached_property
     def samples(self) -> np.ndarray:
@@ -109,7 +109,7 @@ class _Reader:
     def __init__(self, space: Space, interpolation: Interpolation, t_end: float, adaptive: bool) -> None:
         self.space, self.interpolation, self.t_end, self.adaptive = space, interpolation, t_end, adaptive
 
-    def loads(self, function: Function, side: Side | None, boundary: Operator | None) -> list[AnyLoad]:
+    def loads(self, function: Function, side: Side | None, boundary: Action | None) -> list[AnyLoad]:
         parts = _summands(function.node)
         given = Function(apply("+", *(part for part in parts if SOLUTION not in part.variables)), function.name)
         moving = [part for part in parts if SOLUTION in part.variables]
@@ -157,7 +157,7 @@ class _Reader:
 def read_loads(
     problem: WaveProblem,
     interpolation: Interpolation,
-    boundary_load: Callable[..., Operator],
+    boundary_load: Callable[..., Action],
     t_end: float,
     adaptive: bool,
 ) -> list[AnyLoad]:

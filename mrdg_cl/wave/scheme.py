@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, check_choice, check_positive
+from ..errors import InputError
 from ..functions.function import Function, sample_points
 from ..functions.symbolic import Product
 from ..functions.tree import apply, variable
 from ..grid.keys import Levels
-from ..operators import Form, Operator, boundary_face
-from ..operators.assembly import FormOperator
+from ..operators.action import Action, Sum
+from ..operators.binding import BoundForm
+from ..operators.forms import Form, boundary_face
 from ..operators.lowering.interpolated import Interpolated, Stage
 from ..operators.lowering.line import Line
 from ..operators.lowering.quadrature import choose_points
@@ -21,39 +22,11 @@ from ..space.box import Box
 from ..space.interpolation import Interpolation
 from ..space.space import Space
 from . import forms
-from .boundary import Side, Sides, read_boundary
-from .medium import Medium, choose_medium
+from .boundary import Side, Sides
+from .medium import Medium
 from .penalty import MARGIN, FacePenalty, PointwisePenalty, least_uniform_penalty
-from .problem import read_medium
 
 MODEL_LEVEL = 4  # a 1D mesh this fine has the extreme eigenvalues, times h^2, of all finer ones to 1 %
-
-
-def ipdg(
-    space: Space,
-    c2: Any = 1.0,
-    boundary: Any = "neumann",
-    penalty: float | None = None,
-    *,
-    medium: str = "auto",
-    interpolation_degree: int | None = None,
-    interpolation_points: str = "interface",
-) -> Operator:
-    """The symmetric interior-penalty form B(u, v), which approximates -div(c2 grad u).
-
-    A given `penalty` is sigma in sigma / h, not scaled by c2; by default it is derived from the medium.
-    """
-    if not isinstance(space, Space):
-        raise InputError(f"ipdg needs a Space, not {type(space).__name__}.")
-    sides = read_boundary(boundary, space.box)
-    request = check_choice("medium", medium, ["auto", "galerkin", "interpolation"])
-    interpolation = Interpolation(space, interpolation_degree, interpolation_points)
-    chosen = choose_medium(space, read_medium(c2, None, space.box, sides), request, space.levels != space.grid.finest)
-    operator = Scheme(
-        space, chosen, sides, None if penalty is None else check_positive("penalty", penalty), interpolation
-    ).operator
-    operator.prepared()
-    return operator
 
 
 @cache
@@ -90,7 +63,7 @@ class Scheme:
         self._derived = cache(self._derive_penalty)
         self.operator = self.on(space)
 
-    def on(self, space: Space) -> Operator:
+    def on(self, space: Space) -> Action:
         """B on this scheme's space or, for a Galerkin scheme, on another with the same box and degree."""
         if self.medium.scheme != "interpolation":
             consistent = sum((forms.flux(pair) + forms.symmetry(pair) for pair in self.sides), Form())
@@ -104,10 +77,10 @@ class Scheme:
             if pair not in continuous
             for limit in (-1, 1)
         ]
-        penalty = FormOperator(space, lambda _: self._penalty_form(space.levels))
-        return Interpolated(self._interpolation, self.medium.c2, stages) + penalty
+        penalty = BoundForm(space, lambda _: self._penalty_form(space.levels))
+        return Sum(Interpolated(self._interpolation, self.medium.c2, stages), penalty)
 
-    def boundary_load(self, side: Side) -> Operator:
+    def boundary_load(self, side: Side) -> Action:
         """Takes the side's value, continued unchanged along the normal, to its load vector."""
         form = forms.boundary_symmetry(side) if side.kind == "dirichlet" else boundary_face(side.axis, side.end)
 
@@ -116,15 +89,14 @@ class Scheme:
 
         if self.medium.scheme != "interpolation":
             return self._galerkin(self.space, lambda: form.weighted(self.medium.c2) + penalty())
-        return Interpolated(self._interpolation, self.medium.c2, [Stage(form)]) + FormOperator(
-            self.space, lambda _: penalty()
-        )
+        interpolated = Interpolated(self._interpolation, self.medium.c2, [Stage(form)])
+        return Sum(interpolated, BoundForm(self.space, lambda _: penalty()))
 
-    def _galerkin(self, space: Space, form: Callable[[], Form]) -> Operator:
+    def _galerkin(self, space: Space, form: Callable[[], Form]) -> Action:
         def known_products(function: Function) -> list[Product] | None:
             return self.medium.products if self.medium.scheme == "separable" else None
 
-        return FormOperator(space, lambda _: form(), known_products, self._points)
+        return BoundForm(space, lambda _: form(), known_products, self._points)
 
     def _jumps_at_faces(self, pair: forms.Pair) -> bool:
         """Whether c2's two limits differ on a face of the finest mesh. If not, one chain serves for both."""

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..functions.function import sample_points
 from ..functions.tree import SOLUTION, TIME
 from ..grid.keys import Levels
-from ..operators import Operator
+from ..operators.action import Action
 from ..operators.spectrum import extreme_eigenvalues, spectral_radius
 from ..stepping.tableaus import SAFETY, stable_step
 from .absorbing import damping_bound
@@ -52,7 +52,7 @@ class StepSize:
         problem: WaveProblem,
         method: Method,
         scheme: Scheme,
-        damping: Operator | None,
+        damping: Action | None,
         loads: Sequence[AnyLoad],
         t_end: float,
     ) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from ..device.algebra import InnerProduct
 from ..device.launch import Vector
 from ..errors import InstabilityError
-from ..operators import Operator
+from ..operators.action import Action
 
 ALLOWED_GROWTH = 3.0  # room for a changing grid and for the crude integral of the work
 
@@ -17,7 +17,7 @@ ALLOWED_GROWTH = 3.0  # room for a changing grid and for the crude integral of t
 class EnergyWatch:
     def __init__(
         self,
-        operator: Operator,
+        operator: Action,
         state: Sequence[Vector],
         spare: Vector,
         size: float,

@@ -14,8 +14,8 @@ from ...functions.function import Function
 from ...space.interpolation import Interpolation
 from ...sweeps import transforms
 from ...sweeps.chain import Link, plan_chain
+from ..action import Action
 from ..forms import Form
-from ..operator import Operator
 from .kronecker import Kronecker
 
 Limit = tuple[int, int, bool] | None
@@ -60,7 +60,7 @@ class PointValues:
         self._revision = grid.revision
 
 
-class Interpolated(Operator):
+class Interpolated(Action):
     def __init__(self, interpolation: Interpolation, coefficient: Function, stages: Sequence[Stage]) -> None:
         super().__init__(interpolation.space)
         self.interpolation, self.stages = interpolation, [stage for stage in stages if stage.form.terms]

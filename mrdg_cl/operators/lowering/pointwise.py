@@ -5,23 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..device.launch import Plan, Ref, Vector
-from ..functions.function import Function, as_function
-from ..functions.tree import OPERATIONS, SOLUTION, TIME, Node
-from ..space.interpolation import Interpolation
-from ..space.space import Space
-from .operator import Operator
+from ...device.launch import Plan, Ref, Vector
+from ...functions.function import Function
+from ...functions.tree import OPERATIONS, SOLUTION, TIME, Node
+from ...space.interpolation import Interpolation
+from ..action import Action
 
 Recipe = tuple[tuple[str, tuple[int, ...]], ...]
-
-
-def pointwise(space: Space, function: Any, degree: int | None = None, points: str = "interface") -> Operator:
-    """The stage u -> f(x, t, u), by interpolation of `degree` (by default k + 1). It need not be linear.
-
-    An expression runs on the device. A callable of (x1, ..., xd, t, u) costs a trip to the host each time.
-    """
-    interpolation = Interpolation(space, degree, points)
-    return Pointwise(interpolation, as_function(function, "the pointwise function", space.dimension, (TIME, SOLUTION)))
 
 
 def _is_linear(node: Node) -> bool:
@@ -61,7 +51,7 @@ def _recipe(root: Node) -> tuple[Recipe, list[float]]:
     return tuple(recipe), constants
 
 
-class Pointwise(Operator):
+class Pointwise(Action):
     def __init__(self, interpolation: Interpolation, function: Function) -> None:
         super().__init__(interpolation.space)
         self.interpolation, self.function, self.is_linear = interpolation, function, _is_linear(function.node)

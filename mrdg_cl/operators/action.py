@@ -1,0 +1,139 @@
+"""What an operator does on the device, and the sums, multiples and compositions of that.
+
+The solver works with these alone. The public `Operator` wraps one for SciPy, which is slow to import.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from ..device.launch import Plan, Vector, run
+from ..errors import InputError
+from ..grid.keys import Levels
+from ..space.space import Space
+
+LARGEST_MATRIX = 50_000
+
+
+class Action:
+    """A map of a space's coefficient vectors, which follows the space as it adapts."""
+
+    is_linear = True
+    parts: tuple["Action", ...] = ()
+
+    def __init__(self, space: Space) -> None:
+        self.space, self.t = space, 0.0
+        self.x, self.y = Vector(), Vector()  # what the prepared plans read and write
+        self._plans: dict[tuple[Levels, bool, bool], Plan] = {}
+
+    def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
+        """The launches of y = alpha A x, or of y += that. They hold while the space's levels do."""
+        raise NotImplementedError
+
+    def prepared(self, accumulate: bool = False) -> Plan:
+        key = (self.space.grid.levels, self.space.is_full, accumulate)
+        if key not in self._plans:
+            self._plans[key] = self.plan(self.x, self.y, 1.0, accumulate)
+        return self._plans[key]
+
+    def enqueue(self, x: Vector, y: Vector, accumulate: bool = False) -> None:
+        self.x.point_at(x)
+        self.y.point_at(y)
+        run(self.prepared(accumulate))
+
+    def set_time(self, t: float) -> None:
+        """The time that pointwise stages see."""
+        self.t = t
+        for part in self.parts:
+            part.set_time(t)
+
+    def norm_bound(self) -> float | None:
+        """A bound on the 2-norm that holds while the space's levels do, if one is known."""
+        return None
+
+    def transposed(self) -> "Action":
+        raise InputError("An operator with interpolation or a pointwise stage has no transpose here.")
+
+    def diagonal(self) -> np.ndarray:
+        return np.array([column[index] for index, column in enumerate(self.columns())])
+
+    def columns(self) -> Iterator[np.ndarray]:
+        if not self.is_linear:
+            raise InputError("This operator has a pointwise stage that is not linear in u, so it has no matrix.")
+        if self.space.dof > LARGEST_MATRIX:
+            raise InputError(
+                f"The matrix is found column by column, for up to {LARGEST_MATRIX:,} degrees of freedom, and this "
+                f"space has {self.space.dof:,}. Use the operator itself, or a smaller space."
+            )
+        return (self.on_host(np.eye(1, self.space.dof, column)[0]) for column in range(self.space.dof))
+
+    @cached_property
+    def _staging(self) -> tuple[Vector, Vector]:
+        return self.space.new_array(), self.space.new_array()
+
+    def on_host(self, x: np.ndarray) -> np.ndarray:
+        given, result = self._staging
+        self.space.runtime.write(given, np.asarray(x, self.space.dtype).ravel())
+        self.enqueue(given, result)
+        return self.space.runtime.read(result, self.space.dof)
+
+
+class _Compound(Action):
+    def __init__(self, *parts: Action) -> None:
+        if any(part.space is not parts[0].space for part in parts):
+            raise InputError("These operators belong to different spaces. Assemble them on the same one.")
+        super().__init__(parts[0].space)
+        self.parts, self.is_linear = parts, all(part.is_linear for part in parts)
+
+    def _bounds(self) -> list[float] | None:
+        bounds = [bound for part in self.parts if (bound := part.norm_bound()) is not None]
+        return bounds if len(bounds) == len(self.parts) else None
+
+
+class Sum(_Compound):
+    def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
+        return [
+            step for index, part in enumerate(self.parts) for step in part.plan(x, y, alpha, accumulate or index > 0)
+        ]
+
+    def transposed(self) -> Action:
+        return Sum(*(part.transposed() for part in self.parts))
+
+    def diagonal(self) -> np.ndarray:
+        return np.sum([part.diagonal() for part in self.parts], axis=0)
+
+    def norm_bound(self) -> float | None:
+        return sum(bounds) if (bounds := self._bounds()) else None
+
+
+class Multiple(_Compound):
+    def __init__(self, factor: float, action: Action) -> None:
+        super().__init__(action)
+        self.factor = factor
+
+    def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
+        return self.parts[0].plan(x, y, alpha * self.factor, accumulate)
+
+    def transposed(self) -> Action:
+        return Multiple(self.factor, self.parts[0].transposed())
+
+    def diagonal(self) -> np.ndarray:
+        return self.factor * self.parts[0].diagonal()
+
+    def norm_bound(self) -> float | None:
+        return abs(self.factor) * bounds[0] if (bounds := self._bounds()) else None
+
+
+class Composition(_Compound):
+    """The first part after the second, with the result between them projected on the space."""
+
+    def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
+        with self.space.grid.arrays.temporary(self.space.block) as between:
+            return self.parts[1].plan(x, between, 1.0, False) + self.parts[0].plan(between, y, alpha, accumulate)
+
+    def transposed(self) -> Action:
+        return Composition(self.parts[1].transposed(), self.parts[0].transposed())
+
+    def norm_bound(self) -> float | None:
+        return bounds[0] * bounds[1] if (bounds := self._bounds()) else None

@@ -1,0 +1,139 @@
+"""Binding a form to a space: separating its coefficients and choosing how each term is applied."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, reduce
+from typing import Any
+
+import numpy as np
+
+from ..device.launch import Plan, Vector
+from ..errors import InputError
+from ..functions.function import Function, as_function
+from ..functions.separable import separate
+from ..functions.symbolic import Product
+from ..functions.tree import apply, variable
+from ..grid.keys import Levels, level_of
+from ..space.space import Space
+from .action import Action
+from .forms import Face, Form, Term, Weight
+from .lowering.kronecker import IDENTITY, Kronecker
+from .lowering.quadrature import Quadrature, choose_points
+
+FormOnMesh = Callable[[tuple[float, ...]], Form]
+Separator = Callable[[Function], list[Product] | None]
+
+
+class BoundForm(Action):
+    def __init__(
+        self, space: Space, form: Form | FormOnMesh, separator: Separator | None = None, points: int | None = None
+    ) -> None:
+        """Coefficients that `separator` gives up on are integrated with `points` Gauss points a cell."""
+        super().__init__(space)
+        self._form, self._points = form, points
+        self._separator = separator or cache(lambda function: separate(function, space.box.ranges))
+        self._lowered: dict[Levels, tuple[Kronecker, Quadrature | None]] = {}
+        self._function = cache(self._read_weight)
+
+    def _form_at(self, widths: tuple[float, ...]) -> Form:
+        form = self._form(widths) if callable(self._form) else self._form
+        if not isinstance(form, Form):
+            raise InputError(
+                f"Expected a Form, or a function of the cell widths that returns one, not {type(form).__name__}."
+            )
+        return form
+
+    def lowered(self) -> tuple[Kronecker, Quadrature | None]:
+        space, levels = self.space, self.space.levels
+        if levels not in self._lowered:
+            separated: list[Term] = []
+            rest: list[tuple[Term, Function]] = []
+            for term in self._form_at(space.box.cell_widths(levels)).terms:
+                if term.atoms and term.atoms[-1][0] >= space.dimension:
+                    raise InputError(
+                        f"The form acts along axis {term.atoms[-1][0]}; the space has axes 0 to {space.dimension - 1}."
+                    )
+                functions = [self._function(weight) for weight in term.weights]
+                if (parts := self._separate(term, functions)) is not None:
+                    separated += parts
+                else:
+                    rest.append((term, reduce(Function.times, functions)))
+            quadrature = None
+            if rest:
+                points = self._points or choose_points(list({f for _, f in rest}), space.box, levels, space.degree)
+                quadrature = Quadrature(space, rest, levels, points)
+            self._lowered[levels] = Kronecker(space, separated, levels), quadrature
+        return self._lowered[levels]
+
+    def _read_weight(self, weight: Weight) -> Function:
+        dimension = self.space.dimension
+        try:
+            return as_function(weight.given, "a coefficient", dimension)
+        except InputError:
+            if weight.axis is None or not callable(weight.given) or isinstance(weight.given, Function):
+                raise
+        along = as_function(weight.given, "a coefficient", 1)
+        return Function(along.node.substitute({0: variable(weight.axis)}), along.name)
+
+    def _separate(self, term: Term, functions: list[Function]) -> list[Term] | None:
+        """The term as plain Kronecker products, if its coefficient allows."""
+        box = self.space.box
+        joint = [function for function in functions if len(function.variables) > 1]
+        products: list[Product] | None = [Product(1.0, {})]
+        if joint:
+            product = reduce(Function.times, joint)
+            products = self._separator(product)
+            # On a side of the box, the coefficient has one variable fewer.
+            ends = {
+                axis: box.coordinate(axis, *((0, 1) if atom.where == "lower" else (1, -1)))
+                for axis, atom in term.atoms
+                if isinstance(atom, Face) and atom.where in ("lower", "upper")
+            }
+            if products is None and ends:
+                products = self._separator(product.fixed(ends))
+        if products is None:
+            return None
+        name = functions[0].name if functions else ""
+        terms = []
+        for product_term in products:
+            scale, atoms, factors = term.scale * product_term.scale, dict(term.atoms), dict(product_term.factors)
+            for function in functions:
+                if function.constant is not None:
+                    scale *= function.constant
+                elif len(function.variables) == 1:
+                    axis = min(function.variables)
+                    factors[axis] = apply("*", factors.get(axis, 1), function.node)
+            for axis, node in factors.items():
+                atoms[axis] = replace(atoms.get(axis, IDENTITY), coefficient=Function(node, name))
+            terms.append(Term(scale, tuple(sorted(atoms.items(), key=lambda pair: pair[0]))))
+        return terms
+
+    def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
+        kronecker, quadrature = self.lowered()
+        plan = kronecker.plan(x, y, alpha, accumulate)
+        if quadrature is not None:
+            return plan + quadrature.plan(x, y, alpha, accumulate or bool(plan))
+        return plan or Kronecker(self.space, [Term(0.0, ())], self.space.levels).plan(x, y, alpha, accumulate)
+
+    def transposed(self) -> Action:
+        return BoundForm(self.space, lambda widths: self._form_at(widths).T, self._separator, self._points)
+
+    def norm_bound(self) -> float | None:
+        kronecker, quadrature = self.lowered()
+        return None if quadrature else kronecker.norm_bound()
+
+    def diagonal(self) -> np.ndarray:
+        kronecker, quadrature = self.lowered()
+        return self._probe_diagonal() if quadrature else kronecker.diagonal()
+
+    def _probe_diagonal(self) -> np.ndarray:
+        """Elements of the same levels meet only their neighbours, so a whole chequerboard is probed at once."""
+        space, numbers = self.space, self.space.grid.numbers
+        colours = np.unique(np.column_stack([level_of(numbers), numbers & 1]), axis=0, return_inverse=True)[1].ravel()
+        diagonal = np.zeros((len(numbers), space.block))
+        for colour in range(colours.max() + 1):
+            for index in range(space.block):
+                probe: Any = np.zeros_like(diagonal)
+                probe[colours == colour, index] = 1
+                diagonal += probe * self.on_host(probe.ravel()).reshape(probe.shape)
+        return diagonal.ravel()
