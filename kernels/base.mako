@@ -15,7 +15,8 @@ typedef ${real}${width} real${width};
 #define SHARE_START(worker, count) \
     min((long)(count), (long)(worker) * (long)(((count) + get_global_size(0) - 1) / get_global_size(0)))
 #define FOR_SHARE(i, count) \
-    for (long i = SHARE_START(get_global_id(0), count), i##_end = SHARE_START(get_global_id(0) + 1, count); i < i##_end; ++i)
+    for (long i = SHARE_START(get_global_id(0), count), i##_end = SHARE_START(get_global_id(0) + 1, count); \
+         i < i##_end; ++i)
 
 % if gpu:
 // Neighbouring work-items take neighbouring indices, so their accesses coalesce.

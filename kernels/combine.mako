@@ -1,13 +1,6 @@
 <%inherit file="/base.mako"/>
 ## outputs = coefficients @ inputs.
-<%def name="combine(kind, load, store)">
-    % for j in range(inputs):
-        const ${kind} v${j} = ${load.format(f"x{j}")};
-    % endfor
-    % for o in range(outputs):
-        ${store.format(f"y{o}", " + ".join(f"c.s{o * inputs + j:x} * v{j}" for j in range(inputs)) or f"({kind})(0)")};
-    % endfor
-</%def>
+<%def name="row(o)">${" + ".join(f"c.s{o * inputs + j:x} * v{j}" for j in range(inputs)) or "0"}</%def>
 <% names = [f"y{o}" for o in range(outputs)] + [f"x{j}" for j in range(inputs)] %>
 __kernel void run(const long length, const real16 c, ${", ".join(f"VECTOR({name})" for name in names)})
 {
@@ -15,10 +8,22 @@ __kernel void run(const long length, const real16 c, ${", ".join(f"VECTOR({name}
     OPEN(${name});
 % endfor
     const long done = ${"0" if gpu else "length / 8 * 8"};
+% if not gpu:
     FOR_EACH(i, done / 8) {
-        ${combine("real8", "vload8(i, {})", "vstore8({1}, i, {0})")}
+    % for j in range(inputs):
+        const real8 v${j} = vload8(i, x${j});
+    % endfor
+    % for o in range(outputs):
+        vstore8((real8)(${row(o)}), i, y${o});
+    % endfor
     }
+% endif
     FOR_EACH(i, length - done) {
-        ${combine("real", "{}[done + i]", "{}[done + i] = {}")}
+% for j in range(inputs):
+        const real v${j} = x${j}[done + i];
+% endfor
+% for o in range(outputs):
+        y${o}[done + i] = ${row(o)};
+% endfor
     }
 }

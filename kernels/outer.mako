@@ -2,6 +2,8 @@
 ## The coefficients of a sum of products, from the 1D coefficients of its factors.
 ## factors is [term][axis][element number][size], with `numbers` element numbers to an axis.
 <%include file="/grid/table.mako"/>
+#define ROW(axis) (factor + ((size_t)(axis) * numbers + number_in(key, axis)) * ${size})
+
 <% lines = size ** (dimension - 1) %>
 __kernel void run(const int count, __global const ulong *keys, const int terms, const int numbers,
                   __global const real *factors, VECTOR(y))
@@ -14,10 +16,10 @@ __kernel void run(const int count, __global const ulong *keys, const int terms, 
             __global const real *factor = factors + (size_t)term * DIM * numbers * ${size};
             real product = 1;
 % for axis in range(dimension - 1):
-            product *= factor[((size_t)${axis} * numbers + number_in(key, ${axis})) * ${size} + line / ${size ** (dimension - 2 - axis)} % ${size}];
+            product *= ROW(${axis})[line / ${size ** (dimension - 2 - axis)} % ${size}];
 % endfor
             for (int i = 0; i < ${size}; ++i)
-                sum[i] += product * factor[((size_t)(DIM - 1) * numbers + number_in(key, DIM - 1)) * ${size} + i];
+                sum[i] += product * ROW(DIM - 1)[i];
         }
         for (int i = 0; i < ${size}; ++i)
             y[line * ${size} + i] = sum[i];

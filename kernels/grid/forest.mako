@@ -19,7 +19,8 @@ INLINE void grow_forest(int axis, int roots, __global int4 *nodes, __global int4
                 if (child == NONE)
                     continue;
                 // The child splits the leaf that it stands on, which keeps the left half.
-                const int q = next++, number = 2 * node.y + side, split = side ? p : leaves[p].z, after = leaves[split].w;
+                const int q = next++, number = 2 * node.y + side, split = side ? p : leaves[p].z;
+                const int after = leaves[split].w;
                 nodes[q] = (int4)(child, number, 2 * p + side, mate << 2);
                 leaves[q] = (int4)(2 * q + 1, 2 * number + 1, split, after);
                 leaves[split] = (int4)(2 * q, 2 * number, leaves[split].z, q);

@@ -1,6 +1,5 @@
 <%inherit file="/base.mako"/>
 ## Block i of y becomes (or gains) alpha times block origins[i] of x; a negative origin stands for zeros.
-<% width = 1 if gpu else max(w for w in (1, 2, 4, 8) if block % w == 0) %>
 #define PARTS ${block // width}
 % if width == 1:
 typedef real part;
@@ -12,7 +11,8 @@ typedef real${width} part;
 #define STORE vstore${width}
 % endif
 
-__kernel void run(const int count, __global const int *origins, VECTOR(x), VECTOR(y), const real alpha, const int accumulate)
+__kernel void run(const int count, __global const int *origins, VECTOR(x), VECTOR(y), const real alpha,
+                  const int accumulate)
 {
     OPEN(x);
     OPEN(y);

@@ -49,7 +49,8 @@ __kernel void run(const int first_phase, const int last_phase, const int count, 
                 const int number = number_in(key, axis);
                 int root = slot;
                 if (number) {
-                    const int parent = PARENT(slot, axis) = find(with_number(key, axis, number / 2), keys, table, table_bits);
+                    const int parent = find(with_number(key, axis, number / 2), keys, table, table_bits);
+                    PARENT(slot, axis) = parent;
                     CHILD(parent, axis, number & 1) = slot;
                     root = find(with_number(key, axis, 0), keys, table, table_bits);
                 }
@@ -75,7 +76,8 @@ __kernel void run(const int first_phase, const int last_phase, const int count, 
     case 5:
         for (int axis = 0; axis < DIM && SHARE_START(worker, count) < count; ++axis) {
             const int4 all = sum_before(shares + axis * shares_per_axis, workers);
-            int4 next = sum_before(shares + axis * shares_per_axis, worker) + (int4)(0, all.x, all.x + all.y, count - all.w);
+            const int4 class_starts = (int4)(0, all.x, all.x + all.y, count - all.w);
+            int4 next = class_starts + sum_before(shares + axis * shares_per_axis, worker);
             FOR_SHARE(slot, count) {
                 const int length = lengths[axis * count + slot];
                 if (length) {

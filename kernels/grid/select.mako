@@ -72,7 +72,8 @@ __kernel void run(const int first_phase, const int last_phase, const int count, 
                 const ulong key = keys[slot];
                 const int fate = fates[slot] = fate_of(slot, key, flags, links), own = flags[slot];
                 const real2 indicator = indicators[slot];
-                tally += (int4)(popcount(fate), fate & KEEP, own & KEEP && indicator.x > refine_above && (own & WANTS) != WANTS, 0);
+                const bool unresolved = own & KEEP && indicator.x > refine_above && (own & WANTS) != WANTS;
+                tally += (int4)(popcount(fate), fate & KEEP, unresolved, 0);
                 squares += indicator.y;
                 present |= fate & KEEP ? key : 0;
                 kept |= own & KEEP ? key : 0;
@@ -92,8 +93,8 @@ __kernel void run(const int first_phase, const int last_phase, const int count, 
                 }
                 const int4 tally = shares[get_global_size(0) + worker / TEAM];
                 // The host adds up the teams.
-                const ulong4 words = (ulong4)(tally.x | (ulong)tally.y << 32, tally.z | (ulong)as_uint(squares) << 32, unions.x, unions.y);
-                vstore4(words, worker / TEAM, summary);
+                const ulong2 pairs = (ulong2)(tally.x | (ulong)tally.y << 32, tally.z | (ulong)as_uint(squares) << 32);
+                vstore4((ulong4)(pairs, unions.xy), worker / TEAM, summary);
             }
         }
     }

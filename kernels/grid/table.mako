@@ -11,7 +11,10 @@ INLINE ulong with_number(ulong key, int axis, int number)
     return (key & ~(FIELD << (BITS * axis))) | (ulong)number << (BITS * axis);
 }
 
-INLINE uint bucket_of(ulong key, int table_bits) { return (uint)((key ^ key >> 29) * 0x9E3779B97F4A7C15UL >> (64 - table_bits)); }
+INLINE uint bucket_of(ulong key, int table_bits)
+{
+    return (uint)((key ^ key >> 29) * 0x9E3779B97F4A7C15UL >> (64 - table_bits));
+}
 
 INLINE int find(ulong key, __global const ulong *keys, __global const int *table, int table_bits)
 {

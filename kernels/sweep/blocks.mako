@@ -1,48 +1,43 @@
-## Moving the rows of one chunk of lines between an element's block and vectors of lanes.
-<%! from mrdg_cl.sweeps.lanes import shuffle %>
-<%def name="kind(length)">real${length if length > 1 else ""}</%def>
+## Moving the rows of one chunk of lines between an element's block and vectors of lanes (see sweeps/lanes.py).
+<%namespace name="c" file="/spelling.mako"/>
 
-<%def name="moves(sources, targets, width)">
-<%
-    def length(name):
-        return len({**sources, **targets}[name]) if name.startswith("piece") else width
-%>
-    % for name, parts in shuffle(sources, targets, width):
-<% words = [source + (f".s{lane:x}" if length(source) > 1 else "") for source, lane in parts] %>\
-    ${"" if name.startswith("row") else f"const {capture(kind, length(name))} "}${name} = (${kind(length(name))})(${", ".join(words + ["0"] * (length(name) - len(words)))});
-    % endfor
+<%def name="chunk(array, rows)">\
+${array} + slot * ${lanes.lines * rows} + (line / ${lanes.inner} * ${rows * lanes.inner} + line % ${lanes.inner})\
 </%def>
 
-<%def name="fetch(piece)">${f"vload{len(piece)}(0, at + {piece[0]})" if len(piece) > 1 else f"at[{piece[0]}]"}</%def>
+<%def name="shuffles(transfer)">
+% for target, length, parts in transfer.shuffles:
+    ${"" if target.startswith("row") else f"const {capture(c.kind, length)} "}${target} = (${c.kind(length)})(\
+${", ".join(source if lane is None else f"{source}.s{lane:x}" for source, lane in parts)}\
+${", 0" * (length - len(parts))});
+% endfor
+</%def>
 
-<%def name="locate(lanes, rows)">array + slot * ${lanes.lines * rows} + (line / ${lanes.inner} * ${rows * lanes.inner} + line % ${lanes.inner})</%def>
-
-<%def name="loader(name, lanes, rows)">
+<%def name="loader(name, transfer)">
 INLINE void load_${name}(__global const real *array, size_t slot, size_t line, lanes *row)
 {
-    __global const real *at = ${locate(lanes, rows)};
-    % for label, piece in lanes.pieces(rows).items():
-    const ${kind(len(piece))} ${label} = ${fetch(piece)};
-    % endfor
-    ${moves(lanes.pieces(rows), lanes.rows(rows), lanes.width)}
+    __global const real *at = ${chunk("array", transfer.rows)};
+% for piece, offset, length in transfer.pieces:
+    const ${c.kind(length)} ${piece} = ${c.load(length, f"at + {offset}")};
+% endfor
+    ${shuffles(transfer)}
 }
 </%def>
 
-<%def name="put(piece, value)">${f"vstore{len(piece)}({value}, 0, at + {piece[0]})" if len(piece) > 1 else f"at[{piece[0]}] = {value}"}</%def>
-
-<%def name="storer(lanes, rows)">
+<%def name="storer(transfer)">
 INLINE void store_y(__global real *array, size_t slot, size_t line, const lanes *row, real alpha, int accumulate)
 {
-    __global real *at = ${locate(lanes, rows)};
-    ${moves(lanes.rows(rows), lanes.pieces(rows), lanes.width)}
+    __global real *at = ${chunk("array", transfer.rows)};
+    ${shuffles(transfer)}
     if (accumulate) {
-    % for label, piece in lanes.pieces(rows).items():
-        ${put(piece, f"alpha * {label} + {capture(fetch, piece)}")};
-    % endfor
+% for piece, offset, length in transfer.pieces:
+        const ${c.kind(length)} old_${piece} = ${c.load(length, f"at + {offset}")};
+        ${c.store(length, f"alpha * {piece} + old_{piece}", f"at + {offset}")};
+% endfor
     } else {
-    % for label, piece in lanes.pieces(rows).items():
-        ${put(piece, f"alpha * {label}")};
-    % endfor
+% for piece, offset, length in transfer.pieces:
+        ${c.store(length, f"alpha * {piece}", f"at + {offset}")};
+% endfor
     }
 }
 </%def>

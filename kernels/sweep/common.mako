@@ -1,12 +1,17 @@
 <%inherit file="/base.mako"/>
 ## What both schedules of a sweep share. The layout of nodes, leaves and headers is in grid/forest.mako.
-<%! from dataclasses import replace %>
+<%namespace name="c" file="/spelling.mako"/>
 <%namespace name="blocks" file="/sweep/blocks.mako"/>
-<% own_lanes = replace(lanes, count=1) if gpu else lanes %>
-typedef ${blocks.kind(own_lanes.width)} lanes;
+<%namespace name="visit" file="/sweep/visit.mako"/>
+typedef ${c.kind(1 if gpu else lanes.width)} lanes;
+${visit.places()}
 
 // sqrt(2) ** (power * depth) for the powers -1 to 6, by the leading zeros of a cell's number.
-__constant real scales[] = {${", ".join(literal(2 ** (power * (31 - zeros) / 2)) for zeros in range(32) for power in range(-1, 7))}};
+__constant real scales[] = {
+% for zeros in range(32):
+    ${", ".join(literal(2 ** (power * (31 - zeros) / 2)) for power in range(-1, 7))},
+% endfor
+};
 INLINE __constant real *scales_of(uint number) { return scales + 8 * (size_t)clz(number | 1); }
 
 // A uniform table has a row for each depth, and for whether the cell is the first or the last there.
@@ -15,16 +20,19 @@ INLINE uint row_of(uint number, int uniform)
     return uniform ? 4 * depth_of(number) + !(number & (number - 1)) + 2 * !(number & (number + 1)) : number;
 }
 
-${blocks.loader("x", own_lanes, program.rows_in)}
-% if program.rows_of_weight:
-${blocks.loader("weight", own_lanes, program.rows_of_weight)}
-% endif
-${blocks.storer(own_lanes, program.rows_out)}
+% for name, transfer in program.loads.items():
+${blocks.loader(name, transfer)}
+% endfor
+${blocks.storer(program.store)}
 
 // Runtimes spend time on each argument at every launch, so the fixed numbers travel together.
 __kernel void run(VECTOR(x), VECTOR(y), const real alpha, __global const real *restrict dense, const int count,
                   const int room, const int8 layout, __global const uint *restrict poles,
-                  __global real *restrict all_scratch${", __global const real *restrict weight" if program.rows_of_weight else ""})
+                  __global real *restrict all_scratch
+% if "weight" in program.loads:
+                  , __global const real *restrict weight
+% endif
+)
 {
     OPEN(x);
     OPEN(y);
@@ -32,7 +40,8 @@ __kernel void run(VECTOR(x), VECTOR(y), const real alpha, __global const real *r
     const int accumulate = layout.s4, uniform = layout.s5, dense_length = layout.s6;
     const int batches = (count + batch - 1) / batch, dense_numbers = 1 << max(dense_length - 1, 0);
     __global const real *table = dense + layout.s7;
-    __global const uint *all_leaves = poles + 4 * (size_t)dimension * count, *headers = poles + 8 * (size_t)dimension * count;
+    __global const uint *all_leaves = poles + 4 * (size_t)dimension * count;
+    __global const uint *headers = poles + 8 * (size_t)dimension * count;
     ${next.body()}
 }
 

@@ -1,15 +1,17 @@
 <%inherit file="/sweep/common.mako"/>
 ## The CPU schedule: a few work-items, each taking whole batches, with the lines of a pole as SIMD lanes.
-<%namespace name="steps" file="/sweep/steps.mako"/>
+<%namespace name="visit" file="/sweep/visit.mako"/>
 <%namespace name="short" file="/sweep/dense.mako"/>
 <%namespace name="blocks" file="/sweep/blocks.mako"/>
 <%def name="fetch()">
     if (is_large) {
         const size_t slot = nodes[4 * min(p + 6, last)];
-    % for name, rows in (("x", program.rows_in), ("y", program.rows_out)):
-<% step = 8 if real == "double" else 16 %>\
-        { __global const real *array = ${name}, *at = ${blocks.locate(lanes, rows)};
-         ${"".join(f" PREFETCH(at + {at});" for at in sorted({at // step * step for row in lanes.rows(rows).values() for at in row}))} }
+        __global const real *next_x = ${blocks.chunk("x", program.rows_in)};
+        __global const real *next_y = ${blocks.chunk("y", program.rows_out)};
+    % for name, offsets in program.prefetch.items():
+        % for offset in offsets:
+        PREFETCH(next_${name} + ${offset});
+        % endfor
     % endfor
     }
 </%def>
@@ -41,16 +43,16 @@
                 continue;
             }
 % endif
-% for part in program.passes:
+% for part in program.stages:
 <% ahead = capture(fetch) if loop.first and part.order != "up" else "" %>
     % if part.order == "down":
-            FOR (size_t p = 0; p < roots; ++p) { ${ahead} ${steps.visit(part, at_root=True)} }
-            FOR (size_t p = roots; p < size; ++p) { ${ahead} ${steps.visit(part)} }
+            FOR (size_t p = 0; p < roots; ++p) { ${ahead} ${visit.work(part.root)} }
+            FOR (size_t p = roots; p < size; ++p) { ${ahead} ${visit.work(part.visit)} }
     % elif part.order == "up":
-            FOR (size_t p = size - 1; p >= roots; --p) { ${steps.visit(part)} }
-            FOR (size_t p = 0; p < roots; ++p) { ${steps.visit(part, at_root=True)} }
+            FOR (size_t p = size - 1; p >= roots; --p) { ${visit.work(part.visit)} }
+            FOR (size_t p = 0; p < roots; ++p) { ${visit.work(part.root)} }
     % else:
-            FOR (size_t p = 0; p < size; ++p) { ${ahead} ${steps.visit(part)} }
+            FOR (size_t p = 0; p < size; ++p) { ${ahead} ${visit.work(part.visit)} }
     % endif
 % endfor
         }

@@ -1,9 +1,9 @@
 ## Short poles: each element's output is a row of blocks of the 1D matrix times its pole's inputs.
-<%namespace name="steps" file="/sweep/steps.mako"/>
+<%namespace name="visit" file="/sweep/visit.mako"/>
 <%def name="fill()">
     lanes v_x[${program.rows_in}];
     load_x(x, nodes[4 * (size_t)p], line, v_x);
-    ${steps.write("x", program.rows_in, "p")}
+    ${visit.write("x", program.rows_in, "p")}
 </%def>
 
 <%def name="multiply()">
@@ -14,7 +14,7 @@
     size_t mate = p;
     do {
         __global const real *entry = blocks + (size_t)nodes[4 * mate + 1] * ${rows * columns};
-        ${steps.read("x", columns, "mate")}
+        ${visit.read("x", columns, "mate")}
     % for i in range(rows):
         v_y[${i}] = v_y[${i}]${"".join(f" + entry[{i * columns + j}] * v_x[{j}]" for j in range(columns))};
     % endfor

@@ -2,7 +2,7 @@
 ## The GPU schedule: a work-group takes a batch and a chunk of its lines, and goes level by level.
 ## Neighbouring work-items take neighbouring lines. Scratch is in local memory; a second launch, whose
 ## `local_nodes` is 0, takes the batches that are too long for that and keeps theirs in global memory.
-<%namespace name="steps" file="/sweep/steps.mako"/>
+<%namespace name="visit" file="/sweep/visit.mako"/>
 <%namespace name="short" file="/sweep/dense.mako"/>
 #define LANES ${lanes.count}
 #define CHUNKS ${lanes.lines // lanes.count}
@@ -29,7 +29,8 @@
         int levels = 1;
         while (header[1 + levels] < size)
             ++levels;
-        const int stages = !mine ? 0 : is_short ? 2 : ${" + ".join("1" if part.order == "leaves" else "levels" for part in program.passes)};
+        const int on_tree = ${" + ".join("1" if part.order == "leaves" else "levels" for part in program.stages)};
+        const int stages = !mine ? 0 : is_short ? 2 : on_tree;
         // A stage is one level of one pass. With a single barrier for all, the kernel also compiles quickly.
         for (int stage = 0; stage < stages; ++stage) {
             int step = stage;
@@ -40,18 +41,18 @@
                 step = -1;
             }
 % endif
-% for part in program.passes:
+% for part in program.stages:
     % if part.order == "leaves":
             if (step == 0)
-                FOR_NODES(0, size) { ${steps.visit(part)} }
+                FOR_NODES(0, size) { ${visit.work(part.visit)} }
             step -= 1;
     % else:
             if (step >= 0 && step < levels) {
                 const int level = ${"step" if part.order == "down" else "levels - 1 - step"};
                 if (level == 0)
-                    FOR_NODES(0, roots) { ${steps.visit(part, at_root=True)} }
+                    FOR_NODES(0, roots) { ${visit.work(part.root)} }
                 else
-                    FOR_NODES(header[1 + level], header[2 + level]) { ${steps.visit(part)} }
+                    FOR_NODES(header[1 + level], header[2 + level]) { ${visit.work(part.visit)} }
             }
             step -= levels;
     % endif

@@ -1,5 +1,6 @@
 """A queue with a precision and a schedule: it builds programs, allocates buffers and moves data."""
 
+import math
 import time
 import warnings
 from collections.abc import Callable, Hashable, Sequence
@@ -74,11 +75,11 @@ class Runtime:
         return cls(queue, dtype, tuned, allocator)
 
     def launch(
-        self, template: str, arguments: Sequence[Any], work: Work | None = None, label: str = "", **parameters: Hashable
+        self, template: str, arguments: Sequence[Any], work: Work | None = None, label: str = "", **parameters: Any
     ) -> Launch:
         """Bind arguments to the kernel that `template` gives for these parameters."""
         started = time.perf_counter()
-        key = (self.context, self.device, template, self.dtype, self.gpu, tuple(parameters.items()))
+        key = (self.context, self.device, template, self.dtype, self.gpu, repr(parameters))
         if key not in _programs:
             source = render(template, self.dtype, gpu=self.gpu, **parameters)
             program = cl.Program(self.context, source)
@@ -108,6 +109,10 @@ class Runtime:
         limit = kernel.get_work_group_info(cl.kernel_work_group_info.WORK_GROUP_SIZE, self.device)
         size = 1 << (min(self.settings.group_size, limit, self.device.max_work_item_sizes[0]).bit_length() - 1)
         return (self.groups * size,), (size,)
+
+    def width_dividing(self, block: int) -> int:
+        """The longest vector in which a work-item can take whole blocks. On a GPU each takes single reals."""
+        return 1 if self.gpu else math.gcd(block, 8)
 
     def check_fits(self, what: str, total_bytes: float, largest_bytes: float) -> None:
         if total_bytes > self.device.global_mem_size or largest_bytes > self.device.max_mem_alloc_size:

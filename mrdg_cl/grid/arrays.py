@@ -57,7 +57,8 @@ class Arrays:
         runtime = self._runtime
         arguments = [self._count_argument, origins, x, y, runtime.dtype.type(alpha), np.int32(add)]
         moved = 2.0 * block * runtime.dtype.itemsize
-        return runtime.launch("grid/gather", arguments, lambda: (0.0, moved * self._count), block=block)
+        width = runtime.width_dividing(block)
+        return runtime.launch("grid/gather", arguments, lambda: (0.0, moved * self._count), block=block, width=width)
 
     def follow(self, origins: Ref, count: int, capacity: int) -> None:
         """Catch up with a grid that has just changed."""

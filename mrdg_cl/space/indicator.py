@@ -31,6 +31,7 @@ class Indicator:
             + [np.pad(np.array(rates, grid.runtime.dtype), (0, 8 - len(rates))), selection.indicators.buffer],
             work=lambda: (4.0 * reals * grid.count, float(reals * grid.count * grid.runtime.dtype.itemsize)),
             block=block,
+            width=grid.runtime.width_dividing(block),
             fields=len(fields),
             predict=residual is not None,
             group_size=grid.runtime.settings.group_size,

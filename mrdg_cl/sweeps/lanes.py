@@ -2,9 +2,26 @@
 
 import itertools
 from dataclasses import dataclass
+from typing import NamedTuple
 
 Label = int  # the offset in the block that a lane holds
 Move = tuple[str, list[tuple[str, int]]]  # a new vector, as components of at most two others
+
+
+class Shuffle(NamedTuple):
+    """A vector of `length` lanes. A part's lane is None if its source is a scalar; lanes without a part are 0."""
+
+    target: str
+    length: int
+    parts: list[tuple[str, int | None]]
+
+
+class Transfer(NamedTuple):
+    """Between the contiguous pieces of a chunk of lines in a block, and its rows."""
+
+    rows: int
+    pieces: list[tuple[str, int, int]]  # name, offset and length
+    shuffles: list[Shuffle]
 
 
 @dataclass(frozen=True)
@@ -46,6 +63,24 @@ class Lanes:
                 pieces.append(list(range(start + done, start + done + length)))
                 done += length
         return {f"piece{index}": piece for index, piece in enumerate(pieces)}
+
+    def load(self, rows: int) -> Transfer:
+        return self._transfer(rows, shuffle(self.pieces(rows), self.rows(rows), self.width))
+
+    def store(self, rows: int) -> Transfer:
+        return self._transfer(rows, shuffle(self.rows(rows), self.pieces(rows), self.width))
+
+    def _transfer(self, rows: int, moves: list[Move]) -> Transfer:
+        pieces = self.pieces(rows)
+
+        def length(name: str) -> int:
+            return len(pieces[name]) if name in pieces else self.width
+
+        shuffles = [
+            Shuffle(name, length(name), [(source, lane if length(source) > 1 else None) for source, lane in parts])
+            for name, parts in moves
+        ]
+        return Transfer(rows, [(name, piece[0], len(piece)) for name, piece in pieces.items()], shuffles)
 
 
 def shuffle(sources: dict[str, list[Label]], targets: dict[str, list[Label]], width: int) -> list[Move]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from ..device.launch import Launch, Plan, Ref, Vector
 from ..grid.grid import Grid
 from .lanes import Lanes
+from .listing import listing_of
 from .program import Program
 
 LOCAL_BYTES = 30 * 1024  # OpenCL 1.2 promises 32 KiB, and compilers keep some
@@ -60,6 +61,8 @@ class Sweeper:
         moved = (
             program.rows_in + program.rows_out * (1 + accumulate) + program.rows_of_weight
         ) * runtime.dtype.itemsize
+        # On a GPU each work-item has one line, and so no vectors.
+        listing = listing_of(program, replace(lanes, count=1) if runtime.gpu else lanes, runtime.dtype.itemsize)
         flops = program.flops
         room, seen = Ref(), 0
 
@@ -82,7 +85,7 @@ class Sweeper:
                 arguments,
                 lambda: (flops * lines * grid.count, moved * lines * grid.count),
                 label=f"sweep {program.name}",
-                program=program,
+                program=listing,
                 lanes=lanes,
                 **parameters,
             )

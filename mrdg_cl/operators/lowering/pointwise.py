@@ -7,11 +7,10 @@ import numpy as np
 
 from ...device.launch import Plan, Ref, Vector
 from ...functions.function import Function
-from ...functions.tree import OPERATIONS, SOLUTION, TIME, Node
+from ...functions.recipe import recipe_of
+from ...functions.tree import SOLUTION, TIME, Node
 from ...space.interpolation import Interpolation
 from ..action import Action
-
-Recipe = tuple[tuple[str, tuple[int, ...]], ...]
 
 
 def _is_linear(node: Node) -> bool:
@@ -30,27 +29,6 @@ def _is_linear(node: Node) -> bool:
     return False
 
 
-def _recipe(root: Node) -> tuple[Recipe, list[float]]:
-    """The operations in order, apart from the numbers, so that other numbers need no other kernel."""
-    recipe: list[tuple[str, tuple[int, ...]]] = []
-    constants: list[float] = []
-    places: dict[int, int] = {}
-    for node in root.walk():
-        places[id(node)] = len(recipe)
-        arguments = tuple(places[id(argument)] for argument in node.arguments)
-        if node.is_number:
-            recipe.append(("number", (len(constants),)))
-            constants.append(node.value)
-        elif node.operation == "variable":
-            recipe.append(({TIME: "time", SOLUTION: "solution"}.get(int(node.value), "coordinate"), (int(node.value),)))
-        elif node.operation == "**" and node.arguments[1].is_number and node.arguments[1].value in (2, 3, 4):
-            recipe.append(("*", arguments[:1] * int(node.arguments[1].value)))
-        else:
-            assert node.operation in OPERATIONS
-            recipe.append((node.operation, arguments))
-    return tuple(recipe), constants
-
-
 class Pointwise(Action):
     def __init__(self, interpolation: Interpolation, function: Function) -> None:
         super().__init__(interpolation.space)
@@ -65,7 +43,7 @@ class Pointwise(Action):
 
     def _on_device(self, values: Vector) -> Callable[[], None]:
         space, time = self.space, Ref()
-        recipe, constants = _recipe(self.function.node)
+        recipe, constants = recipe_of(self.function.node)
         coarser = np.finfo(space.dtype).eps / np.finfo(float).eps
         box = [
             value
@@ -79,7 +57,9 @@ class Pointwise(Action):
             time,
             values,
         ]
-        launch = space.grid.launch("pointwise", arguments, recipe=recipe, basis=self.interpolation.basis)
+        basis = self.interpolation.basis
+        points, sides = np.r_[basis.points, basis.new_points].tolist(), np.r_[basis.sides, basis.new_sides].tolist()
+        launch = space.grid.launch("pointwise", arguments, recipe=recipe, size=basis.size, points=points, sides=sides)
 
         def evaluate() -> None:
             time.value = space.dtype.type(self.t)

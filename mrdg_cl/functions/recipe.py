@@ -1,0 +1,42 @@
+"""An expression as a list of operations for a kernel, apart from its numbers, so other numbers need no other kernel."""
+
+from functools import reduce
+
+from .tree import OPERATIONS, SOLUTION, TIME, Node
+
+Recipe = list[tuple[str, tuple[int, ...]]]  # each operation, and the places of its arguments
+# Those that OpenCL names otherwise, and those that kernels/expression.mako defines.
+RENAMED = {"abs": "fabs", "**": "pow", "min": "fmin", "max": "fmax", "+": "OP_add", "*": "OP_multiply"}
+RENAMED |= {"/": "OP_divide", "<": "OP_less", "<=": "OP_at_most", "==": "OP_equal"}
+RENAMED |= {name: f"OP_{name}" for name in ("and", "or", "not", "where")}
+
+
+def recipe_of(root: Node) -> tuple[Recipe, list[float]]:
+    """The operations, the last of which gives the value, and the numbers."""
+    recipe: Recipe = []
+    constants: list[float] = []
+    places: dict[int, int] = {}
+
+    def add(operation: str, *arguments: int) -> int:
+        recipe.append((RENAMED.get(operation, operation), arguments))
+        return len(recipe) - 1
+
+    def in_pairs(operation: str, arguments: list[int]) -> int:
+        return reduce(lambda a, b: add(operation, a, b), arguments)
+
+    for node in root.walk():
+        arguments = [places[id(argument)] for argument in node.arguments]
+        if node.is_number:
+            place = add("number", len(constants))
+            constants.append(node.value)
+        elif node.operation == "variable":
+            place = add({TIME: "time", SOLUTION: "solution"}.get(int(node.value), "coordinate"), int(node.value))
+        elif node.operation == "**" and node.arguments[1].is_number and node.arguments[1].value in (2, 3, 4):
+            place = in_pairs("*", arguments[:1] * int(node.arguments[1].value))
+        elif node.operation in ("+", "*", "min", "max"):
+            place = in_pairs(node.operation, arguments)
+        else:
+            assert node.operation in OPERATIONS
+            place = add(node.operation, *arguments)
+        places[id(node)] = place
+    return recipe, constants
