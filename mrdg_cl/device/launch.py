@@ -1,14 +1,12 @@
 """Kernel launches whose arguments are bound once, and the references through which they can change."""
 
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 import pyopencl as cl
-
-if TYPE_CHECKING:
-    from .runtime import Runtime
 
 NO_OFFSET = np.uint64(0)
 
@@ -66,44 +64,84 @@ def _bind(kernel: cl.Kernel, index: int, value: Any) -> None:
 Work = Callable[[], tuple[float, float]]
 
 
+class Observer(Protocol):
+    waits: int
+
+    def add(self, label: str, work: Work | None, event: cl.Event) -> None: ...
+
+
+class Stream:
+    """A queue, kept in order, and what is noted about the work that goes into it."""
+
+    def __init__(self, queue: cl.CommandQueue) -> None:
+        self.queue = queue
+        self.out_of_order = bool(queue.properties & cl.command_queue_properties.OUT_OF_ORDER_EXEC_MODE_ENABLE)
+        self.last_event: cl.Event | None = None
+        self.observer: Observer | None = None
+        self.compile_seconds = 0.0
+        self.times_first_runs = False  # it takes waits, which a caller's own pipeline must not get
+
+
+@dataclass(frozen=True)
+class Built:
+    kernel: cl.Kernel
+    groups: int
+    group_size: int
+    is_untried: bool  # no launch in this process has run its code
+
+
 class Launch:
     """A kernel with its arguments. Calling it rebinds those that changed, and enqueues it."""
 
     def __init__(
-        self, runtime: "Runtime", program: cl.Program, label: str, arguments: Sequence[Any], work: Work | None = None
+        self, stream: Stream, build: Callable[[], Built], label: str, arguments: Sequence[Any], work: Work | None = None
     ) -> None:
-        self.runtime, self.program, self.label = runtime, program, label
+        """`build` is called at the first launch, so that kernels which are planned together are compiled together."""
+        self.stream, self._build, self.label = stream, build, label
         self.work = work  # floating-point operations and bytes moved, for the profile
-        self.kernel = cl.Kernel(program, "run")
-        self.global_size, self.local_size = runtime.launch_shape(self.kernel)
-        flat = [part for given in arguments for part in _parts(given)]
-        self._is_new = True
-        self._arguments = flat  # OpenCL keeps no reference to a bound buffer
-        self._bindings: list[list[Any]] = []
-        for index, argument in enumerate(flat):
-            if isinstance(argument, Ref):
-                self._bindings.append([argument, None, index])
-            else:
-                _bind(self.kernel, index, argument)
+        self.kernel: cl.Kernel = None
+        self.global_size: tuple[int, ...] = ()
+        # OpenCL keeps no reference to a bound buffer.
+        self._arguments = [part for given in arguments for part in _parts(given)]
+        self._bindings: list[list[Any]] = [
+            [argument, None, index] for index, argument in enumerate(self._arguments) if isinstance(argument, Ref)
+        ]
 
     def __call__(self) -> None:
+        if self.kernel is None:
+            return self._first_call()
         for binding in self._bindings:
             if (value := binding[0].value) is not binding[1]:
                 binding[1] = value
                 _bind(self.kernel, binding[2], value)
-        if self._is_new:
-            self._is_new = False
-            self.runtime.first_run(self)
-        else:
-            self.enqueue()
+        return self.enqueue()
+
+    def _first_call(self) -> None:
+        stream, started = self.stream, time.perf_counter()
+        built = self._build()
+        stream.compile_seconds += time.perf_counter() - started
+        self.kernel, self.local_size = built.kernel, (built.group_size,)
+        self.global_size = self.global_size or (built.groups * built.group_size,)
+        for index, argument in enumerate(self._arguments):
+            if not isinstance(argument, Ref):
+                _bind(self.kernel, index, argument)
+        if not (built.is_untried and stream.times_first_runs):
+            return self()
+        # Some runtimes generate machine code only now, so this is timed as compiling.
+        stream.queue.finish()
+        started = time.perf_counter()
+        self()
+        stream.queue.finish()
+        stream.compile_seconds += time.perf_counter() - started
+        return None
 
     def enqueue(self) -> None:
-        runtime = self.runtime
-        runtime.last_event = cl.enqueue_nd_range_kernel(runtime.queue, self.kernel, self.global_size, self.local_size)
-        if runtime.profile is not None:
-            runtime.profile.add(self, runtime.last_event)
-        if runtime.out_of_order:
-            cl.enqueue_barrier(runtime.queue)
+        stream = self.stream
+        stream.last_event = cl.enqueue_nd_range_kernel(stream.queue, self.kernel, self.global_size, self.local_size)
+        if stream.observer is not None:
+            stream.observer.add(self.label, self.work, stream.last_event)
+        if stream.out_of_order:
+            cl.enqueue_barrier(stream.queue)
 
 
 Plan = list[Callable[[], None]]

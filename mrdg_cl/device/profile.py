@@ -9,7 +9,7 @@ import numpy as np
 import pyopencl as cl
 
 from .algebra import Combination
-from .launch import Launch, Ref
+from .launch import Ref, Work
 from .runtime import Runtime
 
 EVENTS_AT_ONCE = 4096
@@ -43,8 +43,9 @@ def measure_peaks(runtime: Runtime) -> dict[str, float]:
     x, y, length = runtime.vector(count), runtime.vector(count), Ref(np.int64(count))
     Combination(runtime, length, [x, y], [])()
     stream = Combination(runtime, length, [y], [x, y], [0.5, 0.5])
+    seconds = best_seconds(runtime, arithmetic)
     return {
-        "gflops": 2 * CHAINS * width * rounds * arithmetic.global_size[0] / best_seconds(runtime, arithmetic) / 1e9,
+        "gflops": 2 * CHAINS * width * rounds * arithmetic.global_size[0] / seconds / 1e9,
         "gbytes_per_second": 3 * count * runtime.dtype.itemsize / best_seconds(runtime, stream) / 1e9,
     }
 
@@ -56,10 +57,10 @@ class Profile:
         self._runtime, self.waits = runtime, 0
         self._pending: list[tuple[str, cl.Event, tuple[float, float]]] = []
         self._totals: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(4))
-        runtime.profile = self
+        runtime.stream.observer = self
 
-    def add(self, launch: Launch, event: cl.Event) -> None:
-        self._pending.append((launch.label, event, launch.work() if launch.work else (0.0, 0.0)))
+    def add(self, label: str, work: Work | None, event: cl.Event) -> None:
+        self._pending.append((label, event, work() if work else (0.0, 0.0)))
         if len(self._pending) == EVENTS_AT_ONCE:
             self._settle()
 
@@ -71,7 +72,7 @@ class Profile:
 
     def finish(self, steps: int) -> dict[str, Any]:
         self._settle()
-        self._runtime.profile, steps = None, max(steps, 1)
+        self._runtime.stream.observer, steps = None, max(steps, 1)
         kernels = [
             {
                 "kernel": label,

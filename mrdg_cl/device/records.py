@@ -1,18 +1,16 @@
 """Tuning records: one small JSON file for each device, driver, template version and kernel shape."""
 
-import contextlib
 import hashlib
 import json
 import os
-import tempfile
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import platformdirs
 import pyopencl as cl
 
+from .folders import cache_folder, write_whole
 from .settings import Settings
 from .templates import template_version
 
@@ -33,7 +31,7 @@ def _identity(device: cl.Device, shape: Shape, dtype: np.dtype) -> dict[str, Any
 
 
 def record_path(device: cl.Device, shape: Shape, dtype: np.dtype) -> Path:
-    folder = os.environ.get("MRDG_CL_TUNING") or platformdirs.user_cache_path("mrdg_cl") / "tuning"
+    folder = os.environ.get("MRDG_CL_TUNING") or cache_folder("tuning")
     digest = hashlib.sha256(json.dumps(_identity(device, shape, dtype)).encode()).hexdigest()[:24]
     return Path(folder) / f"{digest}.json"
 
@@ -48,15 +46,7 @@ def load_settings(device: cl.Device, shape: Shape, dtype: np.dtype) -> Settings 
 
 
 def save_settings(device: cl.Device, shape: Shape, dtype: np.dtype, settings: Settings) -> Path:
-    """Write aside and rename, so that readers and other writers never meet half a record."""
     path = record_path(device, shape, dtype)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    handle, aside = tempfile.mkstemp(dir=path.parent, suffix=".part")
-    try:
-        with os.fdopen(handle, "w", encoding="utf-8") as file:
-            json.dump({"identity": _identity(device, shape, dtype), "settings": asdict(settings)}, file, indent=1)
-        Path(aside).replace(path)
-    finally:
-        with contextlib.suppress(FileNotFoundError):
-            Path(aside).unlink()
+    record = {"identity": _identity(device, shape, dtype), "settings": asdict(settings)}
+    write_whole(path, json.dumps(record, indent=1).encode())
     return path

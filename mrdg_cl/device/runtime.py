@@ -1,26 +1,20 @@
 """A queue with a precision and a schedule: it builds programs, allocates buffers and moves data."""
 
 import math
-import time
-import warnings
-from collections.abc import Callable, Hashable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pyopencl as cl
 
 from ..errors import DeviceError, InputError
-from .launch import Launch, Ref, Vector, Work
+from .launch import Built, Launch, Ref, Stream, Vector, Work
+from .programs import Request, programs_on
 from .records import Shape, load_settings
 from .select import default_queue, describe, has_float64
 from .settings import Settings, default_settings, forced_schedule
-from .templates import render
-
-if TYPE_CHECKING:
-    from .profile import Profile
 
 MOST_WORKERS = 1 << 16
-_programs: dict[Hashable, cl.Program] = {}
 
 
 def real_type(dtype: Any) -> np.dtype:
@@ -42,14 +36,9 @@ class Runtime:
                 "or choose another device from `mrdg-cl devices` with --device."
             )
         self.gpu = settings.schedule == "gpu"
-        self.out_of_order = bool(queue.properties & cl.command_queue_properties.OUT_OF_ORDER_EXEC_MODE_ENABLE)
         self.groups = min(self.device.max_compute_units * settings.groups_per_unit, MOST_WORKERS // settings.group_size)
         self.workers = self.groups * settings.group_size if self.gpu else self.groups
-        self.profile: Profile | None = None
-        self.last_event: cl.Event | None = None
-        self.compile_seconds = 0.0
-        self._never_run: set[cl.Program] = set()
-        self.times_first_runs = False  # it takes waits, which a caller's own pipeline must not get
+        self.stream, self._programs = Stream(queue), programs_on(self.context, self.device)
 
     @classmethod
     def create(
@@ -77,38 +66,18 @@ class Runtime:
     def launch(
         self, template: str, arguments: Sequence[Any], work: Work | None = None, label: str = "", **parameters: Any
     ) -> Launch:
-        """Bind arguments to the kernel that `template` gives for these parameters."""
-        started = time.perf_counter()
-        key = (self.context, self.device, template, self.dtype, self.gpu, repr(parameters))
-        if key not in _programs:
-            source = render(template, self.dtype, gpu=self.gpu, **parameters)
-            program = cl.Program(self.context, source)
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", cl.CompilerWarning)  # some compilers log every success
-                _programs[key] = program.build(["-cl-std=CL1.2", "-cl-denorms-are-zero", "-w"], devices=[self.device])
-            self.compile_seconds += time.perf_counter() - started
-            self._never_run.add(_programs[key])
-        return Launch(self, _programs[key], label or template, arguments, work)
+        """Bind arguments to the kernel that `template` gives for these parameters, which are plain data."""
+        request = self._programs.request(template, self.dtype, gpu=self.gpu, **parameters)
+        return Launch(self.stream, lambda: self._built(request), label or template, arguments, work)
 
-    def first_run(self, launch: Launch) -> None:
-        """PoCL generates machine code at a kernel's first launch, so that is timed as compiling."""
-        if not self.times_first_runs or launch.program not in self._never_run:
-            launch.enqueue()
-            return
-        self._never_run.discard(launch.program)
-        self.queue.finish()
-        started = time.perf_counter()
-        launch.enqueue()
-        self.queue.finish()
-        self.compile_seconds += time.perf_counter() - started
-
-    def launch_shape(self, kernel: cl.Kernel) -> tuple[tuple[int], tuple[int]]:
+    def _built(self, request: Request) -> Built:
         """Every kernel strides over its work, so one shape serves all sizes and is compiled once."""
-        if not self.gpu:
-            return (self.groups,), (1,)
-        limit = kernel.get_work_group_info(cl.kernel_work_group_info.WORK_GROUP_SIZE, self.device)
-        size = 1 << (min(self.settings.group_size, limit, self.device.max_work_item_sizes[0]).bit_length() - 1)
-        return (self.groups * size,), (size,)
+        kernel, size = self._programs.kernel(request), 1
+        if self.gpu:
+            limit = kernel.get_work_group_info(cl.kernel_work_group_info.WORK_GROUP_SIZE, self.device)
+            size = 1 << (min(self.settings.group_size, limit, self.device.max_work_item_sizes[0]).bit_length() - 1)
+        untried, request.is_untried = request.is_untried, False
+        return Built(kernel, self.groups, size, untried)
 
     def width_dividing(self, block: int) -> int:
         """The longest vector in which a work-item can take whole blocks. On a GPU each takes single reals."""
@@ -156,12 +125,12 @@ class Runtime:
     def copy(self, target: Ref, source: Ref, count: int) -> None:
         """Reals from one buffer to another, without waiting."""
         cl.enqueue_copy(self.queue, target.value, source.value, byte_count=count * self.dtype.itemsize)
-        if self.out_of_order:
+        if self.stream.out_of_order:
             cl.enqueue_barrier(self.queue)
 
     def _copy(self, target: Any, source: Any) -> None:
-        if self.profile is not None:
-            self.profile.waits += 1
+        if self.stream.observer is not None:
+            self.stream.observer.waits += 1
         svm = isinstance(target, cl.SVMPointer) or isinstance(source, cl.SVMPointer)
         size = {"byte_count": (target if isinstance(target, np.ndarray) else source).nbytes} if svm else {}
         cl.enqueue_copy(self.queue, target, source, **size)

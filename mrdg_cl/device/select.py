@@ -7,6 +7,7 @@ import numpy as np
 import pyopencl as cl
 
 from ..errors import DeviceError, InputError
+from .pocl import starting_pocl
 
 NO_PLATFORM = (
     "No OpenCL device was found. Install your GPU's driver, or a CPU runtime: "
@@ -16,6 +17,7 @@ NO_PLATFORM = (
 )
 
 
+@starting_pocl()
 def all_devices() -> dict[str, cl.Device]:
     """Every device, by its 'platform:device' numbers."""
     found = {}

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from mako.lookup import TemplateLookup
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the templates inside the package; a checkout has them beside it.
@@ -14,14 +13,17 @@ FOLDER = _PACKAGE / "kernels" if (_PACKAGE / "kernels").is_dir() else _PACKAGE.p
 
 
 @cache
-def _lookup() -> TemplateLookup:
+def _lookup() -> Any:
+    from mako.lookup import TemplateLookup  # slow to import, and a run from cached binaries needs none
+
     return TemplateLookup(directories=[str(FOLDER)], strict_undefined=True, input_encoding="utf-8")
 
 
 @cache
 def template_version() -> str:
-    """A digest of all templates; tuning results hold only for the version that they were measured with."""
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(FOLDER.rglob("*.mako")))).hexdigest()[:12]
+    """A digest of all that decides a kernel's source but its parameters."""
+    paths = [*sorted(FOLDER.rglob("*.mako")), Path(__file__)]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:12]
 
 
 def render(name: str, dtype: np.dtype, **parameters: Any) -> str:

@@ -4,7 +4,6 @@ import os
 import time
 from typing import Any
 
-import platformdirs
 import pyopencl as cl
 
 from ..device.select import candidates, is_gpu, queue_on
@@ -21,10 +20,6 @@ class Ranks:
             mpi = require("mpi4py.MPI", "Running under mpiexec", "mpi")
             self._world = world = mpi.COMM_WORLD
             self.rank, self.size, self._place = world.rank, world.size, world.Split_type(mpi.COMM_TYPE_SHARED).rank
-        if self._place:
-            # PoCL can fail to build when processes compile into one cache at once.
-            cache = os.environ.get("POCL_CACHE_DIR") or platformdirs.user_cache_path("mrdg_cl") / "pocl"
-            os.environ["POCL_CACHE_DIR"] = f"{cache}/rank{self._place}"
 
     def queue(self, spec: str | None, dtype: str) -> cl.CommandQueue:
         """The ranks on a machine take its best devices in turn."""

@@ -45,11 +45,11 @@ class Operator(LinearOperator):
         if x.base_data == out.base_data and abs(x.offset - out.offset) < x.nbytes:
             raise InputError("x and out overlap. An operator cannot work in place, so pass another array as out.")
         plan = self.action.prepared()
-        if foreign := [event for event in x.events + out.events if event is not runtime.last_event]:
+        if foreign := [event for event in x.events + out.events if event is not runtime.stream.last_event]:
             cl.enqueue_barrier(space.queue, wait_for=foreign)
         run(plan)
         # The last launch comes after all of those events, and x is in use until it ends.
-        x.events[:] = out.events[:] = [runtime.last_event]
+        x.events[:] = out.events[:] = [runtime.stream.last_event]
         return out
 
     def _borrow(self, array: Any, name: str, vector: Vector) -> None:

@@ -72,14 +72,14 @@ class Simulation(Evolution):
         warn_of_near_receivers(space, problem)
         self.longest_step(space.levels)
         self._setup_seconds, self._stepping_seconds = time.perf_counter() - started, 0.0
-        space.runtime.compile_seconds = 0.0
+        space.runtime.stream.compile_seconds = 0.0
 
     def _make_space(self, queue: cl.CommandQueue, schedule: Any) -> Space:
         method, box = self.method, self.problem.box
         interpolated = method.medium == "interpolation" and self.problem.c2.constant is None
         shape = (box.dimension, method.degree, method.interpolation_degree * interpolated)
         runtime = Runtime.create(shape, queue, method.dtype, schedule)
-        runtime.times_first_runs = True
+        runtime.stream.times_first_runs = True
         return Space(
             box,
             method.degree,
@@ -212,7 +212,7 @@ class Simulation(Evolution):
         if self.recorder is not None and self.problem.receivers is not None:
             sources = np.array([position for position, _, _ in self.problem.point_sources]).reshape(-1, space.dimension)
             traces = Traces(*self.recorder.traces(), self.problem.receivers.positions, sources)
-        compiling = min(space.runtime.compile_seconds, self._stepping_seconds)
+        compiling = min(space.runtime.stream.compile_seconds, self._stepping_seconds)
         seconds = {"setup": self._setup_seconds + compiling, "solve": self._stepping_seconds - compiling}
         method = self.method.as_dict() | {"stepper": self._step_size.stepper}
         return Solution(u, v, self.steps, self.energy_initial, energy, self.medium.description, method, seconds, traces)
