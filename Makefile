@@ -18,6 +18,7 @@ lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 
 test-intel: .venv/dev $(INTEL)/vendors  ## the kernel tests on Intel's CPU runtime
 	$(ON_INTEL) $(BIN)/pytest -q -n auto --maxprocesses 4 -m kernels $(ARGS)
