@@ -1,10 +1,15 @@
 """The package's exceptions and warnings, and the checks that every layer's input shares."""
 
 import difflib
+import functools
+import inspect
 import math
 import numbers
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, ParamSpec, TypeVar
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 
 class MrdgError(Exception):
@@ -50,6 +55,22 @@ def check_keys(where: str, given: Iterable[str], known: Iterable[str]) -> None:
     for key in given:
         if key not in known:
             raise InputError(f"Unknown key {key!r} in {where}. {suggestion(key, known)}")
+
+
+def named_keywords(where: str) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
+    """Makes a misspelt keyword an InputError with a suggestion, as it is in a case file."""
+
+    def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+        known = [name for name in inspect.signature(function).parameters if name != "self"]
+
+        @functools.wraps(function)
+        def checked(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+            check_keys(where, keywords, known)
+            return function(*arguments, **keywords)
+
+        return checked
+
+    return decorate
 
 
 def check_integer(name: str, value: Any, lowest: int, highest: float = math.inf) -> int:

@@ -13,7 +13,7 @@ import pyopencl as cl
 
 from .device.profile import best_seconds
 from .device.records import save_settings
-from .device.runtime import real_type
+from .device.runtime import RealType, real_type
 from .device.select import default_queue, describe, is_gpu
 from .device.settings import LONGEST_DENSE_POLE, Settings, default_settings
 from .errors import DeviceError, InputError, check_integer, check_positive
@@ -115,13 +115,24 @@ def tune(
     degree: int = 3,
     interpolation_degree: int | None = None,
     *,
-    dtype: Any = "float64",
+    dtype: RealType = "float64",
     budget: float = 60.0,
     queue: cl.CommandQueue | None = None,
     device: str | None = None,
     callback: Callable[[Trial], object] | None = None,
 ) -> Tuning:
-    """Search for about `budget` seconds, and save the winner for runs of this (d, k, M, dtype) on this device."""
+    """Search for about `budget` seconds, and save the winner for runs of this (d, k, M, dtype) on this device.
+
+    Args:
+        dimension: d, of the problems to tune for.
+        degree: k.
+        interpolation_degree: M, to tune for an interpolated medium.
+        dtype: "float64" or "float32".
+        budget: Seconds, after which no new trial starts.
+        queue: Your own PyOpenCL queue.
+        device: Without a queue: the numbers from `mrdg-cl devices`, part of a name, "gpu" or "cpu".
+        callback: Called with each trial when it has ended.
+    """
     deadline = time.monotonic() + check_positive("budget", budget)
     dimension, degree = (
         check_integer("dimension", dimension, 1, MOST_DIMENSIONS),

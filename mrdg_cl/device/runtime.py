@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pyopencl as cl
@@ -15,6 +15,8 @@ from .select import default_queue, describe, has_float64
 from .settings import Settings, default_settings, forced_schedule
 
 MOST_WORKERS = 1 << 16
+RealType = Literal["float64", "float32"] | type[np.floating] | np.dtype
+Allocator = Callable[[int], Any]  # from a number of bytes to a buffer, as PyOpenCL's memory pools are
 
 
 def real_type(dtype: Any) -> np.dtype:
@@ -26,7 +28,7 @@ def real_type(dtype: Any) -> np.dtype:
 
 class Runtime:
     def __init__(
-        self, queue: cl.CommandQueue, dtype: np.dtype, settings: Settings, allocator: Callable[[int], Any] | None = None
+        self, queue: cl.CommandQueue, dtype: np.dtype, settings: Settings, allocator: Allocator | None = None
     ) -> None:
         self.queue, self.dtype, self.settings, self.allocator = queue, dtype, settings, allocator
         self.device, self.context = queue.device, queue.context
@@ -47,7 +49,7 @@ class Runtime:
         queue: cl.CommandQueue | None = None,
         dtype: Any = "float64",
         schedule: str | Settings | None = None,
-        allocator: Callable[[int], Any] | None = None,
+        allocator: Allocator | None = None,
     ) -> "Runtime":
         """Use the tuned settings for kernels of this shape, if there are any."""
         dtype = real_type(dtype)

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pyopencl as cl
@@ -29,6 +30,9 @@ class Settings:
         check_integer("vector_width", self.vector_width, 1, 16)
         check_integer("batch", self.batch, 1, 1024)
         check_integer("dense", self.dense, 0, LONGEST_DENSE_POLE)
+
+
+Schedule = Literal["cpu", "gpu"] | Settings
 
 
 def forced_schedule(schedule: str | None) -> str | None:

@@ -4,7 +4,7 @@ import inspect
 import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -13,6 +13,12 @@ from .parser import parse
 from .tree import SOLUTION, TIME, Node, apply, number, variable
 
 Ranges = Mapping[int, tuple[float, float]]
+
+
+class HasNode(Protocol):
+    """A field or a gridded model."""
+
+    def as_node(self, name: str, dimension: int) -> Node: ...
 
 
 def variable_name(index: int) -> str:
@@ -58,6 +64,10 @@ class Function:
 
     def times(self, other: "Function | float") -> "Function":
         return Function(apply("*", self.node, other.node if isinstance(other, Function) else other), self.name)
+
+
+# A number, an expression such as "sin(pi*x)", a callable of one NumPy array for each variable, a field or a model.
+FunctionLike = float | str | Callable[..., Any] | HasNode | Function
 
 
 def describe_point(variables: Mapping[int, Any], index: tuple[Any, ...]) -> str:

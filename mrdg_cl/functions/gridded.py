@@ -1,12 +1,15 @@
 """Functions given by samples on a regular grid, such as velocity models."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import InputError, check_choice, check_number, check_positive
 from .tree import Node, apply, variable
+
+PerAxis = float | Sequence[float]  # one number for all directions, or one for each
 
 
 def per_axis(name: str, given: Any, dimension: int) -> list[Any]:
@@ -19,10 +22,17 @@ def per_axis(name: str, given: Any, dimension: int) -> list[Any]:
 class GriddedModel:
     """values[i, j, ...] lies at origin + (i, j, ...) * spacing, with the axes in the order x1, x2, ...
 
-    Between samples it is 'linear' or 'nearest'. Beyond the outer samples it keeps their values.
+    `spacing` and `origin` are one number, or one for each direction. The `interpolation` between samples is
+    'linear' or 'nearest'. Beyond the outer samples it keeps their values.
     """
 
-    def __init__(self, values: Any, spacing: Any, origin: Any = 0.0, interpolation: str = "linear") -> None:
+    def __init__(
+        self,
+        values: ArrayLike,
+        spacing: PerAxis,
+        origin: PerAxis = 0.0,
+        interpolation: Literal["linear", "nearest"] = "linear",
+    ) -> None:
         values = np.asarray(values)
         if values.dtype.kind not in "fiu" or values.ndim == 0 or values.size == 0:
             raise InputError(

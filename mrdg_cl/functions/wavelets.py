@@ -1,9 +1,11 @@
 """Time signatures of point sources."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import InputError, check_number, check_positive
 from .function import Function, PythonFunction
@@ -42,7 +44,7 @@ class Ricker(Gaussian):
 class SampledWavelet:
     """A cubic spline through (times, values), and zero outside them."""
 
-    def __init__(self, times: Any, values: Any) -> None:
+    def __init__(self, times: ArrayLike, values: ArrayLike) -> None:
         self.times, self.values = np.array(times, dtype=float), np.array(values, dtype=float)
         if self.times.ndim != 1 or self.times.shape != self.values.shape or len(self.times) < 2:
             raise InputError(
@@ -59,6 +61,9 @@ class SampledWavelet:
 
     def signal(self) -> Node:
         return apply(self._at, variable(TIME))
+
+
+Wavelet = Gaussian | SampledWavelet | str | Callable[[np.ndarray], ArrayLike]
 
 
 def as_signal(given: Any, name: str) -> Function:

@@ -4,14 +4,15 @@ import io
 import math
 import os
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from ..errors import InputError, check_choice, check_integer, check_number, check_positive
 from ..functions.function import axis_names
-from ..functions.gridded import GriddedModel, per_axis
+from ..functions.gridded import GriddedModel, PerAxis, per_axis
 from .files import read_bytes, require
 from .tables import read_table
 
@@ -38,41 +39,54 @@ def field_axis_names(dimension: int) -> dict[str, int]:
 def read_model(
     file: str | os.PathLike[str],
     *,
-    spacing: Any,
-    axes: Any = None,
-    origin: Any = 0.0,
-    shape: Any = None,
-    format: str | None = None,
+    spacing: PerAxis,
+    axes: Sequence[str] | None = None,
+    origin: PerAxis = 0.0,
+    shape: int | Sequence[int] | None = None,
+    format: Literal["npy", "raw", "segy", "text"] | None = None,
     dtype: str = "float32",
-    byte_order: str | None = None,
+    byte_order: Literal["little", "big"] | None = None,
     decimal: str | None = None,
     units: str | None = None,
     spacing_unit: str | None = None,
     length_unit: str = "m",
-    interpolation: str = "linear",
+    interpolation: Literal["linear", "nearest"] = "linear",
 ) -> GriddedModel:
-    """A model for `c` or `c2`.
+    """A model for `c` or `c2`, from a file.
 
-    `axes` names the file's axes, the slowest first, and `shape` is in that order too. `origin` and `spacing`
-    are in the order x1, x2, ... Values in `units` and lengths in `spacing_unit` are converted to `length_unit`.
+    Args:
+        file: A .npy, SEG-Y, text or raw binary file.
+        spacing: Between samples: one number, or one for each of x1, x2, ...
+        axes: The names of the file's axes, the slowest first, such as ["x1", "depth"].
+        origin: The first sample's position, in the order x1, x2, ...
+        shape: In the file's order. Raw binary needs it, and it folds a list of values or traces into more axes.
+        format: By default it goes by the suffix, and is "raw" for an unknown one.
+        dtype: Of raw binary values.
+        byte_order: By default "little", and for SEG-Y "big".
+        decimal: "." or ",", for text that could mean either.
+        units: Of the values, such as "km/s" or "m2/s2". They are converted to `length_unit`.
+        spacing_unit: Of `spacing` and `origin`, if it is not `length_unit`.
+        length_unit: That of the domain: "m", "km", "cm", "mm" or "ft".
+        interpolation: Between the samples.
     """
     path, metres = Path(file), METRES[check_choice("length_unit", length_unit, METRES)]
+    counts = None
     if shape is not None:
-        shape = tuple(
+        counts = tuple(
             check_integer("shape", count, 1) for count in (shape if isinstance(shape, list | tuple) else [shape])
         )
     kind = check_choice("format", format or FORMATS.get(path.suffix.lower(), "raw"), ["npy", "raw", "segy", "text"])
     if byte_order is not None:
         check_choice("byte_order", byte_order, ["little", "big"])
     if kind == "raw":
-        values = _read_raw(path, shape, check_choice("dtype", dtype, RAW_TYPES), byte_order or "little")
+        values = _read_raw(path, counts, check_choice("dtype", dtype, RAW_TYPES), byte_order or "little")
     elif kind == "segy":
         values = _read_segy(path, byte_order or "big")
     else:
         values = _read_npy(path) if kind == "npy" else read_table(path, decimal).values
     if kind == "text" and 1 in values.shape and not (isinstance(axes, list | tuple) and len(axes) == 2):
         values = values.ravel()
-    values = _with_shape(path, values, shape)
+    values = _with_shape(path, values, counts)
     values = values.transpose(_axis_order(path, axes, values, by_default=kind == "segy"))
     if units is not None:
         size, power = UNITS[check_choice("units", units, UNITS)]

@@ -15,6 +15,7 @@ from ..wave.solution import Traces
 from .views import View
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 COLOURS = "RdBu_r"
@@ -55,9 +56,12 @@ def _draw(ax: Any, view: View, values: np.ndarray, limit: float, depth_down: boo
 
 
 def plot_field(
-    field: Field, fixed: Mapping[str, float] | None = None, *, ax: Any = None, depth_down: bool = False
+    field: Field, fixed: Mapping[str, float] | None = None, *, ax: "Axes | None" = None, depth_down: bool = False
 ) -> "Figure":
-    """Along the first two directions that are not `fixed`, as in {"x3": 0.5}; further ones are cut in the middle."""
+    """Along the first two directions that are not `fixed`, as in {"x3": 0.5}; further ones are cut in the middle.
+
+    It draws into `ax` if that is given. With `depth_down`, the vertical axis points down.
+    """
     names = axis_names(field.space.dimension)
     check_keys("fixed", fixed or {}, names)
     view = View.of(field.space, 2, {names[name]: value for name, value in (fixed or {}).items()})
@@ -68,8 +72,11 @@ def plot_field(
     return ax.figure
 
 
-def plot_elements(space: Space, *, ax: Any = None, depth_down: bool = False) -> "Figure":
-    """The centres of the active elements in the first three directions, coloured by their finest level."""
+def plot_elements(space: Space, *, ax: "Axes | None" = None, depth_down: bool = False) -> "Figure":
+    """The centres of the active elements in the first three directions, coloured by their finest level.
+
+    It draws into `ax` if that is given. With `depth_down`, the vertical axis points down.
+    """
     centres, levels = space.centres[:, :3], level_of(space.elements).max(axis=1)
     if space.dimension == 1:
         ax = _axes(ax, (2, 1), xlim=space.domain[0], ylabel="level")
@@ -93,8 +100,8 @@ def plot_elements(space: Space, *, ax: Any = None, depth_down: bool = False) -> 
     return ax.figure
 
 
-def plot_gather(traces: Traces, *, ax: Any = None) -> "Figure":
-    """A shot gather with time running down or, for a few receivers, their traces as curves."""
+def plot_gather(traces: Traces, *, ax: "Axes | None" = None) -> "Figure":
+    """A shot gather with time running down or, for a few receivers, their traces as curves; in `ax` if given."""
     ax, (count, samples) = _axes(ax), traces.values.shape
     if count <= 8 or samples < 2:
         ax.plot(traces.times, traces.values.T, label=[f"receiver {number + 1}" for number in range(count)])

@@ -12,7 +12,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyopencl as cl
 
+from ..device.runtime import Allocator, RealType
+from ..device.settings import Schedule
 from ..errors import InputError
 from ..space.space import Space
 from ..wave.solution import Solution, Traces
@@ -35,7 +38,7 @@ def _pack(solution: Solution, prefix: str, arrays: dict[str, Any]) -> dict[str, 
 
 
 def _unpack(header: dict[str, Any], prefix: str, arrays: dict[str, np.ndarray], options: dict[str, Any]) -> Solution:
-    own = {"dtype": arrays[f"{prefix}u"].dtype.name} | options
+    own: dict[str, Any] = {"dtype": arrays[f"{prefix}u"].dtype.name} | options
     space = Space.from_elements(header["domain"], arrays[f"{prefix}elements"], header["level"], header["degree"], **own)
     u, v = (space.field(arrays[prefix + name], header["t"]) for name in "uv")
     solution = Solution(u, v, **{name: header[name] for name in SUMMARY})
@@ -83,10 +86,28 @@ def _damaged(path: Path, error: Exception) -> InputError:
     return InputError(f"{path} is truncated, damaged or not a stored solution ({error}). Restore a copy, or run again.")
 
 
-def load(path: PathLike, queue: Any = None, **options: Any) -> Solution:
-    """A stored solution or checkpoint, on any device. `dtype="float32"` suits one without float64."""
+def load(
+    path: PathLike,
+    queue: cl.CommandQueue | None = None,
+    *,
+    dtype: RealType | None = None,
+    allocator: Allocator | None = None,
+    schedule: Schedule | None = None,
+) -> Solution:
+    """A solution or a checkpoint that `save` wrote, on any device.
+
+    Args:
+        path: The file.
+        queue: Your own PyOpenCL queue; by default one on the best device.
+        dtype: By default that of the file. "float32" suits a device without float64.
+        allocator: Gives all device buffers.
+        schedule: "cpu" or "gpu" forces that kind of kernel on any device.
+    """
+    options = {"queue": queue, "allocator": allocator, "schedule": schedule} | (
+        {} if dtype is None else {"dtype": dtype}
+    )
     header, arrays = read(Path(path))
     try:
-        return _unpack(header, "", arrays, {"queue": queue, **options})
+        return _unpack(header, "", arrays, options)
     except KeyError as error:
         raise _damaged(Path(path), error) from None

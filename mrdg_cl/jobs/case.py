@@ -61,7 +61,7 @@ def _shots(given: Any, problem: WaveProblem, folder: Path) -> list[WaveProblem]:
 
 
 def read_case(path: str | os.PathLike[str], settings: Sequence[str] = ()) -> Case:
-    """`settings` are changes in the form of the command line's --set: "method.level=6"."""
+    """The case in a TOML file. `settings` are changes in the form of the command line's --set: "method.level=6"."""
     path = Path(path)
     document, folder = read_document(path), path.parent
     apply_settings(document, settings)

@@ -1,57 +1,132 @@
 """Saving a solution or a running simulation, and taking a run up again."""
 
-from dataclasses import asdict
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
+import numpy as np
+import pyopencl as cl
+
+from ..device.runtime import RealType
 from ..device.select import default_queue, describe
-from ..device.settings import Settings
-from ..errors import InputError
+from ..device.settings import Schedule, Settings
+from ..errors import InputError, named_keywords
+from ..grid import keys
 from ..io import storage
 from ..io.storage import PathLike
+from ..space.interpolation import PointKind
 from ..stepping.evolution import check_duration
-from ..wave.method import METHOD_KEYS, read_method
+from ..stepping.tableaus import StepperName
+from ..wave.method import GridKind, MediumKind, method_keywords, read_method
 from ..wave.problem import WaveProblem
 from ..wave.simulation import Simulation
 from ..wave.solution import Solution
 from .identity import describe_run, differences
 
 
+@dataclass(frozen=True)
+class Checkpoint:
+    """What a stored solution needs beside it for its run to go on."""
+
+    header: dict[str, Any]
+    arrays: dict[str, np.ndarray]
+
+    @classmethod
+    def of(cls, run: Simulation) -> "Checkpoint":
+        progress = {
+            "t": run.t,
+            "steps": run.steps,
+            "warned": run.resolution.has_warned,
+            "watch": run.watch.progress(),
+            "adaptivity": run.adaptivity and run.adaptivity.progress(),
+        }
+        header = {
+            "run": describe_run(run.problem, run.method, run.t_end),
+            "progress": progress,
+            "device": describe(run.space.runtime.device),
+            "kernels": asdict(run.space.runtime.settings),
+        }
+        return cls(header, {} if run.recorder is None else {"recorded": run.recorder.raw()})
+
+    def restore(self, run: Simulation) -> None:
+        progress, arrays = self.header["progress"], self.arrays
+        if run.adaptivity is not None:
+            run.space.grid.assign(keys.check_elements(arrays["elements"], run.method.level))
+            run.adaptivity.restore(progress["adaptivity"])
+        run.t, run.steps, run.resolution.has_warned = progress["t"], progress["steps"], progress["warned"]
+        for field, name in zip(run.fields, "uv"):
+            field.assign(arrays[name])
+            field.t = run.t
+        run.watch.restore(progress["watch"])
+        if run.recorder is not None:
+            run.recorder.restore(arrays["recorded"])
+
+
 def save(state: Solution | Simulation, path: PathLike) -> None:
-    """Store a solution or, from a running simulation, a checkpoint. The file is replaced whole or not at all."""
+    """Store a solution for `load`, or a running simulation for `resume`.
+
+    Args:
+        state: A `Solution`, with its traces and snapshots, or a `Simulation`.
+        path: The file, a NumPy .npz archive. It is replaced whole or not at all.
+    """
     if isinstance(state, Solution):
         return storage.write(path, state, {}, {})
     if not isinstance(state, Simulation):
         raise InputError(f"save takes a Solution or a Simulation, not {type(state).__name__}.")
-    solution, runtime = state.solution(), state.space.runtime
-    checkpoint = {
-        "run": describe_run(state.problem, state.method, state.t_end),
-        "progress": state.progress(),
-        "device": describe(runtime.device),
-        "kernels": asdict(runtime.settings),
-    }
-    arrays = {} if state.recorder is None else {"recorded": state.recorder.raw()}
-    return storage.write(path, solution, {"checkpoint": checkpoint}, arrays)
+    solution, checkpoint = state.live_solution(), Checkpoint.of(state)
+    return storage.write(path, solution, {"checkpoint": checkpoint.header}, checkpoint.arrays)
 
 
-def resume(path: PathLike, problem: WaveProblem, t_end: float | None = None, **options: Any) -> Simulation:
-    """Continue from a checkpoint. The arguments must be those of the run that wrote it, but for the device."""
+@named_keywords("method")
+def resume(
+    path: PathLike,
+    problem: WaveProblem,
+    t_end: float | None = None,
+    *,
+    degree: int | None = None,
+    level: int | Sequence[int] | None = None,
+    grid: GridKind | None = None,
+    rtol: float | None = None,
+    eps: float | None = None,
+    medium: MediumKind | None = None,
+    interpolation_degree: int | None = None,
+    interpolation_points: PointKind | None = None,
+    penalty: float | None = None,
+    stepper: StepperName | None = None,
+    dt: float | None = None,
+    preset: Literal["paper"] | None = None,
+    watch: bool | None = None,
+    dtype: RealType | None = None,
+    queue: cl.CommandQueue | None = None,
+    device: str | None = None,
+    schedule: Schedule | None = None,
+) -> Simulation:
+    """Continue from a checkpoint that `save` wrote.
+
+    The other arguments are those of `solve`, which explains them. They must be as in the run that was saved, but
+    for `queue`, `device`, `schedule` and `watch`. On the same device the run goes on bit for bit as if unbroken.
+    """
+    given = method_keywords(locals())
     header, arrays = storage.read(Path(path))
     if "checkpoint" not in header:
         raise InputError(
             f"{path} holds a solution, not a checkpoint. Open it with load; save a Simulation to resume later."
         )
-    checkpoint, t_end = header["checkpoint"], check_duration(problem.t_end if t_end is None else t_end)
-    method = read_method(problem.box.dimension, {key: value for key, value in options.items() if key in METHOD_KEYS})
-    if changed := differences(checkpoint["run"], describe_run(problem, method, t_end)):
+    checkpoint, t_end = (
+        Checkpoint(header["checkpoint"], arrays),
+        check_duration(problem.t_end if t_end is None else t_end),
+    )
+    method = read_method(problem.box.dimension, given)
+    if changed := differences(checkpoint.header["run"], describe_run(problem, method, t_end)):
         raise InputError(
             f"{path} is from a different problem: {', '.join(changed)} changed. Undo that, or start "
             "a new run elsewhere."
         )
-    queue = options.pop("queue", None) or default_queue(options.pop("device", None), method.dtype)
-    if checkpoint["device"] == describe(queue.device) and not options.get("schedule"):
+    queue = queue or default_queue(device, method.dtype)
+    if checkpoint.header["device"] == describe(queue.device) and not schedule:
         # Tuning since then would change the order of sums, and so the last bits.
-        options["schedule"] = Settings(**checkpoint["kernels"])
-    simulation = Simulation(problem, t_end, queue=queue, **options)
-    simulation.restore(checkpoint["progress"], arrays)
+        schedule = Settings(**checkpoint.header["kernels"])
+    simulation = Simulation(problem, t_end, queue=queue, schedule=schedule, **given)
+    checkpoint.restore(simulation)
     return simulation

@@ -40,7 +40,7 @@ def describe_run(problem: WaveProblem, method: Method, t_end: float) -> dict[str
             [side.kind, [side.layer], _function(side.value, ranges)] for pair in problem.sides for side in pair
         ],
         "point sources": [[x.tolist(), _function(signal, ranges), [size]] for x, signal, size in problem.point_sources],
-        "receivers": receivers and [receivers.positions.ravel().tolist(), [receivers.interval]],
+        "receivers": receivers and [receivers.points.ravel().tolist(), [receivers.interval]],
         **{f"method.{key}": value for key, value in method.as_dict().items() if key != "watch"},
     }
 

@@ -1,11 +1,9 @@
 """Making operators from forms and from pointwise functions."""
 
-from typing import Any
-
 from ..errors import InputError
-from ..functions.function import as_function
+from ..functions.function import FunctionLike, as_function
 from ..functions.tree import SOLUTION, TIME
-from ..space.interpolation import Interpolation
+from ..space.interpolation import Interpolation, PointKind
 from ..space.space import Space
 from .binding import BoundForm, FormOnMesh
 from .forms import Form
@@ -26,10 +24,13 @@ def assemble(form: Form | FormOnMesh, space: Space) -> Operator:
     return Operator(action)
 
 
-def pointwise(space: Space, function: Any, degree: int | None = None, points: str = "interface") -> Operator:
-    """The stage u -> f(x, t, u), by interpolation of `degree` (by default k + 1). It need not be linear.
+def pointwise(
+    space: Space, function: FunctionLike, degree: int | None = None, points: PointKind = "interface"
+) -> Operator:
+    """The stage u -> f(x, t, u), by interpolation of `degree` (by default k + 1) at these `points`.
 
-    An expression runs on the device. A callable of (x1, ..., xd, t, u) costs a trip to the host each time.
+    It need not be linear. An expression runs on the device. A callable of (x1, ..., xd, t, u) costs a trip to the
+    host each time.
     """
     interpolation = Interpolation(space, degree, points)
     return Operator(

@@ -3,14 +3,16 @@
 import numbers
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal, get_args
 
 from ..errors import InputError, check_choice, check_flag, check_integer, check_number
-from ..functions.function import Function
+from ..functions.function import Function, FunctionLike
 from ..space.box import MOST_DIMENSIONS
 
 BELOW, ABOVE = 0, 1  # the cell before a face, and the cell after it
 HIGHEST_ORDER = 2
+End = Literal["lower", "upper"]
+CoefficientSide = Literal["mean", "below", "above", "test", "trial"]
 
 
 @dataclass(frozen=True)
@@ -72,12 +74,12 @@ class Form:
         """The form with test and trial functions exchanged."""
         return Form(replace(term, atoms=tuple((axis, atom.T) for axis, atom in term.atoms)) for term in self.terms)
 
-    def weighted(self, coefficient: Any, axis: int | None = None) -> "Form":
+    def weighted(self, coefficient: FunctionLike | None, axis: int | None = None) -> "Form":
         """The form with a function of the coordinates under its integrals."""
         if coefficient is None:
             return self
         if isinstance(coefficient, numbers.Real):
-            return self * coefficient
+            return self * float(coefficient)
         weight = Weight(coefficient, axis)
         return Form(replace(term, weights=(*term.weights, weight)) for term in self.terms)
 
@@ -165,15 +167,16 @@ def jump(order: int = 0) -> Trace:
 
 
 def average(order: int = 0) -> Trace:
+    """The mean of the two limits."""
     return 0.5 * (below(order) + above(order))
 
 
-def mass(coefficient: Any = None) -> Form:
+def mass(coefficient: FunctionLike | None = None) -> Form:
     """The integral of coefficient * u * v. Without a coefficient it is the identity."""
     return Form([Term(1.0, ())]).weighted(coefficient)
 
 
-def volume(axis: int, test: int = 0, trial: int = 0, coefficient: Any = None) -> Form:
+def volume(axis: int, test: int = 0, trial: int = 0, coefficient: FunctionLike | None = None) -> Form:
     """The cell-wise integral of the coefficient times derivatives of these orders along `axis`."""
     return Form([Term(1.0, ((_axis(axis), Volume(_order(test), _order(trial))),))]).weighted(coefficient, axis)
 
@@ -182,18 +185,19 @@ def interior_faces(
     axis: int,
     test: Trace,
     trial: Trace,
-    coefficient: Any = None,
+    coefficient: FunctionLike | None = None,
     periodic: bool = False,
-    coefficient_side: str = "mean",
+    coefficient_side: CoefficientSide = "mean",
 ) -> Form:
     """The integral of coefficient * test * trial over the finest mesh's interior faces across `axis`.
 
+    `test` and `trial` are traces such as jump(). With `periodic`, the box's two sides count as one more face.
     Where the coefficient jumps, it is taken from 'below' or 'above', as their 'mean', or with each limit
     of the 'test' or 'trial' function from that limit's side.
     """
     if not isinstance(test, Trace) or not isinstance(trial, Trace):
         raise InputError("On interior faces, test and trial are traces: jump(), average(), below() or above().")
-    check_choice("coefficient_side", coefficient_side, ["mean", "below", "above", "test", "trial"])
+    check_choice("coefficient_side", coefficient_side, get_args(CoefficientSide))
     where = "periodic" if check_flag("periodic", periodic) else "interior"
     terms = []
     for a, *v in test.parts:
@@ -205,7 +209,7 @@ def interior_faces(
     return Form(terms).weighted(coefficient, axis)
 
 
-def boundary_face(axis: int, side: str, test: int = 0, trial: int = 0, coefficient: Any = None) -> Form:
+def boundary_face(axis: int, side: End, test: int = 0, trial: int = 0, coefficient: FunctionLike | None = None) -> Form:
     """The integral over the box's 'lower' or 'upper' side. Derivatives are along the axis, not the normal."""
     inside = ABOVE if check_choice("side", side, ["lower", "upper"]) == "lower" else BELOW
     face = Face(side, (inside, _order(test)), (inside, _order(trial)), inside)

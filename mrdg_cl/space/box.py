@@ -11,6 +11,7 @@ from ..errors import InputError, check_number
 
 MOST_DIMENSIONS = 6
 FACE_TOLERANCE = 1e-12  # of the box's width: a point this near a face is on it
+Domain = Sequence[Sequence[float]] | np.ndarray  # (lower, upper) for each direction
 
 
 @dataclass(frozen=True)

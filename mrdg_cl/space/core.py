@@ -44,18 +44,22 @@ class SpaceCore:
 
     @property
     def dof(self) -> int:
+        """The length of a coefficient vector."""
         return self.grid.count * self.block
 
     @property
     def queue(self) -> cl.CommandQueue:
+        """The PyOpenCL queue that all work on this space goes into."""
         return self.runtime.queue
 
     @property
     def dtype(self) -> np.dtype:
+        """Of the coefficients: float64 or float32."""
         return self.runtime.dtype
 
     @property
     def domain(self) -> tuple[tuple[float, float], ...]:
+        """(lower, upper) for each direction."""
         return self.box.intervals
 
     @property

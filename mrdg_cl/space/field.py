@@ -4,9 +4,10 @@ from typing import Any, Generic
 
 import numpy as np
 import pyopencl.array as cl_array
+from numpy.typing import ArrayLike
 
 from ..errors import InputError, check_integer, check_keys
-from ..functions.function import as_function, axis_names
+from ..functions.function import FunctionLike, as_function, axis_names
 from ..functions.tree import TIME, Node, apply, variable
 from . import evaluation
 from .core import SpaceType
@@ -39,11 +40,11 @@ class Field(Generic[SpaceType]):
     def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
         return np.asarray(self.coefficients, dtype=dtype)
 
-    def __call__(self, points: Any) -> np.ndarray:
+    def __call__(self, points: ArrayLike) -> np.ndarray:
         """Values at points of shape (n, d). On a face between cells, that is the mean of the limits."""
         return evaluation.at_points(self.space, self.vector, self.space.box.check_points(points))
 
-    def on_grid(self, *coordinates: Any) -> np.ndarray:
+    def on_grid(self, *coordinates: ArrayLike) -> np.ndarray:
         """Values on the tensor grid of one array for each direction. A number fixes its direction and drops it."""
         if len(coordinates) != self.space.dimension or any(np.ndim(x) > 1 or np.size(x) == 0 for x in coordinates):
             raise InputError(f"on_grid takes {self.space.dimension} arguments, each a number or a 1D array of numbers.")
@@ -51,7 +52,7 @@ class Field(Generic[SpaceType]):
         if (total := np.prod([float(len(x)) for x in arrays])) > MOST_GRID_POINTS:
             raise InputError(f"A grid of {total:.3g} points is too large. Take fewer, or fix some directions.")
         values = evaluation.on_grid(self.space, self.coefficients, arrays)
-        return values.reshape([len(x) for x in coordinates if np.ndim(x)])
+        return values.reshape([np.size(x) for x in coordinates if np.ndim(x)])
 
     def slice(self, resolution: int = 256, **fixed: float) -> tuple[list[np.ndarray], np.ndarray]:
         """The free directions' coordinates and the values, with some directions fixed: `u.slice(x3=0.5)`."""
@@ -65,10 +66,11 @@ class Field(Generic[SpaceType]):
         return [x for x in coordinates if np.ndim(x)], self.on_grid(*coordinates)
 
     def l2_norm(self) -> float:
+        """Over the box."""
         return float(np.linalg.norm(self.coefficients.astype(float)))
 
-    def l2_error(self, exact: Any, t: float | None = None) -> float:
-        """The L2 distance to a number, an expression or a callable, which may depend on the time."""
+    def l2_error(self, exact: FunctionLike, t: float | None = None) -> float:
+        """The L2 distance to a number, an expression or a callable, taken at `t` or else at the field's time."""
         function = as_function(exact, "exact", self.space.dimension, (TIME,)).fixed({TIME: self.t if t is None else t})
         coefficients = self.coefficients
         # A rough distance says how exactly a function that is not separable has to be interpolated.

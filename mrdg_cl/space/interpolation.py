@@ -1,7 +1,7 @@
 """Multiresolution interpolation on a space's active elements."""
 
 from collections.abc import Sequence
-from typing import Generic
+from typing import Generic, Literal
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ..sweeps.chain import Link, plan_chain
 from .core import SpaceType
 
 POINTS_AT_ONCE = 1 << 20
+PointKind = Literal["interface", "inner"]
 
 
 def check_interpolation(space_degree: int, degree: int | None, points: str) -> tuple[int, str]:

@@ -1,19 +1,21 @@
 """A box, a degree and a set of active elements."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pyopencl as cl
+import pyopencl.array as cl_array
+from numpy.typing import ArrayLike
 
-from ..device.runtime import Runtime
+from ..device.runtime import Allocator, RealType, Runtime
+from ..device.settings import Schedule
 from ..errors import InputError, check_integer, check_positive
-from ..functions.function import as_function
+from ..functions.function import FunctionLike, as_function
 from ..functions.tree import TIME
 from ..grid import keys
 from ..grid.selection import Selection
-from .box import Box
+from .box import Box, Domain
 from .core import SpaceCore, initial_elements
 from .field import Field
 from .indicator import COARSEN_FRACTION, Indicator
@@ -33,14 +35,13 @@ class Space(SpaceCore):
     def _create(
         cls,
         elements: str | np.ndarray,
-        domain: Any,
-        level: Any,
+        domain: Domain,
+        level: int | Sequence[int],
         degree: int,
         queue: cl.CommandQueue | None,
-        *,
-        dtype: Any = "float64",
-        allocator: Callable[[int], Any] | None = None,
-        schedule: Any = None,
+        dtype: RealType,
+        allocator: Allocator | None,
+        schedule: Schedule | None,
     ) -> "Space":
         box, degree = Box.of(domain), check_integer("degree", degree, 1, HIGHEST_DEGREE)
         finest = keys.check_levels(level, box.dimension)
@@ -50,35 +51,87 @@ class Space(SpaceCore):
         return cls(box, degree, runtime, finest, keys.check_elements(elements, finest))
 
     @classmethod
-    def sparse(cls, domain: Any, level: Any, degree: int = 3, queue: Any = None, **options: Any) -> "Space":
-        """The elements whose levels sum to at most `level`. The options are dtype, allocator and schedule."""
-        return cls._create("sparse", domain, level, degree, queue, **options)
+    def sparse(
+        cls,
+        domain: Domain,
+        level: int | Sequence[int],
+        degree: int = 3,
+        queue: cl.CommandQueue | None = None,
+        *,
+        dtype: RealType = "float64",
+        allocator: Allocator | None = None,
+        schedule: Schedule | None = None,
+    ) -> "Space":
+        """The elements whose levels sum to at most `level`.
+
+        Args:
+            domain: (lower, upper) for each of 1 to 6 directions.
+            level: The finest mesh has 2^level cells in a direction. One number, or one for each direction.
+            degree: Of the polynomials in each direction, from 1 to 5.
+            queue: Your own PyOpenCL queue; by default one on the best device.
+            dtype: "float64" or "float32".
+            allocator: Gives all device buffers, such as a `pyopencl.tools.MemoryPool`.
+            schedule: "cpu" or "gpu" forces that kind of kernel on any device.
+
+        Example:
+            >>> Space.sparse([(0, 1)] * 3, level=5).project("x*y*z")
+        """
+        return cls._create("sparse", domain, level, degree, queue, dtype, allocator, schedule)
 
     @classmethod
-    def full(cls, domain: Any, level: Any, degree: int = 3, queue: Any = None, **options: Any) -> "Space":
-        """The ordinary DG space on 2^level cells in each direction."""
-        return cls._create("full", domain, level, degree, queue, **options)
+    def full(
+        cls,
+        domain: Domain,
+        level: int | Sequence[int],
+        degree: int = 3,
+        queue: cl.CommandQueue | None = None,
+        *,
+        dtype: RealType = "float64",
+        allocator: Allocator | None = None,
+        schedule: Schedule | None = None,
+    ) -> "Space":
+        """The ordinary DG space on 2^level cells in each direction. The arguments are those of `sparse`."""
+        return cls._create("full", domain, level, degree, queue, dtype, allocator, schedule)
 
     @classmethod
-    def adaptive(cls, domain: Any, level: Any, degree: int = 3, queue: Any = None, **options: Any) -> "Space":
-        """A coarse space that `adapt` and `evolve` may refine as far as `level`."""
-        return cls._create("adaptive", domain, level, degree, queue, **options)
+    def adaptive(
+        cls,
+        domain: Domain,
+        level: int | Sequence[int],
+        degree: int = 3,
+        queue: cl.CommandQueue | None = None,
+        *,
+        dtype: RealType = "float64",
+        allocator: Allocator | None = None,
+        schedule: Schedule | None = None,
+    ) -> "Space":
+        """A coarse space that `adapt` and `evolve` may refine as far as `level`. The rest is as for `sparse`."""
+        return cls._create("adaptive", domain, level, degree, queue, dtype, allocator, schedule)
 
     @classmethod
     def from_elements(
-        cls, domain: Any, elements: Any, level: Any, degree: int = 3, queue: Any = None, **options: Any
+        cls,
+        domain: Domain,
+        elements: ArrayLike,
+        level: int | Sequence[int],
+        degree: int = 3,
+        queue: cl.CommandQueue | None = None,
+        *,
+        dtype: RealType = "float64",
+        allocator: Allocator | None = None,
+        schedule: Schedule | None = None,
     ) -> "Space":
-        """These elements (n, d), in this order. Every parent of each must be among them."""
-        return cls._create(np.asarray(elements), domain, level, degree, queue, **options)
+        """These `elements` (n, d), in this order, with every parent of each among them. The rest is as for `sparse`."""
+        return cls._create(np.asarray(elements), domain, level, degree, queue, dtype, allocator, schedule)
 
-    def field(self, coefficients: Any = None, t: float = 0.0) -> "Field[Space]":
-        """A field with a copy of these coefficients, or with zeros."""
+    def field(self, coefficients: ArrayLike | cl_array.Array | None = None, t: float = 0.0) -> "Field[Space]":
+        """A field with a copy of these `coefficients`, or with zeros, at the time `t`."""
         field: Field[Space] = Field(self, t)
         field.assign(np.zeros(self.dof) if coefficients is None else coefficients)
         return field
 
-    def project(self, function: Any, t: float = 0.0, eps: float | None = None) -> "Field[Space]":
-        """The L2 projection of a number, an expression or a callable.
+    def project(self, function: FunctionLike, t: float = 0.0, eps: float | None = None) -> "Field[Space]":
+        """The L2 projection of a number, an expression or a callable, taken at the time `t`.
 
         With `eps`, the space first gains every element on which the function's coefficients exceed it.
         """

@@ -20,17 +20,18 @@ class Evolution:
     adaptivity: Adaptivity | None = None
     equal_steps = True  # to the next stop; otherwise only the last one is shortened
 
-    def __init__(self, space: Space, fields: list[Field], t_end: float) -> None:
+    def __init__(self, space: Space, fields: list[Field[Space]], t_end: float) -> None:
         self.space, self.fields, self.t_end = space, fields, t_end
         self.t, self.steps, self.dt = 0.0, 0, 0.0
 
     @property
-    def u(self) -> Field:
+    def u(self) -> Field[Space]:
         """The live solution, which the next step overwrites."""
         return self.fields[0]
 
     @property
     def dof(self) -> int:
+        """The number of u's coefficients."""
         return self.space.dof
 
     def longest_step(self, levels: Levels) -> float:

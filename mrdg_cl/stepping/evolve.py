@@ -6,17 +6,18 @@ from typing import Any
 
 from ..device.algebra import InnerProduct
 from ..errors import InputError, InstabilityError, check_choice, check_positive
-from ..functions.function import as_function
+from ..functions.function import FunctionLike, as_function
 from ..functions.tree import TIME
 from ..grid.keys import Levels
 from ..operators.operator import Operator
 from ..operators.spectrum import spectral_radius
 from ..space.field import Field
 from ..space.projection import projection_of
+from ..space.space import Space
 from .adaptivity import Adaptivity, Tolerance
 from .evolution import STEPS_BETWEEN_CHECKS, Evolution, check_duration
 from .stepper import Stepper, System
-from .tableaus import SAFETY, TABLEAUS, stable_step
+from .tableaus import SAFETY, TABLEAUS, StepperName, stable_step
 
 # An estimate from below, on a grid that may grow, needs more room than a bound does.
 ESTIMATE_MARGIN = 1.5
@@ -25,19 +26,26 @@ BLOW_UP = 1e8
 
 def evolve(
     operator: Operator,
-    u0: Any,
-    v0: Any = None,
+    u0: FunctionLike,
+    v0: FunctionLike | None = None,
     *,
     t_end: float,
     eps: float | None = None,
-    stepper: str = "rk4",
+    stepper: StepperName = "rk4",
     dt: float | None = None,
-    callback: Callable[..., object] | None = None,
-) -> Field:
+    callback: Callable[[Evolution], object] | None = None,
+) -> Field[Space]:
     """Solve u_t + A u = 0 or, given `v0`, u_tt + A u = 0, and return u at `t_end`.
 
-    The data are fields on the operator's space, or functions. With `eps`, that space adapts. The step
-    comes from the operator's norm unless `dt` is given. `callback(run)` sees run.t, run.u and run.fields.
+    Args:
+        operator: A, on the space that u lives in.
+        u0: u at t = 0: a field on that space, a number, an expression or a callable.
+        v0: u_t at t = 0, for a second-order system.
+        t_end: When the run ends.
+        eps: With this absolute tolerance, the space adapts.
+        stepper: "rk4", "ssprk2" or "ssprk3"; for a second-order system also "rkn4".
+        dt: The longest step. By default it comes from the operator's norm.
+        callback: Called after every step with the run, which has `t`, `u` and `fields`.
     """
     run = _UserEvolution(operator, [u0] if v0 is None else [u0, v0], check_duration(t_end), eps, stepper, dt)
     run.advance(callback=callback)

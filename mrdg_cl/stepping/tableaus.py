@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.polynomial import Polynomial
 
 SAFETY = 0.95  # of the longest stable step
+StepperName = Literal["rk4", "rkn4", "ssprk2", "ssprk3"]
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,18 +5,21 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError, check_choice, check_keys, check_positive
-from ..functions.function import Function, as_function, axis_names
+from ..functions.function import Function, FunctionLike, as_function, axis_names
 from ..functions.tree import TIME
+from ..operators.forms import End
 from ..space.box import Box
 
 KINDS = ("periodic", "dirichlet", "neumann", "absorbing")
-ENDS = ("lower", "upper")
+ENDS: tuple[End, End] = ("lower", "upper")
+Condition = str | tuple[str, FunctionLike] | Mapping[str, Any]  # a kind, with its value, or a table
+Boundary = Condition | Mapping[str, Condition]
 
 
 @dataclass(frozen=True)
 class Side:
     axis: int
-    end: str
+    end: End
     kind: str
     value: Function  # u, or the outward normal derivative, on the side itself
     layer: float  # the thickness of the absorbing layer inside this side, or 0
@@ -29,7 +32,7 @@ class Side:
 Sides = list[tuple[Side, Side]]
 
 
-def _read_side(given: Any, key: str, box: Box, axis: int, end: str) -> Side:
+def _read_side(given: Any, key: str, box: Box, axis: int, end: End) -> Side:
     name = f"boundary.{key}"
     if isinstance(given, tuple) and len(given) == 2:
         given = dict(zip(("kind", "value"), given))

@@ -1,11 +1,17 @@
 """`solve`: a simulation run to its end."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+import pyopencl as cl
 
-from ..errors import InputError, check_number
+from ..device.runtime import RealType
+from ..device.settings import Schedule
+from ..errors import InputError, check_number, named_keywords
+from ..space.interpolation import PointKind
+from ..stepping.tableaus import StepperName
+from .method import GridKind, MediumKind, method_keywords
 from .problem import WaveProblem
 from .simulation import Simulation
 from .solution import Solution
@@ -22,19 +28,61 @@ def check_times(times: Any, t_end: float) -> list[float]:
     return [min(t, t_end) for t in checked]
 
 
+@named_keywords("method")
 def solve(
     problem: WaveProblem,
     t_end: float | None = None,
     *,
     times: Sequence[float] = (),
     callback: Callable[[Simulation], object] | None = None,
-    **options: Any,
+    degree: int | None = None,
+    level: int | Sequence[int] | None = None,
+    grid: GridKind | None = None,
+    rtol: float | None = None,
+    eps: float | None = None,
+    medium: MediumKind | None = None,
+    interpolation_degree: int | None = None,
+    interpolation_points: PointKind | None = None,
+    penalty: float | None = None,
+    stepper: StepperName | None = None,
+    dt: float | None = None,
+    preset: Literal["paper"] | None = None,
+    watch: bool | None = None,
+    dtype: RealType | None = None,
+    queue: cl.CommandQueue | None = None,
+    device: str | None = None,
+    schedule: Schedule | None = None,
 ) -> Solution:
-    """Run to `t_end`. The options are the keys of a case file's [method], and `queue`, `device` and `schedule`.
+    """Solve a wave problem. A setting that is left at None takes its default, or is derived from the problem.
 
-    `callback(simulation)` is called after every step. The states at `times` are kept in `snapshots`.
+    Args:
+        problem: The equation, its box, its data and its receivers.
+        t_end: When the run ends; by default the problem's `t_end`.
+        times: Times at which the state is kept, in the result's `snapshots`.
+        callback: Called with the `Simulation` after every step.
+        degree: The polynomial degree k, from 1 to 5; by default 3.
+        level: The finest mesh has 2^level cells in a direction. One number, or one for each direction.
+        grid: "adaptive" (the default), "sparse" or "full".
+        rtol: The adaptive tolerance, relative to the solution's size; by default 1e-4.
+        eps: An absolute tolerance in place of `rtol`.
+        medium: How c2 enters the form: "auto" (the default), "galerkin" or "interpolation".
+        interpolation_degree: M, from k to 5; by default k + 1.
+        interpolation_points: "interface" (the default) or "inner".
+        penalty: Sigma in sigma / h, not scaled by c2. One that is unstable is refused.
+        stepper: "rk4", "rkn4", "ssprk2" or "ssprk3".
+        dt: The longest step. One that is unstable is refused.
+        preset: "paper" takes the settings behind the paper's tables for all that is not given.
+        watch: Whether to stop a run whose energy grows without cause; by default True.
+        dtype: "float64" (the default) or "float32".
+        queue: Your own PyOpenCL queue.
+        device: Without a queue: the numbers from `mrdg-cl devices`, part of a name, "gpu" or "cpu".
+        schedule: "cpu" or "gpu" forces that kind of kernel on any device.
+
+    Example:
+        >>> problem = WaveProblem([(0, 1), (0, 1)], u0="cos(pi*x)*cos(pi*y)")
+        >>> solve(problem, t_end=0.5, level=6, rtol=1e-5).u([[0.3, 0.4]])
     """
-    simulation = Simulation(problem, t_end, **options)
+    simulation = Simulation(problem, t_end, queue=queue, device=device, schedule=schedule, **method_keywords(locals()))
     snapshots = []
     for t in check_times(times, simulation.t_end):
         simulation.advance(t, callback)

@@ -1,12 +1,23 @@
 """The parts of the symmetric interior-penalty form along one axis, written with the operator layer."""
 
-from ..operators.forms import Form, Trace, above, average, below, boundary_face, interior_faces, jump, volume
+from ..operators.forms import (
+    CoefficientSide,
+    Form,
+    Trace,
+    above,
+    average,
+    below,
+    boundary_face,
+    interior_faces,
+    jump,
+    volume,
+)
 from .boundary import Side
 
 Pair = tuple[Side, Side]
 
 
-def _faces(sides: Pair, test: Trace, trial: Trace, coefficient_side: str) -> Form:
+def _faces(sides: Pair, test: Trace, trial: Trace, coefficient_side: CoefficientSide) -> Form:
     return interior_faces(sides[0].axis, test, trial, None, sides[0].kind == "periodic", coefficient_side)
 
 

@@ -1,7 +1,7 @@
 """How it is to be solved: the keys of [method], checked, with the preset and the defaults filled in."""
 
 from dataclasses import asdict, dataclass, fields
-from typing import Any
+from typing import Any, Literal, get_args
 
 from ..device.runtime import real_type
 from ..errors import InputError, check_choice, check_flag, check_integer, check_keys, check_positive
@@ -12,6 +12,8 @@ from ..stepping.tableaus import TABLEAUS
 
 DEFAULT_LEVELS = {1: 10, 2: 7, 3: 6, 4: 5, 5: 4, 6: 3}
 DEFAULT_RTOL = 1e-4
+GridKind = Literal["adaptive", "sparse", "full"]
+MediumKind = Literal["auto", "galerkin", "interpolation"]
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,11 @@ class Method:
 
 
 METHOD_KEYS = [field.name for field in fields(Method)]
+
+
+def method_keywords(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Those of a function's arguments that are keys of the method."""
+    return {key: arguments[key] for key in METHOD_KEYS}
 
 
 def _paper(dimension: int, degree: int) -> dict[str, Any]:
@@ -67,14 +74,14 @@ def read_method(dimension: int, options: dict[str, Any]) -> Method:
     return Method(
         degree=degree,
         level=check_levels(given.get("level", DEFAULT_LEVELS[dimension]), dimension),
-        grid=check_choice("grid", given.get("grid", "adaptive"), ["adaptive", "sparse", "full"]),
+        grid=check_choice("grid", given.get("grid", "adaptive"), get_args(GridKind)),
         eps=positive("eps"),
         rtol=positive("rtol"),
         preset=given.get("preset"),
         penalty=positive("penalty"),
         stepper=check_choice("stepper", given["stepper"], TABLEAUS) if "stepper" in given else None,
         dt=positive("dt"),
-        medium=check_choice("medium", given.get("medium", "auto"), ["auto", "galerkin", "interpolation"]),
+        medium=check_choice("medium", given.get("medium", "auto"), get_args(MediumKind)),
         interpolation_degree=interpolation[0],
         interpolation_points=interpolation[1],
         dtype=real_type(given.get("dtype", "float64")).name,

@@ -6,22 +6,26 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import InputError, check_number, check_positive
-from ..functions.function import Function, as_function, describe_point, sample_points
+from ..functions.function import Function, FunctionLike, as_function, describe_point, sample_points
 from ..functions.gridded import GriddedModel
 from ..functions.tree import SOLUTION, TIME, apply
-from ..functions.wavelets import as_signal
-from ..space.box import Box
-from .boundary import Sides, read_boundary
+from ..functions.wavelets import Wavelet, as_signal
+from ..space.box import Box, Domain
+from .boundary import Boundary, Sides, read_boundary
 
 
 @dataclass(frozen=True)
 class PointSource:
-    """Adds amplitude * wavelet(t) * delta(x - position) to the source f."""
+    """Adds amplitude * wavelet(t) * delta(x - position) to the source f.
+
+    The wavelet is a `Ricker`, a `Gaussian`, a `SampledWavelet`, an expression in t or a callable of t.
+    """
 
     position: Sequence[float]
-    wavelet: Any
+    wavelet: Wavelet
     amplitude: float = 1.0
 
 
@@ -29,8 +33,12 @@ class PointSource:
 class Receivers:
     """u is recorded at these positions (n, d) at the times 0, interval, 2 interval, ..."""
 
-    positions: Any
+    positions: ArrayLike
     interval: float
+
+    @property
+    def points(self) -> np.ndarray:
+        return np.asarray(self.positions)
 
 
 class Positive(Function):
@@ -71,23 +79,40 @@ def read_medium(c2: Any, c: Any, box: Box, sides: Sides) -> Function:
 
 
 class WaveProblem:
-    """Each function is a number, an expression or a callable of one NumPy array per coordinate.
+    """u_tt = div(c2 grad u) + f on a box, with its initial and boundary data.
 
-    `source`, `exact` and boundary values may also take t, and `source` then u. The medium is `c2` or `c`,
-    and may be a GriddedModel.
+    Each function is a number, an expression such as "sin(pi*x1)*x2", or a callable of one NumPy array for each
+    coordinate.
+
+    Args:
+        domain: (lower, upper) for each of 1 to 6 directions.
+        c2: The square of the wave speed, by default 1. It may also be a `GriddedModel`.
+        u0: u at t = 0.
+        v0: u_t at t = 0.
+        source: f. After the coordinates it may take t, and then u.
+        boundary: "neumann", "dirichlet", "periodic" or "absorbing"; or {"kind": ..., "value": ..., "layer": ...};
+            or a dict of those by "default", axis ("x1") and side ("x1_lower"). A value may also take t.
+        exact: A solution to measure the error against, which may also take t.
+        c: The wave speed itself, in place of `c2`.
+        t_end: When runs end, unless `solve` is given another time.
+        point_sources: They fire together.
+        receivers: Where and how often u is recorded.
+
+    Example:
+        >>> WaveProblem([(0, 1), (0, 2)], c="1 + x", u0="sin(pi*x)", boundary={"x1": "dirichlet"})
     """
 
     def __init__(
         self,
-        domain: Any,
-        c2: Any = None,
-        u0: Any = 0,
-        v0: Any = 0,
-        source: Any = 0,
-        boundary: Any = "neumann",
-        exact: Any = None,
+        domain: Domain | Box,
+        c2: FunctionLike | None = None,
+        u0: FunctionLike = 0,
+        v0: FunctionLike = 0,
+        source: FunctionLike = 0,
+        boundary: Boundary = "neumann",
+        exact: FunctionLike | None = None,
         *,
-        c: Any = None,
+        c: FunctionLike | None = None,
         t_end: float | None = None,
         point_sources: Sequence[PointSource] = (),
         receivers: Receivers | None = None,

@@ -18,7 +18,7 @@ class Recorder:
 
     def __init__(self, space: Space, receivers: Receivers, state: Sequence[Vector], t_end: float) -> None:
         self._runtime, self._interval = space.runtime, receivers.interval
-        self._probes = Probes(space, receivers.positions, max(space.grid.finest))
+        self._probes = Probes(space, receivers.points, max(space.grid.finest))
         width, samples = self._probes.count, self._due(t_end)
         nbytes = float(width) * samples * space.dtype.itemsize
         self._runtime.check_fits(f"Recording {samples:,} samples (is receivers.interval right?)", nbytes, nbytes)
@@ -28,6 +28,8 @@ class Recorder:
         self._before, self._after = launches[:2], launches[2:]
         self._sample = Combination(self._runtime, Ref(np.int64(width)), [self._rows], ends)
         self.recorded = 0
+        with self.step(0.0, 0.0):
+            pass
 
     def _due(self, t: float) -> int:
         return math.floor(t / self._interval + 1e-9) + 1

@@ -1,4 +1,4 @@
-"""Warnings, before a run, about point sources that the finest mesh cannot do justice to."""
+"""Warnings about what the finest mesh cannot do justice to."""
 
 import warnings
 from collections.abc import Sequence
@@ -8,15 +8,17 @@ import numpy as np
 from ..errors import ResolutionWarning
 from ..functions.wavelets import highest_frequency
 from ..space.space import Space
+from ..stepping.adaptivity import Adaptivity
 from .loads import AnyLoad, SteadyLoad
 from .medium import Medium
 from .problem import WaveProblem
+from .setup import Setup
 
 POINTS_PER_WAVELENGTH = 5.0
 NEAR_FIELD_CELLS = 1.5
 
 
-def warn_of_short_waves(space: Space, loads: Sequence[AnyLoad], medium: Medium) -> None:
+def _warn_of_short_waves(space: Space, loads: Sequence[AnyLoad], medium: Medium) -> None:
     frequency = 0.0
     for load in loads:
         if isinstance(load, SteadyLoad) and load.is_point and load.t_end:
@@ -34,14 +36,14 @@ def warn_of_short_waves(space: Space, loads: Sequence[AnyLoad], medium: Medium) 
             f"frequency {frequency:.3g}), "
             f"with {POINTS_PER_WAVELENGTH:g} coefficients. Use level = {enough}, a higher degree or a lower frequency.",
             ResolutionWarning,
-            stacklevel=3,
+            stacklevel=5,
         )
 
 
-def warn_of_near_receivers(space: Space, problem: WaveProblem) -> None:
+def _warn_of_near_receivers(space: Space, problem: WaveProblem) -> None:
     if problem.receivers is None or not problem.point_sources or space.dimension == 1:
         return
-    apart = problem.receivers.positions[:, None] - np.array([position for position, _, _ in problem.point_sources])
+    apart = problem.receivers.points[:, None] - np.array([position for position, _, _ in problem.point_sources])
     near = (abs(apart) < NEAR_FIELD_CELLS * np.array(space.box.cell_widths(space.grid.finest))).all(axis=2).any(axis=1)
     if near.any():
         warnings.warn(
@@ -49,5 +51,28 @@ def warn_of_near_receivers(space: Space, problem: WaveProblem) -> None:
             "point source, where its field is singular. Their traces may be off by several per cent or more. "
             "Raise level if they matter.",
             ResolutionWarning,
-            stacklevel=3,
+            stacklevel=5,
         )
+
+
+class ResolutionCheck:
+    """Warns at once of what the set-up shows, and later, once, of a tolerance that is not met."""
+
+    def __init__(self, setup: Setup, adaptivity: Adaptivity | None) -> None:
+        self._method, self.has_warned = setup.method, False
+        # The field of a point source is singular, so no level meets a tolerance beside it.
+        self._adaptivity = None if setup.problem.point_sources else adaptivity
+        self.check()
+        _warn_of_short_waves(setup.space, setup.loads, setup.medium)
+        _warn_of_near_receivers(setup.space, setup.problem)
+
+    def check(self) -> None:
+        if self._adaptivity and self._adaptivity.unresolved and not self.has_warned:
+            self.has_warned, method = True, self._method
+            name, value = ("eps", method.eps) if method.eps else ("rtol", method.rtol)
+            warnings.warn(
+                f"The grid reached its finest level, {max(method.level)}, with {name} = {value:g} unmet, "
+                f"so the error may be larger than {name} suggests. Raise level, or loosen {name}.",
+                ResolutionWarning,
+                stacklevel=2,
+            )

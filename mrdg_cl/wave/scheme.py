@@ -22,7 +22,7 @@ from ..space.box import Box
 from ..space.interpolation import Interpolation
 from ..space.space import Space
 from . import forms
-from .boundary import Side, Sides
+from .boundary import ENDS, Side, Sides
 from .medium import Medium
 from .penalty import MARGIN, FacePenalty, PointwisePenalty, least_uniform_penalty
 
@@ -34,7 +34,7 @@ def model_spectrum(
     size: int, kinds: tuple[str, str], level: int, interior: float, boundary: float
 ) -> tuple[float, float]:
     """The extreme eigenvalues of the 1D form with c2 = 1 on cells of width 1."""
-    lower, upper = (Side(0, end, kind, Function(apply("+")), 0.0) for end, kind in zip(("lower", "upper"), kinds))
+    lower, upper = (Side(0, end, kind, Function(apply("+")), 0.0) for end, kind in zip(ENDS, kinds))
     pair = (lower, upper)
     form = forms.flux(pair) + forms.symmetry(pair) + interior * forms.interior_jumps(pair)
     form += boundary * (forms.boundary_jump(lower) + forms.boundary_jump(upper))

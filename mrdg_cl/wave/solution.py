@@ -11,6 +11,8 @@ from ..space.space import Space
 
 @dataclass(frozen=True)
 class Traces:
+    """What the receivers recorded."""
+
     times: np.ndarray
     values: np.ndarray  # (receivers, times)
     positions: np.ndarray  # (receivers, d)
@@ -19,6 +21,8 @@ class Traces:
 
 @dataclass
 class Solution:
+    """The state of a run at one time. `save` stores it."""
+
     u: Field[Space]
     v: Field[Space]  # u_t
     steps: int

@@ -1,6 +1,6 @@
 """The state at t = 0: the initial data, and for an adaptive run the first grid."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,11 +10,8 @@ from ..space.projection import projection_of
 from ..space.space import Space
 from ..stepping.adaptivity import Adaptivity, PaperAdaptivity, Tolerance
 from ..stepping.stepper import Stepper
-from .loads import AnyLoad
-from .medium import Medium
-from .method import Method
-from .problem import WaveProblem
 from .response import Response
+from .setup import Setup
 
 # Between two adaptations:
 MOST_CELLS = 1.0  # that the fastest wave crosses, on the finest active level
@@ -30,17 +27,16 @@ def _steps_between(space: Space, speed: float, frequency: float) -> Callable[[Le
     return steps
 
 
-def start(
-    problem: WaveProblem, method: Method, medium: Medium, loads: Sequence[AnyLoad], stepper: Stepper, frequency: float
-) -> tuple[Adaptivity | None, float]:
+def start(setup: Setup, stepper: Stepper) -> tuple[Adaptivity | None, float]:
     """Write the initial data into the stepper's state. Also gives the solution's rough size."""
-    space, speed = stepper.system.operator.space, medium.largest**0.5
+    problem, method, medium, space = setup.problem, setup.method, setup.medium, setup.space
+    speed = medium.largest**0.5
     adaptive, as_in_paper = method.grid == "adaptive", method.preset == "paper"
     # In other units w is scaled differently from u, so a relative tolerance weighs it with a time of the problem.
     tau = 1.0 if method.eps else min(space.box.widths) / speed
     accuracy = min(1e-6, 1e-3 * (method.eps or method.rtol or 0)) if adaptive else 1e-13
     u0, v0 = (projection_of(space, function, accuracy) for function in (problem.u0, problem.v0))
-    response = Response(space, loads, medium, tau)
+    response = Response(space, setup.loads, medium, tau)
     size = u0.norm() + tau * v0.norm() + response.size()
 
     def write() -> None:
@@ -61,6 +57,6 @@ def start(
     space.grid.include(keys.union(*pins, *seen))
     space.selection.pin(keys.union(*pins))
     kind = PaperAdaptivity if as_in_paper else Adaptivity
-    adaptivity = kind(space, stepper, tolerance, _steps_between(space, speed, frequency))
+    adaptivity = kind(space, stepper, tolerance, _steps_between(space, speed, setup.step_size.frequency))
     adaptivity.refine_initial(write)
     return adaptivity, size

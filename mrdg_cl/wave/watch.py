@@ -1,7 +1,6 @@
 """The energy balance: the energy may rise only by the work that the loads do."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,24 +8,17 @@ import numpy as np
 from ..device.algebra import InnerProduct
 from ..device.launch import Vector
 from ..errors import InstabilityError
-from ..operators.action import Action
+from ..stepping.stepper import Stepper
 
 ALLOWED_GROWTH = 3.0  # room for a changing grid and for the crude integral of the work
 
 
 class EnergyWatch:
-    def __init__(
-        self,
-        operator: Action,
-        state: Sequence[Vector],
-        spare: Vector,
-        size: float,
-        advice: str | None,
-        dirichlet: bool,
-    ) -> None:
+    def __init__(self, stepper: Stepper, size: float, advice: str | None, dirichlet: bool) -> None:
         """`size` is the solution's rough norm. Without `advice`, only values that are not finite stop the run."""
-        self._space = space = operator.space
-        self._operator, self._state, self._spare, self._advice = operator, state, spare, advice
+        self._operator, self._state, self._spare = stepper.system.operator, stepper.state, stepper.residuals[0]
+        self._space = space = self._operator.space
+        self._advice, stepper.on_load = advice, self.add_work
         self._scale, self._has_dirichlet_data = 1 / (size or 1.0), dirichlet
         self._dot, self._work = (InnerProduct(space.runtime, space.grid.arrays.length(space.block)) for _ in range(2))
         self._levels, self._allowance = space.levels, 1.0

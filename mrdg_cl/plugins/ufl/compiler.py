@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
 from operator import mul
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import ufl
@@ -16,7 +16,7 @@ from ...errors import InputError, check_choice, check_integer
 from ...functions.function import Function
 from ...functions.tree import Node, apply, variable
 from ...operators import Form, Operator
-from ...operators.forms import ABOVE, BELOW, HIGHEST_ORDER
+from ...operators.forms import ABOVE, BELOW, HIGHEST_ORDER, CoefficientSide, End
 from ...space.field import Field
 from ...space.space import Space
 from .integrand import BEYOND, Factor, Integrand, refuse
@@ -25,7 +25,7 @@ CELLS = {1: "interval", 2: "quadrilateral", 3: "hexahedron"}
 
 
 def compile_form(
-    form: Any,
+    form: ufl.Form,
     space: Space,
     coefficients: Mapping[Any, Any] | None = None,
     *,
@@ -80,7 +80,7 @@ class _Translator:
         self._periodic = set(
             axes if periodic is True else [check_integer("periodic", a, 0, axes[-1]) for a in periodic or []]
         )
-        self._sides = {f"x{axis + 1}_{end}": (axis, end) for axis in axes for end in ("lower", "upper")}
+        self._sides = {f"x{axis + 1}_{end}": (axis, end) for axis in axes for end in get_args(End)}
         self._tags = dict(enumerate(self._sides, 1)) if tags is None else tags
         # A field is frozen once here, and not at each of its many uses.
         self._bindings = {
@@ -92,7 +92,7 @@ class _Translator:
             for integral in expand_derivatives(apply_algebra_lowering(form)).integrals()
         ]
 
-    def _places(self, integral: Any) -> list[tuple[int | None, str | None]]:
+    def _places(self, integral: Any) -> list[tuple[int | None, End | None]]:
         """(axis, end): the cells, the interior faces across an axis, or a side of the box."""
         kind, marks = integral.integral_type(), integral.subdomain_id()
         everywhere = marks in ("everywhere", "otherwise")
@@ -106,7 +106,7 @@ class _Translator:
             return [(None, None)] if kind == "cell" else [(axis, None) for axis in range(self.space.dimension)]
         if everywhere:
             return [side for side in self._sides.values() if side[0] not in self._periodic]
-        sides: list[tuple[int | None, str | None]] = []
+        sides: list[tuple[int | None, End | None]] = []
         for mark in marks if isinstance(marks, tuple) else [marks]:
             if mark not in self._tags:
                 raise InputError(
@@ -135,7 +135,7 @@ class _Translator:
                     coefficient, side = self._one_sided(coefficient, axis)
                     yield self._product(test, trial, axis, end, side), coefficient, axis is None and not any(test[1])
 
-    def _one_sided(self, coefficient: Node, axis: int | None) -> tuple[Node, str]:
+    def _one_sided(self, coefficient: Node, axis: int | None) -> tuple[Node, CoefficientSide]:
         if axis is None or BEYOND not in coefficient.variables:
             return coefficient, "below"
         if axis not in coefficient.variables:
@@ -145,7 +145,7 @@ class _Translator:
         across = apply("+", variable(axis), 2 * nudge)
         return coefficient.substitute({BEYOND: apply("where", apply("<", across, high), across, low + nudge)}), "below"
 
-    def _product(self, test: Factor, trial: Factor, axis: int | None, end: str | None, side: str) -> Form:
+    def _product(self, test: Factor, trial: Factor, axis: int | None, end: End | None, side: CoefficientSide) -> Form:
         assert test and trial
         factors = [ops.volume(other, *orders) for other, orders in enumerate(zip(test[1], trial[1])) if other != axis]
         if axis is not None and end is not None:

@@ -1,0 +1,70 @@
+"""From a problem and a method to the system that is stepped."""
+
+import pyopencl as cl
+
+from ..device.runtime import Runtime
+from ..device.settings import Settings
+from ..space.core import initial_elements
+from ..space.interpolation import Interpolation
+from ..space.space import Space
+from ..stepping.stepper import System
+from .absorbing import damping_operator
+from .forcing import Forcing
+from .loads import read_loads
+from .medium import choose_medium
+from .method import Method
+from .problem import WaveProblem
+from .scheme import Scheme
+from .step_size import StepSize
+
+
+def _make_space(problem: WaveProblem, method: Method, queue: cl.CommandQueue, schedule: str | Settings | None) -> Space:
+    interpolated = method.medium == "interpolation" and problem.c2.constant is None
+    shape = (problem.box.dimension, method.degree, method.interpolation_degree * interpolated)
+    runtime = Runtime.create(shape, queue, method.dtype, schedule)
+    runtime.stream.times_first_runs = True
+    elements = initial_elements(method.grid, method.level, method.degree, runtime)
+    return Space(problem.box, method.degree, runtime, method.level, elements)
+
+
+class Setup:
+    """All that stays the same throughout a run."""
+
+    def __init__(
+        self,
+        problem: WaveProblem,
+        method: Method,
+        t_end: float,
+        queue: cl.CommandQueue,
+        schedule: str | Settings | None,
+    ) -> None:
+        self.problem, self.method, adaptive = problem, method, method.grid == "adaptive"
+        self.space = space = _make_space(problem, method, queue, schedule)
+        interpolation = Interpolation(space, method.interpolation_degree, method.interpolation_points)
+        self.medium = choose_medium(space, problem.c2, method.medium, adaptive)
+        self.scheme = Scheme(space, self.medium, problem.sides, method.penalty, interpolation)
+        self.scheme.check_penalty()
+        self.loads = read_loads(problem, interpolation, self.scheme.boundary_load, t_end, adaptive)
+        damping = damping_operator(space, problem.sides, problem.c2)
+        self.step_size = StepSize(problem, method, self.scheme, damping, self.loads, t_end)
+        forcing = Forcing(space, self.loads, method.preset == "paper") if self.loads else None
+        self.system = System(self.scheme.operator, damping, forcing)
+
+    @property
+    def has_dirichlet_data(self) -> bool:
+        return any(load.side and load.side.kind == "dirichlet" for load in self.loads)
+
+    @property
+    def advice_on_growth(self) -> str | None:
+        """What to change if the energy grows, or None if that is not watched."""
+        method = self.method
+        if not method.watch:
+            return None
+        if not self.scheme.is_symmetric:
+            points = " or at least interpolation_points = 'interface'" * (method.interpolation_points == "inner")
+            return f"The interpolated medium is not symmetric, and has growing modes. Set medium = 'galerkin'{points}."
+        if method.preset or method.penalty or method.dt:
+            return (
+                "The penalty is too small or the step too long. Leave out penalty, dt and preset to have them derived."
+            )
+        return "The step may be too long for this source or medium. Set a smaller dt."
