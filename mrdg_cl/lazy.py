@@ -1,9 +1,21 @@
-"""Names that a package imports only when they are first used."""
+"""Importing what is slow only when it is first used."""
 
+import gc
 import importlib
 import sys
 from collections.abc import Callable
 from typing import Any
+
+
+def import_quickly(module: str) -> Any:
+    """A large import makes many objects and no garbage, so collecting is paused meanwhile."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return importlib.import_module(module)
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 def lazy_names(package: str, homes: dict[str, list[str]]) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
@@ -13,7 +25,7 @@ def lazy_names(package: str, homes: dict[str, list[str]]) -> tuple[Callable[[str
     def find(name: str) -> Any:
         if name not in modules:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        value = getattr(importlib.import_module(modules[name], package), name)
+        value = getattr(import_quickly(package + modules[name]), name)
         setattr(sys.modules[package], name, value)
         return value
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import check_keys
 from ..functions.function import axis_names
 from ..grid.keys import level_of
+from ..lazy import import_quickly
 from ..space.field import Field
 from ..space.space import Space
 from ..wave.solution import Traces
@@ -21,16 +22,32 @@ if TYPE_CHECKING:
 COLOURS = "RdBu_r"
 # The strongest few samples, such as those at a source, would leave everything else white.
 CLIP_PERCENTILE = 99.5
+MARGINS = (0.9, 0.75, 0.55, 0.4)  # inches to the left, right, bottom and top
 
 
 def _axes(ax: Any, extents: Sequence[float] = (1.25, 1), **options: Any) -> Any:
-    from matplotlib.figure import Figure  # slow to import, and most runs from Python draw nothing
-
     if ax is not None:
         return ax
     ratio = float(np.clip(extents[-1] / extents[0], 0.3, 1.0))
-    width = 5 / ratio**0.5
-    return Figure(figsize=(width + 1.2, width * ratio + 0.4), dpi=120, layout="constrained").add_subplot(**options)
+    width, height = 5 / ratio**0.5 + 1.4, 5 * ratio**0.5 + 0.6
+    # Most runs from Python draw nothing. Matplotlib's own layout would take longer than the drawing.
+    figure = import_quickly("matplotlib.figure").Figure(figsize=(width, height), dpi=120)
+    left, right, bottom, top = MARGINS
+    figure.subplots_adjust(left / width, bottom / height, 1 - right / width, 1 - top / height)
+    return figure.add_subplot(**options)
+
+
+def _colour_bar(artist: Any, ax: Any, label: str, pad: float = 0.04, **options: Any) -> Any:
+    return ax.figure.colorbar(artist, ax=ax, label=label, shrink=0.85, fraction=0.05, pad=pad, **options)
+
+
+def _value_bar(image: Any, ax: Any) -> None:
+    """With a common power of ten, the numbers fit the margin."""
+    _colour_bar(image, ax, "u").formatter.set_powerlimits((-2, 3))
+
+
+def save_png(figure: "Figure", path: Path) -> None:
+    figure.savefig(path, pil_kwargs={"compress_level": 1})
 
 
 def _limit(values: np.ndarray) -> float:
@@ -51,7 +68,7 @@ def _draw(ax: Any, view: View, values: np.ndarray, limit: float, depth_down: boo
     image.set(cmap=COLOURS, clim=(-limit, limit))
     ax.set_ylabel(f"x{second + 1}")
     ax.yaxis.set_inverted(depth_down)
-    ax.figure.colorbar(image, ax=ax, label="u", shrink=0.85)
+    _value_bar(image, ax)
     return image
 
 
@@ -88,14 +105,7 @@ def plot_elements(space: Space, *, ax: "Axes | None" = None, depth_down: bool = 
             ax.set(**{f"{name}lim": ends, f"{name}label": f"x{number}"})
         (ax.zaxis if space.dimension > 2 else ax.yaxis).set_inverted(depth_down)
     dots = ax.scatter(*centres.T, c=levels, s=np.clip(8000 / len(levels), 0.5, 20), cmap="viridis", linewidths=0)
-    ax.figure.colorbar(
-        dots,
-        ax=ax,
-        label="finest level",
-        shrink=0.85,
-        ticks=range(levels.max() + 1),
-        pad=0.05 + 0.07 * (space.dimension > 2),
-    )
+    _colour_bar(dots, ax, "finest level", 0.04 + 0.08 * (space.dimension > 2), ticks=range(levels.max() + 1))
     ax.set(xlabel="x1", title=f"{len(levels):,} active elements, {space.dof:,} DoF")
     return ax.figure
 
@@ -115,7 +125,7 @@ def plot_gather(traces: Traces, *, ax: "Axes | None" = None) -> "Figure":
     limit = float(np.percentile(abs(traces.values), 97)) or _limit(traces.values)
     extent = (x[0], x[-1], traces.times[-1], 0)
     image = ax.imshow(traces.values.T, extent=extent, aspect="auto", cmap="gray", vmin=-limit, vmax=limit)
-    ax.figure.colorbar(image, ax=ax, label="u", shrink=0.85)
+    _value_bar(image, ax)
     ax.set(xlabel=label, ylabel="t", title="Shot gather")
     return ax.figure
 
@@ -137,4 +147,3 @@ def write_animation(
             (artist.set_ydata if flat else artist.set_data)(frame.T)
             ax.set_title(f"u at t = {t:.4g}{view.caption}")
             writer.grab_frame()
-            ax.figure.set_layout_engine("none")  # or the picture would shift with its title

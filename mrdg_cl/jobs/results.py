@@ -129,7 +129,7 @@ class Results:
                 figures["gather"] = plots.plot_gather(solution.traces)
         for name, figure in figures.items():
             with replacing(self.folder / f"{name}.png") as aside:
-                figure.savefig(aside)
+                plots.save_png(figure, aside)
         if frames:
             with replacing(self.folder / "animation.gif") as aside:
                 plots.write_animation(
