@@ -11,14 +11,13 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import reference
 from paper_problems import example_2, example_4, example_4_error, example_5
 from timing import applier, race, repeater, seconds_per_call
 
 import mrdg_cl as mr
 
 HERE = Path(__file__).parent
-sys.path.insert(0, str(HERE.parent / "tests"))
-import reference  # noqa: E402
 
 
 def sparse_space(d, level):
@@ -89,24 +88,34 @@ def media(_):
     show("Example 5 in 2D, default settings", f"{seconds['solve']:.1f} s", f"and {seconds['setup']:.1f} s of set-up")
 
 
+def _ufl_sipg(d):
+    import basix.ufl
+    import ufl
+    from ufl import avg, grad, inner, jump
+
+    cell = {2: "quadrilateral", 3: "hexahedron"}[d]
+    mesh = ufl.Mesh(basix.ufl.element("Lagrange", cell, 1, shape=(d,)))
+    V = ufl.FunctionSpace(mesh, basix.ufl.element("DG", cell, 3))
+    u, v, n = ufl.TrialFunction(V), ufl.TestFunction(V), ufl.FacetNormal(mesh)
+    penalty = 20 * avg(ufl.FacetArea(mesh) / ufl.CellVolume(mesh)) * jump(u) * jump(v)
+    fluxes = inner(avg(grad(u)), jump(v, n)) + inner(jump(u, n), avg(grad(v)))
+    return inner(grad(u), grad(v)) * ufl.dx + (penalty - fluxes) * ufl.dS
+
+
 def forms(_):
     """The SIPG form compiled from UFL, over mr.ipdg."""
-    from test_plugins import Symbols
-
     from mrdg_cl.plugins.ufl import compile_form
 
     for d, level in [(2, 8), (3, 6)]:
         space = sparse_space(d, level)
-        compiled, own = race(
-            applier(compile_form(Symbols(d, 3).ipdg(1, 20), space, periodic=True)), applier(constant(space))
-        )
+        compiled, own = race(applier(compile_form(_ufl_sipg(d), space, periodic=True)), applier(constant(space)))
         show(f"d = {d}, N = {level}", f"{compiled / own:.2f}x", nanoseconds(space, compiled, own))
 
 
 def _against_applications(d, preset):
     """A run's seconds, and those of its applications alone, timed on its own grids between stretches of it."""
     run, alone, counted = mr.Simulation(example_4(d), preset=preset, level=7, eps=1e-4), 0.0, 0
-    operator, x, y = run.scheme.operator, run.u.vector, run.space.new_array()
+    operator, x, y = run.setup.scheme.operator, run.u.vector, run.space.new_array()
 
     def apply(calls):
         for _ in range(calls):

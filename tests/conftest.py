@@ -3,8 +3,7 @@ import tempfile
 
 import hypothesis
 import pytest
-
-import mrdg_cl as mr
+from helpers import options_of
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 hypothesis.settings.load_profile("seeded")
@@ -31,14 +30,3 @@ def pytest_collection_modifyitems(items):
 def variant(request):
     """Each schedule in each precision, as options of Space and solve."""
     return options_of(request.param)
-
-
-def options_of(name):
-    schedule, dtype = name.split("-")
-    try:
-        mr.Space.full([(0, 1)], 0, 1, dtype=dtype, schedule=schedule)
-    except mr.DeviceError as error:
-        if "float64" not in str(error):
-            raise
-        pytest.skip("the device has no float64")
-    return {"schedule": schedule, "dtype": dtype}

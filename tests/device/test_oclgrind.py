@@ -11,9 +11,10 @@ import pytest
 
 from mrdg_cl.device.templates import FOLDER
 
-pytestmark = pytest.mark.skipif(
-    not shutil.which("oclgrind") and not os.environ.get("CI"), reason="oclgrind is not installed"
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not shutil.which("oclgrind") and not os.environ.get("CI"), reason="oclgrind is not installed"),
+]
 CHECKS = ["--data-races", "--uninitialized", "--local-mem-size", "32768", "--max-wgsize", "256", "--max-errors", "5"]
 # The check for uninitialised values does not know the instruction `freeze`, which the optimiser brings in.
 CHECKS += ["--build-options", "-cl-opt-disable"]
@@ -30,7 +31,7 @@ def run_checked(case):
         "--num-threads",
         "1",
         sys.executable,
-        Path(__file__).with_name("oclgrind_run.py"),
+        Path(__file__).parents[1] / "support/oclgrind_run.py",
         case,
     ]
     result = subprocess.run(command, capture_output=True, text=True, env=environment)

@@ -1,8 +1,4 @@
-"""UFL forms and scikit-fem's bases, against scikit-fem's own assembly."""
-
-import itertools
-import subprocess
-import sys
+"""UFL forms, against scikit-fem's own assembly."""
 
 import basix.ufl
 import numpy as np
@@ -10,71 +6,14 @@ import pytest
 import reference
 import skfem
 import ufl
-from helpers import BOXES, DIRICHLET, PERIODIC, assert_acts_as, mismatch, random_space
-from numpy.polynomial import Polynomial
+from helpers import BOXES, DIRICHLET, PERIODIC, assert_acts_as, random_space
 from skfem.helpers import dot
+from skfem_reference import Fem, variable
 from ufl import avg, dS, ds, dx, grad, inner, jump
 
 import mrdg_cl as mr
-from mrdg_cl.plugins.skfem import as_linear_operator, from_skfem, to_skfem
+from mrdg_cl.plugins.skfem import from_skfem
 from mrdg_cl.plugins.ufl import compile_form
-
-MESHES = {2: skfem.MeshQuad, 3: skfem.MeshHex}
-
-
-def lagrange_element(d, k):
-    """Discontinuous Q_k; scikit-fem's own stop at k = 2 on faces."""
-    nodes = np.linspace(0, 1, k + 1)
-    lines = [Polynomial.fit(nodes, row, k) for row in np.eye(k + 1)]
-    indices = list(itertools.product(range(k + 1), repeat=d))
-
-    class Element(skfem.ElementH1):
-        interior_dofs, maxdeg, dofnames = len(indices), d * k, ["u"] * len(indices)
-        doflocs, refdom = nodes[np.array(indices)], MESHES[d].elem.refdom
-
-        def lbasis(self, x, i):
-            parts = [
-                [lines[j].deriv(int(axis == m))(x[axis]) for axis, j in enumerate(indices[i])] for m in range(-1, d)
-            ]
-            return np.prod(parts[0], axis=0), np.prod(parts[1:], axis=1)
-
-    return Element()
-
-
-class Fem:
-    """scikit-fem on the mesh of a full grid."""
-
-    def __init__(self, d, k, level=2):
-        self.space, element = mr.Space.full(BOXES[:d], level, k), lagrange_element(d, k)
-        mesh = MESHES[d].init_tensor(*[np.linspace(*ends, 2**level + 1) for ends in BOXES[:d]])
-        self.cells, self.boundary = (
-            skfem.Basis(mesh, element, intorder=15),
-            skfem.FacetBasis(mesh, element, intorder=15),
-        )
-        self.sides = [skfem.InteriorFacetBasis(mesh, element, side=side, intorder=15) for side in (0, 1)]
-        self.widths = np.array(self.space.box.cell_widths(self.space.levels))
-
-    def matrix(self, volume=None, interior=None, boundary=None):
-        """`interior` gets each function with the sign that it has in a jump along w.n."""
-        parts = [
-            skfem.BilinearForm(form).assemble(basis)
-            for form, basis in ((volume, self.cells), (boundary, self.boundary))
-            if form
-        ]
-        for (a, first), (b, second) in itertools.product(zip((1, -1), self.sides), repeat=2) if interior else []:
-            parts.append(skfem.BilinearForm(lambda u, v, w, a=a, b=b: interior(u, a, v, b, w)).assemble(first, second))
-        return sum(parts).toarray()
-
-    def ipdg(self, c2, sigma, theta=1):
-        def face(u, a, v, b, w, share=0.5):
-            flux = dot(u.grad, w.n) * b * v + theta * dot(v.grad, w.n) * a * u
-            return sigma / np.tensordot(self.widths, abs(w.n), 1) * a * u * b * v - share * c2(*w.x) * flux
-
-        return self.matrix(lambda u, v, w: c2(*w.x) * dot(u.grad, v.grad), face, lambda u, v, w: face(u, 1, v, 1, w, 1))
-
-    def assert_equals(self, operator, matrix):
-        x = np.random.default_rng(0).standard_normal((self.cells.N, 3))
-        assert mismatch(as_linear_operator(operator, self.cells) @ x, matrix @ x) < 1e-11
 
 
 class Symbols:
@@ -98,17 +37,6 @@ class Symbols:
             + (sigma / avg(h) * inner(jump(u, n), jump(v, n)) - interior) * dS
             + (sigma / h * u * v - boundary) * ds
         )
-
-
-def variable(*x, sin=np.sin):
-    return 2 + sin(x[0] * x[-1])
-
-
-@pytest.mark.parametrize("c2", [lambda *x: 1.5 + 0 * x[0], variable], ids=["constant", "variable"])
-@pytest.mark.parametrize(("d", "k"), [(2, 1), (2, 2), (2, 3), (3, 1), (3, 2)])
-def test_ipdg_is_scikit_fems_matrix(d, k, c2):
-    fem = Fem(d, k, level=2 if d == 2 else 1)
-    fem.assert_equals(mr.ipdg(fem.space, c2 if c2 is variable else 1.5, "dirichlet", 25), fem.ipdg(c2, 25))
 
 
 @pytest.mark.parametrize("d", [1, 2, 3])
@@ -236,51 +164,3 @@ def test_ufl_load_vector():
 def test_ufl_refusals_name_the_term(symbols, form, message):
     with pytest.raises(mr.InputError, match=message):
         compile_form(form(Symbols(**{"d": 2, "k": 3, **symbols})), mr.Space.sparse(BOXES[:2], 2, 3))
-
-
-@pytest.mark.parametrize("method", ["projection", "interpolation"])
-def test_fields_go_exactly_to_a_finer_basis_and_back(method):
-    space, basis = random_space(2, 2, 2, level=2, count=9), Fem(2, 3, level=3).cells
-    field = space.field(np.random.default_rng(0).standard_normal(space.dof))
-    values = to_skfem(field, basis, method)
-    assert (
-        mismatch(np.ravel(basis.interpolate(values)), field(np.reshape(basis.global_coordinates(), (2, -1)).T)) < 1e-11
-    )
-    assert mismatch(from_skfem(values, basis, space).coefficients, field.coefficients) < 1e-11
-
-
-def test_a_coarser_basis_comes_in_exactly():
-    basis = skfem.Basis(skfem.MeshQuad().refined(1), skfem.ElementQuad2())
-    values, points = np.random.default_rng(0).standard_normal(basis.N), np.random.default_rng(1).random((50, 2))
-    field = from_skfem(values, basis, mr.Space.full([(0, 1)] * 2, 3, 3))
-    assert mismatch(field(points), basis.probes(points.T) @ values) < 1e-12
-
-
-@pytest.mark.parametrize("method", ["projection", "interpolation"])
-def test_triangles_converge(method):
-    field, errors = mr.Space.sparse([(0, 1)] * 2, 5, 3).project("sin(3*x)*exp(y)"), []
-    for cells in (5, 10):
-        basis = skfem.Basis(skfem.MeshTri.init_tensor(*[np.linspace(0, 1, cells + 1)] * 2), skfem.ElementTriP2())
-        errors.append(from_skfem(to_skfem(field, basis, method), basis, field.space).l2_error("sin(3*x)*exp(y)"))
-    assert errors[1] < min(errors[0] / 6, 5e-4)
-
-
-def test_a_mesh_must_fit_the_box():
-    basis = skfem.Basis(skfem.MeshTri().refined(1), skfem.ElementTriP1())
-    with pytest.raises(mr.InputError, match="50.0%"):
-        from_skfem(basis.zeros(), basis, mr.Space.sparse([(0, 2), (0, 1)], 2, 3))
-    with pytest.raises(mr.InputError, match="outside"):
-        to_skfem(mr.Space.sparse([(0, 0.5), (0, 1)], 2, 3).field(), basis)
-
-
-def test_the_core_runs_without_any_extra():
-    script = """
-import sys
-sys.modules.update(dict.fromkeys(["ufl", "basix", "skfem", "segyio", "mpi4py"]))
-import mrdg_cl as mr, mrdg_cl.cli
-print(mr.solve(mr.WaveProblem([(0, 1)], u0="cos(pi*x)"), 0.1).u.l2_error("cos(pi*x)*cos(pi*t)"))
-import mrdg_cl.plugins.ufl
-"""
-    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert float(result.stdout) < 1e-4
-    assert "pip install '.[ufl]'" in result.stderr

@@ -20,7 +20,7 @@ import mrdg_cl as mr
 from mrdg_cl.cli import main
 
 PROGRAM = [sys.executable, "-m", "mrdg_cl"]
-STANDING = Path(__file__).parents[1] / "examples/example1b_mixed_2d.toml"
+STANDING = Path(__file__).parents[2] / "examples/example1b_mixed_2d.toml"
 SHOT = """
 [problem]
 domain = [[0, 2], [0, 1]]

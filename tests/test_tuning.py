@@ -1,11 +1,8 @@
-"""Choosing a device, and the tuner and its records."""
+"""The tuner and its records."""
 
 import json
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
-from types import SimpleNamespace
+from dataclasses import replace
 
 import numpy as np
 import pyopencl as cl
@@ -15,48 +12,9 @@ import mrdg_cl as mr
 from mrdg_cl import tuning
 from mrdg_cl.cli import main
 from mrdg_cl.device import records, select
-from mrdg_cl.device.runtime import Runtime
 from mrdg_cl.device.settings import default_settings
 
 FLOAT64, SHAPE = np.dtype("float64"), (2, 3, 0)
-
-
-def test_without_a_platform_importing_works_and_running_says_what_to_install():
-    script = """
-import pyopencl as cl
-def none(): raise cl.LogicError("clGetPlatformIDs failed: PLATFORM_NOT_FOUND_KHR")
-cl.get_platforms = none
-import mrdg_cl.cli
-print("imported")
-raise SystemExit(mrdg_cl.cli.main(["devices"]))
-"""
-    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert (result.returncode, result.stdout) == (1, "imported\n")
-    assert "pocl-opencl-icd" in result.stderr
-
-
-@dataclass
-class FakeDevice:
-    name: str
-    type: int
-    extensions: str
-    platform = SimpleNamespace(name="Fake", version="1.2")
-
-
-def test_a_gpu_is_preferred_if_it_has_the_precision(monkeypatch):
-    cpu, small, large = (
-        FakeDevice("Processor", cl.device_type.CPU, "cl_khr_fp64"),
-        FakeDevice("Small card", cl.device_type.GPU, ""),
-        FakeDevice("Large card", cl.device_type.GPU, "cl_khr_fp64"),
-    )
-    monkeypatch.delenv("PYOPENCL_CTX", raising=False)
-    monkeypatch.setattr(select, "all_devices", lambda: {"0:0": cpu, "1:0": small, "1:1": large})
-    assert select.candidates() == [large, cpu, small]
-    assert select.candidates(dtype="float32")[0] is small
-    assert [select.candidates(spec)[0] for spec in ("cpu", "1:0", "small", "fake:large")] == [cpu, small, small, large]
-    assert default_settings(large, FLOAT64).schedule == "gpu"
-    with pytest.raises(mr.DeviceError, match="no float64. Set dtype = 'float32'"):
-        Runtime(SimpleNamespace(device=small, context=None), FLOAT64, default_settings(small, FLOAT64))
 
 
 @pytest.fixture

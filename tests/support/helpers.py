@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 import mrdg_cl as mr
 
@@ -51,3 +52,14 @@ def round_off(space):
 def assert_acts_as(operator, matrix, tolerance=None):
     x = np.random.default_rng(1).standard_normal(operator.shape[0])
     assert mismatch(operator @ x, matrix @ x) < (tolerance or round_off(operator.space))
+
+
+def options_of(name):
+    schedule, dtype = name.split("-")
+    try:
+        mr.Space.full([(0, 1)], 0, 1, dtype=dtype, schedule=schedule)
+    except mr.DeviceError as error:
+        if "float64" not in str(error):
+            raise
+        pytest.skip("the device has no float64")
+    return {"schedule": schedule, "dtype": dtype}

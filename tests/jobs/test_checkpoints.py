@@ -8,7 +8,7 @@ import pytest
 
 import mrdg_cl as mr
 
-DATA = Path(__file__).with_name("data")
+DATA = Path(__file__).parents[1] / "data"
 METHOD = {"level": 4, "rtol": 1e-3}
 
 

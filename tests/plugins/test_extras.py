@@ -1,0 +1,17 @@
+"""The extras are optional."""
+
+import subprocess
+import sys
+
+
+def test_the_core_runs_without_any_extra():
+    script = """
+import sys
+sys.modules.update(dict.fromkeys(["ufl", "basix", "skfem", "segyio", "mpi4py"]))
+import mrdg_cl as mr, mrdg_cl.cli
+print(mr.solve(mr.WaveProblem([(0, 1)], u0="cos(pi*x)"), 0.1).u.l2_error("cos(pi*x)*cos(pi*t)"))
+import mrdg_cl.plugins.ufl
+"""
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert float(result.stdout) < 1e-4
+    assert "pip install '.[ufl]'" in result.stderr

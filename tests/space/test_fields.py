@@ -1,0 +1,55 @@
+"""Projection, evaluation and norms."""
+
+import numpy as np
+import pytest
+import reference
+from helpers import mismatch, random_elements
+
+import mrdg_cl as mr
+
+
+def test_a_point_on_a_face_takes_the_mean_of_its_limits():
+    field = mr.Space.full([(0, 2), (0, 1)], 2, 3).project("where(x < 1, 1, 3)*where(y < 0.25, 1, 2)")
+    assert np.allclose(field([[1, 0.25], [1, 0.6], [0, 0], [2, 1], [0.999, 0.25]]), [3, 4, 1, 6, 1.5])
+    assert np.allclose(field.on_grid([0.5, 1, 2], 0.25), [1.5, 3, 4.5])
+    with pytest.raises(mr.InputError, match="x1 = 2.1 lies outside"):
+        field([[2.1, 0]])
+
+
+def test_slices():
+    field = mr.Space.sparse([(0, 1), (1, 2), (0, 3)], 2, 3).project(lambda x, y, z: x * y**2 * z)
+    (x, z), values = field.slice(7, y=1.5)
+    assert np.allclose(values, 2.25 * np.outer(x, z))
+
+
+def distance_by_quadrature(field, exact):
+    meshes = [reference.Mesh(1, max(level, 5), ends, 10) for level, ends in zip(field.space.levels, field.space.domain)]
+    difference = field.on_grid(*[mesh.x for mesh in meshes]) - exact(*np.ix_(*[mesh.x for mesh in meshes]))
+    return float(np.sqrt(meshes[0].weights @ difference**2 @ meshes[1].weights))
+
+
+@pytest.mark.parametrize(
+    "exact",
+    [
+        lambda x, y: np.sin(4 * x) * np.exp(y) + x * np.cos(7 * y),
+        lambda x, y: abs(x - y) ** 5,
+        lambda x, y: np.sin(3 * x * y),
+    ],
+    ids=["separable", "not separable", "low rank"],
+)
+def test_projection_and_error_against_quadrature(exact):
+    space = mr.Space.from_elements([(0, 1), (0, 1)], random_elements(3, 2, 4, 30), 4, 3)
+    field = space.project(exact)
+    meshes = reference.meshes_of(space, 24)
+    samples = exact(*np.ix_(*[mesh.x for mesh in meshes])) * np.outer(*[mesh.weights for mesh in meshes])
+    expected = reference.embedding(space).T @ (reference.kron([mesh.values() for mesh in meshes]).T @ samples.ravel())
+    assert mismatch(field.coefficients, expected) < 1e-10
+    assert field.l2_error(exact) == pytest.approx(distance_by_quadrature(field, exact), rel=1e-3)
+
+
+def test_the_error_stays_accurate_down_to_round_off():
+    field = mr.Space.sparse([(0, 1), (0, 1)], 6, 5).project("sin(5*x)*cos(3*y)")
+    expected = distance_by_quadrature(field, lambda x, y: np.sin(5 * x) * np.cos(3 * y))
+    assert 1e-14 < expected < 1e-12
+    assert field.l2_error("sin(5*x)*cos(3*y)") == pytest.approx(expected, rel=0.02, abs=0)
+    assert field.l2_error("sin(5*x)*cos(3*y) + 3e-12") == pytest.approx(np.hypot(expected, 3e-12), rel=0.02, abs=0)
