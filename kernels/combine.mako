@@ -2,7 +2,9 @@
 ## outputs = coefficients @ inputs.
 <%def name="row(o)">${" + ".join(f"c.s{o * inputs + j:x} * v{j}" for j in range(inputs)) or "0"}</%def>
 <% names = [f"y{o}" for o in range(outputs)] + [f"x{j}" for j in range(inputs)] %>
-__kernel void run(const long length, const real16 c, ${", ".join(f"VECTOR({name})" for name in names)})
+<%self:kernel>
+    const long length, const real16 c, ${", ".join(f"VECTOR({name})" for name in names)}
+</%self:kernel>
 {
 % for name in names:
     OPEN(${name});

@@ -1,6 +1,8 @@
 <%inherit file="/base.mako"/>
 ## Each work-item's part of x . y. With a weight, its magnitude joins a running total instead.
-__kernel void run(const long length, VECTOR(x), VECTOR(y), const real scale, const real weight, __global real *partials)
+<%self:kernel>
+    const long length, VECTOR(x), VECTOR(y), const real scale, const real weight, __global real *partials
+</%self:kernel>
 {
     OPEN(x);
     OPEN(y);
@@ -11,6 +13,5 @@ __kernel void run(const long length, VECTOR(x), VECTOR(y), const real scale, con
     real sum = dot(wide.lo + wide.hi, (real4)(1));
     FOR_EACH(i, length - done)
         sum += (scale * x[done + i]) * (scale * y[done + i]);
-    const size_t worker = get_global_id(0);
     partials[worker] = weight == 0 ? sum : partials[worker] + weight * fabs(sum);
 }

@@ -15,9 +15,11 @@ block[${offset}]\
     for (int slot = first, level = 0; slot != NONE; slot = CHILD(slot, axis, HALF(level, axis)), ++level)
 
 <% outer = max(dimension - 2, 0) %>
-__kernel void run(const int points, const int deepest, __global const int *cells, __global const real *basis,
-                  const int table_bits, __global const ulong *keys, __global const int *table,
-                  __global const int *links, VECTOR(x), __global real *values)
+<%self:kernel>
+    const int points, const int deepest, __global const int *cells, __global const real *basis,
+    const int table_bits, __global const ulong *keys, __global const int *table,
+    __global const int *links, VECTOR(x), __global real *values
+</%self:kernel>
 {
     OPEN(x);
     const int root = find(0, keys, table, table_bits);

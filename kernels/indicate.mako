@@ -11,8 +11,10 @@ INLINE real across(part v)
     return ${" + ".join(f"v.s{lane}" for lane in range(width)) if width > 1 else "v"};
 }
 
-__kernel void run(const int count, __global const ulong *keys, VECTOR(u), VECTOR(w), VECTOR(g),
-                  const real4 settings, const real8 rates, __global real2 *indicators)
+<%self:kernel>
+    const int count, __global const ulong *keys, VECTOR(u), VECTOR(w), VECTOR(g),
+    const real4 settings, const real8 rates, __global real2 *indicators
+</%self:kernel>
 {
     OPEN(u);
     OPEN(w);
@@ -23,8 +25,8 @@ __kernel void run(const int count, __global const ulong *keys, VECTOR(u), VECTOR
     __local real4 partial[${group_size}];
     const int team = min(${min(16, 1 << (block.bit_length() - 1))}, (int)get_local_size(0));
     const int member = get_local_id(0) % team;
-    for (long first = 0; first < count; first += get_global_size(0) / team) {
-        const long slot = first + get_global_id(0) / team;
+    for (long first = 0; first < count; first += workers / team) {
+        const long slot = first + worker / team;
 % else:
     const int team = 1, member = 0;
     FOR_EACH(slot, count) {

@@ -5,8 +5,10 @@
 #define ROW(axis) (factor + ((size_t)(axis) * numbers + number_in(key, axis)) * ${size})
 
 <% lines = size ** (dimension - 1) %>
-__kernel void run(const int count, __global const ulong *keys, const int terms, const int numbers,
-                  __global const real *factors, VECTOR(y))
+<%self:kernel>
+    const int count, __global const ulong *keys, const int terms, const int numbers,
+    __global const real *factors, VECTOR(y)
+</%self:kernel>
 {
     OPEN(y);
     FOR_EACH(line, (long)count * ${lines}) {

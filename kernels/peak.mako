@@ -1,10 +1,12 @@
 <%inherit file="/base.mako"/>
 ## Independent chains of multiply-adds, to measure the device's arithmetic peak.
 <% kind = f"real{width}" if width > 1 else "real" %>
-__kernel void run(const int rounds, const real factor, __global real *results)
+<%self:kernel>
+    const int rounds, const real factor, __global real *results
+</%self:kernel>
 {
 % for chain in range(chains):
-    ${kind} v${chain} = factor + ${chain} + get_global_id(0) + (${kind})(${", ".join(map(str, range(width)))});
+    ${kind} v${chain} = factor + ${chain} + worker + (${kind})(${", ".join(map(str, range(width)))});
 % endfor
     for (int round = 0; round < rounds; ++round) {
 % for chain in range(chains):
@@ -12,5 +14,5 @@ __kernel void run(const int rounds, const real factor, __global real *results)
 % endfor
     }
     const ${kind} sum = ${" + ".join(f"v{chain}" for chain in range(chains))};
-    ${f"vstore{width}(sum, get_global_id(0), results)" if width > 1 else "results[get_global_id(0)] = sum"};
+    ${f"vstore{width}(sum, worker, results)" if width > 1 else "results[worker] = sum"};
 }

@@ -15,8 +15,10 @@ INLINE real coordinate(int number, int point, __global const real *box)
     return box[0] + box[1] * ((max(number - cells, 0) + points[which]) / cells) + box[2] * sides[which];
 }
 
-__kernel void run(const int count, __global const ulong *keys, __global const real *box, const real time,
-                  VECTOR(values))
+<%self:kernel>
+    const int count, __global const ulong *keys, __global const real *box, const real time,
+    VECTOR(values)
+</%self:kernel>
 {
     OPEN(values);
     __global const real *constants = box + 3 * DIM;

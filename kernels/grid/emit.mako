@@ -3,12 +3,14 @@
 <%include file="/grid/table.mako"/>
 <%include file="/grid/phases.mako"/>
 
-__kernel void run(const int count, __global const ulong *keys, __global const int *fates, __global const int4 *shares,
-                  __global ulong *next_keys, __global int *origins)
+<%self:kernel>
+    const int count, __global const ulong *keys, __global const int *fates, __global const int4 *shares,
+    __global ulong *next_keys, __global int *origins
+</%self:kernel>
 {
-    if (SHARE_START(get_global_id(0), count) == count)
+    if (SHARE_START(worker, count) == count)
         return;
-    int next = sum_before(shares, get_global_id(0)).x;
+    int next = sum_before(workers, shares, worker).x;
     FOR_SHARE(slot, count) {
         const ulong key = keys[slot];
         const int fate = fates[slot];

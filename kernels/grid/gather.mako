@@ -11,8 +11,10 @@ typedef real${width} part;
 #define STORE vstore${width}
 % endif
 
-__kernel void run(const int count, __global const int *origins, VECTOR(x), VECTOR(y), const real alpha,
-                  const int accumulate)
+<%self:kernel>
+    const int count, __global const int *origins, VECTOR(x), VECTOR(y), const real alpha,
+    const int accumulate
+</%self:kernel>
 {
     OPEN(x);
     OPEN(y);

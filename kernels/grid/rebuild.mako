@@ -12,14 +12,16 @@ INLINE int4 class_of(int length, int dense)
 
 INLINE int total(int4 v) { return v.x + v.y + v.z + v.w; }
 
-__kernel void run(const int first_phase, const int last_phase, const int count, const int table_bits,
-                  __global const ulong *keys, __global int *table, __global int *links,
-                  const int batch, const int dense, const int header_size,
-                  __global int *lengths, __global int *heads, __global int4 *shares, __global int4 *poles)
+<%self:kernel>
+    const int first_phase, const int last_phase, const int count, const int table_bits,
+    __global const ulong *keys, __global int *table, __global int *links,
+    const int batch, const int dense, const int header_size,
+    __global int *lengths, __global int *heads, __global int4 *shares, __global int4 *poles
+</%self:kernel>
 {
     __global int4 *nodes = poles, *leaves = poles + (size_t)DIM * count;
     __global int *headers = (__global int *)(poles + (size_t)2 * DIM * count);
-    const size_t worker = get_global_id(0), workers = get_global_size(0), shares_per_axis = workers + TEAMS;
+    const size_t shares_per_axis = workers + TEAMS;
     const int batches = (count + batch - 1) / batch;
     FOR_PHASES switch (phase) {
     case 0:
@@ -71,13 +73,13 @@ __kernel void run(const int first_phase, const int last_phase, const int count, 
         break;
     case 4:
         for (int axis = 0; axis < DIM; ++axis)
-            sum_team(shares + axis * shares_per_axis);
+            sum_team(worker, workers, shares + axis * shares_per_axis);
         break;
     case 5:
         for (int axis = 0; axis < DIM && SHARE_START(worker, count) < count; ++axis) {
-            const int4 all = sum_before(shares + axis * shares_per_axis, workers);
+            const int4 all = sum_before(workers, shares + axis * shares_per_axis, workers);
             const int4 class_starts = (int4)(0, all.x, all.x + all.y, count - all.w);
-            int4 next = class_starts + sum_before(shares + axis * shares_per_axis, worker);
+            int4 next = class_starts + sum_before(workers, shares + axis * shares_per_axis, worker);
             FOR_SHARE(slot, count) {
                 const int length = lengths[axis * count + slot];
                 if (length) {

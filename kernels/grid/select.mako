@@ -30,14 +30,15 @@ INLINE int fate_of(int slot, ulong key, __global const int *flags, __global cons
     return fate;
 }
 
-__kernel void run(const int first_phase, const int last_phase, const int count, const int table_bits,
-                  __global const ulong *keys, __global const int *table, __global const int *links,
-                  __global const real2 *indicators, const real keep_above, const real refine_above,
-                  const int pin_count, __global const ulong *pins, const ulong finest,
-                  __global int *flags, __global int *fates, __global int4 *shares, __global ulong4 *notes,
-                  __global ulong *summary)
+<%self:kernel>
+    const int first_phase, const int last_phase, const int count, const int table_bits,
+    __global const ulong *keys, __global const int *table, __global const int *links,
+    __global const real2 *indicators, const real keep_above, const real refine_above,
+    const int pin_count, __global const ulong *pins, const ulong finest,
+    __global int *flags, __global int *fates, __global int4 *shares, __global ulong4 *notes,
+    __global ulong *summary
+</%self:kernel>
 {
-    const size_t worker = get_global_id(0);
     FOR_PHASES {
         if (phase == 0) {
             // A negative keep_above leaves the decisions to keep as they were.
@@ -54,15 +55,15 @@ __kernel void run(const int first_phase, const int last_phase, const int count, 
             FOR_EACH(pin, pin_count) {
                 const int slot = find(pins[pin], keys, table, table_bits);
                 if (slot != NONE)
-                    fetch_or(flags + slot, KEEP);
+                    fetch_or(ALONE, flags + slot, KEEP);
             }
         } else if (phase < 2 + DIM) {
             const int axis = phase - 2;
             FOR_EACH(slot, count) {
-                int bits = fetch_or(flags + slot, 0) & ~WANT(axis);
+                int bits = fetch_or(ALONE, flags + slot, 0) & ~WANT(axis);
                 // Whoever set a bit on the parent first carries it further.
                 for (int parent = PARENT(slot, axis); bits && parent != NONE; parent = PARENT(parent, axis))
-                    bits &= ~fetch_or(flags + parent, bits);
+                    bits &= ~fetch_or(ALONE, flags + parent, bits);
             }
         } else if (phase == 2 + DIM) {
             int4 tally = 0;  // elements of the next set, survivors, elements too loud for the finest level
@@ -83,15 +84,15 @@ __kernel void run(const int first_phase, const int last_phase, const int count, 
             shares[worker] = tally;
             notes[worker] = (ulong4)(present, kept, as_uint((float)squares), 0);
         } else if (phase == 3 + DIM) {
-            sum_team(shares);
+            sum_team(worker, workers, shares);
             if (worker % TEAM == 0) {
                 ulong4 unions = 0;
                 float squares = 0;
-                for (size_t other = worker; other < min(worker + TEAM, get_global_size(0)); ++other) {
+                for (size_t other = worker; other < min(worker + TEAM, workers); ++other) {
                     unions |= notes[other];
                     squares += as_float((uint)notes[other].z);
                 }
-                const int4 tally = shares[get_global_size(0) + worker / TEAM];
+                const int4 tally = shares[workers + worker / TEAM];
                 // The host adds up the teams.
                 const ulong2 pairs = (ulong2)(tally.x | (ulong)tally.y << 32, tally.z | (ulong)as_uint(squares) << 32);
                 vstore4((ulong4)(pairs, unions.xy), worker / TEAM, summary);

@@ -1,6 +1,8 @@
 <%inherit file="/base.mako"/>
 ## Zeroes the blocks of the elements that are not kept.
-__kernel void run(const int count, __global const int *flags, const int block, VECTOR(x), VECTOR(y))
+<%self:kernel>
+    const int count, __global const int *flags, const int block, VECTOR(x), VECTOR(y)
+</%self:kernel>
 {
     OPEN(x);
     OPEN(y);

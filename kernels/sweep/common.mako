@@ -26,13 +26,14 @@ ${blocks.loader(name, transfer)}
 ${blocks.storer(program.store)}
 
 // Runtimes spend time on each argument at every launch, so the fixed numbers travel together.
-__kernel void run(VECTOR(x), VECTOR(y), const real alpha, __global const real *restrict dense, const int count,
-                  const int room, const int8 layout, __global const uint *restrict poles,
-                  __global real *restrict all_scratch
+<%self:kernel>
+    VECTOR(x), VECTOR(y), const real alpha, __global const real *restrict dense, const int count,
+    const int room, const int8 layout, __global const uint *restrict poles,
+    __global real *restrict all_scratch
 % if "weight" in program.loads:
-                  , __global const real *restrict weight
+    , __global const real *restrict weight
 % endif
-)
+</%self:kernel>
 {
     OPEN(x);
     OPEN(y);

@@ -22,7 +22,7 @@
 #define PREFETCH(address) prefetch(address, 1)
 #endif
     typedef __global lanes *place;
-    const place scratch = (place)all_scratch + get_global_id(0) * (size_t)room * ${program.scratch_per_node};
+    const place scratch = (place)all_scratch + worker * (size_t)room * ${program.scratch_per_node};
 #define SCRATCH(position) (scratch + (size_t)(position) * ${program.scratch_rows})
 #define ROW 1
 #define LARGE (1 << 19)  // bytes from which vectors no longer stay in a core's own cache
@@ -30,8 +30,8 @@
 
     const bool is_large = (long)count * ${lanes.lines * program.rows_in} * sizeof(real) > LARGE;
     // Work-items take turns at runs of batches, so that each gets its share of long and of short poles.
-    const int workers = get_global_size(0), run = batches / (16 * workers) + 1;
-    FOR (int first = get_global_id(0) * run; first < batches; first += workers * run)
+    const int run = batches / (16 * workers) + 1;
+    FOR (int first = worker * run; first < batches; first += workers * run)
     FOR (int index = first; index < min(first + run, batches); ++index) {
         ${parent.open_batch("index")}
         const size_t last = (size_t)(axis + 1) * count - 1 - header[0];

@@ -22,7 +22,9 @@ from .templates import render, template_version
 
 OPTIONS = ["-cl-std=CL1.2", "-cl-denorms-are-zero", "-w"]
 # What a template defines: macros anywhere, and the types, constants and functions that start a line.
-DEFINITIONS = re.compile(r"^(?: *#define (\w+)|(?:typedef|__constant|INLINE|__kernel)\b[^(\[;]*?(\w+)[(\[;])", re.M)
+DEFINITIONS = re.compile(
+    r"^(?: *#define (\w+)|(?:typedef|__constant|INLINE|OUTLINE|__kernel)\b[^(\[;]*?(\w+)[(\[;])", re.M
+)
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """Rendering the Mako templates in kernels/ to OpenCL C."""
 
 import hashlib
+import re
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,12 @@ def template_version() -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:12]
 
 
+def names_in(parameters: str) -> list[str]:
+    """Those that a kernel's list of parameters declares. VECTOR(x) declares two."""
+    plain = re.sub(r"VECTOR\((\w+)\)", r"\1_start, \1_offset", parameters)
+    return re.findall(r"(\w+)\s*(?:,|$)", plain)
+
+
 def render(name: str, dtype: np.dtype, **parameters: Any) -> str:
     single = dtype == np.float32
 
@@ -33,5 +40,5 @@ def render(name: str, dtype: np.dtype, **parameters: Any) -> str:
         return f"{float(value)!r}{'f' if single else ''}"
 
     template = _lookup().get_template(f"/{name}.mako")
-    source = template.render(real="float" if single else "double", literal=literal, **parameters)
+    source = template.render(real="float" if single else "double", literal=literal, names_in=names_in, **parameters)
     return "".join(line for line in source.splitlines(keepends=True) if line.strip())

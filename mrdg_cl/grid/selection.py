@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from operator import or_
 
 import numpy as np
 
-from ..device.launch import Ref, Vector
+from ..device.launch import Launch, Ref, Vector
 from . import keys as key_tools
 from .grid import Grid
 from .phases import TEAM
@@ -49,7 +49,12 @@ class Selection:
             "grid/emit", [grid.count_argument, grid.keys, fates, grid.shares, grid.next_keys, grid.origins]
         )
         self._silenced, self._block = (Vector(), Vector()), Ref()
-        self._silence = runtime.launch("grid/silence", [grid.count_argument, flags, self._block, *self._silenced])
+        self._flags = flags
+
+    @cached_property
+    def _silence(self) -> Launch:
+        arguments = [self.grid.count_argument, self._flags, self._block, *self._silenced]
+        return self.grid.runtime.launch("grid/silence", arguments)
 
     def pin(self, numbers: np.ndarray) -> None:
         """These elements are never removed."""

@@ -46,7 +46,7 @@ def test_no_kernel_gives_a_report(case):
     kernels = {
         path.relative_to(FOLDER).with_suffix("").as_posix()
         for path in FOLDER.rglob("*.mako")
-        if "__kernel" in path.read_text()
+        if "<%self:kernel>" in path.read_text()
     }
     expected = (
         kernels - {"peak", "sweep/common"}
