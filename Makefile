@@ -1,18 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 # Intel's CPU runtime comes as wheels, which do not register it with the OpenCL loader.
 INTEL := $(CURDIR)/.venv-intel
 ON_INTEL := LD_LIBRARY_PATH="$(INTEL)/lib" OCL_ICD_VENDORS="$(INTEL)/vendors" PYOPENCL_CTX="intel(r) opencl"
 
-.PHONY: demo test lint test-intel check-device benchmark tables
+.PHONY: demo test test-slow lint test-intel check-device benchmark tables
 
 demo: .venv/runtime  ## the paper's expanding wave, with pictures
 	$(BIN)/mrdg-cl run examples/example4_expanding_wave_2d.toml --out results/demo --overwrite
 	@echo "Look at results/demo/field.png and results/demo/elements.png"
 
-test: .venv/dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+test: .venv/dev  ## every feature, quickly
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-slow: .venv/dev  ## Oclgrind, more shapes and precisions, and long runs
+	$(PYTEST) -m slow $(ARGS)
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -21,12 +25,12 @@ lint: .venv/dev
 	$(BIN)/lint-imports --no-cache --no-logo
 
 test-intel: .venv/dev $(INTEL)/vendors  ## the kernel tests on Intel's CPU runtime
-	$(ON_INTEL) $(BIN)/pytest -q -n auto --maxprocesses 4 -m kernels $(ARGS)
+	$(ON_INTEL) $(PYTEST) -m kernels $(ARGS)
 
 check-device: .venv/dev  ## every kernel test and the benchmark on the default device, or that of PYOPENCL_CTX
 	$(BIN)/mrdg-cl devices
 	$(BIN)/pytest -q -n 2 -m kernels --every-shape
-	$(BIN)/pytest -q -rs tests/test_oclgrind.py
+	$(BIN)/pytest -q -rs tests/device/test_oclgrind.py
 	$(BIN)/python benchmarks/speed.py $(ARGS)
 
 benchmark: .venv/dev

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import reference
-from helpers import KINDS, PERIODIC, assert_acts_as, boundary_of, mismatch, options_of, random_space, round_off
+from helpers import KINDS, PERIODIC, assert_acts_as, boundary_of, mismatch, options_of, random_space, round_off, slow
 from reference_interpolation import interpolated_ipdg
 
 import mrdg_cl as mr
@@ -22,6 +22,7 @@ def test_separable_medium(variant):
     assert_acts_as(operator, reference.variable_ipdg(space, kinds, 90, layered))
 
 
+@pytest.mark.slow
 def test_separable_medium_in_three_dimensions():
     space, kinds = random_space(4, 3, 1, level=3), KINDS[:3]
     operator = mr.ipdg(space, "2 + x*y*z/4 + cos(z)", boundary_of(kinds), 40)
@@ -34,7 +35,7 @@ def disc(*x):
     return np.where(sum((coordinate - 0.31) ** 2 for coordinate in x[:2]) + 0.01 * x[-1] < 0.1, 10.0, 1.0)
 
 
-@pytest.mark.parametrize(("d", "k", "name"), [(2, 3, "cpu-float64"), (3, 1, "cpu-float64"), (2, 1, "gpu-float32")])
+@pytest.mark.parametrize(("d", "k", "name"), [(2, 3, "cpu-float64"), slow(3, 1, "cpu-float64"), (2, 1, "gpu-float32")])
 def test_quadrature_on_the_enclosing_grid(d, k, name):
     for seed in range(3):
         space = random_space(seed, d, k, level=6 - d, **options_of(name))
@@ -53,11 +54,11 @@ def smooth(*x):
     [
         (2, 3, 4, "interface", smooth, "cpu-float64"),
         (2, 3, 4, "interface", layered, "cpu-float64"),
-        (2, 1, 1, "interface", layered, "gpu-float32"),
-        (1, 1, 2, "interface", smooth, "gpu-float64"),
+        slow(2, 1, 1, "interface", layered, "gpu-float32"),
+        slow(1, 1, 2, "interface", smooth, "gpu-float64"),
         (1, 2, 3, "inner", smooth, "cpu-float32"),
-        (1, 4, 5, "interface", smooth, "cpu-float64"),
-        (1, 2, 5, "inner", smooth, "cpu-float64"),
+        slow(1, 4, 5, "interface", smooth, "cpu-float64"),
+        slow(1, 2, 5, "inner", smooth, "cpu-float64"),
     ],
 )
 def test_interpolated_medium(d, k, degree, points, c2, name):

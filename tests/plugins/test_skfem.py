@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import skfem
-from helpers import mismatch, random_space
+from helpers import mismatch, random_space, slow
 from skfem_reference import Fem, variable
 
 import mrdg_cl as mr
@@ -11,7 +11,7 @@ from mrdg_cl.plugins.skfem import from_skfem, to_skfem
 
 
 @pytest.mark.parametrize("c2", [lambda *x: 1.5 + 0 * x[0], variable], ids=["constant", "variable"])
-@pytest.mark.parametrize(("d", "k"), [(2, 1), (2, 2), (2, 3), (3, 1), (3, 2)])
+@pytest.mark.parametrize(("d", "k"), [slow(2, 1), (2, 2), (2, 3), slow(3, 1), slow(3, 2)])
 def test_ipdg_is_scikit_fems_matrix(d, k, c2):
     fem = Fem(d, k, level=2 if d == 2 else 1)
     fem.assert_equals(mr.ipdg(fem.space, c2 if c2 is variable else 1.5, "dirichlet", 25), fem.ipdg(c2, 25))

@@ -63,3 +63,8 @@ def options_of(name):
             raise
         pytest.skip("the device has no float64")
     return {"schedule": schedule, "dtype": dtype}
+
+
+def slow(*values):
+    """A case of a parametrised test that is left to `make test-slow`."""
+    return pytest.param(*values, marks=pytest.mark.slow)

@@ -14,6 +14,7 @@ from helpers import (
     options_of,
     random_space,
     round_off,
+    slow,
 )
 
 import mrdg_cl as mr
@@ -31,8 +32,14 @@ SHAPES = {
 }
 
 
-@pytest.mark.parametrize("shape", EVERY_SHAPE, ids=str)
-@pytest.mark.parametrize("name", SHAPES)
+QUICK = [("cpu-float64", (1, 3)), ("cpu-float64", (2, 3)), ("cpu-float64", (3, 3)), ("gpu-float32", (2, 3))]
+
+
+@pytest.mark.parametrize(
+    ("name", "shape"),
+    [case if case in QUICK else slow(*case) for case in itertools.product(SHAPES, EVERY_SHAPE)],
+    ids=str,
+)
 def test_constant_medium_on_every_boundary_kind(name, shape, request):
     if shape not in SHAPES[name] and not request.config.getoption("--every-shape"):
         pytest.skip("needs --every-shape")

@@ -4,7 +4,7 @@ import numpy as np
 import paper_problems
 import paper_tables
 import pytest
-from helpers import KINDS, boundary_of, mismatch, random_elements
+from helpers import KINDS, boundary_of, mismatch, random_elements, slow
 
 import mrdg_cl as mr
 
@@ -21,7 +21,7 @@ def long_run(c2):
     return mr.WaveProblem(UNIT, c2, u0="sin(2*pi*x)*cos(2*pi*y)", boundary="periodic", t_end=10)
 
 
-@pytest.mark.parametrize("name", ["slab", "lens", "disc"])
+@pytest.mark.parametrize("name", ["slab", slow("lens"), slow("disc")])
 def test_the_energy_never_rises_in_a_long_run(name):
     energies = []
     solution = mr.solve(
@@ -89,6 +89,7 @@ def test_a_solution_that_overflows_is_never_returned():
         mr.solve(mr.WaveProblem([(0, 1)], u0=5, source="u**3"), 5, level=2, grid="full", watch=False)
 
 
+@pytest.mark.slow
 def test_galerkin_is_as_accurate_as_the_paper():
     for row in paper_tables.rows():
         options = row.options

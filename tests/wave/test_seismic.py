@@ -4,7 +4,7 @@ import finite_difference
 import numpy as np
 import pytest
 from finite_difference import ricker
-from helpers import mismatch
+from helpers import mismatch, slow
 from scipy.ndimage import gaussian_filter
 
 import mrdg_cl as mr
@@ -97,7 +97,7 @@ def test_the_first_order_side_swallows_a_wave_that_meets_it_squarely():
     assert solution.energy_final < 1e-8 * solution.energy_initial
 
 
-@pytest.mark.parametrize("degrees", [0, 30, 60])
+@pytest.mark.parametrize("degrees", [slow(0), 30, slow(60)])
 def test_the_layer_returns_under_one_percent(degrees):
     """A pulse of peak wavelength 1 meets a layer 4 thick. The measure is a mirror's echo from its edge."""
     layer, gap = 4.0, 3.0

@@ -6,14 +6,14 @@ import numpy as np
 import paper_problems
 import paper_tables
 import pytest
-from helpers import mismatch
+from helpers import mismatch, slow
 
 import mrdg_cl as mr
 
 UNIT = [(0, 1), (0, 1)]
 
 
-def is_quick(row):
+def is_small(row):
     """Few steps, and kernels that other tests compile too."""
     options, small = row.options, row.options["level"] <= 6 or row.dof
     if row.example in ("1a", "1b"):
@@ -22,7 +22,14 @@ def is_quick(row):
     return small and shape in [(2, 3, 4, "interface"), (2, 3, 3, "interface"), (2, 2, 2, "inner")]
 
 
-@pytest.mark.parametrize("row", list(filter(is_quick, paper_tables.rows())), ids=str)
+@pytest.mark.parametrize(
+    "row",
+    [
+        row if (row.dimension, row.options["degree"]) == (2, 3) else slow(row)
+        for row in filter(is_small, paper_tables.rows())
+    ],
+    ids=str,
+)
 def test_the_papers_tables(row):
     assert row.agrees(*row.run())
 
@@ -83,7 +90,7 @@ FROM_REST = {
 
 
 @pytest.mark.parametrize("name", FROM_REST)
-@pytest.mark.parametrize("tolerance", [{"eps": 1e-3}, {"rtol": 1e-4}], ids=str)
+@pytest.mark.parametrize("tolerance", [slow({"eps": 1e-3}), {"rtol": 1e-4}], ids=str)
 def test_a_load_that_starts_from_rest_is_not_missed(name, tolerance):
     problem = mr.WaveProblem(UNIT, **FROM_REST[name])
     adaptive, full = mr.solve(problem, 0.4, level=6, **tolerance), mr.solve(problem, 0.4, level=6, grid="full")
