@@ -18,10 +18,11 @@ block[${offset}]\
 <%self:kernel>
     const int points, const int deepest, __global const int *cells, __global const real *basis,
     const int table_bits, __global const ulong *keys, __global const int *table,
-    __global const int *links, VECTOR(x), __global real *values
+    __global const int *links, VECTOR(x), VECTOR(values)
 </%self:kernel>
 {
     OPEN(x);
+    OPEN(values);
     const int root = find(0, keys, table, table_bits);
     FOR_EACH(point, points) {
         real sum = 0;

@@ -1,5 +1,6 @@
 ## A recipe (see functions/recipe.py) as statements that end in `value`. It holds only operation names from a fixed
-## list and positions; all numbers arrive in `constants`. The kernel supplies x0, x1, ..., `time` and `solution`.
+## list and positions; all numbers arrive in `constants`. The kernel supplies x0, x1, ..., and what it uses
+## of `time`, `solution` and `model`.
 <%def name="operations()">
 #define OP_add(a, b) (a + b)
 #define OP_multiply(a, b) (a * b)
@@ -19,7 +20,7 @@
         const real v${loop.index} = constants[${arguments[0]}];
     % elif operation == "coordinate":
         const real v${loop.index} = x${arguments[0]};
-    % elif operation in ("time", "solution"):
+    % elif operation in ("time", "solution", "model"):
         const real v${loop.index} = ${operation};
     % else:
         const real v${loop.index} = ${operation}(${", ".join(f"v{place}" for place in arguments)});

@@ -10,9 +10,7 @@ ${f"vstore{length}({value}, 0, {address})" if length > 1 else f"*({address}) = {
 </%def>
 
 <%def name="summand(term)">\
-% if term.kind == "weight":
- + v_weight[${term.key}] *\
-% elif term.kind != "number":
+% if term.kind != "number":
  + ${term.kind}[${term.key}] *\
 % elif abs(term.key) == 1:
  ${"-" if term.key < 0 else "+"}\

@@ -28,6 +28,18 @@ def legendre(size: int, x: ArrayLike, order: int = 0) -> np.ndarray:
     return (series.legvander(2 * x.ravel() - 1, size - 1) @ _derivative(size, order)).reshape(*x.shape, size)
 
 
+@cache
+def to_points(size: int) -> np.ndarray:
+    """Orthogonal: from Legendre coefficients to values at the Gauss points, times the roots of their weights."""
+    nodes, weights = gauss(size)
+    return np.sqrt(weights)[:, None] * legendre(size, nodes)
+
+
+def point_basis(size: int, x: ArrayLike, order: int = 0) -> np.ndarray:
+    """Derivatives at x of the polynomials that `to_points` gives the coefficients of."""
+    return legendre(size, x, order) @ to_points(size).T
+
+
 def traces(size: int, orders: int, x: float) -> np.ndarray:
     """Row a holds the a-th derivatives at x."""
     return np.array([legendre(size, x, order) for order in range(orders)]).reshape(orders, size)

@@ -9,6 +9,7 @@ import numpy as np
 import pyopencl as cl
 
 NO_OFFSET = np.uint64(0)
+NOT_BOUND = object()
 
 
 class Ref:
@@ -104,7 +105,7 @@ class Launch:
         # OpenCL keeps no reference to a bound buffer.
         self._arguments = [part for given in arguments for part in _parts(given)]
         self._bindings: list[list[Any]] = [
-            [argument, None, index] for index, argument in enumerate(self._arguments) if isinstance(argument, Ref)
+            [argument, NOT_BOUND, index] for index, argument in enumerate(self._arguments) if isinstance(argument, Ref)
         ]
 
     def __call__(self) -> None:

@@ -85,6 +85,12 @@ class Runtime:
         """The longest vector in which a work-item can take whole blocks. On a GPU each takes single reals."""
         return 1 if self.gpu else math.gcd(block, 8)
 
+    @property
+    def cell_lanes(self) -> int:
+        """By default a warp, or one of the CPU's own vectors."""
+        native = self.device.native_vector_width_float * 4 // self.dtype.itemsize
+        return self.settings.cell_lanes or (32 if self.gpu else 1 << (min(max(native, 1), 16).bit_length() - 1))
+
     def check_fits(self, what: str, total_bytes: float, largest_bytes: float) -> None:
         if total_bytes > self.device.global_mem_size or largest_bytes > self.device.max_mem_alloc_size:
             raise InputError(
@@ -112,10 +118,11 @@ class Runtime:
         self.write(Ref(buffer), array)
         return buffer
 
-    def write(self, target: Ref, array: np.ndarray) -> None:
+    def write(self, target: Ref, array: np.ndarray, start: int = 0) -> None:
+        """Into a buffer, from its entry `start` on."""
         array = np.ascontiguousarray(array, dtype=self.dtype if array.dtype.kind == "f" else None)
         if array.size:
-            self._copy(target.value, array)
+            self._copy(target.value, array, **({"dst_offset": start * array.itemsize} if start else {}))
 
     def read(self, source: Ref, count: int, dtype: Any = None) -> np.ndarray:
         """Wait for the queue, and fetch the start of a buffer."""
@@ -130,12 +137,17 @@ class Runtime:
         if self.stream.out_of_order:
             cl.enqueue_barrier(self.queue)
 
-    def _copy(self, target: Any, source: Any) -> None:
+    def _copy(self, target: Any, source: Any, **offset: int) -> None:
         if self.stream.observer is not None:
             self.stream.observer.waits += 1
         svm = isinstance(target, cl.SVMPointer) or isinstance(source, cl.SVMPointer)
         size = {"byte_count": (target if isinstance(target, np.ndarray) else source).nbytes} if svm else {}
-        cl.enqueue_copy(self.queue, target, source, **size)
+        cl.enqueue_copy(self.queue, target, source, **size, **offset)
+
+    def own_buffer(self, count: int) -> Ref:
+        """For reals that are written piece by piece, which memory from a caller's allocator may not allow."""
+        self.check_fits("The grid", count * self.dtype.itemsize, count * self.dtype.itemsize)
+        return Ref(cl.Buffer(self.context, cl.mem_flags.READ_WRITE, max(count * self.dtype.itemsize, 16)))
 
     def vector(self, count: int) -> Vector:
         return Vector(self.allocate(count * self.dtype.itemsize))

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import pyopencl as cl
 
-from ..errors import check_choice, check_integer
+from ..errors import InputError, check_choice, check_integer
 from .select import is_gpu
 
 SCHEDULES = ("cpu", "gpu")
@@ -22,6 +22,7 @@ class Settings:
     vector_width: int  # lines of a pole that are swept together
     batch: int  # elements in a batch of poles
     dense: int  # poles up to this length take a dense matrix in place of the tree
+    cell_lanes: int = 0  # cells that lie side by side in a tile; 0 leaves it to the device
 
     def __post_init__(self) -> None:
         check_choice("schedule", self.schedule, SCHEDULES)
@@ -30,6 +31,8 @@ class Settings:
         check_integer("vector_width", self.vector_width, 1, 16)
         check_integer("batch", self.batch, 1, 1024)
         check_integer("dense", self.dense, 0, LONGEST_DENSE_POLE)
+        if self.cell_lanes not in ((0, 1, 2, 4, 8, 16) if self.schedule == "cpu" else (0, 1, 2, 4, 8, 16, 32, 64)):
+            raise InputError(f"cell_lanes must be a power of two that fits a vector, not {self.cell_lanes!r}.")
 
 
 Schedule = Literal["cpu", "gpu"] | Settings

@@ -59,6 +59,16 @@ class GriddedModel:
         order = int(self.interpolation == "linear")
         return map_coordinates(self.values, flat, order=order, mode="nearest").reshape(indices[0].shape)
 
+    def knots(self, axis: int) -> np.ndarray:
+        """The coordinates between which it is smooth."""
+        steps = np.arange(self.values.shape[axis]) + 0.5 * (self.interpolation == "nearest")
+        return self.origin[axis] + self.spacing[axis] * steps
+
+    def indices(self, axis: int, x: np.ndarray) -> np.ndarray:
+        """The fractional indices at which linear interpolation gives its values."""
+        indices = np.clip((x - self.origin[axis]) / self.spacing[axis], 0, self.values.shape[axis] - 1)
+        return np.floor(indices + 0.5) if self.interpolation == "nearest" else indices
+
     def as_node(self, name: str, dimension: int) -> Node:
         if self.values.ndim != dimension:
             raise InputError(f"{name} has {self.values.ndim} directions, but the domain has {dimension}.")

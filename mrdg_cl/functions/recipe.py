@@ -2,6 +2,7 @@
 
 from functools import reduce
 
+from .gridded import GriddedModel
 from .tree import OPERATIONS, SOLUTION, TIME, Node
 
 Recipe = list[tuple[str, tuple[int, ...]]]  # each operation, and the places of its arguments
@@ -35,6 +36,8 @@ def recipe_of(root: Node) -> tuple[Recipe, list[float]]:
             place = in_pairs("*", arguments[:1] * int(node.arguments[1].value))
         elif node.operation in ("+", "*", "min", "max"):
             place = in_pairs(node.operation, arguments)
+        elif isinstance(node.operation, GriddedModel):
+            place = add("model")
         else:
             assert node.operation in OPERATIONS
             place = add(node.operation, *arguments)

@@ -12,16 +12,27 @@ from ..errors import InputError
 from ..functions.function import Function, as_function
 from ..functions.separable import separate
 from ..functions.symbolic import Product
-from ..functions.tree import apply, variable
+from ..functions.tree import apply, number, variable
 from ..grid.keys import Levels, level_of
 from ..space.space import Space
 from .action import Action
 from .forms import Face, Form, Term, Weight
+from .lowering.cells.kernel import CellForm, is_diffusion
+from .lowering.cells.quadrature import choose_points, has_one_face
+from .lowering.enclosing import plan_on
 from .lowering.kronecker import IDENTITY, Kronecker
-from .lowering.quadrature import Quadrature, choose_points
 
 FormOnMesh = Callable[[tuple[float, ...]], Form]
 Separator = Callable[[Function], list[Product] | None]
+
+
+def product_of(functions: list[Function]) -> Function:
+    return reduce(Function.times, functions) if functions else Function(number(1))
+
+
+def _is_plain(term: Term, functions: list[Function]) -> bool:
+    """Whether the cell kernel integrates it exactly at the cells' own points."""
+    return has_one_face(term) and all(function.constant is not None for function in functions)
 
 
 class BoundForm(Action):
@@ -32,7 +43,7 @@ class BoundForm(Action):
         super().__init__(space)
         self._form, self._points = form, points
         self._separator = separator or cache(lambda function: separate(function, space.box.ranges))
-        self._lowered: dict[Levels, tuple[Kronecker, Quadrature | None]] = {}
+        self._lowered: dict[Levels, tuple[Kronecker, CellForm | None]] = {}
         self._function = cache(self._read_weight)
 
     def _form_at(self, widths: tuple[float, ...]) -> Form:
@@ -43,27 +54,45 @@ class BoundForm(Action):
             )
         return form
 
-    def lowered(self) -> tuple[Kronecker, Quadrature | None]:
+    def terms(self) -> list[tuple[Term, list[Function]]]:
+        """On the present mesh, each with its coefficients."""
+        space = self.space
+        terms = self._form_at(space.box.cell_widths(space.levels)).terms
+        for term in terms:
+            if term.atoms and term.atoms[-1][0] >= space.dimension:
+                raise InputError(
+                    f"The form acts along axis {term.atoms[-1][0]}; the space has axes 0 to {space.dimension - 1}."
+                )
+        return [(term, [self._function(weight) for weight in term.weights]) for term in terms]
+
+    def lowered(self) -> tuple[Kronecker, CellForm | None]:
+        """What goes by sweeps, and what goes cell by cell through the enclosing full grid."""
         space, levels = self.space, self.space.levels
         if levels not in self._lowered:
-            separated: list[Term] = []
-            rest: list[tuple[Term, Function]] = []
-            for term in self._form_at(space.box.cell_widths(levels)).terms:
-                if term.atoms and term.atoms[-1][0] >= space.dimension:
-                    raise InputError(
-                        f"The form acts along axis {term.atoms[-1][0]}; the space has axes 0 to {space.dimension - 1}."
-                    )
-                functions = [self._function(weight) for weight in term.weights]
-                if (parts := self._separate(term, functions)) is not None:
-                    separated += parts
-                else:
-                    rest.append((term, reduce(Function.times, functions)))
-            quadrature = None
-            if rest:
-                points = self._points or choose_points(list({f for _, f in rest}), space.box, levels, space.degree)
-                quadrature = Quadrature(space, rest, levels, points)
-            self._lowered[levels] = Kronecker(space, separated, levels), quadrature
+            terms = self.terms()
+            parts = [None if is_diffusion(term) else self._separate(term, functions) for term, functions in terms]
+            if space.is_full and None in parts:
+                # The way to the cells and back is paid for already.
+                parts = [None if _is_plain(*pair) else part for pair, part in zip(terms, parts)]
+            rest = [pair for pair, part in zip(terms, parts) if part is None]
+            separated = [term for part in parts for term in part or []]
+            self._lowered[levels] = Kronecker(space, separated, levels), self._cell_form(rest) if rest else None
         return self._lowered[levels]
+
+    def _cell_form(self, terms: list[tuple[Term, list[Function]]]) -> CellForm:
+        space, weighted = self.space, [(term, product_of(functions)) for term, functions in terms]
+        sampled = list({function for term, function in weighted if not is_diffusion(term)})
+        points = self._points or choose_points(sampled, space.box, space.levels, space.degree)
+        return CellForm(space.enclosing(space.levels), weighted, points)
+
+    def on_cells(self) -> CellForm | None:
+        if not self.space.is_full:
+            return None
+        kronecker, cells = self.lowered()
+        if not kronecker.products:
+            return cells
+        terms = self.terms()
+        return self._cell_form(terms) if all(_is_plain(*pair) for pair in terms) else None
 
     def _read_weight(self, weight: Weight) -> Function:
         dimension = self.space.dimension
@@ -109,22 +138,23 @@ class BoundForm(Action):
         return terms
 
     def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
-        kronecker, quadrature = self.lowered()
+        kronecker, cells = self.lowered()
         plan = kronecker.plan(x, y, alpha, accumulate)
-        if quadrature is not None:
-            return plan + quadrature.plan(x, y, alpha, accumulate or bool(plan))
+        if cells is not None:
+            inner = cells.plan_on_wavelets
+            return plan + plan_on(cells.space, self.space, inner, x, y, alpha, accumulate or bool(plan))
         return plan or Kronecker(self.space, [Term(0.0, ())], self.space.levels).plan(x, y, alpha, accumulate)
 
     def transposed(self) -> Action:
         return BoundForm(self.space, lambda widths: self._form_at(widths).T, self._separator, self._points)
 
     def norm_bound(self) -> float | None:
-        kronecker, quadrature = self.lowered()
-        return None if quadrature else kronecker.norm_bound()
+        kronecker, cells = self.lowered()
+        return None if cells else kronecker.norm_bound()
 
     def diagonal(self) -> np.ndarray:
-        kronecker, quadrature = self.lowered()
-        return self._probe_diagonal() if quadrature else kronecker.diagonal()
+        kronecker, cells = self.lowered()
+        return self._probe_diagonal() if cells else kronecker.diagonal()
 
     def _probe_diagonal(self) -> np.ndarray:
         """Elements of the same levels meet only their neighbours, so a whole chequerboard is probed at once."""

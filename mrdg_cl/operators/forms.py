@@ -43,6 +43,21 @@ class Face:
         return replace(self, test=self.trial, trial=self.test)
 
 
+@dataclass(frozen=True)
+class Diffusion:
+    """The whole symmetric interior-penalty form along an axis, with the coefficient averaged as a flux needs it.
+
+    It is no part of the public interface. docs/method.md has its definition.
+    """
+
+    ends: tuple[str, str]  # each 'periodic', 'dirichlet' or 'neumann'
+    penalty: float | None = None  # sigma in sigma / h; by default the least that is safe, with a margin
+
+    @property
+    def T(self) -> "Diffusion":
+        return self
+
+
 Atom = Volume | Face
 
 
@@ -57,7 +72,9 @@ class Weight:
 @dataclass(frozen=True)
 class Term:
     scale: float
-    atoms: tuple[tuple[int, Atom], ...]  # by axis; along the others the term is the plain L2 product
+    atoms: tuple[
+        tuple[int, Any], ...
+    ]  # Atoms or one Diffusion, by axis; along the others the term is the plain L2 product
     weights: tuple[Weight, ...] = ()
 
 
@@ -179,6 +196,10 @@ def mass(coefficient: FunctionLike | None = None) -> Form:
 def volume(axis: int, test: int = 0, trial: int = 0, coefficient: FunctionLike | None = None) -> Form:
     """The cell-wise integral of the coefficient times derivatives of these orders along `axis`."""
     return Form([Term(1.0, ((_axis(axis), Volume(_order(test), _order(trial))),))]).weighted(coefficient, axis)
+
+
+def diffusion(axis: int, ends: tuple[str, str], penalty: float | None = None) -> Form:
+    return Form([Term(1.0, ((axis, Diffusion(ends, penalty)),))])
 
 
 def interior_faces(

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..basis.alpert import elements_at
+from ..basis.legendre import point_basis
 from ..device.launch import Launch, Vector
 from ..grid import keys
+from .cells import Cells
 from .core import SpaceCore
 
 POINTS_AT_ONCE = 1 << 15
@@ -16,36 +18,61 @@ POINTS_AT_ONCE = 1 << 15
 class Probes:
     """Fixed points on a space that may change. A point on faces becomes several one-sided ones."""
 
-    def __init__(self, space: SpaceCore, points: np.ndarray, level: int) -> None:
-        self.space, self._points, self._level = space, len(points), level
-        self._owners, self._weights = np.arange(len(points)), np.ones(len(points))
+    def __init__(self, space: SpaceCore, points: np.ndarray, levels: Sequence[int]) -> None:
+        """The points are located in the mesh of these levels."""
+        self.space, self._points = space, len(points)
+        self.owners, self.weights = np.arange(len(points)), np.ones(len(points))
         cells, local = np.zeros((len(points), 0), np.int64), np.zeros((len(points), 0))
-        for axis in range(space.dimension):
-            which, weights, cell, within = space.box.locate(axis, points[self._owners, axis], level)
-            self._owners, self._weights = self._owners[which], self._weights[which] * weights
+        for axis, level in enumerate(levels):
+            which, weights, cell, within = space.box.locate(axis, points[self.owners, axis], level)
+            self.owners, self.weights = self.owners[which], self.weights[which] * weights
             cells, local = np.column_stack([cells[which], cell]), np.column_stack([local[which], within])
-        self.count = len(self._owners)
-        self._cells = space.runtime.upload(cells.astype(np.int32))
-        self._basis = space.runtime.upload(elements_at(space.size, level, cells.ravel(), local.ravel())[1])
+        self.count, self.cells, self.local = len(self.owners), cells, local
 
     def launch(self, x: Vector, values: Vector) -> Launch:
-        """Writes `count` one-sided values."""
-        grid = self.space.grid
-        arguments = [np.int32(self.count), np.int32(self._level), self._cells, self._basis, *grid.lookup, grid.links]
-        return grid.launch("evaluate", [*arguments, x, values.buffer], size=self.space.size)
+        """Writes `count` one-sided values, as if the box had volume 1."""
+        raise NotImplementedError
 
     def combine(self, values: np.ndarray) -> np.ndarray:
         """Values at the points, from the one-sided ones along the first axis."""
-        weights = self._weights / self.space.box.volume**0.5
+        weights = self.weights / self.space.box.volume**0.5
         result = np.zeros((self._points, *values.shape[1:]))
-        np.add.at(result, self._owners, (weights * values.T).T)
+        np.add.at(result, self.owners, (weights * values.T).T)
         return result
+
+
+class WaveletProbes(Probes):
+    def __init__(self, space: SpaceCore, points: np.ndarray, level: int) -> None:
+        super().__init__(space, points, [level] * space.dimension)
+        self._level = level
+
+    def launch(self, x: Vector, values: Vector) -> Launch:
+        grid, upload, level = self.space.grid, self.space.runtime.upload, self._level
+        basis = elements_at(self.space.size, level, self.cells.ravel(), self.local.ravel())[1]
+        arguments = [np.int32(self.count), np.int32(level), upload(self.cells.astype(np.int32)), upload(basis)]
+        return grid.launch("evaluate", [*arguments, *grid.lookup, grid.links, x, values], size=self.space.size)
+
+
+class CellProbes(Probes):
+    """For vectors that are kept cell by cell."""
+
+    def __init__(self, cells: Cells, points: np.ndarray) -> None:
+        space = cells.space
+        super().__init__(space, points, space.levels)
+        self._lanes, (self.tiles, self.lanes) = cells.lanes, cells.place(self.cells)
+        self.basis = point_basis(space.size, self.local) * 2 ** (np.array(space.levels)[:, None] / 2)
+
+    def launch(self, x: Vector, values: Vector) -> Launch:
+        space, runtime = self.space, self.space.runtime
+        starts = runtime.upload(self.tiles * space.block * self._lanes + self.lanes)
+        arguments = [np.int32(self.count), np.int32(self._lanes), starts, runtime.upload(self.basis), x.buffer, values]
+        return runtime.launch("cells/evaluate", arguments, dimension=space.dimension, size=space.size)
 
 
 def at_points(space: SpaceCore, x: Vector, points: np.ndarray) -> np.ndarray:
     result = np.empty(len(points))
     for start in range(0, len(points), POINTS_AT_ONCE):
-        probes = Probes(space, points[start : start + POINTS_AT_ONCE], max(space.levels))
+        probes = WaveletProbes(space, points[start : start + POINTS_AT_ONCE], max(space.levels))
         values = space.runtime.vector(probes.count)
         probes.launch(x, values)()
         result[start : start + POINTS_AT_ONCE] = probes.combine(space.runtime.read(values, probes.count))

@@ -41,9 +41,11 @@ class Scale:
 
 @dataclass(frozen=True)
 class Weighted:
-    """Multiplies row by row, and lane by lane, with the element's weights."""
+    """Multiplies row by row, and lane by lane, with the rows of the value `by` from `offset` on."""
 
     rows: int
+    offset: int = 0
+    by: str = "weight"
 
 
 Factor = np.ndarray | Table | Scale | Weighted
@@ -66,13 +68,22 @@ def inputs_of(steps: list[Step]) -> dict[str, int]:
     inputs = {}
     for target, terms in steps:
         inputs.update({source: shape_of(factor)[1] for factor, source in terms if source not in made})
-        inputs.update(("weight", factor.rows) for factor, _ in terms if isinstance(factor, Weighted))
+        inputs.update((factor.by, factor.rows) for factor, _ in terms if isinstance(factor, Weighted))
         made.add(target)
     return inputs
 
 
 def outputs_of(steps: list[Step]) -> dict[str, int]:
     return {target: shape_of(terms[0][0])[0] for target, terms in steps if target == "y" or target.startswith("to_")}
+
+
+def flops_of(steps: list[Step]) -> int:
+    def flops(factor: Factor) -> int:
+        if isinstance(factor, np.ndarray):
+            return int(np.count_nonzero(factor) + np.count_nonzero(abs(factor[factor != 0]) != 1))
+        return 2 * factor.rows * factor.columns if isinstance(factor, Table) else shape_of(factor)[0]
+
+    return sum(flops(factor) for _, terms in steps for factor, _ in terms)
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,15 +152,7 @@ class Program:
     @property
     def flops(self) -> int:
         """For each element and line, on the tree."""
-        factors = [factor for part in self.passes for _, terms in part.steps for factor, _ in terms]
-        return sum(
-            int(np.count_nonzero(factor) + np.count_nonzero(abs(factor[factor != 0]) != 1))
-            if isinstance(factor, np.ndarray)
-            else 2 * factor.rows * factor.columns
-            if isinstance(factor, Table)
-            else shape_of(factor)[0]
-            for factor in factors
-        )
+        return sum(flops_of(part.steps) for part in self.passes)
 
 
 @cache

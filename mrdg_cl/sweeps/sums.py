@@ -8,7 +8,7 @@ from .program import Factor, Scale, Step, Table, Weighted, shape_of
 class Summand(NamedTuple):
     """A factor times one row of a value. `key` is the factor itself if it is a 'number', or else where it stands."""
 
-    kind: str  # 'number', 'entry' (of the table), 'weight', or 'scale_' and a cell's name
+    kind: str  # 'number', 'entry' (of the table), or 'v_' or 'scale_' and a name
     key: float
     source: str
     row: int
@@ -26,7 +26,7 @@ def _summands(factor: Factor, source: str, row: int) -> list[Summand]:
     if isinstance(factor, Scale):
         return [Summand(f"scale_{factor.of}", factor.powers[row] + 1, source, row)]
     if isinstance(factor, Weighted):
-        return [Summand("weight", row, source, row)]
+        return [Summand(f"v_{factor.by}", factor.offset + row, source, row)]
     return [Summand("number", float(value), source, column) for column, value in enumerate(factor[row]) if value]
 
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..basis.alpert import two_scale
 from ..basis.interpolatory import InterpolatoryBasis
-from ..basis.legendre import legendre, without_noise
-from .program import Factor, Pass, Program, Scale, Step, Weighted, copy, merge_steps
+from ..basis.legendre import legendre, to_points, without_noise
+from .program import Factor, Pass, Program, Scale, Step, Weighted, ascend, copy, descend, merge_steps
 
 
 def _on_both_halves(matrix: np.ndarray) -> np.ndarray:
@@ -123,3 +123,14 @@ def raise_degree(low: int, high: int) -> Program:
 @cache
 def unchanged(size: int) -> Program:
     return Program("copy", (Pass("down", [copy("y", "x", size)], [copy("y", "x", size)]),))
+
+
+@cache
+def alpert_to_points(size: int) -> Program:
+    """Unlike the others it is not triangular, and needs a full grid. An element's block takes one leaf's values."""
+    return Program("points", (descend(size), Pass("leaves", [("y", [(to_points(size), "own")])], [])))
+
+
+@cache
+def points_to_alpert(size: int) -> Program:
+    return Program("moments", (Pass("leaves", [("to_own", [(to_points(size).T, "x")])], []), ascend(size)))

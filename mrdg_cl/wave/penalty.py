@@ -16,10 +16,10 @@ from ..basis.panels import START_PANELS, cell_rule
 from ..functions.function import Function, sample_points
 from ..functions.separable import panel_edges
 from ..functions.symbolic import Product
+from ..operators.lowering.cells.diffusion import MARGIN
 from ..space.box import Box
 from .boundary import Side
 
-MARGIN = 1.5  # on the least penalty; at the least itself the form has spurious modes of low energy
 SHARE_OF_FLUX = {"periodic": 0.5, "dirichlet": 1.0, "neumann": 0.0, "absorbing": 0.0}
 LINES = 128
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..device.algebra import Combination
 from ..device.launch import Ref, Vector, run
-from ..space.evaluation import Probes
+from ..space.evaluation import WaveletProbes
 from ..space.space import Space
 from .problem import Receivers
 
@@ -18,7 +18,7 @@ class Recorder:
 
     def __init__(self, space: Space, receivers: Receivers, state: Sequence[Vector], t_end: float) -> None:
         self._runtime, self._interval = space.runtime, receivers.interval
-        self._probes = Probes(space, receivers.points, max(space.grid.finest))
+        self._probes = WaveletProbes(space, receivers.points, max(space.grid.finest))
         width, samples = self._probes.count, self._due(t_end)
         nbytes = float(width) * samples * space.dtype.itemsize
         self._runtime.check_fits(f"Recording {samples:,} samples (is receivers.interval right?)", nbytes, nbytes)

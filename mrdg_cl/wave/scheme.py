@@ -15,9 +15,9 @@ from ..grid.keys import Levels
 from ..operators.action import Action, Sum
 from ..operators.binding import BoundForm
 from ..operators.forms import Form, boundary_face
+from ..operators.lowering.cells.quadrature import choose_points
 from ..operators.lowering.interpolated import Interpolated, Stage
 from ..operators.lowering.line import Line
-from ..operators.lowering.quadrature import choose_points
 from ..space.box import Box
 from ..space.interpolation import Interpolation
 from ..space.space import Space

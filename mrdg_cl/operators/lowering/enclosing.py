@@ -1,6 +1,6 @@
-"""Applying chains of sweeps on a tensor-product set of elements, where any product of 1D maps is exact."""
+"""Working on a tensor-product set of elements, where any product of 1D maps is exact."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -9,6 +9,8 @@ from ...grid import keys
 from ...grid.keys import Levels
 from ...space.space import Space
 from ...sweeps.chain import Link, plan_chain
+
+Planner = Callable[[Vector, Vector, float, bool], Plan]
 
 
 def beside_sides(space: Space, levels: Levels, axis: int) -> Space:
@@ -20,7 +22,7 @@ def beside_sides(space: Space, levels: Levels, axis: int) -> Space:
     return space.sibling(numbers, levels)
 
 
-def _plan_sum(space: Space, chains: Sequence[list[Link]], x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
+def plan_sum(space: Space, chains: Sequence[list[Link]], x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
     plans = [
         plan_chain(space.sweeper, links, space.shape, x, y, alpha, accumulate or n > 0)
         for n, links in enumerate(chains)
@@ -28,12 +30,10 @@ def _plan_sum(space: Space, chains: Sequence[list[Link]], x: Vector, y: Vector, 
     return [launch for plan in plans for launch in plan]
 
 
-def plan_on(
-    product: Space, space: Space, chains: Sequence[list[Link]], x: Vector, y: Vector, alpha: float, accumulate: bool
-) -> Plan:
-    """Copy x to the `product` set, with zeros where the space has no element, sum the chains there, and copy back."""
+def plan_on(product: Space, space: Space, inner: Planner, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
+    """Copy x to the `product` set, with zeros where the space has no element, run `inner` there, and copy back."""
     if product is space:
-        return _plan_sum(space, chains, x, y, alpha, accumulate)
+        return inner(x, y, alpha, accumulate)
     inward, outward, seen = Ref(space.runtime.allocate(4 * product.grid.count)), Ref(), 0
     matches = [product.grid.match(space.grid, inward), space.grid.match(product.grid, outward)]
 
@@ -49,6 +49,6 @@ def plan_on(
         return [
             follow_grid,
             arrays.gather(inward, space.block, x, given),
-            *_plan_sum(product, chains, given, result, 1.0, False),
+            *inner(given, result, 1.0, False),
             space.grid.arrays.gather(outward, space.block, result, y, alpha, accumulate),
         ]

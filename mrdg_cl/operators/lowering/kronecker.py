@@ -7,7 +7,7 @@ parts outside the set. With A = L + U split by level it can: L after B, plus B a
 import math
 from collections import defaultdict
 from collections.abc import Iterable
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from ...grid.keys import Levels
 from ...space.space import Space
 from ...sweeps.chain import Link, plan_chain
 from ..forms import Atom, Face, Term, Volume
-from .enclosing import beside_sides, plan_on
+from .enclosing import beside_sides, plan_on, plan_sum
 from .line import Line
 from .programs import form_link, triangular_links
 
@@ -76,7 +76,9 @@ class Kronecker:
         for elements, products in by_set.items():
             assert elements is not None
             chains = [[self._whole(line) for line in (*split, core)] for split, core in products]
-            plan += plan_on(elements, self.space, chains, x, y, alpha, accumulate or bool(plan))
+            plan += plan_on(
+                elements, self.space, partial(plan_sum, elements, chains), x, y, alpha, accumulate or bool(plan)
+            )
         return plan
 
     def _sweep(self, link: Link, x: Vector, y: Vector, alpha: float = 1.0, accumulate: bool = False) -> Plan:

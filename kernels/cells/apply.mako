@@ -1,0 +1,119 @@
+<%inherit file="/base.mako"/>
+## out = base + alpha (1 + gamma C)^-1 (A x + C w - f), and then position += drift out, tile by tile.
+## On a CPU a tile's cells are the lanes of a vector; on a GPU they are neighbouring work-items.
+<%include file="/cells/layout.mako"/>
+<%namespace name="c" file="/spelling.mako"/>
+<%namespace name="lines" file="/cells/lines.mako"/>
+<%namespace name="damping" file="/cells/damping.mako"/>
+<% width = 1 if gpu else lanes %>
+typedef ${c.kind(width)} lanes;
+#define LANES ${lanes}
+#define ITEMS ${lanes // width}  // work-items for a tile
+#define BLOCK ${size**dimension}
+#define AT_POINTS ${at_points}  // the most values that a cell has at its quadrature points
+#define DAMPING ${size**dimension + 2 * dimension * size ** (dimension - 1)}  // rates for a damped tile
+#define LOOP _Pragma("nounroll") for
+#define RARELY(condition) __builtin_expect(condition, 0)
+#define AT(tile, point) (tile)[(point) * ITEMS]
+#define TILE(vector, index, rows) ((__global lanes *)((vector) + (index) * (long)(rows) * LANES))
+
+#define R(point) scratch[point]
+#define GIVEN(point) AT(blocks[side], point)
+#define POINTS(point) scratch[BLOCK + side * AT_POINTS + (point)]
+#define OWN(point) scratch[BLOCK + AT_POINTS + (point)]
+#define SPARE(point) scratch[BLOCK + 3 * AT_POINTS + (point)]
+#define SCRATCH (BLOCK + 4 * AT_POINTS)
+
+// Past the end of its stretch, a lane's neighbour is in the next lane. LANE_ marks the lanes at the box's sides.
+% if width > 1:
+#define FROM_before(v) (v).s${"".join(f"{(lane - 1) % lanes:x}" for lane in range(lanes))}
+#define FROM_after(v) (v).s${"".join(f"{(lane + 1) % lanes:x}" for lane in range(lanes))}
+#define LANE_lower (lanes)(1${", 0" * (lanes - 1)})
+#define LANE_upper (lanes)(${"0, " * (lanes - 1)}1)
+#define ACROSS(v) (${" + ".join(f"(v).s{lane:x}" for lane in range(lanes))})
+% else:
+#define FROM_before(v) v
+#define FROM_after(v) v
+#define LANE_lower (lanes)(lane == 0)
+#define LANE_upper (lanes)(lane == LANES - 1)
+#define ACROSS(v) (v)
+% endif
+#define NEIGHBOURS(axis) \
+    const long stride = strides[axis], last = (stride << bits[axis]) - stride; \
+    const bool at_lower = !(tile & last), at_upper = (tile & last) == last; \
+    const long before = at_lower ? tile + last : tile - stride, after = at_upper ? tile - last : tile + stride; \
+    const int lane_before = (lane + ITEMS - (at_lower && axis == lane_axis)) % ITEMS; \
+    const int lane_after = (lane + (at_upper && axis == lane_axis)) % ITEMS; \
+    __global const lanes *blocks[] = { \
+        TILE(x, before, BLOCK) + lane_before, TILE(x, tile, BLOCK) + lane, TILE(x, after, BLOCK) + lane_after}; \
+    __global const lanes *weighed[] = { \
+        TILE(weights, before, rows) + lane_before, TILE(weights, tile, rows) + lane, \
+        TILE(weights, after, rows) + lane_after}
+
+// A line's value at its lower end, then at its upper end.
+__constant real traces[] = {${", ".join(map(literal, traces))}};
+
+## `counts` has the rows of weights for a tile, the work-items that have scratch, and which vectors are there.
+## `entries` has four numbers for each tile, and then a signal and a block for each load on a tile (see extras.py).
+<%self:kernel>
+    const int8 layout, const int4 counts, const real8 factors, const real16 amplitudes,
+    __global const real *x, __global const real *weights, __global real *out, __global const real *base,
+    __global real *position, __global const real *w, __global const int *entries, __global const real *extras,
+    __global const real *more_amplitudes, __global real *partials, __global real *all_scratch
+</%self:kernel>
+{
+    OPEN_LAYOUT;
+    const int rows = counts.x, has_base = counts.z & 1, has_position = counts.z & 2, has_extras = counts.z & 4;
+    const real alpha = factors.s0, gamma = factors.s1, drift = factors.s2, share = factors.s3, scale = factors.s4;
+    __global const real *mirrors = weights + (rows ? tiles : 1) * ${weight_rows} * LANES;
+    long strides[${dimension}];
+    for (long axis = ${dimension - 1}, stride = 1; axis >= 0; stride <<= bits[axis--])
+        strides[axis] = stride;
+% if private_scratch:
+    lanes scratch[SCRATCH];
+    FOR_EACH(item, tiles * ITEMS) {
+% else:
+    __global lanes *scratch = (__global lanes *)all_scratch + worker * SCRATCH;
+    for (long item = worker; worker < counts.y && item < tiles * ITEMS; item += counts.y) {
+% endif
+        const long tile = item / ITEMS;
+        const int lane = item % ITEMS;
+% for piece in pieces:
+        ${lines.apply(piece, loop.index)}
+% endfor
+        __global const int *entry = entries + 4 * tile;
+        __global const lanes *w_tile = TILE(w, tile, BLOCK) + lane;
+        const int first_load = has_extras ? entry[0] : 0, loads = has_extras ? entry[1] : 0;
+        LOOP (int load = first_load; load < first_load + 2 * loads; load += 2) {
+            real near[16];
+            vstore16(amplitudes, 0, near);
+            const int signal = entries[load];
+            const real amplitude = signal < 16 ? near[signal] : more_amplitudes[signal];
+            __global const lanes *shape = TILE(extras, entries[load + 1], BLOCK) + lane;
+            lanes power = 0, square = 0;
+            for (int point = 0; point < BLOCK; ++point) {
+                const lanes f = amplitude * AT(shape, point);
+                R(point) -= f;
+                power += (scale * f) * (scale * AT(w_tile, point));
+                square += (scale * share * f) * (scale * share * f);
+            }
+            // The work on the velocity that is there, and on that which the load makes within the step.
+            if (share != 0)
+                partials[worker] += share * fabs(ACROSS(power)) + loads * ACROSS(square);
+        }
+        if (has_extras && entry[3]) {
+            ${damping.damp()}
+        }
+        __global lanes *result = TILE(out, tile, BLOCK) + lane, *moved = TILE(position, tile, BLOCK) + lane;
+        __global const lanes *start = TILE(base, tile, BLOCK) + lane;
+        if (has_position)
+            for (int point = 0; point < BLOCK; ++point)
+                AT(moved, point) += drift * (AT(result, point) = AT(start, point) + alpha * R(point));
+        else if (has_base)
+            for (int point = 0; point < BLOCK; ++point)
+                AT(result, point) = AT(start, point) + alpha * R(point);
+        else
+            for (int point = 0; point < BLOCK; ++point)
+                AT(result, point) = alpha * R(point);
+    }
+}

@@ -1,0 +1,41 @@
+"""Samples in the cells of a 1D mesh, and the matrices that average them on to Gauss points."""
+
+import numpy as np
+
+from .legendre import gauss, legendre
+
+
+class Samples:
+    """Gauss points on the pieces into which `cuts` divide the cells of a uniform mesh of [0, 1]."""
+
+    def __init__(self, level: int, cuts: np.ndarray, least: int) -> None:
+        """Each cell gets at least `least` samples, and each piece two unless the cell has very many."""
+        edges = cuts[(cuts > 0) & (cuts < 1)] * 2**level
+        edges = np.union1d(np.arange((1 << level) + 1.0), edges[abs(edges - np.rint(edges)) > 1e-9])
+        owners = edges[:-1].astype(np.int64)
+        pieces = np.bincount(owners)[owners]
+        counts = np.where(pieces > 8 * least, 1, np.maximum(-(-least // pieces), 2))
+        piece = np.repeat(np.arange(len(counts)), counts)
+        index = np.arange(len(piece)) - (np.cumsum(counts) - counts)[piece]
+        rules = np.array([np.pad(gauss(n), [(0, 0), (0, counts.max() - n)]) for n in range(1, counts.max() + 1)])
+        nodes, weights = rules[counts[piece] - 1, :, index].T
+        self.cell, widths = owners[piece], np.diff(edges)[piece]
+        self._local, self._weights = (edges[:-1] - owners)[piece] + widths * nodes, widths * weights
+        self.x = (self.cell + self._local) / 2**level
+        self.starts = np.searchsorted(self.cell, np.arange((1 << level) + 1))
+
+    def matrices(self, points: int) -> np.ndarray:
+        """(samples, 2, points): each sample's part in the values at the cell's Gauss points. Both keep the mean.
+
+        The first is the projection on the polynomials through them. The second is the mean over a share of the
+        cell as large as the point's weight, which is only of first order but cannot undershoot.
+        """
+        nodes, weights = gauss(points)
+        basis = legendre(points, self._local)
+        weighted = basis * self._weights[:, None]
+        gram = np.add.reduceat(weighted[:, :, None] * basis[:, None], self.starts[:-1])
+        projection = np.einsum("sij,sj->si", (legendre(points, nodes) @ np.linalg.inv(gram))[self.cell], weighted)
+        total = np.cumsum(self._weights) - self.cell
+        bounds = np.concatenate([[0], np.cumsum(weights)])
+        overlap = np.minimum(total[:, None], bounds[1:]) - np.maximum((total - self._weights)[:, None], bounds[:-1])
+        return np.stack([projection, np.maximum(overlap, 0) / weights], axis=1)

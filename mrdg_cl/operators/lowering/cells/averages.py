@@ -1,0 +1,137 @@
+"""The weights of the diffusion piece in a variable medium, computed on the device a slab of cells at a time.
+
+Along the derivative, the flux is smooth where the coefficient is not. So there the coefficient's reciprocal is
+projected, and inverted. Across it the result is projected as it is. For flat layers that is Backus's average.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ....basis.averaging import Samples
+from ....device.launch import Ref
+from ....errors import InputError
+from ....functions.features import breaks, models_in
+from ....functions.function import Function
+from ....functions.recipe import recipe_of
+from ....functions.tree import variable
+from ....space.cells import Cells
+from ...forms import Diffusion
+from .diffusion import penalty_shares
+
+SAMPLES_AT_ONCE = 1 << 20
+SAMPLES_TO_SPEND = 1 << 22  # on finding what is thinner than a cell, in a medium whose structure is not known
+MOST_PIECES = 64
+# A projection may fall to this share of the least sample. Lower is more accurate at jumps, but shortens the step.
+LOWEST = 0.7
+Flux = tuple[int, Diffusion, Function, int]  # axis, atom, coefficient, and its first row of weights
+
+
+def _samples(cells: Cells, function: Function) -> list[Samples]:
+    space, least = cells.space, cells.space.size + 2
+    cuts = breaks(function, space.box.ranges)
+    if not models_in(function):
+        room = SAMPLES_TO_SPEND / (space.grid.count * least**space.dimension)
+        pieces = int(np.clip(room ** (1 / len(function.variables or [0])), 1, MOST_PIECES))
+        least *= 1 if pieces == 1 else min(pieces, 8)
+        even = [np.linspace(0, 1, (pieces << level) + 1) for level in space.levels]
+        cuts = [np.concatenate([x, cuts[axis] if cuts else []]) for axis, x in enumerate(even)]
+    assert cuts is not None
+    return [
+        Samples(level, cuts[axis], least) if axis in function.variables else Samples(level, np.zeros(0), space.size)
+        for axis, level in enumerate(space.levels)
+    ]
+
+
+def _sampler(cells: Cells, function: Function, x: list[np.ndarray], results: Ref) -> Callable[[slice], None]:
+    """Writes the function's reciprocal on the grid of x, for a slice of its first axis."""
+    runtime, dimension, models = cells.runtime, cells.space.dimension, models_in(function)
+    calls = [node for node in function.node.walk() if not isinstance(node.operation, str)]
+    own = tuple(map(variable, range(dimension)))
+    if len(models) > 1 or any(node.operation not in models or node.arguments != own for node in calls):
+        return lambda part: runtime.write(results, 1 / function(dict(enumerate(np.ix_(x[0][part], *x[1:])))))
+    values = models[0].values if models else np.zeros([1] * dimension)
+    indices = [models[0].indices(axis, x[axis]) if models else 0 * x[axis] for axis in range(dimension)]
+    offsets = [
+        np.column_stack([np.floor(index), np.ceil(index)]).astype(np.int64) * math.prod(values.shape[axis + 1 :])
+        for axis, index in enumerate(indices)
+    ]
+    reals = np.column_stack([np.concatenate(x), np.concatenate(indices) % 1])
+    recipe, constants = recipe_of(function.node)
+    starts, counts, lines = Ref(), Ref(), Ref()
+    buffers = [runtime.upload(array) for array in (reals, np.concatenate(offsets), values, np.array([*constants, 0.0]))]
+    arguments = [starts, counts, lines, *buffers, results]
+    launch = runtime.launch("cells/sample", arguments, dimension=dimension, recipe=recipe, has_model=bool(models))
+
+    def sample(part: slice) -> None:
+        lengths = [part.stop - part.start, *map(len, x[1:])]
+        firsts = [part.start, *np.cumsum([len(along) for along in x[:-1]])]
+        starts.value, counts.value = (np.pad(np.array(a, np.int32), (0, 8 - dimension)) for a in (firsts, lengths))
+        lines.value = np.int64(math.prod(lengths[:-1]))
+        launch()
+
+    return sample
+
+
+class _Averager:
+    def __init__(self, cells: Cells, function: Function, weights: Ref, rows: int) -> None:
+        space, runtime = cells.space, cells.runtime
+        self._cells, self._function, self._weights, self._rows = cells, function, weights, rows
+        self._samples = samples = _samples(cells, function)
+        self._x = [space.box.coordinate(axis, along.x) for axis, along in enumerate(samples)]
+        across = math.prod(len(x) for x in self._x[1:])
+        starts, count = samples[0].starts, len(samples[0].starts) - 1
+        edges = np.flatnonzero(np.diff(starts[:-1] // max(SAMPLES_AT_ONCE // across, 1), prepend=-1)).tolist()
+        self.slabs = list(zip(edges, [*edges[1:], count]))
+        room = across * max(int(starts[end] - starts[first]) for first, end in self.slabs)
+        self._given, *self._between = (runtime.own_buffer(room) for _ in range(3))
+        self._sample = _sampler(cells, function, self._x, self._given)
+        self._fault = Ref(runtime.upload(np.zeros(1, np.int32)))
+        self._starts = [runtime.upload(along.starts.astype(np.int32)) for along in samples]
+        self._matrices = {
+            points: [runtime.upload(along.matrices(points)) for along in samples]
+            for points in (space.degree, space.size)
+        }
+
+    def _plan(self, first: int, end: int, flux: Flux) -> list[Callable[[], None]]:
+        space, runtime, (along, atom, _, first_row) = self._cells.space, self._cells.runtime, flux
+        counts = [end - first, *(1 << level for level in space.levels[1:])]
+        shape = [int(self._samples[0].starts[end] - self._samples[0].starts[first]), *map(len, self._x[1:])]
+        source, plan = self._given, []
+        for turn, axis in enumerate([along, *(other for other in range(space.dimension) if other != along)]):
+            points, target = space.size - (axis == along), self._between[turn % 2]
+            arguments = [np.int64(math.prod(shape[:axis])), np.int32(first * (axis == 0)), np.int32(counts[axis])]
+            arguments += [np.int64(math.prod(shape[axis + 1 :])), space.dtype.type(LOWEST), np.int32(axis == along)]
+            buffers = [self._starts[axis], self._matrices[points][axis], source, target, self._fault]
+            plan.append(runtime.launch("cells/average", [*arguments, *buffers], points=points))
+            source, shape[axis] = target, counts[axis] * points
+        shares = np.zeros(16, space.dtype)
+        shares[:14].reshape(2, 7)[:, : space.degree] = penalty_shares(space.degree) * (atom.penalty is None)
+        shares[14:] = (atom.penalty or 0) / 2, self._cells.widths[along] ** -2
+        numbers = [*map(np.int32, (space.dimension, space.size, along, first)), np.int64(math.prod(counts))]
+        arguments = [self._cells.layout, *numbers, np.int32(self._rows), np.int32(first_row), shares, source]
+        return [*plan, runtime.launch("cells/pack", [*arguments, self._weights])]
+
+    def write(self, fluxes: Sequence[Flux]) -> None:
+        starts, runtime = self._samples[0].starts, self._cells.runtime
+        for first, end in self.slabs:
+            plan, part = (
+                [step for flux in fluxes for step in self._plan(first, end, flux)],
+                slice(*starts[[first, end]]),
+            )
+            self._sample(part)
+            for step in plan:
+                step()
+            if runtime.read(self._fault, 1, np.int32)[0]:
+                # On the host, a function that checks its values says where they are wrong.
+                self._function(dict(enumerate(np.ix_(self._x[0][part], *self._x[1:]))))
+                raise InputError(
+                    f"{self._function.name} must be greater than zero everywhere, and within the range of "
+                    f"{self._cells.space.dtype}. Check it, and its units."
+                )
+
+
+def write_flux_weights(cells: Cells, weights: Ref, rows: int, fluxes: Sequence[Flux]) -> None:
+    for function in dict.fromkeys(flux[2] for flux in fluxes):
+        _Averager(cells, function, weights, rows).write([flux for flux in fluxes if flux[2] == function])

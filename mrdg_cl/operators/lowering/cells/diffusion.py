@@ -1,0 +1,84 @@
+"""Interior-penalty diffusion as a piece of the cell kernel, with k + 1 weights for a line of k + 1 values.
+
+On a line, the slope u' has k values at Gauss points. Times the first k weights, they are those of the flux, which
+is a polynomial too and so has limits on the faces. The last weight is the cell's share of the penalty.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from ....basis.legendre import gauss, point_basis, without_noise
+from ....sweeps.program import Step, Weighted
+from ...forms import Diffusion
+from .piece import Piece, Stencil
+
+MARGIN = 1.5  # on the least penalty; at the least itself the form has spurious modes of low energy
+
+
+def _ends(degree: int) -> np.ndarray:
+    """From the values at `degree` Gauss points to those at 0 and 1."""
+    return point_basis(degree, [0.0, 1.0]) * np.sqrt(gauss(degree)[1])
+
+
+def penalty_shares(degree: int) -> np.ndarray:
+    """Row e, times the flux's weights, is the penalty that the cell needs at its end e (see wave/penalty.py)."""
+    ends = _ends(degree)
+    return MARGIN * (ends**2 + abs(ends[0] * ends[1])) / gauss(degree)[1] / 4
+
+
+def _folding(count: int) -> np.ndarray:
+    """Takes values to the sums of mirrored pairs, then the middle one if there is one, then the differences."""
+    identity, half = np.eye(count), count // 2
+    return np.vstack([np.minimum(identity + identity[::-1], 1)[: count - half], (identity - identity[::-1])[:half]])
+
+
+def _between(matrix: np.ndarray) -> np.ndarray:
+    """F with matrix = folding.T @ F @ folding. Half of it is zero if the matrix has a mirror symmetry."""
+    return without_noise(np.linalg.solve(_folding(len(matrix)).T, matrix) @ np.linalg.inv(_folding(matrix.shape[1])))
+
+
+@cache
+def _stencil(size: int) -> Stencil:
+    k, (nodes, weights) = size - 1, gauss(size - 1)
+    slope, values, ends = point_basis(size, nodes, 1), point_basis(size, [0.0, 1.0]), _ends(k)
+    pair, row = np.eye(2), np.eye(3)
+    within: list[Step] = [
+        ("folded", [(_folding(size), "x")]),
+        ("half_slope", [(_between(slope), "folded")]),
+        ("slope", [(_folding(k).T, "half_slope")]),
+        ("flux", [(Weighted(k), "slope")]),
+        ("half_values", [(_between(values), "folded")]),
+        ("values", [(_folding(2).T, "half_values")]),
+    ]
+    # A neighbour gets the value, half the flux and the share of the penalty.
+    for end, name in enumerate(("lower", "upper")):
+        parts = [(np.outer(row[0], pair[end]), "values"), (np.outer(row[1], ends[end] / 2), "flux")]
+        within.append((name, [*parts, (np.outer(row[2], np.eye(size)[k]), "weight")]))
+
+    def both(index: int, signs: tuple[int, int, int, int]) -> list:
+        """One of those three on the lower and the upper face, from the cells below and above each."""
+        cells = zip(signs, (0, 0, 1, 1), ("before", "lower", "upper", "after"))
+        return [(sign * np.outer(pair[end], row[index]), name) for sign, end, name in cells]
+
+    across: list[Step] = [
+        ("jumps", both(0, (1, -1, 1, -1))),
+        ("penalties", both(2, (1, 1, 1, 1))),
+        ("forces", [(Weighted(2, by="penalties"), "jumps"), *both(1, (-1, -1, -1, -1))]),
+        ("folded_jumps", [(_folding(2), "jumps")]),
+        ("half_lift", [(_between(ends.T / weights[:, None] / 2), "folded_jumps")]),
+        ("lifted", [(np.eye(k), "slope"), (-_folding(k).T, "half_lift")]),
+        ("total", [(Weighted(k), "lifted")]),
+        ("folded_total", [(_folding(k), "total")]),
+        ("folded_forces", [(_folding(2), "forces")]),
+        ("half_y", [(_between(slope.T * weights), "folded_total"), (_between(values.T * [-1, 1]), "folded_forces")]),
+        ("y", [(_folding(size).T, "half_y")]),
+    ]
+    return Stencil(size, within, across)
+
+
+def diffusion_piece(axis: int, atom: Diffusion, size: int) -> Piece:
+    # The odd mirror doubles the jump. That is right for a derived penalty, and a given one is halved to match.
+    mirrors = {"dirichlet": (-1.0, 1.0, float(atom.penalty is None)), "neumann": (1.0, -1.0, 0.0)}
+    lower, upper = atom.ends
+    return Piece(axis, _stencil(size), {}, None if lower == "periodic" else (mirrors[lower], mirrors[upper]))

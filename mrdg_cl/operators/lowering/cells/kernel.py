@@ -1,0 +1,142 @@
+"""A form on a full grid, applied to vectors that are kept cell by cell."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ....basis.legendre import point_basis
+from ....device.launch import Launch, Plan, Ref, Vector
+from ....functions.function import Function
+from ....space.cells import Cells
+from ....space.space import Space
+from ...action import Action
+from ...forms import Diffusion, Term
+from .averages import write_flux_weights
+from .diffusion import diffusion_piece, penalty_shares
+from .extras import Extras
+from .piece import MOST_SHARED, listings_of
+from .quadrature import quadrature_pieces
+
+PRIVATE_BYTES = {False: 1 << 18, True: 1 << 13}  # of scratch for a work-item, on a CPU and on a GPU
+GLOBAL_SCRATCH_BYTES = 1 << 28
+AMPLITUDES = 16  # that travel with a launch; more need a buffer
+
+
+@dataclass
+class Update:
+    """What a launch does beyond applying the form; see kernels/cells/apply.mako."""
+
+    factors: Ref  # alpha, gamma, drift, the step's share for the loads' work and the scale for it, and three spare
+    base: Vector | None = None
+    position: Vector | None = None
+    w: Vector | None = None
+    extras: Extras | None = None
+    amplitudes: Ref = field(default_factory=Ref)
+    more_amplitudes: Ref = field(default_factory=Ref)
+    partials: Ref | None = None
+
+
+class CellForm(Action):
+    """Terms, each with one coefficient. `points` is for those that go by quadrature."""
+
+    def __init__(self, space: Space, terms: Sequence[tuple[Term, Function]], points: int) -> None:
+        super().__init__(space)
+        self.cells = cells = Cells(space)
+        size, dimension, runtime = space.size, space.dimension, space.runtime
+        fluxes = [
+            (*term.atoms[0], weight if term.scale == 1 else weight.times(term.scale))
+            for term, weight in terms
+            if is_diffusion(term)
+        ]
+        sampled = quadrature_pieces(cells, [pair for pair in terms if not is_diffusion(pair[0])], points)
+        pieces = [part.piece for part in sampled] + [diffusion_piece(axis, atom, size) for axis, atom, _ in fluxes]
+        self._listings = listings_of(pieces, size, dimension)
+        self._flops = float(space.grid.count * sum(piece.flops(size, dimension) for piece in pieces))
+        self._at_points = max(math.prod(piece.shape(size, dimension)) * bool(piece.others) for piece in pieces)
+        self._rows = sum(piece.stencil.weights * piece.lines(size, dimension) for piece in pieces)
+        # In a uniform medium all tiles share one set of weights.
+        self._is_uniform = not sampled and all(weight.constant is not None for _, _, weight in fluxes)
+        count = self._rows * cells.lanes * (1 if self._is_uniform else cells.tiles)
+        mirrors = [(*end, 1) if piece.mirrors else (0, 0, 0, 0) for piece in pieces for end in piece.mirrors or "ab"]
+        runtime.check_fits("The medium on the enclosing full grid", *[float(count * space.dtype.itemsize)] * 2)
+        self._weights = runtime.own_buffer(count + np.size(mirrors))
+        runtime.write(self._weights, np.array(mirrors, float), count)
+        for tiles in cells.chunks(self._rows) if sampled else []:
+            parts = [part.weights(tiles) for part in sampled]
+            parts.append(np.zeros((len(tiles), len(fluxes) * space.block, cells.lanes)))
+            runtime.write(self._weights, np.concatenate(parts, axis=1), int(tiles[0]) * self._rows * cells.lanes)
+        if self._is_uniform:
+            runtime.write(self._weights, np.concatenate([self._uniform_weights(*flux) for flux in fluxes]))
+        elif fluxes:
+            firsts = [listing.first_weight for listing in self._listings[len(sampled) :]]
+            write_flux_weights(cells, self._weights, self._rows, [(*flux, row) for flux, row in zip(fluxes, firsts)])
+
+    def _uniform_weights(self, axis: int, atom: Diffusion, weight: Function) -> np.ndarray:
+        space = self.space
+        line = np.full(space.degree, weight.constant)
+        share = penalty_shares(space.degree)[0] @ line if atom.penalty is None else atom.penalty / 2
+        rows = np.tile([*line, share], space.block // space.size) / self.cells.widths[axis] ** 2
+        return np.repeat(rows, self.cells.lanes)
+
+    def launch(self, x: Vector, out: Vector, update: Update) -> Launch:
+        space, cells, runtime = self.space, self.cells, self.space.runtime
+        scratch = (space.block + 4 * self._at_points) * (1 if runtime.gpu else cells.lanes)
+        is_private = scratch * space.dtype.itemsize <= PRIVATE_BYTES[runtime.gpu]
+        items = min(runtime.groups, max(GLOBAL_SCRATCH_BYTES // (scratch * space.dtype.itemsize), 1))
+        present = [update.base, update.position, update.extras]
+        flags = sum(1 << bit for bit, part in enumerate(present) if part is not None)
+        counts = np.array([0 if self._is_uniform else self._rows, items, flags, 0], np.int32)
+        if update.amplitudes.value is None:
+            update.amplitudes.value = np.zeros(AMPLITUDES, space.dtype)
+        vectors = [vector and vector.buffer for vector in (out, update.base, update.position, update.w)]
+        extras = [update.extras.entries, update.extras.reals] if update.extras else [None, None]
+        arguments = [
+            cells.layout,
+            counts,
+            update.factors,
+            update.amplitudes,
+            x.buffer,
+            self._weights,
+            *vectors,
+            *extras,
+        ]
+        arguments += [
+            update.more_amplitudes,
+            update.partials,
+            None if is_private else runtime.vector(items * scratch).value,
+        ]
+        passes = 2 + (update.base is not None and update.base is not x) + 2 * (update.position is not None)
+        moved = float(passes * space.dof + counts[0] * float(space.grid.count)) * space.dtype.itemsize
+        return runtime.launch(
+            "cells/apply",
+            arguments,
+            lambda: (self._flops, moved),
+            dimension=space.dimension,
+            size=space.size,
+            lanes=cells.lanes,
+            pieces=self._listings,
+            weight_rows=self._rows,
+            at_points=self._at_points,
+            most_shared=MOST_SHARED,
+            private_scratch=is_private,
+            traces=point_basis(space.size, [0.0, 1.0]).ravel().tolist(),
+        )
+
+    def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
+        factors = Ref(np.array([alpha, *[0] * 7], self.space.dtype))
+        return [self.launch(x, y, Update(factors, y if accumulate else None))]
+
+    def plan_on_wavelets(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
+        temporary, block = self.space.grid.arrays.temporary, self.space.block
+        with temporary(block) as given, temporary(block) as result:
+            return [
+                *self.cells.plan_from_wavelets(x, given, spare=result),
+                *self.plan(given, result, 1.0, False),
+                *self.cells.plan_to_wavelets(result, y, given, alpha, accumulate),
+            ]
+
+
+def is_diffusion(term: Term) -> bool:
+    return any(isinstance(atom, Diffusion) for _, atom in term.atoms)
