@@ -132,8 +132,8 @@ def _against_applications(d, preset):
     while run.t < run.t_end:
         before = seconds_per_call(apply, 30)
         whole += steps * seconds_per_call(stretch, steps)
-        alone += (run.stepper.applications - counted) * (before + seconds_per_call(apply, 30)) / 2
-        counted = run.stepper.applications
+        alone += (run.setup.system.applications - counted) * (before + seconds_per_call(apply, 30)) / 2
+        counted = run.setup.system.applications
     return whole, alone, example_4_error(run.solution().u), run.dof
 
 

@@ -22,7 +22,7 @@ def _show(trial: "Trial") -> None:
 
 
 def main(arguments: Namespace) -> None:
-    from ..tuning import tune  # slow to import, and no other command needs it
+    from ..tuning import tune
 
     shape = arguments.dimension, arguments.degree, arguments.interpolation_degree
     result = tune(*shape, dtype=arguments.dtype, budget=arguments.budget, device=arguments.device, callback=_show)

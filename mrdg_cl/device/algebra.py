@@ -49,10 +49,10 @@ class InnerProduct:
     def __init__(self, runtime: Runtime, length: Ref) -> None:
         self._runtime = runtime
         self._x, self._y, self._scale, self._weight = Vector(), Vector(), Ref(), Ref()
-        self._partials = Ref(runtime.upload(np.zeros(runtime.workers)))
+        self.partials = Ref(runtime.upload(np.zeros(runtime.workers)))
         self._launch = runtime.launch(
             "dot",
-            [length, self._x, self._y, self._scale, self._weight, self._partials],
+            [length, self._x, self._y, self._scale, self._weight, self.partials],
             lambda: (2.0 * int(length.value), 2.0 * int(length.value) * runtime.dtype.itemsize),
         )
 
@@ -63,7 +63,7 @@ class InnerProduct:
         self._launch()
 
     def total(self, scale: float) -> float:
-        return float(self._runtime.read(self._partials, self._runtime.workers).sum(dtype=float)) / scale**2
+        return float(self._runtime.read(self.partials, self._runtime.workers).sum(dtype=float)) / scale**2
 
     def __call__(self, x: Vector, y: Vector, scale: float = 1.0) -> float:
         self._enqueue(x, y, scale, 0.0)
@@ -74,4 +74,4 @@ class InnerProduct:
         self._enqueue(x, y, scale, weight)
 
     def reset(self) -> None:
-        self._runtime.write(self._partials, np.zeros(self._runtime.workers))
+        self._runtime.write(self.partials, np.zeros(self._runtime.workers))

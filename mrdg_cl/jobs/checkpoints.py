@@ -15,10 +15,12 @@ from ..errors import InputError, named_keywords
 from ..grid import keys
 from ..io import storage
 from ..io.storage import PathLike
+from ..space.field import Field
 from ..space.interpolation import PointKind
 from ..stepping.evolution import check_duration
 from ..stepping.tableaus import StepperName
-from ..wave.method import GridKind, MediumKind, method_keywords, read_method
+from ..wave.defaults import choose_method
+from ..wave.method import GridKind, MediumKind, method_keywords
 from ..wave.problem import WaveProblem
 from ..wave.simulation import Simulation
 from ..wave.solution import Solution
@@ -39,15 +41,27 @@ class Checkpoint:
             "steps": run.steps,
             "warned": run.resolution.has_warned,
             "watch": run.watch.progress(),
+            "stepper": run.stepper.progress(),
             "adaptivity": run.adaptivity and run.adaptivity.progress(),
         }
         header = {
+            "edition": run.method.edition,
             "run": describe_run(run.problem, run.method, run.t_end),
             "progress": progress,
             "device": describe(run.space.runtime.device),
             "kernels": asdict(run.space.runtime.settings),
         }
-        return cls(header, {} if run.recorder is None else {"recorded": run.recorder.raw()})
+        arrays = run.recorder.progress() if run.recorder else {}
+        if not run.live.is_direct:
+            # The way through wavelets and u_t would change the last bits.
+            header["basis"] = run.setup.system.basis
+            for name, vector in zip(("state_u", "state_w"), run.stepper.state):
+                arrays[name] = run.space.runtime.read(vector, run.dof)
+        return cls(header, arrays)
+
+    @property
+    def edition(self) -> int:
+        return int(self.header.get("edition", 1))
 
     def restore(self, run: Simulation) -> None:
         progress, arrays = self.header["progress"], self.arrays
@@ -55,12 +69,18 @@ class Checkpoint:
             run.space.grid.assign(keys.check_elements(arrays["elements"], run.method.level))
             run.adaptivity.restore(progress["adaptivity"])
         run.t, run.steps, run.resolution.has_warned = progress["t"], progress["steps"], progress["warned"]
-        for field, name in zip(run.fields, "uv"):
-            field.assign(arrays[name])
+        is_same = self.header.get("basis") == run.setup.system.basis
+        for field, vector, name in zip(run.fields, run.stepper.state, ("state_u", "state_w") if is_same else "uv"):
+            Field(run.space, run.t, vector).assign(arrays[name])
             field.t = run.t
+        if is_same:
+            run.stepper.restore(progress["stepper"])
+            run.live.has_moved()
+        else:
+            run.live.load(run.stepper.state)
         run.watch.restore(progress["watch"])
         if run.recorder is not None:
-            run.recorder.restore(arrays["recorded"])
+            run.recorder.restore(arrays, run.t)
 
 
 def save(state: Solution | Simulation, path: PathLike) -> None:
@@ -117,7 +137,7 @@ def resume(
         Checkpoint(header["checkpoint"], arrays),
         check_duration(problem.t_end if t_end is None else t_end),
     )
-    method = read_method(problem.box.dimension, given)
+    method = choose_method(problem, t_end, given, checkpoint.edition)
     if changed := differences(checkpoint.header["run"], describe_run(problem, method, t_end)):
         raise InputError(
             f"{path} is from a different problem: {', '.join(changed)} changed. Undo that, or start "
@@ -127,6 +147,6 @@ def resume(
     if checkpoint.header["device"] == describe(queue.device) and not schedule:
         # Tuning since then would change the order of sums, and so the last bits.
         schedule = Settings(**checkpoint.header["kernels"])
-    simulation = Simulation(problem, t_end, queue=queue, schedule=schedule, **given)
+    simulation = Simulation.of(problem, method, t_end, queue, schedule)
     checkpoint.restore(simulation)
     return simulation

@@ -42,6 +42,15 @@ class Action:
         self.y.point_at(y)
         run(self.prepared(accumulate))
 
+    @property
+    def reads_input(self) -> bool:
+        """A pointwise stage need not."""
+        return True
+
+    @property
+    def is_steady_and_linear(self) -> bool:
+        return self.is_linear and all(part.is_steady_and_linear for part in self.parts)
+
     def set_time(self, t: float) -> None:
         """The time that pointwise stages see."""
         self.t = t
@@ -86,6 +95,10 @@ class _Compound(Action):
         super().__init__(parts[0].space)
         self.parts, self.is_linear = parts, all(part.is_linear for part in parts)
 
+    @property
+    def reads_input(self) -> bool:
+        return any(part.reads_input for part in self.parts)
+
     def _bounds(self) -> list[float] | None:
         bounds = [bound for part in self.parts if (bound := part.norm_bound()) is not None]
         return bounds if len(bounds) == len(self.parts) else None
@@ -127,6 +140,10 @@ class Multiple(_Compound):
 
 class Composition(_Compound):
     """The first part after the second, with the result between them projected on the space."""
+
+    @property
+    def reads_input(self) -> bool:
+        return self.parts[1].reads_input
 
     def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
         with self.space.grid.arrays.temporary(self.space.block) as between:

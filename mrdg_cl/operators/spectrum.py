@@ -1,4 +1,7 @@
-"""Estimates of an operator's extreme eigenvalues on the present grid, computed on the device."""
+"""Iterations on the device: estimates of an operator's extreme eigenvalues, and a solver that needs only those."""
+
+import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,10 +17,13 @@ def _start(operator: Action) -> tuple[list[Vector], InnerProduct, float]:
     space = operator.space
     vectors: list[Vector] = [space.new_array() for _ in range(3)]
     start = np.random.default_rng(0).standard_normal(space.dof)
+    start /= np.linalg.norm(start)
     for vector in vectors:
-        space.runtime.write(vector, start / np.linalg.norm(start))
+        space.runtime.write(vector, start)
+    del start
     operator.enqueue(vectors[0], vectors[1])
-    scale = 1 / (float(abs(space.runtime.read(vectors[1], space.dof)).max()) or 1.0)
+    product = space.runtime.read(vectors[1], space.dof)
+    scale = 1 / (float(max(product.max(), -product.min())) or 1.0)
     return vectors, InnerProduct(space.runtime, space.grid.arrays.length(space.block)), scale
 
 
@@ -54,3 +60,32 @@ def spectral_radius(operator: Action) -> float:
         normalise.set([1 / (growth[-1] or 1.0)])
         normalise()
     return max(growth[ITERATIONS // 2 :])
+
+
+def shifted_solver(operator: Action) -> Callable[[Vector, float, float], None]:
+    """solve(x, gamma, largest) makes x = (1 + gamma A)^-1 x, for A with eigenvalues from 0 to `largest`.
+
+    Chebyshev's iteration needs no inner product, and so no wait.
+    """
+    space, x = operator.space, Vector()
+    rest, change, product = (space.new_array() for _ in range(3))
+    length = space.grid.arrays.length(space.block)
+    begin = Combination(space.runtime, length, [rest, change, x], [x])
+    advance = Combination(space.runtime, length, [rest, change, x], [rest, change, product, x])
+
+    def solve(given: Vector, gamma: float, largest: float) -> None:
+        x.point_at(given)
+        radius = gamma * largest / 2
+        centre, root = 1 + radius, math.sqrt(1 + 2 * radius)
+        begin.set([1, 1 / centre, 1 / centre])
+        begin()
+        ratio = radius / centre
+        for _ in range(math.ceil(math.log(np.finfo(space.dtype).eps ** 0.6) / math.log((root - 1) / (root + 1)))):
+            operator.enqueue(change, product)
+            previous, ratio = ratio, 1 / (2 * centre / radius - ratio)
+            new_rest = np.array([1, -1, -gamma, 0])
+            new_change = 2 * ratio / radius * new_rest + [0, ratio * previous, 0, 0]
+            advance.set([new_rest, new_change, new_change + [0, 0, 0, 1]])
+            advance()
+
+    return solve

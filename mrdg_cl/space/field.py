@@ -6,6 +6,7 @@ import numpy as np
 import pyopencl.array as cl_array
 from numpy.typing import ArrayLike
 
+from ..device.launch import Vector
 from ..errors import InputError, check_integer, check_keys
 from ..functions.function import FunctionLike, as_function, axis_names
 from ..functions.tree import TIME, Node, apply, variable
@@ -19,10 +20,14 @@ MOST_GRID_POINTS = 1 << 28
 class Field(Generic[SpaceType]):
     """It follows its space: when elements come or go, it keeps its coefficients on those that stay."""
 
-    def __init__(self, space: SpaceType, t: float = 0.0) -> None:
+    def __init__(self, space: SpaceType, t: float = 0.0, vector: Vector | None = None) -> None:
         self.space = space
         self.t = t  # the time at which `l2_error` takes a time-dependent function
-        self.vector = space.new_array(carried=True)
+        self._vector = vector or space.new_array(carried=True)
+
+    @property
+    def vector(self) -> Vector:
+        return self._vector
 
     @property
     def coefficients(self) -> np.ndarray:

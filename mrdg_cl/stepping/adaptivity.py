@@ -84,6 +84,7 @@ class Adaptivity:
             write()
 
     def coarsen(self) -> None:
+        self.stepper.synchronise()
         self.selection.commit(self._select_present(COARSEN_FRACTION))
 
     def before_step(self, t: float, step_size: StepSize) -> tuple[float, bool]:
@@ -108,6 +109,8 @@ class Adaptivity:
             deeper = [new - old for new, old in zip(levels_in(choice.union, grid.dimension), grid.levels)]
             # A sudden need for elements may be for more than one generation of them.
             fresh = max(deeper) > 0 or choice.count - choice.survivors > grid.count // 4
+            if any(deeper):
+                stepper.synchronise()  # while the last step still suits the operator
             dt /= 2 ** max(*deeper, 0)
             if not self.selection.commit(choice) or not fresh:
                 break

@@ -8,20 +8,26 @@ from ..grid.keys import Levels
 from ..space.field import Field
 from ..space.space import Space
 from .adaptivity import Adaptivity
+from .leapfrog import Leapfrog
+from .live import LiveState
+from .runge_kutta import RungeKutta
 from .stepper import Stepper
+from .system import System
+from .tableaus import LEAPFROG
 
 STEPS_BETWEEN_CHECKS = 32
 
 
 class Evolution:
-    """Steps fields in time. A subclass sets the stepper, the adaptivity and `longest_step`."""
+    """Steps a system in time. A subclass writes the first state, and sets the adaptivity and `longest_step`."""
 
-    stepper: Stepper
     adaptivity: Adaptivity | None = None
     equal_steps = True  # to the next stop; otherwise only the last one is shortened
 
-    def __init__(self, space: Space, fields: list[Field[Space]], t_end: float) -> None:
-        self.space, self.fields, self.t_end = space, fields, t_end
+    def __init__(self, system: System, stepper: str, order: int, t_end: float) -> None:
+        self.stepper: Stepper = Leapfrog(system) if stepper == LEAPFROG else RungeKutta(stepper, system, order)
+        self.live = LiveState(self.stepper)
+        self.space, self.fields, self.t_end = system.space, self.live.fields, t_end
         self.t, self.steps, self.dt = 0.0, 0, 0.0
 
     @property
@@ -37,8 +43,8 @@ class Evolution:
     def longest_step(self, levels: Levels) -> float:
         raise NotImplementedError
 
-    def _take(self, dt: float, first_is_known: bool) -> None:
-        self.stepper.step(self.t, dt, first_is_known)
+    def _before_step(self) -> None:
+        """Once the step's grid is settled."""
 
     def _after_step(self) -> None:
         """For checks and bookkeeping."""
@@ -60,21 +66,24 @@ class Evolution:
         def step_size(levels: Levels) -> float:
             longest = self.longest_step(levels)
             count = max(1, math.ceil(remaining / longest - 1e-7))
-            if count == 1:
-                return remaining
+            if count == 1 or (self.stepper.keeps_time and self.equal_steps):
+                return remaining / count
             # Rounded, so that equal steps are equal to the bit and the stepper keeps its coefficients.
             return float(f"{remaining / count:.10e}") if self.equal_steps else longest
 
+        self.live.take_changes()
         if self.adaptivity is None:
             self.dt, first_is_known = step_size(self.space.levels), False
         else:
             self.dt, first_is_known = self.adaptivity.before_step(self.t, step_size)
-        self._take(self.dt, first_is_known)
+        self._before_step()
+        self.stepper.step(self.t, self.dt, first_is_known)
         self.t, self.steps = stop if self.dt == remaining else self.t + self.dt, self.steps + 1
         for field in self.fields:
             field.t = self.t
         if self.adaptivity is not None:
             self.adaptivity.after_step(self.t, self.dt)
+        self.live.has_moved()
         self._after_step()
 
     def advance(self, until: float | None = None, callback: Callable[..., object] | None = None) -> None:

@@ -4,20 +4,21 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from ..device.algebra import InnerProduct
 from ..errors import InputError, InstabilityError, check_choice, check_positive
 from ..functions.function import FunctionLike, as_function
 from ..functions.tree import TIME
 from ..grid.keys import Levels
+from ..operators.binding import BoundForm
 from ..operators.operator import Operator
 from ..operators.spectrum import spectral_radius
 from ..space.field import Field
 from ..space.projection import projection_of
 from ..space.space import Space
 from .adaptivity import Adaptivity, Tolerance
+from .cell_system import CellSystem
 from .evolution import STEPS_BETWEEN_CHECKS, Evolution, check_duration
-from .stepper import Stepper, System
-from .tableaus import SAFETY, TABLEAUS, StepperName, stable_step
+from .system import System
+from .tableaus import LEAPFROG, SAFETY, STEPPERS, StepperName, stable_step
 
 # An estimate from below, on a grid that may grow, needs more room than a bound does.
 ESTIMATE_MARGIN = 1.5
@@ -43,16 +44,19 @@ def evolve(
         v0: u_t at t = 0, for a second-order system.
         t_end: When the run ends.
         eps: With this absolute tolerance, the space adapts.
-        stepper: "rk4", "ssprk2" or "ssprk3"; for a second-order system also "rkn4".
+        stepper: "rk4", "ssprk2" or "ssprk3"; for a second-order system also "rkn4" and "leapfrog4".
         dt: The longest step. By default it comes from the operator's norm.
         callback: Called after every step with the run, which has `t`, `u` and `fields`.
     """
     run = _UserEvolution(operator, [u0] if v0 is None else [u0, v0], check_duration(t_end), eps, stepper, dt)
     run.advance(callback=callback)
+    run.live.take_changes()
     run.check()
     if run.adaptivity is not None:
         run.adaptivity.coarsen()
-    return run.u
+    result = Field(run.space, run.t)
+    run.live.write([result.vector])
+    return result
 
 
 class _UserEvolution(Evolution):
@@ -61,26 +65,28 @@ class _UserEvolution(Evolution):
     ) -> None:
         if not isinstance(operator, Operator):
             raise InputError("evolve needs an operator: assemble the form on a space first.")
-        if check_choice("stepper", name, TABLEAUS) == "rkn4" and len(data) == 1:
-            raise InputError("The stepper rkn4 is for second-order systems. Give v0, or use rk4.")
-        space = operator.space
-        super().__init__(space, [space.field() for _ in data], t_end)
-        self._operator, self._name, self._given_dt = operator.action, name, dt and check_positive("dt", dt)
+        if check_choice("stepper", name, STEPPERS) in ("rkn4", LEAPFROG) and len(data) == 1:
+            raise InputError(f"The stepper {name} is for second-order systems. Give v0, or use rk4.")
+        action, space = operator.action, operator.space
+        if name == LEAPFROG and not action.is_steady_and_linear:
+            raise InputError(f"The stepper {name} needs a linear operator that does not change in time. Use rkn4.")
+        cells = action.on_cells() if eps is None and isinstance(action, BoundForm) else None
+        super().__init__(System(action) if cells is None else CellSystem(cells), name, len(data), t_end)
+        self._operator, self._name, self._given_dt = action, name, dt and check_positive("dt", dt)
         self._estimates: dict[tuple[Levels, int], float] = {}
-        self._dot = InnerProduct(space.runtime, space.grid.arrays.length(space.block))
-        self.stepper = Stepper(name, System(operator.action), self.fields)
+        state = self.stepper.state
         projections = {
-            field: projection_of(space, as_function(given, label, space.dimension, (TIME,)).fixed({TIME: 0}))
-            for field, given, label in zip(self.fields, data, ("u0", "v0"))
+            vector: projection_of(space, as_function(given, label, space.dimension, (TIME,)).fixed({TIME: 0}))
+            for vector, given, label in zip(state, data, ("u0", "v0"))
             if not (isinstance(given, Field) and given.space is space)
         }
 
         def write() -> None:
-            for field, given in zip(self.fields, data):
-                if field in projections:
-                    projections[field].write(field.vector)
+            for vector, given in zip(state, data):
+                if vector in projections:
+                    projections[vector].write(vector)
                 else:
-                    space.runtime.write(field.vector, given.coefficients)
+                    space.runtime.copy(vector, given.vector, space.dof)
 
         if eps is None:
             write()
@@ -97,6 +103,7 @@ class _UserEvolution(Evolution):
             for projection in projections.values():
                 space.grid.include(projection.significant(eps))
             self.adaptivity.refine_initial(write)
+        self.live.load(state)
         self._size = 0.0
         self.check()
 
@@ -118,7 +125,7 @@ class _UserEvolution(Evolution):
             self.check()
 
     def check(self) -> None:
-        size = math.sqrt(sum(self._dot(field.vector, field.vector) for field in self.fields))
+        size = math.sqrt(sum(self.stepper.dot(vector, vector) for vector in self.stepper.state))
         self._size = self._size or size
         if not size <= BLOW_UP * self._size:
             raise InstabilityError(

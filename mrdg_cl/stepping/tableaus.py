@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.polynomial import Polynomial
 
 SAFETY = 0.95  # of the longest stable step
-StepperName = Literal["rk4", "rkn4", "ssprk2", "ssprk3"]
+StepperName = Literal["leapfrog4", "rk4", "rkn4", "ssprk2", "ssprk3"]
+STEPPERS, LEAPFROG = get_args(StepperName), "leapfrog4"
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,8 +72,10 @@ def stable_step(name: str, omega: float, damping: float, duration: float, growth
     """The longest step for modes of frequency up to `omega` that decay at rates up to `damping`.
 
     SSP-RK2 amplifies every undamped mode, by (omega dt)^4 / 8 in a step; its step keeps that within
-    exp(growth) over the run.
+    exp(growth) over the run. The leapfrog's limit is that without damping.
     """
+    if name == LEAPFROG:
+        return math.sqrt(12) / omega if omega else math.inf
     tableau = TABLEAUS[name]
     limit = tableau.half_disc_limit if damping else tableau.imaginary_limit
     if name == "ssprk2" and omega * duration:

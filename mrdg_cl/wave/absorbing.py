@@ -7,7 +7,6 @@ import numpy as np
 from ..functions.function import Function, sample_points
 from ..functions.tree import Node, apply, variable
 from ..grid.keys import Levels
-from ..operators.action import Action
 from ..operators.binding import BoundForm
 from ..operators.forms import Form, boundary_face, mass
 from ..space.space import Space
@@ -33,7 +32,7 @@ def _rate(space: Space, side: Side, c2: Function) -> Node:
     return apply("*", _peak_rate(side, speed), apply("**", depth, PROFILE_POWER))
 
 
-def damping_operator(space: Space, sides: Sides, c2: Function) -> Action | None:
+def damping_operator(space: Space, sides: Sides, c2: Function) -> BoundForm | None:
     """C in u_tt + C u_t + B u = f."""
     form = Form()
     for side in (side for pair in sides for side in pair if side.kind == "absorbing"):

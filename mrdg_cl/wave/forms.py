@@ -29,6 +29,11 @@ def _dirichlet(sides: tuple[Side, ...], test: int, trial: int) -> Form:
     return sum(parts, Form())
 
 
+def kind_in_form(side: Side) -> str:
+    """An absorbing side is a Neumann side with damping."""
+    return "neumann" if side.kind == "absorbing" else side.kind
+
+
 def flux(sides: Pair, order: int = 1) -> Form:
     """(q, v') - {q} [v] for the flux q = u'. With order 0, the trial function is the flux itself."""
     return (

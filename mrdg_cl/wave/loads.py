@@ -13,7 +13,8 @@ from ..functions.separable import separate
 from ..functions.symbolic import ONE, Product
 from ..functions.tree import SOLUTION, TIME, Node, apply
 from ..functions.wavelets import typical_frequency
-from ..operators.action import Action
+from ..operators.action import Action, Composition
+from ..operators.lowering.cells.extras import PointLoad
 from ..operators.lowering.pointwise import Pointwise
 from ..space.factors import PointFactor
 from ..space.interpolation import Interpolation
@@ -21,6 +22,7 @@ from ..space.projection import Projection, projection_of
 from ..space.sampled import SampledProjection
 from ..space.separable import SeparableProjection, Term, terms_of
 from ..space.space import Space
+from ..stepping.forcing import Forcing, Steady
 from .boundary import Side
 from .problem import WaveProblem
 
@@ -35,7 +37,11 @@ class Load:
     side: Side | None  # whose data it is; None for a source
     boundary: Action | None  # takes that data to its load vector
     t_end: float
-    is_point: bool = field(default=False, kw_only=True)
+    points: PointLoad | None = field(default=None, kw_only=True)  # if it is a sum of deltas
+
+    @property
+    def is_point(self) -> bool:
+        return self.points is not None
 
 
 @dataclass
@@ -166,10 +172,29 @@ def read_loads(
     loads = reader.loads(problem.source, None, None)
     for side in (side for pair in problem.sides for side in pair if side.value.constant != 0):
         loads += reader.loads(side.value, side, boundary_load(side))
-    points: dict[Function, list[Term]] = defaultdict(list)
+    by_signal = defaultdict(list)
     for position, signal, amplitude in problem.point_sources:
-        points[signal].append((amplitude, [PointFactor(float(x), space.box, axis) for axis, x in enumerate(position)]))
-    return loads + [
-        SteadyLoad(None, None, t_end, signal, SeparableProjection(space, terms), is_point=True)
-        for signal, terms in points.items()
+        by_signal[signal].append((position, amplitude))
+    for signal, pairs in by_signal.items():
+        terms: list[Term] = [
+            (amplitude, [PointFactor(float(x), space.box, axis) for axis, x in enumerate(position)])
+            for position, amplitude in pairs
+        ]
+        positions, amplitudes = map(np.array, zip(*pairs))
+        shape = SeparableProjection(space, terms)
+        loads.append(SteadyLoad(None, None, t_end, signal, shape, points=(positions, amplitudes)))
+    return loads
+
+
+def forcing_of(loads: list[AnyLoad], t_end: float, plain_stages: bool) -> Forcing | None:
+    steady = [
+        Steady(load.signal, load.write, load.boundary is not None, load.points)
+        for load in loads
+        if isinstance(load, SteadyLoad)
     ]
+    moving = [
+        load.stage if load.boundary is None else Composition(load.boundary, load.stage)
+        for load in loads
+        if isinstance(load, MovingLoad)
+    ]
+    return Forcing(steady, moving, t_end, plain_stages) if loads else None

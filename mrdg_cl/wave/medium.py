@@ -20,7 +20,7 @@ ASSUMED_FILL = 0.1  # of the enclosing full grid, by an adaptive one
 @dataclass(frozen=True)
 class Medium:
     c2: Function
-    scheme: str  # 'constant', 'separable', 'quadrature' or 'interpolation'
+    scheme: str  # 'constant', 'separable', 'quadrature', 'averaged' or 'interpolation'
     smallest: float
     largest: float
     products: list[Product]
@@ -31,6 +31,7 @@ class Medium:
             "constant": "galerkin (constant)",
             "separable": f"galerkin (separable, {len(self.products)} term{'s' * (len(self.products) > 1)})",
             "quadrature": "galerkin (quadrature)",
+            "averaged": "galerkin (quadrature)",
             "interpolation": "interpolation",
         }[self.scheme]
 
@@ -43,7 +44,8 @@ def _extremes(c2: Function, space: Space) -> tuple[float, float]:
     return float(values.min()), largest
 
 
-def choose_medium(space: Space, c2: Function, request: str, adaptive: bool) -> Medium:
+def choose_medium(space: Space, c2: Function, request: str, adaptive: bool, exact: bool = True) -> Medium:
+    """Unless it has to be `exact`, whatever goes cell by cell takes the averaged weights."""
     if c2.constant is not None:
         return Medium(c2, "constant", c2.constant, c2.constant, [])
     smallest, largest = _extremes(c2, space)
@@ -53,6 +55,8 @@ def choose_medium(space: Space, c2: Function, request: str, adaptive: bool) -> M
 
     if request == "interpolation":
         return chosen("interpolation")
+    if not exact and space.is_full and not adaptive:
+        return chosen("averaged")
     dimension, full_elements = space.dimension, 1 << sum(space.grid.finest)
     fill = ASSUMED_FILL if adaptive else space.grid.count / full_elements
     affordable = full_elements * space.block <= LARGEST_FULL_GRID or fill == 1
@@ -65,7 +69,7 @@ def choose_medium(space: Space, c2: Function, request: str, adaptive: bool) -> M
         if short or split <= quadrature or not affordable:
             return chosen("separable", products)
     if affordable:
-        return chosen("quadrature")
+        return chosen("quadrature" if exact else "averaged")
     for tolerance in TOLERANCES[1:]:
         if (products := separate(c2, space.box.ranges, tolerance * smallest / largest)) is not None:
             return chosen("separable", products)

@@ -1,6 +1,6 @@
 """How it is to be solved: the keys of [method], checked, with the preset and the defaults filled in."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from typing import Any, Literal, get_args
 
 from ..device.runtime import real_type
@@ -8,10 +8,13 @@ from ..errors import InputError, check_choice, check_flag, check_integer, check_
 from ..grid.keys import Levels, check_levels
 from ..space.interpolation import check_interpolation
 from ..space.space import HIGHEST_DEGREE
-from ..stepping.tableaus import TABLEAUS
+from ..stepping.tableaus import STEPPERS
 
 DEFAULT_LEVELS = {1: 10, 2: 7, 3: 6, 4: 5, 5: 4, 6: 3}
 DEFAULT_RTOL = 1e-4
+# Of the defaults and the schemes behind them. A run goes on in the edition that it was started in; the first has
+# no derived grid, no averaged medium and no leapfrog, and keeps its state in wavelets.
+EDITION = 2
 GridKind = Literal["adaptive", "sparse", "full"]
 MediumKind = Literal["auto", "galerkin", "interpolation"]
 
@@ -34,12 +37,14 @@ class Method:
     interpolation_points: str
     dtype: str
     watch: bool
+    edition: int = EDITION
 
     def as_dict(self) -> dict[str, Any]:
-        return {key: value for key, value in asdict(self).items() if value is not None} | {"level": list(self.level)}
+        values = {key: getattr(self, key) for key in METHOD_KEYS} | {"level": list(self.level)}
+        return {key: value for key, value in values.items() if value is not None}
 
 
-METHOD_KEYS = [field.name for field in fields(Method)]
+METHOD_KEYS = [field.name for field in fields(Method) if field.name != "edition"]
 
 
 def method_keywords(arguments: dict[str, Any]) -> dict[str, Any]:
@@ -53,7 +58,7 @@ def _paper(dimension: int, degree: int) -> dict[str, Any]:
     return {"penalty": 10.0 if dimension <= 2 else 20.0, "stepper": stepper, "medium": "interpolation"}
 
 
-def read_method(dimension: int, options: dict[str, Any]) -> Method:
+def read_method(dimension: int, options: dict[str, Any], edition: int = EDITION) -> Method:
     check_keys("method", options, METHOD_KEYS)
     given = {key: value for key, value in options.items() if value is not None}
     degree = check_integer("degree", given.get("degree", 3), 1, HIGHEST_DEGREE)
@@ -79,11 +84,12 @@ def read_method(dimension: int, options: dict[str, Any]) -> Method:
         rtol=positive("rtol"),
         preset=given.get("preset"),
         penalty=positive("penalty"),
-        stepper=check_choice("stepper", given["stepper"], TABLEAUS) if "stepper" in given else None,
+        stepper=check_choice("stepper", given["stepper"], STEPPERS) if "stepper" in given else None,
         dt=positive("dt"),
         medium=check_choice("medium", given.get("medium", "auto"), get_args(MediumKind)),
         interpolation_degree=interpolation[0],
         interpolation_points=interpolation[1],
         dtype=real_type(given.get("dtype", "float64")).name,
         watch=check_flag("watch", given.get("watch", True)),
+        edition=edition,
     )

@@ -1,63 +1,120 @@
-"""Receivers: u at fixed points and evenly spaced times, kept on the device until it is asked for."""
+"""Receivers: u at fixed points after every step, and from that at evenly spaced times."""
 
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 
 import numpy as np
 
-from ..device.algebra import Combination
-from ..device.launch import Ref, Vector, run
-from ..space.evaluation import WaveletProbes
-from ..space.space import Space
+from ..stepping.stepper import Stepper
 from .problem import Receivers
+
+NODES = 6  # steps that a sample is interpolated from
+ROWS = 256  # steps that are kept on the device
+# A value that follows another by less than this share of a step gives way to the next, or interpolation would
+# magnify the round-off in them.
+CLOSEST = 0.3
+
+
+def _interpolate(nodes: np.ndarray, values: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """By the polynomials through the nearest nodes."""
+    first = np.clip(np.searchsorted(nodes, times) - NODES // 2, 0, len(nodes) - NODES)
+    near, result = nodes[first[:, None] + np.arange(NODES)], np.zeros((len(times), values.shape[1]))
+    for place in range(NODES):
+        others = np.delete(near, place, axis=1)
+        result += ((times[:, None] - others) / (near[:, [place]] - others)).prod(axis=1)[:, None] * values[
+            first + place
+        ]
+    return result
+
+
+def _hermite(nodes: np.ndarray, values: np.ndarray, slopes: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """By the one polynomial that also has these slopes at the first and the last node."""
+    if len(nodes) == 1:
+        return np.repeat(values, len(times), axis=0)
+    span, powers = nodes[-1] - nodes[0], np.arange(len(nodes) + 2)
+    matrix = np.vstack([((nodes - nodes[0]) / span)[:, None] ** powers, powers == 1, powers])
+    return ((times - nodes[0]) / span)[:, None] ** powers @ np.linalg.solve(matrix, np.vstack([values, span * slopes]))
 
 
 class Recorder:
-    """Samples inside a step come from the cubic through u and u_t at its ends, which is of fourth order too."""
+    """It treats every receiver alike and needs nothing but u, so sources and receivers can be swapped exactly."""
 
-    def __init__(self, space: Space, receivers: Receivers, state: Sequence[Vector], t_end: float) -> None:
-        self._runtime, self._interval = space.runtime, receivers.interval
-        self._probes = WaveletProbes(space, receivers.points, max(space.grid.finest))
-        width, samples = self._probes.count, self._due(t_end)
-        nbytes = float(width) * samples * space.dtype.itemsize
+    def __init__(self, stepper: Stepper, receivers: Receivers, t_end: float) -> None:
+        self._stepper, self._runtime, self._interval = stepper, stepper.system.runtime, receivers.interval
+        self._probes, self._t_end = stepper.system.probes(receivers.points), t_end
+        self._width, samples = self._probes.count, self._due(t_end)
+        nbytes = 8.0 * self._width * samples
         self._runtime.check_fits(f"Recording {samples:,} samples (is receivers.interval right?)", nbytes, nbytes)
-        self._rows = self._runtime.vector(width * samples)
-        ends = [self._runtime.vector(width) for _ in range(4)]
-        launches = [self._probes.launch(vector, values) for vector, values in zip([*state, *state], ends)]
-        self._before, self._after = launches[:2], launches[2:]
-        self._sample = Combination(self._runtime, Ref(np.int64(width)), [self._rows], ends)
-        self.recorded = 0
-        with self.step(0.0, 0.0):
-            pass
+        self._capacity = max(min(ROWS, (1 << 22) // self._width), 4 * NODES)
+        self._rows, self._slopes = self._runtime.vector(self._capacity * self._width), self._runtime.vector(self._width)
+        self._probe = self._probes.launch(stepper.state[0], self._rows)
+        self._final: list[np.ndarray] = []  # the samples that later steps will not change
+        self._start(0.0)
 
     def _due(self, t: float) -> int:
         return math.floor(t / self._interval + 1e-9) + 1
 
-    @contextmanager
-    def step(self, t: float, dt: float) -> Iterator[None]:
-        """Wraps the step from t to t + dt."""
-        due = range(self.recorded, self._due(t + dt))
-        run(self._before if due else [])
-        yield
-        run(self._after if due else [])
-        for index in due:
-            s = (index * self._interval - t) / dt if dt else 0.0
-            self._sample.set(
-                [(1 + 2 * s) * (1 - s) ** 2, dt * s * (1 - s) ** 2, s * s * (3 - 2 * s), dt * s * s * (s - 1)]
-            )
-            self._rows.offset.value = np.uint64(index * self._probes.count)
-            self._sample()
-            self.recorded = index + 1
+    def _read_slopes(self) -> np.ndarray:
+        self._probes.launch(self._stepper.values()[1], self._slopes)()
+        return self._runtime.read(self._slopes, self._width)
+
+    def _start(self, t: float) -> None:
+        self._times: list[float] = []
+        self._last_is_close, self._first_slopes = False, self._read_slopes()
+        self.record(t, 0.0)
+
+    def record(self, t: float, longest_step: float) -> None:
+        times = self._times
+        if self._last_is_close:
+            times.pop()
+        elif len(times) == self._capacity:
+            self._settle()
+        self._last_is_close = bool(times) and t - times[-1] < CLOSEST * min(longest_step, self._t_end / NODES)
+        self._rows.offset.value = np.uint64(len(times) * self._width)
+        self._probe()
+        times.append(t)
+
+    def _values(self) -> np.ndarray:
+        return self._runtime.read(self._rows, len(self._times) * self._width).reshape(-1, self._width)
+
+    def _sample_times(self, t: float) -> np.ndarray:
+        return np.arange(sum(map(len, self._final)), self._due(t)) * self._interval
+
+    def _settle(self) -> None:
+        nodes, values = np.array(self._times), self._values()
+        self._final.append(_interpolate(nodes, values, self._sample_times(nodes[-NODES])))
+        self._runtime.write(self._rows, values[-2 * NODES :])
+        del self._times[: -2 * NODES]
 
     def raw(self) -> np.ndarray:
         """(samples so far, one-sided points)."""
-        return self._runtime.read(self._rows, self.recorded * self._probes.count).reshape(self.recorded, -1)
-
-    def restore(self, raw: np.ndarray) -> None:
-        self._runtime.write(self._rows, raw)
-        self.recorded = len(raw)
+        nodes, values = np.array(self._times), self._values()
+        if self._last_is_close and len(nodes) > 2:
+            nodes, values = np.delete(nodes, -2), np.delete(values, -2, axis=0)
+        times = self._sample_times(nodes[-1])
+        if len(nodes) >= NODES:
+            return np.concatenate([*self._final, _interpolate(nodes, values, times)])
+        slopes = np.array([self._first_slopes, self._read_slopes()])
+        return np.concatenate([*self._final, _hermite(nodes, values, slopes, times)])
 
     def traces(self) -> tuple[np.ndarray, np.ndarray]:
         """The times, and u as (receivers, times)."""
-        return np.arange(self.recorded) * self._interval, self._probes.combine(self.raw().T.astype(float))
+        raw = self.raw()
+        return np.arange(len(raw)) * self._interval, self._probes.combine(raw.T)
+
+    def progress(self) -> dict[str, np.ndarray]:
+        return {
+            "recorded": self.raw(),
+            "recorder_counts": np.array([sum(map(len, self._final)), self._last_is_close]),
+            "recorder_times": np.array(self._times),
+            "recorder_values": np.vstack([self._first_slopes, self._values()]),
+        }
+
+    def restore(self, arrays: dict[str, np.ndarray], t: float) -> None:
+        """From `progress`, or from the samples alone."""
+        if "recorder_times" not in arrays:
+            self._final = [arrays["recorded"].astype(float)]
+            return self._start(t)
+        (final, is_close), values = arrays["recorder_counts"].tolist(), arrays["recorder_values"]
+        self._final, self._last_is_close = [arrays["recorded"][:final]], bool(is_close)
+        self._times, self._first_slopes = arrays["recorder_times"].tolist(), values[0]
+        return self._runtime.write(self._rows, values[1:])

@@ -14,7 +14,8 @@ from ..functions.tree import apply, variable
 from ..grid.keys import Levels
 from ..operators.action import Action, Sum
 from ..operators.binding import BoundForm
-from ..operators.forms import Form, boundary_face
+from ..operators.forms import Form, boundary_face, diffusion
+from ..operators.lowering.cells.kernel import CellForm
 from ..operators.lowering.cells.quadrature import choose_points
 from ..operators.lowering.interpolated import Interpolated, Stage
 from ..operators.lowering.line import Line
@@ -65,6 +66,8 @@ class Scheme:
 
     def on(self, space: Space) -> Action:
         """B on this scheme's space or, for a Galerkin scheme, on another with the same box and degree."""
+        if self.medium.scheme == "averaged":
+            return self._diffusion(space)
         if self.medium.scheme != "interpolation":
             consistent = sum((forms.flux(pair) + forms.symmetry(pair) for pair in self.sides), Form())
             return self._galerkin(space, lambda: consistent.weighted(self.medium.c2) + self._penalty_form(space.levels))
@@ -80,8 +83,29 @@ class Scheme:
         penalty = BoundForm(space, lambda _: self._penalty_form(space.levels))
         return Sum(Interpolated(self._interpolation, self.medium.c2, stages), penalty)
 
+    def on_cells(self) -> CellForm | None:
+        """B for a state that is kept cell by cell, if it has that form."""
+        if self.medium.scheme == "constant" and self.space.is_full:
+            return self._diffusion().on_cells()
+        return self.operator.on_cells() if isinstance(self.operator, BoundForm) else None
+
+    def _diffusion(self, space: Space | None = None) -> BoundForm:
+        """In a uniform medium it is the exact form, in fewer operations."""
+        form = Form()
+        for axis, (lower, upper) in enumerate(self.sides):
+            ends = (forms.kind_in_form(lower), forms.kind_in_form(upper))
+            given = None if self.penalty is None else self._given_penalty(axis, self.space.levels)
+            form += diffusion(axis, ends, given)
+        return BoundForm(space or self.space, form.weighted(self.medium.c2))
+
     def boundary_load(self, side: Side) -> Action:
         """Takes the side's value, continued unchanged along the normal, to its load vector."""
+        if self.medium.scheme == "averaged" and side.kind == "dirichlet":
+            # The value has no slope along the normal and no jumps, so all that acts on it is its own side.
+            ends = ("dirichlet", "neumann") if side.end == "lower" else ("neumann", "dirichlet")
+            return BoundForm(self.space, diffusion(side.axis, ends).weighted(self.medium.c2))
+        if self.medium.scheme == "averaged":
+            return BoundForm(self.space, boundary_face(side.axis, side.end).weighted(self.medium.c2))
         form = forms.boundary_symmetry(side) if side.kind == "dirichlet" else boundary_face(side.axis, side.end)
 
         def penalty() -> Form:
@@ -108,11 +132,15 @@ class Scheme:
         before = c2({**lines, axis: box.coordinate(axis, np.where(faces == 0, 1, faces), -1)})
         return bool((abs(after - before) > 1e-9 * self.medium.largest).any())
 
+    def _given_penalty(self, axis: int, levels: Levels) -> float:
+        """The paper's h belongs to the finest active level of any direction."""
+        assert self.penalty is not None
+        return self.penalty * 2 ** (min(max(levels), self.space.grid.finest[axis]) - levels[axis])
+
     def _uniform_penalties(self, axis: int, levels: Levels) -> tuple[float, float] | None:
         """Sigma in sigma / h on interior faces and on Dirichlet sides, unless it differs from face to face."""
         if self.penalty is not None:
-            # The paper's h belongs to the finest active level of any direction.
-            sigma = self.penalty * 2 ** (min(max(levels), self.space.grid.finest[axis]) - levels[axis])
+            sigma = self._given_penalty(axis, levels)
             return sigma, sigma
         if self.medium.scheme in ("separable", "quadrature"):
             return None

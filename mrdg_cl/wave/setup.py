@@ -1,5 +1,7 @@
 """From a problem and a method to the system that is stepped."""
 
+from functools import partial
+
 import pyopencl as cl
 
 from ..device.runtime import Runtime
@@ -7,10 +9,10 @@ from ..device.settings import Settings
 from ..space.core import initial_elements
 from ..space.interpolation import Interpolation
 from ..space.space import Space
-from ..stepping.stepper import System
-from .absorbing import damping_operator
-from .forcing import Forcing
-from .loads import read_loads
+from ..stepping.cell_system import CellSystem
+from ..stepping.system import System
+from .absorbing import damping_bound, damping_operator
+from .loads import forcing_of, read_loads
 from .medium import choose_medium
 from .method import Method
 from .problem import WaveProblem
@@ -38,17 +40,33 @@ class Setup:
         queue: cl.CommandQueue,
         schedule: str | Settings | None,
     ) -> None:
-        self.problem, self.method, adaptive = problem, method, method.grid == "adaptive"
+        self.problem, self.method, self.t_end, adaptive = problem, method, t_end, method.grid == "adaptive"
         self.space = space = _make_space(problem, method, queue, schedule)
         interpolation = Interpolation(space, method.interpolation_degree, method.interpolation_points)
-        self.medium = choose_medium(space, problem.c2, method.medium, adaptive)
+        exact = method.medium != "auto" or method.penalty is not None or method.edition == 1
+        self.medium = choose_medium(space, problem.c2, method.medium, adaptive, exact)
         self.scheme = Scheme(space, self.medium, problem.sides, method.penalty, interpolation)
         self.scheme.check_penalty()
         self.loads = read_loads(problem, interpolation, self.scheme.boundary_load, t_end, adaptive)
+        self.system = self._make_system()
+        self.step_size = StepSize(problem, method, self.scheme, self.system, self.loads, t_end)
+        if not adaptive:
+            self.step_size.longest(space.levels)  # before the run's own vectors are there, which saves memory
+
+    def _make_system(self) -> System:
+        problem, method, space = self.problem, self.method, self.space
         damping = damping_operator(space, problem.sides, problem.c2)
-        self.step_size = StepSize(problem, method, self.scheme, damping, self.loads, t_end)
-        forcing = Forcing(space, self.loads, method.preset == "paper") if self.loads else None
-        self.system = System(self.scheme.operator, damping, forcing)
+        forcing = forcing_of(self.loads, self.t_end, method.preset == "paper")
+        if method.grid != "adaptive" and method.edition > 1 and (cells := self.scheme.on_cells()) is not None:
+            return CellSystem(cells, damping, forcing)
+        if damping is None:
+            return System(self.scheme.operator, None, forcing)
+        return System(
+            self.scheme.operator,
+            damping,
+            forcing,
+            partial(damping_bound, space, problem.sides, self.medium.largest**0.5),
+        )
 
     @property
     def has_dirichlet_data(self) -> bool:

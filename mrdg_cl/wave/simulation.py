@@ -17,9 +17,9 @@ from ..space.field import Field
 from ..space.interpolation import PointKind
 from ..space.space import Space
 from ..stepping.evolution import STEPS_BETWEEN_CHECKS, Evolution, check_duration
-from ..stepping.stepper import Stepper
 from ..stepping.tableaus import StepperName
-from .method import GridKind, MediumKind, method_keywords, read_method
+from .defaults import choose_method
+from .method import GridKind, MediumKind, Method, method_keywords
 from .problem import WaveProblem
 from .recorder import Recorder
 from .resolution import ResolutionCheck
@@ -68,17 +68,27 @@ class Simulation(Evolution):
         if not isinstance(problem, WaveProblem):
             raise InputError(f"The problem must be a WaveProblem, not {type(problem).__name__}.")
         t_end = check_duration(problem.t_end if t_end is None else t_end)
-        self.problem, self.method = problem, read_method(problem.box.dimension, given)
-        self.setup = setup = Setup(
-            problem, self.method, t_end, queue or default_queue(device, self.method.dtype), schedule
-        )
-        space, self.medium = setup.space, setup.medium
-        super().__init__(space, [space.field(), space.field()], t_end)
+        chosen = choose_method(problem, t_end, given)
+        self._begin(Setup(problem, chosen, t_end, queue or default_queue(device, chosen.dtype), schedule), started)
+
+    @classmethod
+    def of(
+        cls, problem: WaveProblem, method: Method, t_end: float, queue: cl.CommandQueue, schedule: Schedule | None
+    ) -> "Simulation":
+        """For a method that is settled already. This is no part of the public interface."""
+        simulation, started = cls.__new__(cls), time.perf_counter()
+        simulation._begin(Setup(problem, method, t_end, queue, schedule), started)
+        return simulation
+
+    def _begin(self, setup: Setup, started: float) -> None:
+        super().__init__(setup.system, setup.step_size.stepper, 2, setup.t_end)
+        self.setup, self.problem, self.method, self.medium = setup, setup.problem, setup.method, setup.medium
+        space, receivers = self.space, self.problem.receivers
         self.equal_steps = not (setup.step_size.follows_paper and self.method.grid == "adaptive")
-        self.stepper = Stepper(setup.step_size.stepper, setup.system, self.fields)
         self.adaptivity, size = start(setup, self.stepper)
+        self.live.load(self.stepper.state)
         self.watch = EnergyWatch(self.stepper, size, setup.advice_on_growth, setup.has_dirichlet_data)
-        self.recorder = Recorder(space, problem.receivers, self.stepper.state, t_end) if problem.receivers else None
+        self.recorder = Recorder(self.stepper, receivers, self.t_end) if receivers else None
         self.resolution = ResolutionCheck(setup, self.adaptivity)
         self.longest_step(space.levels)
         self._final_energy: tuple[int, float] | None = None  # with the revision of the grid that it was found on
@@ -96,8 +106,9 @@ class Simulation(Evolution):
         return self.watch.initial
 
     def energy(self) -> float:
-        """(|u_t|^2 + B(u, u)) / 2."""
-        return sum(self.watch.energies())
+        """(|u_t|^2 + B(u, u)) / 2. With the leapfrog, it has the term of order dt^4 that makes it conserved."""
+        self.live.take_changes()
+        return self.stepper.energy()
 
     def longest_step(self, levels: Levels) -> float:
         return self.setup.step_size.longest(levels)
@@ -107,16 +118,13 @@ class Simulation(Evolution):
         super().step(until)
         self._stepping_seconds += time.perf_counter() - started
 
-    def _take(self, dt: float, first_is_known: bool) -> None:
+    def _before_step(self) -> None:
         self.watch.note_levels()
-        if self.recorder is None:
-            super()._take(dt, first_is_known)
-        else:
-            with self.recorder.step(self.t, dt):
-                super()._take(dt, first_is_known)
 
     def _after_step(self) -> None:
         self.watch.note_levels()
+        if self.recorder is not None:
+            self.recorder.record(self.t, self.longest_step(self.space.levels))
         if self.steps % STEPS_BETWEEN_CHECKS == 0 or self.t == self.t_end:
             energy = self._check_energy(keep=True)
             self._final_energy = (self.space.grid.revision, energy) if self.t == self.t_end else None
@@ -137,9 +145,13 @@ class Simulation(Evolution):
 
     def live_solution(self) -> Solution:
         """The present state, checked, with the live fields themselves."""
+        self.live.take_changes()
         if self.t == self.t_end and self.adaptivity is not None and self.steps:
             self.adaptivity.coarsen()
+            self.live.has_moved()
         energy, traces = self._check_energy(keep=False), None
+        if not self.stepper.shows_its_state:
+            energy = self.stepper.energy()
         if self.recorder is not None and self.problem.receivers is not None:
             sources = np.reshape(
                 [position for position, _, _ in self.problem.point_sources], (-1, self.space.dimension)
@@ -156,4 +168,6 @@ class Simulation(Evolution):
         """The present state, as a copy that later steps leave alone."""
         live = self.live_solution()
         space = self.space.sibling(self.space.grid.numbers)
-        return replace(live, u=live.u.copy_to(space), v=live.v.copy_to(space))
+        u, v = Field(space, self.t), Field(space, self.t)
+        self.live.write([u.vector, v.vector])
+        return replace(live, u=u, v=v)

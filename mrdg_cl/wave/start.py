@@ -48,7 +48,7 @@ def start(setup: Setup, stepper: Stepper) -> tuple[Adaptivity | None, float]:
         return None, size
     tolerance = Tolerance(method.eps, method.rtol, tau, size, 0.0 if as_in_paper else speed)
     pins, seen = [np.zeros((1, space.dimension), np.int64)], []
-    if medium.scheme == "quadrature":
+    if medium.scheme in ("quadrature", "averaged"):
         # Quadrature sees the medium only on the finest active mesh, so that is held at its finest.
         pins.append(keys.closure(np.diag((1 << np.array(method.level)) // 2)))
     if not as_in_paper:

@@ -10,10 +10,10 @@ from ..errors import InputError
 from ..functions.function import sample_points
 from ..functions.tree import SOLUTION, TIME
 from ..grid.keys import Levels
-from ..operators.action import Action
+from ..operators.binding import BoundForm
 from ..operators.spectrum import extreme_eigenvalues, spectral_radius
-from ..stepping.tableaus import SAFETY, stable_step
-from .absorbing import damping_bound
+from ..stepping.system import System
+from ..stepping.tableaus import LEAPFROG, SAFETY, stable_step
 from .loads import AnyLoad
 from .method import Method
 from .problem import WaveProblem, look_at
@@ -23,13 +23,17 @@ from .scheme import Scheme
 INTERPOLATION_SAFETY = 0.6
 RADIANS_PER_STEP = 0.15  # of a load's signal
 RK2_TOLERATED_GROWTH = 20.0  # the exponent at which round-off starts to show
+# The share of the leapfrog's limit that is left at absorbing sides, by dimension. These hold for every degree and
+# shape of cell, from four cells a direction; tests/stepping/test_leapfrog.py checks them. The last is proved.
+DAMPED_LEAPFROG = {1: 0.97, 2: 0.9, 3: 0.85}
+DAMPED_LEAPFROG_AT_WORST = 0.5**0.5
 
 
-def choose_stepper(method: Method, scheme: Scheme, damped: bool) -> str:
-    """rkn4 needs the fewest applications. rk4 never raises the energy, and takes damping."""
-    if method.stepper == "rkn4" and damped:
+def _check_stepper(name: str, problem: WaveProblem, damped: bool) -> None:
+    if name == "rkn4" and damped:
         raise InputError("The stepper rkn4 cannot take absorbing boundaries. Use rk4, or leave out stepper.")
-    return method.stepper or ("rkn4" if method.grid == "adaptive" and scheme.is_symmetric and not damped else "rk4")
+    if name == LEAPFROG and SOLUTION in problem.source.variables:
+        raise InputError(f"The stepper {name} cannot take a source that depends on u. Use rk4, or leave out stepper.")
 
 
 def _source_stiffness(problem: WaveProblem, t_end: float, speed: float) -> float:
@@ -52,46 +56,61 @@ class StepSize:
         problem: WaveProblem,
         method: Method,
         scheme: Scheme,
-        damping: Action | None,
+        system: System,
         loads: Sequence[AnyLoad],
         t_end: float,
     ) -> None:
-        self._method, self._scheme, self._damping, self._t_end = method, scheme, damping, t_end
-        self.stepper = choose_stepper(method, scheme, damping is not None)
+        self._method, self._scheme, self._system, self._t_end = method, scheme, system, t_end
         self.follows_paper = method.preset == "paper" and method.dt is None
         stiffness = _source_stiffness(problem, t_end, scheme.medium.largest**0.5)
         # How fast the loads change, as an angular frequency.
         self.frequency = max([math.sqrt(stiffness), *(load.frequency for load in loads)])
         self._rates = cache(self._find_rates)
         self.longest = cache(self._longest)
-        if method.dt is not None:
-            self._check(method.dt)
+        self.stepper = method.stepper or self._choose_stepper()
+        _check_stepper(self.stepper, problem, system.damping is not None)
+        if method.dt is not None and method.dt > (limit := self._limit_for_given_step(self.stepper)):
+            raise InputError(
+                f"dt = {method.dt:g} is unstable: on the finest level, {self.stepper} allows at most {limit:.3g}. "
+                "Lower dt, or leave it out to have it derived."
+            )
+
+    def _choose_stepper(self) -> str:
+        """The leapfrog needs the fewest applications, but pays more for moving loads, and for damping in wavelets."""
+        method, system, symmetric = self._method, self._system, self._scheme.is_symmetric
+        moving, damped = bool(system.forcing and system.forcing.moving), system.damping is not None
+        wins = method.edition > 1 and symmetric and not moving and not (damped and system.is_in_wavelets)
+        if wins and (method.dt is None or method.dt <= self._limit_for_given_step(LEAPFROG)):
+            return LEAPFROG
+        return "rkn4" if method.grid == "adaptive" and symmetric and not damped else "rk4"
 
     def _find_rates(self, levels: Levels) -> tuple[float, float]:
         """The highest frequency and the fastest decay."""
-        scheme, space, damping = self._scheme, self._scheme.space, self._damping
+        scheme, space, system = self._scheme, self._scheme.space, self._system
         if self._method.grid != "adaptive":
-            largest = (
-                extreme_eigenvalues(scheme.operator)[1] if scheme.is_symmetric else spectral_radius(scheme.operator)
-            )
-            return math.sqrt(1.01 * max(largest, 0)), 1.01 * extreme_eigenvalues(damping)[1] if damping else 0.0
+            operator, damping = system.operator, system.damping if system.is_in_wavelets else None
+            largest = extreme_eigenvalues(operator)[1] if scheme.is_symmetric else spectral_radius(operator)
+            decay = 1.01 * extreme_eigenvalues(damping)[1] if damping else system.decay(levels)
+            return math.sqrt(1.01 * max(largest, 0)), decay
         # No active set has larger eigenvalues than the full grid around it, which quadrature works on anyway.
-        if scheme.medium.scheme == "quadrature":
-            largest = 1.01 * extreme_eigenvalues(scheme.on(space.enclosing(levels)))[1]
+        if scheme.medium.scheme in ("quadrature", "averaged"):
+            whole = scheme.on(space.enclosing(levels))
+            cells = whole.on_cells() if isinstance(whole, BoundForm) and self._method.edition > 1 else None
+            largest = 1.01 * extreme_eigenvalues(cells or whole)[1]
         else:
             largest = scheme.eigenvalue_bound(levels)
-        return math.sqrt(largest), damping_bound(
-            space, scheme.sides, scheme.medium.largest**0.5, levels
-        ) if damping else 0.0
+        return math.sqrt(largest), system.decay(levels)
 
-    def _check(self, dt: float) -> None:
-        omega, decay = self._rates(self._scheme.space.grid.finest)
-        limit = stable_step(self.stepper, omega, decay, self._t_end, RK2_TOLERATED_GROWTH)
-        if dt > limit:
-            raise InputError(
-                f"dt = {dt:g} is unstable: on the finest level, {self.stepper} allows at most {limit:.3g}. "
-                "Lower dt, or leave it out to have it derived."
-            )
+    def _limit(self, stepper: str, levels: Levels, frequency: float = 0.0, **options: float) -> float:
+        omega, decay = self._rates(levels)
+        limit = stable_step(stepper, math.hypot(omega, frequency), decay, self._t_end, **options)
+        if stepper != LEAPFROG or not decay:
+            return limit
+        is_usual = not self._system.is_in_wavelets and min(levels) >= 2 and len(levels) in DAMPED_LEAPFROG
+        return limit * (DAMPED_LEAPFROG[len(levels)] if is_usual else DAMPED_LEAPFROG_AT_WORST)
+
+    def _limit_for_given_step(self, stepper: str) -> float:
+        return self._limit(stepper, self._scheme.space.grid.finest, growth=RK2_TOLERATED_GROWTH)
 
     def _longest(self, levels: Levels) -> float:
         method, scheme = self._method, self._scheme
@@ -103,7 +122,6 @@ class StepSize:
             cfl = 0.1 if len(levels) <= 2 or (adaptive and scheme.medium.scheme == "constant") else 0.05
             cfl /= max(1.0, scheme.medium.largest**0.5)
             return cfl / sum(1 / width for width in widths) if adaptive else cfl * min(widths)
-        omega, decay = self._rates(levels)
         safety = SAFETY if scheme.is_symmetric else INTERPOLATION_SAFETY
-        stable = safety * stable_step(self.stepper, math.hypot(omega, self.frequency), decay, self._t_end)
+        stable = safety * self._limit(self.stepper, levels, self.frequency)
         return min(stable, RADIANS_PER_STEP / self.frequency) if self.frequency else stable

@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ..device.algebra import InnerProduct
-from ..device.launch import Vector
 from ..errors import InstabilityError
 from ..stepping.stepper import Stepper
 
@@ -16,25 +14,12 @@ ALLOWED_GROWTH = 3.0  # room for a changing grid and for the crude integral of t
 class EnergyWatch:
     def __init__(self, stepper: Stepper, size: float, advice: str | None, dirichlet: bool) -> None:
         """`size` is the solution's rough norm. Without `advice`, only values that are not finite stop the run."""
-        self._operator, self._state, self._spare = stepper.system.operator, stepper.state, stepper.residuals[0]
-        self._space = space = self._operator.space
-        self._advice, stepper.on_load = advice, self.add_work
-        self._scale, self._has_dirichlet_data = 1 / (size or 1.0), dirichlet
-        self._dot, self._work = (InnerProduct(space.runtime, space.grid.arrays.length(space.block)) for _ in range(2))
-        self._levels, self._allowance = space.levels, 1.0
-        kinetic, potential = self.energies()
+        self._stepper, self._space, self._work = stepper, stepper.space, stepper.system.work
+        self._scale = stepper.system.scale = 1 / (size or 1.0)
+        self._advice, self._has_dirichlet_data = advice, dirichlet
+        self._levels, self._allowance = self._space.levels, 1.0
+        kinetic, potential = stepper.raw_energies()
         self.initial, self._budget = kinetic + potential, kinetic + abs(potential)
-
-    def energies(self) -> tuple[float, float]:
-        """Kinetic and potential."""
-        u, w = self._state
-        self._operator.enqueue(u, self._spare)
-        return self._dot(w, w, self._scale) / 2, self._dot(u, self._spare, self._scale) / 2
-
-    def add_work(self, load: Vector, dt: float) -> None:
-        self._work.accumulate(load, self._state[1], dt, self._scale)
-        # What the load does to the velocity that it makes within the step, which is all there is from rest.
-        self._work.accumulate(load, load, dt * dt, self._scale)
 
     def note_levels(self) -> None:
         """The energy of a jump doubles with each level, since it holds penalty / h.
@@ -46,8 +31,8 @@ class EnergyWatch:
             self._levels = levels if self._has_dirichlet_data else tuple(map(max, levels, self._levels))
 
     def check(self, t: float, longest_step: float, keep: bool = True) -> float:
-        """The energy, unless the balance is broken. Without `keep`, the check leaves no trace in later ones."""
-        kinetic, potential = self.energies()
+        """The state's energy, unless the balance is broken. Without `keep`, the check leaves no trace in later ones."""
+        kinetic, potential = self._stepper.raw_energies()
         # A negative potential would hide a growing mode behind a constant sum.
         energy, budget = kinetic + abs(potential), (self._budget + self._work.total(self._scale)) * self._allowance
         if not math.isfinite(energy):
@@ -67,8 +52,8 @@ class EnergyWatch:
 
     def _round_off(self, longest_step: float) -> float:
         """In the energy of a u that is nearly constant. B's largest eigenvalue is about 10 / dt^2."""
-        u = self._state[0]
-        return 10 * float(np.finfo(self._space.dtype).eps) * self._dot(u, u, self._scale) / longest_step**2
+        u = self._stepper.state[0]
+        return 10 * float(np.finfo(self._space.dtype).eps) * self._stepper.dot(u, u, self._scale) / longest_step**2
 
     def progress(self) -> dict[str, Any]:
         budget = self._budget + self._work.total(self._scale)

@@ -34,10 +34,18 @@ class Pointwise(Action):
         super().__init__(interpolation.space)
         self.interpolation, self.function, self.is_linear = interpolation, function, _is_linear(function.node)
 
+    @property
+    def reads_input(self) -> bool:
+        return SOLUTION in self.function.variables
+
+    @property
+    def is_steady_and_linear(self) -> bool:
+        return self.is_linear and TIME not in self.function.variables
+
     def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
         interpolation = self.interpolation
         with self.space.grid.arrays.temporary(interpolation.block) as values:
-            plan = interpolation.plan_values(x, values) if SOLUTION in self.function.variables else []
+            plan = interpolation.plan_values(x, values) if self.reads_input else []
             plan.append(self._on_device(values) if self.function.is_expression else lambda: self._on_host(values))
             return plan + interpolation.plan_projection(values, y, alpha, accumulate)
 
@@ -70,7 +78,7 @@ class Pointwise(Action):
     def _on_host(self, values: Vector) -> None:
         space, interpolation = self.space, self.interpolation
         variables: dict[int, Any] = {**interpolation.coordinates(space.grid.numbers), TIME: self.t}
-        if SOLUTION in self.function.variables:
+        if self.reads_input:
             variables[SOLUTION] = space.runtime.read(values, space.grid.count * interpolation.block).reshape(
                 -1, *interpolation.shape
             )

@@ -1,0 +1,141 @@
+"""The fourth-order leapfrog, for u'' + C u' + A u = f with f independent of u. docs/method.md derives it.
+
+With S = (1 + dt C / 2)^-1 and w = (u - the u before) / dt, a step is
+
+    z = u + dt^2 / 12 S (f - A u - C w),    w += dt S (f + dt^2 / 12 f'' - A z - C w),    u += dt w.
+
+Its mean velocity p, of the w before and after a time, is u' + dt^2 / 6 u'''. It starts from u' by
+p = (1 - x / 12)^2 u' and gives back u' = (1 + x / 6) p, with x = dt^2 A; neither adds energy to any mode.
+"""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from ..device.launch import Vector
+from .forcing import Load
+from .stepper import Stepper
+from .system import System
+
+# The loads, as sums over neighbouring steps: f itself, f + dt^2 / 12 f'', and dt (f' + dt^2 / 6 f''') and dt f'.
+NOW, NUMEROV = np.array([1.0]), np.array([1, 10, 1]) / 12
+MEAN_RATE, RATE = np.array([0, -0.5, 0, 0.5, 0]), np.array([1, -8, 0, 8, -1]) / 12
+STEPS_AT_ONCE = 256  # for which the signals are evaluated
+SAME_TIME = 1e-11
+# The steps conserve (|u'|^2 + u . A chi(x) u) / 2, and chi = 1 - x^2 / 24 + ...
+CHI = Polynomial([1, -1 / 12]) * Polynomial([1, -1 / 4, 1 / 48]) * Polynomial([1, 1 / 6]) ** 2
+
+
+class Leapfrog(Stepper):
+    keeps_time, shows_its_state = True, False
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system, 2)
+        self._z, self._spare = self.space.new_array(), self.space.new_array()
+        self.residuals = [system.residual if system.is_in_wavelets else self._z]
+        self._stage, self._combination = cache(system.stage), cache(lambda y, *x: system.combination([y], list(x)))
+        (u, w), self._is_damped = self.state, system.damping is not None
+        self._predict, self._kick = self._stage(u, w, self._z, u), self._stage(self._z, w, w, w, u)
+        # It is `_count` steps of `_dt` past `_origin`. Before the first of them, w is u' itself.
+        self._origin, self._dt, self._count = 0.0, 0.0, 0
+        self._table: tuple[Any, np.ndarray, np.ndarray] = (None, np.empty(0), np.empty(0))
+
+    @property
+    def _t(self) -> float:
+        return self._origin + self._count * self._dt
+
+    def _combine(self, out: Vector, *terms: tuple[float, Vector]) -> None:
+        combination = self._combination(out, *(vector for _, vector in terms))
+        combination.set([factor for factor, _ in terms])
+        combination()
+
+    def _loads(self) -> tuple[Load | None, Load | None]:
+        """For the two stages of the next step."""
+        if (forcing := self.system.forcing) is None:
+            return None, None
+        dt, (block, row) = self._dt, divmod(self._count, STEPS_AT_ONCE)
+        if self._table[0] != (self._origin, dt, block):
+            counts = block * STEPS_AT_ONCE + np.arange(-1, STEPS_AT_ONCE + 1)
+            values = forcing.signals(self._origin + counts * dt, dt)
+            later = NUMEROV[0] * (values[:-2] + values[2:]) + NUMEROV[1] * values[1:-1]
+            # A source may have the same value in both, and then sources and receivers can be swapped exactly.
+            first = np.where([load.is_boundary for load in forcing.steady], values[1:-1], later)
+            self._table = (self._origin, dt, block), first, later
+        _, first, later = self._table
+        if not forcing.moving:
+            return Load(first[row], ()), Load(later[row], ())
+        now, around = (forcing.moments(self._t, dt, stencil.tolist()) for stencil in (NOW, NUMEROV))
+        return Load(first[row], now), Load(later[row], around)
+
+    def _load(self, stencil: np.ndarray) -> Load | None:
+        return self.system.forcing.around(self._t, self._dt, stencil) if self.system.forcing else None
+
+    def step(self, t: float, dt: float, first_is_known: bool = False) -> None:
+        if self._count and abs(self._t + self._dt - (t + dt)) <= SAME_TIME * (t + dt):
+            dt, (first, later) = self._dt, self._loads()
+            self._predict(first, -dt * dt / 12, dt / 2)
+            self._kick(later, -dt, dt / 2, dt, dt)
+        else:
+            self._first_step(t, dt)
+        self._count += 1
+
+    def _first_step(self, t: float, dt: float) -> None:
+        (u, w), z, is_running = self.state, self._z, self._count > 0
+        self.synchronise()
+        self._origin, self._dt = t, dt
+        # The damping needs u'', which the steps so far have left in the spare vector.
+        lagging = self._spare if self._is_damped else w
+        if self._is_damped and not is_running:
+            self._stage(u, w, lagging)(self._load(NOW), -1.0)
+        self._stage(w, lagging, z, w)(self._load(RATE / dt), -dt * dt / 12, dt / 2)
+        self._stage(z, lagging, w, z)(self._load((RATE + MEAN_RATE) / (2 * dt)), -dt * dt / 12, dt / 2)
+        if self._is_damped:
+            self._combine(lagging, (1, w), (-dt / 2, lagging))
+        first, later = self._loads()
+        self._stage(u, lagging, z, u)(first, -dt * dt / 12, dt / 2)
+        self._stage(z, lagging, w, w, u)(later, -dt / 2, dt / 2, dt, dt)
+
+    def _write_velocity(self, out: Vector) -> None:
+        w, z, acceleration, dt, (first, later) = self.state[1], self._z, self._spare, self._dt, self._loads()
+        self._predict(first, -dt * dt / 12, dt / 2)
+        self._stage(z, w, acceleration)(later, -1.0, dt / 2)
+        self._combine(z, (1, w), (dt / 2, acceleration))
+        self._stage(z, acceleration, out, z)(self._load(MEAN_RATE / dt), dt * dt / 6, dt / 2)
+
+    def values(self) -> list[Vector]:
+        if not self._count:
+            return self.state
+        self._write_velocity(self._spare)
+        return [self.state[0], self._spare]
+
+    def synchronise(self) -> None:
+        if self._count:
+            self._write_velocity(self.state[1])
+        self.forget()
+
+    def forget(self) -> None:
+        self._count = 0
+
+    def energy(self) -> float:
+        """The one that the steps conserve. It differs from (|u'|^2 + u . A u) / 2 in the fourth order of dt."""
+        if not self._count:
+            return super().energy()
+        (u, v), dot, scale, dt = self.values(), self.dot, self.system.scale, self._dt
+        kinetic, a, b = dot(v, v, scale), self._spare, self._z
+        self.system.operator.enqueue(u, b)
+        potential = dot(u, b, scale)
+        # With u'' in place of -A u, the correction stays small where there are loads.
+        self._stage(u, self.state[1], a)(self._loads()[0], dt, dt / 2)
+        moments = []
+        for given, product in ((a, b), (b, a)):
+            self._stage(given, None, product)(None, dt * dt)
+            moments += [dot(given, product, scale), dot(product, product, scale)]
+        return (kinetic + potential + float(np.dot(CHI.coef[2:], moments))) / 2
+
+    def progress(self) -> dict[str, Any]:
+        return {"origin": self._origin, "dt": self._dt, "count": self._count}
+
+    def restore(self, progress: dict[str, Any]) -> None:
+        self._origin, self._dt, self._count = progress["origin"], progress["dt"], progress["count"]
