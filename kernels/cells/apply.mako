@@ -26,14 +26,14 @@ typedef ${c.kind(width)} lanes;
 
 // Past the end of its stretch, a lane's neighbour is in the next lane. LANE_ marks the lanes at the box's sides.
 % if width > 1:
-#define FROM_before(v) (v).s${"".join(f"{(lane - 1) % lanes:x}" for lane in range(lanes))}
-#define FROM_after(v) (v).s${"".join(f"{(lane + 1) % lanes:x}" for lane in range(lanes))}
+#define FROM_below(v) (v).s${"".join(f"{(lane - 1) % lanes:x}" for lane in range(lanes))}
+#define FROM_above(v) (v).s${"".join(f"{(lane + 1) % lanes:x}" for lane in range(lanes))}
 #define LANE_lower (lanes)(1${", 0" * (lanes - 1)})
 #define LANE_upper (lanes)(${"0, " * (lanes - 1)}1)
 #define ACROSS(v) (${" + ".join(f"(v).s{lane:x}" for lane in range(lanes))})
 % else:
-#define FROM_before(v) v
-#define FROM_after(v) v
+#define FROM_below(v) v
+#define FROM_above(v) v
 #define LANE_lower (lanes)(lane == 0)
 #define LANE_upper (lanes)(lane == LANES - 1)
 #define ACROSS(v) (v)
@@ -50,13 +50,24 @@ typedef ${c.kind(width)} lanes;
         TILE(weights, before, rows) + lane_before, TILE(weights, tile, rows) + lane, \
         TILE(weights, after, rows) + lane_after}
 
+// A brick of tiles is walked in order. Each piece has a ring with what it carries for the tiles that come next.
+% if gpu:
+#define RING(axis, rows) const bool starting = true; __global const lanes *ring = 0
+% else:
+#define RING(axis, rows) \
+    const bool starting = !(place >> shifts[axis] & ((1 << brick_bits[axis]) - 1)); \
+    __global lanes *restrict ring = rings + (place & ((1 << shifts[axis]) - 1)) * rows; \
+    rings += rows << shifts[axis]
+% endif
+
 // A line's value at its lower end, then at its upper end.
 __constant real traces[] = {${", ".join(map(literal, traces))}};
 
-## `counts` has the rows of weights for a tile, the work-items that have scratch, and which vectors are there.
+## `counts` has the rows of weights for a tile, the work-items that work, which vectors are there, and the
+## scratch for each work-item. `brick` has the bits of a brick's length along each axis.
 ## `entries` has four numbers for each tile, and then a signal and a block for each load on a tile (see extras.py).
 <%self:kernel>
-    const int8 layout, const int4 counts, const real8 factors, const real16 amplitudes,
+    const int8 layout, const int8 brick, const int4 counts, const real8 factors, const real16 amplitudes,
     __global const real *x, __global const real *weights, __global real *out, __global const real *base,
     __global real *position, __global const real *w, __global const int *entries, __global const real *extras,
     __global const real *more_amplitudes, __global real *partials, __global real *all_scratch
@@ -66,18 +77,38 @@ __constant real traces[] = {${", ".join(map(literal, traces))}};
     const int rows = counts.x, has_base = counts.z & 1, has_position = counts.z & 2, has_extras = counts.z & 4;
     const real alpha = factors.s0, gamma = factors.s1, drift = factors.s2, share = factors.s3, scale = factors.s4;
     __global const real *mirrors = weights + (rows ? tiles : 1) * ${weight_rows} * LANES;
+    const int brick_bits[] = {brick.s0, brick.s1, brick.s2, brick.s3, brick.s4, brick.s5};
     long strides[${dimension}];
-    for (long axis = ${dimension - 1}, stride = 1; axis >= 0; stride <<= bits[axis--])
-        strides[axis] = stride;
+    int shifts[${dimension}], brick_shift = 0;
+% for axis in reversed(range(dimension)):
+    strides[${axis}] = ${"1" if loop.first else f"strides[{axis + 1}] << bits[{axis + 1}]"};
+    shifts[${axis}] = brick_shift;
+    brick_shift += brick_bits[${axis}];
+% endfor
+    __global lanes *own_scratch = (__global lanes *)all_scratch + worker * counts.w;
 % if private_scratch:
     lanes scratch[SCRATCH];
-    FOR_EACH(item, tiles * ITEMS) {
 % else:
-    __global lanes *scratch = (__global lanes *)all_scratch + worker * SCRATCH;
-    for (long item = worker; worker < counts.y && item < tiles * ITEMS; item += counts.y) {
+    __global lanes *scratch = own_scratch + counts.w - SCRATCH;
 % endif
+% if gpu:
+    for (long item = worker, active = ${"workers" if private_scratch else "counts.y"};
+         worker < active && item < tiles * ITEMS; item += active) {
         const long tile = item / ITEMS;
         const int lane = item % ITEMS;
+% else:
+    const long bricks = worker < counts.y ? tiles >> brick_shift : 0;
+    for (long index = bricks * worker / counts.y; index < bricks * (worker + 1) / counts.y; ++index)
+    for (int place = 0; place < 1 << brick_shift; ++place) {
+        long tile = 0, rest = index;
+    % for axis in reversed(range(dimension)):
+        tile += (rest << brick_bits[${axis}] & ((1L << bits[${axis}]) - 1)) * strides[${axis}];
+        tile += (place >> shifts[${axis}] & ((1 << brick_bits[${axis}]) - 1)) * strides[${axis}];
+        rest >>= bits[${axis}] - brick_bits[${axis}];
+    % endfor
+        const int lane = 0;
+        __global lanes *rings = own_scratch;
+% endif
 % for piece in pieces:
         ${lines.apply(piece, loop.index)}
 % endfor

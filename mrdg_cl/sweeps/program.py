@@ -68,7 +68,7 @@ def inputs_of(steps: list[Step]) -> dict[str, int]:
     inputs = {}
     for target, terms in steps:
         inputs.update({source: shape_of(factor)[1] for factor, source in terms if source not in made})
-        inputs.update((factor.by, factor.rows) for factor, _ in terms if isinstance(factor, Weighted))
+        inputs.update((f.by, f.rows) for f, _ in terms if isinstance(f, Weighted) and f.by not in made)
         made.add(target)
     return inputs
 

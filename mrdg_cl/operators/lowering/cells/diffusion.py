@@ -56,25 +56,29 @@ def _stencil(size: int) -> Stencil:
         parts = [(np.outer(row[0], pair[end]), "values"), (np.outer(row[1], ends[end] / 2), "flux")]
         within.append((name, [*parts, (np.outer(row[2], np.eye(size)[k]), "weight")]))
 
-    def both(index: int, signs: tuple[int, int, int, int]) -> list:
-        """One of those three on the lower and the upper face, from the cells below and above each."""
-        cells = zip(signs, (0, 0, 1, 1), ("before", "lower", "upper", "after"))
-        return [(sign * np.outer(pair[end], row[index]), name) for sign, end, name in cells]
+    def on_both_faces(index: int) -> list:
+        return [
+            (np.outer(_folding(2)[:, end], pair[index]), name) for end, name in enumerate(("lower_face", "upper_face"))
+        ]
 
+    # A face has the jump, and the force on the cell below it.
+    face: list[Step] = [
+        ("jump", [(row[:1], "below"), (-row[:1], "above")]),
+        ("penalty", [(row[2:], "below"), (row[2:], "above")]),
+        ("force", [(-row[1:2], "below"), (-row[1:2], "above"), (Weighted(1, by="penalty"), "jump")]),
+        ("face", [(pair[:, :1], "jump"), (pair[:, 1:], "force")]),
+    ]
     across: list[Step] = [
-        ("jumps", both(0, (1, -1, 1, -1))),
-        ("penalties", both(2, (1, 1, 1, 1))),
-        ("forces", [(Weighted(2, by="penalties"), "jumps"), *both(1, (-1, -1, -1, -1))]),
-        ("folded_jumps", [(_folding(2), "jumps")]),
+        ("folded_jumps", on_both_faces(0)),
         ("half_lift", [(_between(ends.T / weights[:, None] / 2), "folded_jumps")]),
         ("lifted", [(np.eye(k), "slope"), (-_folding(k).T, "half_lift")]),
         ("total", [(Weighted(k), "lifted")]),
         ("folded_total", [(_folding(k), "total")]),
-        ("folded_forces", [(_folding(2), "forces")]),
+        ("folded_forces", on_both_faces(1)),
         ("half_y", [(_between(slope.T * weights), "folded_total"), (_between(values.T * [-1, 1]), "folded_forces")]),
         ("y", [(_folding(size).T, "half_y")]),
     ]
-    return Stencil(size, within, across)
+    return Stencil(size, within, face, across)
 
 
 def diffusion_piece(axis: int, atom: Diffusion, size: int) -> Piece:

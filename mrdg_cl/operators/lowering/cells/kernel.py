@@ -18,9 +18,8 @@ from .diffusion import diffusion_piece, penalty_shares
 from .extras import Extras
 from .piece import MOST_SHARED, listings_of
 from .quadrature import quadrature_pieces
+from .walk import Walk
 
-PRIVATE_BYTES = {False: 1 << 18, True: 1 << 13}  # of scratch for a work-item, on a CPU and on a GPU
-GLOBAL_SCRATCH_BYTES = 1 << 28
 AMPLITUDES = 16  # that travel with a launch; more need a buffer
 
 
@@ -56,6 +55,7 @@ class CellForm(Action):
         self._flops = float(space.grid.count * sum(piece.flops(size, dimension) for piece in pieces))
         self._at_points = max(math.prod(piece.shape(size, dimension)) * bool(piece.others) for piece in pieces)
         self._rows = sum(piece.stencil.weights * piece.lines(size, dimension) for piece in pieces)
+        self._walk = Walk(cells, self._listings, space.block + 4 * self._at_points)
         # In a uniform medium all tiles share one set of weights.
         self._is_uniform = not sampled and all(weight.constant is not None for _, _, weight in fluxes)
         count = self._rows * cells.lanes * (1 if self._is_uniform else cells.tiles)
@@ -81,32 +81,15 @@ class CellForm(Action):
         return np.repeat(rows, self.cells.lanes)
 
     def launch(self, x: Vector, out: Vector, update: Update) -> Launch:
-        space, cells, runtime = self.space, self.cells, self.space.runtime
-        scratch = (space.block + 4 * self._at_points) * (1 if runtime.gpu else cells.lanes)
-        is_private = scratch * space.dtype.itemsize <= PRIVATE_BYTES[runtime.gpu]
-        items = min(runtime.groups, max(GLOBAL_SCRATCH_BYTES // (scratch * space.dtype.itemsize), 1))
-        present = [update.base, update.position, update.extras]
-        flags = sum(1 << bit for bit, part in enumerate(present) if part is not None)
-        counts = np.array([0 if self._is_uniform else self._rows, items, flags, 0], np.int32)
+        space, cells, runtime, walk = self.space, self.cells, self.space.runtime, self._walk
+        flags = sum(1 << bit for bit, part in enumerate([update.base, update.position, update.extras]) if part)
+        counts = np.array([0 if self._is_uniform else self._rows, walk.workers, flags, walk.rows], np.int32)
         if update.amplitudes.value is None:
             update.amplitudes.value = np.zeros(AMPLITUDES, space.dtype)
-        vectors = [vector and vector.buffer for vector in (out, update.base, update.position, update.w)]
-        extras = [update.extras.entries, update.extras.reals] if update.extras else [None, None]
-        arguments = [
-            cells.layout,
-            counts,
-            update.factors,
-            update.amplitudes,
-            x.buffer,
-            self._weights,
-            *vectors,
-            *extras,
-        ]
-        arguments += [
-            update.more_amplitudes,
-            update.partials,
-            None if is_private else runtime.vector(items * scratch).value,
-        ]
+        arguments = [cells.layout, walk.brick, counts, update.factors, update.amplitudes, x.buffer, self._weights]
+        arguments += [vector and vector.buffer for vector in (out, update.base, update.position, update.w)]
+        arguments += [update.extras.entries, update.extras.reals] if update.extras else [None, None]
+        arguments += [update.more_amplitudes, update.partials, walk.scratch]
         passes = 2 + (update.base is not None and update.base is not x) + 2 * (update.position is not None)
         moved = float(passes * space.dof + counts[0] * float(space.grid.count)) * space.dtype.itemsize
         return runtime.launch(
@@ -120,7 +103,7 @@ class CellForm(Action):
             weight_rows=self._rows,
             at_points=self._at_points,
             most_shared=MOST_SHARED,
-            private_scratch=is_private,
+            private_scratch=walk.is_private,
             traces=point_basis(space.size, [0.0, 1.0]).ravel().tolist(),
         )
 

@@ -1,12 +1,13 @@
 """What the cell kernel computes, and its listing for the templates.
 
 A form is a sum of pieces. A piece takes the other directions to their quadrature points, runs a stencil on every
-line along its own axis, and brings the result back. The stencil is steps as in a pole program, on
+line along its own axis, and brings the result back. The stencil is three lists of steps as in a pole program:
 
-  x, weight       the line's values in the cell, and its weights
-  lower, upper    what `within` makes for the cells at those ends
-  before, after   what those cells made for this one, which `across` may read with all that `within` made
-  y               the result
+  within   from the line's `x` and `weight`, makes `lower` and `upper` for the faces at those ends, and any others
+  face     from `below` and `above`, which the two cells made for it, makes `face`
+  across   from `lower_face`, `upper_face`, `weight` and what `within` had, makes the result `y`
+
+A CPU goes through its cells in order and carries what it has made to the next, so that each list runs once a line.
 """
 
 import math
@@ -16,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....sweeps.program import Step, flops_of, shape_of
+from ....sweeps.program import Step, flops_of, inputs_of
 from ....sweeps.sums import Sum, sums_of
 
 MOST_SHARED = 3  # values that a cell with a mirror at its end hands to a neighbour
@@ -26,11 +27,21 @@ MOST_SHARED = 3  # values that a cell with a mirror at its end hands to a neighb
 class Stencil:
     weights: int
     within: list[Step]
+    face: list[Step]
     across: list[Step]
 
     @property
     def shared(self) -> int:
-        return next((shape_of(terms[0][0])[0] for target, terms in self.within if target == "lower"), 0)
+        """The rows of `lower` and of `upper`."""
+        return inputs_of(self.face).get("below", 0)
+
+    @property
+    def carried(self) -> dict[str, int]:
+        """What is found for a cell while the cell before it is finished."""
+        if not self.face:
+            return {}
+        needed = inputs_of(self.across) | {"upper": self.shared}
+        return {name: rows for name, rows in needed.items() if name not in ("weight", "upper_face")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +62,9 @@ class Piece:
     def flops(self, size: int, dimension: int) -> int:
         """For a cell, without what is done again for its neighbours."""
         changes = sum(4 * size * math.prod(self.shape(size, dimension)) for _ in self.others)
-        return changes + self.lines(size, dimension) * flops_of(self.stencil.within + self.stencil.across)
+        return changes + self.lines(size, dimension) * flops_of(
+            self.stencil.within + self.stencil.face + self.stencil.across
+        )
 
 
 class Change(NamedTuple):
@@ -72,7 +85,10 @@ class Listing(NamedTuple):
     weights: int
     first_weight: int
     shared: int
+    carried: dict[str, int]
+    ring: list[tuple[str, int]]  # the same, row by row
     within: list[Sum]
+    face: list[Sum]
     across: list[Sum]
     forth: list[Change]
     back: list[Change]
@@ -102,7 +118,10 @@ def listings_of(pieces: Sequence[Piece], size: int, dimension: int) -> list[List
                 stencil.weights,
                 first_weight,
                 stencil.shared,
+                stencil.carried,
+                [(name, row) for name, rows in stencil.carried.items() for row in range(rows)],
                 sums_of(stencil.within),
+                sums_of(stencil.face),
                 sums_of(stencil.across),
                 _changes([size] * dimension, trials, spare_first=len(trials) % 2 == 0),
                 _changes(shape, tests, spare_first=True),

@@ -75,11 +75,15 @@ def _stencil(size: int, points: int, layout: tuple[Rows, ...]) -> Stencil:
         else:
             tests, sample = point_basis(size, [place], test), (point_basis(size, [place], trial), "x")
             if beyond[0]:
-                sample = np.eye(len(orders))[[orders.index(trial)]], ("before", "after")[place]
+                row = place * len(orders) + orders.index(trial)
+                sample = np.eye(2 * len(orders))[[row]], ("lower_face", "upper_face")[place]
         across += [(f"sample{index}", [sample]), (f"part{index}", [(Weighted(len(tests), offset), f"sample{index}")])]
         results.append((tests.T, f"part{index}"))
         offset += len(tests)
-    return Stencil(offset, within, [*across, ("y", list(results))])
+    # A face only hands on what its two cells gave it.
+    halves = np.split(np.eye(2 * len(orders)), 2, axis=1)
+    face: list[Step] = [("face", list(zip(halves, ("below", "above"))))] if orders else []
+    return Stencil(offset, within, face, [*across, ("y", list(results))])
 
 
 class QuadraturePiece:

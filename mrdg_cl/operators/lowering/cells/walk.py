@@ -1,0 +1,43 @@
+"""How the cell kernel's work-items share out the tiles, and the scratch memory that this takes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ....space.cells import Cells
+from .piece import Listing
+
+PRIVATE_BYTES = {False: 1 << 18, True: 1 << 13}  # of scratch for a work-item, on a CPU and on a GPU
+GLOBAL_BYTES = 1 << 28  # for all of them, if it does not fit there
+RING_BYTES = 1 << 17  # they should stay in a core's own cache
+
+
+def _ring_rows(pieces: Sequence[Listing], brick: list[int]) -> int:
+    return sum(len(piece.ring) * piece.outer * piece.inner << sum(brick[piece.axis + 1 :]) for piece in pieces)
+
+
+def _choose_brick(cells: Cells, pieces: Sequence[Listing], row_bytes: int) -> list[int]:
+    """The bits of its length along each axis: as long as the rings allow, while every core has its share."""
+    groups, brick = cells.runtime.groups, [length.bit_length() - 1 for length in cells.shape]
+    while any(brick[1:]) and _ring_rows(pieces, brick) * row_bytes > RING_BYTES:
+        brick[1 + int(np.argmax(brick[1:]))] -= 1
+    # Where bricks cannot be shared out evenly, there have to be many.
+    wanted = groups * (8 if groups & (groups - 1) else 1)
+    while any(brick) and cells.tiles >> sum(brick) < wanted:
+        brick[int(np.argmax(brick))] -= 1
+    return brick
+
+
+class Walk:
+    """A CPU's work-item takes whole bricks of tiles, and a GPU's single cells. Sizes are in rows of lanes."""
+
+    def __init__(self, cells: Cells, pieces: Sequence[Listing], block_rows: int) -> None:
+        runtime = cells.runtime
+        lanes = 1 if runtime.gpu else cells.lanes
+        row_bytes = lanes * runtime.dtype.itemsize
+        brick = [] if runtime.gpu else _choose_brick(cells, pieces, row_bytes)
+        self.brick = np.pad(np.array(brick, np.int32), (0, 8 - len(brick)))
+        self.is_private = block_rows * row_bytes <= PRIVATE_BYTES[runtime.gpu]
+        self.rows = (_ring_rows(pieces, brick) if brick else 0) + (0 if self.is_private else block_rows)
+        self.workers = min(runtime.groups, max(GLOBAL_BYTES // max(self.rows * row_bytes, 1), 1))
+        self.scratch = runtime.own_buffer(self.workers * self.rows * lanes)
