@@ -32,6 +32,13 @@ OUTLINE void work(const size_t worker, const size_t workers, ${parameters})
 #define workers get_global_size(0)
 % endif
 
+// OpenCL's own prefetch does nothing on PoCL.
+#if defined(__x86_64__) || defined(__aarch64__)
+#define PREFETCH(address) __builtin_prefetch((const void *)(size_t)(address))
+#else
+#define PREFETCH(address) prefetch(address, 1)
+#endif
+
 // A contiguous share of 0 .. count for each work-item, in order.
 #define SHARE_START(who, count) \
     min((long)(count), (long)(who) * (long)(((count) + workers - 1) / workers))

@@ -56,9 +56,19 @@ typedef ${c.kind(width)} lanes;
 % else:
 #define RING(axis, rows) \
     const bool starting = !(place >> shifts[axis] & ((1 << brick_bits[axis]) - 1)); \
-    __global lanes *restrict ring = rings + (place & ((1 << shifts[axis]) - 1)) * rows; \
-    rings += rows << shifts[axis]
+    __global lanes *ring = rings + (place & ((1 << shifts[axis]) - 1)) * 2 * rows; \
+    __global lanes *restrict own = ring + (place >> shifts[axis] & 1) * rows; \
+    __global lanes *restrict next = ring + (~place >> shifts[axis] & 1) * rows; \
+    rings += 2 * rows << shifts[axis]
+#define CARRIED(row, rows) line * rows + row
+#define FOR_LINES(outer, inner) LOOP (long line = 0, start = 0; line < outer * inner; \
+    ++line, start = outer == 1 ? line : inner == 1 ? line * ${size} : start + 1 + (line % inner ? 0 : ${size - 1} * inner))
 % endif
+
+// What the next tile will read, a share for each line. Hardware does not foresee these short runs.
+#define FETCH(start, line, rows) \
+    for (int byte = 0; byte < ${0 if gpu else "rows * sizeof(lanes)"}; byte += 64) \
+        PREFETCH((__global const char *)((start) + line * rows) + byte)
 
 // A line's value at its lower end, then at its upper end.
 __constant real traces[] = {${", ".join(map(literal, traces))}};

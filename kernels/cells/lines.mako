@@ -58,47 +58,25 @@
         }
 </%def>
 
-## Finds the face below the cell `side`, from v_below, and leaves all that is carried for that cell in `into`.
-<%def name="meet(piece, number, side, into)">
+## Finds the face below the cell `side`, from v_below, and keeps all that is carried for that cell in `ring`.
+<%def name="meet(piece, number, side, ring)">
         ${within(piece, side)}
         lanes v_above[${piece.shared}];
         ${copy("above", "lower", piece.shared)}
         ${at_edge(piece, number, *(("lower", "below", "above") if side == 1 else ("upper", "above", "below")))}
         ${c.sums(piece.face)}
-% for name, rows in piece.carried.items():
-        ${copy(into + name, "face" if name == "lower_face" else name, rows)}
+% for name, row in piece.ring:
+        ${ring}[CARRIED(${loop.index}, ${len(piece.ring)})] = v_${"face" if name == "lower_face" else name}[${row}];
 % endfor
 </%def>
 
-## What the cell's line needs: from the ring, or afresh at the start of a brick. Then the same for the next cell.
-<%def name="march(piece, number)">
-        lanes v_below[${piece.shared}], v_upper_face[${len(piece.face[-1].rows)}];
-% for name, rows in piece.carried.items():
-        lanes v_own_${name}[${rows}], v_next_${name}[${rows}];
+<%def name="recall(piece, wanted, ring, called)">
+        lanes v_${called}[${piece.carried[wanted]}];
+% for name, row in piece.ring:
+    % if name == wanted:
+        v_${called}[${row}] = ${ring}[CARRIED(${loop.index}, ${len(piece.ring)})];
+    % endif
 % endfor
-        if (starting) {
-            {
-                ${within(piece, 0)}
-                ${copy("below", "upper", piece.shared)}
-            }
-            ${meet(piece, number, 1, "own_")}
-        } else {
-% for place, (name, row) in enumerate(piece.ring):
-            v_own_${name}[${row}] = ring[line * ${len(piece.ring)} + ${place}];
-% endfor
-        }
-        ${copy("below", "own_upper", piece.shared)}
-        {
-            ${meet(piece, number, 2, "next_")}
-            ${copy("upper_face", "face", len(piece.face[-1].rows))}
-        }
-% for place, (name, row) in enumerate(piece.ring if not gpu else []):
-        ring[line * ${len(piece.ring)} + ${place}] = v_next_${name}[${row}];
-% endfor
-% for name, rows in piece.carried.items():
-        const lanes *v_${name} = v_own_${name};
-% endfor
-        ${weights(piece, 1)}
 </%def>
 
 <%def name="apply(piece, number)">
@@ -114,11 +92,39 @@
     % endfor
     }
 % endif
-    LOOP (long o = 0; o < ${piece.outer}; ++o)
-    LOOP (long i = 0; i < ${piece.inner}; ++i) {
-        const long line = o * ${piece.inner} + i, start = o * ${size * piece.inner} + i;
-        ${march(piece, number) if piece.face else within(piece, 1)}
+% if piece.face:
+    if (starting)
+        FOR_LINES(${piece.outer}, ${piece.inner}) {
+            lanes v_below[${piece.shared}];
+            {
+                ${within(piece, 0)}
+                ${copy("below", "upper", piece.shared)}
+            }
+            ${meet(piece, number, 1, "own")}
+        }
+    FOR_LINES(${piece.outer}, ${piece.inner}) {
+        ${recall(piece, "upper", "own", "below")}
+        ${meet(piece, number, 2, "next")}
+        FETCH(weighed[2] + rows + ${piece.first_weight}, line, ${piece.weights});
+    % if not piece.forth:
+        FETCH(blocks[2] + BLOCK, line, ${size});
+    % endif
+    }
+% endif
+    FOR_LINES(${piece.outer}, ${piece.inner}) {
+% if piece.face:
+    % for name in piece.carried:
+        ${recall(piece, name, "own", name)}
+    % endfor
+        ${recall(piece, "lower_face", "next", "upper_face")}
+        ${weights(piece, 1)}
+% else:
+        ${within(piece, 1)}
+% endif
         ${c.sums(piece.across)}
+% if not piece.forth and number < 2:
+        FETCH(TILE(${"position" if number else "out"}, tile, BLOCK), line, ${size});
+% endif
 % for row in range(size):
         ${"OWN" if piece.back else "R"}(start + ${row * piece.inner}) ${"=" if piece.back else assign} v_y[${row}];
 % endfor

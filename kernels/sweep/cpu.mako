@@ -3,6 +3,7 @@
 <%namespace name="visit" file="/sweep/visit.mako"/>
 <%namespace name="short" file="/sweep/dense.mako"/>
 <%namespace name="blocks" file="/sweep/blocks.mako"/>
+## A pole's blocks are scattered in memory.
 <%def name="fetch()">
     if (is_large) {
         const size_t slot = nodes[4 * min(p + 6, last)];
@@ -15,12 +16,6 @@
     % endfor
     }
 </%def>
-// A pole's blocks are scattered in memory. OpenCL's own prefetch does nothing on PoCL.
-#if defined(__x86_64__) || defined(__aarch64__)
-#define PREFETCH(address) __builtin_prefetch((const void *)(size_t)(address))
-#else
-#define PREFETCH(address) prefetch(address, 1)
-#endif
     typedef __global lanes *place;
     const place scratch = (place)all_scratch + worker * (size_t)room * ${program.scratch_per_node};
 #define SCRATCH(position) (scratch + (size_t)(position) * ${program.scratch_rows})

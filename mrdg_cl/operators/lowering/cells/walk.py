@@ -9,11 +9,11 @@ from .piece import Listing
 
 PRIVATE_BYTES = {False: 1 << 18, True: 1 << 13}  # of scratch for a work-item, on a CPU and on a GPU
 GLOBAL_BYTES = 1 << 28  # for all of them, if it does not fit there
-RING_BYTES = 1 << 17  # they should stay in a core's own cache
+RING_BYTES = 1 << 18  # they should stay in a core's own cache
 
 
 def _ring_rows(pieces: Sequence[Listing], brick: list[int]) -> int:
-    return sum(len(piece.ring) * piece.outer * piece.inner << sum(brick[piece.axis + 1 :]) for piece in pieces)
+    return sum(2 * len(piece.ring) * piece.outer * piece.inner << sum(brick[piece.axis + 1 :]) for piece in pieces)
 
 
 def _choose_brick(cells: Cells, pieces: Sequence[Listing], row_bytes: int) -> list[int]:
