@@ -17,7 +17,7 @@ def _start(operator: Action) -> tuple[list[Vector], InnerProduct, float]:
     space = operator.space
     vectors: list[Vector] = [space.new_array() for _ in range(3)]
     start = np.random.default_rng(0).standard_normal(space.dof)
-    start /= np.linalg.norm(start)
+    start /= np.sqrt(np.einsum("i,i", start, start))  # BLAS would leave its threads spinning beside the kernels
     for vector in vectors:
         space.runtime.write(vector, start)
     del start

@@ -84,8 +84,9 @@ class Adaptivity:
             write()
 
     def coarsen(self) -> None:
+        choice = self._select_present(COARSEN_FRACTION)
         self.stepper.synchronise()
-        self.selection.commit(self._select_present(COARSEN_FRACTION))
+        self.selection.commit(choice)
 
     def before_step(self, t: float, step_size: StepSize) -> tuple[float, bool]:
         """The step to take, and whether its first residual is known."""
@@ -103,7 +104,12 @@ class Adaptivity:
         for _ in range(max(grid.finest) + 1):
             if fresh:
                 stepper.residual(t, stepper.residuals[self.residual])
-            self._predicted(self.tolerance.value, self.tolerance.tau, LOOK_AHEAD * dt)
+            if fresh or stepper.shows_its_state:
+                self._predicted(self.tolerance.value, self.tolerance.tau, LOOK_AHEAD * dt)
+            else:
+                # The leapfrog never damps the noise that a moving grid sheds. Half a step back, u and w are means of
+                # two steps, in which little of it shows.
+                self._predicted(self.tolerance.value, self.tolerance.tau, -dt / 2, present=False)
             self.selection.choose(COARSEN_FRACTION, 1.0)
             choice = self._wait()
             deeper = [new - old for new, old in zip(levels_in(choice.union, grid.dimension), grid.levels)]

@@ -23,6 +23,9 @@ from .scheme import Scheme
 INTERPOLATION_SAFETY = 0.6
 RADIANS_PER_STEP = 0.15  # of a load's signal
 RK2_TOLERATED_GROWTH = 20.0  # the exponent at which round-off starts to show
+# The leapfrog keeps the noise that a moving grid sheds. Once waves have crossed this many of the finest cells, the
+# elements that hold it cost about what its fewer applications save.
+LEAPFROG_CELLS = 256
 # The share of the leapfrog's limit that is left at absorbing sides, by dimension. These hold for every degree and
 # shape of cell, from four cells a direction; tests/stepping/test_leapfrog.py checks them. The last is proved.
 DAMPED_LEAPFROG = {1: 0.97, 2: 0.9, 3: 0.85}
@@ -80,6 +83,9 @@ class StepSize:
         method, system, symmetric = self._method, self._system, self._scheme.is_symmetric
         moving, damped = bool(system.forcing and system.forcing.moving), system.damping is not None
         wins = method.edition > 1 and symmetric and not moving and not (damped and system.is_in_wavelets)
+        if method.grid == "adaptive":
+            space, reach = self._scheme.space, self._t_end * self._scheme.medium.largest**0.5
+            wins &= reach <= LEAPFROG_CELLS * min(space.box.cell_widths(space.grid.finest))
         if wins and (method.dt is None or method.dt <= self._limit_for_given_step(LEAPFROG)):
             return LEAPFROG
         return "rkn4" if method.grid == "adaptive" and symmetric and not damped else "rk4"
