@@ -17,6 +17,7 @@ from ..jobs.folder import default_folder
 from ..jobs.job import Job, check_outputs
 from ..jobs.ranks import Ranks
 from ..jobs.survey import run_survey
+from ..wave.defaults import describe_method
 from ..wave.simulation import Simulation
 from .report import report
 
@@ -43,11 +44,11 @@ def _stop_requests() -> Iterator[Callable[[], bool]]:
 
 def _run_job(job: Job, arguments: Namespace, ranks: Ranks, stop: Callable[[], bool]) -> dict[str, Any]:
     queue = ranks.queue(arguments.device, job.case.method.get("dtype", "float64"))
-    job.options = {"queue": profiling_queue(queue) if arguments.profile else queue, "schedule": arguments.schedule}
     name = f"shot {job.shot}" if job.case.shots else job.case.path.stem
     if not arguments.quiet:
+        print(f"{name}: {describe_method(job.problem, job.method)}", file=sys.stderr)
         print(f"{name}: setting up (a first run compiles its kernels)", file=sys.stderr)
-    simulation = job.set_up()
+    simulation = job.set_up(profiling_queue(queue) if arguments.profile else queue, arguments.schedule)
     first_step, profile = simulation.steps, Profile(simulation.space.runtime) if arguments.profile else None
     pause = 0.1 if sys.stderr.isatty() else 10
     hidden = arguments.quiet or not simulation.t_end

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -90,7 +90,15 @@ def typical_frequency(samples: np.ndarray, spacing: float) -> float:
     return float(np.sqrt(abs(np.diff(samples, 2)).sum() / size) / spacing)
 
 
-def highest_frequency(samples: np.ndarray, spacing: float) -> float:
-    """In cycles: 99.9 % of the signal's energy lies below it."""
-    energy = np.cumsum(abs(np.fft.rfft(samples / (abs(samples).max() or 1.0), 4 * len(samples))) ** 2)
-    return float(np.searchsorted(energy, 0.999 * energy[-1]) / (4 * len(samples) * spacing))
+class Band(NamedTuple):
+    frequencies: np.ndarray  # in cycles
+    energies: np.ndarray
+    top: float  # 99.9 % of the energy lies below it
+
+
+def band_of(samples: np.ndarray, duration: float) -> Band:
+    """From evenly spaced samples. Tapering the end keeps a signal that the run cuts off from seeming to jump."""
+    tapered = samples * np.sin(np.pi / 2 * np.minimum(np.linspace(4, 0, len(samples)), 1)) ** 2
+    energies = abs(np.fft.rfft(tapered / (abs(tapered).max() or 1.0), 4 * len(samples))) ** 2
+    frequencies, total = np.fft.rfftfreq(4 * len(samples), duration / (len(samples) - 1)), np.cumsum(energies)
+    return Band(frequencies, energies, float(frequencies[np.searchsorted(total, 0.999 * total[-1])]))

@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -75,14 +76,14 @@ def read_json(path: Path) -> dict[str, Any] | None:
     raise InputError(f"{path} was written by a later release. Upgrade mrdg_cl.")
 
 
-def check_same_run(folder: Path, settings: dict[str, Any]) -> None:
+def check_same_run(folder: Path, settings: Callable[[], dict[str, Any]]) -> None:
     """Results that are continued must be of this very run."""
     stored = read_json(folder / SETTINGS)
     if stored is None:
         if any(not path.name.startswith(".part-") and path.name != CHECKPOINT for path in earlier_results(folder)):
             check_unused(folder)
         return
-    present = json.loads(json.dumps(settings))
+    present = json.loads(json.dumps(settings()))
     changed = differences(stored.get("identity", {}), present["identity"])
     changed += [f"output.{key}" for key in differences(stored.get("output", {}), present["output"])]
     if changed:

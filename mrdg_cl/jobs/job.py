@@ -3,15 +3,21 @@
 import time
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import pyopencl as cl
+
+from ..device.settings import Schedule
 from ..errors import MrdgError
 from ..functions.function import sample_points
 from ..functions.tree import TIME
 from ..io.files import write_json
 from ..io.traces import check_segy
+from ..wave.defaults import choose_method
+from ..wave.method import EDITION, Method
 from ..wave.problem import WaveProblem
 from ..wave.simulation import Simulation
 from . import folder as folders
@@ -42,12 +48,18 @@ class Job:
     mode: str = "new"  # or 'resume' or 'overwrite'
     writes_results: bool = True  # otherwise the folder is made only if a checkpoint is needed
     shot: int = 1
-    options: dict[str, Any] = field(default_factory=dict)  # queue and schedule
+
+    @cached_property
+    def method(self) -> Method:
+        """A run that is continued keeps the defaults that it was started with."""
+        stored = folders.read_json(self.folder / SETTINGS) if self.mode == "resume" else None
+        edition = EDITION if stored is None else stored.get("edition", 1)
+        return choose_method(self.problem, self.problem.t_end or 0.0, self.case.method, edition)
 
     def finished(self) -> dict[str, Any] | None:
         """Check the folder, and return the summary if the run is already done there."""
         if self.mode == "resume":
-            folders.check_same_run(self.folder, settings_of(self.case, self.problem))
+            folders.check_same_run(self.folder, lambda: settings_of(self.case, self.problem, self.method))
             if (summary := folders.read_json(self.folder / SUMMARY)) is not None:
                 return summary
         elif self.mode == "new":
@@ -56,13 +68,14 @@ class Job:
             folders.check_writable(self.folder)
         return None
 
-    def set_up(self) -> Simulation:
+    def set_up(self, queue: cl.CommandQueue, schedule: Schedule | None) -> Simulation:
         """Earlier results are removed only once the new run is known to start."""
-        options = self.case.method | self.options
         if self.mode == "resume" and (self.folder / CHECKPOINT).exists():
-            simulation = resume(self.folder / CHECKPOINT, self.problem, **options)
+            simulation = resume(
+                self.folder / CHECKPOINT, self.problem, queue=queue, schedule=schedule, **self.case.method
+            )
         else:
-            simulation = Simulation(self.problem, **options)
+            simulation = Simulation.of(self.problem, self.method, self.problem.t_end or 0.0, queue, schedule)
         self._results = Results(self.folder, self.case, simulation.space, self.shot)
         if self.mode == "overwrite":
             folders.clear(self.folder)
@@ -73,7 +86,10 @@ class Job:
     def _open_folder(self, simulation: Simulation) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)
         if not (self.folder / SETTINGS).exists():
-            write_json(self.folder / SETTINGS, settings_of(self.case, self.problem) | {"derived": simulation.derived()})
+            write_json(
+                self.folder / SETTINGS,
+                settings_of(self.case, self.problem, self.method) | {"derived": simulation.derived()},
+            )
 
     def _checkpoint(self, simulation: Simulation) -> str | None:
         """What went wrong, if anything did."""

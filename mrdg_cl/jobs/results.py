@@ -12,7 +12,7 @@ from ..io import plots, traces, vtk
 from ..io.files import replacing, write_array, write_json
 from ..io.views import View
 from ..space.space import Space
-from ..wave.method import read_method
+from ..wave.method import Method
 from ..wave.problem import WaveProblem
 from ..wave.solution import Solution
 from .case import Case
@@ -21,13 +21,13 @@ from .folder import CHECKPOINT, SUMMARY, VERSION
 from .identity import describe_run
 
 
-def settings_of(case: Case, problem: WaveProblem) -> dict[str, Any]:
+def settings_of(case: Case, problem: WaveProblem, method: Method) -> dict[str, Any]:
     """Everything that decides a run's results, with the defaults filled in."""
-    method = read_method(problem.box.dimension, case.method)
     sides = {f"x{side.axis + 1}_{side.end}": side.kind for pair in problem.sides for side in pair}
     return {
         "version": VERSION,
         "mrdg_cl": version("mrdg_cl"),
+        "edition": method.edition,
         "case": case.document,
         "method": method.as_dict(),
         "boundary": sides,
@@ -44,6 +44,8 @@ def summary_of(case: Case, solution: Solution) -> dict[str, Any]:
         "steps": solution.steps,
         "dof": solution.dof,
         "elements": solution.elements,
+        "grid": solution.method["grid"],
+        "degree": solution.space.degree,
         "levels": list(solution.space.levels),
         "device": describe(solution.space.runtime.device),
         "medium": solution.medium,

@@ -1,10 +1,147 @@
-"""The method of a run."""
+"""The grid, level and degree that a shot or a gridded medium needs, where they are not given."""
 
-from typing import Any
+import itertools
+import math
+import warnings
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
-from .method import EDITION, Method, read_method
-from .problem import WaveProblem
+import numpy as np
+
+from ..errors import ResolutionWarning
+from ..functions.features import models_in
+from ..grid.grid import index_bytes
+from ..grid.keys import DEEPEST_LEVEL, Levels, count_elements, key_bits
+from .bands import Waves, waves_of
+from .method import DEFAULT_LEVELS, EDITION, Method, read_method
+from .problem import WaveProblem, look_at
+from .resolution import levels_for, near_a_source
+
+DERIVED_KEYS = ("grid", "level", "degree")
+DEGREES = (3, 4, 5)
+SHOT_ERROR, DATA_ERROR = 1e-2, 1e-3  # relative; for point sources, and for all other data
+LARGEST_FULL_GRID = 1 << 26  # degrees of freedom; beyond it the grid adapts
+WORTH_IT = 8  # times the work: to keep receivers clear of a source, or to keep a grid full that is finer than needed
+# The highest frequency times h / c in 1D, by degree. It sets the step.
+FREQUENCIES = {1: 3.5, 2: 7.7, 3: 13.0, 4: 20.0, 5: 29.4}
 
 
-def choose_method(problem: WaveProblem, t_end: float, given: dict[str, Any], edition: int = EDITION) -> Method:
-    return read_method(problem.box.dimension, given, edition)
+class Mesh(NamedTuple):
+    degree: int
+    levels: Levels
+
+    @property
+    def dof(self) -> int:
+        return (self.degree + 1) ** len(self.levels) << sum(self.levels)
+
+
+class _Needs:
+    def __init__(self, problem: WaveProblem, t_end: float) -> None:
+        self._problem, self._box, self._waves = problem, problem.box, waves_of(problem, t_end)
+        speeds = look_at(problem.c2, problem.box) ** 0.5
+        self._slowest, self._fastest = float(speeds.min()), float(speeds.max())
+        self._deepest = min(key_bits(self._box.dimension), DEEPEST_LEVEL)
+
+    def frequency(self, mesh: Mesh) -> float:
+        widths = self._box.cell_widths(mesh.levels)
+        return FREQUENCIES[mesh.degree] * self._fastest * math.hypot(*(1 / width for width in widths))
+
+    def work(self, mesh: Mesh) -> float:
+        return mesh.dof * self.frequency(mesh)
+
+    def least_levels(self, degree: int) -> Levels:
+        """For the shortest wavelength; or without a shot, for a model's samples, which scatter waves of their size."""
+        if shots := [waves for waves in self._waves if waves.is_from_point]:
+            needed = levels_for(self._box, degree, self._slowest / shots[0].top)
+        else:
+            spacings = np.min([model.spacing for model in models_in(self._problem.c2)] or [np.full(1, np.inf)], axis=0)
+            needed = np.log2(np.maximum(self._box.widths / spacings / (degree + 1), 1))
+            needed = np.minimum(needed, DEFAULT_LEVELS[self._box.dimension])
+        return tuple(np.clip(np.ceil(needed), 2, self._deepest).astype(int).tolist())
+
+    def _is_enough_for(self, waves: Waves, mesh: Mesh) -> bool:
+        # Data with jumps has no band, so it gets no more than a level beyond the plain default.
+        most = math.inf if waves.is_from_point else DEFAULT_LEVELS[self._box.dimension] + 1
+        pairs = zip(mesh.levels, self._box.cell_widths(mesh.levels))
+        error = sum(waves.error(mesh.degree, width) for level, width in pairs if level < most)
+        # On a line the estimate has no second direction to pad it, and a finer mesh costs little.
+        return error * (4 if len(mesh.levels) == 1 else 1) <= (SHOT_ERROR if waves.is_from_point else DATA_ERROR)
+
+    def is_enough(self, mesh: Mesh) -> bool:
+        return all(self._is_enough_for(waves, mesh) for waves in self._waves)
+
+    def _meshes(self, degree: int) -> Iterator[Mesh]:
+        """Those around the first whose cells are about square and small enough."""
+        least, widths = np.array(self.least_levels(degree)), np.array(self._box.widths)
+        for finest in range(self._deepest + 1):
+            levels = np.maximum(np.rint(finest + np.log2(widths / widths.max())), least).astype(int)
+            if self.is_enough(Mesh(degree, tuple(levels.tolist()))):
+                break
+        for changes in itertools.product(range(-1, 3) if len(levels) <= 3 else [0], repeat=len(levels)):
+            yield Mesh(degree, tuple(np.clip(levels + changes, least, self._deepest).tolist()))
+
+    def cheapest(self, degrees: tuple[int, ...], dt: float | None = None) -> Mesh | None:
+        meshes = sorted({mesh for degree in degrees for mesh in self._meshes(degree)}, key=lambda m: (self.work(m), m))
+        # A step that was given has to stay stable.
+        meshes = [mesh for mesh in meshes if dt is None or dt * self.frequency(mesh) < 1.5]
+        if (first := next(filter(self.is_enough, meshes), None)) is None:
+            return None
+        most = min(WORTH_IT * self.work(first), LARGEST_FULL_GRID * self.frequency(first))
+        clear = (m for m in meshes if self.work(m) <= most and not near_a_source(self._problem, m.levels).any())
+        return next(filter(self.is_enough, clear), first)
+
+    def degree_for(self, levels: Levels, degrees: tuple[int, ...]) -> int:
+        """The lowest that is enough, or else the highest if that at least resolves the waves."""
+        resolving = [k for k in degrees if all(a <= b for a, b in zip(self.least_levels(k), levels))]
+        return next((k for k in resolving if self.is_enough(Mesh(k, levels))), max(resolving, default=degrees[0]))
+
+
+def _derive(problem: WaveProblem, t_end: float, given: dict[str, Any], plain: Method) -> dict[str, Any]:
+    needs, is_gridded = _Needs(problem, t_end), bool(models_in(problem.c2))
+    # Whoever gives a penalty or a degree of interpolation has the plain degree in mind.
+    degrees = (plain.degree,) if given.keys() & {"degree", "penalty", "interpolation_degree"} else DEGREES
+    needed = needs.cheapest(degrees, None if "level" in given else plain.dt)
+    if "level" in given:
+        mesh = Mesh(plain.degree if plain.dt else needs.degree_for(plain.level, degrees), plain.level)
+    elif needed is None:
+        return {}
+    elif given.get("grid") == "sparse":
+        warnings.warn(
+            f"The level was derived for a full grid, {list(needed.levels)}, of which a sparse one holds only a part. "
+            "Leave out grid, or check the result at a higher level.",
+            ResolutionWarning,
+            stacklevel=5,
+        )
+        mesh = Mesh(needed.degree, (max(*needed.levels, *plain.level),) * len(needed.levels))
+    else:
+        mesh = needed
+    is_needed = is_gridded or needed is None or mesh.dof <= WORTH_IT * needed.dof
+    is_full = mesh.dof <= LARGEST_FULL_GRID and is_needed and not given.keys() & {"eps", "rtol"}
+    return {"grid": "full" if is_full else "adaptive", "level": mesh.levels, "degree": mesh.degree}
+
+
+def choose_method(problem: WaveProblem, t_end: float, options: dict[str, Any], edition: int = EDITION) -> Method:
+    """It depends on nothing but its arguments, so a run that is resumed on another device gets the same."""
+    given = {key: value for key, value in options.items() if value is not None}
+    plain = read_method(problem.box.dimension, given, edition)
+    is_open = edition > 1 and plain.preset is None and not given.keys() >= set(DERIVED_KEYS)
+    if not is_open or not (problem.point_sources or models_in(problem.c2)):
+        return plain
+    return read_method(problem.box.dimension, _derive(problem, t_end, given, plain) | given, edition)
+
+
+def memory_of(problem: WaveProblem, method: Method) -> float:
+    """About how many bytes a run needs, if an adaptive grid should fill up."""
+    dimension, full = problem.box.dimension, 1 << sum(method.level)
+    elements = count_elements(method.level, max(method.level)) if method.grid == "sparse" else full
+    # The state, the stages and the result; and a weight for each direction where the medium goes cell by cell.
+    vectors = 6 if method.stepper in (None, "leapfrog4") and method.grid == "full" else 11
+    weights = dimension * full * (bool(models_in(problem.c2)) or (method.grid == "full" and bool(problem.c2.variables)))
+    block_bytes = (method.degree + 1) ** dimension * np.dtype(method.dtype).itemsize
+    return float(block_bytes * (vectors * elements + weights) + 2 * elements * index_bytes(dimension))
+
+
+def describe_method(problem: WaveProblem, method: Method) -> str:
+    megabytes, bound = memory_of(problem, method) / 2**20, "at most" if method.grid == "adaptive" else "about"
+    memory = f"{megabytes / 1024:.3g} GiB" if megabytes >= 1000 else f"{math.ceil(megabytes)} MiB"
+    return f"{method.grid} grid, level {list(method.level)}, degree {method.degree}; {bound} {memory} of memory"

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import ResolutionWarning
-from ..functions.wavelets import highest_frequency
+from ..functions.wavelets import band_of
+from ..grid.keys import Levels
+from ..space.box import Box
 from ..space.space import Space
 from ..stepping.adaptivity import Adaptivity
 from .loads import AnyLoad, SteadyLoad
@@ -18,17 +20,28 @@ POINTS_PER_WAVELENGTH = 5.0
 NEAR_FIELD_CELLS = 1.5
 
 
+def levels_for(box: Box, degree: int, wavelength: float) -> np.ndarray:
+    """The least that resolve it, not rounded."""
+    return np.log2(np.array(box.widths) * POINTS_PER_WAVELENGTH / ((degree + 1) * wavelength))
+
+
+def near_a_source(problem: WaveProblem, levels: Levels) -> np.ndarray:
+    """For each receiver, whether it lies where a point source's field is too steep for this mesh."""
+    if problem.receivers is None or not problem.point_sources or len(levels) == 1:
+        return np.zeros(0, bool)
+    apart = problem.receivers.points[:, None] - np.array([position for position, _, _ in problem.point_sources])
+    return (abs(apart) < NEAR_FIELD_CELLS * np.array(problem.box.cell_widths(levels))).all(axis=2).any(axis=1)
+
+
 def _warn_of_short_waves(space: Space, loads: Sequence[AnyLoad], medium: Medium) -> None:
     frequency = 0.0
     for load in loads:
         if isinstance(load, SteadyLoad) and load.is_point and load.t_end:
-            # Tapering the end keeps a signal that the run cuts off from seeming to jump.
-            taper = np.sin(np.pi / 2 * np.minimum(np.linspace(4, 0, len(load.samples)), 1)) ** 2
-            frequency = max(frequency, highest_frequency(load.samples * taper, load.t_end / (len(taper) - 1)))
+            frequency = max(frequency, band_of(load.samples, load.t_end).top)
     if not frequency:
         return
     wavelength = medium.smallest**0.5 / frequency
-    needed = np.log2(np.array(space.box.widths) * POINTS_PER_WAVELENGTH / (space.size * wavelength))
+    needed = levels_for(space.box, space.degree, wavelength)
     if (needed > space.grid.finest).any():
         enough = np.maximum(np.ceil(needed), space.grid.finest).astype(int).tolist()
         warnings.warn(
@@ -36,22 +49,18 @@ def _warn_of_short_waves(space: Space, loads: Sequence[AnyLoad], medium: Medium)
             f"frequency {frequency:.3g}), "
             f"with {POINTS_PER_WAVELENGTH:g} coefficients. Use level = {enough}, a higher degree or a lower frequency.",
             ResolutionWarning,
-            stacklevel=5,
+            stacklevel=6,
         )
 
 
 def _warn_of_near_receivers(space: Space, problem: WaveProblem) -> None:
-    if problem.receivers is None or not problem.point_sources or space.dimension == 1:
-        return
-    apart = problem.receivers.points[:, None] - np.array([position for position, _, _ in problem.point_sources])
-    near = (abs(apart) < NEAR_FIELD_CELLS * np.array(space.box.cell_widths(space.grid.finest))).all(axis=2).any(axis=1)
-    if near.any():
+    if (near := near_a_source(problem, space.grid.finest)).any():
         warnings.warn(
             f"{near.sum()} receiver(s), from number {near.argmax() + 1} on, lie within {NEAR_FIELD_CELLS:g} cells of a "
             "point source, where its field is singular. Their traces may be off by several per cent or more. "
             "Raise level if they matter.",
             ResolutionWarning,
-            stacklevel=5,
+            stacklevel=6,
         )
 
 

@@ -1,5 +1,6 @@
 """A run of the wave equation that can be stepped by hand."""
 
+import logging
 import time
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,7 +19,7 @@ from ..space.interpolation import PointKind
 from ..space.space import Space
 from ..stepping.evolution import STEPS_BETWEEN_CHECKS, Evolution, check_duration
 from ..stepping.tableaus import StepperName
-from .defaults import choose_method
+from .defaults import DERIVED_KEYS, choose_method, describe_method, memory_of
 from .method import GridKind, MediumKind, Method, method_keywords
 from .problem import WaveProblem
 from .recorder import Recorder
@@ -69,6 +70,7 @@ class Simulation(Evolution):
             raise InputError(f"The problem must be a WaveProblem, not {type(problem).__name__}.")
         t_end = check_duration(problem.t_end if t_end is None else t_end)
         chosen = choose_method(problem, t_end, given)
+        logging.getLogger("mrdg_cl").info(describe_method(problem, chosen))
         self._begin(Setup(problem, chosen, t_end, queue or default_queue(device, chosen.dtype), schedule), started)
 
     @classmethod
@@ -138,6 +140,8 @@ class Simulation(Evolution):
     def derived(self) -> dict[str, Any]:
         """What was chosen for the settings that were left open."""
         return {
+            **{key: self.method.as_dict()[key] for key in DERIVED_KEYS},
+            "memory_bytes": memory_of(self.problem, self.method),
             "medium": self.medium.description,
             "stepper": self.setup.step_size.stepper,
             "longest_first_step": min(self.longest_step(self.space.levels), self.t_end),

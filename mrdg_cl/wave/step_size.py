@@ -28,7 +28,7 @@ RK2_TOLERATED_GROWTH = 20.0  # the exponent at which round-off starts to show
 LEAPFROG_CELLS = 256
 # The share of the leapfrog's limit that is left at absorbing sides, by dimension. These hold for every degree and
 # shape of cell, from four cells a direction; tests/stepping/test_leapfrog.py checks them. The last is proved.
-DAMPED_LEAPFROG = {1: 0.97, 2: 0.9, 3: 0.85}
+DAMPED_LEAPFROG = {1: 0.98, 2: 0.88, 3: 0.88}
 DAMPED_LEAPFROG_AT_WORST = 0.5**0.5
 
 
