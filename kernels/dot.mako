@@ -1,7 +1,8 @@
 <%inherit file="/base.mako"/>
-## Each work-item's part of x . y. With a weight, its magnitude joins a running total instead.
+## Each work-item's part of x . y. With a weight, it or its magnitude joins a running total instead.
 <%self:kernel>
-    const long length, VECTOR(x), VECTOR(y), const real scale, const real weight, __global real *partials
+    const long length, VECTOR(x), VECTOR(y), const real scale, const real weight, const int is_signed,
+    __global real *partials
 </%self:kernel>
 {
     OPEN(x);
@@ -13,5 +14,5 @@
     real sum = dot(wide.lo + wide.hi, (real4)(1));
     FOR_EACH(i, length - done)
         sum += (scale * x[done + i]) * (scale * y[done + i]);
-    partials[worker] = weight == 0 ? sum : partials[worker] + weight * fabs(sum);
+    partials[worker] = weight == 0 ? sum : partials[worker] + weight * (is_signed ? sum : fabs(sum));
 }

@@ -5,6 +5,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,13 @@ import pyopencl as cl
 
 from .device.profile import best_seconds
 from .device.records import save_settings
-from .device.runtime import RealType, real_type
+from .device.runtime import RealType, Runtime, real_type
 from .device.select import default_queue, describe, is_gpu
 from .device.settings import LONGEST_DENSE_POLE, Settings, default_settings
 from .errors import DeviceError, InputError, check_integer, check_positive
 from .grid import keys
+from .operators.binding import BoundForm
+from .operators.forms import Form, diffusion
 from .space.box import MOST_DIMENSIONS
 from .space.space import HIGHEST_DEGREE, Space
 from .wave.ipdg import ipdg
@@ -32,12 +35,14 @@ CHOICES: dict[str, dict[str, list[int]]] = {
         "groups_per_unit": [1, 2, 4, 8],
         "batch": [8, 16, 32, 64, 128],
         "dense": [0, 2, 4, LONGEST_DENSE_POLE],
+        "cell_lanes": [2, 4, 8, 16],
         "vector_width": [16, 8, 4],
     },
     "gpu": {
         "groups_per_unit": [4, 8, 16, 32, 64],
         "group_size": [32, 64, 128, 256],
         "dense": [0, 2, 4, LONGEST_DENSE_POLE],
+        "cell_lanes": [16, 32, 64],
         "vector_width": [2, 4, 8, 16],
         "batch": [8, 16, 32, 64, 128],
     },
@@ -61,13 +66,14 @@ class Tuning:
 
 
 class _Contestant:
-    """One choice of settings, applying the wave operator on a small and a large sparse grid."""
+    """One choice of settings, applying the wave operator on a small and a large sparse grid, and on a full one."""
 
     def __init__(
         self, shape: tuple[int, int, int], dtype: np.dtype, queue: cl.CommandQueue, settings: Settings
     ) -> None:
         dimension, degree, interpolation_degree = shape
-        self.settings, self.results, self._runs = settings, [], []
+        self.settings, self.results = settings, []
+        self._runs: list[tuple[Runtime, Callable[[], object]]] = []
         medium: dict[str, Any] = {}
         if interpolation_degree:
             medium = {"c2": "2 + cos(2*pi*x1)", "medium": "interpolation", "interpolation_degree": interpolation_degree}
@@ -78,13 +84,26 @@ class _Contestant:
             space = Space.sparse([(0, 1)] * dimension, level, degree, queue, dtype=dtype, schedule=settings)
             operator = ipdg(space, boundary="periodic", **medium)
             x = space.field(np.random.default_rng(0).standard_normal(space.dof))
-            y = operator @ x
-            self.results.append(y.coefficients.astype(float))
-            self._runs.append((space.runtime, lambda a=operator.action, x=x, y=y: a.enqueue(x.vector, y.vector)))
-        self._calls = [max(1, int(0.01 / best_seconds(*run, rounds=1))) for run in self._runs]
+            self.results.append((y := operator @ x).coefficients.astype(float))
+            self._runs.append((space.runtime, partial(operator.action.enqueue, x.vector, y.vector)))
+        if not interpolation_degree:
+            self._add_full_grid(dimension, degree, dtype, queue)
+        self._calls = [max(1, int(0.01 / best_seconds(*timed, rounds=1))) for timed in self._runs]
+
+    def _add_full_grid(self, dimension: int, degree: int, dtype: np.dtype, queue: cl.CommandQueue) -> None:
+        """The cell kernel alone, as a run on a full grid uses it."""
+        bits = max(round(math.log2(SIZES[is_gpu(queue.device)][1] / (degree + 1) ** dimension)), 0)
+        levels = [(bits + axis) // dimension for axis in range(dimension)]
+        space = Space.full([(0, 1)] * dimension, levels, degree, queue, dtype=dtype, schedule=self.settings)
+        form = sum((diffusion(axis, ("periodic", "periodic")) for axis in range(dimension)), Form())
+        operator, x = BoundForm(space, form.weighted("2 + x1")), np.random.default_rng(0).standard_normal(space.dof)
+        self.results.append(operator.on_host(x).astype(float))
+        cells = operator.on_cells()
+        assert cells is not None
+        self._runs.append((space.runtime, partial(cells.enqueue, space.field(x).vector, space.new_array())))
 
     def seconds(self) -> np.ndarray:
-        return np.array([best_seconds(*run, calls, rounds=1) for run, calls in zip(self._runs, self._calls)])
+        return np.array([best_seconds(*timed, calls, rounds=1) for timed, calls in zip(self._runs, self._calls)])
 
     def agrees_with(self, other: "_Contestant", dtype: np.dtype) -> bool:
         tolerance = 1000 * np.finfo(dtype).eps
@@ -92,9 +111,9 @@ class _Contestant:
 
 
 def _ratio(challenger: _Contestant, champion: _Contestant) -> float:
-    """Turn about, so that both meet the same noise. A loss on either grid counts in full."""
+    """Turn about, so that both meet the same noise. A loss on any grid counts in full, and a win for either kernel."""
     ratios = np.median([challenger.seconds() / champion.seconds() for _ in range(ROUNDS)], axis=0)
-    return float(ratios.max() if ratios.max() > 1 / MARGIN else np.sqrt(ratios.prod()))
+    return float(ratios.max() if ratios.max() > 1 / MARGIN else min([np.sqrt(ratios[:2].prod()), *ratios[2:]]))
 
 
 def _candidates(trials: list[Trial], untuned: Settings, device: cl.Device, dtype: np.dtype) -> Iterator[Settings]:

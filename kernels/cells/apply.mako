@@ -50,19 +50,26 @@ typedef ${c.kind(width)} lanes;
         TILE(weights, before, rows) + lane_before, TILE(weights, tile, rows) + lane, \
         TILE(weights, after, rows) + lane_after}
 
-// A brick of tiles is walked in order. Each piece has a ring with what it carries for the tiles that come next.
+#define FOR_LINES(outer, inner) LOOP (long line = 0, start = 0; line < outer * inner; ++line, \
+    start = outer == 1 ? line : inner == 1 ? line * ${size} : start + 1 + (line % inner ? 0 : ${size - 1} * inner))
 % if gpu:
-#define RING(axis, rows) const bool starting = true; __global const lanes *ring = 0
+// A work-item takes each line through all parts of the stencil, and carries nothing to another cell.
+#define RING(axis, lines, rows) const bool starting = true; lanes own[rows + 1], next[rows + 1]
+#define CARRIED(row, rows) row
+#define FOR_WHOLE(outer, inner) FOR_LINES(outer, inner)
+#define FOR_PART(outer, inner)
 % else:
-#define RING(axis, rows) \
+// A brick of tiles is walked in order, and each piece has a ring with what it carries for the tiles that come next.
+// Each part of the stencil has a loop of its own, since short chains keep the pipelines full.
+#define RING(axis, lines, rows) \
     const bool starting = !(place >> shifts[axis] & ((1 << brick_bits[axis]) - 1)); \
-    __global lanes *ring = rings + (place & ((1 << shifts[axis]) - 1)) * 2 * rows; \
-    __global lanes *restrict own = ring + (place >> shifts[axis] & 1) * rows; \
-    __global lanes *restrict next = ring + (~place >> shifts[axis] & 1) * rows; \
-    rings += 2 * rows << shifts[axis]
+    __global lanes *ring = rings + (place & ((1 << shifts[axis]) - 1)) * 2 * lines * rows; \
+    __global lanes *restrict own = ring + (place >> shifts[axis] & 1) * lines * rows; \
+    __global lanes *restrict next = ring + (~place >> shifts[axis] & 1) * lines * rows; \
+    rings += 2 * lines * rows << shifts[axis]
 #define CARRIED(row, rows) line * rows + row
-#define FOR_LINES(outer, inner) LOOP (long line = 0, start = 0; line < outer * inner; \
-    ++line, start = outer == 1 ? line : inner == 1 ? line * ${size} : start + 1 + (line % inner ? 0 : ${size - 1} * inner))
+#define FOR_WHOLE(outer, inner)
+#define FOR_PART(outer, inner) FOR_LINES(outer, inner)
 % endif
 
 // What the next tile will read, a share for each line. Hardware does not foresee these short runs.

@@ -46,7 +46,8 @@
 <%def name="at_edge(piece, number, end, theirs, own)">
         if (RARELY(at_${end})) {
 % for row in range(piece.shared):
-            v_${theirs}[${row}] = ${piece.axis} == lane_axis ? FROM_${theirs}(v_${theirs}[${row}]) : v_${theirs}[${row}];
+            if (${piece.axis} == lane_axis)
+                v_${theirs}[${row}] = FROM_${theirs}(v_${theirs}[${row}]);
 % endfor
 % if piece.shared == most_shared:
             __global const real *mirror = mirrors + ${(2 * number + (end == "upper")) * (most_shared + 1)};
@@ -83,7 +84,7 @@
 <% assign = "+=" if number else "=" %>
 {
     NEIGHBOURS(${piece.axis});
-    RING(${piece.axis}, ${piece.outer * piece.inner * len(piece.ring)});
+    RING(${piece.axis}, ${piece.outer * piece.inner}, ${len(piece.ring)});
 % if piece.forth:
     LOOP (int side = ${"starting ? 0 : 2" if piece.face else 1}; side < ${3 if piece.face else 2}; ++side) {
     % for step in piece.forth:
@@ -92,9 +93,10 @@
     % endfor
     }
 % endif
+    FOR_WHOLE(${piece.outer}, ${piece.inner}) {
 % if piece.face:
     if (starting)
-        FOR_LINES(${piece.outer}, ${piece.inner}) {
+        FOR_PART(${piece.outer}, ${piece.inner}) {
             lanes v_below[${piece.shared}];
             {
                 ${within(piece, 0)}
@@ -102,7 +104,7 @@
             }
             ${meet(piece, number, 1, "own")}
         }
-    FOR_LINES(${piece.outer}, ${piece.inner}) {
+    FOR_PART(${piece.outer}, ${piece.inner}) {
         ${recall(piece, "upper", "own", "below")}
         ${meet(piece, number, 2, "next")}
         FETCH(weighed[2] + rows + ${piece.first_weight}, line, ${piece.weights});
@@ -111,7 +113,7 @@
     % endif
     }
 % endif
-    FOR_LINES(${piece.outer}, ${piece.inner}) {
+    FOR_PART(${piece.outer}, ${piece.inner}) {
 % if piece.face:
     % for name in piece.carried:
         ${recall(piece, name, "own", name)}
@@ -128,6 +130,7 @@
 % for row in range(size):
         ${"OWN" if piece.back else "R"}(start + ${row * piece.inner}) ${"=" if piece.back else assign} v_y[${row}];
 % endfor
+    }
     }
 % for step in piece.back:
     ${change(step, "OWN" if step.uses_spare else "SPARE", "R" if loop.last else "SPARE" if step.uses_spare else "OWN",

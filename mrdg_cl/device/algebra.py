@@ -1,6 +1,6 @@
 """Linear combinations and inner products of device vectors."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -49,10 +49,11 @@ class InnerProduct:
     def __init__(self, runtime: Runtime, length: Ref) -> None:
         self._runtime = runtime
         self._x, self._y, self._scale, self._weight = Vector(), Vector(), Ref(), Ref()
+        self._is_signed = Ref(np.int32(0))
         self.partials = Ref(runtime.upload(np.zeros(runtime.workers)))
         self._launch = runtime.launch(
             "dot",
-            [length, self._x, self._y, self._scale, self._weight, self.partials],
+            [length, self._x, self._y, self._scale, self._weight, self._is_signed, self.partials],
             lambda: (2.0 * int(length.value), 2.0 * int(length.value) * runtime.dtype.itemsize),
         )
 
@@ -72,6 +73,15 @@ class InnerProduct:
     def accumulate(self, x: Vector, y: Vector, weight: float, scale: float = 1.0) -> None:
         """Add at least weight |x . y| to a running total, without waiting."""
         self._enqueue(x, y, scale, weight)
+
+    def weighted_sum(self, terms: Iterable[tuple[float, Vector, Vector]], scale: float = 1.0) -> float:
+        """Of inner products, with one wait. The terms may be made as they are asked for."""
+        self._is_signed.value = np.int32(1)
+        for index, (weight, x, y) in enumerate(terms):
+            assert weight == 1 or index, "the first term starts the total"
+            self._enqueue(x, y, scale, weight * bool(index))
+        self._is_signed.value = np.int32(0)
+        return self.total(scale)
 
     def reset(self) -> None:
         self._runtime.write(self.partials, np.zeros(self._runtime.workers))

@@ -8,6 +8,7 @@ Its mean velocity p, of the w before and after a time, is u' + dt^2 / 6 u'''. It
 p = (1 - x / 12)^2 u' and gives back u' = (1 + x / 6) p, with x = dt^2 A; neither adds energy to any mode.
 """
 
+from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
@@ -122,17 +123,19 @@ class Leapfrog(Stepper):
         """The one that the steps conserve. It differs from (|u'|^2 + u . A u) / 2 in the fourth order of dt."""
         if not self._count:
             return super().energy()
-        (u, v), dot, scale, dt = self.values(), self.dot, self.system.scale, self._dt
-        kinetic, a, b = dot(v, v, scale), self._spare, self._z
+        return self.dot.weighted_sum(self._energy_terms(), self.system.scale) / 2
+
+    def _energy_terms(self) -> Iterator[tuple[float, Vector, Vector]]:
+        (u, v), a, b, dt = self.values(), self._spare, self._z, self._dt
+        yield 1.0, v, v
         self.system.operator.enqueue(u, b)
-        potential = dot(u, b, scale)
+        yield 1.0, u, b
         # With u'' in place of -A u, the correction stays small where there are loads.
         self._stage(u, self.state[1], a)(self._loads()[0], dt, dt / 2)
-        moments = []
-        for given, product in ((a, b), (b, a)):
+        for given, product, (odd, even) in zip((a, b), (b, a), CHI.coef[2:].reshape(2, 2).tolist()):
             self._stage(given, None, product)(None, dt * dt)
-            moments += [dot(given, product, scale), dot(product, product, scale)]
-        return (kinetic + potential + float(np.dot(CHI.coef[2:], moments))) / 2
+            yield odd, given, product
+            yield even, product, product
 
     def progress(self) -> dict[str, Any]:
         return {"origin": self._origin, "dt": self._dt, "count": self._count}

@@ -19,6 +19,8 @@ from .resolution import levels_for, near_a_source
 
 DERIVED_KEYS = ("grid", "level", "degree")
 DEGREES = (3, 4, 5)
+# Whoever gives one of these has a degree in mind, if only the plain default.
+BOUND_TO_DEGREE = {"degree", "penalty", "interpolation_degree", "eps", "rtol"}
 SHOT_ERROR, DATA_ERROR = 1e-2, 1e-3  # relative; for point sources, and for all other data
 LARGEST_FULL_GRID = 1 << 26  # degrees of freedom; beyond it the grid adapts
 WORTH_IT = 8  # times the work: to keep receivers clear of a source, or to keep a grid full that is finer than needed
@@ -98,8 +100,7 @@ class _Needs:
 
 def _derive(problem: WaveProblem, t_end: float, given: dict[str, Any], plain: Method) -> dict[str, Any]:
     needs, is_gridded = _Needs(problem, t_end), bool(models_in(problem.c2))
-    # Whoever gives a penalty or a degree of interpolation has the plain degree in mind.
-    degrees = (plain.degree,) if given.keys() & {"degree", "penalty", "interpolation_degree"} else DEGREES
+    degrees = (plain.degree,) if given.keys() & BOUND_TO_DEGREE else DEGREES
     needed = needs.cheapest(degrees, None if "level" in given else plain.dt)
     if "level" in given:
         mesh = Mesh(plain.degree if plain.dt else needs.degree_for(plain.level, degrees), plain.level)

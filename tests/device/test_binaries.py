@@ -91,7 +91,7 @@ def test_a_kernel_that_cannot_be_built_fails_alone(session):
     device = Runtime.create((1, 1, 0), dtype="float32")
     good = device._programs.request("dot", device.dtype, gpu=device.gpu)
     bad = device._programs.request("peak", device.dtype, gpu=device.gpu, width=7, chains=1)
-    assert device._programs.kernel(good).num_args == 8
+    assert device._programs.kernel(good).num_args == 9
     with pytest.raises(cl.Error):
         device._programs.kernel(bad)
 

@@ -3,6 +3,7 @@
 import json
 import sys
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pyopencl as cl
@@ -38,7 +39,8 @@ def spare_oclgrind_its_false_reports():
     exactly the bytes that were written.
     """
     queue, buffers = default_queue(), []
-    source = "__kernel void run(__global const int *a, __global int *b) { b[get_global_id(0)] = a[get_global_id(0)]; }"
+    source = """__kernel void run(__global const int *a, __global int *b, int start)
+        { b[start + get_global_id(0)] = a[get_global_id(0)]; }"""
     copy = cl.Kernel(cl.Program(queue.context, source).build(), "run")
 
     def kept(method):
@@ -48,13 +50,14 @@ def spare_oclgrind_its_false_reports():
 
         return keeping
 
-    def write(runtime, target, array):
+    def write(runtime, target, array, start=0):
         array = np.ascontiguousarray(array, runtime.dtype if array.dtype.kind == "f" else None)
         if array.size:
             buffers.append(cl.Buffer(queue.context, cl.mem_flags.COPY_HOST_PTR, hostbuf=array))
-            copy(queue, (array.nbytes // 4,), None, buffers[-1], target.value)
+            copy(queue, (array.nbytes // 4,), None, buffers[-1], target.value, np.int32(start * array.itemsize // 4))
 
     Runtime.allocate, Runtime.upload, Runtime.write = kept(Runtime.allocate), kept(Runtime.upload), write
+    Runtime.own_buffer = kept(Runtime.own_buffer)
 
 
 def adaptive_runs(schedule, dtype):
@@ -87,6 +90,21 @@ def adaptive_runs(schedule, dtype):
     space.queue.finish()
 
 
+def shot_on_cells(schedule, dtype):
+    """With lanes that wrap round, a source, damping in a layer and on sides, and a gridded medium."""
+    problem = mr.WaveProblem(
+        [(0, 1), (0, 1)],
+        c=mr.GriddedModel(np.array([[1, 1, 9], [1, 2, 1.0]]), [1, 0.5], interpolation="nearest"),
+        u0="x",
+        boundary={"x": {"kind": "absorbing", "layer": 0.2}, "y_lower": "dirichlet"},
+        point_sources=[mr.PointSource([0.5, 0.3], "sin(t)")],
+        receivers=mr.Receivers([[0.7, 0.5]], 1.0),
+    )
+    settings = replace(SCHEDULES[schedule], cell_lanes=2)
+    solution = mr.solve(problem, 2e-3, dt=1e-3, grid="full", level=[2, 1], degree=1, schedule=settings, dtype=dtype)
+    assert np.isfinite(solution.traces.values).all()
+
+
 def main(case):
     warnings.simplefilter("ignore", mr.ResolutionWarning)
     spare_oclgrind_its_false_reports()
@@ -105,7 +123,9 @@ def main(case):
 
     Runtime.launch, Launch.enqueue = noting_launch, noting_enqueue
     mr.grid.phases.LONE_WORKER_LIMIT = 10  # so that both ways of running the phases are met
+    mr.operators.lowering.cells.averages.SAMPLES_TO_SPEND = 1
     adaptive_runs(*case.split("-"))
+    shot_on_cells(*case.split("-"))
     device = default_queue().device
     print(json.dumps({"device": device.name, "local": device.local_mem_size, "launched": sorted(launched)}))
     return None

@@ -51,7 +51,8 @@ def test_the_galerkin_form_is_symmetric_and_not_negative(name):
 @pytest.mark.parametrize("name", MEDIA)
 def test_the_derived_step_is_stable_on_the_whole_grid(name):
     """The bound serves every active set, so the full grid must pass it."""
-    run = mr.Simulation(mr.WaveProblem(UNIT, MEDIA[name], boundary="dirichlet"), 1.0, level=3, stepper="rk4")
+    problem = mr.WaveProblem(UNIT, MEDIA[name], boundary="dirichlet")
+    run = mr.Simulation(problem, 1.0, level=3, stepper="rk4", medium="galerkin")
     largest = np.linalg.eigvalsh(mr.ipdg(mr.Space.full(UNIT, 3, 3), MEDIA[name], "dirichlet").to_scipy().toarray())[-1]
     run.space.grid.include(mr.Space.full(UNIT, 3, 3).elements)
     assert 1.0 < run.longest_step((3, 3)) * largest**0.5 < 8**0.5
