@@ -52,6 +52,11 @@ class Diffusion:
 
     ends: tuple[str, str]  # each 'periodic', 'dirichlet' or 'neumann'
     penalty: float | None = None  # sigma in sigma / h; by default the least that is safe, with a margin
+    is_smooth: bool = False  # the coefficient is, so the flux gets one degree more than the slope has
+
+    def points(self, degree: int) -> int:
+        """On a line, at which the flux is taken."""
+        return degree + self.is_smooth
 
     @property
     def T(self) -> "Diffusion":
@@ -198,8 +203,8 @@ def volume(axis: int, test: int = 0, trial: int = 0, coefficient: FunctionLike |
     return Form([Term(1.0, ((_axis(axis), Volume(_order(test), _order(trial))),))]).weighted(coefficient, axis)
 
 
-def diffusion(axis: int, ends: tuple[str, str], penalty: float | None = None) -> Form:
-    return Form([Term(1.0, ((axis, Diffusion(ends, penalty)),))])
+def diffusion(axis: int, ends: tuple[str, str], penalty: float | None = None, is_smooth: bool = False) -> Form:
+    return Form([Term(1.0, ((axis, Diffusion(ends, penalty, is_smooth)),))])
 
 
 def interior_faces(

@@ -16,7 +16,7 @@ from ..operators.action import Action, Sum
 from ..operators.binding import BoundForm
 from ..operators.forms import Form, boundary_face, diffusion
 from ..operators.lowering.cells.kernel import CellForm
-from ..operators.lowering.cells.quadrature import choose_points
+from ..operators.lowering.cells.quadrature import choose_points, is_smooth
 from ..operators.lowering.interpolated import Interpolated, Stage
 from ..operators.lowering.line import Line
 from ..space.box import Box
@@ -59,6 +59,7 @@ class Scheme:
         )
         self.is_symmetric = medium.scheme != "interpolation"
         self._points = None
+        self._is_smooth = medium.scheme == "averaged" and is_smooth(medium.c2, space.box, space.grid.finest)
         if medium.scheme == "quadrature":
             self._points = choose_points([medium.c2], space.box, space.grid.finest, space.degree)
         self._derived = cache(self._derive_penalty)
@@ -95,7 +96,7 @@ class Scheme:
         for axis, (lower, upper) in enumerate(self.sides):
             ends = (forms.kind_in_form(lower), forms.kind_in_form(upper))
             given = None if self.penalty is None else self._given_penalty(axis, self.space.levels)
-            form += diffusion(axis, ends, given)
+            form += diffusion(axis, ends, given, self._is_smooth)
         return BoundForm(space or self.space, form.weighted(self.medium.c2))
 
     def boundary_load(self, side: Side) -> Action:
@@ -103,7 +104,7 @@ class Scheme:
         if self.medium.scheme == "averaged" and side.kind == "dirichlet":
             # The value has no slope along the normal and no jumps, so all that acts on it is its own side.
             ends = ("dirichlet", "neumann") if side.end == "lower" else ("neumann", "dirichlet")
-            return BoundForm(self.space, diffusion(side.axis, ends).weighted(self.medium.c2))
+            return BoundForm(self.space, diffusion(side.axis, ends, None, self._is_smooth).weighted(self.medium.c2))
         if self.medium.scheme == "averaged":
             return BoundForm(self.space, boundary_face(side.axis, side.end).weighted(self.medium.c2))
         form = forms.boundary_symmetry(side) if side.kind == "dirichlet" else boundary_face(side.axis, side.end)

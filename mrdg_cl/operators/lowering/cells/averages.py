@@ -98,18 +98,22 @@ class _Averager:
         space, runtime, (along, atom, _, first_row) = self._cells.space, self._cells.runtime, flux
         counts = [end - first, *(1 << level for level in space.levels[1:])]
         shape = [int(self._samples[0].starts[end] - self._samples[0].starts[first]), *map(len, self._x[1:])]
+        flux_points = atom.points(space.degree)
         source, plan = self._given, []
         for turn, axis in enumerate([along, *(other for other in range(space.dimension) if other != along)]):
-            points, target = space.size - (axis == along), self._between[turn % 2]
+            points, target = flux_points if axis == along else space.size, self._between[turn % 2]
             arguments = [np.int64(math.prod(shape[:axis])), np.int32(first * (axis == 0)), np.int32(counts[axis])]
             arguments += [np.int64(math.prod(shape[axis + 1 :])), space.dtype.type(LOWEST), np.int32(axis == along)]
             buffers = [self._starts[axis], self._matrices[points][axis], source, target, self._fault]
             plan.append(runtime.launch("cells/average", [*arguments, *buffers], points=points))
             source, shape[axis] = target, counts[axis] * points
         shares = np.zeros(16, space.dtype)
-        shares[:14].reshape(2, 7)[:, : space.degree] = penalty_shares(space.degree) * (atom.penalty is None)
+        shares[:14].reshape(2, 7)[:, :flux_points] = penalty_shares(flux_points) * (atom.penalty is None)
         shares[14:] = (atom.penalty or 0) / 2, self._cells.widths[along] ** -2
-        numbers = [*map(np.int32, (space.dimension, space.size, along, first)), np.int64(math.prod(counts))]
+        numbers = [
+            *map(np.int32, (space.dimension, space.size, flux_points, along, first)),
+            np.int64(math.prod(counts)),
+        ]
         arguments = [self._cells.layout, *numbers, np.int32(self._rows), np.int32(first_row), shares, source]
         return [*plan, runtime.launch("cells/pack", [*arguments, self._weights])]
 

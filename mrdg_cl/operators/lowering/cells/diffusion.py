@@ -1,7 +1,7 @@
-"""Interior-penalty diffusion as a piece of the cell kernel, with k + 1 weights for a line of k + 1 values.
+"""Interior-penalty diffusion as a piece of the cell kernel.
 
-On a line, the slope u' has k values at Gauss points. Times the first k weights, they are those of the flux, which
-is a polynomial too and so has limits on the faces. The last weight is the cell's share of the penalty.
+On a line, the slope u' is taken at some Gauss points. Times their weights, those are the values of the flux, which
+is a polynomial too and so has limits on the faces. One more weight is the cell's share of the penalty.
 """
 
 from functools import cache
@@ -16,15 +16,15 @@ from .piece import Piece, Stencil
 MARGIN = 1.5  # on the least penalty; at the least itself the form has spurious modes of low energy
 
 
-def _ends(degree: int) -> np.ndarray:
-    """From the values at `degree` Gauss points to those at 0 and 1."""
-    return point_basis(degree, [0.0, 1.0]) * np.sqrt(gauss(degree)[1])
+def _ends(points: int) -> np.ndarray:
+    """From the values at `points` Gauss points to those at 0 and 1."""
+    return point_basis(points, [0.0, 1.0]) * np.sqrt(gauss(points)[1])
 
 
-def penalty_shares(degree: int) -> np.ndarray:
+def penalty_shares(points: int) -> np.ndarray:
     """Row e, times the flux's weights, is the penalty that the cell needs at its end e (see wave/penalty.py)."""
-    ends = _ends(degree)
-    return MARGIN * (ends**2 + abs(ends[0] * ends[1])) / gauss(degree)[1] / 4
+    ends = _ends(points)
+    return MARGIN * (ends**2 + abs(ends[0] * ends[1])) / gauss(points)[1] / 4
 
 
 def _folding(count: int) -> np.ndarray:
@@ -39,22 +39,22 @@ def _between(matrix: np.ndarray) -> np.ndarray:
 
 
 @cache
-def _stencil(size: int) -> Stencil:
-    k, (nodes, weights) = size - 1, gauss(size - 1)
-    slope, values, ends = point_basis(size, nodes, 1), point_basis(size, [0.0, 1.0]), _ends(k)
+def _stencil(size: int, points: int) -> Stencil:
+    nodes, weights = gauss(points)
+    slope, values, ends = point_basis(size, nodes, 1), point_basis(size, [0.0, 1.0]), _ends(points)
     pair, row = np.eye(2), np.eye(3)
     within: list[Step] = [
         ("folded", [(_folding(size), "x")]),
         ("half_slope", [(_between(slope), "folded")]),
-        ("slope", [(_folding(k).T, "half_slope")]),
-        ("flux", [(Weighted(k), "slope")]),
+        ("slope", [(_folding(points).T, "half_slope")]),
+        ("flux", [(Weighted(points), "slope")]),
         ("half_values", [(_between(values), "folded")]),
         ("values", [(_folding(2).T, "half_values")]),
     ]
     # A neighbour gets the value, half the flux and the share of the penalty.
     for end, name in enumerate(("lower", "upper")):
         parts = [(np.outer(row[0], pair[end]), "values"), (np.outer(row[1], ends[end] / 2), "flux")]
-        within.append((name, [*parts, (np.outer(row[2], np.eye(size)[k]), "weight")]))
+        within.append((name, [*parts, (np.outer(row[2], np.eye(points + 1)[points]), "weight")]))
 
     def on_both_faces(index: int) -> list:
         return [
@@ -71,18 +71,23 @@ def _stencil(size: int) -> Stencil:
     across: list[Step] = [
         ("folded_jumps", on_both_faces(0)),
         ("half_lift", [(_between(ends.T / weights[:, None] / 2), "folded_jumps")]),
-        ("lifted", [(np.eye(k), "slope"), (-_folding(k).T, "half_lift")]),
-        ("total", [(Weighted(k), "lifted")]),
-        ("folded_total", [(_folding(k), "total")]),
+        ("lifted", [(np.eye(points), "slope"), (-_folding(points).T, "half_lift")]),
+        ("total", [(Weighted(points), "lifted")]),
+        ("folded_total", [(_folding(points), "total")]),
         ("folded_forces", on_both_faces(1)),
         ("half_y", [(_between(slope.T * weights), "folded_total"), (_between(values.T * [-1, 1]), "folded_forces")]),
         ("y", [(_folding(size).T, "half_y")]),
     ]
-    return Stencil(size, within, face, across)
+    return Stencil(points + 1, within, face, across)
 
 
 def diffusion_piece(axis: int, atom: Diffusion, size: int) -> Piece:
     # The odd mirror doubles the jump. That is right for a derived penalty, and a given one is halved to match.
     mirrors = {"dirichlet": (-1.0, 1.0, float(atom.penalty is None)), "neumann": (1.0, -1.0, 0.0)}
     lower, upper = atom.ends
-    return Piece(axis, _stencil(size), {}, None if lower == "periodic" else (mirrors[lower], mirrors[upper]))
+    return Piece(
+        axis,
+        _stencil(size, atom.points(size - 1)),
+        {},
+        None if lower == "periodic" else (mirrors[lower], mirrors[upper]),
+    )

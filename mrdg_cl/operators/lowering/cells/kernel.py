@@ -65,7 +65,7 @@ class CellForm(Action):
         runtime.write(self._weights, np.array(mirrors, float), count)
         for tiles in cells.chunks(self._rows) if sampled else []:
             parts = [part.weights(tiles) for part in sampled]
-            parts.append(np.zeros((len(tiles), len(fluxes) * space.block, cells.lanes)))
+            parts.append(np.zeros((len(tiles), self._rows - sum(part.shape[1] for part in parts), cells.lanes)))
             runtime.write(self._weights, np.concatenate(parts, axis=1), int(tiles[0]) * self._rows * cells.lanes)
         if self._is_uniform:
             runtime.write(self._weights, np.concatenate([self._uniform_weights(*flux) for flux in fluxes]))
@@ -75,8 +75,8 @@ class CellForm(Action):
 
     def _uniform_weights(self, axis: int, atom: Diffusion, weight: Function) -> np.ndarray:
         space = self.space
-        line = np.full(space.degree, weight.constant)
-        share = penalty_shares(space.degree)[0] @ line if atom.penalty is None else atom.penalty / 2
+        line = np.full(atom.points(space.degree), weight.constant)
+        share = penalty_shares(len(line))[0] @ line if atom.penalty is None else atom.penalty / 2
         rows = np.tile([*line, share], space.block // space.size) / self.cells.widths[axis] ** 2
         return np.repeat(rows, self.cells.lanes)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ....basis.legendre import gauss, legendre, point_basis, without_noise
 from ....errors import InputError
+from ....functions.features import breaks, models_in
 from ....functions.function import Function, sample_points
 from ....grid.keys import Levels
 from ....space.box import Box
@@ -24,8 +25,7 @@ MOST_POINTS = 12
 Rows = tuple
 
 
-def choose_points(functions: Sequence[Function], box: Box, levels: Levels, degree: int) -> int:
-    """The fewest Gauss points a cell that integrate the form to round-off; k + 2 if none do, as in rough media."""
+def _enough_points(functions: Sequence[Function], box: Box, levels: Levels, degree: int) -> int | None:
     starts = sample_points(box.ranges, 64)
 
     def moments(function: Function, axis: int, points: int) -> np.ndarray:
@@ -39,7 +39,19 @@ def choose_points(functions: Sequence[Function], box: Box, levels: Levels, degre
     for points in range(degree + 2, MOST_POINTS + 1):
         if all(abs(moments(f, axis, points) - exact).max() <= 1e-11 * abs(exact).max() for f, axis, exact in cases):
             return points
-    return degree + 2
+    return None
+
+
+def choose_points(functions: Sequence[Function], box: Box, levels: Levels, degree: int) -> int:
+    """The fewest Gauss points a cell that integrate the form to round-off; k + 2 if none do, as in rough media."""
+    return _enough_points(functions, box, levels, degree) or degree + 2
+
+
+def is_smooth(function: Function, box: Box, levels: Levels) -> bool:
+    """Whether it is known to have no jump or kink, and these cells resolve it."""
+    if models_in(function) or (cuts := breaks(function, box.ranges)) is None or any(map(len, cuts)):
+        return False
+    return _enough_points([function], box, levels, 1) is not None
 
 
 def has_one_face(term: Term) -> bool:
