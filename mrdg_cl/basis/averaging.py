@@ -8,13 +8,13 @@ from .legendre import gauss, legendre
 class Samples:
     """Gauss points on the pieces into which `cuts` divide the cells of a uniform mesh of [0, 1]."""
 
-    def __init__(self, level: int, cuts: np.ndarray, least: int) -> None:
-        """Each cell gets at least `least` samples, and each piece two unless the cell has very many."""
+    def __init__(self, level: int, cuts: np.ndarray, size: int) -> None:
+        """Enough for polynomials of `size` coefficients: a whole cell gets size + 2, and a small piece 2 or 1."""
         edges = cuts[(cuts > 0) & (cuts < 1)] * 2**level
         edges = np.union1d(np.arange((1 << level) + 1.0), edges[abs(edges - np.rint(edges)) > 1e-9])
         owners = edges[:-1].astype(np.int64)
         pieces = np.bincount(owners)[owners]
-        counts = np.where(pieces > 8 * least, 1, np.maximum(-(-least // pieces), 2))
+        counts = np.where(pieces > 16 * size, 1, np.clip(-(-2 * size // pieces), 2, size + 2))
         piece = np.repeat(np.arange(len(counts)), counts)
         index = np.arange(len(piece)) - (np.cumsum(counts) - counts)[piece]
         rules = np.array([np.pad(gauss(n), [(0, 0), (0, counts.max() - n)]) for n in range(1, counts.max() + 1)])

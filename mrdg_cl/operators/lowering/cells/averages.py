@@ -29,17 +29,14 @@ Flux = tuple[int, Diffusion, Function, int]  # axis, atom, coefficient, and its 
 
 
 def _samples(cells: Cells, function: Function) -> list[Samples]:
-    space, least = cells.space, cells.space.size + 2
-    cuts = breaks(function, space.box.ranges)
-    if not models_in(function):
-        room = SAMPLES_TO_SPEND / (space.grid.count * least**space.dimension)
-        pieces = int(np.clip(room ** (1 / len(function.variables or [0])), 1, MOST_PIECES))
-        least *= 1 if pieces == 1 else min(pieces, 8)
-        even = [np.linspace(0, 1, (pieces << level) + 1) for level in space.levels]
+    space, cuts = cells.space, breaks(function, cells.space.box.ranges)
+    if cuts is None or not models_in(function):
+        room = SAMPLES_TO_SPEND / (space.grid.count * space.size ** (space.dimension - len(function.variables)))
+        pieces = int(np.clip(room ** (1 / max(len(function.variables), 1)) / 2, 1, MOST_PIECES))
+        even = [np.linspace(0, 1, (pieces << level) * (pieces > space.size) + 1) for level in space.levels]
         cuts = [np.concatenate([x, cuts[axis] if cuts else []]) for axis, x in enumerate(even)]
-    assert cuts is not None
     return [
-        Samples(level, cuts[axis], least) if axis in function.variables else Samples(level, np.zeros(0), space.size)
+        Samples(level, cuts[axis] if axis in function.variables else np.zeros(0), space.size)
         for axis, level in enumerate(space.levels)
     ]
 
