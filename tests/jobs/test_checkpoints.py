@@ -1,12 +1,16 @@
 """Stored solutions and checkpoints."""
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import mismatch
 
 import mrdg_cl as mr
+from mrdg_cl.cli import main
+from mrdg_cl.device.settings import Settings
 
 DATA = Path(__file__).parents[1] / "data"
 METHOD = {"level": 4, "rtol": 1e-3}
@@ -39,6 +43,28 @@ def test_version_1_files_open_whole():
     assert_is_the_standing_wave(simulation.solution())
 
 
+def test_a_released_folder_resumes_with_its_own_defaults(tmp_path):
+    """Version 0.1.0 was interrupted there, and `expected.npz` is its unbroken run."""
+    folder = shutil.copytree(DATA / "shot-v1", tmp_path / "shot")
+    assert main(["run", str(folder / "case.toml"), "--out", str(folder / "interrupted"), "--resume", "--quiet"]) == 0
+    resumed, expected = mr.load(folder / "interrupted/solution.npz"), mr.load(folder / "expected.npz")
+    assert (resumed.method, resumed.steps) == (expected.method, expected.steps)
+    assert mismatch(resumed.u.coefficients, expected.u.coefficients) < 1e-12
+    assert mismatch(resumed.traces.values, expected.traces.values) < 1e-5
+
+
+def test_a_checkpoint_of_cells_resumes_in_another_schedule(tmp_path):
+    method = {"level": 4, "grid": "full"}
+    simulation = mr.Simulation(problem(), **method)
+    simulation.advance(0.2)
+    mr.save(simulation, tmp_path / "checkpoint.npz")
+    simulation = mr.resume(
+        tmp_path / "checkpoint.npz", problem(), schedule=Settings("cpu", 1, 1, 16, 16, 4, 1), **method
+    )
+    simulation.advance()
+    assert_is_the_standing_wave(simulation.solution())
+
+
 def test_a_solution_opens_in_another_schedule_and_precision(tmp_path):
     solution = mr.solve(problem(), **METHOD)
     mr.save(solution, tmp_path / "solution.npz")
@@ -58,6 +84,8 @@ def test_a_solution_opens_in_another_schedule_and_precision(tmp_path):
         ({"boundary": {"x": ("dirichlet", EXACT)}, "c2": "where(x < 0.3, 1, 2)"}, {"level": 5, "eps": 1e-3}),
         ({"c2": "1 + x*y/4"}, {"level": 4, "eps": 1e-3, "preset": "paper"}),
         ({"c2": "where(x*x + y*y < 0.7, 1, 2)"}, {"level": 3, "grid": "full"}),
+        ({"point_sources": [mr.PointSource([0.4, 1.1], mr.Ricker(6))], "boundary": "absorbing"}, {"degree": 3}),
+        ({"source": "x*sin(9*t)"}, {"level": 4, "grid": "sparse"}),
     ],
 )
 def test_a_resumed_run_is_the_unbroken_one_bit_for_bit(changes, method, tmp_path):

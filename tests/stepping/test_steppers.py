@@ -6,7 +6,9 @@ import pytest
 import mrdg_cl as mr
 
 
-@pytest.mark.parametrize(("stepper", "order"), [("ssprk2", 2), ("ssprk3", 3), ("rk4", 4), ("rkn4", 4)])
+@pytest.mark.parametrize(
+    ("stepper", "order"), [("ssprk2", 2), ("ssprk3", 3), ("rk4", 4), ("rkn4", 4), ("leapfrog4", 4)]
+)
 def test_steppers_have_their_order(stepper, order):
     """The solution lies in the space, so all of the error is the stepper's."""
     exact = "(x**3 - x)*sin(3*t)"
@@ -17,7 +19,7 @@ def test_steppers_have_their_order(stepper, order):
     assert np.log2(errors[0] / errors[1]) > order - 0.1
 
 
-@pytest.mark.parametrize("stepper", ["ssprk2", "ssprk3", "rk4", "rkn4"])
+@pytest.mark.parametrize("stepper", ["ssprk2", "ssprk3", "rk4", "rkn4", "leapfrog4"])
 @pytest.mark.parametrize("grid", ["full", "adaptive"])
 def test_derived_steps_are_stable_for_rough_data(stepper, grid):
     problem = mr.WaveProblem([(0, 3)], 7.0, "where(x < 1.1, 1, 0)", boundary="dirichlet")

@@ -32,8 +32,11 @@ def record(domain, source, receivers, wavelet, t_end, interval=0.005, problem=()
         ([0.5, 0.5], {"level": 6}),
         ([0.47, 0.52], {"level": 6, "grid": "full"}),
         ([0.47, 0.52, 0.5], {"level": 5}),
+        ([0.5, 0.5], {"level": 6, "grid": "adaptive"}),
+        slow([0.47, 0.52, 0.5], {"level": 5, "grid": "adaptive"}),
+        ([0.47, 0.52], {}),
     ],
-    ids=["on a corner", "inside a cell", "3D"],
+    ids=["on a corner", "inside a cell", "3D", "adaptive", "adaptive in 3D", "all derived"],
 )
 def test_a_point_source_gives_the_greens_function(source, method):
     d = len(source)
@@ -49,11 +52,12 @@ def rough():
     return 2000 + 3000 * gaussian_filter(np.random.default_rng(0).standard_normal((101, 51)), 2)
 
 
-def test_source_and_receiver_can_be_swapped(rough):
+@pytest.mark.parametrize("grid", ["sparse", "full"])
+def test_source_and_receiver_can_be_swapped(rough, grid):
     a, b = [500.0, 130.0], [1333.0, 750.0]
     problem = {"c": mr.GriddedModel(rough, 20), "boundary": {"default": "absorbing", "x2_lower": "dirichlet"}}
     there, back = (
-        record([(0, 2000), (0, 1000)], *pair, mr.Ricker(4), 1.0, problem=problem, level=4, grid="sparse")
+        record([(0, 2000), (0, 1000)], *pair, mr.Ricker(4), 1.0, problem=problem, level=4, grid=grid, degree=3)
         for pair in ((a, b), (b, a))
     )
     assert mismatch(there.values, back.values) < 1e-11
@@ -130,6 +134,21 @@ def test_wavelets_and_sample_rates():
     # In 1D, u is half the integral of the wavelet.
     assert record(*common, mr.Gaussian(5), 1.2, level=7).values[0, -1] == pytest.approx(
         0.5 / (5 * np.sqrt(np.pi)), rel=1e-3
+    )
+
+
+@pytest.mark.kernels
+def test_many_signals_add_up(variant):
+    sources = [mr.PointSource([0.3 + 0.01 * n, 0.5], mr.Ricker(4, 0.3 + 0.01 * n), n) for n in range(20)]
+
+    def traces(sources):
+        problem = mr.WaveProblem(
+            [(0, 1)] * 2, boundary="absorbing", point_sources=sources, receivers=mr.Receivers([[0.8, 0.7]], 0.01)
+        )
+        return mr.solve(problem, 1.0, level=4, degree=3, grid="full", dt=0.005, **variant).traces.values
+
+    assert mismatch(traces(sources), traces(sources[:9]) + traces(sources[9:])) < (
+        1e-12 if variant["dtype"] == "float64" else 1e-5
     )
 
 
