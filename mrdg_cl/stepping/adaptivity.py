@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
+
 from ..grid.keys import Levels, levels_in
 from ..grid.selection import AS_BEFORE, Choice
 from ..space.indicator import COARSEN_FRACTION, Indicator
@@ -42,6 +44,8 @@ class Adaptivity:
         self.space, self.stepper, self.tolerance = space, stepper, tolerance
         self._steps_between = lru_cache(1)(steps_between)
         self.selection = space.selection
+        for vector in stepper.state:  # the grid may carry them along before the first data is written
+            space.runtime.write(vector, np.zeros(space.dof))
         # Dropping a part of u sets off a wave at the element's own frequency. An element stays if the w of that
         # wave would be above the tolerance, or else it would come back as noise and refine the grid all over.
         rates = [

@@ -134,8 +134,8 @@ class Leapfrog(Stepper):
         self._stage(u, self.state[1], a)(self._loads()[0], dt, dt / 2)
         for given, product, (odd, even) in zip((a, b), (b, a), CHI.coef[2:].reshape(2, 2).tolist()):
             self._stage(given, None, product)(None, dt * dt)
-            yield odd, given, product
-            yield even, product, product
+            yield float(odd.real), given, product
+            yield float(even.real), product, product
 
     def progress(self) -> dict[str, Any]:
         return {"origin": self._origin, "dt": self._dt, "count": self._count}

@@ -54,9 +54,9 @@ def start(setup: Setup, stepper: Stepper) -> tuple[Adaptivity | None, float]:
     if not as_in_paper:
         pins.append(response.elements(tolerance.value))
         seen = [u0.significant(tolerance.value / 2), v0.significant(tolerance.value / (2 * tau))]
-    space.grid.include(keys.union(*pins, *seen))
-    space.selection.pin(keys.union(*pins))
     kind = PaperAdaptivity if as_in_paper else Adaptivity
     adaptivity = kind(space, stepper, tolerance, _steps_between(space, speed, setup.step_size.frequency))
+    space.grid.include(keys.union(*pins, *seen))
+    space.selection.pin(keys.union(*pins))
     adaptivity.refine_initial(write)
     return adaptivity, size
