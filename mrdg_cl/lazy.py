@@ -9,11 +9,17 @@ from typing import Any
 
 def import_quickly(module: str) -> Any:
     """A large import makes many objects and no garbage, so collecting is paused meanwhile."""
+    if module in sys.modules:
+        return importlib.import_module(module)
     was_collecting = gc.isenabled()
     gc.disable()
     try:
         return importlib.import_module(module)
     finally:
+        if not gc.get_freeze_count():
+            # They become the oldest generation at once, in place of being searched twice on the way there.
+            gc.freeze()
+            gc.unfreeze()
         if was_collecting:
             gc.enable()
 

@@ -65,7 +65,7 @@ def _draw(ax: Any, view: View, values: np.ndarray, limit: float, depth_down: boo
     image = ax.imshow(
         values.T, origin="lower", extent=(x[0], x[-1], y[0], y[-1]), aspect="equal" if 0.1 < ratio < 10 else "auto"
     )
-    image.set(cmap=COLOURS, clim=(-limit, limit))
+    image.set(cmap=COLOURS, clim=(-limit, limit), interpolation_stage="data")
     ax.set_ylabel(f"x{second + 1}")
     ax.yaxis.set_inverted(depth_down)
     _value_bar(image, ax)
@@ -85,7 +85,7 @@ def plot_field(
     ax = _axes(ax, [np.ptp(x) for x in view.free.values()] if len(view.free) > 1 else (2, 1))
     values = view.sample(field)
     _draw(ax, view, values, _limit(values), depth_down)
-    ax.set_title(f"u at t = {field.t:g}{view.caption}")
+    ax.set_title(f"u at t = {field.t:g}{view.caption}", y=1)  # given a place, it is not measured against the ticks
     return ax.figure
 
 
@@ -106,7 +106,8 @@ def plot_elements(space: Space, *, ax: "Axes | None" = None, depth_down: bool = 
         (ax.zaxis if space.dimension > 2 else ax.yaxis).set_inverted(depth_down)
     dots = ax.scatter(*centres.T, c=levels, s=np.clip(8000 / len(levels), 0.5, 20), cmap="viridis", linewidths=0)
     _colour_bar(dots, ax, "finest level", 0.04 + 0.08 * (space.dimension > 2), ticks=range(levels.max() + 1))
-    ax.set(xlabel="x1", title=f"{len(levels):,} active elements, {space.dof:,} DoF")
+    ax.set_xlabel("x1")
+    ax.set_title(f"{len(levels):,} active elements, {space.dof:,} DoF", y=1)
     return ax.figure
 
 

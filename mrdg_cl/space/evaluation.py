@@ -1,7 +1,6 @@
 """Values of fields: at scattered points on the device, and on tensor grids on the host."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -79,33 +78,32 @@ def at_points(space: SpaceCore, x: Vector, points: np.ndarray) -> np.ndarray:
     return result
 
 
-def basis_matrix(space: SpaceCore, axis: int, x: np.ndarray) -> Any:
-    """All 1D basis functions up to the finest active level, as (points, element number and degree)."""
-    from scipy import sparse  # slow to import
-
-    level, size = space.levels[axis], space.size
-    which, weights, cells, local = space.box.locate(axis, x, level)
-    numbers, values = elements_at(size, level, cells, local)
-    values = values * (weights / space.box.widths[axis] ** 0.5)[:, None, None]
-    rows, columns = np.broadcast_arrays(which[:, None, None], numbers[..., None] * size + np.arange(size))
-    return sparse.csr_array((values.ravel(), (rows.ravel(), columns.ravel())), (len(x), size << level))
+def basis_values(space: SpaceCore, axis: int, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The 1D elements that do not vanish at the points: their numbers in order, the points, and the values there."""
+    which, weights, cells, local = space.box.locate(axis, x, space.levels[axis])
+    numbers, values = elements_at(space.size, space.levels[axis], cells, local)
+    pairs, pair = np.unique(numbers * len(x) + which[:, None], return_inverse=True)
+    summed = np.zeros((len(pairs), space.size))
+    np.add.at(summed, pair.reshape(numbers.shape), values * weights[:, None, None])
+    return pairs // len(x), pairs % len(x), summed / space.box.widths[axis] ** 0.5
 
 
 def on_grid(space: SpaceCore, coefficients: np.ndarray, coordinates: Sequence[np.ndarray]) -> np.ndarray:
     """Sums one direction at a time; the elements of each pole merge into one row as it goes."""
-    from scipy import sparse
-
-    size, numbers = space.size, space.grid.numbers.copy()
+    numbers = space.grid.numbers.copy()
     data = coefficients.astype(float).reshape(len(numbers), *space.shape)
     for axis in np.argsort([len(x) for x in coordinates]):
-        count = len(coordinates[axis])
-        columns = (numbers[:, axis, None] * size + np.arange(size)).ravel()
-        pairs = basis_matrix(space, axis, coordinates[axis]).tocsc()[:, columns].tocoo()
-        numbers[:, axis] = 0
+        seen, points, values = basis_values(space, axis, coordinates[axis])
+        own, numbers[:, axis] = numbers[:, axis].copy(), 0
         _, first, pole = np.unique(keys.pack(numbers), return_index=True, return_inverse=True)
-        rows = pole[pairs.col // size] * count + pairs.row
-        matrix = sparse.csr_array((pairs.data, (rows, pairs.col)), (len(first) * count, len(columns)))
-        moved = np.moveaxis(data, axis + 1, 1)
-        summed = matrix @ moved.reshape(len(columns), -1)
-        data, numbers = np.moveaxis(summed.reshape(len(first), count, *moved.shape[2:]), 1, axis + 1), numbers[first]
+        moved, (starts, ends) = np.moveaxis(data, axis + 1, 1), np.searchsorted(seen, [own, own + 1])
+        blocks = moved.reshape(len(own), space.size, -1)
+        summed = np.zeros((len(first), len(coordinates[axis]), blocks.shape[2]))
+        # Elements of one level and parity share no point, so those with equally many points go together.
+        kinds = (ends - starts) * 64 + 2 * keys.level_of(own) + own % 2
+        for kind in set(kinds[ends > starts].tolist()):
+            elements = np.flatnonzero(kinds == kind)
+            rows = starts[elements, None] + np.arange(kind // 64)
+            summed[pole[elements, None], points[rows]] += values[rows] @ blocks[elements]
+        data, numbers = np.moveaxis(summed.reshape(*summed.shape[:2], *moved.shape[2:]), 1, axis + 1), numbers[first]
     return data[0]
