@@ -14,6 +14,7 @@ import numpy as np
 import reference
 from paper_problems import example_2, example_4, example_4_error, example_5
 from timing import applier, race, repeater, seconds_per_call
+from waiting import RELEASE, ROOT, checkout
 
 import mrdg_cl as mr
 
@@ -161,6 +162,22 @@ def _in_fresh_process(script, **environment):
     return json.loads(result.stdout)
 
 
+def release(_):
+    """Example 4 at level 7: how many times as fast as version 0.1.0, set-up included and compiling not."""
+    script = """
+runs = [mr.solve(paper.example_4({d}), level=7, eps=1e-4) for _ in range(3)]
+print(json.dumps([min(sum(run.seconds.values()) for run in runs), paper.example_4_error(runs[0].u)]))
+"""
+    with checkout(RELEASE) as old:
+        for d in (2, 3):
+            rounds = [
+                [_in_fresh_process(script.format(d=d), PYTHONPATH=str(code)) for code in (ROOT, old)] for _ in range(3)
+            ]
+            (ours, error), (theirs, their_error) = np.median(rounds, axis=0)
+            note = f"{ours:.2f} against {theirs:.2f} s, errors {error:.1e} and {their_error:.1e}"
+            show(f"d = {d}", f"{theirs / ours:.2f}x", note)
+
+
 def resources(_):
     """Memory and compiling, each in a process of its own (Linux only)."""
     if sys.platform != "linux":
@@ -197,7 +214,7 @@ def tuning(_):
         show(f"d = {d}, N = {level}", f"{tuned / plain:.2f}x", str(result.settings))
 
 
-PARTS = {part.__name__: part for part in (peers, scaling, media, forms, whole_runs, resources, tuning)}
+PARTS = {part.__name__: part for part in (peers, scaling, media, forms, whole_runs, release, resources, tuning)}
 
 
 def main():
