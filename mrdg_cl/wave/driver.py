@@ -62,7 +62,8 @@ def solve(
         callback: Called with the `Simulation` after every step.
         degree: The polynomial degree k, from 1 to 5; by default 3.
         level: The finest mesh has 2^level cells in a direction. One number, or one for each direction.
-        grid: "adaptive" (the default), "sparse" or "full".
+        grid: "adaptive" (the default), "sparse" or "full". With point sources or a gridded medium, `degree`,
+            `level` and `grid` are derived instead, for traces within about 1 %.
         rtol: The adaptive tolerance, relative to the solution's size; by default 1e-4.
         eps: An absolute tolerance in place of `rtol`.
         medium: How c2 enters the form: "auto" (the default), "galerkin" or "interpolation".
