@@ -12,6 +12,17 @@
 #define OP_or(a, b) (a != 0 || b != 0 ? 1 : 0)
 #define OP_not(a) (a == 0 ? 1 : 0)
 #define OP_where(condition, a, b) (condition != 0 ? a : b)
+INLINE real lerp(real a, real b, real t) { return a + t * (b - a); }
+</%def>
+
+## A gridded model's `values`, from the offsets low0 and high0 and the place between0, and so on for each axis.
+<%def name="interpolate(dimension, axis=0, offset='0')">\
+% if axis == dimension:
+values[${offset}]\
+% else:
+lerp(${interpolate(dimension, axis + 1, f"{offset} + low{axis}")},
+     ${interpolate(dimension, axis + 1, f"{offset} + high{axis}")}, between${axis})\
+% endif
 </%def>
 
 <%def name="evaluate(recipe)">

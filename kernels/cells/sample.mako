@@ -1,29 +1,77 @@
 <%inherit file="/base.mako"/>
 ## The reciprocal of a function on a tensor grid, a line along the last axis at a time. For each of an axis's samples,
-## `reals` has its coordinate and its place between two samples of the model, and `offsets` where those two lie.
+## `reals` has its coordinate, its place between two samples of the model, and the ends of the stretch that it stands
+## for; `offsets` says where those two samples lie.
 <%namespace name="expression" file="/expression.mako"/>
 ${expression.operations()}
+#define COORDINATES(each) ${", ".join(f"each({axis})" for axis in range(dimension))}
+#define PARAMETER(axis) const real x##axis
+#define AS_GIVEN(axis) x##axis
+#define MOVED(axis) (axis == along ? moved : x##axis)
+#define HALVINGS ${36 if real == "double" else 16}
+#define MOST_PIECES 32
 
 <%def name="read(axis)">
-        const real x${axis} = reals[2 * at${axis}], between${axis} = reals[2 * at${axis} + 1];
+        const real x${axis} = reals[4 * at${axis}], between${axis} = reals[4 * at${axis} + 1];
         const long low${axis} = offsets[2 * at${axis}], high${axis} = offsets[2 * at${axis} + 1];
 </%def>
 
-## Linear interpolation along this axis and the later ones.
-<%def name="interpolate(axis, offset)">\
-% if axis == dimension:
-values[${offset}]\
-% else:
-lerp(${interpolate(axis + 1, f"{offset} + low{axis}")},
-     ${interpolate(axis + 1, f"{offset} + high{axis}")}, between${axis})\
-% endif
-</%def>
+// The branch says which formula held: `x` sums up the jumps, and `y` the kinks and peaks that a thin bed hides behind.
+INLINE real reciprocal(COORDINATES(PARAMETER), const real model, __global const real *constants, uint2 *branch)
+{
+    ${expression.evaluate(recipe)}
+    *branch = 0;
+% for kind, a, b in branches:
+    % if kind == "value":
+    (*branch).x = 31 * (*branch).x + (int)v${a};
+    % else:
+    (*branch).y = 3 * (*branch).y + (v${a} < ${0 if kind == "sign" else f"v{b}"});
+    % endif
+% endfor
+    return 1 / value;
+}
 
-INLINE real lerp(real a, real b, real t) { return a + t * (b - a); }
+% if branches:
+#define SAME(a, b) (a.x == b.x && a.y == b.y)
+
+OUTLINE real on_line(COORDINATES(PARAMETER), const int along, const real moved, const real model,
+                     __global const real *constants, uint2 *branch)
+{
+    return reciprocal(COORDINATES(MOVED), model, constants, branch);
+}
+
+// The mean over a stretch, piece by piece between the places where the branch changes; `plain` if nothing jumps.
+OUTLINE real across_jumps(COORDINATES(PARAMETER), const int along, const real begin, const real end, const real plain,
+                          const uint2 own, const real model, __global const real *constants)
+{
+#define AT(moved, branch) on_line(COORDINATES(AS_GIVEN), along, moved, model, constants, &branch)
+    uint2 first, last, other;
+    AT(end, last);
+    real from = begin, total = 0;
+    bool jumps = false;
+    for (int piece = 0; piece < MOST_PIECES && from < end; ++piece) {
+        AT(from, first);
+        if (!piece && SAME(first, last))
+            break;
+        real inside = from, to = end;
+        for (int i = 0; i < HALVINGS && !SAME(first, last) && piece < MOST_PIECES - 1; ++i) {
+            const real middle = (inside + to) / 2;
+            AT(middle, other);
+            inside = SAME(first, other) ? middle : inside;
+            to = SAME(first, other) ? to : middle;
+        }
+        const real value = AT((from + to) / 2, other);
+        total += (to - from) * (value > 0 ? value : NAN);
+        jumps |= other.x != own.x;
+        from = to;
+    }
+    return jumps ? total / (end - begin) : plain;
+}
+% endif
 
 <%self:kernel>
-    const int8 starts, const int8 counts, const long lines, __global const real *reals, __global const long *offsets,
-    __global const real *values, __global const real *constants, __global real *results
+    const int8 starts, const int8 counts, const long lines, const int along, __global const real *reals,
+    __global const long *offsets, __global const real *values, __global const real *constants, __global real *results
 </%self:kernel>
 {
     const int length = counts.s${dimension - 1};
@@ -43,11 +91,15 @@ INLINE real lerp(real a, real b, real t) { return a + t * (b - a); }
         for (long i = first; i < end; ++i) {
             const long at${dimension - 1} = starts.s${dimension - 1} + i;
             ${read(dimension - 1)}
-% if has_model:
-            const real model = ${interpolate(0, "0")};
+            const real model = ${expression.interpolate(dimension) if has_model else 0};
+            uint2 branch;
+            real value = reciprocal(COORDINATES(AS_GIVEN), model, constants, &branch);
+% if branches:
+            const long at = ${"".join(f"along == {axis} ? at{axis} : " for axis in range(dimension))}0;
+            value = across_jumps(COORDINATES(AS_GIVEN), along, reals[4 * at + 2], reals[4 * at + 3], value, branch,
+                                 model, constants);
 % endif
-            ${expression.evaluate(recipe)}
-            results[line * length + i] = 1 / value;
+            results[line * length + i] = value;
         }
     }
 }

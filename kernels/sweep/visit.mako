@@ -11,6 +11,8 @@
 #define AT_before before[0]
 #define AT_after after[0]
 #define AT_held p
+// A leaf is a half of some element, whose two halves have a block of weights each.
+#define HALF_OF(leaf) (2 * (size_t)nodes[4 * (size_t)(leaf[0] >> 1)] + (leaf[0] & 1))
 </%def>
 
 <%def name="position(value)">${f"{2 * value.plane} * size + " if value.plane else ""}AT_${value.place}</%def>
@@ -53,7 +55,8 @@
 % for value in visit.reads:
     % if value.place == "block":
     lanes v_${value.name}[${value.rows}];
-    load_${value.name}(${value.name}, node[0], line, v_${value.name});
+    load_${value.name}(${value.name}, ${"HALF_OF(leaf)" if (visit.at, value.name) == ("leaf", "weight") else "node[0]"},
+        line, v_${value.name});
     % elif value.child:
     lanes v_${value.name}[${value.rows}] = {${", ".join(["(lanes)(0)"] * value.rows)}};
     if (node[3] & ${value.child})

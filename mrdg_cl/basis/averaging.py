@@ -4,6 +4,9 @@ import numpy as np
 
 from .legendre import gauss, legendre
 
+# A projection may fall to this share of the least sample. Lower is more accurate at jumps, but shortens the step.
+LOWEST = 0.7
+
 
 class Samples:
     """Gauss points on the pieces into which `cuts` divide the cells of a uniform mesh of [0, 1]."""
@@ -23,6 +26,8 @@ class Samples:
         self._local, self._weights = (edges[:-1] - owners)[piece] + widths * nodes, widths * weights
         self.x = (self.cell + self._local) / 2**level
         self.starts = np.searchsorted(self.cell, np.arange((1 << level) + 1))
+        # Of the stretches that the samples stand for.
+        self.bounds = np.r_[0, np.cumsum(self._weights)] / 2**level
 
     def matrices(self, points: int) -> np.ndarray:
         """(samples, 2, points): each sample's part in the values at the cell's Gauss points. Both keep the mean.
@@ -39,3 +44,12 @@ class Samples:
         bounds = np.concatenate([[0], np.cumsum(weights)])
         overlap = np.minimum(total[:, None], bounds[1:]) - np.maximum((total - self._weights)[:, None], bounds[:-1])
         return np.stack([projection, np.maximum(overlap, 0) / weights], axis=1)
+
+    def averages(self, values: np.ndarray, points: int) -> np.ndarray:
+        """(cells, points) from positive samples, as kernels/cells/average.mako finds them on the device."""
+        projection, safe = np.add.reduceat(self.matrices(points) * values[:, None, None], self.starts[:-1]).swapaxes(
+            0, 1
+        )
+        floor = LOWEST * np.minimum.reduceat(values, self.starts[:-1])[:, None]
+        shares = (safe - floor) / (safe - np.minimum(projection, floor))
+        return safe + shares.min(axis=1, keepdims=True) * (projection - safe)

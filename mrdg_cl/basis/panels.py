@@ -15,11 +15,15 @@ PROBES = 9
 GAUSS_POINTS = 10
 
 
-def resolve(function: Callable[[np.ndarray], np.ndarray], tolerance: float = 1e-13) -> np.ndarray:
-    """Edges of panels on each of which the function is a polynomial of low degree, to the tolerance."""
+def resolve(function: Callable[[np.ndarray], np.ndarray], hints: np.ndarray, tolerance: float = 1e-13) -> np.ndarray:
+    """Edges of panels on each of which the function is a polynomial of low degree, to the tolerance.
+
+    It is also checked at the `hints`, which lie in features that may be too thin for the probes.
+    """
     # The probes reach the ends of a panel, so that no jump can hide between two panels.
     probes = (1 - np.cos(np.pi * np.arange(PROBES) / (PROBES - 1))) / 2
-    tail = np.linalg.inv(chebyshev.chebvander(2 * probes - 1, PROBES - 1))[-2:]
+    to_series = np.linalg.inv(chebyshev.chebvander(2 * probes - 1, PROBES - 1))
+    at_hints = function(hints) if len(hints) else hints
     width = 1 / START_PANELS
     starts = np.arange(START_PANELS) * width
     edges, scale = [starts, np.ones(1)], 0.0
@@ -28,10 +32,16 @@ def resolve(function: Callable[[np.ndarray], np.ndarray], tolerance: float = 1e-
         scale = max(scale, float(abs(values).max()))
         # Moving the end probes inwards changes a steep function by this much.
         slack = np.ptp(values, axis=1) * NARROWEST / width / 8
-        rough = starts[abs(values @ tail.T).max(axis=1) > tolerance * scale + slack]
+        is_rough = abs(values @ to_series[-2:].T).max(axis=1) > tolerance * scale + slack
+        panel = np.searchsorted(starts, hints, "right") - 1
+        within = (panel >= 0) & (hints < starts[panel] + width)
+        hints, at_hints, panel = hints[within], at_hints[within], panel[within]
+        fits = chebyshev.chebval(2 * (hints - starts[panel]) / width - 1, to_series @ values[panel].T, tensor=False)
+        is_rough[panel[abs(fits - at_hints) > 1000 * (tolerance * scale + slack[panel])]] = True
+        rough = starts[is_rough]
         width /= 2
         edges.append(rough + width)
-        starts = np.concatenate([rough, rough + width])
+        starts = np.column_stack([rough, rough + width]).ravel()
     return np.unique(np.concatenate(edges))
 
 

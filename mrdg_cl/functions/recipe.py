@@ -43,3 +43,16 @@ def recipe_of(root: Node) -> tuple[Recipe, list[float]]:
             place = add(node.operation, *arguments)
         places[id(node)] = place
     return recipe, constants
+
+
+def branches_of(recipe: Recipe) -> list[tuple[str, int, int]]:
+    """What tells which formula holds, as in switches.py: a 'value' that jumps, a 'sign', or the 'order' of two."""
+    found = []
+    for place, (operation, arguments) in enumerate(recipe):
+        if operation in ("OP_less", "OP_at_most", "floor", "ceil", "sign"):
+            found.append(("value", place, place))
+        elif operation in ("fmin", "fmax"):
+            found.append(("order", arguments[0], arguments[1]))
+        elif operation in ("fabs", "hypot", "pow") or (operation == "OP_multiply" and arguments[0] == arguments[1]):
+            found += [("sign", argument, argument) for argument in dict.fromkeys(arguments)]
+    return found

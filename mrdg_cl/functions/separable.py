@@ -5,6 +5,7 @@ import numpy as np
 from ..basis.panels import resolve
 from .function import Function, Ranges, sample_points
 from .lowrank import Residual, separate_numerically
+from .switches import hints
 from .symbolic import Product, separate_symbolically
 from .tree import apply
 
@@ -38,7 +39,9 @@ def panel_edges(factor: Function, interval: tuple[float, float]) -> np.ndarray:
     """Fractions of the interval between which the factor is smooth."""
     node = factor.node
     if not any(isinstance(part.operation, Residual) for part in node.walk()):
-        return resolve(lambda x: on_unit_interval(factor, interval, x))
+        return resolve(
+            lambda x: on_unit_interval(factor, interval, x), hints(node, min(factor.variables, default=0), interval)
+        )
     # A residual is mostly round-off, and is rough only where its fibres are.
     known = node.operation.edges_of_fibres if isinstance(node.operation, Residual) else {}
     parts = [part for part in node.arguments if part.variables]

@@ -1,19 +1,21 @@
 """Binding a form to a space: separating its coefficients and choosing how each term is applied."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, reduce
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from ..device.launch import Plan, Vector
-from ..errors import InputError
+from ..errors import InputError, SchemeWarning
 from ..functions.function import Function, as_function
 from ..functions.separable import separate
 from ..functions.symbolic import Product
 from ..functions.tree import apply, number, variable
 from ..grid.keys import Levels, level_of
+from ..space.core import full_grid_fits
 from ..space.space import Space
 from .action import Action
 from .forms import Face, Form, Term, Weight
@@ -21,9 +23,12 @@ from .lowering.cells.kernel import CellForm, is_diffusion
 from .lowering.cells.quadrature import choose_points, has_one_face
 from .lowering.enclosing import plan_on
 from .lowering.kronecker import IDENTITY, Kronecker
+from .lowering.signed import SignedTerms, has_signed_form
 
 FormOnMesh = Callable[[tuple[float, ...]], Form]
 Separator = Callable[[Function], list[Product] | None]
+# Through the cells of the enclosing full grid; by sweeps on the active set alone; or the first wherever it fits.
+Route = Literal["cells", "sweeps", "any"]
 
 
 def product_of(functions: list[Function]) -> Function:
@@ -37,13 +42,19 @@ def _is_plain(term: Term, functions: list[Function]) -> bool:
 
 class BoundForm(Action):
     def __init__(
-        self, space: Space, form: Form | FormOnMesh, separator: Separator | None = None, points: int | None = None
+        self,
+        space: Space,
+        form: Form | FormOnMesh,
+        separator: Separator | None = None,
+        points: int | None = None,
+        route: Route = "any",
     ) -> None:
-        """Coefficients that `separator` gives up on are integrated with `points` Gauss points a cell."""
+        """Coefficients that `separator` gives up on go by the `route`, on cells with `points` Gauss points each."""
         super().__init__(space)
-        self._form, self._points = form, points
+        self._form, self._points, self._route = form, points, route
+        self._signed, self._has_warned = SignedTerms(space), False
         self._separator = separator or cache(lambda function: separate(function, space.box.ranges))
-        self._lowered: dict[Levels, tuple[Kronecker, CellForm | None]] = {}
+        self._lowered: dict[Levels, tuple[Kronecker, Action | None]] = {}
         self._function = cache(self._read_weight)
 
     def _form_at(self, widths: tuple[float, ...]) -> Form:
@@ -65,19 +76,37 @@ class BoundForm(Action):
                 )
         return [(term, [self._function(weight) for weight in term.weights]) for term in terms]
 
-    def lowered(self) -> tuple[Kronecker, CellForm | None]:
-        """What goes by sweeps, and what goes cell by cell through the enclosing full grid."""
+    def lowered(self) -> tuple[Kronecker, Action | None]:
+        """The Kronecker products, and the rest."""
         space, levels = self.space, self.space.levels
         if levels not in self._lowered:
             terms = self.terms()
-            parts = [None if is_diffusion(term) else self._separate(term, functions) for term, functions in terms]
-            if space.is_full and None in parts:
+            on_cells = self._route != "sweeps"
+            parts = [None if on_cells and is_diffusion(pair[0]) else self._separate(*pair) for pair in terms]
+            if on_cells and space.is_full and None in parts:
                 # The way to the cells and back is paid for already.
                 parts = [None if _is_plain(*pair) else part for pair, part in zip(terms, parts)]
             rest = [pair for pair, part in zip(terms, parts) if part is None]
             separated = [term for part in parts for term in part or []]
-            self._lowered[levels] = Kronecker(space, separated, levels), self._cell_form(rest) if rest else None
+            self._lowered[levels] = Kronecker(space, separated, levels), self._lower_rest(rest) if rest else None
         return self._lowered[levels]
+
+    def _lower_rest(self, terms: list[tuple[Term, list[Function]]]) -> Action:
+        space, weighted = self.space, [(term, product_of(functions)) for term, functions in terms]
+        if self._route == "sweeps":
+            return self._signed(weighted)
+        if self._route == "cells" or full_grid_fits(space, space.levels) or not has_signed_form(weighted):
+            return self._cell_form(terms)
+        if not self._has_warned:
+            self._has_warned = True
+            warnings.warn(
+                f"A coefficient is not separable, and the full grid of levels {list(space.levels)} does not fit the "
+                "device. So the form is taken by signed Gauss quadrature on the active elements. That is not exact, "
+                "and at sharp contrasts a positive form may lose its sign. For the exact form, lower the level.",
+                SchemeWarning,
+                stacklevel=2,
+            )
+        return self._signed(weighted)
 
     def _cell_form(self, terms: list[tuple[Term, list[Function]]]) -> CellForm:
         space, weighted = self.space, [(term, product_of(functions)) for term, functions in terms]
@@ -90,7 +119,7 @@ class BoundForm(Action):
             return None
         kronecker, cells = self.lowered()
         if not kronecker.products:
-            return cells
+            return cells if isinstance(cells, CellForm) else None
         terms = self.terms()
         return self._cell_form(terms) if all(_is_plain(*pair) for pair in terms) else None
 
@@ -138,23 +167,23 @@ class BoundForm(Action):
         return terms
 
     def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
-        kronecker, cells = self.lowered()
+        kronecker, rest = self.lowered()
         plan = kronecker.plan(x, y, alpha, accumulate)
-        if cells is not None:
-            inner = cells.plan_on_wavelets
-            return plan + plan_on(cells.space, self.space, inner, x, y, alpha, accumulate or bool(plan))
+        if rest is not None:
+            inner = rest.plan_on_wavelets if isinstance(rest, CellForm) else rest.plan
+            return plan + plan_on(rest.space, self.space, inner, x, y, alpha, accumulate or bool(plan))
         return plan or Kronecker(self.space, [Term(0.0, ())], self.space.levels).plan(x, y, alpha, accumulate)
 
     def transposed(self) -> Action:
-        return BoundForm(self.space, lambda widths: self._form_at(widths).T, self._separator, self._points)
+        return BoundForm(self.space, lambda widths: self._form_at(widths).T, self._separator, self._points, self._route)
 
     def norm_bound(self) -> float | None:
-        kronecker, cells = self.lowered()
-        return None if cells else kronecker.norm_bound()
+        kronecker, rest = self.lowered()
+        return None if rest else kronecker.norm_bound()
 
     def diagonal(self) -> np.ndarray:
-        kronecker, cells = self.lowered()
-        return self._probe_diagonal() if cells else kronecker.diagonal()
+        kronecker, rest = self.lowered()
+        return self._probe_diagonal() if rest else kronecker.diagonal()
 
     def _probe_diagonal(self) -> np.ndarray:
         """Elements of the same levels meet only their neighbours, so a whole chequerboard is probed at once."""

@@ -53,6 +53,7 @@ class Diffusion:
     ends: tuple[str, str]  # each 'periodic', 'dirichlet' or 'neumann'
     penalty: float | None = None  # sigma in sigma / h; by default the least that is safe, with a margin
     is_smooth: bool = False  # the coefficient is, so the flux gets one degree more than the slope has
+    coefficient: Function | None = None  # as for a Volume
 
     def points(self, degree: int) -> int:
         """On a line, at which the flux is taken."""

@@ -27,14 +27,14 @@ def _start(operator: Action) -> tuple[list[Vector], InnerProduct, float]:
     return vectors, InnerProduct(space.runtime, space.grid.arrays.length(space.block)), scale
 
 
-def extreme_eigenvalues(operator: Action) -> tuple[float, float]:
+def extreme_eigenvalues(operator: Action, iterations: int = ITERATIONS) -> tuple[float, float]:
     """Of a symmetric operator, by Lanczos iteration. Both lie just inside the spectrum."""
     space, length = operator.space, operator.space.grid.arrays.length(operator.space.block)
     (current, product, previous), dot, scale = _start(operator)
     orthogonalise = Combination(space.runtime, length, [previous], [product, current, previous])
     normalise = Combination(space.runtime, length, [current, previous], [previous, current])
     diagonal, beside = [], [0.0]
-    for _ in range(min(ITERATIONS, space.dof)):
+    for _ in range(min(iterations, space.dof)):
         operator.enqueue(current, product)
         diagonal.append(dot(current, product))
         orthogonalise.set([1, -diagonal[-1], -beside[-1]])

@@ -7,6 +7,7 @@ import pyopencl as cl
 
 from ..basis.alpert import depth_of
 from ..device.runtime import Runtime
+from ..errors import InputError
 from ..grid import keys
 from ..grid.arrays import ElementArray
 from ..grid.grid import Grid, index_bytes
@@ -23,6 +24,14 @@ def check_size(runtime: Runtime, dimension: int, degree: int, elements: int) -> 
     vector_bytes = float(elements * block * runtime.dtype.itemsize)
     total = VECTORS_IN_A_RUN * vector_bytes + elements * index_bytes(dimension)
     runtime.check_fits(f"A grid of {float(elements * block):.3g} degrees of freedom", total, vector_bytes)
+
+
+def full_grid_fits(space: "SpaceCore", levels: Levels) -> bool:
+    try:
+        check_size(space.runtime, space.dimension, space.degree, 1 << sum(levels))
+    except InputError:
+        return False
+    return True
 
 
 def initial_elements(kind: str, finest: Levels, degree: int, runtime: Runtime) -> np.ndarray:

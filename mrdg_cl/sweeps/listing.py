@@ -53,10 +53,11 @@ def _visit(program: Program, index: int, steps: list[Step], at: str) -> Visit:
     own, halves = "leaf" if at == "leaf" else "node", second if part.order == "up" else 0
     # Unless a pass over the leaves came just before, nothing was written on a half that has no element.
     leafless = part.order == "up" and program.passes[max(index - 1, 0)].order != "leaves"
+    is_for_leaves = [one.order for one in program.passes[index : index + 2]] == ["leaves", "leaves"]
     places: dict[str, tuple] = {
         **dict.fromkeys(BLOCKS, ("block",)),
         "own": (own,),
-        "to_own": (own, second),
+        "to_own": (own, 0 if is_for_leaves else second),
         "left": ("left", halves, 1 * leafless),
         "right": ("right", halves, 2 * leafless),
         "to_left": ("left",),

@@ -9,7 +9,7 @@ A step may read                          and write
   left, right   those on its two halves    to_left, to_right
   before, after the neighbouring leaves
   held          what a pass left for it    to_held
-  weight        its block of the weights
+  weight        its block of the weights; for a leaf, the block of that half of an element
 and any name that an earlier step of the pass wrote.
 """
 

@@ -1,14 +1,20 @@
 """Open boundaries: the first-order condition u_t + c du/dn = 0, and damping layers in front of it."""
 
 import math
+from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
 from ..functions.function import Function, sample_points
+from ..functions.separable import separate
 from ..functions.tree import Node, apply, variable
 from ..grid.keys import Levels
+from ..operators.action import Action, Composition, Sum
 from ..operators.binding import BoundForm
 from ..operators.forms import Form, boundary_face, mass
+from ..operators.lowering.signed import SignedProduct
+from ..operators.spectrum import extreme_eigenvalues
 from ..space.space import Space
 from .boundary import Side, Sides
 
@@ -16,6 +22,7 @@ from .boundary import Side, Sides
 # behind the layer absorbs such waves anyway, and stronger damping would itself reflect the oblique ones.
 ROUND_TRIP = 0.09
 PROFILE_POWER = 2
+MOST_PRODUCTS = 8  # of c on a side; more cost more than signed quadrature
 
 
 def _peak_rate(side: Side, speed: float) -> float:
@@ -32,17 +39,30 @@ def _rate(space: Space, side: Side, c2: Function) -> Node:
     return apply("*", _peak_rate(side, speed), apply("**", depth, PROFILE_POWER))
 
 
-def damping_operator(space: Space, sides: Sides, c2: Function) -> BoundForm | None:
-    """C in u_tt + C u_t + B u = f."""
-    form = Form()
+def damping_operator(space: Space, sides: Sides, c2: Function, by_sweeps: bool = False) -> Action | None:
+    """C in u_tt + C u_t + B u = f. `by_sweeps`, it has to do without the enclosing full grid."""
+    form, rough = Form(), Form()
     for side in (side for pair in sides for side in pair if side.kind == "absorbing"):
         wall = space.box.coordinate(side.axis, float(side.normal > 0), -side.normal)
-        form += boundary_face(side.axis, side.end).weighted(
-            Function(apply("sqrt", c2.fixed({side.axis: wall}).node), "c")
-        )
+        speed = Function(apply("sqrt", c2.fixed({side.axis: wall}).node), "c")
+        products = separate(speed, space.box.ranges) if by_sweeps else []
+        if products is None or len(products) > MOST_PRODUCTS:
+            rough += boundary_face(side.axis, side.end)
+        else:
+            form += boundary_face(side.axis, side.end).weighted(speed)
         if side.layer:
             form += mass(Function(_rate(space, side, c2), "the layer's damping"))
-    return BoundForm(space, form) if form.terms else None
+    if not rough.terms:
+        return BoundForm(space, form) if form.terms else None
+    # Signed quadrature of c on the sides could feed energy in. Between two equal symmetric factors it cannot.
+    root = SignedProduct(space, Function(apply("**", c2.node, 0.25), c2.name))
+    return Sum(Composition(root, Composition(BoundForm(space, rough), root)), BoundForm(space, form))
+
+
+def measured(damping: Action) -> Callable[[Levels], float]:
+    """In place of `damping_bound` where there is none: the largest eigenvalue on the grid as it is."""
+    largest = lru_cache(1)(lambda revision: 1.05 * extreme_eigenvalues(damping, 20)[1])
+    return lambda levels: largest(damping.space.grid.revision)
 
 
 def damping_bound(space: Space, sides: Sides, speed: float, levels: Levels) -> float:

@@ -66,7 +66,7 @@ def solve(
             `level` and `grid` are derived instead, for traces within about 1 %.
         rtol: The adaptive tolerance, relative to the solution's size; by default 1e-4.
         eps: An absolute tolerance in place of `rtol`.
-        medium: How c2 enters the form: "auto" (the default), "galerkin" or "interpolation".
+        medium: How c2 enters the form: "auto" (the default), "galerkin", "squared" or "interpolation".
         interpolation_degree: M, from k to 5; by default k + 1.
         interpolation_points: "interface" (the default) or "inner".
         penalty: Sigma in sigma / h, not scaled by c2. One that is unstable is refused.

@@ -41,6 +41,11 @@ def flux(sides: Pair, order: int = 1) -> Form:
     )
 
 
+def gradient(sides: Pair) -> Form:
+    """(u', q) - [u] {q}: the central derivative, with its face terms."""
+    return flux(sides, order=0).T
+
+
 def symmetry(sides: Pair) -> Form:
     """-{v'} [u]."""
     return one_sided_symmetry(sides, -1) + one_sided_symmetry(sides, 1)

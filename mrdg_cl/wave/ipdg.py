@@ -8,7 +8,7 @@ from ..operators.operator import Operator
 from ..space.interpolation import Interpolation, PointKind
 from ..space.space import Space
 from .boundary import Boundary, read_boundary
-from .medium import choose_medium
+from .medium import choose_medium, warn_if_inexact
 from .method import MediumKind
 from .problem import read_medium
 from .scheme import Scheme
@@ -31,7 +31,7 @@ def ipdg(
         c2: The medium: a number, an expression, a callable or a `GriddedModel`.
         boundary: The sides' kinds, as for `WaveProblem`. Their values play no part.
         penalty: Sigma in sigma / h, not scaled by c2. By default it is derived from the medium.
-        medium: How c2 enters the form: "auto", "galerkin" or "interpolation".
+        medium: How c2 enters the form: "auto", "galerkin", "squared" or "interpolation".
         interpolation_degree: M, from k to 5; by default k + 1.
         interpolation_points: "interface" or "inner".
     """
@@ -41,6 +41,7 @@ def ipdg(
     request = check_choice("medium", medium, get_args(MediumKind))
     interpolation = Interpolation(space, interpolation_degree, interpolation_points)
     chosen = choose_medium(space, read_medium(c2, None, space.box, sides), request, space.levels != space.grid.finest)
+    warn_if_inexact(chosen, request)
     operator = Scheme(
         space, chosen, sides, None if penalty is None else check_positive("penalty", penalty), interpolation
     ).operator

@@ -3,24 +3,29 @@
 import warnings
 from dataclasses import dataclass
 
-from ..errors import SchemeWarning
-from ..functions.function import Function
-from ..functions.gridded import GriddedModel
+import numpy as np
+
+from ..errors import ResolutionWarning, SchemeWarning
+from ..functions.features import as_layers, has_oblique_jumps, models_in, thin_axes, varies_within_cells
+from ..functions.function import Function, sample_points
 from ..functions.separable import separate
+from ..functions.switches import hints
 from ..functions.symbolic import Product, separate_symbolically
+from ..space.core import full_grid_fits
 from ..space.space import Space
 from .problem import look_at
 
 LARGEST_FULL_GRID = 1 << 22  # degrees of freedom that quadrature may spend on a smaller grid's behalf
-# Each is relative to the smallest c2, and `separate` allows 50 times as much, so c2 stays positive.
-TOLERANCES = (1e-13, 1e-8, 1e-5)
 ASSUMED_FILL = 0.1  # of the enclosing full grid, by an adaptive one
+# The squared form is less accurate at jumps and takes shorter steps, so it has to be this much cheaper.
+SQUARED_HANDICAP = 4
+WITHIN_A_CELL = 1e-2  # of the smallest c2; a medium that varies more there has its compliance inverted
 
 
 @dataclass(frozen=True)
 class Medium:
     c2: Function
-    scheme: str  # 'constant', 'separable', 'quadrature', 'averaged' or 'interpolation'
+    scheme: str  # a key of the descriptions below
     smallest: float
     largest: float
     products: list[Product]
@@ -30,56 +35,100 @@ class Medium:
         return {
             "constant": "galerkin (constant)",
             "separable": f"galerkin (separable, {len(self.products)} term{'s' * (len(self.products) > 1)})",
+            "layered": "galerkin (layered)",
             "quadrature": "galerkin (quadrature)",
             "averaged": "galerkin (quadrature)",
+            "squared": "squared (signed quadrature)",
             "interpolation": "interpolation",
         }[self.scheme]
 
 
 def _extremes(c2: Function, space: Space) -> tuple[float, float]:
-    values = look_at(c2, space.box)
-    largest = float(values.max())
-    for model in {node.operation for node in c2.node.walk() if isinstance(node.operation, GriddedModel)}:
-        largest = max(largest, float(c2(model.peak_within(space.domain)).max()))
-    return float(values.min()), largest
+    """A thin bed counts for the largest, which sets the step, but it holds no wavelength of its own."""
+    values, box = look_at(c2, space.box), space.box
+    peaks = [values.max(), *(c2(model.peak_within(space.domain)).max() for model in models_in(c2))]
+    for axis in [] if models_in(c2) else c2.variables:
+        x = box.coordinate(axis, hints(c2.node, axis, box.intervals[axis]))
+        peaks.append(c2({**sample_points(box.ranges, 256), axis: x[:, None]}).max(initial=0))
+    return float(values.min()), float(np.max(peaks))
+
+
+def _sweeps(space: Space, adaptive: bool, products: int) -> dict[str, float]:
+    """What an application costs in each scheme, in sweeps of the enclosing full grid."""
+    dimension = space.dimension
+    fill = ASSUMED_FILL if adaptive else space.grid.count / 2 ** sum(space.grid.finest)
+    return {
+        "separable": products * 2**dimension * fill,
+        "cells": 3 * dimension + 1,
+        "squared": SQUARED_HANDICAP * dimension * (3**dimension + 3) * fill,
+    }
+
+
+def _cheapest(
+    space: Space, c2: Function, smallest: float, request: str, adaptive: bool, exact: bool
+) -> tuple[str, list[Product]]:
+    """Among the stable schemes that do justice to the medium."""
+    ranges, finest, cells = space.box.ranges, space.grid.finest, "quadrature" if exact else "averaged"
+    affordable = space.block << sum(finest) <= LARGEST_FULL_GRID or (space.is_full and not adaptive)
+    is_one_line, symbolic = len(c2.variables) == 1, separate_symbolically(c2.node) is not None
+    # Samples may miss what is thin in these, and the cells do not.
+    is_rough = not exact and not is_one_line and (has_oblique_jumps(c2) or bool(models_in(c2)))
+    products = None if is_rough and affordable else separate(c2, ranges)
+    costs = _sweeps(space, adaptive, len(products or []))
+    if products is not None:
+        if (
+            not exact
+            and (is_one_line or affordable)
+            and varies_within_cells(products, ranges, finest, WITHIN_A_CELL * smallest)
+        ):
+            return "layered" if is_one_line else cells, []
+        # Only the split integrates jumps exactly, so an expression's own structure is used whenever it is short.
+        if (
+            len(products) <= 4
+            or (len(products) <= 32 and symbolic)
+            or costs["separable"] <= costs["cells"]
+            or not affordable
+        ):
+            return "separable", products
+    if request == "galerkin":
+        return cells if full_grid_fits(space, finest) else "squared", []
+    is_cheaper = not exact and costs["squared"] < costs["cells"] and not _thin_axes(space, c2)
+    return cells if affordable and not is_cheaper else "squared", []
+
+
+def _thin_axes(space: Space, c2: Function) -> list[int]:
+    return thin_axes(c2, space.box.ranges, space.box.cell_widths(space.grid.finest))
 
 
 def choose_medium(space: Space, c2: Function, request: str, adaptive: bool, exact: bool = True) -> Medium:
-    """Unless it has to be `exact`, whatever goes cell by cell takes the averaged weights."""
+    """Unless it has to be `exact`, the compliance is inverted in layers and in whatever goes cell by cell."""
     if c2.constant is not None:
         return Medium(c2, "constant", c2.constant, c2.constant, [])
     smallest, largest = _extremes(c2, space)
-
-    def chosen(scheme: str, products: list[Product] | None = None) -> Medium:
-        return Medium(c2, scheme, smallest, largest, products or [])
-
-    if request == "interpolation":
-        return chosen("interpolation")
+    if request in ("interpolation", "squared"):
+        return Medium(c2, request, smallest, largest, [])
     if not exact and space.is_full and not adaptive:
-        return chosen("averaged")
-    dimension, full_elements = space.dimension, 1 << sum(space.grid.finest)
-    fill = ASSUMED_FILL if adaptive else space.grid.count / full_elements
-    affordable = full_elements * space.block <= LARGEST_FULL_GRID or fill == 1
-    products = separate(c2, space.box.ranges, TOLERANCES[0])
-    if products is not None:
-        # Sweeps per element: of the L + U split of every term, and of quadrature.
-        split, quadrature = len(products) * 2**dimension * fill, 3 * dimension + 1
-        # Only the split integrates jumps exactly, so an expression's own structure is used whenever it is short.
-        short = len(products) <= 4 or (len(products) <= 32 and separate_symbolically(c2.node) is not None)
-        if short or split <= quadrature or not affordable:
-            return chosen("separable", products)
-    if affordable:
-        return chosen("quadrature" if exact else "averaged")
-    for tolerance in TOLERANCES[1:]:
-        if (products := separate(c2, space.box.ranges, tolerance * smallest / largest)) is not None:
-            return chosen("separable", products)
-    if request == "galerkin":
-        return chosen("quadrature")
-    warnings.warn(
-        f"c2 is not separable, and quadrature would need the full grid of {float(full_elements * space.block):.3g} "
-        "degrees of freedom, so the medium is interpolated. That scheme can grow in long runs. To avoid it, "
-        "lower the level, or set medium = 'galerkin' if the memory suffices.",
-        SchemeWarning,
-        stacklevel=2,
-    )
-    return chosen("interpolation")
+        return Medium(c2, "averaged", smallest, largest, [])
+    c2 = c2 if exact else as_layers(c2, space.box.ranges) or c2
+    scheme, products = _cheapest(space, c2, smallest, request, adaptive, exact)
+    if not exact and scheme in ("separable", "squared") and len(c2.variables) > 1 and (axes := _thin_axes(space, c2)):
+        warnings.warn(
+            f"The medium has features thinner than the finest cells along x{axes[0] + 1}, and this grid is too large "
+            "to average it cell by cell. Waves that cross them may be far off. Use grid = 'full', or a level whose "
+            "cells are thinner than the features.",
+            ResolutionWarning,
+            stacklevel=2,
+        )
+    return Medium(c2, scheme, smallest, largest, products)
+
+
+def warn_if_inexact(medium: Medium, request: str) -> None:
+    """For callers that stand for the exact form."""
+    if medium.scheme == "squared" and request != "squared":
+        warnings.warn(
+            "c2 is not separable, and the enclosing full grid is too large for the exact form. So it is the squared "
+            "form with signed quadrature, which is symmetric and not negative too. To have the exact one, lower "
+            "the level, or set medium = 'galerkin' if the memory suffices; to accept this one, set medium = 'squared'.",
+            SchemeWarning,
+            stacklevel=3,
+        )

@@ -16,7 +16,7 @@ DEFAULT_RTOL = 1e-4
 # no derived grid, no averaged medium and no leapfrog, and keeps its state in wavelets.
 EDITION = 2
 GridKind = Literal["adaptive", "sparse", "full"]
-MediumKind = Literal["auto", "galerkin", "interpolation"]
+MediumKind = Literal["auto", "galerkin", "squared", "interpolation"]
 
 
 @dataclass(frozen=True)

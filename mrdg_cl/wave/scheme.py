@@ -13,12 +13,13 @@ from ..functions.symbolic import Product
 from ..functions.tree import apply, variable
 from ..grid.keys import Levels
 from ..operators.action import Action, Sum
-from ..operators.binding import BoundForm
+from ..operators.binding import BoundForm, Route
 from ..operators.forms import Form, boundary_face, diffusion
 from ..operators.lowering.cells.kernel import CellForm
 from ..operators.lowering.cells.quadrature import choose_points, is_smooth
 from ..operators.lowering.interpolated import Interpolated, Stage
 from ..operators.lowering.line import Line
+from ..operators.spectrum import extreme_eigenvalues
 from ..space.box import Box
 from ..space.interpolation import Interpolation
 from ..space.space import Space
@@ -26,6 +27,7 @@ from . import forms
 from .boundary import ENDS, Side, Sides
 from .medium import Medium
 from .penalty import MARGIN, FacePenalty, PointwisePenalty, least_uniform_penalty
+from .squared import SquaredForm
 
 MODEL_LEVEL = 4  # a 1D mesh this fine has the extreme eigenvalues, times h^2, of all finer ones to 1 %
 
@@ -60,6 +62,8 @@ class Scheme:
         self.is_symmetric = medium.scheme != "interpolation"
         self._points = None
         self._is_smooth = medium.scheme == "averaged" and is_smooth(medium.c2, space.box, space.grid.finest)
+        self._route: Route = "sweeps" if medium.scheme in ("layered", "squared") else "cells"
+        self.squared = SquaredForm(space, medium.c2, sides) if medium.scheme == "squared" else None
         if medium.scheme == "quadrature":
             self._points = choose_points([medium.c2], space.box, space.grid.finest, space.degree)
         self._derived = cache(self._derive_penalty)
@@ -67,8 +71,10 @@ class Scheme:
 
     def on(self, space: Space) -> Action:
         """B on this scheme's space or, for a Galerkin scheme, on another with the same box and degree."""
-        if self.medium.scheme == "averaged":
+        if self.medium.scheme in ("averaged", "layered"):
             return self._diffusion(space)
+        if self.squared is not None:
+            return Sum(self.squared.operator(), BoundForm(space, lambda _: self._penalty_form(space.levels)))
         if self.medium.scheme != "interpolation":
             consistent = sum((forms.flux(pair) + forms.symmetry(pair) for pair in self.sides), Form())
             return self._galerkin(space, lambda: consistent.weighted(self.medium.c2) + self._penalty_form(space.levels))
@@ -97,31 +103,36 @@ class Scheme:
             ends = (forms.kind_in_form(lower), forms.kind_in_form(upper))
             given = None if self.penalty is None else self._given_penalty(axis, self.space.levels)
             form += diffusion(axis, ends, given, self._is_smooth)
-        return BoundForm(space or self.space, form.weighted(self.medium.c2))
+        return BoundForm(space or self.space, form.weighted(self.medium.c2), route=self._route)
 
     def boundary_load(self, side: Side) -> Action:
         """Takes the side's value, continued unchanged along the normal, to its load vector."""
-        if self.medium.scheme == "averaged" and side.kind == "dirichlet":
+        scheme, c2 = self.medium.scheme, self.medium.c2
+        if scheme in ("averaged", "layered") and side.kind == "dirichlet":
             # The value has no slope along the normal and no jumps, so all that acts on it is its own side.
             ends = ("dirichlet", "neumann") if side.end == "lower" else ("neumann", "dirichlet")
-            return BoundForm(self.space, diffusion(side.axis, ends, None, self._is_smooth).weighted(self.medium.c2))
-        if self.medium.scheme == "averaged":
-            return BoundForm(self.space, boundary_face(side.axis, side.end).weighted(self.medium.c2))
+            return BoundForm(
+                self.space, diffusion(side.axis, ends, None, self._is_smooth).weighted(c2), route=self._route
+            )
+        if scheme in ("averaged", "layered", "squared") and side.kind != "dirichlet":
+            return BoundForm(self.space, boundary_face(side.axis, side.end).weighted(c2), route=self._route)
         form = forms.boundary_symmetry(side) if side.kind == "dirichlet" else boundary_face(side.axis, side.end)
 
         def penalty() -> Form:
             return self._penalty_on(side.axis, self.space.levels, Form(), forms.boundary_jump(side))
 
-        if self.medium.scheme != "interpolation":
-            return self._galerkin(self.space, lambda: form.weighted(self.medium.c2) + penalty())
-        interpolated = Interpolated(self._interpolation, self.medium.c2, [Stage(form)])
+        if self.squared is not None:
+            return Sum(self.squared.dirichlet_load(side), BoundForm(self.space, lambda _: penalty()))
+        if scheme != "interpolation":
+            return self._galerkin(self.space, lambda: form.weighted(c2) + penalty())
+        interpolated = Interpolated(self._interpolation, c2, [Stage(form)])
         return Sum(interpolated, BoundForm(self.space, lambda _: penalty()))
 
     def _galerkin(self, space: Space, form: Callable[[], Form]) -> Action:
         def known_products(function: Function) -> list[Product] | None:
             return self.medium.products if self.medium.scheme == "separable" else None
 
-        return BoundForm(space, lambda _: form(), known_products, self._points)
+        return BoundForm(space, lambda _: form(), known_products, self._points, self._route)
 
     def _jumps_at_faces(self, pair: forms.Pair) -> bool:
         """Whether c2's two limits differ on a face of the finest mesh. If not, one chain serves for both."""
@@ -178,6 +189,10 @@ class Scheme:
         """For any active set within these levels: that of the fastest medium with the largest penalties."""
         total, largest = 0.0, self.medium.largest
         for axis, (level, width) in enumerate(zip(levels, self.space.box.cell_widths(levels))):
+            if self.medium.scheme == "layered" and axis in self.medium.c2.variables:
+                alone = tuple(level * (other == axis) for other in range(len(levels)))
+                total += 1.01 * extreme_eigenvalues(self.on(self.space.enclosing(alone)))[1]
+                continue
             sigmas = self._uniform_penalties(axis, levels)
             if sigmas is None:
                 faces = self._derived(axis, level).largest(levels)
@@ -188,7 +203,7 @@ class Scheme:
 
     def check_penalty(self) -> None:
         """Refuse a given penalty that leaves B with negative eigenvalues on the finest mesh."""
-        if self.penalty is None:
+        if self.penalty is None or self.squared:
             return
         sigma = self.penalty / self.medium.largest
         for axis, level in enumerate(self.space.grid.finest):

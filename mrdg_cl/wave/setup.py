@@ -6,14 +6,15 @@ import pyopencl as cl
 
 from ..device.runtime import Runtime
 from ..device.settings import Settings
+from ..operators.binding import BoundForm
 from ..space.core import initial_elements
 from ..space.interpolation import Interpolation
 from ..space.space import Space
 from ..stepping.cell_system import CellSystem
 from ..stepping.system import System
-from .absorbing import damping_bound, damping_operator
+from .absorbing import damping_bound, damping_operator, measured
 from .loads import forcing_of, read_loads
-from .medium import choose_medium
+from .medium import choose_medium, warn_if_inexact
 from .method import Method
 from .problem import WaveProblem
 from .scheme import Scheme
@@ -45,6 +46,8 @@ class Setup:
         interpolation = Interpolation(space, method.interpolation_degree, method.interpolation_points)
         exact = method.medium != "auto" or method.penalty is not None or method.edition == 1
         self.medium = choose_medium(space, problem.c2, method.medium, adaptive, exact)
+        if method.medium == "galerkin":
+            warn_if_inexact(self.medium, method.medium)
         self.scheme = Scheme(space, self.medium, problem.sides, method.penalty, interpolation)
         self.scheme.check_penalty()
         self.loads = read_loads(problem, interpolation, self.scheme.boundary_load, t_end, adaptive)
@@ -55,17 +58,16 @@ class Setup:
 
     def _make_system(self) -> System:
         problem, method, space = self.problem, self.method, self.space
-        damping = damping_operator(space, problem.sides, problem.c2)
+        damping = damping_operator(space, problem.sides, self.medium.c2, self.scheme.squared is not None)
         forcing = forcing_of(self.loads, self.t_end, method.preset == "paper")
         if method.grid != "adaptive" and method.edition > 1 and (cells := self.scheme.on_cells()) is not None:
+            assert damping is None or isinstance(damping, BoundForm)
             return CellSystem(cells, damping, forcing)
         if damping is None:
             return System(self.scheme.operator, None, forcing)
+        bound = partial(damping_bound, space, problem.sides, self.medium.largest**0.5)
         return System(
-            self.scheme.operator,
-            damping,
-            forcing,
-            partial(damping_bound, space, problem.sides, self.medium.largest**0.5),
+            self.scheme.operator, damping, forcing, bound if isinstance(damping, BoundForm) else measured(damping)
         )
 
     @property
@@ -80,7 +82,7 @@ class Setup:
             return None
         if not self.scheme.is_symmetric:
             points = " or at least interpolation_points = 'interface'" * (method.interpolation_points == "inner")
-            return f"The interpolated medium is not symmetric, and has growing modes. Set medium = 'galerkin'{points}."
+            return f"The interpolated medium is not symmetric, and has growing modes. Set medium = 'auto'{points}."
         if method.preset or method.penalty or method.dt:
             return (
                 "The penalty is too small or the step too long. Leave out penalty, dt and preset to have them derived."

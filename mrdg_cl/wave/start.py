@@ -51,6 +51,8 @@ def start(setup: Setup, stepper: Stepper) -> tuple[Adaptivity | None, float]:
     if medium.scheme in ("quadrature", "averaged"):
         # Quadrature sees the medium only on the finest active mesh, so that is held at its finest.
         pins.append(keys.closure(np.diag((1 << np.array(method.level)) // 2)))
+    if medium.scheme == "layered":
+        pins.append(keys.closure(np.diag((1 << np.array(method.level)) // 2)[list(medium.c2.variables)]))
     if not as_in_paper:
         pins.append(response.elements(tolerance.value))
         seen = [u0.significant(tolerance.value / 2), v0.significant(tolerance.value / (2 * tau))]

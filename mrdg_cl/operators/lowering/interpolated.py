@@ -7,9 +7,7 @@ coefficients -> surpluses -> values, times the coefficient -> surpluses -> Alper
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
-from ...device.launch import Plan, Ref, Vector
+from ...device.launch import Plan, Vector
 from ...functions.function import Function
 from ...space.interpolation import Interpolation
 from ...sweeps import transforms
@@ -17,6 +15,7 @@ from ...sweeps.chain import Link, plan_chain
 from ..action import Action
 from ..forms import Form
 from .kronecker import Kronecker
+from .values import CarriedValues
 
 Limit = tuple[int, int, bool] | None
 
@@ -30,41 +29,17 @@ class Stage:
     limit: Limit = None  # see Interpolation.coordinates
 
 
-class PointValues:
-    """A coefficient at the interpolation points. The values travel with the grid, so each is computed once."""
-
-    def __init__(self, interpolation: Interpolation, function: Function, limits: set[Limit]) -> None:
-        self._interpolation, self._function = interpolation, function
-        self._grid, self._runtime = interpolation.space.grid, interpolation.space.runtime
-        self.arrays = {limit: self._grid.arrays.new(interpolation.block, carried=True) for limit in limits}
-        self._known = self._grid.arrays.new(1, carried=True)
-        self._revision, self._origins, self._fresh = self._grid.revision, Ref(), Vector()
-        self._runtime.write(self._known, np.ones(self._grid.count))
-        for limit, array in self.arrays.items():
-            self._runtime.write(array, interpolation.sample(function, self._grid.numbers, limit))
-        self._merges = {
-            limit: self._grid.arrays.gather(self._origins, interpolation.block, self._fresh, array, add=True)
-            for limit, array in self.arrays.items()
-        }
-
-    def update(self) -> None:
-        grid, runtime = self._grid, self._runtime
-        if self._revision == grid.revision:
-            return
-        if (new := runtime.read(self._known, grid.count) == 0).any():
-            self._origins.value = runtime.upload(np.where(new, np.cumsum(new) - 1, -1).astype(np.int32))
-            for limit, merge in self._merges.items():
-                self._fresh.value = runtime.upload(self._interpolation.sample(self._function, grid.numbers[new], limit))
-                merge()
-        runtime.write(self._known, np.ones(grid.count))
-        self._revision = grid.revision
-
-
 class Interpolated(Action):
     def __init__(self, interpolation: Interpolation, coefficient: Function, stages: Sequence[Stage]) -> None:
         super().__init__(interpolation.space)
         self.interpolation, self.stages = interpolation, [stage for stage in stages if stage.form.terms]
-        self._values = PointValues(interpolation, coefficient, {stage.limit for stage in self.stages})
+        self._limits = limits = list({stage.limit for stage in self.stages})
+        self._values = CarriedValues(
+            self.space,
+            interpolation.block,
+            len(limits),
+            lambda index, numbers: interpolation.sample(coefficient, numbers, limits[index]),
+        )
 
     def _weigh(self, stage: Stage, last: int) -> list[Link]:
         """Surpluses of u to Alpert coefficients of the product. Each half starts where the other ended, and fuses."""
@@ -74,7 +49,8 @@ class Interpolated(Action):
         back = [order[-1], *order[:-1]]
         onward = sorted(high.axes, key=lambda axis: (axis == last, axis != back[-1]))
         derivative = [] if stage.derivative is None else [Link(first, transforms.differentiate(high.basis))]
-        multiply = Link(order[-1], transforms.multiply(high.size), weight=self._values.arrays[stage.limit])
+        weight = self._values.arrays[self._limits.index(stage.limit)]
+        multiply = Link(order[-1], transforms.multiply(high.size), weight=weight)
         return [*derivative, *high.to_values(order), multiply, *high.interpolate(back), *high.to_alpert(onward)]
 
     def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:

@@ -8,6 +8,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import cache, cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -15,8 +16,9 @@ from ...device.launch import Plan, Vector
 from ...grid.keys import Levels
 from ...space.space import Space
 from ...sweeps.chain import Link, plan_chain
-from ..forms import Atom, Face, Term, Volume
+from ..forms import Atom, Diffusion, Term, Volume
 from .enclosing import beside_sides, plan_on, plan_sum
+from .flux_line import FluxLine
 from .line import Line
 from .programs import form_link, triangular_links
 
@@ -27,8 +29,14 @@ IDENTITY = Volume(0, 0)
 def core_of(term: Term) -> tuple[int, Atom, Split]:
     """One factor of each product is applied whole: that with faces, or else with the most derivatives."""
     atoms = [(axis, atom) for axis, atom in term.atoms if atom != IDENTITY] or [(0, IDENTITY)]
-    core = max(atoms, key=lambda pair: math.inf if isinstance(pair[1], Face) else pair[1].test + pair[1].trial)
+    core = max(atoms, key=lambda pair: pair[1].test + pair[1].trial if isinstance(pair[1], Volume) else math.inf)
     return *core, tuple(pair for pair in atoms if pair is not core)
+
+
+def _lines(atoms: dict[Any, float], *where: Any) -> list[Line]:
+    plain = {atom: scale for atom, scale in atoms.items() if not isinstance(atom, Diffusion)}
+    fluxes: list[Line] = [FluxLine(atom, scale, *where) for atom, scale in atoms.items() if atom not in plain]
+    return [Line(plain, *where), *fluxes] if plain else fluxes
 
 
 class Kronecker:
@@ -42,8 +50,9 @@ class Kronecker:
             sums[split, axis][atom] += term.scale
         factor = cache(lambda axis, atom: Line({atom: 1.0}, size, space.box, axis, levels[axis]))
         self.products = [
-            ([factor(*pair) for pair in split], Line(atoms, size, space.box, axis, levels[axis]))
+            ([factor(*pair) for pair in split], line)
             for (split, axis), atoms in sums.items()
+            for line in _lines(atoms, size, space.box, axis, levels[axis])
         ]
         self._whole = cache(lambda line: form_link(line, space.runtime))
         self._beside_sides = cache(lambda axis: beside_sides(space, levels, axis))

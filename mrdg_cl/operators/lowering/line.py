@@ -95,22 +95,27 @@ class Line:
     def inside(self, cells: np.ndarray) -> np.ndarray:
         return self._insides[depth_of(cells) if self.uniform else cells]
 
-    def stencil(self, cells: np.ndarray, differences: bool = False) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each cell's rows: on its own coefficients, and on the traces of the cells before and after it.
+    def _ends(self, end: int, cells: np.ndarray) -> np.ndarray:
+        """(cells, order, size): what the faces' matrices act on, at the cells' lower or upper ends."""
+        return self._trace(end, depth_of(cells))
+
+    def at_end(self, end: int, cells: np.ndarray, differences: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """One face's part in each cell's rows: on its own coefficients, and on the traces of the cell beyond it.
 
         With `differences`, a neighbour's value enters as its difference from the cell's own. The penalty then
         multiplies a small number, in place of two large ones that cancel.
         """
-        depth = depth_of(cells).astype(np.int64)
-        own, couplings = self.inside(cells), []
-        for end, side in ((0, ABOVE), (1, BELOW)):
-            faces = self._at_faces((cells - (1 << depth) + end) << (self.level - depth))[:, side]
-            trace, same, other = self._trace(end, depth), faces[:, :, side].copy(), faces[:, :, 1 - side]
-            if differences:
-                same[:, :, 0] += other[:, :, 0]
-            own = own + trace.mT @ same @ trace
-            couplings.append(trace.mT @ other)
-        return own, couplings[0], couplings[1]
+        depth, side = depth_of(cells).astype(np.int64), BELOW if end else ABOVE
+        faces = self._at_faces((cells - (1 << depth) + end) << (self.level - depth))[:, side]
+        trace, same, other = self._ends(end, cells), faces[:, :, side].copy(), faces[:, :, 1 - side]
+        if differences:
+            same[:, :, 0] += other[:, :, 0]
+        return trace.mT @ same @ trace, trace.mT @ other
+
+    def stencil(self, cells: np.ndarray, differences: bool = False) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each cell's rows: on its own coefficients, and on the traces of the cells before and after it."""
+        (lower, before), (upper, after) = (self.at_end(end, cells, differences) for end in (0, 1))
+        return self.inside(cells) + lower + upper, before, after
 
     def mesh_matrix(self, depth: int) -> np.ndarray:
         """Dense, on the Legendre coefficients of the uniform mesh of this depth."""
@@ -118,8 +123,8 @@ class Line:
         own, before, after = self.stencil(cells + (1 << depth))
         matrix = np.zeros((len(cells), self.size, len(cells), self.size))
         matrix[cells, :, cells] = own
-        matrix[cells, :, np.roll(cells, 1)] += before @ self._trace(1, depth)
-        matrix[cells, :, np.roll(cells, -1)] += after @ self._trace(0, depth)
+        matrix[cells, :, np.roll(cells, 1)] += before @ self._ends(1, np.roll(cells, 1) + len(cells))
+        matrix[cells, :, np.roll(cells, -1)] += after @ self._ends(0, np.roll(cells, -1) + len(cells))
         return matrix.reshape(len(cells) * self.size, -1)
 
     def element_matrix(self, depth: int) -> np.ndarray:
@@ -131,9 +136,9 @@ class Line:
 
     def on_halves(self, elements: np.ndarray) -> np.ndarray:
         """The form between [the polynomials; the wavelets] on each element's cell, without the cell's neighbours."""
-        size, depth = self.size, depth_of(elements) + 1
-        (first, _, after), (second, before, _) = self.stencil(2 * elements), self.stencil(2 * elements + 1)
-        halves = np.block([[first, after @ self._trace(0, depth)], [before @ self._trace(1, depth), second]])
+        size, left, right = self.size, 2 * elements, 2 * elements + 1
+        (first, _, after), (second, before, _) = self.stencil(left), self.stencil(right)
+        halves = np.block([[first, after @ self._ends(0, right)], [before @ self._ends(1, left), second]])
         return two_scale(size) @ halves @ two_scale(size).T
 
     def diagonal(self, elements: np.ndarray) -> np.ndarray:
@@ -148,5 +153,9 @@ class Line:
         count = 1 << self.level
         cells = count + (np.unique([0, 1 % count, count - 1]) if self.uniform else np.arange(count))
         own, before, after = self.stencil(cells)
-        blocks = (own, before @ self._trace(1, self.level), after @ self._trace(0, self.level))
+        blocks = (
+            own,
+            before @ self._ends(1, count + (cells - 1) % count),
+            after @ self._ends(0, count + (cells + 1) % count),
+        )
         return float(np.linalg.norm(sum(abs(block).max(axis=0) for block in blocks), 2))

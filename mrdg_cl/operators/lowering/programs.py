@@ -7,27 +7,59 @@ import numpy as np
 from ...basis.legendre import traces
 from ...device.runtime import Runtime
 from ...sweeps.chain import Link
-from ...sweeps.program import Pass, Program, Scale, Step, Table, ascend, descend, merge_steps
+from ...sweeps.program import Pass, Program, Scale, Step, Table, Weighted, ascend, descend, merge_steps
 from ...sweeps.sweep import Tables
+from .flux_line import FluxLine
 from .line import Line
 
 
-@cache
-def whole_form(size: int, orders: int) -> Program:
-    """Down to the leaves, the ordinary DG stencil there, and back up: O(n) on a pole of n elements."""
-    ends = np.vstack([traces(size, 1, 0), traces(size, 1, 1)])
-    powers = tuple(1 + 2 * order for order in range(orders))
+def _from_neighbours(size: int, orders: int, fluxes: bool = False) -> list[Step]:
+    """Their traces on a leaf's two faces, with the value as its difference from the leaf's own."""
+    rows, ends = size + 2 * fluxes, np.vstack([traces(size, 1, 0), traces(size, 1, 1)])
+    powers = (1, 0) if fluxes else tuple(1 + 2 * order for order in range(orders))
     steps: list[Step] = [("own_ends", [(ends, "own")]), ("own_values", [(Scale((1, 1)), "own_ends")])]
     for end, neighbour in enumerate(("before", "after")):
-        own_value = np.outer(np.eye(orders)[0], np.eye(2)[end])
-        steps.append((f"{neighbour}_end", [(traces(size, orders, 1 - end), neighbour)]))
+        own_value, trace = (
+            np.outer(np.eye(orders)[0], np.eye(2)[end]),
+            traces(size, orders, 1 - end) @ np.eye(size, rows),
+        )
+        if fluxes:
+            trace[1] = np.eye(rows)[size + 1 - end]
+        steps.append((f"{neighbour}_end", [(trace, neighbour)]))
         steps.append(
             (f"from_{neighbour}", [(Scale(powers, neighbour), f"{neighbour}_end"), (-own_value, "own_values")])
         )
+    return steps
+
+
+@cache
+def whole_form(size: int, orders: int, fluxes: bool = False) -> Program:
+    """Down to the leaves, the ordinary DG stencil there, and back up: O(n) on a pole of n elements.
+
+    With `fluxes`, each leaf first adds those at its ends to its rows, since a neighbour cannot work them out.
+    """
     own, before, after = Table(0, size, size), Table(size**2, size, orders), Table(size * (size + orders), size, orders)
-    steps.append(("to_own", [(own, "own"), (before, "from_before"), (after, "from_after")]))
-    passes = (descend(size), Pass("leaves", steps, []), ascend(size))
-    return Program("form", passes, size * (size + 2 * orders), has_dense=True)
+    stencil: Step = ("to_own", [(own, "own"), (before, "from_before"), (after, "from_after")])
+    passes, row_size = (
+        [Pass("leaves", [*_from_neighbours(size, orders, fluxes), stencil], [])],
+        size * (size + 2 * orders),
+    )
+    if fluxes:
+        longer: Step = ("to_own", [(np.eye(size + 2, size), "own"), (np.eye(size + 2, 2, -size), "fluxes")])
+        passes.insert(0, Pass("leaves", [("fluxes", [(Table(row_size, 2, size), "own")]), longer], []))
+    return Program("form", (descend(size), *passes, ascend(size)), row_size + 2 * size * fluxes, has_dense=True)
+
+
+@cache
+def weighted_faces(size: int, orders: int) -> Program:
+    """A form of faces alone, with a weight for each line at both ends of each leaf."""
+    steps, length = _from_neighbours(size, orders), size * (size + orders)
+    for end, neighbour in enumerate(("before", "after")):
+        own, beyond = Table(end * length, size, size), Table(end * length + size**2, size, orders)
+        steps.append((f"face_{end}", [(own, "own"), (beyond, f"from_{neighbour}")]))
+        steps.append((f"weight_{end}", [(np.eye(2)[[end] * size], "weight")]))
+    steps.append(("to_own", [(Weighted(size, by=f"weight_{end}"), f"face_{end}") for end in (0, 1)]))
+    return Program("faces", (descend(size), Pass("leaves", steps, []), ascend(size)), 2 * length)
 
 
 @cache
@@ -62,12 +94,27 @@ def _rows(*blocks: np.ndarray) -> np.ndarray:
     return np.hstack([block.reshape(len(block), -1) for block in blocks])
 
 
+def _box_scale(line: Line) -> np.ndarray:
+    """A program takes its neighbours' traces on [0, 1], but their fluxes as they are."""
+    powers = np.array([-0.5, 0]) if isinstance(line, FluxLine) else -0.5 - np.arange(line.orders)
+    return line.box.widths[line.axis] ** powers
+
+
 def form_link(line: Line, runtime: Runtime) -> Link:
-    own, before, after = line.stencil(_row_numbers(line, line.level + 1), differences=True)
-    box_scale = line.box.widths[line.axis] ** (-0.5 - np.arange(line.orders))
+    cells, box_scale = _row_numbers(line, line.level + 1), _box_scale(line)
+    own, before, after = line.stencil(cells, differences=True)
+    fluxes = [line.fluxes[cells]] if isinstance(line, FluxLine) else []
     dense = line.element_matrix(max(runtime.settings.dense - 1, 0))
-    buffer = runtime.upload(np.concatenate([dense.ravel(), _rows(own, before * box_scale, after * box_scale).ravel()]))
-    return Link(line.axis, whole_form(line.size, line.orders), Tables(buffer, line.uniform, dense.size))
+    rows = _rows(own, before * box_scale, after * box_scale, *fluxes)
+    tables = Tables(runtime.upload(np.concatenate([dense.ravel(), rows.ravel()])), line.uniform, dense.size)
+    return Link(line.axis, whole_form(line.size, line.orders, bool(fluxes)), tables)
+
+
+def faces_link(line: Line, runtime: Runtime) -> Link:
+    """It still needs its weights."""
+    ends = [line.at_end(end, _row_numbers(line, line.level + 1), differences=True) for end in (0, 1)]
+    rows = _rows(*(block for own, beyond in ends for block in (own, beyond * _box_scale(line))))
+    return Link(line.axis, weighted_faces(line.size, line.orders), Tables(runtime.upload(rows), line.uniform))
 
 
 def triangular_links(line: Line, runtime: Runtime) -> tuple[Link, Link]:

@@ -9,13 +9,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ....basis.averaging import Samples
-from ....device.launch import Ref
+from ....basis.averaging import LOWEST, Samples
+from ....device.launch import Ref, run
 from ....errors import InputError
-from ....functions.features import breaks, models_in
+from ....functions.features import breaks, has_oblique_jumps, is_for_device, models_in
 from ....functions.function import Function
-from ....functions.recipe import recipe_of
-from ....functions.tree import variable
+from ....functions.recipe import branches_of, recipe_of
 from ....space.cells import Cells
 from ...forms import Diffusion
 from .diffusion import penalty_shares
@@ -23,13 +22,12 @@ from .diffusion import penalty_shares
 SAMPLES_AT_ONCE = 1 << 20
 SAMPLES_TO_SPEND = 1 << 22  # on finding what is thinner than a cell, in a medium whose structure is not known
 MOST_PIECES = 64
-# A projection may fall to this share of the least sample. Lower is more accurate at jumps, but shortens the step.
-LOWEST = 0.7
 Flux = tuple[int, Diffusion, Function, int]  # axis, atom, coefficient, and its first row of weights
+Sampler = Callable[[slice, int], None]
 
 
 def _samples(cells: Cells, function: Function) -> list[Samples]:
-    space, cuts = cells.space, breaks(function, cells.space.box.ranges)
+    space, cuts = cells.space, breaks(function, cells.space.box.ranges, 2.0 ** -max(cells.space.levels) / 4)
     if cuts is None or not models_in(function):
         room = SAMPLES_TO_SPEND / (space.grid.count * space.size ** (space.dimension - len(function.variables)))
         pieces = int(np.clip(room ** (1 / max(len(function.variables), 1)) / 2, 1, MOST_PIECES))
@@ -41,31 +39,41 @@ def _samples(cells: Cells, function: Function) -> list[Samples]:
     ]
 
 
-def _sampler(cells: Cells, function: Function, x: list[np.ndarray], results: Ref) -> Callable[[slice], None]:
-    """Writes the function's reciprocal on the grid of x, for a slice of its first axis."""
+def _sampler(cells: Cells, function: Function, samples: list[Samples], results: Ref) -> Sampler:
+    """Writes the function's reciprocal at the samples, for a slice of those of the first axis.
+
+    Where an expression has an oblique jump within a sample's stretch along the given axis, it is the mean there.
+    """
+    x = [cells.space.box.coordinate(axis, along.x) for axis, along in enumerate(samples)]
     runtime, dimension, models = cells.runtime, cells.space.dimension, models_in(function)
-    calls = [node for node in function.node.walk() if not isinstance(node.operation, str)]
-    own = tuple(map(variable, range(dimension)))
-    if len(models) > 1 or any(node.operation not in models or node.arguments != own for node in calls):
-        return lambda part: runtime.write(results, 1 / function(dict(enumerate(np.ix_(x[0][part], *x[1:])))))
+    if not is_for_device(function, dimension):
+        return lambda part, _: runtime.write(results, 1 / function(dict(enumerate(np.ix_(x[0][part], *x[1:])))))
     values = models[0].values if models else np.zeros([1] * dimension)
     indices = [models[0].indices(axis, x[axis]) if models else 0 * x[axis] for axis in range(dimension)]
     offsets = [
         np.column_stack([np.floor(index), np.ceil(index)]).astype(np.int64) * math.prod(values.shape[axis + 1 :])
         for axis, index in enumerate(indices)
     ]
-    reals = np.column_stack([np.concatenate(x), np.concatenate(indices) % 1])
+    bounds = [cells.space.box.coordinate(axis, along.bounds) for axis, along in enumerate(samples)]
+    stretches = np.concatenate([np.column_stack([ends[:-1], ends[1:]]) for ends in bounds])
+    reals = np.column_stack([np.concatenate(x), np.concatenate(indices) % 1, stretches])
     recipe, constants = recipe_of(function.node)
-    starts, counts, lines = Ref(), Ref(), Ref()
+    starts, counts, lines, along = Ref(), Ref(), Ref(), Ref()
     buffers = [runtime.upload(array) for array in (reals, np.concatenate(offsets), values, np.array([*constants, 0.0]))]
-    arguments = [starts, counts, lines, *buffers, results]
-    launch = runtime.launch("cells/sample", arguments, dimension=dimension, recipe=recipe, has_model=bool(models))
+    launch = runtime.launch(
+        "cells/sample",
+        [starts, counts, lines, along, *buffers, results],
+        dimension=dimension,
+        recipe=recipe,
+        has_model=bool(models),
+        branches=branches_of(recipe) if has_oblique_jumps(function) else [],
+    )
 
-    def sample(part: slice) -> None:
+    def sample(part: slice, axis: int) -> None:
         lengths = [part.stop - part.start, *map(len, x[1:])]
-        firsts = [part.start, *np.cumsum([len(along) for along in x[:-1]])]
+        firsts = [part.start, *np.cumsum([len(own) for own in x[:-1]])]
         starts.value, counts.value = (np.pad(np.array(a, np.int32), (0, 8 - dimension)) for a in (firsts, lengths))
-        lines.value = np.int64(math.prod(lengths[:-1]))
+        lines.value, along.value = np.int64(math.prod(lengths[:-1])), np.int32(axis)
         launch()
 
     return sample
@@ -83,7 +91,7 @@ class _Averager:
         self.slabs = list(zip(edges, [*edges[1:], count]))
         room = across * max(int(starts[end] - starts[first]) for first, end in self.slabs)
         self._given, *self._between = (runtime.own_buffer(room) for _ in range(3))
-        self._sample = _sampler(cells, function, self._x, self._given)
+        self._sample = _sampler(cells, function, samples, self._given)
         self._fault = Ref(runtime.upload(np.zeros(1, np.int32)))
         self._starts = [runtime.upload(along.starts.astype(np.int32)) for along in samples]
         self._matrices = {
@@ -117,13 +125,11 @@ class _Averager:
     def write(self, fluxes: Sequence[Flux]) -> None:
         starts, runtime = self._samples[0].starts, self._cells.runtime
         for first, end in self.slabs:
-            plan, part = (
-                [step for flux in fluxes for step in self._plan(first, end, flux)],
-                slice(*starts[[first, end]]),
-            )
-            self._sample(part)
-            for step in plan:
-                step()
+            plans, part = [self._plan(first, end, flux) for flux in fluxes], slice(*starts[[first, end]])
+            for flux, plan in zip(fluxes, plans):
+                if flux is fluxes[0] or has_oblique_jumps(self._function):
+                    self._sample(part, flux[0])
+                run(plan)
             if runtime.read(self._fault, 1, np.int32)[0]:
                 # On the host, a function that checks its values says where they are wrong.
                 self._function(dict(enumerate(np.ix_(self._x[0][part], *self._x[1:]))))

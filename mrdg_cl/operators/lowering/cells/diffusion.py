@@ -16,14 +16,14 @@ from .piece import Piece, Stencil
 MARGIN = 1.5  # on the least penalty; at the least itself the form has spurious modes of low energy
 
 
-def _ends(points: int) -> np.ndarray:
+def flux_ends(points: int) -> np.ndarray:
     """From the values at `points` Gauss points to those at 0 and 1."""
     return point_basis(points, [0.0, 1.0]) * np.sqrt(gauss(points)[1])
 
 
 def penalty_shares(points: int) -> np.ndarray:
     """Row e, times the flux's weights, is the penalty that the cell needs at its end e (see wave/penalty.py)."""
-    ends = _ends(points)
+    ends = flux_ends(points)
     return MARGIN * (ends**2 + abs(ends[0] * ends[1])) / gauss(points)[1] / 4
 
 
@@ -41,7 +41,7 @@ def _between(matrix: np.ndarray) -> np.ndarray:
 @cache
 def _stencil(size: int, points: int) -> Stencil:
     nodes, weights = gauss(points)
-    slope, values, ends = point_basis(size, nodes, 1), point_basis(size, [0.0, 1.0]), _ends(points)
+    slope, values, ends = point_basis(size, nodes, 1), point_basis(size, [0.0, 1.0]), flux_ends(points)
     pair, row = np.eye(2), np.eye(3)
     within: list[Step] = [
         ("folded", [(_folding(size), "x")]),

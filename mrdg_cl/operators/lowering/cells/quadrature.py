@@ -49,7 +49,11 @@ def choose_points(functions: Sequence[Function], box: Box, levels: Levels, degre
 
 def is_smooth(function: Function, box: Box, levels: Levels) -> bool:
     """Whether it is known to have no jump or kink, and these cells resolve it."""
-    if models_in(function) or (cuts := breaks(function, box.ranges)) is None or any(map(len, cuts)):
+    if (
+        models_in(function)
+        or (cuts := breaks(function, box.ranges, 2.0 ** -max(levels) / 64)) is None
+        or any(map(len, cuts))
+    ):
         return False
     return _enough_points([function], box, levels, 1) is not None
 

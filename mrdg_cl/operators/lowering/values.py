@@ -1,0 +1,125 @@
+"""A function at fixed points of every element. The values travel with the grid, so each is computed once."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ...basis.alpert import depth_of
+from ...device.launch import Launch, Ref, Vector
+from ...errors import InputError
+from ...functions.features import is_for_device, models_in
+from ...functions.function import Function
+from ...functions.recipe import recipe_of
+from ...space.space import Space
+
+POINTS_AT_ONCE = 1 << 20
+
+
+class CarriedValues:
+    """`sample(index, numbers)` gives the blocks of these elements in one of `count` arrays."""
+
+    def __init__(self, space: Space, block: int, count: int, sample: Callable[[int, np.ndarray], np.ndarray]) -> None:
+        self._grid, self._runtime, self._sample = space.grid, space.runtime, sample
+        nbytes = float(block * space.grid.count * space.dtype.itemsize)
+        space.runtime.check_fits("The coefficient at its quadrature points", count * nbytes, nbytes)
+        self.arrays = [space.grid.arrays.new(block, carried=True) for _ in range(count)]
+        self._known, self._origins, self._fresh = space.grid.arrays.new(1, carried=True), Ref(), Vector()
+        self._revision = 0
+        self._runtime.write(self._known, np.zeros(space.grid.count))
+        self.update()
+
+    @cached_property
+    def _merges(self) -> list[Launch]:
+        return [self._grid.arrays.gather(self._origins, y.block, self._fresh, y, add=True) for y in self.arrays]
+
+    def _fill(self) -> None:
+        grid, runtime = self._grid, self._runtime
+        if not (new := runtime.read(self._known, grid.count) == 0).any():
+            return
+        self._origins.value = runtime.upload(np.where(new, np.cumsum(new) - 1, -1).astype(np.int32))
+        for index, array in enumerate(self.arrays):
+            values = self._sample(index, grid.numbers[new])
+            if new.all():
+                runtime.write(array, values)
+            else:
+                self._fresh.value = runtime.upload(values)
+                self._merges[index]()
+
+    def update(self) -> None:
+        if self._revision != self._grid.revision:
+            self._fill()
+            self._runtime.write(self._known, np.ones(self._grid.count))
+            self._revision = self._grid.revision
+
+
+class TensorValues(CarriedValues):
+    """On the device where the function allows. An element has a block for each of its halves along one axis.
+
+    For each array and axis, `places` has [is not a root, half, row]: fractions of the element's support. Along
+    `axis` the points are approached from the `side` -1 or 1, or with 0 taken as they are.
+    """
+
+    def __init__(
+        self, space: Space, function: Function, places: Sequence[list[np.ndarray]], axis: int, side: int
+    ) -> None:
+        self._space, self._function, self._places = space, function, places
+        self._sides = side * np.eye(space.dimension)[axis]
+        self._shape = [along.shape[2] for along in places[0]]
+        super().__init__(space, 2 * math.prod(self._shape), len(places), self._on_host)
+
+    def _on_host(self, index: int, numbers: np.ndarray) -> np.ndarray:
+        box, values = self._space.box, np.empty((len(numbers), 2, *self._shape), self._space.dtype)
+        step = POINTS_AT_ONCE // values[0].size + 1
+        for start in range(0, len(numbers), step):
+            coordinates = {}
+            for axis, (own, side) in enumerate(zip(numbers[start : start + step].T, self._sides)):
+                cells = 2.0 ** depth_of(own)[:, None, None]
+                x = (np.maximum(own[:, None, None] - cells, 0) + self._places[index][axis][np.minimum(own, 1)]) / cells
+                x = box.coordinate(axis, np.where(2 * x - 1 == side, 1 - x, x), side)
+                coordinates[axis] = np.expand_dims(x, [2 + other for other in range(box.dimension) if other != axis])
+            values[start : start + step] = self._function(coordinates)
+        return values
+
+    @cached_property
+    def _launches(self) -> tuple[Ref, list[Launch]]:
+        space, runtime, models = self._space, self._runtime, models_in(self._function)
+        recipe, constants = recipe_of(self._function.node)
+        coarser = max(np.finfo(space.dtype).eps / np.finfo(float).eps / 32, 1)
+        nudges = [space.box.nudge(axis) * coarser * side for axis, side in enumerate(self._sides)]
+        grid = (models[0].origin, models[0].spacing) if models else np.ones((2, space.dimension))
+        axes = np.column_stack([np.array(space.domain)[:, 0], space.box.widths, nudges, *grid])
+        samples = models[0].values if models else np.zeros([1] * space.dimension)
+        layout = np.r_[
+            np.pad(samples.shape, (0, 7 - space.dimension)), bool(models) and models[0].interpolation == "nearest"
+        ]
+        fault = Ref(runtime.upload(np.zeros(1, np.int32)))
+        arguments = [
+            space.grid.count_argument,
+            space.grid.keys,
+            self._known,
+            runtime.upload(np.r_[axes.ravel(), constants]),
+        ]
+        arguments += [layout.astype(np.int32), runtime.upload(samples), fault]
+        return fault, [
+            space.grid.launch(
+                "sample",
+                [*arguments, runtime.upload(np.concatenate([along.ravel() for along in places])), array],
+                recipe=recipe,
+                shape=self._shape,
+                has_model=bool(models),
+            )
+            for places, array in zip(self._places, self.arrays)
+        ]
+
+    def _fill(self) -> None:
+        if not is_for_device(self._function, self._space.dimension):
+            return super()._fill()
+        fault, launches = self._launches
+        for launch in launches:
+            launch()
+        if self._runtime.read(fault, 1, np.int32)[0]:
+            super()._fill()  # on the host, a function says where it is wrong
+            raise InputError(f"{self._function.name} leaves the range of {self._space.dtype}. Check it, and its units.")
+        return None

@@ -1,0 +1,34 @@
+"""The squared form, sum G^T S S G, which no medium and no active set can make negative (see docs/method.md)."""
+
+from functools import reduce
+
+from ..functions.function import Function
+from ..functions.tree import apply
+from ..operators.action import Action, Composition, Sum
+from ..operators.binding import BoundForm
+from ..operators.forms import boundary_face
+from ..operators.lowering.signed import SignedProduct
+from ..space.space import Space
+from . import forms
+from .boundary import Side, Sides
+
+
+class SquaredForm:
+    """All of it but the penalty."""
+
+    def __init__(self, space: Space, c2: Function, sides: Sides) -> None:
+        self._space, self._sides = space, sides
+        self.speed = SignedProduct(space, type(c2)(apply("sqrt", c2.node), c2.name))
+
+    def _divergence_of(self, axis: int, slope: Action) -> Action:
+        return reduce(
+            Composition, [BoundForm(self._space, forms.gradient(self._sides[axis]).T), self.speed, self.speed, slope]
+        )
+
+    def operator(self) -> Action:
+        slopes = [BoundForm(self._space, forms.gradient(pair)) for pair in self._sides]
+        return Sum(*(self._divergence_of(axis, slope) for axis, slope in enumerate(slopes)))
+
+    def dirichlet_load(self, side: Side) -> Action:
+        """The data's own part in G, moved to the right-hand side."""
+        return self._divergence_of(side.axis, BoundForm(self._space, -side.normal * boundary_face(side.axis, side.end)))
