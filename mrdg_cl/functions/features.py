@@ -16,7 +16,8 @@ from .tree import variable
 
 JUMP = 2.0**-30  # bisection that goes this deep has found a jump or a kink
 DEEPEST_LOOK = 14
-STRONG = math.log(1.5)
+LOOKS = 1 << 16
+WEAK, STRONG = math.log(1.05), math.log(1.5)
 
 
 def models_in(function: Function) -> list[GriddedModel]:
@@ -99,18 +100,29 @@ def as_layers(function: Function, ranges: Ranges) -> Function | None:
     return None
 
 
+def _steps(function: Function, ranges: Ranges, axis: int, width: float) -> np.ndarray:
+    """At many points, the logarithm of a positive function less that half a width before, and after."""
+    points, (low, high) = sample_points(ranges, LOOKS), ranges[axis]
+    known = np.repeat(hints(function.node, axis, ranges[axis]), 8)[:LOOKS]
+    points[axis][: len(known)] = low + (high - low) * known
+    before, here, after = (
+        np.log(function({**points, axis: np.clip(points[axis] + shift * width, low, high)})) for shift in (-0.5, 0, 0.5)
+    )
+    return np.array([here - before, here - after])
+
+
+def has_steps(function: Function, ranges: Ranges, widths: Sequence[float]) -> bool:
+    """Whether cells of these widths see a jump, and not a slope."""
+    return any(
+        abs(_steps(function, ranges, axis, widths[axis]).sum(axis=0)).max() > WEAK for axis in function.variables
+    )
+
+
 def thin_axes(function: Function, ranges: Ranges, widths: Sequence[float]) -> list[int]:
-    """Those along which a positive function has strong features that are narrower than `widths`."""
+    """Those along which it has strong features that are narrower than `widths`."""
     found = []
     for axis in sorted(function.variables):
-        points, (low, high) = sample_points(ranges, 1 << 17), ranges[axis]
-        known = low + (high - low) * hints(function.node, axis, ranges[axis])[: 1 << 16]
-        points[axis][: 8 * len(known)] = np.resize(known, min(8 * len(known), 1 << 17))
-        before, here, after = (
-            np.log(function({**points, axis: np.clip(points[axis] + shift * widths[axis], low, high)}))
-            for shift in (-0.5, 0, 0.5)
-        )
-        steps = np.array([here - before, here - after])
+        steps = _steps(function, ranges, axis, widths[axis])
         is_thin = (steps > STRONG).all(axis=0) | (steps < -STRONG).all(axis=0)
         # Some lines graze any curved interface.
         if is_thin.sum() > max(0.05 * (abs(steps) > STRONG).any(axis=0).sum(), 2):

@@ -9,8 +9,8 @@ from functools import cache
 
 import numpy as np
 
-from ..basis.legendre import to_points
-from .program import Pass, Program, Step, Weighted, ascend, descend, merge_steps
+from ..basis.legendre import gauss, to_points
+from .program import Pass, Program, Scale, Step, Weighted, ascend, descend, merge_steps
 
 WHOLE, LEFT, RIGHT = PARTS = (0, 1, 2)
 Parts = tuple[int, ...]
@@ -28,6 +28,18 @@ def spread(size: int, parts: Parts) -> Program:
     values: Step = ("y", [(_values(size, parts, part), sources[part]) for part in parts])
     root: Step = ("y", [(_values(size, parts, RIGHT), "x")])
     return Program("spread", (Pass("down", [*down.steps, values], [*down.root, root]),))
+
+
+@cache
+def partial_sums(size: int, parts: Parts) -> Program:
+    """As `spread`, but the plain values on [0, 1]."""
+    down, sources, plain = descend(size), ("own", "to_left", "to_right"), np.tile(gauss(size)[1] ** -0.5, len(parts))
+    rows = [plain[:, None] * _values(size, parts, part) for part in PARTS]
+    steps: list[Step] = [
+        ("values", [(rows[part] * (1 if part == WHOLE else 2**0.5), sources[part]) for part in parts]),
+        ("y", [(Scale((1,) * len(plain)), "values")]),
+    ]
+    return Program("sums", (Pass("down", [*down.steps, *steps], [*down.root, ("y", [(rows[RIGHT], "x")])]),))
 
 
 @cache

@@ -13,10 +13,10 @@ from ..grid.keys import Levels
 from ..operators.action import Action, Composition, Sum
 from ..operators.binding import BoundForm
 from ..operators.forms import Form, boundary_face, mass
-from ..operators.lowering.signed import SignedProduct
 from ..operators.spectrum import extreme_eigenvalues
 from ..space.space import Space
 from .boundary import Side, Sides
+from .squared import SquaredForm
 
 # A wave that crosses a layer and comes back, at normal incidence, keeps this much of its amplitude. The side
 # behind the layer absorbs such waves anyway, and stronger damping would itself reflect the oblique ones.
@@ -39,23 +39,23 @@ def _rate(space: Space, side: Side, c2: Function) -> Node:
     return apply("*", _peak_rate(side, speed), apply("**", depth, PROFILE_POWER))
 
 
-def damping_operator(space: Space, sides: Sides, c2: Function, by_sweeps: bool = False) -> Action | None:
-    """C in u_tt + C u_t + B u = f. `by_sweeps`, it has to do without the enclosing full grid."""
+def damping_operator(space: Space, sides: Sides, c2: Function, squared: SquaredForm | None = None) -> Action | None:
+    """C in u_tt + C u_t + B u = f. Beside the `squared` form, it has to do without the enclosing full grid."""
     form, rough = Form(), Form()
     for side in (side for pair in sides for side in pair if side.kind == "absorbing"):
         wall = space.box.coordinate(side.axis, float(side.normal > 0), -side.normal)
         speed = Function(apply("sqrt", c2.fixed({side.axis: wall}).node), "c")
-        products = separate(speed, space.box.ranges) if by_sweeps else []
+        products = separate(speed, space.box.ranges) if squared else []
         if products is None or len(products) > MOST_PRODUCTS:
             rough += boundary_face(side.axis, side.end)
         else:
             form += boundary_face(side.axis, side.end).weighted(speed)
         if side.layer:
             form += mass(Function(_rate(space, side, c2), "the layer's damping"))
-    if not rough.terms:
+    if squared is None or not rough.terms:
         return BoundForm(space, form) if form.terms else None
     # Signed quadrature of c on the sides could feed energy in. Between two equal symmetric factors it cannot.
-    root = SignedProduct(space, Function(apply("**", c2.node, 0.25), c2.name))
+    root = squared.power_of_speed(0.5)
     return Sum(Composition(root, Composition(BoundForm(space, rough), root)), BoundForm(space, form))
 
 

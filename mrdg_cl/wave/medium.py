@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import ResolutionWarning, SchemeWarning
-from ..functions.features import as_layers, has_oblique_jumps, models_in, thin_axes, varies_within_cells
+from ..functions.features import as_layers, has_oblique_jumps, has_steps, models_in, thin_axes, varies_within_cells
 from ..functions.function import Function, sample_points
 from ..functions.separable import separate
 from ..functions.switches import hints
@@ -17,7 +17,7 @@ from .problem import look_at
 
 LARGEST_FULL_GRID = 1 << 22  # degrees of freedom that quadrature may spend on a smaller grid's behalf
 ASSUMED_FILL = 0.1  # of the enclosing full grid, by an adaptive one
-# The squared form is less accurate at jumps and takes shorter steps, so it has to be this much cheaper.
+# The squared form takes shorter steps and more memory, so it has to be this much cheaper.
 SQUARED_HANDICAP = 4
 WITHIN_A_CELL = 1e-2  # of the smallest c2; a medium that varies more there has its compliance inverted
 
@@ -29,6 +29,7 @@ class Medium:
     smallest: float
     largest: float
     products: list[Product]
+    is_exact: bool = True  # otherwise the squared form may project the speed
 
     @property
     def description(self) -> str:
@@ -92,12 +93,9 @@ def _cheapest(
             return "separable", products
     if request == "galerkin":
         return cells if full_grid_fits(space, finest) else "squared", []
-    is_cheaper = not exact and costs["squared"] < costs["cells"] and not _thin_axes(space, c2)
+    is_cheaper = not exact and costs["squared"] < costs["cells"]
+    is_cheaper = is_cheaper and not is_rough and not has_steps(c2, ranges, space.box.cell_widths(finest))
     return cells if affordable and not is_cheaper else "squared", []
-
-
-def _thin_axes(space: Space, c2: Function) -> list[int]:
-    return thin_axes(c2, space.box.ranges, space.box.cell_widths(space.grid.finest))
 
 
 def choose_medium(space: Space, c2: Function, request: str, adaptive: bool, exact: bool = True) -> Medium:
@@ -111,7 +109,8 @@ def choose_medium(space: Space, c2: Function, request: str, adaptive: bool, exac
         return Medium(c2, "averaged", smallest, largest, [])
     c2 = c2 if exact else as_layers(c2, space.box.ranges) or c2
     scheme, products = _cheapest(space, c2, smallest, request, adaptive, exact)
-    if not exact and scheme in ("separable", "squared") and len(c2.variables) > 1 and (axes := _thin_axes(space, c2)):
+    is_unaveraged = not exact and scheme in ("separable", "squared") and len(c2.variables) > 1
+    if is_unaveraged and (axes := thin_axes(c2, space.box.ranges, space.box.cell_widths(space.grid.finest))):
         warnings.warn(
             f"The medium has features thinner than the finest cells along x{axes[0] + 1}, and this grid is too large "
             "to average it cell by cell. Waves that cross them may be far off. Use grid = 'full', or a level whose "
@@ -119,7 +118,7 @@ def choose_medium(space: Space, c2: Function, request: str, adaptive: bool, exac
             ResolutionWarning,
             stacklevel=2,
         )
-    return Medium(c2, scheme, smallest, largest, products)
+    return Medium(c2, scheme, smallest, largest, products, exact)
 
 
 def warn_if_inexact(medium: Medium, request: str) -> None:

@@ -34,17 +34,24 @@ MODEL_LEVEL = 4  # a 1D mesh this fine has the extreme eigenvalues, times h^2, o
 
 @cache
 def model_spectrum(
-    size: int, kinds: tuple[str, str], level: int, interior: float, boundary: float
+    size: int, kinds: tuple[str, str], level: int, interior: float, boundary: float, squared: bool = False
 ) -> tuple[float, float]:
     """The extreme eigenvalues of the 1D form with c2 = 1 on cells of width 1."""
     lower, upper = (Side(0, end, kind, Function(apply("+")), 0.0) for end, kind in zip(ENDS, kinds))
     pair = (lower, upper)
-    form = forms.flux(pair) + forms.symmetry(pair) + interior * forms.interior_jumps(pair)
-    form += boundary * (forms.boundary_jump(lower) + forms.boundary_jump(upper))
-    atoms: dict[Any, float] = {}
-    for term in form.terms:
-        atoms[term.atoms[0][1]] = atoms.get(term.atoms[0][1], 0.0) + term.scale
-    values = np.linalg.eigvalsh(Line(atoms, size, Box(((0.0, 2.0**level),)), 0, level).mesh_matrix(level))
+
+    def matrix(form: Form) -> np.ndarray:
+        atoms: dict[Any, float] = {}
+        for term in form.terms:
+            atoms[term.atoms[0][1]] = atoms.get(term.atoms[0][1], 0.0) + term.scale
+        return Line(atoms, size, Box(((0.0, 2.0**level),)), 0, level).mesh_matrix(level)
+
+    inside, sides = interior * forms.interior_jumps(pair), boundary * sum(map(forms.boundary_jump, pair), Form())
+    if squared:
+        gradient = matrix(forms.gradient(pair))
+        values = np.linalg.eigvalsh(gradient.T @ gradient + matrix(inside + sides))
+    else:
+        values = np.linalg.eigvalsh(matrix(forms.flux(pair) + forms.symmetry(pair) + inside + sides))
     return float(values[0]), float(values[-1])
 
 
@@ -63,7 +70,7 @@ class Scheme:
         self._points = None
         self._is_smooth = medium.scheme == "averaged" and is_smooth(medium.c2, space.box, space.grid.finest)
         self._route: Route = "sweeps" if medium.scheme in ("layered", "squared") else "cells"
-        self.squared = SquaredForm(space, medium.c2, sides) if medium.scheme == "squared" else None
+        self.squared = SquaredForm(space, medium, sides) if medium.scheme == "squared" else None
         if medium.scheme == "quadrature":
             self._points = choose_points([medium.c2], space.box, space.grid.finest, space.degree)
         self._derived = cache(self._derive_penalty)
@@ -183,7 +190,7 @@ class Scheme:
 
     def _model(self, axis: int, level: int, interior: float, boundary: float) -> tuple[float, float]:
         kinds = (self.sides[axis][0].kind, self.sides[axis][1].kind)
-        return model_spectrum(self.space.size, kinds, min(level, MODEL_LEVEL), interior, boundary)
+        return model_spectrum(self.space.size, kinds, min(level, MODEL_LEVEL), interior, boundary, bool(self.squared))
 
     def eigenvalue_bound(self, levels: Levels) -> float:
         """For any active set within these levels: that of the fastest medium with the largest penalties."""

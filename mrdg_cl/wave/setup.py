@@ -58,7 +58,7 @@ class Setup:
 
     def _make_system(self) -> System:
         problem, method, space = self.problem, self.method, self.space
-        damping = damping_operator(space, problem.sides, self.medium.c2, self.scheme.squared is not None)
+        damping = damping_operator(space, problem.sides, self.medium.c2, self.scheme.squared)
         forcing = forcing_of(self.loads, self.t_end, method.preset == "paper")
         if method.grid != "adaptive" and method.edition > 1 and (cells := self.scheme.on_cells()) is not None:
             assert damping is None or isinstance(damping, BoundForm)

@@ -11,18 +11,24 @@ from ..operators.lowering.signed import SignedProduct
 from ..space.space import Space
 from . import forms
 from .boundary import Side, Sides
+from .medium import Medium
 
 
 class SquaredForm:
     """All of it but the penalty."""
 
-    def __init__(self, space: Space, c2: Function, sides: Sides) -> None:
-        self._space, self._sides = space, sides
-        self.speed = SignedProduct(space, type(c2)(apply("sqrt", c2.node), c2.name))
+    def __init__(self, space: Space, medium: Medium, sides: Sides) -> None:
+        self._space, self._medium, self._sides = space, medium, sides
+        self._speed = self.power_of_speed(1)
+
+    def power_of_speed(self, power: float) -> Action:
+        c2 = self._medium.c2
+        node = apply("sqrt", c2.node) if power == 1 else apply("**", c2.node, power / 2)
+        return SignedProduct(self._space, Function(node, f"The root of {c2.name}"), projected=not self._medium.is_exact)
 
     def _divergence_of(self, axis: int, slope: Action) -> Action:
         return reduce(
-            Composition, [BoundForm(self._space, forms.gradient(self._sides[axis]).T), self.speed, self.speed, slope]
+            Composition, [BoundForm(self._space, forms.gradient(self._sides[axis]).T), self._speed, self._speed, slope]
         )
 
     def operator(self) -> Action:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -30,6 +30,8 @@ LEAPFROG_CELLS = 256
 # shape of cell, from four cells a direction; tests/stepping/test_leapfrog.py checks them. The last is proved.
 DAMPED_LEAPFROG = {1: 0.98, 2: 0.88, 3: 0.88}
 DAMPED_LEAPFROG_AT_WORST = 0.5**0.5
+# Lanczos iterations on each new grid. They find a lone eigenvalue among a million that the margins would not cover.
+QUICK_ITERATIONS, QUICK_MARGIN = 12, 1.08
 
 
 def _check_stepper(name: str, problem: WaveProblem, damped: bool) -> None:
@@ -68,8 +70,9 @@ class StepSize:
         stiffness = _source_stiffness(problem, t_end, scheme.medium.largest**0.5)
         # How fast the loads change, as an angular frequency.
         self.frequency = max([math.sqrt(stiffness), *(load.frequency for load in loads)])
-        self._rates = cache(self._find_rates)
-        self.longest = cache(self._longest)
+        # Every other form is the restriction of its finest mesh's, so the levels bound its eigenvalues.
+        self._follows_grid = method.grid == "adaptive" and scheme.squared is not None
+        self._rates, self._known = cache(self._find_rates), lru_cache(64)(self._longest)
         self.stepper = method.stepper or self._choose_stepper()
         _check_stepper(self.stepper, problem, system.damping is not None)
         if method.dt is not None and method.dt > (limit := self._limit_for_given_step(self.stepper)):
@@ -85,7 +88,7 @@ class StepSize:
         wins = method.edition > 1 and symmetric and not moving and not (damped and system.is_in_wavelets)
         if method.grid == "adaptive":
             space, reach = self._scheme.space, self._t_end * self._scheme.medium.largest**0.5
-            wins &= reach <= LEAPFROG_CELLS * min(space.box.cell_widths(space.grid.finest))
+            wins &= not self._follows_grid and reach <= LEAPFROG_CELLS * min(space.box.cell_widths(space.grid.finest))
         if wins and (method.dt is None or method.dt <= self._limit_for_given_step(LEAPFROG)):
             return LEAPFROG
         return "rkn4" if method.grid == "adaptive" and symmetric and not damped else "rk4"
@@ -107,8 +110,15 @@ class StepSize:
             largest = scheme.eigenvalue_bound(levels)
         return math.sqrt(largest), system.decay(levels)
 
+    def _present_rates(self, levels: Levels) -> tuple[float, float]:
+        """Signed quadrature can overshoot the fastest speed, by an amount that depends on the set."""
+        omega, _ = self._rates(levels)
+        found = math.sqrt(QUICK_MARGIN * max(extreme_eigenvalues(self._system.operator, QUICK_ITERATIONS)[1], 0))
+        return max(omega, found), self._system.decay(levels)
+
     def _limit(self, stepper: str, levels: Levels, frequency: float = 0.0, **options: float) -> float:
-        omega, decay = self._rates(levels)
+        is_present = self._follows_grid and levels == self._scheme.space.levels
+        omega, decay = self._present_rates(levels) if is_present else self._rates(levels)
         limit = stable_step(stepper, math.hypot(omega, frequency), decay, self._t_end, **options)
         if stepper != LEAPFROG or not decay:
             return limit
@@ -118,7 +128,10 @@ class StepSize:
     def _limit_for_given_step(self, stepper: str) -> float:
         return self._limit(stepper, self._scheme.space.grid.finest, growth=RK2_TOLERATED_GROWTH)
 
-    def _longest(self, levels: Levels) -> float:
+    def longest(self, levels: Levels) -> float:
+        return self._known(levels, self._follows_grid and self._scheme.space.grid.revision)
+
+    def _longest(self, levels: Levels, revision: int) -> float:
         method, scheme = self._method, self._scheme
         if method.dt is not None:
             return method.dt

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from reference_signed import signed_product, squared_ipdg
 
 import mrdg_cl as mr
+from mrdg_cl.functions.function import as_function
 from mrdg_cl.operators import assemble, average, below, binding, boundary_face, interior_faces, jump, mass, volume
 from mrdg_cl.operators.lowering.signed import SignedProduct
 from mrdg_cl.operators.operator import Operator
@@ -29,7 +30,7 @@ def slabs(seed, contrast):
 
 
 def product_with(space, given):
-    return Operator(SignedProduct(space, mr.functions.function.as_function(given, "a", space.dimension)))
+    return Operator(SignedProduct(space, as_function(given, "a", space.dimension)))
 
 
 @pytest.mark.parametrize(("dimension", "degree"), [(2, 3), (3, 1), slow(3, 2), slow(4, 1), slow(5, 1)])
@@ -81,6 +82,22 @@ def test_it_follows_the_grid_and_looks_at_each_element_once(on_host):
     assert sum(seen) == on_host * (len(space.elements) - before) * 2 * 3 * 16
     assert space.adapt(field, 1e-2)
     assert_acts_as(operator, signed_product(space, function))
+
+
+@pytest.mark.parametrize("on_host", [False, True])
+def test_with_the_projected_function_a_ball_has_its_volume(on_host):
+    ball = "where((x - 0.5)**2 + (y - 0.5)**2 + (z - 0.5)**2 < 0.09, 1, 0)"
+    space, expression = mr.Space.sparse([(0, 1)] * 3, 5, 1), as_function(ball, "a", 3)
+    function = as_function(lambda *x: expression(dict(enumerate(x))), "a", 3) if on_host else expression
+    x = space.project("x").coefficients
+    moment = x @ SignedProduct(space, function, projected=True).on_host(x)
+    assert moment == pytest.approx(4 / 3 * np.pi * 0.3**3 * (0.25 + 0.09 / 5), rel=5e-3)
+
+
+def test_a_polynomial_is_its_own_projection(variant):
+    space = random_space(5, 2, 2, **variant)
+    projected = SignedProduct(space, as_function("1 + x*x*y", "a", 2), projected=True)
+    assert_acts_as(Operator(projected), signed_product(space, lambda x, y: 1 + x * x * y))
 
 
 def test_a_medium_that_is_bad_only_at_a_quadrature_point_is_refused():

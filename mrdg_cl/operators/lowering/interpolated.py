@@ -4,7 +4,7 @@ Every link of the chain is triangular in level, so it is exact direction by dire
 coefficients -> surpluses -> values, times the coefficient -> surpluses -> Alpert degree M -> form -> degree k.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...device.launch import Plan, Vector
@@ -57,7 +57,7 @@ class Interpolated(Action):
         space, high = self.space, self.interpolation
         temporary, sweeper = space.grid.arrays.temporary, space.sweeper
         with temporary(high.block) as surpluses, temporary(high.block) as total:
-            plan: list[Callable[[], None]] = [self._values.update]
+            plan = self._values.plan_update()
             plan += plan_chain(sweeper, high.to_surpluses(high.axes[::-1]), space.shape, x, surpluses)
             started = False
             for stage in self.stages:

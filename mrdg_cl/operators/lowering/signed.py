@@ -1,6 +1,7 @@
 """Coefficients that are not separable, on any active set, by signed Gauss quadrature (see sweeps/signed.py)."""
 
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -9,17 +10,18 @@ from functools import cache, reduce
 import numpy as np
 
 from ...basis.legendre import gauss
-from ...device.launch import Plan, Vector
+from ...device.launch import Plan, Vector, run
 from ...functions.function import Function
 from ...space.space import Space
 from ...sweeps.chain import Link, plan_chain
-from ...sweeps.signed import PARTS, Parts, collect, spread, weigh
+from ...sweeps.signed import LEFT, PARTS, RIGHT, Parts, collect, partial_sums, spread, weigh
 from ..action import Action, Composition, Multiple, Sum
 from ..forms import BELOW, Atom, Face, Term, Volume
 from .kronecker import Kronecker
 from .line import Line
+from .moments import Moments
 from .programs import faces_link
-from .values import TensorValues
+from .values import CarriedValues, TensorValues, new_arrays
 
 # Each direction makes a block three times as large. Any further ones take their three parts in turn.
 AXES_AT_ONCE = 2
@@ -36,20 +38,48 @@ def _along(nodes: np.ndarray) -> np.ndarray:
     return np.array([[nodes, nodes], [nodes / 2, (nodes + 1) / 2]])
 
 
+class _PartialSums:
+    """In place of a function's values, those of its projection on each part.
+
+    Point values of a jump are noise that differs from one set to the next. These give any smooth u its right energy.
+    """
+
+    def __init__(self, space: Space, function: Function, parts: list[list[Parts]]) -> None:
+        moments, self._revision = Moments(space, function), 0
+        self._moments = CarriedValues(space, space.block, 1, lambda _, numbers: moments(numbers))
+        self.arrays = new_arrays(space, space.block * math.prod(map(len, parts[0])), len(parts))
+        self._space, self._parts = space, parts
+
+    def plan_update(self) -> Plan:
+        """Made anew within each plan that needs it, so that it borrows no temporary that is in use there."""
+        space, sums = self._space, []
+        for own, array in zip(self._parts, self.arrays):
+            links = [Link(axis, partial_sums(space.size, own[axis])) for axis in reversed(range(space.dimension))]
+            sums += plan_chain(space.sweeper, links, space.shape, self._moments.arrays[0], array)
+
+        def update() -> None:
+            if self._revision != space.grid.revision:
+                self._moments.update()
+                run(sums)
+                self._revision = space.grid.revision
+
+        return [update]
+
+
 class _Rule:
     """The function at the points of every chunk. Along `axis` those are a leaf's, or from a `side` its two faces."""
 
-    def __init__(self, space: Space, function: Function, axis: int, side: int) -> None:
+    def __init__(self, space: Space, function: Function, axis: int, side: int, projected: bool = False) -> None:
         self.space, others = space, [other for other in reversed(range(space.dimension)) if other != axis]
         self._in_turn, self._at_once = others[:-AXES_AT_ONCE], others[-AXES_AT_ONCE:]
         self._chunks = list(itertools.product(PARTS, repeat=len(self._in_turn)))
         own = _along(np.array([0.0, 1.0]) if side else gauss(space.size)[0])
-        parts = [{other: (part,) for other, part in zip(self._in_turn, chunk)} for chunk in self._chunks]
-        places = [
-            [own if m == axis else _across(space.size, chosen.get(m, PARTS)) for m in range(space.dimension)]
-            for chosen in parts
-        ]
-        self._values = TensorValues(space, function, places, axis, side)
+        chosen = [{axis: (LEFT, RIGHT)} | dict(zip(self._in_turn, zip(chunk))) for chunk in self._chunks]
+        parts: list[list[Parts]] = [[some.get(m, PARTS) for m in range(space.dimension)] for some in chosen]
+        places = [[own if m == axis else _across(space.size, some) for m, some in enumerate(row)] for row in parts]
+        self._values = (
+            _PartialSums(space, function, parts) if projected else TensorValues(space, function, places, axis, side)
+        )
 
     def plan(self, core: Link, x: Vector, y: Vector, alpha: float, accumulate: bool, chunk: Parts = ()) -> Plan:
         space, size = self.space, self.space.size
@@ -57,7 +87,7 @@ class _Rule:
         def sweep(links: list[Link], x: Vector, y: Vector, alpha: float = 1.0, accumulate: bool = False) -> Plan:
             return plan_chain(space.sweeper, links, space.shape, x, y, alpha, accumulate)
 
-        plan: Plan = [] if chunk else [self._values.update]
+        plan: Plan = [] if chunk else self._values.plan_update()
         if len(chunk) == len(self._in_turn):
             links = [replace(core, weight=self._values.arrays[self._chunks.index(chunk)])]
             for axis in reversed(self._at_once):
@@ -75,9 +105,9 @@ class _Rule:
 class SignedProduct(Action):
     """S, the symmetric product with a function. It may have eigenvalues beyond the function's range."""
 
-    def __init__(self, space: Space, function: Function) -> None:
+    def __init__(self, space: Space, function: Function, projected: bool = False) -> None:
         super().__init__(space)
-        self._rule = _Rule(space, function, 0, 0)
+        self._rule = _Rule(space, function, 0, 0, projected)
 
     def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
         return self._rule.plan(Link(0, weigh(self.space.size)), x, y, alpha, accumulate)

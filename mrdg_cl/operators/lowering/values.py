@@ -3,18 +3,42 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ...basis.alpert import depth_of
-from ...device.launch import Launch, Ref, Vector
+from ...device.launch import Launch, Plan, Ref, Vector
 from ...errors import InputError
 from ...functions.features import is_for_device, models_in
 from ...functions.function import Function
+from ...functions.gridded import GriddedModel
 from ...functions.recipe import recipe_of
+from ...grid.arrays import ElementArray
 from ...space.space import Space
 
 POINTS_AT_ONCE = 1 << 20
+
+
+class DeviceFunction:
+    """What a kernel needs to evaluate an expression with at most one gridded model, from `sides` along the axes."""
+
+    def __init__(self, space: Space, function: Function, sides: np.ndarray | float = 0.0) -> None:
+        (recipe, constants), models, dimension = recipe_of(function.node), models_in(function), space.dimension
+        model = models[0] if models else GriddedModel(np.zeros([1] * dimension), 1)
+        coarser = max(np.finfo(space.dtype).eps / np.finfo(float).eps / 32, 1)
+        nudges = np.array([space.box.nudge(axis) for axis in range(dimension)]) * coarser * sides
+        axes = np.column_stack([np.array(space.domain)[:, 0], space.box.widths, nudges, model.origin, model.spacing])
+        shape = np.r_[np.pad(model.values.shape, (0, 7 - dimension)), model.interpolation == "nearest"]
+        upload = space.runtime.upload
+        self.arguments = [upload(np.r_[axes.ravel(), constants]), shape.astype(np.int32), upload(model.values)]
+        self.parameters: dict[str, Any] = {"recipe": recipe, "has_model": bool(models)}
+
+
+def new_arrays(space: Space, block: int, count: int, carried: bool = False) -> list[ElementArray]:
+    nbytes = float(block * space.grid.count * space.dtype.itemsize)
+    space.runtime.check_fits("The coefficient at its quadrature points", count * nbytes, nbytes)
+    return [space.grid.arrays.new(block, carried) for _ in range(count)]
 
 
 class CarriedValues:
@@ -22,9 +46,7 @@ class CarriedValues:
 
     def __init__(self, space: Space, block: int, count: int, sample: Callable[[int, np.ndarray], np.ndarray]) -> None:
         self._grid, self._runtime, self._sample = space.grid, space.runtime, sample
-        nbytes = float(block * space.grid.count * space.dtype.itemsize)
-        space.runtime.check_fits("The coefficient at its quadrature points", count * nbytes, nbytes)
-        self.arrays = [space.grid.arrays.new(block, carried=True) for _ in range(count)]
+        self.arrays = new_arrays(space, block, count, carried=True)
         self._known, self._origins, self._fresh = space.grid.arrays.new(1, carried=True), Ref(), Vector()
         self._revision = 0
         self._runtime.write(self._known, np.zeros(space.grid.count))
@@ -52,6 +74,9 @@ class CarriedValues:
             self._fill()
             self._runtime.write(self._known, np.ones(self._grid.count))
             self._revision = self._grid.revision
+
+    def plan_update(self) -> Plan:
+        return [self.update]
 
 
 class TensorValues(CarriedValues):
@@ -84,33 +109,13 @@ class TensorValues(CarriedValues):
 
     @cached_property
     def _launches(self) -> tuple[Ref, list[Launch]]:
-        space, runtime, models = self._space, self._runtime, models_in(self._function)
-        recipe, constants = recipe_of(self._function.node)
-        coarser = max(np.finfo(space.dtype).eps / np.finfo(float).eps / 32, 1)
-        nudges = [space.box.nudge(axis) * coarser * side for axis, side in enumerate(self._sides)]
-        grid = (models[0].origin, models[0].spacing) if models else np.ones((2, space.dimension))
-        axes = np.column_stack([np.array(space.domain)[:, 0], space.box.widths, nudges, *grid])
-        samples = models[0].values if models else np.zeros([1] * space.dimension)
-        layout = np.r_[
-            np.pad(samples.shape, (0, 7 - space.dimension)), bool(models) and models[0].interpolation == "nearest"
-        ]
+        grid, runtime, given = self._grid, self._runtime, DeviceFunction(self._space, self._function, self._sides)
         fault = Ref(runtime.upload(np.zeros(1, np.int32)))
-        arguments = [
-            space.grid.count_argument,
-            space.grid.keys,
-            self._known,
-            runtime.upload(np.r_[axes.ravel(), constants]),
-        ]
-        arguments += [layout.astype(np.int32), runtime.upload(samples), fault]
+        arguments = [grid.count_argument, grid.keys, self._known, *given.arguments, fault]
+        places = [runtime.upload(np.concatenate([along.ravel() for along in own])) for own in self._places]
         return fault, [
-            space.grid.launch(
-                "sample",
-                [*arguments, runtime.upload(np.concatenate([along.ravel() for along in places])), array],
-                recipe=recipe,
-                shape=self._shape,
-                has_model=bool(models),
-            )
-            for places, array in zip(self._places, self.arrays)
+            grid.launch("sample", [*arguments, *own], shape=self._shape, **given.parameters)
+            for own in zip(places, self.arrays)
         ]
 
     def _fill(self) -> None:
