@@ -2,7 +2,6 @@
 
 import math
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -17,7 +16,7 @@ from .device.records import save_settings
 from .device.runtime import RealType, Runtime, real_type
 from .device.select import default_queue, describe, is_gpu
 from .device.settings import LONGEST_DENSE_POLE, Settings, default_settings
-from .errors import DeviceError, InputError, check_integer, check_positive
+from .errors import DeviceError, InputError, check_integer, check_positive, warn
 from .grid import keys
 from .operators.binding import BoundForm
 from .operators.forms import Form, diffusion
@@ -188,7 +187,5 @@ def tune(
         path = save_settings(queue.device, shape, dtype, winner)
     except OSError as error:
         path = None
-        warnings.warn(
-            f"The result could not be saved ({error}). Set MRDG_CL_TUNING to a writable folder.", stacklevel=2
-        )
+        warn(f"The result could not be saved ({error}). Set MRDG_CL_TUNING to a writable folder.")
     return Tuning(describe(queue.device), winner, speedup, path, trials)

@@ -1,6 +1,8 @@
 """Starting PoCL so that our cache of binaries is the only one. Other runtimes ignore all this."""
 
+import atexit
 import os
+import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -11,13 +13,15 @@ from .folders import cache_folder
 
 
 @cache
-def _scratch() -> tempfile.TemporaryDirectory[str] | None:
+def _scratch() -> str | None:
     """A folder of this process's own, from which code may be run. It goes when the process ends."""
     for parent in filter(None, [os.environ.get("POCL_CACHE_DIR"), tempfile.gettempdir(), cache_folder("pocl")]):
         with suppress(OSError):
             Path(parent).mkdir(parents=True, exist_ok=True)
             if not (hasattr(os, "ST_NOEXEC") and os.statvfs(parent).f_flag & os.ST_NOEXEC):
-                return tempfile.TemporaryDirectory(prefix="mrdg_cl-", dir=parent, ignore_cleanup_errors=True)
+                folder = tempfile.mkdtemp(prefix="mrdg_cl-", dir=parent)
+                atexit.register(shutil.rmtree, folder, ignore_errors=True)
+                return folder
     return None
 
 
@@ -29,7 +33,7 @@ def starting_pocl() -> Iterator[None]:
     # PoCL's own cache fails if it is damaged, read-only, or written by several processes at once.
     given, scratch = os.environ.get("POCL_CACHE_DIR"), _scratch()
     if scratch is not None:
-        os.environ["POCL_CACHE_DIR"] = scratch.name
+        os.environ["POCL_CACHE_DIR"] = scratch
     try:
         yield
     finally:

@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..errors import InputError, check_choice, check_integer, check_number, check_positive
+from ..errors import InputError, check_choice, check_integer, check_number, check_positive, warn
 from ..functions.function import axis_names
 from ..functions.gridded import GriddedModel, PerAxis, per_axis
 from .files import read_bytes, require
@@ -105,9 +105,8 @@ def _check_speeds(path: Path, values: np.ndarray, units: str) -> None:
     size, power = UNITS[units]
     fastest = size * float(abs(values).max()) ** (1 / power)
     if fastest < 20 or fastest > 50_000:
-        warnings.warn(
+        warn(
             f"With units = '{units}', the fastest wave in {path} travels at {fastest:.4g} m/s. Check the units.",
-            stacklevel=3,
         )
 
 

@@ -1,7 +1,6 @@
 """One run of a case: set-up, checkpoints, frames and results."""
 
 import time
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +10,7 @@ from typing import Any
 import pyopencl as cl
 
 from ..device.settings import Schedule
-from ..errors import MrdgError
+from ..errors import MrdgError, warn
 from ..functions.function import sample_points
 from ..functions.tree import TIME
 from ..io.files import write_json
@@ -118,7 +117,7 @@ class Job:
                 raise Interrupted(f"Interrupted at t = {simulation.t:.6g}. {outcome}")
             if time.monotonic() >= due:
                 if trouble := self._checkpoint(simulation):
-                    warnings.warn(f"{trouble} The run goes on.", stacklevel=2)
+                    warn(f"{trouble} The run goes on.")
                 due = time.monotonic() + every
 
         for index, t in enumerate(self.case.output.times):

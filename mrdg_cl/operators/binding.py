@@ -1,6 +1,5 @@
 """Binding a form to a space: separating its coefficients and choosing how each term is applied."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, reduce
@@ -9,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..device.launch import Plan, Vector
-from ..errors import InputError, SchemeWarning
+from ..errors import InputError, SchemeWarning, warn
 from ..functions.function import Function, as_function
 from ..functions.separable import separate
 from ..functions.symbolic import Product
@@ -99,12 +98,11 @@ class BoundForm(Action):
             return self._cell_form(terms)
         if not self._has_warned:
             self._has_warned = True
-            warnings.warn(
+            warn(
                 f"A coefficient is not separable, and the full grid of levels {list(space.levels)} does not fit the "
                 "device. So the form is taken by signed Gauss quadrature on the active elements. That is not exact, "
                 "and at sharp contrasts a positive form may lose its sign. For the exact form, lower the level.",
                 SchemeWarning,
-                stacklevel=2,
             )
         return self._signed(weighted)
 

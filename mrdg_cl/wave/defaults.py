@@ -2,13 +2,12 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import ResolutionWarning
+from ..errors import ResolutionWarning, warn
 from ..functions.features import models_in
 from ..grid.grid import index_bytes
 from ..grid.keys import DEEPEST_LEVEL, Levels, count_elements, key_bits
@@ -107,11 +106,10 @@ def _derive(problem: WaveProblem, t_end: float, given: dict[str, Any], plain: Me
     elif needed is None:
         return {}
     elif given.get("grid") == "sparse":
-        warnings.warn(
+        warn(
             f"The level was derived for a full grid, {list(needed.levels)}, of which a sparse one holds only a part. "
             "Leave out grid, or check the result at a higher level.",
             ResolutionWarning,
-            stacklevel=5,
         )
         mesh = Mesh(needed.degree, (max(*needed.levels, *plain.level),) * len(needed.levels))
     else:

@@ -1,11 +1,10 @@
 """Warnings about what the finest mesh cannot do justice to."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import ResolutionWarning
+from ..errors import ResolutionWarning, warn
 from ..functions.wavelets import band_of
 from ..grid.keys import Levels
 from ..space.box import Box
@@ -44,23 +43,21 @@ def _warn_of_short_waves(space: Space, loads: Sequence[AnyLoad], medium: Medium)
     needed = levels_for(space.box, space.degree, wavelength)
     if (needed > space.grid.finest).any():
         enough = np.maximum(np.ceil(needed), space.grid.finest).astype(int).tolist()
-        warnings.warn(
+        warn(
             f"The finest level cannot resolve the shortest wavelength, {wavelength:.3g} (at "
             f"frequency {frequency:.3g}), "
             f"with {POINTS_PER_WAVELENGTH:g} coefficients. Use level = {enough}, a higher degree or a lower frequency.",
             ResolutionWarning,
-            stacklevel=6,
         )
 
 
 def _warn_of_near_receivers(space: Space, problem: WaveProblem) -> None:
     if (near := near_a_source(problem, space.grid.finest)).any():
-        warnings.warn(
+        warn(
             f"{near.sum()} receiver(s), from number {near.argmax() + 1} on, lie within {NEAR_FIELD_CELLS:g} cells of a "
             "point source, where its field is singular. Their traces may be off by several per cent or more. "
             "Raise level if they matter.",
             ResolutionWarning,
-            stacklevel=6,
         )
 
 
@@ -79,9 +76,8 @@ class ResolutionCheck:
         if self._adaptivity and self._adaptivity.unresolved and not self.has_warned:
             self.has_warned, method = True, self._method
             name, value = ("eps", method.eps) if method.eps else ("rtol", method.rtol)
-            warnings.warn(
+            warn(
                 f"The grid reached its finest level, {max(method.level)}, with {name} = {value:g} unmet, "
                 f"so the error may be larger than {name} suggests. Raise level, or loosen {name}.",
                 ResolutionWarning,
-                stacklevel=2,
             )
