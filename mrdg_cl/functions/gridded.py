@@ -1,5 +1,7 @@
 """Functions given by samples on a regular grid, such as velocity models."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any, Literal
 

@@ -1,5 +1,7 @@
 """Time signatures of point sources."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple

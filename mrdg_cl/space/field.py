@@ -1,5 +1,7 @@
 """A function in a space, with its coefficients on the device."""
 
+from __future__ import annotations
+
 from typing import Any, Generic
 
 import numpy as np
@@ -89,6 +91,7 @@ class Field(Generic[SpaceType]):
             tolerance = enough
 
     def assign(self, coefficients: Any) -> None:
+        """Overwrite the coefficients with those of a flat NumPy or PyOpenCL array."""
         space = self.space
         values = coefficients.get() if isinstance(coefficients, cl_array.Array) else np.asarray(coefficients)
         if values.shape != (space.dof,) or values.dtype.kind not in "fiu" or not np.isfinite(values).all():
@@ -97,7 +100,7 @@ class Field(Generic[SpaceType]):
             )
         space.runtime.write(self.vector, values.astype(space.dtype, copy=False))
 
-    def copy_to(self, space: SpaceType) -> "Field[SpaceType]":
+    def copy_to(self, space: SpaceType) -> Field[SpaceType]:
         """On a sibling space with the same elements in the same order."""
         field = Field(space, self.t)
         space.runtime.copy(field.vector, self.vector, space.dof)

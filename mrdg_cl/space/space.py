@@ -1,5 +1,7 @@
 """A box, a degree and a set of active elements."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -42,7 +44,7 @@ class Space(SpaceCore):
         dtype: RealType,
         allocator: Allocator | None,
         schedule: Schedule | None,
-    ) -> "Space":
+    ) -> Space:
         box, degree = Box.of(domain), check_integer("degree", degree, 1, HIGHEST_DEGREE)
         finest = keys.check_levels(level, box.dimension)
         runtime = Runtime.create((box.dimension, degree, 0), queue, dtype, schedule, allocator)
@@ -61,7 +63,7 @@ class Space(SpaceCore):
         dtype: RealType = "float64",
         allocator: Allocator | None = None,
         schedule: Schedule | None = None,
-    ) -> "Space":
+    ) -> Space:
         """The elements whose levels sum to at most `level`.
 
         Args:
@@ -89,7 +91,7 @@ class Space(SpaceCore):
         dtype: RealType = "float64",
         allocator: Allocator | None = None,
         schedule: Schedule | None = None,
-    ) -> "Space":
+    ) -> Space:
         """The ordinary DG space on 2^level cells in each direction. The arguments are those of `sparse`."""
         return cls._create("full", domain, level, degree, queue, dtype, allocator, schedule)
 
@@ -104,7 +106,7 @@ class Space(SpaceCore):
         dtype: RealType = "float64",
         allocator: Allocator | None = None,
         schedule: Schedule | None = None,
-    ) -> "Space":
+    ) -> Space:
         """A coarse space that `adapt` and `evolve` may refine as far as `level`. The rest is as for `sparse`."""
         return cls._create("adaptive", domain, level, degree, queue, dtype, allocator, schedule)
 
@@ -120,17 +122,17 @@ class Space(SpaceCore):
         dtype: RealType = "float64",
         allocator: Allocator | None = None,
         schedule: Schedule | None = None,
-    ) -> "Space":
+    ) -> Space:
         """These `elements` (n, d), in this order, with every parent of each among them. The rest is as for `sparse`."""
         return cls._create(np.asarray(elements), domain, level, degree, queue, dtype, allocator, schedule)
 
-    def field(self, coefficients: ArrayLike | cl_array.Array | None = None, t: float = 0.0) -> "Field[Space]":
+    def field(self, coefficients: ArrayLike | cl_array.Array | None = None, t: float = 0.0) -> Field[Space]:
         """A field with a copy of these `coefficients`, or with zeros, at the time `t`."""
         field: Field[Space] = Field(self, t)
         field.assign(np.zeros(self.dof) if coefficients is None else coefficients)
         return field
 
-    def project(self, function: FunctionLike, t: float = 0.0, eps: float | None = None) -> "Field[Space]":
+    def project(self, function: FunctionLike, t: float = 0.0, eps: float | None = None) -> Field[Space]:
         """The L2 projection of a number, an expression or a callable, taken at the time `t`.
 
         With `eps`, the space first gains every element on which the function's coefficients exceed it.

@@ -1,5 +1,7 @@
 """What is to be solved: u_tt = div(c2 grad u) + f on a box."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -129,7 +131,7 @@ class WaveProblem:
         self.point_sources = [self._read_point_source(given) for given in given_sources]
         self.receivers = None if receivers is None else self._read_receivers(receivers)
 
-    def with_source(self, source: PointSource) -> "WaveProblem":
+    def with_source(self, source: PointSource) -> WaveProblem:
         """The same problem with one more point source, as for each shot of a survey."""
         problem = copy.copy(self)
         problem.point_sources = [*self.point_sources, self._read_point_source(source)]

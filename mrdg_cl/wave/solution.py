@@ -21,31 +21,48 @@ class Traces:
 
 @dataclass
 class Solution:
-    """The state of a run at one time. `save` stores it."""
+    """The state of a run at one time. `save` stores it.
+
+    Attributes:
+        u: The solution, a `Field`.
+        v: Its rate, u_t.
+        steps: How many were taken.
+        energy_initial: (|u_t|^2 + B(u, u)) / 2 at t = 0.
+        energy_final: The same at `t`.
+        medium: The scheme that the medium was given.
+        method: The settings, with the defaults filled in.
+        seconds: For 'setup', which includes compiling, and for 'solve'.
+        traces: If there are receivers: `times`, `values` (receivers, times), `positions` and `sources`.
+        snapshots: A `Solution` for each of the times that `solve` was given.
+    """
 
     u: Field[Space]
-    v: Field[Space]  # u_t
+    v: Field[Space]
     steps: int
     energy_initial: float
     energy_final: float
-    medium: str  # the scheme that the medium was given
-    method: dict[str, Any]  # the settings, with the defaults filled in
-    seconds: dict[str, float]  # 'setup', which includes compiling, and 'solve'
+    medium: str
+    method: dict[str, Any]
+    seconds: dict[str, float]
     traces: Traces | None = None
-    snapshots: list["Solution"] = field(default_factory=list)  # at the times that `solve` was given
+    snapshots: list["Solution"] = field(default_factory=list)
 
     @property
     def t(self) -> float:
+        """The time."""
         return self.u.t
 
     @property
     def space(self) -> Space:
+        """That of u and v."""
         return self.u.space
 
     @property
     def dof(self) -> int:
+        """The number of u's coefficients."""
         return self.space.dof
 
     @property
     def elements(self) -> int:
+        """The number of active elements."""
         return self.space.grid.count
