@@ -43,7 +43,9 @@ def _colour_bar(artist: Any, ax: Any, label: str, pad: float = 0.04, **options: 
 
 def _value_bar(image: Any, ax: Any) -> None:
     """With a common power of ten, the numbers fit the margin."""
-    _colour_bar(image, ax, "u").formatter.set_powerlimits((-2, 3))
+    bar = _colour_bar(image, ax, "u", extend="both")
+    bar.formatter.set_powerlimits((-2, 3))
+    bar.ax.yaxis.get_offset_text().set(x=1, horizontalalignment="left")
 
 
 def save_png(figure: "Figure", path: Path) -> None:
@@ -77,11 +79,11 @@ def plot_field(
 ) -> "Figure":
     """Along the first two directions that are not `fixed`, as in {"x3": 0.5}; further ones are cut in the middle.
 
-    It draws into `ax` if that is given. With `depth_down`, the vertical axis points down.
+    It draws into `ax` if that is given. With `depth_down`, the vertical axis is the last direction, and points down.
     """
     names = axis_names(field.space.dimension)
     check_keys("fixed", fixed or {}, names)
-    view = View.of(field.space, 2, {names[name]: value for name, value in (fixed or {}).items()})
+    view = View.of(field.space, 2, {names[name]: value for name, value in (fixed or {}).items()}, None, depth_down)
     ax = _axes(ax, [np.ptp(x) for x in view.free.values()] if len(view.free) > 1 else (2, 1))
     values = view.sample(field)
     _draw(ax, view, values, _limit(values), depth_down)
@@ -104,7 +106,9 @@ def plot_elements(space: Space, *, ax: "Axes | None" = None, depth_down: bool = 
         for name, ends, number in zip("xyz", space.domain, range(1, 4)):
             ax.set(**{f"{name}lim": ends, f"{name}label": f"x{number}"})
         (ax.zaxis if space.dimension > 2 else ax.yaxis).set_inverted(depth_down)
-    dots = ax.scatter(*centres.T, c=levels, s=np.clip(8000 / len(levels), 0.5, 20), cmap="viridis", linewidths=0)
+    dots = ax.scatter(
+        *centres.T, c=levels, s=np.clip(8000 / len(levels), 0.5, 20), cmap="viridis_r", vmin=-1, linewidths=0
+    )
     _colour_bar(dots, ax, "finest level", 0.04 + 0.08 * (space.dimension > 2), ticks=range(levels.max() + 1))
     ax.set_xlabel("x1")
     ax.set_title(f"{len(levels):,} active elements, {space.dof:,} DoF", y=1)

@@ -19,10 +19,16 @@ class View:
 
     @classmethod
     def of(
-        cls, space: Space, most_free: int, fixed: Mapping[int, float], resolution: Sequence[int] | None = None
+        cls,
+        space: Space,
+        most_free: int,
+        fixed: Mapping[int, float],
+        resolution: Sequence[int] | None = None,
+        keeps_depth: bool = False,
     ) -> "View":
-        """Free directions beyond `most_free` are fixed at the middle of the box."""
-        free = [axis for axis in range(space.dimension) if axis not in fixed][:most_free]
+        """Free directions beyond `most_free` are fixed at the middle of the box; the last is not, if it `keeps_depth`."""
+        free = [axis for axis in range(space.dimension) if axis not in fixed]
+        free = free[: most_free - 1] + free[-1:] if keeps_depth and len(free) > most_free else free[:most_free]
         counts = resolution or [
             min(max(space.size << level, 64), MOST_SAMPLES[len(free)]) + 1 for level in space.grid.finest
         ]

@@ -63,7 +63,7 @@ class Results:
     def __init__(self, folder: Path, case: Case, space: Space, shot: int = 1) -> None:
         self.folder, self._case, self._output, self._shot = folder, case, case.output, shot
         self._view = View.of(space, 3, case.output.fixed, case.output.resolution)
-        self._picture = View.of(space, 2, case.output.fixed)
+        self._picture = View.of(space, 2, case.output.fixed, keeps_depth=case.output.depth_down)
 
     def _numbered(self, stem: str, index: int, suffix: str) -> Path:
         return self.folder / f"{stem}_{index:04}.{suffix}"
