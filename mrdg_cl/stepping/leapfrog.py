@@ -25,6 +25,9 @@ NOW, NUMEROV = np.array([1.0]), np.array([1, 10, 1]) / 12
 MEAN_RATE, RATE = np.array([0, -0.5, 0, 0.5, 0]), np.array([1, -8, 0, 8, -1]) / 12
 STEPS_AT_ONCE = 256  # for which the signals are evaluated
 SAME_TIME = 1e-11
+# The loads' work is counted this many times over. The state's own energy can be 13 times the kinetic one just after
+# a load has set in, since u is then half a step ahead of w.
+WORK = 2
 # The steps conserve (|u'|^2 + u . A chi(x) u) / 2, and chi = 1 - x^2 / 24 + ...
 CHI = Polynomial([1, -1 / 12]) * Polynomial([1, -1 / 4, 1 / 48]) * Polynomial([1, 1 / 6]) ** 2
 
@@ -77,7 +80,7 @@ class Leapfrog(Stepper):
         if self._count and abs(self._t + self._dt - (t + dt)) <= SAME_TIME * (t + dt):
             dt, (first, later) = self._dt, self._loads()
             self._predict(first, -dt * dt / 12, dt / 2)
-            self._kick(later, -dt, dt / 2, dt, dt)
+            self._kick(later, -dt, dt / 2, dt, WORK * dt)
         else:
             self._first_step(t, dt)
         self._count += 1
@@ -90,13 +93,13 @@ class Leapfrog(Stepper):
         lagging = self._spare if self._is_damped else w
         if self._is_damped and not is_running:
             self._stage(u, w, lagging)(self._load(NOW), -1.0)
-        self._stage(w, lagging, z, w)(self._load(RATE / dt), -dt * dt / 12, dt / 2)
+        self._stage(w, lagging, z, w)(self._load(RATE / dt), -dt * dt / 12, dt / 2, 0, dt * dt)
         self._stage(z, lagging, w, z)(self._load((RATE + MEAN_RATE) / (2 * dt)), -dt * dt / 12, dt / 2)
         if self._is_damped:
             self._combine(lagging, (1, w), (-dt / 2, lagging))
         first, later = self._loads()
         self._stage(u, lagging, z, u)(first, -dt * dt / 12, dt / 2)
-        self._stage(z, lagging, w, w, u)(later, -dt / 2, dt / 2, dt, dt)
+        self._stage(z, lagging, w, w, u)(later, -dt / 2, dt / 2, dt, WORK * dt)
 
     def _write_velocity(self, out: Vector) -> None:
         w, z, acceleration, dt, (first, later) = self.state[1], self._z, self._spare, self._dt, self._loads()

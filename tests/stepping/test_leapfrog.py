@@ -159,3 +159,14 @@ def test_what_the_leapfrog_cannot_take_is_refused():
         mr.evolve(mr.operators.pointwise(space, "t*u"), 1, 0, t_end=1, stepper="leapfrog4")
     u = mr.evolve(mr.ipdg(space), "cos(pi*x)", 0, t_end=0.3, stepper="leapfrog4")
     assert u.l2_error("cos(pi*x)*cos(pi*t)") < 1e-6
+
+
+@pytest.mark.parametrize("grid", GRIDS)
+@pytest.mark.parametrize("signal", ["sin(20*t)**3", "t**5", "max(t - 0.021, 0)**3"])
+def test_the_watch_lets_a_load_set_in(grid, signal):
+    run = mr.Simulation(
+        mr.WaveProblem(UNIT, boundary={"x_lower": ("dirichlet", signal)}), 1, grid=grid, level=4, degree=5
+    )
+    for _ in range(12):
+        run.step()
+        assert run.solution().method["stepper"] == "leapfrog4"
