@@ -54,15 +54,19 @@ def apart(function, *arguments, python=sys.executable, code=ROOT):
         return pickle.loads(path.read_bytes())
 
 
-def converged(model, path):
-    """Fourth-order differences on grids of 10 and 5 m, extrapolated, since their steps are of second order."""
-    if path is None or not path.exists():
+def converged(model, path, peers):
+    """Devito on a 5 m grid; or else our own differences on 10 and 5 m, extrapolated, which are 0.1 % from that."""
+    if path is not None and path.exists():
+        return np.load(path)
+    if peers:
+        traces = apart(peer, model, "devito_shot", 5, 0.25, np.float64, {}, python=peers)[1]
+    else:
         speeds, wavelet = np.fromfile(model, "<f4").reshape(500, 174), finite_difference.ricker(5)
         coarse, fine = (finite_difference.shot(speeds, 20, h, SOURCE, wavelet, RECEIVERS, TIMES) for h in (10, 5))
-        if path is None:
-            return fine + (fine - coarse) / 3
-        np.save(path, fine + (fine - coarse) / 3)
-    return np.load(path)
+        traces = fine + (fine - coarse) / 3
+    if path is not None:
+        np.save(path, traces)
+    return traces
 
 
 def main():
@@ -77,7 +81,7 @@ def main():
         name, given = pickle.loads(model.read_bytes())
         model.write_bytes(pickle.dumps(globals()[name](*given)))
         return
-    expected = converged(model, arguments.reference)
+    expected = converged(model, arguments.reference, arguments.peers)
 
     def show(label, seconds, traces, setup=None, against=expected):
         error = np.linalg.norm(traces - against) / np.linalg.norm(against)

@@ -80,3 +80,13 @@ def example_4_error(u):
 
 
 EXAMPLES = {"1a": example_1a, "1b": example_1b, "2": example_2, "3": example_3, "4": example_4, "5": example_5}
+
+
+def smooth_medium(d):
+    """Not from the paper: a medium that is no short sum of products, with a made-up solution."""
+    x = [f"x{axis + 1}" for axis in range(d)]
+    bump = f"(1/(1 + ({' + '.join(f'{y}**2' for y in x)})/{d}))"
+    phase, total = f"({' + '.join(x)} - t)", f"({' + '.join(x)})"
+    source = f"({d}*{bump} - 1)*sin{phase} + {2 / d}*{bump}**2*{total}*cos{phase}"
+    exact = f"sin{phase}"
+    return mr.WaveProblem([(0, 1)] * d, bump, exact, f"-cos{phase}", source, ("dirichlet", exact), exact, t_end=0.05)

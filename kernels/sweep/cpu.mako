@@ -14,6 +14,17 @@
         PREFETCH(next_${name} + ${offset});
         % endfor
     % endfor
+    % if program.prefetch_weight:
+        // The leaves come in the next pass, and each has its weights in a block of its own.
+        {
+            __global const uint *leaf = leaves + 4 * p;
+            const size_t slot = HALF_OF(leaf);
+            __global const real *next_weight = ${blocks.chunk("weight", program.loads["weight"].rows)};
+        % for offset in program.prefetch_weight:
+            PREFETCH(next_weight + ${offset});
+        % endfor
+        }
+    % endif
     }
 </%def>
     typedef __global lanes *place;

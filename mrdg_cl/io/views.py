@@ -26,7 +26,7 @@ class View:
         resolution: Sequence[int] | None = None,
         keeps_depth: bool = False,
     ) -> "View":
-        """Free directions beyond `most_free` are fixed at the middle of the box; the last is not, if it `keeps_depth`."""
+        """Directions beyond `most_free` are fixed at the middle of the box; the last is not, if it `keeps_depth`."""
         free = [axis for axis in range(space.dimension) if axis not in fixed]
         free = free[: most_free - 1] + free[-1:] if keeps_depth and len(free) > most_free else free[:most_free]
         counts = resolution or [

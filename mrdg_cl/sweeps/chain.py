@@ -32,21 +32,23 @@ def plan_chain(
     groups = [list(group) for _, group in groupby(links, key=lambda link: link.axis)]
     plan: Plan = []
     shape, source = list(shape), x
-    with ExitStack() as stack:
-        for group in groups:
-            axis, last = group[0].axis, group is groups[-1]
-            program = fuse(*(link.program for link in group)) if len(group) > 1 else group[0].program
-            after = [*shape[:axis], program.rows_out, *shape[axis + 1 :]]
-            if last:
-                target = y
-            elif source is not x and after == shape:
-                target = source
-            else:
-                target = stack.enter_context(sweeper.grid.arrays.temporary(math.prod(after)))
-            tables = next((link.tables for link in group if link.tables), None)
-            weight = next((link.weight for link in group if link.weight), None)
-            plan += sweeper.plan(
-                program, axis, shape, source, target, alpha if last else 1.0, accumulate and last, tables, weight
-            )
-            shape, source = after, target
+    holder = ExitStack()  # of the temporary that is the source; it is free again as soon as it has been read
+    for group in groups:
+        axis, last = group[0].axis, group is groups[-1]
+        program = fuse(*(link.program for link in group)) if len(group) > 1 else group[0].program
+        after = [*shape[:axis], program.rows_out, *shape[axis + 1 :]]
+        if last:
+            target = y
+        elif source is not x and after == shape:
+            target = source
+        else:
+            with holder.pop_all():
+                target = holder.enter_context(sweeper.grid.arrays.temporary(math.prod(after)))
+        tables = next((link.tables for link in group if link.tables), None)
+        weight = next((link.weight for link in group if link.weight), None)
+        plan += sweeper.plan(
+            program, axis, shape, source, target, alpha if last else 1.0, accumulate and last, tables, weight
+        )
+        shape, source = after, target
+    holder.close()
     return plan

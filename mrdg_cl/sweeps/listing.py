@@ -39,6 +39,7 @@ class Listing(NamedTuple):
     loads: dict[str, Transfer]
     store: Transfer
     prefetch: dict[str, list[int]]  # an offset in each cache line of a chunk of x and of y
+    prefetch_weight: list[int]  # the same for a leaf's weights
     rows_in: int
     rows_out: int
     row_size: int
@@ -87,13 +88,15 @@ def listing_of(program: Program, lanes: Lanes, itemsize: int) -> Listing:
     loaded, line = {"x": program.rows_in, "weight": program.rows_of_weight}, CACHE_LINE // itemsize
     prefetch = {
         name: sorted({offset // line * line for row in lanes.rows(rows).values() for offset in row})
-        for name, rows in (("x", program.rows_in), ("y", program.rows_out))
+        for name, rows in (("x", program.rows_in), ("y", program.rows_out), ("weight", program.rows_of_weight))
     }
+    weights = prefetch.pop("weight") * any(part.order == "leaves" for part in program.passes)
     return Listing(
         stages,
         {name: lanes.load(rows) for name, rows in loaded.items() if rows},
         lanes.store(program.rows_out),
         prefetch,
+        weights,
         program.rows_in,
         program.rows_out,
         program.row_size,

@@ -16,6 +16,8 @@ LOOKS = 1 << 15  # for the place where a function is largest
 # On the two textbook errors below; fitted to shots in uniform and rough media. benchmarks/derived_defaults.py checks
 # them on others.
 APPROXIMATION, DISPERSION = 2.2, 0.35
+# A jump inside a cell errs by this times R^4 (omega h / c)^JUMP_ORDER, with its reflection R and its slower c.
+JUMP, JUMP_ORDER = 0.012, 2.6
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Waves:
     top: float  # the frequency, in cycles, that 99.9 % of the data's energy lies below
     slownesses: np.ndarray  # all over the box
     local_slowness: float  # the largest at a source or a receiver
+    jump: float  # the largest R^4 / c^JUMP_ORDER
     duration: float
     is_from_point: bool
 
@@ -37,7 +40,18 @@ class Waves:
         drift = (math.factorial(k) / math.factorial(2 * k)) ** 2 / (4 * k + 2)
         slowness = np.mean((self.slownesses / self.local_slowness) ** (2 * k))
         phase = drift * slowness * (radians * self.local_slowness) ** (2 * k) * self.omegas * self.duration
-        return math.sqrt(np.sum(self.shares * ((APPROXIMATION * shape) ** 2 + (DISPERSION * phase) ** 2)))
+        parts = APPROXIMATION * shape, DISPERSION * phase, JUMP * self.jump * radians**JUMP_ORDER
+        return math.sqrt(np.sum(self.shares * sum(part**2 for part in parts)))
+
+
+def _worst_jump(problem: WaveProblem, reach: float) -> float:
+    """Between points that lie this far apart."""
+    points, worst = sample_points(problem.box.ranges, 4 * SAMPLES), 0.0
+    for axis in problem.c2.variables:
+        moved = {**points, axis: np.minimum(points[axis] + reach, problem.box.intervals[axis][1])}
+        slow, fast = np.sort([problem.c2(points), problem.c2(moved)], axis=0) ** 0.5
+        worst = max(worst, float((((fast - slow) / (fast + slow)) ** 4 / slow**JUMP_ORDER).max()))
+    return worst
 
 
 def _peak(function: Function, ranges: Ranges) -> dict[int, float]:
@@ -79,7 +93,8 @@ def waves_of(problem: WaveProblem, t_end: float) -> list[Waves]:
         power = min(box.dimension - 3, 0) * is_from_point
         shares = band.energies[kept] * np.maximum(band.frequencies[kept] / band.top, 0.25) ** power
         omegas = 2 * np.pi * band.frequencies[kept]
-        return Waves(omegas, shares / shares.sum(), band.top, slownesses, local, t_end, is_from_point)
+        jump = _worst_jump(problem, 1 / (4 * band.top * slownesses.max())) if is_from_point else 0.0
+        return Waves(omegas, shares / shares.sum(), band.top, slownesses, local, jump, t_end, is_from_point)
 
     signals = dict.fromkeys(signal for _, signal, _ in problem.point_sources)
     shots = sorted((band_of(signal({TIME: times}), t_end) for signal in signals), key=lambda band: band.top)[-1:]

@@ -1,7 +1,5 @@
 """Warnings about what the finest mesh cannot do justice to."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ..errors import ResolutionWarning, warn
@@ -10,13 +8,16 @@ from ..grid.keys import Levels
 from ..space.box import Box
 from ..space.space import Space
 from ..stepping.adaptivity import Adaptivity
-from .loads import AnyLoad, SteadyLoad
-from .medium import Medium
+from .bands import waves_of
+from .loads import SteadyLoad
 from .problem import WaveProblem
 from .setup import Setup
 
 POINTS_PER_WAVELENGTH = 5.0
 NEAR_FIELD_CELLS = 1.5
+# A free surface's ghost cancels the wave but not the error, which falls by e in this many cells. Both are fitted.
+CELLS_PER_FOLD, MOST_FOLDS = 0.7, 5
+TOLERATED_ERROR = 0.05  # of a mesh that was given
 
 
 def levels_for(box: Box, degree: int, wavelength: float) -> np.ndarray:
@@ -28,11 +29,19 @@ def near_a_source(problem: WaveProblem, levels: Levels) -> np.ndarray:
     """For each receiver, whether it lies where a point source's field is too steep for this mesh."""
     if problem.receivers is None or not problem.point_sources or len(levels) == 1:
         return np.zeros(0, bool)
-    apart = problem.receivers.points[:, None] - np.array([position for position, _, _ in problem.point_sources])
-    return (abs(apart) < NEAR_FIELD_CELLS * np.array(problem.box.cell_widths(levels))).all(axis=2).any(axis=1)
+    receivers, sources = problem.receivers.points[:, None], np.array([where for where, _, _ in problem.point_sources])
+    widths, distances = np.array(problem.box.cell_widths(levels)), np.linalg.norm(receivers - sources, axis=2)
+    strength = np.ones_like(distances)
+    for side in (side for pair in problem.sides for side in pair if side.kind == "dirichlet"):
+        wall = problem.box.intervals[side.axis][side.normal > 0]
+        ghosts = np.sqrt(distances**2 + 4 * (receivers[..., side.axis] - wall) * (sources[:, side.axis] - wall))
+        strength *= np.minimum(2 * (ghosts - distances) / widths.max(), 1)
+    cells = NEAR_FIELD_CELLS - CELLS_PER_FOLD * np.log(np.maximum(strength, np.exp(-MOST_FOLDS)))
+    return (abs(receivers - sources) < cells[..., None] * widths).all(axis=2).any(axis=1)
 
 
-def _warn_of_short_waves(space: Space, loads: Sequence[AnyLoad], medium: Medium) -> None:
+def _warn_of_short_waves(setup: Setup) -> None:
+    space, loads, medium = setup.space, setup.loads, setup.medium
     frequency = 0.0
     for load in loads:
         if isinstance(load, SteadyLoad) and load.is_point and load.t_end:
@@ -49,12 +58,20 @@ def _warn_of_short_waves(space: Space, loads: Sequence[AnyLoad], medium: Medium)
             f"with {POINTS_PER_WAVELENGTH:g} coefficients. Use level = {enough}, a higher degree or a lower frequency.",
             ResolutionWarning,
         )
+    else:
+        [shot, *_], widths = waves_of(setup.problem, setup.t_end), space.box.cell_widths(space.grid.finest)
+        if (error := sum(shot.error(space.degree, width) for width in widths)) > TOLERATED_ERROR:
+            warn(
+                f"On this mesh the traces' error is estimated at {min(error, 1):.0%}. Raise level or degree, or leave "
+                "them out to have them derived.",
+                ResolutionWarning,
+            )
 
 
 def _warn_of_near_receivers(space: Space, problem: WaveProblem) -> None:
     if (near := near_a_source(problem, space.grid.finest)).any():
         warn(
-            f"{near.sum()} receiver(s), from number {near.argmax() + 1} on, lie within {NEAR_FIELD_CELLS:g} cells of a "
+            f"{near.sum()} receiver(s), from number {near.argmax() + 1} on, lie within a few cells of a "
             "point source, where its field is singular. Their traces may be off by several per cent or more. "
             "Raise level if they matter.",
             ResolutionWarning,
@@ -69,7 +86,7 @@ class ResolutionCheck:
         # The field of a point source is singular, so no level meets a tolerance beside it.
         self._adaptivity = None if setup.problem.point_sources else adaptivity
         self.check()
-        _warn_of_short_waves(setup.space, setup.loads, setup.medium)
+        _warn_of_short_waves(setup)
         _warn_of_near_receivers(setup.space, setup.problem)
 
     def check(self) -> None:

@@ -38,7 +38,10 @@ def bed(start, thickness, slow_speed, along="x"):
     return f"where({start} < {along} < {start + thickness}, {slow_speed}, {FAST})"
 
 
-@pytest.mark.parametrize("grid", ["full", "sparse", "adaptive"])
+ADAPTIVE = pytest.param("adaptive", marks=pytest.mark.filterwarnings("ignore:The grid reached"))  # u jumps at a bed
+
+
+@pytest.mark.parametrize("grid", ["full", "sparse", ADAPTIVE])
 @pytest.mark.parametrize(("axis", "dimension"), [(0, 1), (1, 2), slow(0, 2)])
 @pytest.mark.parametrize("layer", [(601.3, 0.5, 340), slow((620, 10, 700)), slow((601.3, 0.004, 30))], ids=str)
 def test_a_bed_on_any_grid(layer, axis, dimension, grid):
@@ -80,11 +83,11 @@ def test_a_thin_bed_that_cannot_be_averaged_is_warned_of():
 
 
 @pytest.mark.kernels
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(5))
 def test_layers_by_sweeps_are_the_restriction_of_the_cells_form(seed, variant):
     space, c2 = (
         random_space(seed, 2, 2, level=5, **variant),
-        as_function("where(0.31 < y < 0.32, 0.01, 1 + y)", "c2", 2),
+        as_function("where(0.31 < y < 0.32, 0.01, 1 + (y > 0.6))", "c2", 2),
     )
     form = sum((diffusion(axis, KINDS[(2 * seed + axis + 1) % 5]) for axis in range(2)), Form())
     # Across the layers the cells use their own points, and the sweeps integrate exactly.

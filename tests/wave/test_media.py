@@ -1,5 +1,7 @@
 """Variable media, the energy watch and nonlinear sources."""
 
+import warnings
+
 import numpy as np
 import paper_problems
 import paper_tables
@@ -107,7 +109,7 @@ def test_high_degrees_in_a_smooth_medium(degree, order):
     assert np.log2(errors[0] / errors[1]) > order
 
 
-@pytest.mark.parametrize("medium", ["auto", "interpolation"])
+@pytest.mark.parametrize("medium", ["auto", "squared", "interpolation"])
 @pytest.mark.parametrize("grid", ["full", "sparse", "adaptive"])
 def test_boundary_data_in_a_variable_medium(medium, grid):
     exact = "sin(x + 2*y - t)"
@@ -154,9 +156,15 @@ def test_auto_finds_the_structure(c2, scheme):
     assert mr.solve(mr.WaveProblem(UNIT, c2), 0, level=4, grid="sparse").medium == scheme
 
 
-def test_auto_says_when_it_has_to_interpolate():
-    with pytest.warns(mr.SchemeWarning, match="interpolated"):
-        assert mr.solve(mr.WaveProblem(UNIT, MEDIA["disc"]), 0, level=12).medium == "interpolation"
+def test_auto_never_interpolates_and_the_exact_form_says_when_it_is_not():
+    problem = mr.WaveProblem(UNIT, MEDIA["disc"])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", mr.SchemeWarning)
+        assert mr.solve(problem, 0, level=12).medium == "squared (signed quadrature)"
+    with pytest.warns(mr.SchemeWarning, match="squared"):
+        mr.solve(problem, 0, level=20, medium="galerkin")
+    with pytest.warns(mr.SchemeWarning, match="squared"):
+        mr.ipdg(mr.Space.sparse(UNIT, 10, 3), MEDIA["disc"])
 
 
 def test_c2_is_evaluated_only_on_new_elements():

@@ -1,0 +1,78 @@
+"""Runs with the squared form."""
+
+import numpy as np
+import paper_problems
+import paper_tables
+import pytest
+from helpers import mismatch
+
+import mrdg_cl as mr
+from mrdg_cl.wave import absorbing, medium
+
+UNIT = [(0, 1), (0, 1)]
+DISC = "where((x - 0.5)**2 + (y - 0.5)**2 < 0.09, {}, 1)"
+
+
+@pytest.fixture
+def no_full_grid(monkeypatch):
+    monkeypatch.setattr(medium, "LARGEST_FULL_GRID", 0)
+
+
+@pytest.mark.parametrize("contrast", [1e-2, 100])
+def test_the_energy_is_conserved_at_any_contrast(contrast, no_full_grid):
+    run = mr.Simulation(mr.WaveProblem(UNIT, DISC.format(contrast), "cos(pi*x)"), 0.5, grid="sparse", level=5)
+    energies = []
+    run.advance(callback=lambda _: run.steps % 50 or energies.append(run.energy()))
+    assert run.solution().medium == "squared (signed quadrature)"
+    assert np.ptp(energies) < 1e-10 * energies[0]
+
+
+def test_an_adaptive_run_agrees_with_the_cells_and_resumes_bit_for_bit(no_full_grid, tmp_path):
+    problem = mr.WaveProblem(UNIT, DISC.format(0.5), "exp(-80*((x - 0.3)**2 + (y - 0.4)**2))", boundary="absorbing")
+    run = mr.Simulation(problem, 0.2, level=6, rtol=1e-3)
+    for _ in range(37):
+        run.step()
+    mr.save(run, tmp_path / "half.npz")
+    again = mr.resume(tmp_path / "half.npz", problem, 0.2, level=6, rtol=1e-3)
+    for one in (run, again):
+        one.advance()
+    assert np.array_equal(run.u.coefficients, again.u.coefficients)
+    x = np.linspace(0.01, 0.99, 60)
+    assert mismatch(run.u.on_grid(x, x), mr.solve(problem, 0.2, level=6, grid="full").u.on_grid(x, x)) < 0.01
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stepper", [None, "leapfrog4"])
+def test_rough_absorbing_sides_take_energy_and_give_none(stepper, monkeypatch):
+    c = mr.GriddedModel(
+        np.random.default_rng(0).choice([1.0, 10.0], (4, 4, 4)) * np.linspace(1, 2, 64).reshape(4, 4, 4), 1 / 3
+    )
+    problem = mr.WaveProblem([(0, 1)] * 3, c=c, boundary="absorbing", v0=1)
+    monkeypatch.setattr(absorbing, "MOST_PRODUCTS", 0)
+    run = mr.Simulation(problem, 0.1, grid="sparse", level=4, degree=1, stepper=stepper, medium="squared")
+    damping = mr.operators.Operator(run.setup.system.damping).to_scipy().toarray()
+    assert np.linalg.eigvalsh(damping)[0] > -1e-12 * abs(damping).max()
+    one = run.space.project(1).coefficients
+    x = (np.arange(300) + 0.5) / 300
+    sides = [c(*np.insert(np.meshgrid(x, x), axis, end, axis=0)).mean() for axis in range(3) for end in (0, 1)]
+    assert one @ damping @ one == pytest.approx(sum(sides), rel=0.05)
+    run.advance()
+    assert run.energy() < 0.5 * run.energy_initial
+
+
+@pytest.mark.slow
+def test_example_2_is_about_as_accurate_as_in_the_paper():
+    rows = [row for row in paper_tables.rows() if row.example == "2" and "eps" not in row.options and not row.unstable]
+    chosen = [row for row in rows if row.options["interpolation_degree"] > row.options["degree"]]
+    assert {row.dimension for row in chosen} == {2, 3}
+    for row in chosen:
+        assert row.run(preset=None, medium="squared")[1] <= 1.25 * row.published, row
+
+
+@pytest.mark.slow
+def test_a_smooth_medium_in_four_dimensions_converges():
+    problem = paper_problems.smooth_medium(4)
+    errors = [
+        mr.solve(problem, level=n, degree=2, grid="sparse", medium="squared").u.l2_error(problem.exact) for n in (2, 4)
+    ]
+    assert np.log2(errors[0] / errors[1]) / 2 > 2.5
