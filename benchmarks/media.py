@@ -33,7 +33,7 @@ def smooth():
         if (
             row.example == "2"
             and "eps" not in options
-            and options["interpolation_degree"] > options["degree"]
+            and options["interpolation_degree"] == options["degree"] + 1
             and not row.unstable
         ):
             print(f"  {row!s:38} {row.run(preset=None, medium='squared')[1] / row.published:.2f}", flush=True)

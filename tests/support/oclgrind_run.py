@@ -13,7 +13,12 @@ from mrdg_cl.device.launch import Launch
 from mrdg_cl.device.runtime import Runtime
 from mrdg_cl.device.select import default_queue
 from mrdg_cl.device.settings import Settings
-from mrdg_cl.operators import pointwise
+from mrdg_cl.functions.function import as_function
+from mrdg_cl.operators import Operator, below, interior_faces, jump, pointwise
+from mrdg_cl.operators.binding import BoundForm
+from mrdg_cl.operators.forms import diffusion
+from mrdg_cl.operators.lowering import moments
+from mrdg_cl.operators.lowering.signed import SignedProduct
 from mrdg_cl.space.indicator import Indicator
 
 # Small batches, so that some poles are too long for local memory; several groups, so that they can race.
@@ -77,10 +82,15 @@ def adaptive_runs(schedule, dtype):
     }
     slab, receivers = "where(x < 0.5, 1, 0.5)", mr.Receivers([[0.5, 0.3]], 1.0)
     solution = mr.solve(mr.WaveProblem(c2=slab, receivers=receivers, **data), 1e-3, **options)
-    space = solution.space
+    space, upwind = solution.space, interior_faces(1, jump(), below(), periodic=True)
+    oblique = as_function("where(x*x + y*y < 0.3, 2, 1)", "a", 2)
     operators = (
         mr.ipdg(space, "where(x*x + y*y < 0.3, 2, 1)"),
         mr.ipdg(space, "2 + x", medium="interpolation"),
+        mr.ipdg(space, mr.GriddedModel([[1, 2], [3, 5]], 1), medium="squared"),
+        Operator(SignedProduct(space, oblique, projected=True)),
+        Operator(BoundForm(space, upwind.weighted(oblique) + diffusion(0, ("dirichlet", "neumann")), route="sweeps")),
+        Operator(BoundForm(space, diffusion(0, ("dirichlet", "neumann")).weighted(oblique))),
         pointwise(space, "sin(u)"),
     )
     assert all(np.isfinite((operator @ solution.u).l2_norm()) for operator in operators)
@@ -124,6 +134,7 @@ def main(case):
     Runtime.launch, Launch.enqueue = noting_launch, noting_enqueue
     mr.grid.phases.LONE_WORKER_LIMIT = 10  # so that both ways of running the phases are met
     mr.operators.lowering.cells.averages.SAMPLES_TO_SPEND = 1
+    moments.POINT_BITS[True] = moments.COARSE_BITS = 2
     adaptive_runs(*case.split("-"))
     shot_on_cells(*case.split("-"))
     device = default_queue().device
