@@ -44,18 +44,20 @@ def smooth():
 
 
 def ball():
-    """A pulse in a ball with twice the speed, against its series."""
-    for method in [
-        {"grid": "full", "level": 4},
-        {"grid": "sparse", "level": 8, "degree": 2},
-        {"level": 6, "rtol": 3e-2, "degree": 2},
-    ]:
-        started, solution = time.perf_counter(), mr.solve(sphere.problem(), **method)
-        print(
-            f"  {method}: {solution.medium}, {solution.dof:,} DoF, error {sphere.error(solution.u):.1%}, energy "
-            f"{solution.energy_final / solution.energy_initial - 1:+.1e}, {time.perf_counter() - started:.0f} s",
-            flush=True,
-        )
+    """A ball with twice the speed, at t = 0.2: a pulse in it against the series, and cos(pi x) against a full grid."""
+    x, pulse = (np.arange(50) + 0.5) / 50, sphere.problem()
+    wave = mr.WaveProblem(pulse.box, pulse.c2, "cos(pi*x)", t_end=0.2)
+    expected = mr.solve(wave, grid="full", level=5).u.on_grid(x, x, x)
+    for method in [{"grid": "full", "level": 4}, {"grid": "sparse", "level": 8}, {"level": 8, "rtol": 1e-2}]:
+        for problem in (pulse, wave):
+            tighter = {"rtol": 1e-3} if problem is wave and "rtol" in method else {}
+            started, run = time.perf_counter(), mr.solve(problem, degree=2, **method | tighter)
+            distance = np.linalg.norm(run.u.on_grid(x, x, x) - expected) / np.linalg.norm(expected)
+            print(
+                f"  {method | tighter}: {run.dof:,} DoF, error {distance if problem is wave else sphere.error(run.u):.2%},",
+                f"energy {run.energy_final / run.energy_initial - 1:+.1e}, {time.perf_counter() - started:.0f} s",
+                flush=True,
+            )
 
 
 def interfaces():

@@ -9,9 +9,11 @@ import numpy as np
 
 from ..errors import ResolutionWarning, warn
 from ..functions.features import models_in
+from ..functions.symbolic import separate_symbolically
 from ..grid.grid import index_bytes
 from ..grid.keys import DEEPEST_LEVEL, Levels, count_elements, key_bits
 from .bands import Waves, waves_of
+from .medium import LARGEST_ENCLOSING_GRID
 from .method import DEFAULT_LEVELS, EDITION, Method, read_method
 from .problem import WaveProblem, look_at
 from .resolution import levels_for, near_a_source
@@ -133,10 +135,16 @@ def memory_of(problem: WaveProblem, method: Method) -> float:
     """About how many bytes a run needs, if an adaptive grid should fill up."""
     dimension, full = problem.box.dimension, 1 << sum(method.level)
     elements = count_elements(method.level, max(method.level)) if method.grid == "sparse" else full
-    # The state, the stages and the result; and a weight for each direction where the medium goes cell by cell.
+    # The state, the stages and the result; and the medium's weights, with the temporaries that go with them.
     vectors = 6 if method.stepper in (None, "leapfrog4") and method.grid == "full" else 11
-    weights = dimension * full * (bool(models_in(problem.c2)) or (method.grid == "full" and bool(problem.c2.variables)))
-    block_bytes = (method.degree + 1) ** dimension * np.dtype(method.dtype).itemsize
+    block, c2 = (method.degree + 1) ** dimension, problem.c2
+    if method.grid != "full" and method.medium != "squared" and separate_symbolically(c2.node) is not None:
+        weights = 0
+    elif method.medium == "squared" or (method.grid != "full" and block * full > LARGEST_ENCLOSING_GRID):
+        weights = (2 * 3 ** (dimension - 1) + 18) * elements
+    else:
+        weights = (dimension + 2 * (method.grid != "full")) * full * bool(c2.variables)
+    block_bytes = block * np.dtype(method.dtype).itemsize
     return float(block_bytes * (vectors * elements + weights) + 2 * elements * index_bytes(dimension))
 
 

@@ -14,7 +14,7 @@ from ..space.core import full_grid_fits
 from ..space.space import Space
 from .problem import look_at
 
-LARGEST_FULL_GRID = 1 << 22  # degrees of freedom that quadrature may spend on a smaller grid's behalf
+LARGEST_ENCLOSING_GRID = 1 << 22  # degrees of freedom that quadrature may spend on a smaller grid's behalf
 ASSUMED_FILL = 0.1  # of the enclosing full grid, by an adaptive one
 # The squared form takes shorter steps and more memory, so it has to be this much cheaper.
 SQUARED_HANDICAP = 4
@@ -69,7 +69,7 @@ def _cheapest(
 ) -> tuple[str, list[Product]]:
     """Among the stable schemes that do justice to the medium."""
     ranges, finest, cells = space.box.ranges, space.grid.finest, "quadrature" if exact else "averaged"
-    affordable = space.block << sum(finest) <= LARGEST_FULL_GRID or (space.is_full and not adaptive)
+    affordable = space.block << sum(finest) <= LARGEST_ENCLOSING_GRID or (space.is_full and not adaptive)
     is_one_line, symbolic = len(c2.variables) == 1, separate_symbolically(c2.node) is not None
     # Samples may miss what is thin in these, and the cells do not.
     is_rough = not exact and not is_one_line and (has_oblique_jumps(c2) or bool(models_in(c2)))

@@ -15,7 +15,7 @@ DISC = "where((x - 0.5)**2 + (y - 0.5)**2 < 0.09, {}, 1)"
 
 @pytest.fixture
 def no_full_grid(monkeypatch):
-    monkeypatch.setattr(medium, "LARGEST_FULL_GRID", 0)
+    monkeypatch.setattr(medium, "LARGEST_ENCLOSING_GRID", 0)
 
 
 @pytest.mark.parametrize("contrast", [1e-2, 100])
