@@ -1,7 +1,7 @@
 """The squared form and the inverted compliance: cost, accuracy and stability. docs/ explains each figure."""
 
 import argparse
-import time
+import itertools
 import warnings
 
 import numpy as np
@@ -44,20 +44,16 @@ def smooth():
 
 
 def ball():
-    """A ball with twice the speed, at t = 0.2: a pulse in it against the series, and cos(pi x) against a full grid."""
+    """A ball of twice the speed, at t = 0.2: a pulse against the series, and cos(pi x) against a full grid."""
     x, pulse = (np.arange(50) + 0.5) / 50, sphere.problem()
     wave = mr.WaveProblem(pulse.box, pulse.c2, "cos(pi*x)", t_end=0.2)
     expected = mr.solve(wave, grid="full", level=5).u.on_grid(x, x, x)
-    for method in [{"grid": "full", "level": 4}, {"grid": "sparse", "level": 8}, {"level": 8, "rtol": 1e-2}]:
-        for problem in (pulse, wave):
-            tighter = {"rtol": 1e-3} if problem is wave and "rtol" in method else {}
-            started, run = time.perf_counter(), mr.solve(problem, degree=2, **method | tighter)
-            distance = np.linalg.norm(run.u.on_grid(x, x, x) - expected) / np.linalg.norm(expected)
-            print(
-                f"  {method | tighter}: {run.dof:,} DoF, error {distance if problem is wave else sphere.error(run.u):.2%},",
-                f"energy {run.energy_final / run.energy_initial - 1:+.1e}, {time.perf_counter() - started:.0f} s",
-                flush=True,
-            )
+    fixed = [{"grid": "full", "level": 4}, {"grid": "sparse", "level": 8}]
+    for problem, method in [*itertools.product([pulse, wave], fixed), (wave, {"level": 8, "rtol": 3e-3})]:
+        run = mr.solve(problem, degree=2, **method)
+        distance = np.linalg.norm(run.u.on_grid(x, x, x) - expected) / np.linalg.norm(expected)
+        error, drift = distance if problem is wave else sphere.error(run.u), run.energy_final / run.energy_initial - 1
+        print(f"  {'pulse' if problem is pulse else 'cosine'}, {method}: {run.dof:,} DoF, {error:.2%}, {drift:+.1e}")
 
 
 def interfaces():

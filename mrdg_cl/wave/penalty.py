@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from ..basis.averaging import MARGIN
 from ..basis.legendre import gauss, legendre
 from ..basis.panels import START_PANELS, cell_rule
 from ..functions.function import Function, sample_points
 from ..functions.separable import panel_edges
 from ..functions.symbolic import Product
-from ..operators.lowering.cells.diffusion import MARGIN
 from ..space.box import Box
 from .boundary import Side
 

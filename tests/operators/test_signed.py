@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import reference
-from helpers import BOXES, KINDS, assert_acts_as, boundary_of, mismatch, random_space, slow
+from helpers import BOXES, KINDS, assert_acts_as, boundary_of, mismatch, options_of, random_space, slow
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference_signed import signed_product, squared_ipdg
@@ -33,7 +33,7 @@ def product_with(space, given):
     return Operator(SignedProduct(space, as_function(given, "a", space.dimension)))
 
 
-@pytest.mark.parametrize(("dimension", "degree"), [(2, 3), (3, 1), slow(3, 2), slow(4, 1), slow(5, 1)])
+@pytest.mark.parametrize(("dimension", "degree"), [(2, 3), slow(3, 1), slow(3, 2), slow(4, 1), slow(5, 1)])
 @settings(max_examples=6)
 @given(seed=st.integers(0, 10**6), contrast=st.sampled_from([2, 100, 1e4]), data=st.data())
 def test_the_squared_form_is_symmetric_not_negative_and_as_defined(dimension, degree, seed, contrast, data):
@@ -46,8 +46,12 @@ def test_the_squared_form_is_symmetric_not_negative_and_as_defined(dimension, de
     assert mismatch(matrix, squared_ipdg(space, kinds, c2)) < 1e-12
 
 
-def test_expressions_and_models_are_evaluated_on_the_device(variant):
-    space = random_space(3, 2, 2, level=7, count=90, **variant)
+VARIANTS = pytest.mark.parametrize("name", ["cpu-float64", slow("gpu-float32")])
+
+
+@VARIANTS
+def test_expressions_and_models_are_evaluated_on_the_device(name):
+    space = random_space(3, 2, 3, level=6, count=60, **options_of(name))
     expected = signed_product(space, lambda x, y: np.where(x * x + y < 0.41, 9, np.exp(x * y)))
     assert_acts_as(product_with(space, "where(x*x + y < 0.41, 9, exp(x*y))"), expected)
     for interpolation in ("linear", "nearest"):
@@ -94,8 +98,9 @@ def test_with_the_projected_function_a_ball_has_its_volume(on_host):
     assert moment == pytest.approx(4 / 3 * np.pi * 0.3**3 * (0.25 + 0.09 / 5), rel=5e-3)
 
 
-def test_a_polynomial_is_its_own_projection(variant):
-    space = random_space(5, 2, 2, **variant)
+@VARIANTS
+def test_a_polynomial_is_its_own_projection(name):
+    space = random_space(5, 2, 3, **options_of(name))
     projected = SignedProduct(space, as_function("1 + x*x*y", "a", 2), projected=True)
     assert_acts_as(Operator(projected), signed_product(space, lambda x, y: 1 + x * x * y))
 

@@ -1,9 +1,14 @@
 """Signed Gauss quadrature and the squared form as dense matrices, straight from their definitions."""
 
-from functools import reduce
+from functools import cache, reduce
 
 import numpy as np
 import reference
+
+
+@cache
+def _transform(size, level):
+    return reference.wavelet_transform(size, level).toarray()
 
 
 def _points_of(mesh, interval, number):
@@ -14,7 +19,7 @@ def _points_of(mesh, interval, number):
     start = (number - 2**depth) * width
     ancestors = [number >> shift for shift in range(number.bit_length() + 1)]
     parts = [(start, width, -1, ancestors[1:]), *((start + i * width / 2, width / 2, 1, ancestors) for i in (0, 1))]
-    transform, length = reference.wavelet_transform(mesh.size, mesh.level).toarray(), interval[1] - interval[0]
+    transform, length = _transform(mesh.size, mesh.level), interval[1] - interval[0]
     found = []
     for begin, extent, sign, summed in parts if number else [(0, 1, 1, [0])]:
         x = begin + extent * nodes

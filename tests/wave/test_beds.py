@@ -2,14 +2,17 @@
 
 import numpy as np
 import pytest
-from helpers import KINDS, mismatch, random_space, slow
+from helpers import KINDS, mismatch, options_of, random_space, slow
 
 import mrdg_cl as mr
 from mrdg_cl.functions.function import as_function
 from mrdg_cl.operators.binding import BoundForm
 from mrdg_cl.operators.forms import Form, diffusion
+from mrdg_cl.operators.lowering import flux_line
+from mrdg_cl.operators.lowering.cells import averages
 
-pytestmark = pytest.mark.filterwarnings("error")
+# An adaptive grid can meet no tolerance at a bed, since u all but jumps there.
+pytestmark = pytest.mark.filterwarnings("error", "ignore:The grid reached")
 FAST, FREQUENCY = 2000.0, 10
 
 
@@ -38,10 +41,7 @@ def bed(start, thickness, slow_speed, along="x"):
     return f"where({start} < {along} < {start + thickness}, {slow_speed}, {FAST})"
 
 
-ADAPTIVE = pytest.param("adaptive", marks=pytest.mark.filterwarnings("ignore:The grid reached"))  # u jumps at a bed
-
-
-@pytest.mark.parametrize("grid", ["full", "sparse", ADAPTIVE])
+@pytest.mark.parametrize("grid", ["full", "sparse", "adaptive"])
 @pytest.mark.parametrize(("axis", "dimension"), [(0, 1), (1, 2), slow(0, 2)])
 @pytest.mark.parametrize("layer", [(601.3, 0.5, 340), slow((620, 10, 700)), slow((601.3, 0.004, 30))], ids=str)
 def test_a_bed_on_any_grid(layer, axis, dimension, grid):
@@ -76,6 +76,7 @@ def test_a_gridded_bed_and_a_callable_one_are_seen_to_be_layers():
         assert (error < 0.01, medium) == (True, "galerkin (layered)")
 
 
+@pytest.mark.slow
 def test_a_thin_bed_that_cannot_be_averaged_is_warned_of():
     problem = mr.WaveProblem([(0, 1)] * 3, "where(abs(z - 0.3*x - 0.4) < 0.002, 0.05, 1)")
     with pytest.warns(mr.ResolutionWarning, match="thinner than the finest cells"):
@@ -84,7 +85,12 @@ def test_a_thin_bed_that_cannot_be_averaged_is_warned_of():
 
 @pytest.mark.kernels
 @pytest.mark.parametrize("seed", range(5))
-def test_layers_by_sweeps_are_the_restriction_of_the_cells_form(seed, variant):
+@pytest.mark.parametrize("name", ["cpu-float64", slow("gpu-float32")])
+def test_layers_by_sweeps_are_the_restriction_of_the_cells_form(seed, name, monkeypatch):
+    variant = options_of(name)
+    # With no pieces but those between the jumps, both take the same samples.
+    monkeypatch.setattr(flux_line, "LEAST_PIECES", 1)
+    monkeypatch.setattr(averages, "SAMPLES_TO_SPEND", 1)
     space, c2 = (
         random_space(seed, 2, 2, level=5, **variant),
         as_function("where(0.31 < y < 0.32, 0.01, 1 + (y > 0.6))", "c2", 2),

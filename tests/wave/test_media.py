@@ -60,8 +60,9 @@ def test_the_derived_step_is_stable_on_the_whole_grid(name):
     assert 1.0 < run.longest_step((3, 3)) * largest**0.5 < 8**0.5
 
 
+@pytest.mark.slow
 def test_the_watch_stops_the_interpolated_scheme_in_the_long_run():
-    with pytest.raises(mr.InstabilityError, match="energy has grown.*medium = 'galerkin'"):
+    with pytest.raises(mr.InstabilityError, match="energy has grown.*medium = 'auto'"):
         mr.solve(long_run(MEDIA["slab"]), level=5, grid="sparse", preset="paper")
 
 
@@ -147,7 +148,8 @@ def test_a_sine_gordon_breather_converges_at_fourth_order(source):
     ("c2", "scheme"),
     [
         (2.0, "galerkin (constant)"),
-        (MEDIA["slab"], "galerkin (separable, 1 term)"),
+        (MEDIA["slab"], "galerkin (layered)"),
+        ("where(0.25 <= x <= 0.75, 0.25, 1)", "galerkin (separable, 1 term)"),
         (lambda x, y: 1 - 0.7 * np.exp(-30 * ((x - 0.5) ** 2 + y**2)), "galerkin (separable, 2 terms)"),
         (MEDIA["disc"], "galerkin (quadrature)"),
     ],

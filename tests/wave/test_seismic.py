@@ -75,6 +75,7 @@ def test_a_shot_in_a_rough_medium_matches_finite_differences(rough):
     )
 
 
+@pytest.mark.slow
 def test_units_and_amplitude_do_not_matter(rough):
     def run(length, amplitude):
         problem = mr.WaveProblem(

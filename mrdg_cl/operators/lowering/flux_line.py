@@ -5,12 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from ...basis.alpert import depth_of, two_scale
-from ...basis.averaging import Samples
+from ...basis.averaging import Samples, flux_ends, penalty_shares
 from ...basis.legendre import gauss, legendre
 from ...functions.features import breaks
 from ...space.box import Box
 from ..forms import ABOVE, BELOW, Diffusion
-from .cells.diffusion import flux_ends, penalty_shares
 from .line import Line
 
 LEAST_PIECES = 1 << 12  # of the axis, for a medium that is steep between its jumps

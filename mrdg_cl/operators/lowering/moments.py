@@ -1,5 +1,6 @@
 """A function's wavelet coefficients on [0, 1]^d, element by element, by composite Gauss quadrature."""
 
+import math
 from functools import cache, cached_property
 
 import numpy as np
@@ -52,7 +53,7 @@ class Moments:
         kinds, which = np.unique(2 * halvings + (numbers == 0), axis=0, return_inverse=True)
         for index, kind in enumerate(kinds.tolist()):
             rules, elements = [_rule(space.size, *divmod(code, 2)) for code in kind], np.flatnonzero(which == index)
-            points = len(elements) * np.prod([len(rule) for rule in rules])
+            points = len(elements) * math.prod(map(len, rules))
             for part in np.array_split(elements, min(points // POINTS_AT_ONCE + 1, len(elements))):
                 coordinates = {}
                 for axis, (own, rule) in enumerate(zip(numbers[part].T[..., None], rules)):

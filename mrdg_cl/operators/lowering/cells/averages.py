@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ....basis.averaging import LOWEST, Samples
+from ....basis.averaging import LOWEST, Samples, penalty_shares
 from ....device.launch import Ref, run
 from ....errors import InputError
 from ....functions.features import breaks, has_oblique_jumps, is_for_device, models_in
@@ -17,7 +17,6 @@ from ....functions.function import Function
 from ....functions.recipe import branches_of, recipe_of
 from ....space.cells import Cells
 from ...forms import Diffusion
-from .diffusion import penalty_shares
 
 SAMPLES_AT_ONCE = 1 << 20
 SAMPLES_TO_SPEND = 1 << 22  # on finding what is thinner than a cell, in a medium whose structure is not known

@@ -8,23 +8,11 @@ from functools import cache
 
 import numpy as np
 
+from ....basis.averaging import flux_ends
 from ....basis.legendre import gauss, point_basis, without_noise
 from ....sweeps.program import Step, Weighted
 from ...forms import Diffusion
 from .piece import Piece, Stencil
-
-MARGIN = 1.5  # on the least penalty; at the least itself the form has spurious modes of low energy
-
-
-def flux_ends(points: int) -> np.ndarray:
-    """From the values at `points` Gauss points to those at 0 and 1."""
-    return point_basis(points, [0.0, 1.0]) * np.sqrt(gauss(points)[1])
-
-
-def penalty_shares(points: int) -> np.ndarray:
-    """Row e, times the flux's weights, is the penalty that the cell needs at its end e (see wave/penalty.py)."""
-    ends = flux_ends(points)
-    return MARGIN * (ends**2 + abs(ends[0] * ends[1])) / gauss(points)[1] / 4
 
 
 def _folding(count: int) -> np.ndarray:

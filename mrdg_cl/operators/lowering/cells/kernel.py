@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ....basis.averaging import penalty_shares
 from ....basis.legendre import point_basis
 from ....device.launch import Launch, Plan, Ref, Vector
 from ....functions.function import Function
@@ -14,7 +15,7 @@ from ....space.space import Space
 from ...action import Action
 from ...forms import Diffusion, Term
 from .averages import write_flux_weights
-from .diffusion import diffusion_piece, penalty_shares
+from .diffusion import diffusion_piece
 from .extras import Extras
 from .piece import MOST_SHARED, listings_of
 from .quadrature import quadrature_pieces
