@@ -94,8 +94,8 @@ INLINE int fate_of(int slot, ulong key, __global const int *flags, __global cons
                 }
                 const int4 tally = shares[workers + worker / TEAM];
                 // The host adds up the teams.
-                const ulong2 pairs = (ulong2)(tally.x | (ulong)tally.y << 32, tally.z | (ulong)as_uint(squares) << 32);
-                vstore4((ulong4)(pairs, unions.xy), worker / TEAM, summary);
+                const ulong counts = tally.x | (ulong)tally.y << 32, sizes = tally.z | (ulong)as_uint(squares) << 32;
+                vstore4((ulong4)(counts, sizes, unions.x, unions.y), worker / TEAM, summary);
             }
         }
     }

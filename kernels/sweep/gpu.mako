@@ -57,6 +57,11 @@
             step -= levels;
     % endif
 % endfor
+% if local_nodes and program.has_blocks_at_leaves:
+            // Where y is x, a block is then read by one work-item and written by another.
+            barrier(CLK_LOCAL_MEM_FENCE | CLK_GLOBAL_MEM_FENCE);
+% else:
             barrier(${"CLK_LOCAL_MEM_FENCE" if local_nodes else "CLK_GLOBAL_MEM_FENCE"});
+% endif
         }
     }

@@ -94,14 +94,20 @@ class BoundForm(Action):
         space, weighted = self.space, [(term, product_of(functions)) for term, functions in terms]
         if self._route == "sweeps":
             return self._signed(weighted)
-        if self._route == "cells" or full_grid_fits(space, space.levels) or not has_signed_form(weighted):
+        if self._route == "cells" or full_grid_fits(space, space.levels):
             return self._cell_form(terms)
+        if not has_signed_form(weighted):
+            raise InputError(
+                f"The full grid of levels {list(space.levels)} does not fit the device. Without it, a face term whose "
+                "coefficient is not separable needs a jump, and no second face form. Change it, or lower the level."
+            )
         if not self._has_warned:
             self._has_warned = True
             warn(
                 f"A coefficient is not separable, and the full grid of levels {list(space.levels)} does not fit the "
                 "device. So the form is taken by signed Gauss quadrature on the active elements. That is not exact, "
-                "and at sharp contrasts a positive form may lose its sign. For the exact form, lower the level.",
+                "and unless the grid resolves the coefficient, a positive form may lose its sign; mr.ipdg never does. "
+                "For the exact form, lower the level.",
                 SchemeWarning,
             )
         return self._signed(weighted)

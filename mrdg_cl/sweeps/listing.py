@@ -47,6 +47,11 @@ class Listing(NamedTuple):
     scratch_rows: int
     scratch_per_node: int
 
+    @property
+    def has_blocks_at_leaves(self) -> bool:
+        visits = [stage.visit for stage in self.stages if stage.order == "leaves"]
+        return any(value.name in ("x", "y") for visit in visits for value in visit.reads + visit.writes)
+
 
 def _visit(program: Program, index: int, steps: list[Step], at: str) -> Visit:
     part: Pass = program.passes[index]

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import ResolutionWarning, SchemeWarning, warn
-from ..functions.features import as_layers, has_oblique_jumps, has_steps, models_in, thin_axes, varies_within_cells
+from ..errors import SchemeWarning, warn
+from ..functions.features import as_layers, has_oblique_jumps, has_steps, models_in, varies_within_cells
 from ..functions.function import Function, sample_points
 from ..functions.separable import separate
 from ..functions.switches import hints
@@ -108,23 +108,16 @@ def choose_medium(space: Space, c2: Function, request: str, adaptive: bool, exac
         return Medium(c2, "averaged", smallest, largest, [])
     c2 = c2 if exact else as_layers(c2, space.box.ranges) or c2
     scheme, products = _cheapest(space, c2, smallest, request, adaptive, exact)
-    is_unaveraged = not exact and scheme in ("separable", "squared") and len(c2.variables) > 1
-    if is_unaveraged and (axes := thin_axes(c2, space.box.ranges, space.box.cell_widths(space.grid.finest))):
-        warn(
-            f"The medium has features thinner than the finest cells along x{axes[0] + 1}, and this grid is too large "
-            "to average it cell by cell. Waves that cross them may be far off. Use grid = 'full', or a level whose "
-            "cells are thinner than the features.",
-            ResolutionWarning,
-        )
     return Medium(c2, scheme, smallest, largest, products, exact)
 
 
 def warn_if_inexact(medium: Medium, request: str) -> None:
     """For callers that stand for the exact form."""
     if medium.scheme == "squared" and request != "squared":
+        other = ", or set medium = 'galerkin' if the memory suffices" * (request != "galerkin")
         warn(
             "c2 is not separable, and the enclosing full grid is too large for the exact form. So it is the squared "
             "form with signed quadrature, which is symmetric and not negative too. To have the exact one, lower "
-            "the level, or set medium = 'galerkin' if the memory suffices; to accept this one, set medium = 'squared'.",
+            f"the level{other}. To accept this one, set medium = 'squared'.",
             SchemeWarning,
         )

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..errors import ResolutionWarning, warn
+from ..functions.features import thin_axes, varies_within_cells
 from ..functions.wavelets import band_of
 from ..grid.keys import Levels
 from ..space.box import Box
@@ -10,6 +11,7 @@ from ..space.space import Space
 from ..stepping.adaptivity import Adaptivity
 from .bands import waves_of
 from .loads import SteadyLoad
+from .medium import WITHIN_A_CELL
 from .problem import WaveProblem
 from .setup import Setup
 
@@ -68,6 +70,23 @@ def _warn_of_short_waves(setup: Setup) -> None:
             )
 
 
+def _warn_of_thin_features(setup: Setup) -> None:
+    space, medium = setup.space, setup.medium
+    ranges, finest, cells = space.box.ranges, space.grid.finest, 1
+    if medium.scheme == "separable":
+        # It is exact where the jumps lie on faces, and elsewhere too stiff in the cells that they cut.
+        cells = 4 * varies_within_cells(medium.products, ranges, finest, WITHIN_A_CELL * medium.smallest)
+    if medium.scheme not in ("separable", "quadrature", "squared") or not cells:
+        return
+    if axes := thin_axes(medium.c2, ranges, [cells * width for width in space.box.cell_widths(finest)]):
+        warn(
+            f"The medium has features along x{axes[0] + 1} that are too thin for this form on these cells, and waves "
+            "that cross them may be far off. To have them averaged, use grid = 'full' or a lower level, and leave out "
+            "medium and penalty. Or else give them ten cells each.",
+            ResolutionWarning,
+        )
+
+
 def _warn_of_near_receivers(space: Space, problem: WaveProblem) -> None:
     if (near := near_a_source(problem, space.grid.finest)).any():
         warn(
@@ -87,6 +106,7 @@ class ResolutionCheck:
         self._adaptivity = None if setup.problem.point_sources else adaptivity
         self.check()
         _warn_of_short_waves(setup)
+        _warn_of_thin_features(setup)
         _warn_of_near_receivers(setup.space, setup.problem)
 
     def check(self) -> None:

@@ -58,8 +58,10 @@ def test_a_bed_on_any_grid(layer, axis, dimension, grid):
         f"({FAST}**-2 + 0.004/30**2/0.001/sqrt(pi)*exp(-((y - 601.302)/0.001)**2))**-0.5",
         f"where(abs(y - 601.302 + 1e-9*x) < 0.002, 30, {FAST})",
         f"where(601.3 < y < 601.304, 30, {FAST}) + 1e-9*x*y",
+        f"where(floor((y - 1.3)/0.004) == 150000, 30, {FAST})",
+        f"where(cos((y - 601.302)/100) > cos(0.00002), 30, {FAST})",
     ],
-    ids=["by abs", "smooth", "not separable", "not layered"],
+    ids=["by abs", "smooth", "not separable", "not layered", "by floor", "by a peak"],
 )
 def test_a_bed_of_millimetres_is_found(c):
     assert error_behind(0.004, 30, c, 1, 2, grid="sparse", level=[2, 7])[0] < 0.01
@@ -79,8 +81,14 @@ def test_a_gridded_bed_and_a_callable_one_are_seen_to_be_layers():
 @pytest.mark.slow
 def test_a_thin_bed_that_cannot_be_averaged_is_warned_of():
     problem = mr.WaveProblem([(0, 1)] * 3, "where(abs(z - 0.3*x - 0.4) < 0.002, 0.05, 1)")
-    with pytest.warns(mr.ResolutionWarning, match="thinner than the finest cells"):
+    with pytest.warns(mr.ResolutionWarning, match="too thin"):
         mr.Simulation(problem, 0, level=6, degree=2)
+
+
+@pytest.mark.parametrize("method", [{"medium": "squared"}, {"medium": "galerkin"}, {"penalty": 30}], ids=str)
+def test_a_form_that_does_not_average_warns_of_a_thin_bed(method):
+    with pytest.warns(mr.ResolutionWarning, match="too thin"):
+        mr.solve(mr.WaveProblem([(0, 1)], "where(0.37 < x < 0.371, 0.01, 1)"), 0, level=5, grid="full", **method)
 
 
 @pytest.mark.kernels
