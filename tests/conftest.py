@@ -26,7 +26,7 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.path.name != "test_oclgrind.py")
 
 
-@pytest.fixture(params=["cpu-float64", slow("cpu-float32"), slow("gpu-float64"), "gpu-float32"])
+@pytest.fixture(params=["cpu-float64", slow("cpu-float32"), slow("gpu-float64"), slow("gpu-float32")])
 def variant(request):
     """Each schedule in each precision, as options of Space and solve."""
     return options_of(request.param)

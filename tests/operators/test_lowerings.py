@@ -56,7 +56,7 @@ def smooth(*x):
         (2, 3, 4, "interface", layered, "cpu-float64"),
         slow(2, 1, 1, "interface", layered, "gpu-float32"),
         slow(1, 1, 2, "interface", smooth, "gpu-float64"),
-        (1, 2, 3, "inner", smooth, "cpu-float32"),
+        slow(1, 2, 3, "inner", smooth, "cpu-float32"),
         slow(1, 4, 5, "interface", smooth, "cpu-float64"),
         slow(1, 2, 5, "inner", smooth, "cpu-float64"),
     ],

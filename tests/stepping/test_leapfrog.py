@@ -71,7 +71,7 @@ def noisy(problem, **method):
     return run
 
 
-@pytest.mark.parametrize("boundary", ["dirichlet", "absorbing"])
+@pytest.mark.parametrize("boundary", [slow("dirichlet"), "absorbing"])
 def test_changing_the_step_all_the_time_adds_no_energy(boundary):
     run = noisy(mr.WaveProblem(UNIT, boundary=boundary, t_end=100), level=3, watch=False)
     initial, longest = run.energy(), run.longest_step(run.space.levels)

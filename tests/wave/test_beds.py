@@ -54,10 +54,10 @@ def test_a_bed_on_any_grid(layer, axis, dimension, grid):
 @pytest.mark.parametrize(
     "c",
     [
-        f"where(abs(y - 601.302) < 0.002, 30, {FAST})",
+        slow(f"where(abs(y - 601.302) < 0.002, 30, {FAST})"),
         f"({FAST}**-2 + 0.004/30**2/0.001/sqrt(pi)*exp(-((y - 601.302)/0.001)**2))**-0.5",
         f"where(abs(y - 601.302 + 1e-9*x) < 0.002, 30, {FAST})",
-        f"where(601.3 < y < 601.304, 30, {FAST}) + 1e-9*x*y",
+        slow(f"where(601.3 < y < 601.304, 30, {FAST}) + 1e-9*x*y"),
         f"where(floor((y - 1.3)/0.004) == 150000, 30, {FAST})",
         f"where(cos((y - 601.302)/100) > cos(0.00002), 30, {FAST})",
     ],

@@ -38,7 +38,7 @@ def test_the_energy_never_rises_in_a_long_run(name):
     assert energies[-1] > 0.95 * energies[0]
 
 
-@pytest.mark.parametrize("name", MEDIA)
+@pytest.mark.parametrize("name", [name if name == "slab" else slow(name) for name in MEDIA])
 def test_the_galerkin_form_is_symmetric_and_not_negative(name):
     spaces = [mr.Space.sparse(UNIT, 5, 3)] + [
         mr.Space.from_elements(UNIT, random_elements(s, 2, 5, 25), 5, 3) for s in range(4)

@@ -31,7 +31,7 @@ def record(domain, source, receivers, wavelet, t_end, interval=0.005, problem=()
     [
         ([0.5, 0.5], {"level": 6}),
         ([0.47, 0.52], {"level": 6, "grid": "full"}),
-        ([0.47, 0.52, 0.5], {"level": 5}),
+        slow([0.47, 0.52, 0.5], {"level": 5}),
         ([0.5, 0.5], {"level": 6, "grid": "adaptive"}),
         slow([0.47, 0.52, 0.5], {"level": 5, "grid": "adaptive"}),
         ([0.47, 0.52], {}),

@@ -89,7 +89,7 @@ FROM_REST = {
 }
 
 
-@pytest.mark.parametrize("name", FROM_REST)
+@pytest.mark.parametrize("name", [slow(name) if " " in name else name for name in FROM_REST])
 @pytest.mark.parametrize("tolerance", [slow({"eps": 1e-3}), {"rtol": 1e-4}], ids=str)
 def test_a_load_that_starts_from_rest_is_not_missed(name, tolerance):
     problem = mr.WaveProblem(UNIT, **FROM_REST[name])

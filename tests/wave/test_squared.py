@@ -27,6 +27,7 @@ def test_the_energy_is_conserved_at_any_contrast(contrast, no_full_grid):
     assert np.ptp(energies) < 1e-10 * energies[0]
 
 
+@pytest.mark.slow
 def test_an_adaptive_run_agrees_with_the_cells_and_resumes_bit_for_bit(no_full_grid, tmp_path):
     problem = mr.WaveProblem(UNIT, DISC.format(0.5), "exp(-80*((x - 0.3)**2 + (y - 0.4)**2))", boundary="absorbing")
     run = mr.Simulation(problem, 0.2, level=6, rtol=1e-3)
