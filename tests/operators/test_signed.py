@@ -33,7 +33,7 @@ def product_with(space, given):
     return Operator(SignedProduct(space, as_function(given, "a", space.dimension)))
 
 
-@pytest.mark.parametrize(("dimension", "degree"), [(2, 3), slow(3, 1), slow(3, 2), slow(4, 1), slow(5, 1)])
+@pytest.mark.parametrize(("dimension", "degree"), [(2, 3), slow(3, 1), slow(3, 2), slow(4, 1)])
 @settings(max_examples=6)
 @given(seed=st.integers(0, 10**6), contrast=st.sampled_from([2, 100, 1e4]), data=st.data())
 def test_the_squared_form_is_symmetric_not_negative_and_as_defined(dimension, degree, seed, contrast, data):
@@ -44,6 +44,12 @@ def test_the_squared_form_is_symmetric_not_negative_and_as_defined(dimension, de
     eigenvalues = np.linalg.eigvalsh(matrix)
     assert eigenvalues[0] > -1e-13 * eigenvalues[-1]
     assert mismatch(matrix, squared_ipdg(space, kinds, c2)) < 1e-12
+
+
+@pytest.mark.slow
+def test_the_squared_form_in_five_dimensions_goes_in_chunks():
+    space, c2 = random_space(0, 5, 1, count=14), slabs(0, 1e4)
+    assert_acts_as(mr.ipdg(space, c2, boundary_of(KINDS), medium="squared"), squared_ipdg(space, KINDS, c2))
 
 
 VARIANTS = pytest.mark.parametrize("name", ["cpu-float64", slow("gpu-float32")])
