@@ -37,8 +37,10 @@ def has_oblique_jumps(function: Function) -> bool:
     return any(len(node.variables) > 1 for node in jumps)
 
 
-def _factors(products: list[Product], axis: int) -> set[Function]:
-    return {Function(product.factors[axis]) for product in products if axis in product.factors}
+def edges_along(products: list[Product], axis: int, interval: tuple[float, float], name: str) -> np.ndarray:
+    """Fractions of the interval between which all the products' factors along an axis are smooth."""
+    factors = {Function(product.factors[axis], name) for product in products if axis in product.factors}
+    return np.unique(np.concatenate([[0.0, 1.0], *(panel_edges(factor, interval) for factor in factors)]))
 
 
 def breaks(function: Function, ranges: Ranges, finer_than: float = 0.0) -> list[np.ndarray] | None:
@@ -55,7 +57,7 @@ def breaks(function: Function, ranges: Ranges, finer_than: float = 0.0) -> list[
         return None
     found = []
     for axis, interval in ranges.items():
-        edges = np.unique(np.concatenate([[0.0, 1.0], *(panel_edges(f, interval) for f in _factors(products, axis))]))
+        edges = edges_along(products, axis, interval, function.name)
         widths = np.diff(edges)
         close, fine = edges[:-1][widths < JUMP], (widths >= JUMP) & (widths < min(finer_than, 1 / START_PANELS))
         jumps = close[np.diff(close, prepend=-1) > 4 * JUMP]

@@ -14,8 +14,8 @@ import numpy as np
 from ..basis.averaging import MARGIN
 from ..basis.legendre import gauss, legendre
 from ..basis.panels import START_PANELS, cell_rule
+from ..functions.features import edges_along
 from ..functions.function import Function, sample_points
-from ..functions.separable import panel_edges
 from ..functions.symbolic import Product
 from ..space.box import Box
 from .boundary import Side
@@ -96,8 +96,7 @@ class PointwisePenalty(_Lines):
 
 def _features(products: list[Product], box: Box, axis: int) -> np.ndarray:
     """Fractions of the axis that close in on the medium's jumps and narrow peaks."""
-    factors = {Function(product.factors[axis], "c2") for product in products if axis in product.factors}
-    edges = np.unique(np.concatenate([[0.0], *(panel_edges(factor, box.intervals[axis]) for factor in factors)]))
+    edges = edges_along(products, axis, box.intervals[axis], "c2")
     return edges[edges * START_PANELS % 1 > 0]
 
 
