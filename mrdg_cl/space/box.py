@@ -55,9 +55,10 @@ class Box:
     def cell_widths(self, levels: Sequence[int]) -> tuple[float, ...]:
         return tuple(width / 2**level for width, level in zip(self.widths, levels))
 
-    def nudge(self, axis: int) -> float:
+    def nudge(self, axis: int, dtype: Any = float) -> float:
         """How far beside a point its one-sided limits are taken: well above round-off, and no more."""
-        return 2.0**-46 * max(map(abs, self.intervals[axis]))
+        coarser = float(np.finfo(dtype).eps) / float(np.finfo(float).eps)
+        return 2.0**-46 * max(coarser / 32, 1) * max(map(abs, self.intervals[axis]))
 
     def coordinate(self, axis: int, fraction: Any, side: Any = 0) -> Any:
         return self.intervals[axis][0] + self.widths[axis] * fraction + side * self.nudge(axis)

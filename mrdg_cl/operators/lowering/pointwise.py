@@ -52,11 +52,10 @@ class Pointwise(Action):
     def _on_device(self, values: Vector) -> Callable[[], None]:
         space, time = self.space, Ref()
         recipe, constants = recipe_of(self.function.node)
-        coarser = np.finfo(space.dtype).eps / np.finfo(float).eps
         box = [
             value
             for axis, (low, high) in enumerate(space.domain)
-            for value in (low, high - low, space.box.nudge(axis) * max(coarser / 32, 1))
+            for value in (low, high - low, space.box.nudge(axis, space.dtype))
         ]
         arguments = [
             space.grid.count_argument,

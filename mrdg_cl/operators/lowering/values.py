@@ -26,8 +26,7 @@ class DeviceFunction:
     def __init__(self, space: Space, function: Function, sides: np.ndarray | float = 0.0) -> None:
         (recipe, constants), models, dimension = recipe_of(function.node), models_in(function), space.dimension
         model = models[0] if models else GriddedModel(np.zeros([1] * dimension), 1)
-        coarser = max(np.finfo(space.dtype).eps / np.finfo(float).eps / 32, 1)
-        nudges = np.array([space.box.nudge(axis) for axis in range(dimension)]) * coarser * sides
+        nudges = np.array([space.box.nudge(axis, space.dtype) for axis in range(dimension)]) * sides
         axes = np.column_stack([np.array(space.domain)[:, 0], space.box.widths, nudges, model.origin, model.spacing])
         shape = np.r_[np.pad(model.values.shape, (0, 7 - dimension)), model.interpolation == "nearest"]
         upload = space.runtime.upload
