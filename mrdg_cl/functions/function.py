@@ -1,6 +1,5 @@
 """A user's function, whatever form it came in, with a name for error messages."""
 
-import inspect
 import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -9,8 +8,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..errors import InputError, check_number
+from .callables import node_of
 from .parser import parse
-from .tree import SOLUTION, TIME, Node, apply, number, variable
+from .tree import Node, apply, axis_names, number, variable_name
 
 Ranges = Mapping[int, tuple[float, float]]
 
@@ -19,14 +19,6 @@ class HasNode(Protocol):
     """A field or a gridded model."""
 
     def as_node(self, name: str, dimension: int) -> Node: ...
-
-
-def variable_name(index: int) -> str:
-    return {TIME: "t", SOLUTION: "u"}.get(index, f"x{index + 1}")
-
-
-def axis_names(dimension: int) -> dict[str, int]:
-    return {f"x{axis + 1}": axis for axis in range(dimension)} | dict(zip("xyz", range(dimension)))
 
 
 @dataclass(frozen=True)
@@ -87,50 +79,6 @@ def sample_points(ranges: Ranges, count: int, skip: int = 0) -> dict[int, np.nda
     }
 
 
-class PythonFunction:
-    """Calls a user's function with equally shaped arrays, and checks what comes back."""
-
-    def __init__(self, function: Callable[..., Any], name: str) -> None:
-        self.function, self.name = function, name
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, PythonFunction) and other.function is self.function
-
-    def __hash__(self) -> int:
-        return id(self.function)
-
-    def __call__(self, *arguments: Any) -> np.ndarray:
-        arrays = np.broadcast_arrays(*arguments)
-        flat = [np.array(array, dtype=float).ravel() for array in arrays]
-        try:
-            values = np.asarray(self.function(*flat))
-            if values.dtype.kind not in "fiub":
-                raise TypeError(f"it returned {values.dtype} values, not real numbers")
-            return np.broadcast_to(values.astype(float), flat[0].shape).reshape(arrays[0].shape)
-        except InputError:
-            raise
-        except (TypeError, ValueError) as error:
-            raise InputError(
-                f"{self.name} failed when called with {len(flat)} NumPy array(s): {error}. It must work on whole "
-                "arrays (numpy.sin and numpy.where, not math.sin and if) and return one value for each point."
-            ) from error
-
-
-def _argument_count(function: Callable[..., Any], dimension: int) -> int:
-    if isinstance(function, np.ufunc):
-        return function.nin
-    try:
-        parameters = list(inspect.signature(function).parameters.values())
-    except (TypeError, ValueError):
-        return dimension
-    positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
-    # A default marks a captured value, unless its name says that it is the time or the solution.
-    wanted = [
-        p for place, p in enumerate(positional) if p.default is p.empty or place < dimension or p.name in ("t", "u")
-    ]
-    return max(len(wanted), dimension) if any(p.kind == p.VAR_POSITIONAL for p in parameters) else len(wanted)
-
-
 def as_function(given: Any, name: str, dimension: int, extra: tuple[int, ...] = ()) -> Function:
     """From a number, an expression or a callable of the coordinates and then, optionally, the `extra` variables."""
     allowed = [*range(dimension), *extra]
@@ -146,8 +94,4 @@ def as_function(given: Any, name: str, dimension: int, extra: tuple[int, ...] = 
         return Function(given.as_node(name, dimension), name)
     if not callable(given):
         raise InputError(f"{name} must be a number, an expression or a function, not {type(given).__name__}.")
-    count = _argument_count(given, dimension)
-    if not dimension <= count <= len(allowed):
-        optional = f", then optionally {' and '.join(map(variable_name, extra))}" if extra else ""
-        raise InputError(f"{name} takes {count} argument(s). It must take the {dimension} coordinate(s){optional}.")
-    return Function(apply(PythonFunction(given, name), *map(variable, allowed[:count])), name)
+    return Function(node_of(given, name, dimension, extra), name)

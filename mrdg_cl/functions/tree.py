@@ -12,6 +12,14 @@ import numpy as np
 TIME, SOLUTION = 6, 7
 
 
+def variable_name(index: int) -> str:
+    return {TIME: "t", SOLUTION: "u"}.get(index, f"x{index + 1}")
+
+
+def axis_names(dimension: int) -> dict[str, int]:
+    return {f"x{axis + 1}": axis for axis in range(dimension)} | dict(zip("xyz", range(dimension)))
+
+
 def _truth(test: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *values: test(*values) * 1.0
 

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, check_number, check_positive
-from .function import Function, PythonFunction
+from .callables import node_of_time
+from .function import Function
 from .parser import parse
 from .tree import TIME, Node, apply, variable
 
@@ -78,7 +79,7 @@ def as_signal(given: Any, name: str) -> Function:
         raise InputError(
             f"{name} must be Ricker(f), Gaussian(f), a SampledWavelet, an expression in t or a function of t."
         )
-    return Function(apply(PythonFunction(given, name), variable(TIME)), name)
+    return Function(node_of_time(given, name), name)
 
 
 def typical_frequency(samples: np.ndarray, spacing: float) -> float:

@@ -11,8 +11,8 @@ from typing import Any, Literal
 import numpy as np
 
 from ..errors import InputError, check_choice, check_integer, check_number, check_positive, warn
-from ..functions.function import axis_names
 from ..functions.gridded import GriddedModel, PerAxis, per_axis
+from ..functions.tree import axis_names
 from .files import read_bytes, require
 from .tables import read_table
 

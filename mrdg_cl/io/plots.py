@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import check_keys
-from ..functions.function import axis_names
+from ..functions.tree import axis_names
 from ..grid.keys import level_of
 from ..lazy import import_quickly
 from ..space.field import Field

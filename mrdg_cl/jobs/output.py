@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, check_choice, check_flag, check_integer, check_keys, check_number, check_positive
-from ..functions.function import axis_names
 from ..functions.gridded import per_axis
+from ..functions.tree import axis_names
 from ..space.box import Box
 from ..wave.driver import check_times
 from .geometry import as_list, as_table, path_in

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..device.launch import Plan, Vector
 from ..errors import InputError, SchemeWarning, warn
-from ..functions.function import Function, as_function
+from ..functions.function import Function, as_function, sample_points
 from ..functions.separable import separate
 from ..functions.symbolic import Product
 from ..functions.tree import apply, number, variable
@@ -128,9 +128,10 @@ class BoundForm(Action):
         return self._cell_form(terms) if all(_is_plain(*pair) for pair in terms) else None
 
     def _read_weight(self, weight: Weight) -> Function:
-        dimension = self.space.dimension
         try:
-            return as_function(weight.given, "a coefficient", dimension)
+            function = as_function(weight.given, "a coefficient", self.space.dimension)
+            function(sample_points(self.space.box.ranges, 16))
+            return function
         except InputError:
             if weight.axis is None or not callable(weight.given) or isinstance(weight.given, Function):
                 raise

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from ..device.launch import Vector
 from ..errors import InputError, check_integer, check_keys
-from ..functions.function import FunctionLike, as_function, axis_names
-from ..functions.tree import TIME, Node, apply, variable
+from ..functions.function import FunctionLike, as_function
+from ..functions.tree import TIME, Node, apply, axis_names, variable
 from . import evaluation
 from .core import SpaceType
 from .projection import projection_of

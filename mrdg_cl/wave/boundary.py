@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError, check_choice, check_keys, check_positive
-from ..functions.function import Function, FunctionLike, as_function, axis_names
-from ..functions.tree import TIME
+from ..functions.function import Function, FunctionLike, as_function
+from ..functions.tree import TIME, axis_names
 from ..operators.forms import End
 from ..space.box import Box
 
