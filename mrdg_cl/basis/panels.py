@@ -15,7 +15,13 @@ PROBES = 9
 GAUSS_POINTS = 10
 
 
-def resolve(function: Callable[[np.ndarray], np.ndarray], hints: np.ndarray, tolerance: float = 1e-13) -> np.ndarray:
+def resolve(
+    function: Callable[[np.ndarray], np.ndarray],
+    hints: np.ndarray,
+    tolerance: float = 1e-13,
+    fewest: int = START_PANELS,
+    narrowest: float = NARROWEST,
+) -> np.ndarray:
     """Edges of panels on each of which the function is a polynomial of low degree, to the tolerance.
 
     It is also checked at the `hints`, which lie in features that may be too thin for the probes.
@@ -24,10 +30,10 @@ def resolve(function: Callable[[np.ndarray], np.ndarray], hints: np.ndarray, tol
     probes = (1 - np.cos(np.pi * np.arange(PROBES) / (PROBES - 1))) / 2
     to_series = np.linalg.inv(chebyshev.chebvander(2 * probes - 1, PROBES - 1))
     at_hints = function(hints) if len(hints) else hints
-    width = 1 / START_PANELS
-    starts = np.arange(START_PANELS) * width
-    edges, scale = [starts, np.ones(1)], 0.0
-    while len(starts) and width > NARROWEST and sum(map(len, edges)) + len(starts) < MOST_PANELS:
+    width = 1 / fewest
+    starts = np.arange(fewest) * width
+    edges, scale = [starts, np.ones(1)], float(abs(at_hints).max(initial=0))
+    while len(starts) and width > narrowest and sum(map(len, edges)) + len(starts) < MOST_PANELS:
         values = function(starts[:, None] + np.clip(width * probes, NARROWEST / 4, width - NARROWEST / 4))
         scale = max(scale, float(abs(values).max()))
         # Moving the end probes inwards changes a steep function by this much.

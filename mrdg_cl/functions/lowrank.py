@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .function import Function, Ranges, sample_points
+from .marks import Points, joined
 from .symbolic import Product
 from .tree import Node, apply
 
@@ -27,27 +28,23 @@ class Residual:
         return residuals[-1]
 
 
-def separate_numerically(function: Function, ranges: Ranges, tolerance: float, most: int) -> list[Product] | None:
-    """At most `most` products that match the samples to `tolerance` times their largest, or None."""
-    return _split(function, ranges, tolerance, None, most)
-
-
-def _split(
-    function: Function, ranges: Ranges, tolerance: float, scale: float | None, most: int
+def separate_numerically(
+    function: Function, ranges: Ranges, tolerance: float, most: int, known: Points, scale: float | None = None
 ) -> list[Product] | None:
+    """At most `most` products that match the samples and the `known` points to `tolerance` times their largest."""
     keys = sorted(function.variables, reverse=True)  # the time comes first, so that it has the fewest factors
     if len(keys) <= 1:
         return [Product(1.0, {keys[0]: function.node}) if keys else Product(function.node.value, {})]
     first, outermost = keys[0], scale is None
     rows, columns = (512, 512) if len(keys) == 2 else (192, 4096 if outermost else 1024)
-    own = sample_points({first: ranges[first]}, rows)[first]
-    rest = sample_points({key: ranges[key] for key in keys[1:]}, columns)
+    own = joined(sample_points({first: ranges[first]}, rows), known)[first]
+    rest = joined(sample_points({key: ranges[key] for key in keys[1:]}, columns), known)
     residual = function({first: own[:, None], **rest}).copy()
     scale = abs(residual).max() if scale is None else scale
     pivots: list[tuple[int, int]] = []
     left, right = [], []
     while True:
-        i, j = divmod(int(abs(residual).argmax()), columns)
+        i, j = divmod(int(abs(residual).argmax()), residual.shape[1])
         if abs(residual[i, j]) <= tolerance * scale:
             break
         if len(pivots) == most:
@@ -64,7 +61,7 @@ def _split(
     terms: list[Product] = []
     for rank, (_, j) in enumerate(pivots):
         remainder = Function(_residual(across_steps, across[: rank + 1]), function.name)
-        parts = _split(remainder, ranges, tolerance, scale, most - len(terms))
+        parts = separate_numerically(remainder, ranges, tolerance, most - len(terms), known, scale)
         if parts is None or len(terms) + len(parts) > most:
             return None
         factor = apply("*", 1 / right[rank][j], _residual(along_steps, along[: rank + 1]))

@@ -13,6 +13,14 @@ HALVINGS = 42
 Along = Callable[[np.ndarray], np.ndarray]
 
 
+def squared_in(node: Node) -> list[Node]:
+    """The base of a power, or the factors that a product repeats."""
+    if node.operation == "**":
+        return [node.arguments[0]]
+    factors = node.arguments if node.operation == "*" else ()
+    return [factor for place, factor in enumerate(factors) if factor in factors[:place]]
+
+
 def switches(root: Node) -> list[Node]:
     """Functions that change sign at its jumps and kinks, and in the middle of its peaks; the innermost first."""
     found: list[Node] = []
@@ -22,8 +30,8 @@ def switches(root: Node) -> list[Node]:
                 found += [apply("+", first, apply("*", -1, other)) for other in rest]
             case "abs" | "sign" | "hypot", arguments:
                 found += arguments
-            case "**", (base, _):
-                found.append(base)
+            case "**" | "*", _:
+                found += squared_in(node)
             case "floor" | "ceil", (argument,):
                 found.append(apply("sin", apply("*", np.pi, argument)))
     return [node for node in dict.fromkeys(found) if node.variables]

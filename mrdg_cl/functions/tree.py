@@ -3,7 +3,7 @@
 import importlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -77,6 +77,10 @@ class Node:
 
     def walk(self) -> Iterator["Node"]:
         """Every distinct subtree, arguments first."""
+        return iter((*self._below, self))
+
+    @cached_property
+    def _below(self) -> list["Node"]:
         seen: set[int] = set()
 
         def visit(node: Node) -> Iterator[Node]:
@@ -86,7 +90,7 @@ class Node:
                     yield from visit(argument)
                 yield node
 
-        return visit(self)
+        return list(visit(self))[:-1]
 
     def evaluate(self, variables: Mapping[int, Any]) -> Any:
         known: dict[int, Any] = {}

@@ -1,11 +1,13 @@
 """Projecting a function that is not separable, by adaptive interpolation on a grid of its own."""
 
+import math
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ..device.launch import Vector, run
 from ..functions.function import Function
+from ..functions.marks import marks
 from ..grid import keys
 from ..sweeps.chain import Link, plan_chain
 from ..sweeps.transforms import raise_degree
@@ -23,6 +25,22 @@ def first_look(finest: keys.Levels, elements: int) -> np.ndarray:
     full = max(n for n in range(max(finest) + 1) if n == 0 or 1 << sum(min(n, level) for level in finest) <= elements)
     sparse = max(n for n in range(max(finest) + 1) if n == 0 or keys.count_elements(finest, n) <= elements)
     return keys.union(keys.level_set(tuple(min(full, level) for level in finest), 64), keys.level_set(finest, sparse))
+
+
+def _over_marks(space: SpaceCore, function: Function, finest: keys.Levels) -> np.ndarray:
+    """Elements that close in on the places where the function's structure shows a small feature."""
+    points, dimension = marks(function.node, space.box.ranges), space.dimension
+    loudness = abs(np.nan_to_num(np.broadcast_to(function.node.evaluate(points), len(points[0]))))
+    x = np.column_stack([space.box.fractions(axis, x[loudness > 0]) for axis, x in points.items()])
+    # The middle of a spot is found again and again. Points that are found once lie on ridges, which a few will show.
+    _, first, repeats = np.unique(np.rint(x * 2**20), axis=0, return_index=True, return_counts=True)
+    x = x[np.r_[first[repeats > 1], np.sort(first[repeats == 1])[-4:]]]
+    for level in range(max(finest), 0, -1):
+        halves = 1 << np.maximum(np.minimum(finest, level) - 1, 0)
+        cells = keys.union(halves + np.minimum((x * halves).astype(np.int64), halves - 1))
+        if len(cells) * (level + 1) ** dimension * (space.size + 2) ** dimension <= 4 * FIRST_POINTS:
+            return keys.closure(cells) if len(cells) else cells
+    return np.zeros((0, dimension), np.int64)
 
 
 class Sampling:
@@ -73,12 +91,13 @@ class SampledProjection:
         """The interpolant is refined until its details fall below `tolerance` times its norm, or it grows too large."""
         self.space, self.function, self._sampling = space, function, _sampling_for(space)
         block, finest = self._sampling.interpolation.block, self._sampling.space.grid.finest
-        tolerance = max(tolerance, 30 * float(np.finfo(space.dtype).eps))
-        numbers = first_look(finest, FIRST_POINTS // block)
-        sizes = np.linalg.norm(self._sampling.coefficients(function, numbers).astype(float), axis=1)
-        threshold = 1e-2
+        round_off = 30 * float(np.finfo(space.dtype).eps)
+        tolerance = max(tolerance, round_off)
+        numbers = keys.union(first_look(finest, FIRST_POINTS // block), _over_marks(space, function, finest))
+        sizes, threshold = self._measure(numbers), 1e-2
         while True:
-            norm = float(np.linalg.norm(sizes))
+            # The mean is left out, or a large offset would hide all else.
+            norm = max(float(np.linalg.norm(sizes)), round_off / tolerance * abs(self.mean))
             loud = numbers[sizes > max(threshold, tolerance) * norm]
             refined = keys.union(numbers, keys.closure(keys.children(loud, finest)))
             self.is_final = len(refined) * block > MOST_POINTS  # no tighter tolerance would change it
@@ -88,9 +107,14 @@ class SampledProjection:
                 threshold /= 10
             else:
                 numbers = refined
-                sizes = np.linalg.norm(self._sampling.coefficients(function, numbers).astype(float), axis=1)
+                sizes = self._measure(numbers)
         self._numbers = keys.closure(np.concatenate([numbers[:1], numbers[sizes > 0.01 * tolerance * norm]]))
         self._sizes = sizes[keys.positions(self._numbers, numbers)]
+
+    def _measure(self, numbers: np.ndarray) -> np.ndarray:
+        coefficients = self._sampling.coefficients(self.function, numbers).astype(float)
+        self.mean, coefficients[0, 0] = float(coefficients[0, 0]), 0.0  # the constant's coefficient
+        return np.linalg.norm(coefficients, axis=1)
 
     def _with_active(self) -> tuple[np.ndarray, np.ndarray]:
         numbers = keys.union(self._numbers, self.space.grid.numbers)
@@ -102,7 +126,11 @@ class SampledProjection:
 
     def norm(self, level: int = keys.DEEPEST_LEVEL) -> float:
         """Of the projection on the full grid of `level`, or of the whole interpolant."""
-        return float(np.linalg.norm(self._sizes[(self._numbers < 1 << level).all(axis=1)]))
+        return math.hypot(self.mean, np.linalg.norm(self._sizes[(self._numbers < 1 << level).all(axis=1)]))
+
+    def outside(self) -> float:
+        """The norm of what lies beyond the active elements."""
+        return float(np.linalg.norm(self._sizes[keys.positions(self._numbers, self.space.grid.numbers) < 0]))
 
     def significant(self, threshold: float, gain: Gain = lambda numbers: 1.0) -> np.ndarray:
         numbers = self._numbers

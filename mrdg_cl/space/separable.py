@@ -69,6 +69,11 @@ class SeparableProjection:
         parts = [tables[:, axis, : 1 << min(level, finest)] for axis, finest in enumerate(self.space.grid.finest)]
         return float(np.sqrt(abs(np.prod([np.tensordot(p, p, ((1, 2), (1, 2))) for p in parts], axis=0).sum())))
 
+    @property
+    def mean(self) -> float:
+        """The constant's coefficient."""
+        return float(self.tables()[:, :, 0, 0].prod(axis=1).sum())
+
     def significant(self, threshold: float, gain: Gain = lambda numbers: 1.0) -> np.ndarray:
         """All elements whose size, or a descendant's, may pass the threshold. `gain` must not grow with level."""
         envelope = np.linalg.norm(self.tables(), axis=-1)
@@ -96,10 +101,10 @@ class SeparableProjection:
             for axis, column in enumerate(numbers.T):
                 block = (block[:, :, None] * table[axis, column][:, None, :]).reshape(len(numbers), -1)
             difference -= block
-        return float(np.sqrt(np.vdot(difference, difference) + self._outside()))
+        return float(np.sqrt(np.vdot(difference, difference) + self.outside() ** 2))
 
-    def _outside(self) -> float:
-        """The squared norm of the part beyond the active set.
+    def outside(self) -> float:
+        """The norm of the part beyond the active set.
 
         An inactive element first leaves the set in some direction m: its first m numbers are active,
         the next lies below a missing child, and the rest are free.
@@ -122,7 +127,7 @@ class SeparableProjection:
                 for earlier in range(axis):
                     gram = gram * own[earlier][part[:, earlier]]
                 total += scales @ (gram.sum(axis=0) * free) @ scales
-        return max(total, 0.0)
+        return float(max(total, 0.0) ** 0.5)
 
     def _grams(self, axis: int) -> tuple[np.ndarray, np.ndarray]:
         """Inner products between the terms' factors: within each element, and within all from it downwards."""
