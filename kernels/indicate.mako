@@ -1,6 +1,7 @@
 <%inherit file="/base.mako"/>
 ## For each element: its indicator, and the square of its present size, both times `scale`.
 ## The size is |u| + tau |w|. With a residual g, the indicator also looks one Euler step ahead.
+## The constant's coefficient is weighed by rates.s7, since an offset carries no wave.
 ## Nor is it less than |u| times the element's rate, which is rates[axis] on [0, 1] and doubles with each halving.
 <%include file="/grid/table.mako"/>
 <%namespace name="c" file="/spelling.mako"/>
@@ -20,6 +21,7 @@ INLINE real across(part v)
     OPEN(w);
     OPEN(g);
     const real scale = settings.x, tau = settings.y, dt = settings.z, present_weight = settings.w;
+    const part of_root = scale * (part)(${", ".join(["rates.s7"] + ["1"] * (width - 1))});
 % if gpu:
     // A team of neighbouring work-items reads each block.
     __local real4 partial[${group_size}];
@@ -32,16 +34,18 @@ INLINE real across(part v)
     FOR_EACH(slot, count) {
 % endif
         const long start = slot * ${block};
+        const bool is_root = slot < count && keys[slot] == 0;
         part u_now = 0, w_now = 0, u_ahead = 0, w_ahead = 0;
         for (int i = member; slot < count && i < ${block // width}; i += team) {
-            const part u_i = scale * ${c.load(width, f"u + start + {width} * i")};
+            const part weight = i == 0 && is_root ? of_root : (part)(scale);
+            const part u_i = weight * ${c.load(width, f"u + start + {width} * i")};
             u_now += u_i * u_i;
 % if fields == 2:
-            const part w_i = scale * ${c.load(width, f"w + start + {width} * i")};
+            const part w_i = weight * ${c.load(width, f"w + start + {width} * i")};
             w_now += w_i * w_i;
 % endif
 % if predict:
-            const part g_i = scale * ${c.load(width, f"g + start + {width} * i")};
+            const part g_i = weight * ${c.load(width, f"g + start + {width} * i")};
     % if fields == 2:
             u_ahead += (u_i + dt * w_i) * (u_i + dt * w_i);
             w_ahead += (w_i - dt * g_i) * (w_i - dt * g_i);

@@ -8,7 +8,6 @@
 // An element's flags: whether it stays, and the directions in which it wants its children.
 #define KEEP 1
 #define WANT(axis) (2 << (axis))
-#define WANTS ((2 << DIM) - 2)
 
 // Atomics are slow, and a lone work-item needs none.
 INLINE int fetch_or(bool alone, __global int *word, int bits)

@@ -66,16 +66,14 @@ INLINE int fate_of(int slot, ulong key, __global const int *flags, __global cons
                     bits &= ~fetch_or(ALONE, flags + parent, bits);
             }
         } else if (phase == 2 + DIM) {
-            int4 tally = 0;  // elements of the next set, survivors, elements too loud for the finest level
+            int4 tally = 0;  // elements of the next set, and survivors
             ulong present = 0, kept = 0;  // the bitwise or of the keys
             real squares = 0;
             FOR_SHARE(slot, count) {
                 const ulong key = keys[slot];
                 const int fate = fates[slot] = fate_of(slot, key, flags, links), own = flags[slot];
-                const real2 indicator = indicators[slot];
-                const bool unresolved = own & KEEP && indicator.x > refine_above && (own & WANTS) != WANTS;
-                tally += (int4)(popcount(fate), fate & KEEP, unresolved, 0);
-                squares += indicator.y;
+                tally += (int4)(popcount(fate), fate & KEEP, 0, 0);
+                squares += indicators[slot].y;
                 present |= fate & KEEP ? key : 0;
                 kept |= own & KEEP ? key : 0;
                 for (int axis = 0; fate > KEEP && axis < DIM; ++axis)
@@ -94,7 +92,7 @@ INLINE int fate_of(int slot, ulong key, __global const int *flags, __global cons
                 }
                 const int4 tally = shares[workers + worker / TEAM];
                 // The host adds up the teams.
-                const ulong counts = tally.x | (ulong)tally.y << 32, sizes = tally.z | (ulong)as_uint(squares) << 32;
+                const ulong counts = tally.x | (ulong)tally.y << 32, sizes = (ulong)as_uint(squares) << 32;
                 vstore4((ulong4)(counts, sizes, unions.x, unions.y), worker / TEAM, summary);
             }
         }

@@ -38,6 +38,7 @@ def report(summary: dict[str, Any]) -> str:
         "grid": f"{summary['elements']:,} elements, {summary['dof']:,} DoF, levels {summary['levels']}",
         "L2 norm": f"{summary['l2_norm']:.6e}",
         "L2 error": f"{summary['l2_error']:.3e}" if "l2_error" in summary else None,
+        "estimate": f"{error:.1e} relative error" if (error := summary.get("estimated_error")) is not None else None,
         "energy": f"{summary['energy_initial']:.8e} at the start, {summary['energy_final']:.8e} at the end",
         "probes": ", ".join(f"{value:.6e}" for value in summary["probes"]),
         "seconds": f"{summary['seconds']['solve']:.2f} solving, {summary['seconds']['setup']:.2f} "

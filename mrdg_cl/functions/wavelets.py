@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,10 @@ from ..errors import InputError, check_number, check_positive
 from .callables import node_of_time
 from .function import Function
 from .parser import parse
+from .timeline import Timeline
 from .tree import TIME, Node, apply, variable
+
+SAMPLES, PADDING = 1 << 12, 8  # of a spectrum
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,10 @@ class Gaussian:
         check_positive("frequency", self.frequency)
         if self.delay is not None:
             check_number("delay", self.delay)
+
+    def span(self) -> tuple[float, float]:
+        start = 0.0 if self.delay is None else self.delay - 1.5 / self.frequency
+        return start, start + 3 / self.frequency
 
     def _square(self) -> Node:
         delay = 1.5 / self.frequency if self.delay is None else self.delay
@@ -59,6 +67,10 @@ class SampledWavelet:
 
         self._spline = CubicSpline(self.times, self.values)
 
+    def span(self) -> tuple[float, float]:
+        loud = np.flatnonzero(abs(self.values) >= 1e-6 * abs(self.values).max())
+        return float(self.times[max(loud[0] - 1, 0)]), float(self.times[min(loud[-1] + 1, len(self.times) - 1)])
+
     def _at(self, t: Any) -> np.ndarray:
         return np.where((t >= self.times[0]) & (t <= self.times[-1]), self._spline(t), 0.0)
 
@@ -69,28 +81,22 @@ class SampledWavelet:
 Wavelet = Gaussian | SampledWavelet | str | Callable[[np.ndarray], ArrayLike]
 
 
-def as_signal(given: Any, name: str) -> Function:
+@dataclass(frozen=True)
+class Signal(Function):
+    span: tuple[float, float] | None = field(default=None, compare=False)  # all that it takes, if that is known
+
+
+def as_signal(given: Any, name: str) -> Signal:
     """From a wavelet, an expression in t or a callable of t."""
     if isinstance(given, Gaussian | SampledWavelet):
-        return Function(given.signal(), name)
+        return Signal(given.signal(), name, given.span())
     if isinstance(given, str):
-        return Function(parse(given, name, {"t": TIME}), name)
+        return Signal(parse(given, name, {"t": TIME}), name)
     if not callable(given):
         raise InputError(
             f"{name} must be Ricker(f), Gaussian(f), a SampledWavelet, an expression in t or a function of t."
         )
-    return Function(node_of_time(given, name), name)
-
-
-def typical_frequency(samples: np.ndarray, spacing: float) -> float:
-    """The angular frequency of a sine with the same bending, from samples along the last axis.
-
-    Sums of magnitudes, not of squares, keep one jump from counting for too much.
-    """
-    size = abs(samples - samples.mean(axis=-1, keepdims=True)).sum()
-    if size <= 1e-12 * abs(samples).sum():
-        return 0.0
-    return float(np.sqrt(abs(np.diff(samples, 2)).sum() / size) / spacing)
+    return Signal(node_of_time(given, name), name)
 
 
 class Band(NamedTuple):
@@ -102,6 +108,22 @@ class Band(NamedTuple):
 def band_of(samples: np.ndarray, duration: float) -> Band:
     """From evenly spaced samples. Tapering the end keeps a signal that the run cuts off from seeming to jump."""
     tapered = samples * np.sin(np.pi / 2 * np.minimum(np.linspace(4, 0, len(samples)), 1)) ** 2
-    energies = abs(np.fft.rfft(tapered / (abs(tapered).max() or 1.0), 4 * len(samples))) ** 2
-    frequencies, total = np.fft.rfftfreq(4 * len(samples), duration / (len(samples) - 1)), np.cumsum(energies)
+    energies = abs(np.fft.rfft(tapered / (abs(tapered).max() or 1.0), PADDING * len(samples))) ** 2
+    frequencies, total = np.fft.rfftfreq(PADDING * len(samples), duration / (len(samples) - 1)), np.cumsum(energies)
     return Band(frequencies, energies, float(frequencies[np.searchsorted(total, 0.999 * total[-1])]))
+
+
+def band_of_signal(signal: Signal, t_end: float) -> Band:
+    """Of the signal itself, and not of the jumps where the run cuts it off."""
+    if signal.span is not None:
+        start, end = signal.span
+        return band_of(signal({TIME: np.linspace(start, end + (end - start) / 3, SAMPLES)}), 4 / 3 * (end - start))
+    start, end = Timeline(signal, {TIME: (0.0, t_end)}, t_end / SAMPLES, 1e-3).span
+    bands = []
+    # What follows the run may complete a pulse, but may also be faster than all within it, or not defined.
+    for duration in (4 / 3 * (end - start), 6 * (end - start), end - start):
+        with suppress(InputError):
+            samples = signal({TIME: np.linspace(start, start + duration, SAMPLES)})
+            onset = np.minimum(np.linspace(0, 8, SAMPLES), 1) if abs(samples[0]) > 0.01 * abs(samples).max() else 1
+            bands.append(band_of(samples * np.sin(np.pi / 2 * onset) ** 2, duration))
+    return min(bands, key=lambda band: band.top)

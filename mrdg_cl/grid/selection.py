@@ -20,7 +20,6 @@ SUMMARY = np.dtype("u4, u4, u4, f4, u8, u8")  # of one team; see kernels/grid/se
 class Choice:
     count: int
     survivors: int
-    unresolved: int  # elements that want children beyond the finest level
     union: int  # the bitwise or of the chosen keys
     kept: int  # and of those that were kept for their own sake, not as wanted children
     norm: float  # the root of the summed second entries of the indicators
@@ -73,11 +72,10 @@ class Selection:
     def wait(self) -> Choice:
         teams = -(-self.grid.phases.workers(self.grid.count) // TEAM)
         rows = self.grid.runtime.read(self._summary, teams, SUMMARY).tolist()
-        counts, survivors, unresolved, squares, unions, kept = zip(*rows)
+        counts, survivors, _, squares, unions, kept = zip(*rows)
         return Choice(
             sum(counts),
             sum(survivors),
-            sum(unresolved),
             reduce(or_, unions),
             reduce(or_, kept),
             math.sqrt(sum(squares)),

@@ -23,6 +23,7 @@ from .files import replacing
 
 FORMAT, VERSION = "mrdg_cl solution", 1
 SUMMARY = ["steps", "energy_initial", "energy_final", "medium", "method", "seconds"]
+ERROR = "estimated_error"  # a key that a file may lack
 PathLike = str | os.PathLike[str]
 
 
@@ -34,14 +35,18 @@ def _pack(solution: Solution, prefix: str, arrays: dict[str, Any]) -> dict[str, 
         arrays.update({f"{prefix}traces_{name}": array for name, array in asdict(solution.traces).items()})
     header = {"domain": space.domain, "degree": space.degree, "level": space.grid.finest, "t": solution.t}
     snapshots = [_pack(part, f"{prefix}snapshot{index}_", arrays) for index, part in enumerate(solution.snapshots)]
-    return header | {name: getattr(solution, name) for name in SUMMARY} | {"snapshots": snapshots}
+    return (
+        header
+        | {name: getattr(solution, name) for name in SUMMARY}
+        | {"snapshots": snapshots, ERROR: solution.estimated_error}
+    )
 
 
 def _unpack(header: dict[str, Any], prefix: str, arrays: dict[str, np.ndarray], options: dict[str, Any]) -> Solution:
     own: dict[str, Any] = {"dtype": arrays[f"{prefix}u"].dtype.name} | options
     space = Space.from_elements(header["domain"], arrays[f"{prefix}elements"], header["level"], header["degree"], **own)
     u, v = (space.field(arrays[prefix + name], header["t"]) for name in "uv")
-    solution = Solution(u, v, **{name: header[name] for name in SUMMARY})
+    solution = Solution(u, v, **{name: header[name] for name in SUMMARY}, estimated_error=header.get(ERROR))
     if f"{prefix}traces_values" in arrays:
         solution.traces = Traces(
             *(arrays[f"{prefix}traces_{name}"] for name in ("times", "values", "positions", "sources"))

@@ -39,7 +39,9 @@ class Checkpoint:
         progress = {
             "t": run.t,
             "steps": run.steps,
-            "warned": run.resolution.has_warned,
+            "warned": run.estimate.has_warned,
+            "estimate": run.estimate.progress(),
+            "control": run.control and run.control.progress(),
             "watch": run.watch.progress(),
             "stepper": run.stepper.progress(),
             "adaptivity": run.adaptivity and run.adaptivity.progress(),
@@ -68,7 +70,11 @@ class Checkpoint:
         if run.adaptivity is not None:
             run.space.grid.assign(keys.check_elements(arrays["elements"], run.method.level))
             run.adaptivity.restore(progress["adaptivity"])
-        run.t, run.steps, run.resolution.has_warned = progress["t"], progress["steps"], progress["warned"]
+        run.t, run.steps, run.estimate.has_warned = progress["t"], progress["steps"], progress["warned"]
+        if "estimate" in progress:
+            run.estimate.restore(progress["estimate"])
+        if run.control is not None and progress.get("control"):
+            run.control.restore(progress["control"])
         is_same = self.header.get("basis") == run.setup.system.basis
         for field, vector, name in zip(run.fields, run.stepper.state, ("state_u", "state_w") if is_same else "uv"):
             Field(run.space, run.t, vector).assign(arrays[name])

@@ -51,6 +51,7 @@ def summary_of(case: Case, solution: Solution) -> dict[str, Any]:
         "medium": solution.medium,
         "stepper": solution.method["stepper"],
         "l2_norm": solution.u.l2_norm(),
+        "estimated_error": solution.estimated_error,
         "energy_initial": solution.energy_initial,
         "energy_final": solution.energy_final,
         **({} if exact is None else {"l2_error": solution.u.l2_error(exact)}),

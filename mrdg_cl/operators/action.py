@@ -51,6 +51,12 @@ class Action:
     def is_steady_and_linear(self) -> bool:
         return self.is_linear and all(part.is_steady_and_linear for part in self.parts)
 
+    def walk(self) -> Iterator["Action"]:
+        """It and all its parts."""
+        yield self
+        for part in self.parts:
+            yield from part.walk()
+
     def set_time(self, t: float) -> None:
         """The time that pointwise stages see."""
         self.t = t

@@ -2,40 +2,43 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from ..device.algebra import Combination, InnerProduct
-from ..device.launch import Vector
+from ..device.launch import Plan, Vector, run
 from .action import Action
 
 ITERATIONS = 40
 
 
-def _start(operator: Action) -> tuple[list[Vector], InnerProduct, float]:
-    """Three vectors, the first random and of norm 1, and a scale that keeps the products' squares in range."""
+def _random(operator: Action) -> Vector:
     space = operator.space
-    vectors: list[Vector] = [space.new_array() for _ in range(3)]
-    start = np.random.default_rng(0).standard_normal(space.dof)
+    start, vector = np.random.default_rng(0).standard_normal(space.dof), space.new_array()
     start /= np.sqrt(np.einsum("i,i", start, start))  # BLAS would leave its threads spinning beside the kernels
-    for vector in vectors:
-        space.runtime.write(vector, start)
-    del start
-    operator.enqueue(vectors[0], vectors[1])
-    product = space.runtime.read(vectors[1], space.dof)
-    scale = 1 / (float(max(product.max(), -product.min())) or 1.0)
-    return vectors, InnerProduct(space.runtime, space.grid.arrays.length(space.block)), scale
+    space.runtime.write(vector, start)
+    return vector
 
 
-def extreme_eigenvalues(operator: Action, iterations: int = ITERATIONS) -> tuple[float, float]:
-    """Of a symmetric operator, by Lanczos iteration. Both lie just inside the spectrum."""
+def _scale_of(operator: Action, product: Vector) -> float:
+    """One that keeps the squares of such a vector in range."""
+    values = operator.space.runtime.read(product, operator.space.dof)
+    return 1 / (float(max(values.max(), -values.min())) or 1.0)
+
+
+def spectrum_of(operator: Action, unit: Vector, iterations: int) -> tuple[np.ndarray, np.ndarray]:
+    """Eigenvalues of a symmetric operator, by Lanczos iteration, and a unit vector's shares in them. It is used up."""
     space, length = operator.space, operator.space.grid.arrays.length(operator.space.block)
-    (current, product, previous), dot, scale = _start(operator)
+    current, product, previous = unit, space.new_array(), space.new_array()
+    space.runtime.copy(previous, unit, space.dof)
+    dot, scale = InnerProduct(space.runtime, length), 0.0
     orthogonalise = Combination(space.runtime, length, [previous], [product, current, previous])
     normalise = Combination(space.runtime, length, [current, previous], [previous, current])
     diagonal, beside = [], [0.0]
     for _ in range(min(iterations, space.dof)):
         operator.enqueue(current, product)
+        scale = scale or _scale_of(operator, product)
         diagonal.append(dot(current, product))
         orthogonalise.set([1, -diagonal[-1], -beside[-1]])
         orthogonalise()
@@ -44,22 +47,37 @@ def extreme_eigenvalues(operator: Action, iterations: int = ITERATIONS) -> tuple
             break
         normalise.set(np.diag([1 / beside[-1], 1]))
         normalise()
-    values = np.linalg.eigvalsh(np.diag(diagonal) + np.diag(beside[1:-1], -1))
+    values, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(beside[1:-1], -1))
+    return values, vectors[0] ** 2
+
+
+def extreme_eigenvalues(operator: Action, iterations: int = ITERATIONS) -> tuple[float, float]:
+    """Of a symmetric operator. Both lie just inside the spectrum."""
+    values = spectrum_of(operator, _random(operator), iterations)[0]
     return float(values[0]), float(values[-1])
 
 
-def spectral_radius(operator: Action) -> float:
-    """Of any operator, by power iteration: the largest growth in the second half of it."""
-    space = operator.space
-    (current, product, _), dot, scale = _start(operator)
-    normalise = Combination(space.runtime, space.grid.arrays.length(space.block), [current], [product])
-    growth = []
-    for _ in range(ITERATIONS):
-        operator.enqueue(current, product)
+def spectral_radius(operator: Action, around: Vector | None = None, iterations: int = ITERATIONS) -> float:
+    """Of any operator, or of its derivative `around` a state: the largest late growth in a power iteration."""
+    space, length = operator.space, operator.space.grid.arrays.length(operator.space.block)
+    current, product, dot = _random(operator), space.new_array(), InnerProduct(space.runtime, length)
+    combine = partial(Combination, space.runtime, length)
+    normalise, growth, scale = combine([current], [product]), [], 0.0
+    plan: Plan = [lambda: operator.enqueue(current, product)]
+    if around is not None:
+        there, shift = space.new_array(), float(np.finfo(space.dtype).eps ** 0.4) * (dot(around, around) ** 0.5 or 1e-3)
+        operator.enqueue(around, there)
+        plan = [combine([current], [around, current], [1, shift]), *plan]
+        plan.append(combine([product], [product, there], [1 / shift, -1 / shift]))
+    for _ in range(iterations):
+        run(plan)
+        scale = scale or _scale_of(operator, product)
         growth.append(dot(product, product, scale) ** 0.5)
-        normalise.set([1 / (growth[-1] or 1.0)])
+        if not 0 < growth[-1] < math.inf:
+            return 0.0
+        normalise.set([1 / growth[-1]])
         normalise()
-    return max(growth[ITERATIONS // 2 :])
+    return max(growth[iterations // 2 :])
 
 
 def shifted_solver(operator: Action) -> Callable[[Vector, float, float], None]:

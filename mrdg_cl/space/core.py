@@ -95,6 +95,11 @@ class SpaceCore:
         """It was made as the full grid, in lexicographic order, and has not changed since."""
         return self._full_revision == self.grid.revision
 
+    @property
+    def constant(self) -> int:
+        """Which of the coefficients is that of the constant."""
+        return int(self.grid.numbers.any(axis=1).argmin()) * self.block
+
     def new_array(self, carried: bool = False) -> ElementArray:
         return self.grid.arrays.new(self.block, carried)
 

@@ -28,6 +28,14 @@ class Probes:
             cells, local = np.column_stack([cells[which], cell]), np.column_stack([local[which], within])
         self.count, self.cells, self.local = len(self.owners), cells, local
 
+    def merge(self, owners: np.ndarray, weights: np.ndarray) -> None:
+        """From now on the points' values are added up for their `owners`, with these weights."""
+        self.owners, self.weights, self._points = (
+            owners[self.owners],
+            self.weights * weights[self.owners],
+            owners.max() + 1,
+        )
+
     def launch(self, x: Vector, values: Vector) -> Launch:
         """Writes `count` one-sided values, as if the box had volume 1."""
         raise NotImplementedError

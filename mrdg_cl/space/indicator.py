@@ -20,6 +20,7 @@ class Indicator:
         fields: Sequence[Vector],
         residual: Vector | None = None,
         rates: Sequence[float] = (),
+        mean_weight: float = 1.0,
     ) -> None:
         """With `rates`, one for each axis, an indicator is at least rate |u| over the element's relative width."""
         grid = selection.grid
@@ -28,7 +29,10 @@ class Indicator:
         self._launch = grid.launch(
             "indicate",
             [grid.count_argument, grid.keys, fields[0], fields[-1], residual or fields[0], self._settings]
-            + [np.pad(np.array(rates, grid.runtime.dtype), (0, 8 - len(rates))), selection.indicators.buffer],
+            + [
+                np.array([*rates, *[0] * (7 - len(rates)), mean_weight], grid.runtime.dtype),
+                selection.indicators.buffer,
+            ],
             work=lambda: (4.0 * reals * grid.count, float(reals * grid.count * grid.runtime.dtype.itemsize)),
             block=block,
             width=grid.runtime.width_dividing(block),

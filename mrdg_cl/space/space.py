@@ -14,6 +14,7 @@ from ..device.runtime import Allocator, RealType, Runtime
 from ..device.settings import Schedule
 from ..errors import InputError, check_integer, check_positive
 from ..functions.function import FunctionLike, as_function
+from ..functions.timeline import warn_if_silent
 from ..functions.tree import TIME
 from ..grid import keys
 from ..grid.selection import Selection
@@ -33,6 +34,8 @@ class Space(SpaceCore):
     element in the order of `elements`, each a C-ordered block of (degree + 1)^d.
     """
 
+    is_adaptive = False  # it was made to be refined
+
     @classmethod
     def _create(
         cls,
@@ -49,7 +52,9 @@ class Space(SpaceCore):
         finest = keys.check_levels(level, box.dimension)
         runtime = Runtime.create((box.dimension, degree, 0), queue, dtype, schedule, allocator)
         if isinstance(elements, str):
-            return cls(box, degree, runtime, finest, initial_elements(elements, finest, degree, runtime))
+            space = cls(box, degree, runtime, finest, initial_elements(elements, finest, degree, runtime))
+            space.is_adaptive = elements == "adaptive"
+            return space
         return cls(box, degree, runtime, finest, keys.check_elements(elements, finest))
 
     @classmethod
@@ -137,9 +142,9 @@ class Space(SpaceCore):
 
         With `eps`, the space first gains every element on which the function's coefficients exceed it.
         """
-        projection = projection_of(
-            self, as_function(function, "the function", self.dimension, (TIME,)).fixed({TIME: t})
-        )
+        given = as_function(function, "the function", self.dimension, (TIME,))
+        warn_if_silent(given, {**self.box.ranges, TIME: (t, t + 1)})
+        projection = projection_of(self, given.fixed({TIME: t}))
         field = self.field(t=t)
         if eps is not None:
             self.grid.include(projection.significant(check_positive("eps", eps)))

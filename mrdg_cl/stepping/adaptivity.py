@@ -16,6 +16,12 @@ from .stepper import Stepper
 StepSize = Callable[[Levels], float]
 # The fastest mode's Euler step overshoots a step near the stability limit, so the look ahead is shorter.
 LOOK_AHEAD = 0.25
+ROUND_OFF = 1e4  # in an indicator, as a multiple of that in the solution's mean
+
+
+def mean_weight(space: Space, rtol: float | None) -> float:
+    """An offset carries no wave, so it counts only as much as keeps a relative tolerance above its round-off."""
+    return min(ROUND_OFF * float(np.finfo(space.dtype).eps) / rtol, 1.0) if rtol else 1.0
 
 
 @dataclass
@@ -27,10 +33,16 @@ class Tolerance:
     tau: float = 1.0
     size: float = 0.0
     speed: float = 0.0  # of the fastest wave; 0 leaves the indicator as the paper has it
+    mean_weight: float = 1.0  # with which the solution's mean counts
+    background: float = 0.0  # the size of what stands still, which does not count
 
     @property
     def value(self) -> float:
         return self.eps or (self.rtol or 0.0) * (self.size or 1.0)
+
+    def without_mean(self, norm: float, mean: float) -> float:
+        """A norm, with the constant's coefficient in it weighed down."""
+        return float(np.sqrt(max(norm**2 - mean**2, 0.0) + (self.mean_weight * mean) ** 2))
 
 
 class Adaptivity:
@@ -51,26 +63,22 @@ class Adaptivity:
         rates = [
             COARSEN_FRACTION * tolerance.tau * tolerance.speed * 2 * space.size / width for width in space.box.widths
         ]
-        self._present = Indicator(self.selection, space.block, stepper.state, rates=rates)
-        self._predicted = Indicator(self.selection, space.block, stepper.state, stepper.residuals[self.residual], rates)
+        self._present, self._predicted = (
+            Indicator(self.selection, space.block, stepper.state, residual, rates, tolerance.mean_weight)
+            for residual in (None, stepper.residuals[self.residual])
+        )
         self.steps_since = 0
-        self.unresolved = False  # the tolerance was not met on the finest level
 
     def progress(self) -> dict[str, Any]:
-        return {"size": self.tolerance.size, "steps_since": self.steps_since, "unresolved": self.unresolved}
+        return {"size": self.tolerance.size, "steps_since": self.steps_since}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.tolerance.size, self.steps_since, self.unresolved = (
-            state["size"],
-            state["steps_since"],
-            state["unresolved"],
-        )
+        self.tolerance.size, self.steps_since = state["size"], state["steps_since"]
 
     def _wait(self) -> Choice:
         choice, tolerance = self.selection.wait(), self.tolerance
-        self.unresolved |= choice.unresolved > 0
         if choice.norm < float("inf"):  # a field that blew up is for the watch to report
-            tolerance.size = max(tolerance.size, choice.norm * tolerance.value)
+            tolerance.size = max(tolerance.size, choice.norm * tolerance.value - tolerance.background)
         return choice
 
     def _choose_present(self, keep_above: float, refine_above: float = float("inf"), tally: bool = True) -> None:

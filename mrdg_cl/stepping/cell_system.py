@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..device.launch import Ref, Vector, run
+from ..device.launch import Plan, Ref, Vector, run
 from ..operators.binding import BoundForm, product_of
 from ..operators.lowering.cells.extras import Extras
 from ..operators.lowering.cells.kernel import AMPLITUDES, CellForm, Update
@@ -45,7 +45,15 @@ class CellSystem(System):
         run(self._cells.plan_from_wavelets(x, y, spare))
 
     def to_wavelets(self, x: Vector, y: Vector) -> None:
-        run(self._cells.plan_to_wavelets(x, y, y))
+        given, result, plan = self._to_wavelets
+        given.point_at(x)
+        result.point_at(y)
+        run(plan)
+
+    @cached_property
+    def _to_wavelets(self) -> tuple[Vector, Vector, Plan]:
+        x, y = Vector(), Vector()
+        return x, y, self._cells.plan_to_wavelets(x, y, y)
 
     def probes(self, points: np.ndarray) -> Probes:
         return CellProbes(self._cells, points)

@@ -8,6 +8,8 @@ from ..grid.keys import Levels
 from ..space.field import Field
 from ..space.space import Space
 from .adaptivity import Adaptivity
+from .control import StepControl
+from .estimate import ErrorEstimate, Findings
 from .leapfrog import Leapfrog
 from .live import LiveState
 from .runge_kutta import RungeKutta
@@ -19,8 +21,10 @@ STEPS_BETWEEN_CHECKS = 32
 
 
 class Evolution:
-    """Steps a system in time. A subclass writes the first state, and sets the adaptivity and `longest_step`."""
+    """Steps a system in time. A subclass writes the first state, and sets up the rest."""
 
+    estimate: ErrorEstimate
+    control: StepControl | None = None
     adaptivity: Adaptivity | None = None
     equal_steps = True  # to the next stop; otherwise only the last one is shortened
 
@@ -43,6 +47,29 @@ class Evolution:
     def longest_step(self, levels: Levels) -> float:
         raise NotImplementedError
 
+    def present_step(self, levels: Levels) -> float:
+        """The longest that the error allows too."""
+        longest = self.longest_step(levels)
+        return longest if self.control is None else min(longest, self.control.memory.dt)
+
+    def time_error(self) -> float:
+        """Relative, of the steps so far."""
+        return 0.0 if self.control is None else self.control.memory.error
+
+    def findings(self) -> Findings:
+        if self.estimate.found.t == self.t:
+            return self.estimate.found
+        return self.estimate.look(self.t, self.steps, self.live.coefficients())
+
+    def estimated_error(self, found: Findings | None = None) -> float:
+        """Relative, in L2. It warns, once, of one that is well above the tolerance."""
+        advice = "It comes from the time steps, so leave out dt and stepper, or give a smaller dt."
+        if self.control is not None and self.control.is_free:
+            advice = "The equation magnifies the steps' errors, as it does near a blow-up. Compare with a smaller rtol."
+        tolerance = self.adaptivity and self.adaptivity.tolerance
+        adapts_to = tolerance.value / tolerance.size if tolerance and tolerance.size and self.steps else 0.0
+        return self.estimate.judge(found or self.findings(), self.steps, self.time_error(), advice, adapts_to)
+
     def _before_step(self) -> None:
         """Once the step's grid is settled."""
 
@@ -63,8 +90,12 @@ class Evolution:
         if not (remaining := stop - self.t):
             raise InputError(f"The run is already at t = {stop:g}, so there is no step to take.")
 
+        if self.control is not None:
+            stop = self.control.stop(self.t, stop)
+            remaining = stop - self.t
+
         def step_size(levels: Levels) -> float:
-            longest = self.longest_step(levels)
+            longest = self.present_step(levels)
             count = max(1, math.ceil(remaining / longest - 1e-7))
             if count == 1 or (self.stepper.keeps_time and self.equal_steps):
                 return remaining / count
@@ -77,7 +108,11 @@ class Evolution:
         else:
             self.dt, first_is_known = self.adaptivity.before_step(self.t, step_size)
         self._before_step()
-        self.stepper.step(self.t, self.dt, first_is_known)
+        if self.control is None:
+            self.stepper.step(self.t, self.dt, first_is_known)
+        else:
+            while not self.control.step(self.t, self.dt, self.longest_step(self.space.levels)):
+                self.dt = step_size(self.space.levels)
         self.t, self.steps = stop if self.dt == remaining else self.t + self.dt, self.steps + 1
         for field in self.fields:
             field.t = self.t
@@ -85,6 +120,12 @@ class Evolution:
             self.adaptivity.after_step(self.t, self.dt)
         self.live.has_moved()
         self._after_step()
+        # A controlled run has to know its mesh's noise from early on.
+        is_early = self.control is not None and self.steps >= 8 and self.steps.bit_count() == 1
+        if is_early or self.t == self.t_end or self.estimate.is_due(self.t, self.steps):
+            self.estimate.found = self.findings()
+        if self.t == self.t_end:
+            self.estimated_error()
 
     def advance(self, until: float | None = None, callback: Callable[..., object] | None = None) -> None:
         """Step exactly to `until` (by default the end), and call `callback(self)` after each step."""
@@ -93,6 +134,7 @@ class Evolution:
             self.step(stop)
             if callback is not None:
                 callback(self)
+        self.estimated_error(self.estimate.found)
 
 
 def check_duration(t_end: object) -> float:

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..device.launch import Vector
 from ..functions.function import Function
-from ..functions.tree import TIME
+from ..functions.tree import TIME, Node, apply, variable
 from ..operators.action import Action
 from ..operators.lowering.cells.extras import PointLoad
 
@@ -37,15 +38,20 @@ class Forcing:
     t_end: float
     plain_stages: bool = False  # boundary data is simply taken at each stage's time, as the paper does
 
-    def in_stage(self, t: float, times: np.ndarray, weights: np.ndarray) -> Load:
-        """Of a Runge-Kutta step. Boundary data is taken at `times` (see `stage_weights`)."""
+    def in_stages(self, moments: np.ndarray, times: np.ndarray, weights: np.ndarray) -> list[Load]:
+        """Of a Runge-Kutta step. Boundary data is taken at `times`, with a row of weights for each stage."""
+        values = self._signals(np.r_[moments, times])
+        amplitudes = np.where(self._goes_through_stages, weights @ values[len(moments) :], values[: len(moments)])
+        return [Load(row, [(t, 1.0)]) for row, t in zip(amplitudes, moments.tolist())]
 
-        def amplitude(load: Steady) -> float:
-            if not load.is_boundary or self.plain_stages or not load.signal.variables:
-                return float(load.signal.node.evaluate({TIME: np.float64(t)}))
-            return float(weights @ load.signal.node.evaluate({TIME: times}))
+    @cached_property
+    def _goes_through_stages(self) -> list[bool]:
+        return [load.is_boundary and not self.plain_stages and bool(load.signal.variables) for load in self.steady]
 
-        return Load(np.array([amplitude(load) for load in self.steady]), [(t, 1.0)])
+    @cached_property
+    def _all_signals(self) -> Node:
+        """As one tree, since those from a cross approximation have most of their parts in common."""
+        return apply(np.broadcast_arrays, variable(TIME), *(load.signal.node for load in self.steady))
 
     def _moments(self, t: float, dt: float) -> list[tuple[float, float]]:
         """A load need not be defined outside the run, so there it is extrapolated."""
@@ -58,10 +64,7 @@ class Forcing:
         return list(zip(np.clip(end + spacing * nodes, 0, self.t_end).tolist(), map(float, weights)))
 
     def _signals(self, times: np.ndarray) -> np.ndarray:
-        values = np.empty((len(times), len(self.steady)))
-        for column, load in enumerate(self.steady):
-            values[:, column] = load.signal.node.evaluate({TIME: times})
-        return values
+        return np.array(self._all_signals.evaluate({TIME: times}))[1:].T
 
     def signals(self, times: np.ndarray, dt: float) -> np.ndarray:
         """(times, steady loads), up to two steps outside the run."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pyopencl.array as cl_array
 
 from ..device.launch import Vector
@@ -49,6 +50,13 @@ class LiveState:
     def write(self, vectors: Sequence[Vector]) -> None:
         for own, target in zip(self.stepper.values(), vectors):
             self._system.to_wavelets(own, target)
+
+    def coefficients(self) -> np.ndarray:
+        """Of u alone, which takes no application."""
+        u, spare, system = self.stepper.state[0], self.stepper.residuals[0], self._system
+        if not system.is_in_wavelets:
+            system.to_wavelets(u, spare)
+        return system.runtime.read(u if system.is_in_wavelets else spare, self.stepper.space.dof)
 
     def has_moved(self) -> None:
         self._shown = None

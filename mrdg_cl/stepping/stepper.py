@@ -25,11 +25,14 @@ class Stepper:
         """`first_is_known` says that residuals[0] already holds the residual of the state at t."""
         raise NotImplementedError
 
+    def norm(self, vector: Vector) -> float:
+        return float(self.dot(vector, vector, self.system.scale) ** 0.5)
+
     def residual(self, t: float, out: Vector) -> None:
         """Of the state itself."""
         system = self.system
         system.operator.set_time(t)
-        load = system.forcing.in_stage(t, np.array([t]), np.ones(1)) if system.forcing else None
+        load = system.forcing.in_stages(np.array([t]), np.array([t]), np.ones((1, 1)))[0] if system.forcing else None
         system.stage(self.state[0], self.state[-1], out)(load)
 
     def values(self) -> list[Vector]:

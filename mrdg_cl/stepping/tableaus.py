@@ -24,15 +24,23 @@ class Tableau:
     second: np.ndarray
     imaginary_limit: float  # of omega dt
     half_disc_limit: float  # of |lambda| dt, anywhere in the left half plane; 0 if damping is not supported
+    # The result less an embedded one of an order lower: for w, and for u. They may take one more stage, a `check`.
+    errors: np.ndarray
+    check: tuple[float, np.ndarray, np.ndarray] | None = None  # its time, and its rows of `first` and `second`
 
     @property
     def stages(self) -> int:
         return self.first.shape[1]
 
 
-def _runge_kutta(rows: list[list[float]], imaginary_limit: float, half_disc_limit: float) -> Tableau:
+def _runge_kutta(
+    rows: list[list[float]], limits: tuple[float, float], errors: list[float], check: list[float] | None = None
+) -> Tableau:
     first = np.array([row + [0.0] * (len(rows) - len(row)) for row in [[], *rows]])
-    return Tableau(first.sum(axis=1), first, first @ first[:-1], imaginary_limit, half_disc_limit)
+    stages = np.vstack([first[:-1], *[check or []] * bool(check)])
+    both = np.array([errors, np.pad(np.array(errors) @ stages, (0, bool(check)))])
+    extra = (sum(check), stages[-1], stages[-1] @ first[:-1]) if check else None
+    return Tableau(first.sum(axis=1), first, first @ first[:-1], *limits, both, extra)
 
 
 def _nystrom() -> Tableau:
@@ -44,27 +52,47 @@ def _nystrom() -> Tableau:
     second[1, 0] = (1 - 4 * alpha) * (1 - 2 * alpha) / (8 * (6 * alpha * (alpha - 1) + 1))
     second[2, :2] = 2 * alpha * (1 - 2 * alpha), (1 - 2 * alpha) * (1 - 4 * alpha) / 2
     second[3] = first[3] * (1 - times[:3])
-    return Tableau(times, first, second, 3.93, 0.0)
+    # With a check at the start, the errors are a third difference. Its u is placed so that their own errors cancel.
+    nodes = np.r_[times[:3], 0]
+    errors = np.linalg.solve(np.vander(nodes, increasing=True).T, [0, 0, 0, 1 / 16])
+    check = (0.0, np.zeros(3), np.array([-errors[:3] @ second[:3].sum(axis=1) / errors[3], 0, 0]))
+    return Tableau(times, first, second, 3.93, 0.0, np.array([errors, errors * (1 - nodes)]), check)
 
 
 TABLEAUS = {
-    "rk4": _runge_kutta([[1 / 2], [0, 1 / 2], [0, 0, 1], [1 / 6, 1 / 3, 1 / 3, 1 / 6]], math.sqrt(8), 2.6),
+    # The check is Zonneveld's (1964). Unlike the next step's first stage, it also sees a load that changes in time.
+    "rk4": _runge_kutta(
+        [[1 / 2], [0, 1 / 2], [0, 0, 1], [1 / 6, 1 / 3, 1 / 3, 1 / 6]],
+        (math.sqrt(8), 2.6),
+        [2 / 3, -2, -2, -2, 16 / 3],
+        [5 / 32, 7 / 32, 13 / 32, -1 / 32],
+    ),
     "rkn4": _nystrom(),
-    "ssprk2": _runge_kutta([[1], [1 / 2, 1 / 2]], 1.0, 1.0),
-    "ssprk3": _runge_kutta([[1], [1 / 4, 1 / 4], [1 / 6, 1 / 6, 2 / 3]], math.sqrt(3), math.sqrt(3)),
+    "ssprk2": _runge_kutta([[1], [1 / 2, 1 / 2]], (1.0, 1.0), [-1 / 2, 1 / 2]),
+    "ssprk3": _runge_kutta(
+        [[1], [1 / 4, 1 / 4], [1 / 6, 1 / 6, 2 / 3]], (math.sqrt(3), math.sqrt(3)), [-1 / 3, -1 / 3, 2 / 3]
+    ),
+}
+# The order p, and C: an oscillation goes wrong by C (omega dt)^p for each radian.
+ACCURACY = {
+    LEAPFROG: (4, 1 / 720),
+    "rk4": (4, 1 / 120),
+    "rkn4": (4, 1 / 1660),
+    "ssprk2": (2, 1 / 6),
+    "ssprk3": (3, 1 / 24),
 }
 
 
-def stage_weights(tableau: Tableau) -> tuple[np.ndarray, np.ndarray]:
+def stage_weights(times: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Fractions of a step, and for each stage the weights that turn a signal's values there into its stage value.
 
     A stage's u is only a low-order guess at the true one. Boundary data that is exact at the stage's time does
     not match it, and the penalty magnifies the mismatch: the order falls to about 2.5. So the data is put
     through the same stages as u (Carpenter, Gottlieb, Abarbanel and Don, 1995).
     """
-    nodes, times = np.linspace(0, 1, 6), tableau.times[:-1]
+    nodes = np.linspace(0, 1, 6)
     fits = [Polynomial.fit(nodes, row, len(nodes) - 1) for row in np.eye(len(nodes))]
-    columns = [fit(0) + times * fit.deriv()(0) + tableau.second[:-1] @ fit.deriv(2)(times) for fit in fits]
+    columns = [fit(0) + times * fit.deriv()(0) + second @ fit.deriv(2)(times[: second.shape[1]]) for fit in fits]
     return nodes, np.column_stack(columns)
 
 

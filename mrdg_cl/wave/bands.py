@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..functions.function import Function, Ranges, sample_points
+from ..functions.marks import around_marks, joined
 from ..functions.tree import SOLUTION, TIME
-from ..functions.wavelets import Band, band_of
+from ..functions.wavelets import Band, band_of, band_of_signal
 from .problem import WaveProblem
 
 SAMPLES = 1 << 12
@@ -55,7 +56,7 @@ def _worst_jump(problem: WaveProblem, reach: float) -> float:
 
 
 def _peak(function: Function, ranges: Ranges) -> dict[int, float]:
-    points = sample_points(ranges, LOOKS)
+    points = joined(sample_points(ranges, LOOKS), around_marks(function.node, ranges))
     index = abs(function(points)).argmax()
     return {key: float(values[index]) for key, values in points.items()}
 
@@ -81,11 +82,10 @@ def _data_bands(problem: WaveProblem, t_end: float) -> Iterator[Band]:
 def waves_of(problem: WaveProblem, t_end: float) -> list[Waves]:
     if not t_end:
         return []
-    box, times = problem.box, np.linspace(0, t_end, SAMPLES)
+    box = problem.box
     slownesses = problem.c2(sample_points(box.ranges, SAMPLES)) ** -0.5
-    points = [position for position, _, _ in problem.point_sources]
-    points += list(problem.receivers.points) if problem.receivers else []
-    local = float(problem.c2(dict(enumerate(np.transpose(points)))).min()) ** -0.5 if points else slownesses.max()
+    points = np.vstack([problem.source_points, problem.receiver_points])
+    local = float(problem.c2(dict(enumerate(points.T))).min()) ** -0.5 if len(points) else slownesses.max()
 
     def waves(band: Band, is_from_point: bool) -> Waves:
         kept = (band.frequencies > 0) & (band.frequencies <= 1.3 * band.top)
@@ -97,6 +97,6 @@ def waves_of(problem: WaveProblem, t_end: float) -> list[Waves]:
         return Waves(omegas, shares / shares.sum(), band.top, slownesses, local, jump, t_end, is_from_point)
 
     signals = dict.fromkeys(signal for _, signal, _ in problem.point_sources)
-    shots = sorted((band_of(signal({TIME: times}), t_end) for signal in signals), key=lambda band: band.top)[-1:]
+    shots = sorted((band_of_signal(signal, t_end) for signal in signals), key=lambda band: band.top)[-1:]
     found = [(band, True) for band in shots] + [(band, False) for band in _data_bands(problem, t_end)]
     return [waves(*pair) for pair in found if pair[0].top]

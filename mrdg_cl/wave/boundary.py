@@ -23,6 +23,7 @@ class Side:
     kind: str
     value: Function  # u, or the outward normal derivative, on the side itself
     layer: float  # the thickness of the absorbing layer inside this side, or 0
+    given: Function | None = None  # the value, before it was confined to the side
 
     @property
     def normal(self) -> int:
@@ -47,7 +48,7 @@ def _read_side(given: Any, key: str, box: Box, axis: int, end: End) -> Side:
     if "layer" in table and kind != "absorbing":
         raise InputError(f"{name} has a layer, which only the kind 'absorbing' takes.")
     layer = check_positive(f"{name}.layer", table["layer"]) if "layer" in table else 0.0
-    return Side(axis, end, kind, value.fixed({axis: box.intervals[axis][ENDS.index(end)]}), layer)
+    return Side(axis, end, kind, value.fixed({axis: box.intervals[axis][ENDS.index(end)]}), layer, value)
 
 
 def read_boundary(given: Any, box: Box) -> Sides:

@@ -3,15 +3,16 @@
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import ResolutionWarning, warn
 from ..functions.features import models_in
 from ..functions.symbolic import separate_symbolically
 from ..grid.grid import index_bytes
 from ..grid.keys import DEEPEST_LEVEL, Levels, count_elements, key_bits
+from ..stepping.estimate import Target
 from .bands import Waves, waves_of
 from .medium import LARGEST_ENCLOSING_GRID
 from .method import DEFAULT_LEVELS, EDITION, Method, read_method
@@ -108,11 +109,6 @@ def _derive(problem: WaveProblem, t_end: float, given: dict[str, Any], plain: Me
     elif needed is None:
         return {}
     elif given.get("grid") == "sparse":
-        warn(
-            f"The level was derived for a full grid, {list(needed.levels)}, of which a sparse one holds only a part. "
-            "Leave out grid, or check the result at a higher level.",
-            ResolutionWarning,
-        )
         mesh = Mesh(needed.degree, (max(*needed.levels, *plain.level),) * len(needed.levels))
     else:
         mesh = needed
@@ -125,10 +121,14 @@ def choose_method(problem: WaveProblem, t_end: float, options: dict[str, Any], e
     """It depends on nothing but its arguments, so a run that is resumed on another device gets the same."""
     given = {key: value for key, value in options.items() if value is not None}
     plain = read_method(problem.box.dimension, given, edition)
-    is_open = edition > 1 and plain.preset is None and not given.keys() >= set(DERIVED_KEYS)
-    if not is_open or not (problem.point_sources or models_in(problem.c2)):
+    if not (problem.point_sources or models_in(problem.c2)):
         return plain
-    return read_method(problem.box.dimension, _derive(problem, t_end, given, plain) | given, edition)
+    method = plain
+    if edition > 1 and plain.preset is None and not given.keys() >= set(DERIVED_KEYS):
+        method = read_method(problem.box.dimension, _derive(problem, t_end, given, plain) | given, edition)
+    if given.keys() & {"eps", "rtol"}:
+        return method
+    return replace(method, target=Target(SHOT_ERROR if problem.point_sources else DATA_ERROR))
 
 
 def memory_of(problem: WaveProblem, method: Method) -> float:

@@ -64,14 +64,15 @@ def solve(
         level: The finest mesh has 2^level cells in a direction. One number, or one for each direction.
         grid: "adaptive" (the default), "sparse" or "full". With point sources or a gridded medium, `degree`,
             `level` and `grid` are derived instead, for traces within about 1 %.
-        rtol: The adaptive tolerance, relative to the solution's size; by default 1e-4.
+        rtol: The tolerance, relative to the wave's size; by default 1e-4. Steps and an adaptive grid follow it, and
+            a run that is estimated to miss it warns.
         eps: An absolute tolerance in place of `rtol`.
         medium: How c2 enters the form: "auto" (the default), "galerkin", "squared" or "interpolation".
         interpolation_degree: M, from k to 5; by default k + 1.
         interpolation_points: "interface" (the default) or "inner".
         penalty: Sigma in sigma / h, not scaled by c2. One that is unstable is refused.
         stepper: "leapfrog4", "rk4", "rkn4", "ssprk2" or "ssprk3".
-        dt: The longest step. One that is unstable is refused.
+        dt: Equal steps of at most this length. One that is unstable is refused.
         preset: "paper" takes the settings behind the paper's tables for all that is not given.
         watch: Whether to stop a run whose energy grows without cause; by default True.
         dtype: "float64" (the default) or "float32".

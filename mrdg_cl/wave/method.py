@@ -8,10 +8,10 @@ from ..errors import InputError, check_choice, check_flag, check_integer, check_
 from ..grid.keys import Levels, check_levels
 from ..space.interpolation import check_interpolation
 from ..space.space import HIGHEST_DEGREE
+from ..stepping.estimate import DEFAULT_RTOL, Target
 from ..stepping.tableaus import STEPPERS
 
 DEFAULT_LEVELS = {1: 10, 2: 7, 3: 6, 4: 5, 5: 4, 6: 3}
-DEFAULT_RTOL = 1e-4
 # Of the defaults and the schemes behind them. A run goes on in the edition that it was started in; the first has
 # no derived grid, no averaged medium and no leapfrog, and keeps its state in wavelets.
 EDITION = 2
@@ -37,6 +37,7 @@ class Method:
     interpolation_points: str
     dtype: str
     watch: bool
+    target: Target  # what the run answers for
     edition: int = EDITION
 
     def as_dict(self) -> dict[str, Any]:
@@ -44,7 +45,7 @@ class Method:
         return {key: value for key, value in values.items() if value is not None}
 
 
-METHOD_KEYS = [field.name for field in fields(Method) if field.name != "edition"]
+METHOD_KEYS = [field.name for field in fields(Method) if field.name not in ("target", "edition")]
 
 
 def method_keywords(arguments: dict[str, Any]) -> dict[str, Any]:
@@ -91,5 +92,6 @@ def read_method(dimension: int, options: dict[str, Any], edition: int = EDITION)
         interpolation_points=interpolation[1],
         dtype=real_type(given.get("dtype", "float64")).name,
         watch=check_flag("watch", given.get("watch", True)),
+        target=Target(positive("rtol"), positive("eps")),
         edition=edition,
     )

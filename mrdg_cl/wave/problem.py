@@ -14,7 +14,7 @@ from ..errors import InputError, check_number, check_positive
 from ..functions.function import Function, FunctionLike, as_function, describe_point, sample_points
 from ..functions.gridded import GriddedModel
 from ..functions.tree import SOLUTION, TIME, apply
-from ..functions.wavelets import Wavelet, as_signal
+from ..functions.wavelets import Signal, Wavelet, as_signal
 from ..space.box import Box, Domain
 from .boundary import Boundary, Sides, read_boundary
 
@@ -123,13 +123,21 @@ class WaveProblem:
         self.domain, self.t_end, dimension = box.intervals, t_end, box.dimension
         self.sides = read_boundary(boundary, box)
         self.c2 = read_medium(c2, c, box, self.sides)
-        self.u0 = as_function(u0, "u0", dimension, (TIME,)).fixed({TIME: 0})
-        self.v0 = as_function(v0, "v0", dimension, (TIME,)).fixed({TIME: 0})
+        self.data = [as_function(u0, "u0", dimension, (TIME,)), as_function(v0, "v0", dimension, (TIME,))]  # as given
+        self.u0, self.v0 = (function.fixed({TIME: 0}) for function in self.data)
         self.source = as_function(source, "source", dimension, (TIME, SOLUTION))
         self.exact = None if exact is None else as_function(exact, "exact", dimension, (TIME,))
         given_sources = [point_sources] if isinstance(point_sources, PointSource) else point_sources
         self.point_sources = [self._read_point_source(given) for given in given_sources]
         self.receivers = None if receivers is None else self._read_receivers(receivers)
+
+    @property
+    def source_points(self) -> np.ndarray:
+        return np.reshape([position for position, _, _ in self.point_sources], (-1, self.box.dimension))
+
+    @property
+    def receiver_points(self) -> np.ndarray:
+        return self.receivers.points if self.receivers else np.zeros((0, self.box.dimension))
 
     def with_source(self, source: PointSource) -> WaveProblem:
         """The same problem with one more point source, as for each shot of a survey."""
@@ -137,7 +145,7 @@ class WaveProblem:
         problem.point_sources = [*self.point_sources, self._read_point_source(source)]
         return problem
 
-    def _read_point_source(self, given: PointSource) -> tuple[np.ndarray, Function, float]:
+    def _read_point_source(self, given: PointSource) -> tuple[np.ndarray, Signal, float]:
         if not isinstance(given, PointSource):
             raise InputError(f"point_sources must hold PointSource objects, not {type(given).__name__}.")
         position = self.box.check_points([given.position], "a point source's position")[0]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..stepping.stepper import Stepper
-from .problem import Receivers
+from .surface import Points
 
 NODES = 6  # steps that a sample is interpolated from
 ROWS = 256  # steps that are kept on the device
@@ -38,9 +38,10 @@ def _hermite(nodes: np.ndarray, values: np.ndarray, slopes: np.ndarray, times: n
 class Recorder:
     """It treats every receiver alike and needs nothing but u, so sources and receivers can be swapped exactly."""
 
-    def __init__(self, stepper: Stepper, receivers: Receivers, t_end: float) -> None:
-        self._stepper, self._runtime, self._interval = stepper, stepper.system.runtime, receivers.interval
-        self._probes, self._t_end = stepper.system.probes(receivers.points), t_end
+    def __init__(self, stepper: Stepper, points: Points, interval: float, t_end: float) -> None:
+        self._stepper, self._runtime, self._interval = stepper, stepper.system.runtime, interval
+        self._probes, self._t_end = stepper.system.probes(points.positions), t_end
+        self._probes.merge(points.owners, points.weights)
         self._width, samples = self._probes.count, self._due(t_end)
         nbytes = 8.0 * self._width * samples
         self._runtime.check_fits(f"Recording {samples:,} samples (is receivers.interval right?)", nbytes, nbytes)

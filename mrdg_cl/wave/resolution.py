@@ -1,16 +1,13 @@
-"""Warnings about what the finest mesh cannot do justice to."""
+"""Warnings, before a run, about what the finest mesh cannot do justice to."""
 
 import numpy as np
 
 from ..errors import ResolutionWarning, warn
 from ..functions.features import thin_axes, varies_within_cells
-from ..functions.wavelets import band_of
+from ..functions.wavelets import band_of_signal
 from ..grid.keys import Levels
 from ..space.box import Box
 from ..space.space import Space
-from ..stepping.adaptivity import Adaptivity
-from .bands import waves_of
-from .loads import SteadyLoad
 from .medium import WITHIN_A_CELL
 from .problem import WaveProblem
 from .setup import Setup
@@ -19,7 +16,6 @@ POINTS_PER_WAVELENGTH = 5.0
 NEAR_FIELD_CELLS = 1.5
 # A free surface's ghost cancels the wave but not the error, which falls by e in this many cells. Both are fitted.
 CELLS_PER_FOLD, MOST_FOLDS = 0.7, 5
-TOLERATED_ERROR = 0.05  # of a mesh that was given
 
 
 def levels_for(box: Box, degree: int, wavelength: float) -> np.ndarray:
@@ -31,43 +27,35 @@ def near_a_source(problem: WaveProblem, levels: Levels) -> np.ndarray:
     """For each receiver, whether it lies where a point source's field is too steep for this mesh."""
     if problem.receivers is None or not problem.point_sources or len(levels) == 1:
         return np.zeros(0, bool)
-    receivers, sources = problem.receivers.points[:, None], np.array([where for where, _, _ in problem.point_sources])
+    receivers, sources = problem.receiver_points[:, None], problem.source_points
     widths, distances = np.array(problem.box.cell_widths(levels)), np.linalg.norm(receivers - sources, axis=2)
     strength = np.ones_like(distances)
     for side in (side for pair in problem.sides for side in pair if side.kind == "dirichlet"):
         wall = problem.box.intervals[side.axis][side.normal > 0]
-        ghosts = np.sqrt(distances**2 + 4 * (receivers[..., side.axis] - wall) * (sources[:, side.axis] - wall))
+        # Closer to the side than this, the error falls with the depth just as the wave does.
+        below, above = (np.maximum(abs(x[..., side.axis] - wall), widths[side.axis] / 4) for x in (receivers, sources))
+        ghosts = np.sqrt(distances**2 + 4 * below * above)
         strength *= np.minimum(2 * (ghosts - distances) / widths.max(), 1)
     cells = NEAR_FIELD_CELLS - CELLS_PER_FOLD * np.log(np.maximum(strength, np.exp(-MOST_FOLDS)))
     return (abs(receivers - sources) < cells[..., None] * widths).all(axis=2).any(axis=1)
 
 
-def _warn_of_short_waves(setup: Setup) -> None:
-    space, loads, medium = setup.space, setup.loads, setup.medium
-    frequency = 0.0
-    for load in loads:
-        if isinstance(load, SteadyLoad) and load.is_point and load.t_end:
-            frequency = max(frequency, band_of(load.samples, load.t_end).top)
-    if not frequency:
-        return
-    wavelength = medium.smallest**0.5 / frequency
+def _warn_of_short_waves(setup: Setup) -> bool:
+    """So that a mesh which is hopeless is known before the run."""
+    space, signals = setup.space, {signal for _, signal, _ in setup.problem.point_sources if setup.t_end}
+    if not (frequency := max((band_of_signal(signal, setup.t_end).top for signal in signals), default=0.0)):
+        return False
+    wavelength = setup.medium.smallest**0.5 / frequency
     needed = levels_for(space.box, space.degree, wavelength)
-    if (needed > space.grid.finest).any():
+    if is_short := bool((needed > space.grid.finest).any()):
         enough = np.maximum(np.ceil(needed), space.grid.finest).astype(int).tolist()
         warn(
-            f"The finest level cannot resolve the shortest wavelength, {wavelength:.3g} (at "
-            f"frequency {frequency:.3g}), "
-            f"with {POINTS_PER_WAVELENGTH:g} coefficients. Use level = {enough}, a higher degree or a lower frequency.",
+            f"The finest level cannot resolve the shortest wavelength, {wavelength:.3g} (at frequency "
+            f"{frequency:.3g}), with {POINTS_PER_WAVELENGTH:g} coefficients. Use level = {enough} or more, a higher "
+            "degree or a lower frequency.",
             ResolutionWarning,
         )
-    else:
-        [shot, *_], widths = waves_of(setup.problem, setup.t_end), space.box.cell_widths(space.grid.finest)
-        if (error := sum(shot.error(space.degree, width) for width in widths)) > TOLERATED_ERROR:
-            warn(
-                f"On this mesh the traces' error is estimated at {min(error, 1):.0%}. Raise level or degree, or leave "
-                "them out to have them derived.",
-                ResolutionWarning,
-            )
+    return is_short
 
 
 def _warn_of_thin_features(setup: Setup) -> None:
@@ -97,24 +85,8 @@ def _warn_of_near_receivers(space: Space, problem: WaveProblem) -> None:
         )
 
 
-class ResolutionCheck:
-    """Warns at once of what the set-up shows, and later, once, of a tolerance that is not met."""
-
-    def __init__(self, setup: Setup, adaptivity: Adaptivity | None) -> None:
-        self._method, self.has_warned = setup.method, False
-        # The field of a point source is singular, so no level meets a tolerance beside it.
-        self._adaptivity = None if setup.problem.point_sources else adaptivity
-        self.check()
-        _warn_of_short_waves(setup)
-        _warn_of_thin_features(setup)
-        _warn_of_near_receivers(setup.space, setup.problem)
-
-    def check(self) -> None:
-        if self._adaptivity and self._adaptivity.unresolved and not self.has_warned:
-            self.has_warned, method = True, self._method
-            name, value = ("eps", method.eps) if method.eps else ("rtol", method.rtol)
-            warn(
-                f"The grid reached its finest level, {max(method.level)}, with {name} = {value:g} unmet, "
-                f"so the error may be larger than {name} suggests. Raise level, or loosen {name}.",
-                ResolutionWarning,
-            )
+def warn_of_resolution(setup: Setup) -> bool:
+    """Whether it has already told that the level is too low."""
+    _warn_of_thin_features(setup)
+    _warn_of_near_receivers(setup.space, setup.problem)
+    return _warn_of_short_waves(setup)

@@ -76,6 +76,20 @@ class Scheme:
         self._derived = cache(self._derive_penalty)
         self.operator = self.on(space)
 
+    @property
+    def finest_step(self) -> float:
+        """Roughly, the stable step on the finest mesh."""
+        return min(self.space.box.cell_widths(self.space.grid.finest)) / (self.space.size * self.medium.largest**0.5)
+
+    def side_penalty(self, side: Side, c2: np.ndarray) -> np.ndarray:
+        """Sigma in the flux du/dn - sigma u / h of a Dirichlet side, on the finest mesh and where the medium is c2."""
+        space = self.space
+        if self.penalty is None and self.medium.scheme not in ("squared", "interpolation"):
+            return np.full_like(c2, 2 * MARGIN * least_uniform_penalty(space.degree + self._is_smooth))
+        sigmas = self._uniform_penalties(side.axis, space.grid.finest)
+        assert sigmas is not None
+        return sigmas[1] / c2 + space.size**2 * bool(self.squared)
+
     def on(self, space: Space) -> Action:
         """B on this scheme's space or, for a Galerkin scheme, on another with the same box and degree."""
         if self.medium.scheme in ("averaged", "layered"):

@@ -2,10 +2,12 @@
 
 from functools import partial
 
+import numpy as np
 import pyopencl as cl
 
 from ..device.runtime import Runtime
 from ..device.settings import Settings
+from ..functions.function import sample_points
 from ..operators.binding import BoundForm
 from ..space.core import initial_elements
 from ..space.interpolation import Interpolation
@@ -17,6 +19,7 @@ from .loads import forcing_of, read_loads
 from .medium import choose_medium, warn_if_inexact
 from .method import Method
 from .problem import WaveProblem
+from .response import Response
 from .scheme import Scheme
 from .step_size import StepSize
 
@@ -27,7 +30,9 @@ def _make_space(problem: WaveProblem, method: Method, queue: cl.CommandQueue, sc
     runtime = Runtime.create(shape, queue, method.dtype, schedule)
     runtime.stream.times_first_runs = True
     elements = initial_elements(method.grid, method.level, method.degree, runtime)
-    return Space(problem.box, method.degree, runtime, method.level, elements)
+    space = Space(problem.box, method.degree, runtime, method.level, elements)
+    space.is_adaptive = method.grid == "adaptive"
+    return space
 
 
 class Setup:
@@ -50,11 +55,22 @@ class Setup:
             warn_if_inexact(self.medium, method.medium)
         self.scheme = Scheme(space, self.medium, problem.sides, method.penalty, interpolation)
         self.scheme.check_penalty()
-        self.loads = read_loads(problem, interpolation, self.scheme.boundary_load, t_end, adaptive)
+        self.loads = read_loads(problem, method, self.scheme, interpolation, t_end)
+        # In other units w is scaled differently from u, so a relative tolerance weighs it with a time of the problem.
+        tau = 1.0 if method.eps else min(space.box.widths) / self.medium.largest**0.5
+        self.response = Response(space, self.loads, self.medium, tau)
         self.system = self._make_system()
-        self.step_size = StepSize(problem, method, self.scheme, self.system, self.loads, t_end)
+        self.step_size = StepSize(problem, method, self.scheme, self.system, self.loads, self._shares(), t_end)
         if not adaptive:
             self.step_size.longest(space.levels)  # before the run's own vectors are there, which saves memory
+
+    def _shares(self) -> list[float]:
+        """Of each load in what the loads and the data move, generously."""
+        sizes, box = self.response.changing_sizes(0.0), self.problem.box
+        data = float(np.std(self.problem.u0(sample_points(box.ranges, 1024)))) * box.volume**0.5 if len(sizes) else 0.0
+        if self.response.has_static_loads:
+            data *= 1e-6  # they may hold a background that is far larger than the wave
+        return np.minimum(100 * sizes / (max(sizes.max(initial=0), data) or 1.0), 1).tolist()
 
     def _make_system(self) -> System:
         problem, method, space = self.problem, self.method, self.space

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
-import numpy as np
 import pyopencl as cl
 
 from ..device.runtime import RealType
@@ -17,16 +16,21 @@ from ..grid.keys import Levels
 from ..space.field import Field
 from ..space.interpolation import PointKind
 from ..space.space import Space
+from ..stepping.control import StepControl
 from ..stepping.evolution import STEPS_BETWEEN_CHECKS, Evolution, check_duration
+from ..stepping.runge_kutta import RungeKutta
 from ..stepping.tableaus import StepperName
 from .defaults import DERIVED_KEYS, choose_method, describe_method, memory_of
+from .estimate import begin_estimate, is_hopeless
 from .method import GridKind, MediumKind, Method, method_keywords
+from .pitfalls import warn_of_pitfalls
 from .problem import WaveProblem
 from .recorder import Recorder
-from .resolution import ResolutionCheck
+from .resolution import warn_of_resolution
 from .setup import Setup
 from .solution import Solution, Traces
-from .start import start
+from .start import Start
+from .surface import beside_surfaces
 from .watch import EnergyWatch
 
 
@@ -87,11 +91,22 @@ class Simulation(Evolution):
         self.setup, self.problem, self.method, self.medium = setup, setup.problem, setup.method, setup.medium
         space, receivers = self.space, self.problem.receivers
         self.equal_steps = not (setup.step_size.follows_paper and self.method.grid == "adaptive")
-        self.adaptivity, size = start(setup, self.stepper)
+        start = Start(setup, self.stepper)
+        self.adaptivity, self.estimate = start.adaptivity, begin_estimate(setup, start, self.stepper)
         self.live.load(self.stepper.state)
-        self.watch = EnergyWatch(self.stepper, size, setup.advice_on_growth, setup.has_dirichlet_data)
-        self.recorder = Recorder(self.stepper, receivers, self.t_end) if receivers else None
-        self.resolution = ResolutionCheck(setup, self.adaptivity)
+        self.watch = EnergyWatch(self.stepper, start.size, setup.advice_on_growth, setup.has_dirichlet_data)
+        setup.step_size.suit(self.stepper, self.estimate)
+        if setup.step_size.is_controlled and self.t_end:
+            assert isinstance(self.stepper, RungeKutta)
+            name, edges = setup.step_size.stepper, setup.step_size.edges
+            self.control = StepControl(self.stepper, name, self.estimate, edges, self.method.dt is None)
+        self.recorder = None
+        if receivers is not None:
+            points = beside_surfaces(receivers.points, setup.scheme, self.method)
+            self.recorder = Recorder(self.stepper, points, receivers.interval, self.t_end)
+        self.estimate.has_warned = any([warn_of_pitfalls(setup, start), warn_of_resolution(setup)])
+        if is_hopeless(self.estimate):
+            self.estimated_error()
         self.longest_step(space.levels)
         self._final_energy: tuple[int, float] | None = None  # with the revision of the grid that it was found on
         self._setup_seconds, self._stepping_seconds = time.perf_counter() - started, 0.0
@@ -115,6 +130,11 @@ class Simulation(Evolution):
     def longest_step(self, levels: Levels) -> float:
         return self.setup.step_size.longest(levels)
 
+    def time_error(self) -> float:
+        if self.control is not None or self.setup.step_size.follows_paper or not self.t:
+            return super().time_error()
+        return self.setup.step_size.error(self.t / self.steps) * self.t / self.t_end
+
     def step(self, until: float | None = None) -> None:
         started = time.perf_counter()
         super().step(until)
@@ -126,11 +146,10 @@ class Simulation(Evolution):
     def _after_step(self) -> None:
         self.watch.note_levels()
         if self.recorder is not None:
-            self.recorder.record(self.t, self.longest_step(self.space.levels))
+            self.recorder.record(self.t, self.present_step(self.space.levels))
         if self.steps % STEPS_BETWEEN_CHECKS == 0 or self.t == self.t_end:
             energy = self._check_energy(keep=True)
             self._final_energy = (self.space.grid.revision, energy) if self.t == self.t_end else None
-            self.resolution.check()
 
     def _check_energy(self, keep: bool) -> float:
         if self._final_energy and self._final_energy[0] == self.space.grid.revision:
@@ -156,17 +175,13 @@ class Simulation(Evolution):
         energy, traces = self._check_energy(keep=False), None
         if not self.stepper.shows_its_state:
             energy = self.stepper.energy()
-        if self.recorder is not None and self.problem.receivers is not None:
-            sources = np.reshape(
-                [position for position, _, _ in self.problem.point_sources], (-1, self.space.dimension)
-            )
-            traces = Traces(*self.recorder.traces(), self.problem.receivers.points, sources)
+        if self.recorder is not None:
+            traces = Traces(*self.recorder.traces(), self.problem.receiver_points, self.problem.source_points)
         compiling = min(self.space.runtime.stream.compile_seconds, self._stepping_seconds)
         seconds = {"setup": self._setup_seconds + compiling, "solve": self._stepping_seconds - compiling}
         method = self.method.as_dict() | {"stepper": self.setup.step_size.stepper}
-        return Solution(
-            self.u, self.v, self.steps, self.energy_initial, energy, self.medium.description, method, seconds, traces
-        )
+        summary = self.steps, self.energy_initial, energy, self.medium.description, method, seconds
+        return Solution(self.u, self.v, *summary, traces, estimated_error=self.estimated_error())
 
     def solution(self) -> Solution:
         """The present state, as a copy that later steps leave alone."""

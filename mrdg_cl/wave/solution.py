@@ -34,6 +34,8 @@ class Solution:
         seconds: For 'setup', which includes compiling, and for 'solve'.
         traces: If there are receivers: `times`, `values` (receivers, times), `positions` and `sources`.
         snapshots: A `Solution` for each of the times that `solve` was given.
+        estimated_error: The L2 error over the wave's largest size so far, as judged from the solution itself. It is
+            None in a file from version 0.1.
     """
 
     u: Field[Space]
@@ -46,6 +48,7 @@ class Solution:
     seconds: dict[str, float]
     traces: Traces | None = None
     snapshots: list["Solution"] = field(default_factory=list)
+    estimated_error: float | None = None
 
     @property
     def t(self) -> float:

@@ -1,4 +1,4 @@
-"""The state at t = 0: the initial data, and for an adaptive run the first grid."""
+"""The state at t = 0: the initial data, for an adaptive run the first grid, and the size that errors are judged by."""
 
 from collections.abc import Callable
 
@@ -8,15 +8,19 @@ from ..grid import keys
 from ..grid.keys import Levels
 from ..space.projection import projection_of
 from ..space.space import Space
-from ..stepping.adaptivity import Adaptivity, PaperAdaptivity, Tolerance
+from ..space.tails import missing_parts, wavenumbers
+from ..stepping.adaptivity import Adaptivity, PaperAdaptivity, Tolerance, mean_weight
 from ..stepping.stepper import Stepper
-from .response import Response
 from .setup import Setup
+from .surface import elements_beside
 
 # Between two adaptations:
 MOST_CELLS = 1.0  # that the fastest wave crosses, on the finest active level
 MOST_RADIANS = 0.5  # of the loads' signals
 MOST_STEPS = 8
+# What a background lacks on the grid sets off waves too, which seem up to this many times as large, for each cell.
+NOISE = 30.0
+CLOSER_LOOKS = (1e-2, 1e-4)  # at a wave that may be hidden by that, as shares of the tolerance
 
 
 def _steps_between(space: Space, speed: float, frequency: float) -> Callable[[Levels, float], int]:
@@ -27,38 +31,97 @@ def _steps_between(space: Space, speed: float, frequency: float) -> Callable[[Le
     return steps
 
 
-def start(setup: Setup, stepper: Stepper) -> tuple[Adaptivity | None, float]:
-    """Write the initial data into the stepper's state. Also gives the solution's rough size."""
-    problem, method, medium, space = setup.problem, setup.method, setup.medium, setup.space
-    speed = medium.largest**0.5
-    adaptive, as_in_paper = method.grid == "adaptive", method.preset == "paper"
-    # In other units w is scaled differently from u, so a relative tolerance weighs it with a time of the problem.
-    tau = 1.0 if method.eps else min(space.box.widths) / speed
-    accuracy = min(1e-6, 1e-3 * (method.eps or method.rtol or 0)) if adaptive else 1e-13
-    u0, v0 = (projection_of(space, function, accuracy) for function in (problem.u0, problem.v0))
-    response = Response(space, setup.loads, medium, tau)
-    size = u0.norm() + tau * v0.norm() + response.size()
+class Start:
+    """It writes the initial data into the stepper's state, as wavelet coefficients."""
 
-    def write() -> None:
-        u0.write(stepper.state[0])
-        v0.write(stepper.state[1])
+    def __init__(self, setup: Setup, stepper: Stepper) -> None:
+        problem, method, space = setup.problem, setup.method, setup.space
+        self._setup, self._stepper, self._space, self._speed = setup, stepper, space, setup.medium.largest**0.5
+        self.adaptivity: Adaptivity | None = None
+        self.wave: float | None = None  # its size, if u0 is mostly a background that stands still
+        adaptive = method.grid == "adaptive"
+        self._is_plain = method.preset == "paper" or method.edition == 1  # then all of the solution counts
+        self._response = response = setup.response
+        accuracy = min(1e-6, 1e-3 * (method.eps or method.rtol or 0)) if adaptive else 1e-13
+        self.u0, self.v0 = (projection_of(space, function, accuracy) for function in (problem.u0, problem.v0))
+        weight = 1.0 if self._is_plain else mean_weight(space, method.rtol)
+        self._tolerance = tolerance = Tolerance(
+            method.eps, method.rtol, response.tau, 0.0, 0.0 if method.preset == "paper" else self._speed, weight
+        )
+        (u, v), loads = ((one.norm(), one.mean) for one in (self.u0, self.v0)), response.sizes().max(initial=0)
+        self.size = float(u[0] + response.tau * v[0] + loads)  # roughly, with all that stands still
+        self._still, self._moving = tolerance.without_mean(*u), response.tau * tolerance.without_mean(*v)
+        tolerance.size = float(self._still + self._moving + loads)
+        if adaptive:
+            kind = PaperAdaptivity if method.preset == "paper" else Adaptivity
+            between = _steps_between(space, self._speed, setup.step_size.frequency)
+            self.adaptivity = kind(space, stepper, tolerance, between)
+        self._lay_out()
+        # Only loads can hold anything but a constant still.
+        if setup.loads and u[0] and not self._is_plain and method.rtol:
+            self._leave_out_background()
 
-    if not adaptive:
-        write()
-        return None, size
-    tolerance = Tolerance(method.eps, method.rtol, tau, size, 0.0 if as_in_paper else speed)
-    pins, seen = [np.zeros((1, space.dimension), np.int64)], []
-    if medium.scheme in ("quadrature", "averaged"):
-        # Quadrature sees the medium only on the finest active mesh, so that is held at its finest.
-        pins.append(keys.closure(np.diag((1 << np.array(method.level)) // 2)))
-    if medium.scheme == "layered":
-        pins.append(keys.closure(np.diag((1 << np.array(method.level)) // 2)[list(medium.c2.variables)]))
-    if not as_in_paper:
-        pins.append(response.elements(tolerance.value))
-        seen = [u0.significant(tolerance.value / 2), v0.significant(tolerance.value / (2 * tau))]
-    kind = PaperAdaptivity if as_in_paper else Adaptivity
-    adaptivity = kind(space, stepper, tolerance, _steps_between(space, speed, setup.step_size.frequency))
-    space.grid.include(keys.union(*pins, *seen))
-    space.selection.pin(keys.union(*pins))
-    adaptivity.refine_initial(write)
-    return adaptivity, size
+    def _write(self) -> None:
+        self.u0.write(self._stepper.state[0])
+        self.v0.write(self._stepper.state[1])
+
+    def _lay_out(self) -> None:
+        setup, space, tolerance = self._setup, self._space, self._tolerance
+        if self.adaptivity is None:
+            return self._write()
+        pins, seen = (
+            [np.zeros((1, space.dimension), np.int64), elements_beside(setup.problem, setup.scheme, setup.method)],
+            [],
+        )
+        deepest = np.diag((1 << np.array(setup.method.level)) // 2)
+        if setup.medium.scheme in ("quadrature", "averaged"):
+            # Quadrature sees the medium only on the finest active mesh, so that is held at its finest.
+            pins.append(keys.closure(deepest))
+        if setup.medium.scheme == "layered":
+            pins.append(keys.closure(deepest[list(setup.medium.c2.variables)]))
+        if setup.method.preset != "paper":
+            pins.append(self._response.elements(tolerance.value))
+            seen = [
+                self.u0.significant(tolerance.value / 2),
+                self.v0.significant(tolerance.value / (2 * tolerance.tau)),
+            ]
+        space.grid.include(keys.union(*pins, *seen))
+        space.selection.pin(keys.union(*pins))
+        return self.adaptivity.refine_initial(self._write)
+
+    def _imbalance(self) -> float | None:
+        """The size of the wave that u0 and the loads set off; None if that could all be the grid's doing."""
+        space, stepper, system = self._space, self._stepper, self._stepper.system
+        u, spare = space.runtime.read(stepper.state[0], space.dof).reshape(-1, space.block), stepper.residuals[0]
+        for vector in stepper.state:
+            system.from_wavelets(vector, vector, spare)
+        stepper.residual(0.0, spare)
+        system.to_wavelets(spare, stepper.state[0])
+        push = space.runtime.read(stepper.state[0], space.dof).reshape(-1, space.block)
+        self._write()
+        size = float(np.linalg.norm(push / (self._setup.medium.smallest * wavenumbers(space) ** 2)))
+        noise = NOISE * 2 ** max(space.levels) * np.linalg.norm(missing_parts(space, u)[0])
+        noise += self._tolerance.mean_weight * (self._tolerance.rtol or 0) * self.size
+        return size if size + self._moving + self._response.most_of_changing() > noise else None
+
+    def _leave_out_background(self) -> None:
+        """Such as a hydrostatic pressure, or an offset that the sides hold too."""
+        tolerance, response = self._tolerance, self._response
+        plain, imbalance = tolerance.size, self._imbalance()
+        for share in CLOSER_LOOKS if self.adaptivity else ():
+            if imbalance is None:
+                tolerance.size = share * plain
+                self._lay_out()
+                imbalance = self._imbalance()
+        first, tolerance.size = tolerance.size, plain
+        if imbalance is not None:
+            if imbalance < response.sizes().max() / 10:
+                tolerance.size = self._still + self._moving + response.changing_sizes().max()
+            if (most := 2 * imbalance + self._moving + response.most_of_changing()) < self._still / 2:
+                self.wave, tolerance.background = imbalance / 2, self._still
+                tolerance.size = most + tolerance.mean_weight * self.size
+        if self.adaptivity is not None and tolerance.size != first:
+            if self.wave is not None:
+                self.u0 = projection_of(self._space, self._setup.problem.u0)
+            self._space.grid.assign(np.zeros((1, self._space.dimension), np.int64))
+            self._lay_out()

@@ -4,24 +4,25 @@ import math
 from collections.abc import Sequence
 from functools import cache, lru_cache
 
-import numpy as np
-
 from ..errors import InputError
-from ..functions.function import sample_points
-from ..functions.tree import SOLUTION, TIME
+from ..functions.tree import SOLUTION
 from ..grid.keys import Levels
 from ..operators.binding import BoundForm
 from ..operators.spectrum import extreme_eigenvalues, spectral_radius
+from ..stepping.estimate import DEFAULT_RTOL, ErrorEstimate
+from ..stepping.stepper import Stepper
 from ..stepping.system import System
-from ..stepping.tableaus import LEAPFROG, SAFETY, stable_step
-from .loads import AnyLoad
+from ..stepping.tableaus import ACCURACY, LEAPFROG, SAFETY, stable_step
+from ..stepping.time_error import TimeError
+from .loads import AnyLoad, MovingLoad
 from .method import Method
-from .problem import WaveProblem, look_at
+from .problem import WaveProblem
 from .scheme import Scheme
 
 # Interpolating the medium moves eigenvalues off the real axis and beyond the Galerkin bound.
 INTERPOLATION_SAFETY = 0.6
 RADIANS_PER_STEP = 0.15  # of a load's signal
+FAINT = 1e-5  # the signal of a load with a smaller share may be mostly round-off
 RK2_TOLERATED_GROWTH = 20.0  # the exponent at which round-off starts to show
 # The leapfrog keeps the noise that a moving grid sheds. Once waves have crossed this many of the finest cells, the
 # elements that hold it cost about what its fewer applications save.
@@ -41,20 +42,6 @@ def _check_stepper(name: str, problem: WaveProblem, damped: bool) -> None:
         raise InputError(f"The stepper {name} cannot take a source that depends on u. Use rk4, or leave out stepper.")
 
 
-def _source_stiffness(problem: WaveProblem, t_end: float, speed: float) -> float:
-    """The largest |df/du| over the values that u is likely to take."""
-    if SOLUTION not in problem.source.variables:
-        return 0.0
-    u0, v0 = (float(abs(look_at(data, problem.box)).max()) for data in (problem.u0, problem.v0))
-    reach = max(u0, v0 * min(t_end, 0.1 * min(problem.box.widths) / speed)) or 1e-3
-    points = sample_points({**problem.box.ranges, TIME: (0.0, t_end), SOLUTION: (-reach, reach)}, 4096)
-    values = [
-        problem.source.node.evaluate({**points, SOLUTION: points[SOLUTION] + shift * reach}) for shift in (0, 1e-3)
-    ]
-    slopes = np.atleast_1d(abs(values[1] - values[0]) / (1e-3 * reach))
-    return float(slopes[np.isfinite(slopes)].max(initial=0))
-
-
 class StepSize:
     def __init__(
         self,
@@ -63,29 +50,82 @@ class StepSize:
         scheme: Scheme,
         system: System,
         loads: Sequence[AnyLoad],
+        shares: Sequence[float],
         t_end: float,
     ) -> None:
         self._method, self._scheme, self._system, self._t_end = method, scheme, system, t_end
         self.follows_paper = method.preset == "paper" and method.dt is None
-        stiffness = _source_stiffness(problem, t_end, scheme.medium.largest**0.5)
-        # How fast the loads change, as an angular frequency.
-        self.frequency = max([math.sqrt(stiffness), *(load.frequency for load in loads)])
+        self._loads = [(share, load.timeline) for share, load in zip(shares, loads) if share]
+        self._is_plain = method.dt is not None or self.follows_paper or method.edition == 1  # steps as they are given
+        # How fast the loads change, as an angular frequency. A faint one may be followed less closely.
+        rates = [line.rate * share**0.25 for share, line in self._loads]
+        self.frequency = max([line.frequency for _, line in self._loads] if method.edition == 1 else rates, default=0)
+        # Where damping acts, the leapfrog is of second order only.
+        self._is_loose = (method.target.rtol or method.target.eps or 0) >= DEFAULT_RTOL
+        self._has_free_waves = any(one.constant != 0 for one in (problem.u0, problem.v0)) or not all(
+            load.is_point for load in loads
+        )
+        self._tolerance, self._accurate = (method.target.rtol or DEFAULT_RTOL) / 2, math.inf
+        self.is_controlled = (
+            self._needs_control(problem, loads) and method.stepper != LEAPFROG and not self.follows_paper
+        )
         # Every other form is the restriction of its finest mesh's, so the levels bound its eigenvalues.
         self._follows_grid = method.grid == "adaptive" and scheme.squared is not None
         self._rates, self._known = cache(self._find_rates), lru_cache(64)(self._longest)
         self.stepper = method.stepper or self._choose_stepper()
         _check_stepper(self.stepper, problem, system.damping is not None)
+        self.error = TimeError(self.stepper, t_end, [] if self.is_controlled else self._loads)
         if method.dt is not None and method.dt > (limit := self._limit_for_given_step(self.stepper)):
             raise InputError(
                 f"dt = {method.dt:g} is unstable: on the finest level, {self.stepper} allows at most {limit:.3g}. "
                 "Lower dt, or leave it out to have it derived."
             )
 
+    def _needs_control(self, problem: WaveProblem, loads: Sequence[AnyLoad]) -> bool:
+        """If the rates cannot be known beforehand, or if equal steps would nearly all be far too short."""
+        if SOLUTION in problem.source.variables:
+            return True
+        if self._is_plain or not self._t_end:
+            return False
+        if any(isinstance(load, MovingLoad) and load.side for load in loads):
+            return True  # such data does not go through the stages as u does, and so loses order
+        step = self._scheme.finest_step / 4
+        uneven = [(share, line) for share, line in self._loads if not line.is_even]
+        is_fast = any(line.frequency * share**0.25 * step > RADIANS_PER_STEP for share, line in uneven)
+        return is_fast or TimeError(LEAPFROG, self._t_end, uneven)(step) > self._tolerance
+
+    @property
+    def edges(self) -> list[float]:
+        """At which controlled steps have to stop."""
+        return [
+            edge for share, line in self._loads if share > max(self._tolerance, FAINT) for edge in line.edges.tolist()
+        ]
+
+    def suit(self, stepper: Stepper, estimate: ErrorEstimate) -> None:
+        """Shorten equal steps to what the tolerance asks for, with the state at t = 0."""
+        space, size = self._scheme.space, estimate.size(estimate.found)
+        if self.is_controlled or self.follows_paper or not (size and self._t_end):
+            return
+        if self._has_free_waves and not self._is_bound_by_mesh():
+            self.error.add_free_waves(stepper, self._rates(space.levels)[0] or 1 / self._t_end, size)
+        if not self._is_plain:
+            allowed = max(estimate.target.of(size) / 2, estimate.in_space(estimate.found)) / size
+            # Where the leapfrog is forced on a jump, it warns rather than take for ever.
+            self._accurate = max(self.error.longest_step(allowed, self._t_end), self._scheme.finest_step / 1000)
+            self._known.cache_clear()
+
+    def _is_bound_by_mesh(self) -> bool:
+        """Up to degree 3, a stable step of fourth order errs less than the mesh, until the waves have come far."""
+        space = self._scheme.space
+        cells = self._t_end * self._scheme.medium.largest**0.5 / min(space.box.cell_widths(space.grid.finest))
+        return space.degree <= 3 and ACCURACY[self.stepper][0] == 4 and cells <= 40 * space.dimension**2
+
     def _choose_stepper(self) -> str:
         """The leapfrog needs the fewest applications, but pays more for moving loads, and for damping in wavelets."""
         method, system, symmetric = self._method, self._system, self._scheme.is_symmetric
         moving, damped = bool(system.forcing and system.forcing.moving), system.damping is not None
-        wins = method.edition > 1 and symmetric and not moving and not (damped and system.is_in_wavelets)
+        wins = method.edition > 1 and symmetric and not moving and not self.is_controlled
+        wins &= not damped or (not system.is_in_wavelets and self._is_loose)
         if method.grid == "adaptive":
             space, reach = self._scheme.space, self._t_end * self._scheme.medium.largest**0.5
             wins &= not self._follows_grid and reach <= LEAPFROG_CELLS * min(space.box.cell_widths(space.grid.finest))
@@ -142,5 +182,7 @@ class StepSize:
             cfl /= max(1.0, scheme.medium.largest**0.5)
             return cfl / sum(1 / width for width in widths) if adaptive else cfl * min(widths)
         safety = SAFETY if scheme.is_symmetric else INTERPOLATION_SAFETY
-        stable = safety * self._limit(self.stepper, levels, self.frequency)
+        if self.is_controlled:
+            return min(safety * self._limit(self.stepper, levels), self._t_end or math.inf)
+        stable = min(safety * self._limit(self.stepper, levels, self.frequency), self._accurate)
         return min(stable, RADIANS_PER_STEP / self.frequency) if self.frequency else stable

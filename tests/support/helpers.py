@@ -45,6 +45,14 @@ def mismatch(found, expected):
     return np.linalg.norm(found - expected) / np.linalg.norm(expected)
 
 
+def green(distance, times, wavelet, dimension):
+    """For c = 1. In 2D, tau = r cosh(s) removes the kernel's singularity."""
+    if dimension == 3:
+        return wavelet(times - distance) / (4 * np.pi * distance)
+    s = (np.arange(4000) + 0.5) * 1e-3
+    return wavelet(times[:, None] - distance * np.cosh(s)).sum(axis=1) * 1e-3 / (2 * np.pi)
+
+
 def round_off(space):
     return 1e-12 if space.dtype == np.float64 else 1e-5
 

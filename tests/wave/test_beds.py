@@ -11,8 +11,7 @@ from mrdg_cl.operators.forms import Form, diffusion
 from mrdg_cl.operators.lowering import flux_line
 from mrdg_cl.operators.lowering.cells import averages
 
-# An adaptive grid can meet no tolerance at a bed, since u all but jumps there.
-pytestmark = pytest.mark.filterwarnings("error", "ignore:The grid reached")
+pytestmark = pytest.mark.filterwarnings("error")
 FAST, FREQUENCY = 2000.0, 10
 
 
@@ -33,7 +32,7 @@ def error_behind(thickness, slow_speed, c, axis=0, dimension=1, **method):
     domain, boundary = [(0, 1000)] * dimension, {"default": "periodic", along: "absorbing"}
     receivers = mr.Receivers([np.where(np.arange(dimension) == axis, 800, 130)], 0.002)
     problem = mr.WaveProblem(domain, None, u0, v0, boundary=boundary, c=c, receivers=receivers)
-    solution = mr.solve(problem, 0.45, degree=3, **method)
+    solution = mr.solve(problem, 0.45, degree=3, **{"rtol": 1e-2} | method)
     return mismatch(solution.traces.values[0], through(thickness, slow_speed, 301)[75:]), solution.medium
 
 

@@ -44,8 +44,7 @@ def test_what_is_given_holds_and_steers_the_rest():
     assert chosen(shot(), level=12)[0] == chosen(shot(), rtol=1e-3)[0] == "adaptive"
     assert chosen(shot(), penalty=1e8)[2] == 3
     assert chosen(shot(), preset="paper") == chosen(mr.WaveProblem([(0, 1)] * 2)) == ("adaptive", (7, 7), 3)
-    with pytest.warns(mr.ResolutionWarning, match="sparse one holds only a part"):
-        assert chosen(shot(), grid="sparse")[0] == "sparse"
+    assert chosen(shot(), grid="sparse")[0] == "sparse"
 
 
 def test_a_near_receiver_gets_a_finer_mesh_if_that_is_cheap():

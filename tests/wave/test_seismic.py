@@ -4,18 +4,10 @@ import finite_difference
 import numpy as np
 import pytest
 from finite_difference import ricker
-from helpers import mismatch, slow
+from helpers import green, mismatch, slow
 from scipy.ndimage import gaussian_filter
 
 import mrdg_cl as mr
-
-
-def green(distance, times, wavelet, dimension):
-    """For c = 1. In 2D, tau = r cosh(s) removes the kernel's singularity."""
-    if dimension == 3:
-        return wavelet(times - distance) / (4 * np.pi * distance)
-    s = (np.arange(4000) + 0.5) * 1e-3
-    return wavelet(times[:, None] - distance * np.cosh(s)).sum(axis=1) * 1e-3 / (2 * np.pi)
 
 
 def record(domain, source, receivers, wavelet, t_end, interval=0.005, problem=(), **method):

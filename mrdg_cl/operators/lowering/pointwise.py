@@ -81,4 +81,7 @@ class Pointwise(Action):
             variables[SOLUTION] = space.runtime.read(values, space.grid.count * interpolation.block).reshape(
                 -1, *interpolation.shape
             )
-        space.runtime.write(values, self.function(variables))
+            # Values that are not finite may come from a step that is too long, which is for the stepper to judge.
+            shape = variables[SOLUTION].shape
+            return space.runtime.write(values, np.broadcast_to(self.function.node.evaluate(variables), shape) * 1.0)
+        return space.runtime.write(values, self.function(variables))

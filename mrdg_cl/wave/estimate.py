@@ -1,0 +1,70 @@
+"""The error estimate of a wave run: what its medium, its loads and its data add to that of any run."""
+
+from functools import partial
+
+import numpy as np
+
+from ..basis.alpert import depth_of
+from ..functions.function import sample_points
+from ..stepping.estimate import ErrorEstimate
+from ..stepping.stepper import Stepper
+from .loads import MovingLoad
+from .setup import Setup
+from .start import Start
+
+HOPELESS = 0.1  # an error in the initial data that is told at once, though the end would give better advice
+
+
+def _away_from_sources(setup: Setup, t: float) -> np.ndarray | float:
+    """1 for the elements that hold no point source that is firing. Its field is singular, and no level resolves it."""
+    space, found = setup.space, 1.0
+    for load in setup.loads:
+        if load.points is not None and abs(load.timeline.signal(np.array([t]))[0]) > 1e-3 * load.timeline.peak:
+            sizes, centres = np.array(space.box.widths) / 2.0 ** depth_of(space.grid.numbers), space.centres
+            for position in load.points[0]:
+                found = found * (abs(centres - position) > sizes).any(axis=1)
+    return found
+
+
+def _on_finest(setup: Setup, coefficients: np.ndarray) -> float:
+    """The norm of what the elements of the finest level hold."""
+    grid = setup.space.grid
+    is_finest = (2 * grid.numbers >= 1 << np.array(grid.finest)).any(axis=1)
+    return float(np.linalg.norm(coefficients.reshape(grid.count, -1)[is_finest]))
+
+
+def _add_unseen(estimate: ErrorEstimate, setup: Setup, start: Start, state: np.ndarray) -> None:
+    # An adaptive grid takes all that the data needs, unless it reaches its finest level with much left over.
+    tolerance = start.adaptivity and start.adaptivity.tolerance.value
+    if not tolerance or _on_finest(setup, state) > 3 * tolerance:
+        # The data's own tail is known exactly, even where a symmetry hides it from the finest elements.
+        of_v0 = start.v0.outside() / (start.v0.norm() or 1.0) * estimate.swing
+        estimate.unseen = start.u0.outside() + of_v0
+    is_held = any(side.kind == "dirichlet" for pair in setup.problem.sides for side in pair)
+    for load in (load.at_rest for load in setup.loads if isinstance(load, MovingLoad) and load.side is None):
+        lasting = min(load.timeline.lasting, setup.response.tau / 3 if is_held else setup.t_end)
+        estimate.misled += load.error_of_mean() * lasting**2 / 2
+        estimate.unseen_share = max(estimate.unseen_share, load.unseen())
+
+
+def begin_estimate(setup: Setup, start: Start, stepper: Stepper) -> ErrorEstimate:
+    """While the state is still in wavelets."""
+    space, lines = setup.space, [load.timeline for load in setup.loads if load.timeline.frequency]
+    # Waves may leave the box long before the run ends, so they are also looked at soon after they are made.
+    times = [line.loudest + 2 * np.pi / line.frequency for line in lines[:4] if not line.is_even]
+    estimate = ErrorEstimate(space, 2, setup.t_end, setup.method.target, times)
+    # The waves are shortest, and so most wrong, where they are slow.
+    slownesses = setup.medium.largest / setup.medium.c2(sample_points(space.box.ranges, 1024))
+    estimate.speed = float(setup.medium.largest / np.mean(slownesses**space.degree) ** (1 / space.degree)) ** 0.5
+    estimate.is_averaged = setup.medium.scheme in ("averaged", "layered")
+    estimate.counts = partial(_away_from_sources, setup)
+    sizes = setup.response.changing_sizes(0.0) if start.u0.norm() else setup.response.sizes(0.0)
+    estimate.expected = float(sizes.max(initial=0))
+    u, v = (space.runtime.read(vector, space.dof) for vector in stepper.state)
+    estimate.begin(u, v, start.wave)
+    _add_unseen(estimate, setup, start, abs(u) + setup.response.tau * abs(v))
+    return estimate
+
+
+def is_hopeless(estimate: ErrorEstimate) -> bool:
+    return estimate.in_space(estimate.found) > HOPELESS * estimate.size(estimate.found)

@@ -1,0 +1,95 @@
+"""What is small in space or short in time is found, or its absence is told."""
+
+import numpy as np
+import pytest
+from helpers import slow
+
+import mrdg_cl as mr
+from mrdg_cl.operators import pointwise
+
+pytestmark = pytest.mark.filterwarnings("error", "ignore::mrdg_cl.ResolutionWarning")
+UNIT = [(0, 1)] * 2
+PULSE = 0.02 * 256 / 315  # the integral of the burst
+BURST = "max(0, 1 - ((t - 0.1)/0.02)**2)**4"
+
+
+def integral(field):
+    return field.coefficients @ field.space.project(1).coefficients
+
+
+def as_callable(x, y, t):
+    return (
+        np.maximum(0, 1 - ((x - 0.3) ** 2 + (y - 0.4) ** 2) / 0.03**2) ** 4
+        * np.maximum(0, 1 - ((t - 0.1) / 0.02) ** 2) ** 4
+    )
+
+
+@pytest.mark.parametrize(
+    ("source", "t_end"),
+    [
+        (f"max(0, 1 - ((x - 0.3)**2 + (y - 0.4)**2)/0.03**2)**4*{BURST}", 2000),
+        slow(f"max(0, 1 - ((x - 0.2 - t)**2 + (y - 0.4)**2)/0.03**2)**4*{BURST}", 200),
+        slow(as_callable, 20),
+    ],
+    ids=["product", "moving", "callable"],
+)
+def test_a_burst_acts_however_long_the_run(source, t_end):
+    simulation = mr.Simulation(mr.WaveProblem(UNIT, source=source), t_end, level=6, rtol=1e-3)
+    simulation.advance(0.15)
+    assert integral(simulation.v) == pytest.approx(np.pi * 0.03**2 / 5 * PULSE, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("signal", "area"),
+    [("exp(-1e12*(t - 3.21)**2)", np.pi**0.5 * 1e-6), (lambda t: 1.0 * (abs(t - 3.21) < 0.002), 0.004)],
+)
+def test_a_kick_far_shorter_than_a_step(signal, area):
+    source = signal if isinstance(signal, str) else lambda x, t: signal(t)
+    assert integral(mr.solve(mr.WaveProblem([(0, 1)], source=source), 9, level=2).v) == pytest.approx(area, rel=1e-4)
+    space = mr.Space.full([(0, 1)], 2)
+    assert mr.evolve(-pointwise(space, source), 0, t_end=9)([0.5]) == pytest.approx(area, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "square",
+    [
+        "(x - 0.3137)**2 + (y - 0.677)**2",
+        "(0.6*x + 0.8*y - 0.7)**2 + (0.8*x - 0.6*y + 0.1)**2",
+        "(x - 0.3137)*(x - 0.3137) + (y - 0.677)*(y - 0.677)",
+        "hypot(x - 0.3137, y - 0.677)**2",
+    ],
+)
+def test_a_speck_is_projected(square):
+    space = mr.Space.adaptive(UNIT, 9)
+    u = space.project(f"x*1e-9 + max(0, 1 - ({square})/3e-4**2)**4")
+    assert integral(u) == pytest.approx(np.pi * 3e-4**2 / 5 + 5e-10, rel=1e-3)
+
+
+def test_evolve_refines_for_a_small_source():
+    space = mr.Space.adaptive([(0, 1)], 12)
+    u = mr.evolve(-pointwise(space, "max(0, 1 - ((x - 0.3137)/0.002)**2)**4*t"), 0, t_end=1, rtol=1e-4)
+    assert integral(u) == pytest.approx(0.002 * 256 / 315 / 2, rel=1e-3)
+
+
+def test_a_load_that_falls_between_the_points_of_a_grid_is_told():
+    with pytest.warns(mr.ResolutionWarning, match="too coarse"):
+        mr.evolve(-pointwise(mr.Space.full([(0, 1)], 2), "max(0, 1 - ((x - 0.3137)/0.002)**2)"), 0, t_end=1)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        {"u0": lambda x: 1.0 * (abs(x - 0.3137) < 1e-9)},
+        {"source": "where(t > 2, 1, 0)"},
+        {"boundary": ("dirichlet", lambda x, t: 0 * t)},
+        {"point_sources": [mr.PointSource([0.5], mr.Ricker(50, delay=9))]},
+    ],
+)
+def test_nothing_but_zeros_is_told(data):
+    with pytest.warns(UserWarning, match="zero wherever it was sampled"):
+        mr.solve(mr.WaveProblem([(0, 1)], **data), 1, level=2, grid="full", degree=3)
+
+
+def test_but_not_where_zero_is_only_the_start():
+    exact = lambda x, t: np.sin(np.pi * x) * np.sin(np.pi * t)  # noqa: E731
+    mr.solve(mr.WaveProblem([(0, 1)], 1, exact, "pi*sin(pi*x)", lambda x, u: 1e-9 * u, ("dirichlet", exact)), 0.1)
