@@ -12,6 +12,11 @@ from pathlib import Path
 from .folders import cache_folder
 
 
+def _remove(folder: str, owner: int) -> None:
+    if os.getpid() == owner:  # and not a child that was forked from it
+        shutil.rmtree(folder, ignore_errors=True)
+
+
 @cache
 def _scratch() -> str | None:
     """A folder of this process's own, from which code may be run. It goes when the process ends."""
@@ -20,7 +25,7 @@ def _scratch() -> str | None:
             Path(parent).mkdir(parents=True, exist_ok=True)
             if not (hasattr(os, "ST_NOEXEC") and os.statvfs(parent).f_flag & os.ST_NOEXEC):
                 folder = tempfile.mkdtemp(prefix="mrdg_cl-", dir=parent)
-                atexit.register(shutil.rmtree, folder, ignore_errors=True)
+                atexit.register(_remove, folder, os.getpid())
                 return folder
     return None
 

@@ -8,6 +8,7 @@ import numpy as np
 import pyopencl as cl
 
 from ..errors import DeviceError, InputError
+from .forks import check_process
 from .launch import Built, Launch, Ref, Stream, Vector, Work
 from .programs import Request, programs_on
 from .records import Shape, load_settings
@@ -30,6 +31,7 @@ class Runtime:
     def __init__(
         self, queue: cl.CommandQueue, dtype: np.dtype, settings: Settings, allocator: Allocator | None = None
     ) -> None:
+        check_process()
         self.queue, self.dtype, self.settings, self.allocator = queue, dtype, settings, allocator
         self.device, self.context = queue.device, queue.context
         if dtype == np.float64 and not has_float64(self.device):
@@ -74,6 +76,7 @@ class Runtime:
 
     def _built(self, request: Request) -> Built:
         """Every kernel strides over its work, so one shape serves all sizes and is compiled once."""
+        check_process()
         kernel, size = self._programs.kernel(request), 1
         if self.gpu:
             limit = kernel.get_work_group_info(cl.kernel_work_group_info.WORK_GROUP_SIZE, self.device)
@@ -138,6 +141,7 @@ class Runtime:
             cl.enqueue_barrier(self.queue)
 
     def _copy(self, target: Any, source: Any, **offset: int) -> None:
+        check_process()
         if self.stream.observer is not None:
             self.stream.observer.waits += 1
         svm = isinstance(target, cl.SVMPointer) or isinstance(source, cl.SVMPointer)

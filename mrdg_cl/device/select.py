@@ -7,6 +7,7 @@ import numpy as np
 import pyopencl as cl
 
 from ..errors import DeviceError, InputError
+from .forks import check_process
 from .pocl import starting_pocl
 
 NO_PLATFORM = (
@@ -20,6 +21,7 @@ NO_PLATFORM = (
 @starting_pocl()
 def all_devices() -> dict[str, cl.Device]:
     """Every device, by its 'platform:device' numbers."""
+    check_process()
     found = {}
     try:
         platforms = cl.get_platforms()
