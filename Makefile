@@ -46,7 +46,7 @@ tables: .venv/runtime  ## every row of the paper's tables
 	touch $@
 
 .venv/dev: .venv/runtime
-	$(PIP) --editable ".[ufl,skfem,segy,mpi,dev]"
+	$(PIP) --editable ".[ufl,skfem,segy,models,mpi,dev]"
 	touch $@
 
 $(INTEL)/vendors:

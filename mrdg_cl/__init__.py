@@ -19,7 +19,7 @@ from .wave.solution import Solution
 
 # A plain solve needs none of these, and some bring in SciPy, whose import takes longer than a small run.
 if TYPE_CHECKING:
-    from .io.models import read_model
+    from .io.models.reader import read_model
     from .io.plots import plot_elements, plot_field, plot_gather
     from .io.storage import load
     from .jobs.case import read_case
@@ -31,7 +31,7 @@ else:
     __getattr__, __dir__ = lazy_names(
         __name__,
         {
-            ".io.models": ["read_model"],
+            ".io.models.reader": ["read_model"],
             ".io.plots": ["plot_elements", "plot_field", "plot_gather"],
             ".io.storage": ["load"],
             ".jobs.case": ["read_case"],

@@ -5,11 +5,13 @@ import functools
 import inspect
 import math
 import numbers
+import reprlib
 import sys
 import warnings
 from collections.abc import Callable, Iterable
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar, cast
 
+LARGEST = sys.float_info.max
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
@@ -83,8 +85,8 @@ def check_integer(name: str, value: Any, lowest: int, highest: float = math.inf)
 
 
 def check_number(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not -LARGEST <= cast(float, value) <= LARGEST:
+        raise InputError(f"{name} must be a finite number, not {reprlib.repr(value)}.")
     return float(value)
 
 

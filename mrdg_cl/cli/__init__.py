@@ -14,7 +14,8 @@ from tqdm import tqdm
 
 from ..device.settings import SCHEDULES
 from ..errors import InputError, MrdgError
-from ..jobs.job import Interrupted
+from ..io.files import WriteError
+from ..jobs.signals import Interrupted
 from . import devices, run, tune
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
@@ -72,6 +73,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             return INTERRUPTED
         except (MrdgError, OSError, MemoryError, cl.Error) as error:
             if not getattr(arguments, "silent", False):
-                print(f"error: {str(error) or 'Out of memory. Lower the level or the degree.'}", file=sys.stderr)
+                cause = str(error) or "Out of memory. Lower the level or the degree."
+                print(
+                    f"error: {cause}" + " Mend that, and go on with --resume." * isinstance(error, WriteError),
+                    file=sys.stderr,
+                )
             return BAD_INPUT if isinstance(error, InputError) else FAILED
     return DONE

@@ -49,6 +49,8 @@ class GriddedModel:
         self.values = np.array(values, dtype=float)
         self.spacing = np.array([check_positive("spacing", step) for step in per_axis("spacing", spacing, values.ndim)])
         self.origin = np.array([check_number("origin", start) for start in per_axis("origin", origin, values.ndim)])
+        if self.spacing.max() > 1e100:
+            raise InputError(f"spacing = {self.spacing.max():g} is too large. Choose other units.")
         self.interpolation = check_choice("interpolation", interpolation, ["linear", "nearest"])
 
     def __call__(self, *coordinates: Any) -> np.ndarray:
@@ -85,8 +87,8 @@ class GriddedModel:
                 raise InputError(
                     f"{name} does not cover the domain: along x{axis + 1} its "
                     f"{self.values.shape[axis]} samples run from "
-                    f"{first:g} to {last:g}, and the domain from {low:g} to {high:g}. Check the axis order, origin, "
-                    "spacing and units, or shrink the domain."
+                    f"{first:.12g} to {last:.12g}, and the domain from {low:.12g} to {high:.12g}. Check the axis "
+                    "order, origin, spacing and units, or shrink the domain."
                 )
 
     def peak_within(self, intervals: Sequence[tuple[float, float]]) -> dict[int, np.ndarray]:

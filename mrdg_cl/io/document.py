@@ -37,7 +37,7 @@ def read_document(path: Path) -> dict[str, Any]:
     text = re.sub(r"(\"[^\"\n]*\"|'[^'\n]*')|[\u00a0\u2009\u202f\u200b]", lambda match: match[1] or " ", text)
     try:
         document = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:
         place = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
         hint = next(
@@ -60,11 +60,11 @@ def apply_settings(document: dict[str, Any], settings: Sequence[str]) -> None:
             raise InputError(f"--set {setting}: write SECTION.KEY=VALUE, such as method.level=6.")
         try:
             (value,) = tomllib.loads(f"value = {text}").values()
-        except ValueError:
+        except (ValueError, RecursionError):
             value = text.strip()
         table: Any = document
         for parent in parents:
-            if isinstance(table, list) and parent.isdigit() and int(parent) < len(table):
+            if isinstance(table, list) and parent in map(str, range(len(table))):
                 table = table[int(parent)]
             elif isinstance(table, dict):
                 if parents[0] == "boundary" and isinstance(table.get(parent), str):

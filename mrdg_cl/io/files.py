@@ -4,9 +4,10 @@ import codecs
 import importlib
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -21,8 +22,15 @@ MARKS = [
 ]
 
 
+class WriteError(OSError):
+    def __str__(self) -> str:
+        return f"Cannot write {self.filename}: {self.strerror}."
+
+
 def read_bytes(path: Path) -> bytes:
     try:
+        if path.is_char_device():
+            raise InputError(f"{path} is a device, and a file was expected.")
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
@@ -49,31 +57,43 @@ def read_text(path: Path) -> tuple[str, bool]:
 def require(module: str, purpose: str, extra: str) -> Any:
     try:
         return importlib.import_module(module)
-    except ImportError as error:
+    except (ImportError, RuntimeError) as error:
         raise InputError(
-            f"{purpose} needs {module.split('.')[0]} ({error}). Install the extra, in a clone: pip install '.[{extra}]'"
+            f"{purpose} needs {module.split('.')[0]} ({str(error).splitlines()[0]}). Install the extra, in a clone: "
+            f"pip install '.[{extra}]'" + " mpich" * (extra == "mpi")
         ) from None
 
 
+def aside_of(path: Path) -> Path:
+    return path.with_name(f".part-{path.name}")
+
+
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def replacing(path: Path, when_whole: Callable[[Path], None] = lambda aside: None) -> Iterator[Path]:
     """Write to the path that this yields. It takes the place of `path` only once it is whole and on the disk."""
-    aside = path.with_name(f".part-{path.name}")
+    aside = aside_of(path)
     try:
         yield aside
-        with aside.open("rb+") as file:
+        with aside.open("rb+", buffering=0) as file:
+            # Some libraries overlook a failure in their last write. Whatever stopped that stops one more byte too.
+            size = file.seek(0, os.SEEK_END)
+            file.write(b"\0")
+            file.truncate(size)
             os.fsync(file.fileno())
+        when_whole(aside)
         aside.replace(path)
+    except OSError as error:
+        raise WriteError(error.errno, error.strerror or str(error), str(path)) from None
     finally:
         with suppress(OSError):
             aside.unlink()
 
 
 def write_json(path: Path, content: Any) -> None:
-    with replacing(path) as aside:
-        aside.write_text(json.dumps(content, indent=1, default=str) + "\n", encoding="utf-8")
+    path.write_text(json.dumps(content, indent=1, default=str) + "\n", encoding="utf-8")
 
 
 def write_array(path: Path, array: np.ndarray) -> None:
-    with replacing(path) as aside:
-        np.save(aside, array, allow_pickle=False)
+    """Given a real file, NumPy would go round Python's checks."""
+    with path.open("wb") as file:
+        np.lib.format.write_array(SimpleNamespace(write=file.write), np.asarray(array), allow_pickle=False)

@@ -7,7 +7,6 @@ import json
 import os
 import zipfile
 import zlib
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +18,6 @@ from ..device.settings import Schedule
 from ..errors import InputError
 from ..space.space import Space
 from ..wave.solution import Solution, Traces
-from .files import replacing
 
 FORMAT, VERSION = "mrdg_cl solution", 1
 SUMMARY = ["steps", "energy_initial", "energy_final", "medium", "method", "seconds"]
@@ -32,7 +30,9 @@ def _pack(solution: Solution, prefix: str, arrays: dict[str, Any]) -> dict[str, 
     arrays[f"{prefix}elements"] = space.elements.astype(np.int32)
     arrays[f"{prefix}u"], arrays[f"{prefix}v"] = solution.u.coefficients, solution.v.coefficients
     if solution.traces is not None:
-        arrays.update({f"{prefix}traces_{name}": array for name, array in asdict(solution.traces).items()})
+        arrays.update(
+            {f"{prefix}traces_{name}": array for name, array in vars(solution.traces).items() if array is not None}
+        )
     header = {"domain": space.domain, "degree": space.degree, "level": space.grid.finest, "t": solution.t}
     snapshots = [_pack(part, f"{prefix}snapshot{index}_", arrays) for index, part in enumerate(solution.snapshots)]
     return (
@@ -48,20 +48,21 @@ def _unpack(header: dict[str, Any], prefix: str, arrays: dict[str, np.ndarray], 
     u, v = (space.field(arrays[prefix + name], header["t"]) for name in "uv")
     solution = Solution(u, v, **{name: header[name] for name in SUMMARY}, estimated_error=header.get(ERROR))
     if f"{prefix}traces_values" in arrays:
-        solution.traces = Traces(
-            *(arrays[f"{prefix}traces_{name}"] for name in ("times", "values", "positions", "sources"))
-        )
+        parts: dict[str, Any] = {
+            part: arrays[f"{prefix}traces_{part}"] for part in ("times", "values", "positions", "sources")
+        }
+        names = arrays.get(f"{prefix}traces_names")
+        solution.traces = Traces(**parts, names=None if names is None else tuple(names.tolist()))
     solution.snapshots = [
         _unpack(part, f"{prefix}snapshot{index}_", arrays, options) for index, part in enumerate(header["snapshots"])
     ]
     return solution
 
 
-def write(path: PathLike, solution: Solution, more_header: dict[str, Any], more_arrays: dict[str, Any]) -> None:
-    """The file is replaced whole or not at all."""
+def write(path: Path, solution: Solution, more_header: dict[str, Any], more_arrays: dict[str, Any]) -> None:
     arrays = dict(more_arrays)
     header = {"format": FORMAT, "version": VERSION} | _pack(solution, "", arrays) | more_header
-    with replacing(Path(path)) as aside, aside.open("wb") as file:
+    with path.open("wb") as file:
         np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
 
 

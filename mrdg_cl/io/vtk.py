@@ -8,7 +8,6 @@ import numpy as np
 
 from ..grid.keys import level_of
 from ..space.space import Space
-from .files import replacing
 from .views import View
 
 CELLS: dict[int, tuple[str, list[tuple[int, ...]]]] = {
@@ -22,8 +21,7 @@ def _write(path: Path, points: np.ndarray, kind: str, cells: np.ndarray, data: M
     import meshio  # slow to import
 
     mesh = meshio.Mesh(np.pad(points, [(0, 0), (0, 3 - points.shape[1])]), [(kind, cells.astype(np.int32))], dict(data))
-    with replacing(path) as aside:
-        mesh.write(aside, file_format="vtu")
+    mesh.write(path, file_format="vtu")
 
 
 def write_field(path: Path, view: View, data: Mapping[str, np.ndarray]) -> None:
@@ -49,5 +47,4 @@ def write_series(path: Path, files: Mapping[str, float]) -> None:
     for name, t in files.items():
         ElementTree.SubElement(collection, "DataSet", timestep=repr(t), part="0", file=name)
     ElementTree.indent(root)
-    with replacing(path) as aside:
-        ElementTree.ElementTree(root).write(aside, encoding="utf-8", xml_declaration=True)
+    ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)

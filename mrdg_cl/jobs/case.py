@@ -3,23 +3,47 @@
 import inspect
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError, check_choice, check_keys, check_positive
+from ..functions.gridded import GriddedModel
 from ..io.document import apply_settings, read_document
-from ..io.models import METRES, UNITS, read_model
+from ..io.models.reader import FileModel, read_model
+from ..io.models.speeds import check_against_domain
+from ..io.units import METRES, SPEEDS
 from ..space.box import Box
 from ..stepping.evolution import check_duration
 from ..wave.method import METHOD_KEYS, read_method
 from ..wave.problem import PointSource, Receivers, WaveProblem
-from .geometry import POINT_KEYS, as_list, as_table, path_in, read_points, read_wavelet
+from .geometry import POINT_KEYS, Files, as_list, as_table, read_positions, read_wavelet
 from .output import Output, read_output
 
 SECTIONS = ["problem", "boundary", "method", "sources", "shots", "receivers", "output"]
 FUNCTIONS = ["c2", "c", "u0", "v0", "source", "exact"]
 MODEL_KEYS = [key for key in inspect.signature(read_model).parameters if key != "length_unit"]
+
+
+class Shots(Sequence[WaveProblem]):
+    """Each one's problem is made when it is asked for."""
+
+    def __init__(
+        self, problem: WaveProblem, source: PointSource, positions: np.ndarray, names: list[str] | None
+    ) -> None:
+        self._problem, self._source, self._positions, self.names = problem, source, positions, names
+        problem.check_radiating(positions)
+        problem.with_source(source)
+
+    def __len__(self) -> int:
+        return len(self._positions)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return [self[place] for place in range(len(self))[index]]
+        return self._problem.with_source(replace(self._source, position=self._positions[index].tolist()))
 
 
 @dataclass(frozen=True)
@@ -30,40 +54,55 @@ class Case:
     problem: WaveProblem
     method: dict[str, Any]
     output: Output
-    shots: list[WaveProblem]
+    shots: Sequence[WaveProblem]
     length_unit: str
     document: dict[str, Any]
+    inputs: Sequence[Path] = ()
 
 
-def _model(name: str, given: dict[str, Any], folder: Path, length_unit: str) -> Any:
-    table = as_table(f"problem.{name}", given, MODEL_KEYS, ("file", "spacing"))
-    if "units" in table:
-        check_choice(
-            f"problem.{name}.units", table["units"], [u for u, (_, n) in UNITS.items() if n == 1 + (name == "c2")]
-        )
-    return read_model(
-        **{**table, "file": path_in(folder, f"problem.{name}.file", table["file"])}, length_unit=length_unit
-    )
+def _model(name: str, given: dict[str, Any], files: Files, t_end: float) -> GriddedModel:
+    table, power = as_table(f"problem.{name}", given, MODEL_KEYS, ("file",)), 1 + (name == "c2")
+    path, suitable = files.input(f"problem.{name}", table), [unit for unit, (_, n) in SPEEDS.items() if n == power]
+    check_choice(f"problem.{name}.units", table.get("units", "-"), [*suitable, "-"])
+    model = read_model(**{**table, "file": path}, length_unit=files.length_unit)
+    assert isinstance(model, FileModel)
+    if model.units is None:
+        check_against_domain(path, model, power, files.length_unit, t_end)
+    elif model.units not in [*suitable, "-"]:
+        raise InputError(f"{path} is in {model.units}, so give it as {'c' if power == 2 else 'c2'} and not as {name}.")
+    return model
 
 
-def _source(given: Any, folder: Path) -> PointSource:
+def _source(given: Any, files: Files) -> PointSource:
     table = as_table("[[sources]]", given, ["position", "wavelet", "amplitude"], ("position", "wavelet"))
     return PointSource(
-        table["position"], read_wavelet("sources.wavelet", table["wavelet"], folder), table.get("amplitude", 1)
+        table["position"], read_wavelet("sources.wavelet", table["wavelet"], files), table.get("amplitude", 1)
     )
 
 
-def _shots(given: Any, problem: WaveProblem, folder: Path) -> list[WaveProblem]:
+def _shots(given: Any, problem: WaveProblem, files: Files) -> Shots:
     table = as_table("[shots]", given, [*POINT_KEYS, "wavelet", "amplitude"], ("wavelet",))
-    wavelet = read_wavelet("shots.wavelet", table["wavelet"], folder)
-    positions = read_points("shots", table, problem.box, folder).tolist()
-    return [problem.with_source(PointSource(position, wavelet, table.get("amplitude", 1))) for position in positions]
+    wavelet = read_wavelet("shots.wavelet", table["wavelet"], files)
+    positions, names = read_positions("shots", table, problem.box, files)
+    return Shots(problem, PointSource(positions[0], wavelet, table.get("amplitude", 1)), positions, names)
+
+
+def _receivers(given: Any, box: Box, t_end: float, files: Files) -> Receivers:
+    table = as_table("[receivers]", given, [*POINT_KEYS, "interval"], ("interval",))
+    positions, names = read_positions("receivers", table, box, files)
+    interval = check_positive("receivers.interval", table["interval"])
+    if 0 < t_end * (1 + 1e-9) < interval:
+        raise InputError(
+            f"receivers.interval = {interval:g} exceeds t_end = {t_end:g}, so nothing would be recorded but t = 0. "
+            "Both are in the same unit, usually seconds."
+        )
+    return Receivers(positions, interval, names)
 
 
 def read_case(path: str | os.PathLike[str], settings: Sequence[str] = ()) -> Case:
     """The case in a TOML file. `settings` are changes in the form of the command line's --set: "method.level=6"."""
     path = Path(path)
-    document, folder = read_document(path), path.parent
+    document = read_document(path)
     apply_settings(document, settings)
     for key in document:
         if key in METHOD_KEYS or key in [*FUNCTIONS, "domain", "t_end"]:
@@ -75,24 +114,22 @@ def read_case(path: str | os.PathLike[str], settings: Sequence[str] = ()) -> Cas
     )
     box, t_end = Box.of(table["domain"]), check_duration(table["t_end"])
     length_unit = check_choice("problem.length_unit", table.get("length_unit", "m"), METRES)
+    files = Files(path.parent, length_unit, [path])
     method = as_table("[method]", document.get("method", {}), METHOD_KEYS)
     read_method(box.dimension, method)
-    output = read_output(document.get("output", {}), box, t_end, folder)
+    output = read_output(document.get("output", {}), box, t_end, files)
     functions = {name: table[name] for name in FUNCTIONS if name in table}
     for name in ("c", "c2"):
         if isinstance(functions.get(name), dict):
-            functions[name] = _model(name, functions[name], folder, length_unit)
+            functions[name] = _model(name, functions[name], files, t_end)
     receivers = None
     if "receivers" in document:
-        given = as_table("[receivers]", document["receivers"], [*POINT_KEYS, "interval"], ("interval",))
-        receivers = Receivers(
-            read_points("receivers", given, box, folder), check_positive("receivers.interval", given["interval"])
-        )
+        receivers = _receivers(document["receivers"], box, t_end, files)
     elif document.get("output", {}).get("traces"):
         raise InputError("output.traces needs a [receivers] section to record them.")
-    sources = [_source(given, folder) for given in as_list(document.get("sources", []))]
+    sources = [_source(given, files) for given in as_list(document.get("sources", []))]
     problem = WaveProblem(
         box, **functions, boundary=document.get("boundary", {}), t_end=t_end, point_sources=sources, receivers=receivers
     )
-    shots = _shots(document["shots"], problem, folder) if "shots" in document else []
-    return Case(path, problem, method, output, shots, length_unit, document)
+    shots = _shots(document["shots"], problem, files) if "shots" in document else []
+    return Case(path, problem, method, output, shots, length_unit, document, files.inputs)

@@ -14,17 +14,30 @@ from ..device.settings import Schedule, Settings
 from ..errors import InputError, named_keywords
 from ..grid import keys
 from ..io import storage
+from ..io.files import replacing
 from ..io.storage import PathLike
 from ..space.field import Field
 from ..space.interpolation import PointKind
 from ..stepping.evolution import check_duration
 from ..stepping.tableaus import StepperName
-from ..wave.defaults import choose_method
 from ..wave.method import GridKind, MediumKind, method_keywords
 from ..wave.problem import WaveProblem
 from ..wave.simulation import Simulation
 from ..wave.solution import Solution
-from .identity import describe_run, differences
+from .identity import changes, describe_run, method_to_go_on
+
+
+def progress_of(run: Simulation) -> dict[str, Any]:
+    return {
+        "t": run.t,
+        "steps": run.steps,
+        "warned": run.estimate.has_warned,
+        "estimate": run.estimate.progress(),
+        "control": run.control and run.control.progress(),
+        "watch": run.watch.progress(),
+        "stepper": run.stepper.progress(),
+        "adaptivity": run.adaptivity and run.adaptivity.progress(),
+    }
 
 
 @dataclass(frozen=True)
@@ -36,20 +49,10 @@ class Checkpoint:
 
     @classmethod
     def of(cls, run: Simulation) -> "Checkpoint":
-        progress = {
-            "t": run.t,
-            "steps": run.steps,
-            "warned": run.estimate.has_warned,
-            "estimate": run.estimate.progress(),
-            "control": run.control and run.control.progress(),
-            "watch": run.watch.progress(),
-            "stepper": run.stepper.progress(),
-            "adaptivity": run.adaptivity and run.adaptivity.progress(),
-        }
         header = {
             "edition": run.method.edition,
             "run": describe_run(run.problem, run.method, run.t_end),
-            "progress": progress,
+            "progress": progress_of(run),
             "device": describe(run.space.runtime.device),
             "kernels": asdict(run.space.runtime.settings),
         }
@@ -66,27 +69,44 @@ class Checkpoint:
         return int(self.header.get("edition", 1))
 
     def restore(self, run: Simulation) -> None:
-        progress, arrays = self.header["progress"], self.arrays
+        """A run that is to go further than it was meant to may step differently, and so starts from u and u_t."""
+        progress, arrays, grid = self.header["progress"], self.arrays, run.space.grid
+        is_longer = run.t_end != self.header.get("run", {}).get("t_end")
+        first_grid, is_same = grid.numbers, not is_longer and self.header.get("basis") == run.setup.system.basis
         if run.adaptivity is not None:
-            run.space.grid.assign(keys.check_elements(arrays["elements"], run.method.level))
-            run.adaptivity.restore(progress["adaptivity"])
-        run.t, run.steps, run.estimate.has_warned = progress["t"], progress["steps"], progress["warned"]
-        if "estimate" in progress:
-            run.estimate.restore(progress["estimate"])
+            grid.assign(keys.check_elements(arrays["elements"], run.method.level))
+            run.adaptivity.restore(progress.get("adaptivity") or run.adaptivity.progress())
+        run.t, run.steps = progress["t"], progress["steps"]
+        run.estimate.has_warned |= progress.get("warned", False) and not is_longer
+        run.estimate.restore(progress.get("estimate") or run.estimate.progress())
         if run.control is not None and progress.get("control"):
             run.control.restore(progress["control"])
-        is_same = self.header.get("basis") == run.setup.system.basis
         for field, vector, name in zip(run.fields, run.stepper.state, ("state_u", "state_w") if is_same else "uv"):
             Field(run.space, run.t, vector).assign(arrays[name])
             field.t = run.t
+        if run.adaptivity is not None and is_longer:
+            grid.include(first_grid)  # for the loads that are still to come
         if is_same:
             run.stepper.restore(progress["stepper"])
             run.live.has_moved()
         else:
             run.live.load(run.stepper.state)
-        run.watch.restore(progress["watch"])
+        run.watch.restore(run.watch.progress() | progress["watch"])
         if run.recorder is not None:
             run.recorder.restore(arrays, run.t)
+
+
+def write_checkpoint(path: Path, run: Simulation) -> None:
+    solution, checkpoint = run.live_solution(), Checkpoint.of(run)
+    storage.write(path, solution, {"checkpoint": checkpoint.header}, checkpoint.arrays)
+
+
+def go_on(run: Simulation, path: Path) -> None:
+    """From the solution with which a shorter run of the same problem ended."""
+    header, arrays = storage.read(path)
+    watch = {"initial": header["energy_initial"], "budget": max(header["energy_initial"], header["energy_final"])}
+    progress = header.get("progress") or {"t": header["t"], "steps": header["steps"], "watch": watch}
+    Checkpoint({"progress": progress}, arrays).restore(run)
 
 
 def save(state: Solution | Simulation, path: PathLike) -> None:
@@ -96,12 +116,13 @@ def save(state: Solution | Simulation, path: PathLike) -> None:
         state: A `Solution`, with its traces and snapshots, or a `Simulation`.
         path: The file, a NumPy .npz archive. It is replaced whole or not at all.
     """
-    if isinstance(state, Solution):
-        return storage.write(path, state, {}, {})
-    if not isinstance(state, Simulation):
+    if not isinstance(state, Solution | Simulation):
         raise InputError(f"save takes a Solution or a Simulation, not {type(state).__name__}.")
-    solution, checkpoint = state.live_solution(), Checkpoint.of(state)
-    return storage.write(path, solution, {"checkpoint": checkpoint.header}, checkpoint.arrays)
+    with replacing(Path(path)) as aside:
+        if isinstance(state, Solution):
+            storage.write(aside, state, {}, {})
+        else:
+            write_checkpoint(aside, state)
 
 
 @named_keywords("method")
@@ -131,7 +152,8 @@ def resume(
     """Continue from a checkpoint that `save` wrote.
 
     The other arguments are those of `solve`, which explains them. They must be as in the run that was saved, but
-    for `queue`, `device`, `schedule` and `watch`. On the same device the run goes on bit for bit as if unbroken.
+    for `queue`, `device`, `schedule` and `watch`, and `t_end` may be later.
+    On the same device the run goes on bit for bit as if unbroken.
     """
     given = method_keywords(locals())
     header, arrays = storage.read(Path(path))
@@ -143,8 +165,9 @@ def resume(
         Checkpoint(header["checkpoint"], arrays),
         check_duration(problem.t_end if t_end is None else t_end),
     )
-    method = choose_method(problem, t_end, given, checkpoint.edition)
-    if changed := differences(checkpoint.header["run"], describe_run(problem, method, t_end)):
+    stored = checkpoint.header["run"]
+    method = method_to_go_on(stored, problem, t_end, given, checkpoint.edition)
+    if changed := changes(stored, problem, method, t_end):
         raise InputError(
             f"{path} is from a different problem: {', '.join(changed)} changed. Undo that, or start "
             "a new run elsewhere."

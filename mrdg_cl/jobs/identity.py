@@ -8,6 +8,7 @@ import numpy as np
 from ..functions.function import Function, Ranges, sample_points
 from ..functions.gridded import GriddedModel
 from ..functions.tree import SOLUTION, TIME
+from ..wave.defaults import DERIVED_KEYS, choose_method, is_derived
 from ..wave.method import Method
 from ..wave.problem import WaveProblem
 
@@ -58,3 +59,17 @@ def _same(a: Any, b: Any) -> bool:
 
 def differences(stored: dict[str, Any], present: dict[str, Any]) -> list[str]:
     return [key for key in {**stored, **present} if not _same(stored.get(key), present.get(key))]
+
+
+def changes(stored: dict[str, Any], problem: WaveProblem, method: Method, t_end: float) -> list[str]:
+    """Those that keep a run from going on. A later end is none."""
+    return differences(stored, describe_run(problem, method, min(t_end, stored.get("t_end", t_end))))
+
+
+def method_to_go_on(
+    stored: dict[str, Any], problem: WaveProblem, t_end: float, given: dict[str, Any], edition: int
+) -> Method:
+    """What was derived stays, although a later end would give something else."""
+    is_kept = edition > 1 and is_derived(problem) and len(stored.get("domain", ())) == problem.box.dimension
+    kept = {key: stored.get(f"method.{key}") for key in DERIVED_KEYS if is_kept and given.get(key) is None}
+    return choose_method(problem, t_end, given | kept, edition)

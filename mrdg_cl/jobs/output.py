@@ -11,7 +11,7 @@ from ..functions.gridded import per_axis
 from ..functions.tree import axis_names
 from ..space.box import Box
 from ..wave.driver import check_times
-from .geometry import as_list, as_table, path_in
+from .geometry import Files, as_list, as_table
 
 KEYS = "probes folder times every fields resolution slice elements traces plots animation depth_down checkpoint_every"
 MOST_FRAMES = 10_000
@@ -67,7 +67,7 @@ def _slice(given: Any, box: Box) -> dict[int, float]:
     return fixed
 
 
-def read_output(given: Any, box: Box, t_end: float, folder: Path) -> Output:
+def read_output(given: Any, box: Box, t_end: float, files: Files) -> Output:
     table = as_table("[output]", given, KEYS.split())
 
     def flag(key: str, default: bool = False) -> bool:
@@ -82,7 +82,7 @@ def read_output(given: Any, box: Box, t_end: float, folder: Path) -> Output:
         resolution = [check_integer("output.resolution", count, 2) for count in counts]
     return Output(
         probes=box.check_points(table.get("probes", []), "output.probes"),
-        folder=path_in(folder, "output.folder", table["folder"]) if "folder" in table else None,
+        folder=files.path("output.folder", table["folder"]) if "folder" in table else None,
         times=_times(table, t_end),
         fields=formats("fields", ["npy", "vtk"]),
         resolution=resolution,

@@ -1,25 +1,51 @@
 """The MPI ranks of a run, or the single process that stands in for them."""
 
 import os
+import sys
 import time
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import pyopencl as cl
 
 from ..device.select import candidates, is_gpu, queue_on
+from ..errors import InputError
 from ..io.files import require
 
 # Importing mpi4py starts MPI, so that is done only under a launcher.
 SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 
 
+Result = TypeVar("Result")
+
+
+def _world() -> Any:
+    """MPI's, if a launcher has started this process."""
+    sizes = {name: os.environ[name] for name in SIZE_VARIABLES if name in os.environ}
+    is_one_of_many = any(size != "1" for size in sizes.values()) or os.environ.get("PMIX_RANK", "0") != "0"
+    if not is_one_of_many and "PMIX_RANK" not in os.environ:
+        return None
+    try:
+        world = require("mpi4py.MPI", "Running under an MPI launcher", "mpi").COMM_WORLD
+    except InputError:
+        if is_one_of_many:
+            raise
+        return None
+    if is_one_of_many and world.size == 1 and "1" not in sizes.values():
+        said = ", ".join(f"{name} = {size}" for name, size in sizes.items()) or f"PMIX_RANK = {os.environ['PMIX_RANK']}"
+        raise InputError(
+            f"The launcher has started several processes ({said}), but the MPI library sees only this one, so they do "
+            "not match. Use the library's own mpiexec (with srun, its --mpi option), or start a single process."
+        )
+    return world
+
+
 class Ranks:
     def __init__(self) -> None:
-        self.rank, self.size, self._place, self._world = 0, 1, 0, None
-        if "PMIX_RANK" in os.environ or any(os.environ.get(name, "1") != "1" for name in SIZE_VARIABLES):
-            mpi = require("mpi4py.MPI", "Running under mpiexec", "mpi")
-            self._world = world = mpi.COMM_WORLD
-            self.rank, self.size, self._place = world.rank, world.size, world.Split_type(mpi.COMM_TYPE_SHARED).rank
+        self.rank, self.size, self._place, self._world = 0, 1, 0, _world()
+        if (world := self._world) is not None:
+            shared = sys.modules["mpi4py.MPI"].COMM_TYPE_SHARED
+            self.rank, self.size, self._place = world.rank, world.size, world.Split_type(shared).rank
 
     def queue(self, spec: str | None, dtype: str) -> cl.CommandQueue:
         """The ranks on a machine take its best devices in turn."""
@@ -39,3 +65,15 @@ class Ranks:
         while not arrival.Test():
             time.sleep(0.02)  # a blocking wait would spin on a core that another rank needs
         return list(self._world.allgather(value))
+
+    def together(self, work: Callable[[], Result]) -> list[Result]:
+        """Every rank's result. If any fails, all do, so that none is left waiting."""
+        outcome: Any
+        try:
+            outcome = work()
+        except (Exception, KeyboardInterrupt) as error:
+            outcome = error
+        outcomes = self.share(outcome)
+        if failures := [one for one in outcomes if isinstance(one, BaseException)]:
+            raise failures[0]
+        return outcomes

@@ -1,24 +1,24 @@
 """Writing a run's results into its folder."""
 
 from collections.abc import Callable
+from functools import partial
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..device.select import describe
-from ..io import plots, traces, vtk
-from ..io.files import replacing, write_array, write_json
+from ..io import plots, storage, traces, vtk
+from ..io.files import write_array
 from ..io.views import View
 from ..space.space import Space
 from ..wave.method import Method
 from ..wave.problem import WaveProblem
 from ..wave.solution import Solution
 from .case import Case
-from .checkpoints import save
-from .folder import CHECKPOINT, SUMMARY, VERSION
+from .folder import Folder
 from .identity import describe_run
+from .names import CHECKPOINT, SOLUTION, SUMMARY, TRACES, VERSION, numbered
 
 
 def settings_of(case: Case, problem: WaveProblem, method: Method) -> dict[str, Any]:
@@ -32,6 +32,7 @@ def settings_of(case: Case, problem: WaveProblem, method: Method) -> dict[str, A
         "method": method.as_dict(),
         "boundary": sides,
         "output": case.output.as_dict(),
+        "has_names": bool(problem.receivers and problem.receivers.names),
         "identity": describe_run(problem, method, problem.t_end or 0.0),
     }
 
@@ -61,68 +62,69 @@ def summary_of(case: Case, solution: Solution) -> dict[str, Any]:
 
 
 class Results:
-    def __init__(self, folder: Path, case: Case, space: Space, shot: int = 1) -> None:
-        self.folder, self._case, self._output, self._shot = folder, case, case.output, shot
+    def __init__(self, folder: Folder, case: Case, times: list[float], space: Space, shot: int = 1) -> None:
+        self._folder, self._case, self._output, self._times, self._shot = folder, case, case.output, times, shot
         self._view = View.of(space, 3, case.output.fixed, case.output.resolution)
         self._picture = View.of(space, 2, case.output.fixed, keeps_depth=case.output.depth_down)
 
-    def _numbered(self, stem: str, index: int, suffix: str) -> Path:
-        return self.folder / f"{stem}_{index:04}.{suffix}"
+    def _write(self, name: str, write: Callable[..., None], *content: Any) -> None:
+        with self._folder.writing(name) as aside:
+            write(aside, *content)
 
     def write_frame(self, index: int, solution: Solution) -> None:
         output, space = self._output, solution.space
         data = {"u": self._view.sample(solution.u), "v": self._view.sample(solution.v)} if output.fields else {}
         if "npy" in output.fields:
             for name, values in data.items():
-                write_array(self._numbered(name, index, "npy"), values)
-            with replacing(self.folder / "grid.npz") as aside:
-                axes: dict[str, Any] = {f"x{axis + 1}": x for axis, x in enumerate(self._view.coordinates)}
-                np.savez(aside, t=output.times, **axes)
+                self._write(numbered(name, index, "npy"), write_array, values)
+            axes: dict[str, Any] = {f"x{axis + 1}": x for axis, x in enumerate(self._view.coordinates)}
+            self._write("grid.npz", lambda path: np.savez(path, t=self._times, **axes))
         if "vtk" in output.fields:
-            self._extend_series("field", index, lambda path: vtk.write_field(path, self._view, data))
+            self._extend_series("field", index, vtk.write_field, self._view, data)
         if output.elements:
-            write_array(self._numbered("elements", index, "npy"), space.elements)
+            self._write(numbered("elements", index, "npy"), write_array, space.elements)
             if "vtk" in output.fields:
-                self._extend_series("elements", index, lambda path: vtk.write_elements(path, space))
+                self._extend_series("elements", index, vtk.write_elements, space)
         if output.animation:
             # On disk, so that a resumed run still has them.
-            write_array(self._numbered("frame", index, "npy"), self._picture.sample(solution.u).astype(np.float32))
+            self._write(
+                numbered("frame", index, "npy"), write_array, self._picture.sample(solution.u).astype(np.float32)
+            )
 
-    def _extend_series(self, stem: str, index: int, write: Callable[[Path], None]) -> None:
-        write(self._numbered(stem, index, "vtu"))
-        files = {
-            self._numbered(stem, number, "vtu").name: t for number, t in enumerate(self._output.times[: index + 1])
-        }
-        vtk.write_series(self.folder / f"{stem}.pvd", files)
+    def _extend_series(self, stem: str, index: int, write: Callable[..., None], *content: Any) -> None:
+        self._write(numbered(stem, index, "vtu"), write, *content)
+        files = {numbered(stem, number, "vtu"): t for number, t in enumerate(self._times[: index + 1])}
+        self._write(f"{stem}.pvd", vtk.write_series, files)
+
+    def write_solution(self, solution: Solution, progress: dict[str, Any]) -> None:
+        self._write(SOLUTION, storage.write, solution, {"progress": progress}, {})
+        self._folder.remove(CHECKPOINT)
 
     def write_end(self, solution: Solution) -> dict[str, Any]:
         """The summary comes last: it marks the run as done."""
-        save(solution, self.folder / "solution.npz")
         self._write_traces(solution)
-        frames = [
-            self._numbered("frame", index, "npy") for index in range(len(self._output.times) * self._output.animation)
-        ]
-        self._write_pictures(solution, frames)
-        summary = summary_of(self._case, solution)
-        write_json(self.folder / SUMMARY, summary)
-        for path in [*frames, self.folder / CHECKPOINT, self.folder / f".part-{CHECKPOINT}"]:
-            path.unlink(missing_ok=True)
+        frames = {t: numbered("frame", index, "npy") for index, t in enumerate(self._times) if self._output.animation}
+        self._write_pictures(solution, {t: name for t, name in frames.items() if self._folder.owns(name)})
+        self._folder.write_json(SUMMARY, summary := summary_of(self._case, solution))
+        for name in frames.values():
+            self._folder.remove(name)
         return summary
 
     def _write_traces(self, solution: Solution) -> None:
-        receivers, formats = self._case.problem.receivers, self._output.traces
-        if solution.traces is None or receivers is None:
+        receivers, formats, found = self._case.problem.receivers, self._output.traces, solution.traces
+        if found is None or receivers is None:
             return
         if "npy" in formats:
-            traces.write_npy(self.folder, solution.traces)
+            for name, array in zip(TRACES["npy"], (found.values, found.times, found.positions)):
+                self._write(name, write_array, array)
+            if found.names:
+                self._write("receiver_names.npy", write_array, found.names)
         if "csv" in formats:
-            traces.write_csv(self.folder / "traces.csv", solution.traces)
+            self._write("traces.csv", traces.write_csv, found)
         if "segy" in formats:
-            traces.write_segy(
-                self.folder / "traces.sgy", solution.traces, receivers.interval, self._case.length_unit, self._shot
-            )
+            self._write("traces.sgy", traces.write_segy, found, receivers.interval, self._case.length_unit, self._shot)
 
-    def _write_pictures(self, solution: Solution, frames: list[Path]) -> None:
+    def _write_pictures(self, solution: Solution, frames: dict[float, str]) -> None:
         output, figures = self._output, {}
         if output.plots:
             fixed = {f"x{axis + 1}": value for axis, value in output.fixed.items()}
@@ -131,10 +133,9 @@ class Results:
             if solution.traces is not None:
                 figures["gather"] = plots.plot_gather(solution.traces)
         for name, figure in figures.items():
-            with replacing(self.folder / f"{name}.png") as aside:
-                plots.save_png(figure, aside)
+            self._write(f"{name}.png", partial(plots.save_png, figure))
         if frames:
-            with replacing(self.folder / "animation.gif") as aside:
-                plots.write_animation(
-                    aside, self._picture, output.times, [np.load(path) for path in frames], output.depth_down
-                )
+            pictures = [np.load(self._folder.path / name) for name in frames.values()]
+            self._write(
+                "animation.gif", plots.write_animation, self._picture, list(frames), pictures, output.depth_down
+            )

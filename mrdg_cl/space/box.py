@@ -33,7 +33,9 @@ class Box:
         intervals = tuple((check_number("domain", low), check_number("domain", high)) for low, high in pairs)
         for axis, (low, high) in enumerate(intervals):
             if low >= high:
-                raise InputError(f"domain: x{axis + 1} runs from {low:g} to {high:g}. Put the smaller end first.")
+                raise InputError(f"domain: x{axis + 1} runs from {low:.12g} to {high:.12g}. Put the smaller end first.")
+        if not all(1e-30 < high - low < 1e30 for low, high in intervals):
+            raise InputError("The domain's widths must lie between 1e-30 and 1e30. Choose other units.")
         return cls(intervals)
 
     @property
@@ -66,7 +68,7 @@ class Box:
     def check_points(self, points: Any, name: str = "points") -> np.ndarray:
         try:
             array = np.asarray(points, dtype=float)
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, OverflowError):
             raise InputError(f"{name} must be a list of points, each of {self.dimension} number(s).") from None
         if array.size == 0 or (array.ndim == 1 and self.dimension in (1, len(array))):
             array = array.reshape(-1, self.dimension)
@@ -79,10 +81,14 @@ class Box:
     def fractions(self, axis: int, x: np.ndarray, name: str = "points") -> np.ndarray:
         low, high = self.intervals[axis]
         fractions = (x - low) / (high - low)
-        outside = ~(abs(fractions - 0.5) <= 0.5 + 1e-7)  # wide enough for coordinates that were float32
+        beyond = abs(fractions - 0.5) - 0.5
+        # Coordinates that were float32 may lie beyond an edge by its rounding.
+        rounding = min(2.0**-24 * max(abs(low), abs(high)) / (high - low), 1e-3)
+        outside = ~(beyond <= max(1e-7, rounding))
         if outside.any():
             raise InputError(
-                f"{name}: x{axis + 1} = {x[outside][0]:g} lies outside the domain, which runs from {low:g} to {high:g}."
+                f"{name}: x{axis + 1} = {x[outside][0]:.12g} lies outside the domain, which runs from {low:.12g} to "
+                f"{high:.12g}."
             )
         return np.clip(fractions, 0, 1)
 

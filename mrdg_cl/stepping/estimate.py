@@ -3,7 +3,7 @@
 import math
 from bisect import bisect
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -202,7 +202,7 @@ class ErrorEstimate:
         return asdict(self.found)
 
     def restore(self, progress: dict[str, Any]) -> None:
-        self.found = Findings(**progress | {"tails": [Tail(*tail) for tail in progress["tails"]]})
+        self.found = replace(Findings(**progress), tails=[Tail(*tail) for tail in progress["tails"]])
 
 
 def _between(first: float, last: float) -> float:

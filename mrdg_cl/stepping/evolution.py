@@ -18,6 +18,7 @@ from .system import System
 from .tableaus import LEAPFROG
 
 STEPS_BETWEEN_CHECKS = 32
+MOST_STEPS = 1e9  # days of work on the smallest grid
 
 
 class Evolution:
@@ -80,7 +81,7 @@ class Evolution:
         stop = self.t_end if until is None else check_number("until", until)
         if not self.t <= stop <= self.t_end:
             raise InputError(
-                f"Cannot go to t = {stop:g}: the run is at t = {self.t:g} and ends at t_end = {self.t_end:g}."
+                f"Cannot go to t = {stop!r}: the run is at t = {self.t!r} and ends at t_end = {self.t_end!r}."
             )
         return stop
 
@@ -135,6 +136,14 @@ class Evolution:
             if callback is not None:
                 callback(self)
         self.estimated_error(self.estimate.found)
+
+
+def check_steps(t_end: float, dt: float) -> None:
+    if t_end > MOST_STEPS * dt:
+        raise InputError(
+            f"t_end = {t_end:g} would take {t_end / dt if dt else math.inf:.1e} steps or more, and a "
+            f"run may take {MOST_STEPS:.0e}. Check the units of t_end, the speed and the domain."
+        )
 
 
 def check_duration(t_end: object) -> float:

@@ -22,7 +22,7 @@ from .adaptivity import Adaptivity, Tolerance, mean_weight
 from .cell_system import CellSystem
 from .control import StepControl
 from .estimate import DEFAULT_RTOL, FADING, ErrorEstimate, Target
-from .evolution import STEPS_BETWEEN_CHECKS, Evolution
+from .evolution import STEPS_BETWEEN_CHECKS, Evolution, check_steps
 from .moving import Moving
 from .runge_kutta import RungeKutta
 from .system import System
@@ -61,6 +61,7 @@ class UserRun(Evolution):
         self._time_error, self._size = TimeError(name, t_end), 0.0
         self.estimate = ErrorEstimate(space, len(data), t_end, Target(rtol or (None if eps else DEFAULT_RTOL), eps))
         self._write_data(data, projections := self._projections(data))
+        check_steps(t_end, self.longest_step(space.levels))
         loads = self._read_loads(rtol or DEFAULT_RTOL)
         if len(data) == 2:
             # A second-order operator's norm is about that of the wave equation with this speed.

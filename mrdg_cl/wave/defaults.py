@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..functions.features import models_in
+from ..functions.function import sample_points
 from ..functions.symbolic import separate_symbolically
 from ..grid.grid import index_bytes
 from ..grid.keys import DEEPEST_LEVEL, Levels, count_elements, key_bits
 from ..stepping.estimate import Target
+from ..stepping.evolution import check_steps
 from .bands import Waves, waves_of
 from .medium import LARGEST_ENCLOSING_GRID
 from .method import DEFAULT_LEVELS, EDITION, Method, read_method
@@ -117,11 +119,17 @@ def _derive(problem: WaveProblem, t_end: float, given: dict[str, Any], plain: Me
     return {"grid": "full" if is_full else "adaptive", "level": mesh.levels, "degree": mesh.degree}
 
 
+def is_derived(problem: WaveProblem) -> bool:
+    return bool(problem.point_sources or models_in(problem.c2))
+
+
 def choose_method(problem: WaveProblem, t_end: float, options: dict[str, Any], edition: int = EDITION) -> Method:
     """It depends on nothing but its arguments, so a run that is resumed on another device gets the same."""
     given = {key: value for key, value in options.items() if value is not None}
     plain = read_method(problem.box.dimension, given, edition)
-    if not (problem.point_sources or models_in(problem.c2)):
+    # No step is longer than a wave takes to cross the box.
+    check_steps(t_end, min(problem.box.widths) / float(problem.c2(sample_points(problem.box.ranges, 64)).max()) ** 0.5)
+    if not is_derived(problem):
         return plain
     method = plain
     if edition > 1 and plain.preset is None and not given.keys() >= set(DERIVED_KEYS):

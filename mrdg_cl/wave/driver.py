@@ -23,7 +23,7 @@ def check_times(times: Any, t_end: float) -> list[float]:
     checked = sorted({check_number("times", t) for t in times})
     if checked and not (checked[0] >= 0 and checked[-1] <= t_end * (1 + 1e-12)):
         raise InputError(
-            f"times must lie between 0 and t_end = {t_end:g}, and run from {checked[0]:g} to {checked[-1]:g}."
+            f"times must lie between 0 and t_end = {t_end:.15g}, and run from {checked[0]:.15g} to {checked[-1]:.15g}."
         )
     return [min(t, t_end) for t in checked]
 

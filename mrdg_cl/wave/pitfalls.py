@@ -104,6 +104,8 @@ def _warn_of_offset(setup: Setup, start: Start) -> None:
 def warn_of_pitfalls(setup: Setup, start: Start) -> bool:
     """Whether it found a cause of roughness that no level would mend."""
     _warn_of_silence(setup)
+    if setup.problem.receivers is not None and 0 < setup.t_end * (1 + 1e-9) < setup.problem.receivers.interval:
+        warn("The receivers' interval exceeds t_end, so they record nothing but t = 0. Check its unit.")
     _warn_of_layers(setup)
     _warn_of_offset(setup, start)
     return _warn_of_cut_wavelets(setup)

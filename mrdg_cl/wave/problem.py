@@ -33,10 +33,11 @@ class PointSource:
 
 @dataclass(frozen=True)
 class Receivers:
-    """u is recorded at these positions (n, d) at the times 0, interval, 2 interval, ..."""
+    """u is recorded at these positions (n, d) at the times 0, interval, 2 interval, ... They may have `names`."""
 
     positions: ArrayLike
     interval: float
+    names: Sequence[str] | None = None
 
     @property
     def points(self) -> np.ndarray:
@@ -145,18 +146,23 @@ class WaveProblem:
         problem.point_sources = [*self.point_sources, self._read_point_source(source)]
         return problem
 
-    def _read_point_source(self, given: PointSource) -> tuple[np.ndarray, Signal, float]:
-        if not isinstance(given, PointSource):
-            raise InputError(f"point_sources must hold PointSource objects, not {type(given).__name__}.")
-        position = self.box.check_points([given.position], "a point source's position")[0]
-        for side in (side for pair in self.sides for side in pair):
-            if side.kind == "dirichlet" and position[side.axis] == self.domain[side.axis][side.normal > 0]:
+    def check_radiating(self, positions: np.ndarray) -> None:
+        for side in (side for pair in self.sides for side in pair if side.kind == "dirichlet"):
+            if (self.box.fractions(side.axis, positions[:, side.axis]) == (side.normal > 0)).any():
                 raise InputError(
                     f"A point source lies on x{side.axis + 1}_{side.end}, where u is prescribed, and would radiate "
                     "nothing. Move it inside the domain."
                 )
+
+    def _read_point_source(self, given: PointSource) -> tuple[np.ndarray, Signal, float]:
+        if not isinstance(given, PointSource):
+            raise InputError(f"point_sources must hold PointSource objects, not {type(given).__name__}.")
+        position, *more = self.box.check_points([given.position], "a point source's position").tolist() or [[]]
+        if more or not position:
+            raise InputError(f"A point source's position must be {self.box.dimension} number(s).")
+        self.check_radiating(np.array([position]))
         return (
-            position,
+            np.array(position),
             as_signal(given.wavelet, "a point source's wavelet"),
             check_number("amplitude", given.amplitude),
         )
@@ -167,4 +173,7 @@ class WaveProblem:
         positions = self.box.check_points(given.positions, "receivers")
         if not len(positions):
             raise InputError("receivers has no positions.")
-        return Receivers(positions, check_positive("receivers.interval", given.interval))
+        names = None if given.names is None else tuple(map(str, np.ravel(given.names)))
+        if names is not None and len(names) != len(positions):
+            raise InputError(f"There are {len(positions)} receivers, and {len(names)} names for them.")
+        return Receivers(positions, check_positive("receivers.interval", given.interval), names)

@@ -49,6 +49,7 @@ class Recorder:
         self._rows, self._slopes = self._runtime.vector(self._capacity * self._width), self._runtime.vector(self._width)
         self._probe = self._probes.launch(stepper.state[0], self._rows)
         self._final: list[np.ndarray] = []  # the samples that later steps will not change
+        self._earlier = np.zeros((points.owners.max() + 1, 0))  # the traces of a shorter run that this one goes on from
         self._start(0.0)
 
     def _due(self, t: float) -> int:
@@ -100,20 +101,26 @@ class Recorder:
     def traces(self) -> tuple[np.ndarray, np.ndarray]:
         """The times, and u as (receivers, times)."""
         raw = self.raw()
-        return np.arange(len(raw)) * self._interval, self._probes.combine(raw.T)
+        values = self._probes.combine(raw.T)
+        values[:, : self._earlier.shape[1]] = self._earlier
+        return np.arange(len(raw)) * self._interval, values
 
     def progress(self) -> dict[str, np.ndarray]:
         return {
             "recorded": self.raw(),
+            "recorded_earlier": self._earlier,
             "recorder_counts": np.array([sum(map(len, self._final)), self._last_is_close]),
             "recorder_times": np.array(self._times),
             "recorder_values": np.vstack([self._first_slopes, self._values()]),
         }
 
     def restore(self, arrays: dict[str, np.ndarray], t: float) -> None:
-        """From `progress`, or from the samples alone."""
+        """From `progress`, or from the samples alone, or from a solution's traces."""
+        self._earlier = (
+            arrays.get("recorded_earlier", self._earlier) if "recorded" in arrays else arrays["traces_values"]
+        )
         if "recorder_times" not in arrays:
-            self._final = [arrays["recorded"].astype(float)]
+            self._final = [arrays.get("recorded", np.zeros((self._earlier.shape[1], self._width))).astype(float)]
             return self._start(t)
         (final, is_close), values = arrays["recorder_counts"].tolist(), arrays["recorder_values"]
         self._final, self._last_is_close = [arrays["recorded"][:final]], bool(is_close)

@@ -17,7 +17,7 @@ from ..space.field import Field
 from ..space.interpolation import PointKind
 from ..space.space import Space
 from ..stepping.control import StepControl
-from ..stepping.evolution import STEPS_BETWEEN_CHECKS, Evolution, check_duration
+from ..stepping.evolution import STEPS_BETWEEN_CHECKS, Evolution, check_duration, check_steps
 from ..stepping.runge_kutta import RungeKutta
 from ..stepping.tableaus import StepperName
 from .defaults import DERIVED_KEYS, choose_method, describe_method, memory_of
@@ -100,14 +100,14 @@ class Simulation(Evolution):
             assert isinstance(self.stepper, RungeKutta)
             name, edges = setup.step_size.stepper, setup.step_size.edges
             self.control = StepControl(self.stepper, name, self.estimate, edges, self.method.dt is None)
-        self.recorder = None
+        self.recorder, self._names = None, receivers.names if receivers else None
         if receivers is not None:
             points = beside_surfaces(receivers.points, setup.scheme, self.method)
             self.recorder = Recorder(self.stepper, points, receivers.interval, self.t_end)
         self.estimate.has_warned = any([warn_of_pitfalls(setup, start), warn_of_resolution(setup)])
         if is_hopeless(self.estimate):
             self.estimated_error()
-        self.longest_step(space.levels)
+        check_steps(self.t_end, self.longest_step(space.levels))
         self._final_energy: tuple[int, float] | None = None  # with the revision of the grid that it was found on
         self._setup_seconds, self._stepping_seconds = time.perf_counter() - started, 0.0
         space.runtime.stream.compile_seconds = 0.0
@@ -176,7 +176,9 @@ class Simulation(Evolution):
         if not self.stepper.shows_its_state:
             energy = self.stepper.energy()
         if self.recorder is not None:
-            traces = Traces(*self.recorder.traces(), self.problem.receiver_points, self.problem.source_points)
+            traces = Traces(
+                *self.recorder.traces(), self.problem.receiver_points, self.problem.source_points, self._names
+            )
         compiling = min(self.space.runtime.stream.compile_seconds, self._stepping_seconds)
         seconds = {"setup": self._setup_seconds + compiling, "solve": self._stepping_seconds - compiling}
         method = self.method.as_dict() | {"stepper": self.setup.step_size.stepper}

@@ -1,5 +1,6 @@
 """What a run gives back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,6 +18,7 @@ class Traces:
     values: np.ndarray  # (receivers, times)
     positions: np.ndarray  # (receivers, d)
     sources: np.ndarray  # (point sources, d)
+    names: Sequence[str] | None = None  # of the receivers, if they have any
 
 
 @dataclass
@@ -32,7 +34,7 @@ class Solution:
         medium: The scheme that the medium was given.
         method: The settings, with the defaults filled in.
         seconds: For 'setup', which includes compiling, and for 'solve'.
-        traces: If there are receivers: `times`, `values` (receivers, times), `positions` and `sources`.
+        traces: If there are receivers: `times`, `values` (receivers, times), `positions`, `sources` and `names`.
         snapshots: A `Solution` for each of the times that `solve` was given.
         estimated_error: The L2 error over the wave's largest size so far, as judged from the solution itself. It is
             None in a file from version 0.1.

@@ -17,7 +17,6 @@ import segyio
 from PIL import Image
 
 import mrdg_cl as mr
-from mrdg_cl.cli import main
 
 PROGRAM = [sys.executable, "-m", "mrdg_cl"]
 STANDING = Path(__file__).parents[2] / "examples/example1b_mixed_2d.toml"
@@ -45,17 +44,6 @@ def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("shot.toml").write_text(SHOT + SOURCE)
     Path("survey.toml").write_text(SHOT + SHOTS + "[output]\nplots = false\n")
-
-
-@pytest.fixture
-def cli(capsys):
-    def call(*arguments, status=0):
-        returned = main([str(argument) for argument in arguments])
-        printed = capsys.readouterr()
-        assert returned == status, printed.err
-        return printed.err if status else json.loads(printed.out) if "--json" in arguments else printed.out
-
-    return call
 
 
 def test_the_summary(cli):
@@ -111,7 +99,14 @@ def test_bad_input_exits_with_2(cli, arguments, message):
 
 def test_a_run_that_grows_exits_with_1(cli):
     assert "no longer finite" in cli(
-        "run", STANDING, "--set", "problem.source=1e9*(1 + u**4)", "method.grid=full", "method.level=1", status=1
+        "run",
+        STANDING,
+        "--set",
+        "problem.source=1e9*(1 + u**4)",
+        "method.grid=full",
+        "method.level=1",
+        "method.rtol=0.01",
+        status=1,
     )
 
 
@@ -162,7 +157,7 @@ def test_earlier_results_are_not_overwritten_unasked(cli):
     assert "--overwrite" in cli(*run, "--out", "out", status=2)
     assert "unstable" in cli(*run, "--out", "out", "--overwrite", "--set", "method.dt=1", status=2)
     assert cli(*run, "--out", "out", "--resume") == first
-    assert "different problem: t_end" in cli(*run, "--out", "out", "--resume", "--set", "problem.t_end=0.2", status=2)
+    assert "different problem: t_end" in cli(*run, "--out", "out", "--resume", "--set", "problem.t_end=0.06", status=2)
     assert cli(*run, "--out", "out", "--overwrite", "--set", "problem.t_end=0.2")["t"] == 0.2
     assert Path("out/notes.txt").read_text() == "mine"
 

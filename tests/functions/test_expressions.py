@@ -1,8 +1,11 @@
 """Reading expressions, and separating functions into products."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
-from hypothesis import given
+from helpers import mutations
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mrdg_cl as mr
@@ -90,3 +93,12 @@ def test_any_text_is_read_or_refused(text):
         assert as_function(text, "f", 2).variables <= {0, 1}
     except mr.InputError as error:
         assert "f" in str(error)
+
+
+@settings(max_examples=500)
+@given(mutations("3.5*sin(2*pi*x)**2 - exp(-(y - 0.25)/4) + abs(x*y)/(1 + x)"))
+def test_a_damaged_expression_means_what_it_does_in_python_or_is_refused(text):
+    with suppress(mr.InputError), np.errstate(all="ignore"):
+        found = as_function(text, "f", 2)({0: 0.3, 1: 0.6})
+        names = {"x": np.float64(0.3), "y": np.float64(0.6), "pi": np.pi, "e": np.e, "sin": np.sin, "exp": np.exp}
+        assert found == pytest.approx(float(eval(" ".join(text.split()), names)), rel=1e-9)

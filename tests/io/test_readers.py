@@ -5,7 +5,6 @@ import pytest
 import segyio
 
 import mrdg_cl as mr
-from mrdg_cl.io.tables import read_table
 
 MODEL = np.array([[1500.5, 1600.25, 1700], [1510, 2600.75, 3700.5]])
 CLEAN = "1500.5,1600.25,1700\n1510,2600.75,3700.5\n"
@@ -23,6 +22,15 @@ SAVED = {
     "blank rows and CRLF": CLEAN.replace("\n", "\r\n,,\r\n\r\n").encode(),
     "trailing delimiters and sep": ("sep=;\n" + EUROPEAN.replace("\n", ";\n")).encode(),
     "data frame": b",0,1,2\n0,1500.5,1600.25,1700\n1,1510,2600.75,3700.5\n",
+    "R": b'"V1" "V2" "V3"\n"1" 1500.5 1600.25 1700\n"2" 1510 2600.75 3700.5\n',
+    "pandas without its index": ("0,1,2\n" + CLEAN).encode(),
+    "pandas as printed": b"  0 1 2\n0 1500.5 1600.25 1700\n1 1510 2600.75 3700.5\n[2 rows x 3 columns]\n",
+    "a column of places": b"x,a,b,c\n5,1500.5,1600.25,1700\n15,1510,2600.75,3700.5\n",
+    "places on both sides": b"x\\z,0,10,20\n0,1500.5,1600.25,1700\n20,1510,2600.75,3700.5\n",
+    "places with no words": b"0 0 10 20\n0 1500.5 1600.25 1700\n20 1510 2600.75 3700.5\n",
+    "its shape first": ("2 3\n" + CLEAN.replace(",", " ")).encode(),
+    "named rows and a total": b"a,1500.5,1600.25,1700\nb,1510,2600.75,3700.5\nTotal,3010.5,4201,5400.5\n",
+    "in km/s": b"# vp in km/s\n1.5005 1.60025 1.7\n1.51 2.60075 3.7005\n",
     "comments": ("# c in m/s\n" + CLEAN.replace("\n", "  # row\n")).encode(),
 }
 
@@ -30,7 +38,8 @@ SAVED = {
 @pytest.mark.parametrize("name", SAVED)
 def test_text_reads_the_same_however_it_was_saved(name, tmp_path):
     (tmp_path / "model.csv").write_bytes(SAVED[name])
-    assert np.array_equal(mr.read_model(tmp_path / "model.csv", spacing=1, axes=["x", "z"]).values, MODEL)
+    model = mr.read_model(tmp_path / "model.csv", spacing=1, axes=["x", "z"])
+    np.testing.assert_allclose(model.values, MODEL, rtol=1e-15, strict=True)
 
 
 @pytest.mark.parametrize(
@@ -51,13 +60,13 @@ def test_text_reads_the_same_however_it_was_saved(name, tmp_path):
 def test_what_is_ambiguous_or_broken_is_named(text, message, tmp_path):
     (tmp_path / "model.csv").write_text(text)
     with pytest.raises(mr.InputError, match=message):
-        read_table(tmp_path / "model.csv")
+        mr.read_model(tmp_path / "model.csv", spacing=1, axes=["x", "z"])
 
 
 def test_the_decimal_mark_can_be_stated(tmp_path):
     (tmp_path / "model.csv").write_text("1,500;1,600\n")
-    assert read_table(tmp_path / "model.csv", ",").values.tolist() == [[1.5, 1.6]]
-    assert read_table(tmp_path / "model.csv", ".").values.tolist() == [[1500, 1600]]
+    assert mr.read_model(tmp_path / "model.csv", spacing=1, decimal=",").values.tolist() == [1.5, 1.6]
+    assert mr.read_model(tmp_path / "model.csv", spacing=1, decimal=".").values.tolist() == [1500, 1600]
 
 
 def test_binary_formats_axes_and_units(tmp_path):
@@ -84,6 +93,19 @@ def test_binary_formats_axes_and_units(tmp_path):
         (MODEL.astype("<f4"), {"shape": [2, 4]}, "24 bytes.*needs 32"),
         (MODEL.astype("<f4"), {"axes": None}, "say what its axes are"),
         (np.where(MODEL > 3000, np.nan, MODEL).astype("<f4"), {}, r"NaN.*\[1, 2\]"),
+        (MODEL.astype("<i4"), {}, "dtype = 'int32'"),
+        (MODEL.astype(">i4"), {}, "dtype = 'int32' and byte_order = 'big'"),
+        (MODEL.astype("<f4"), {"dtype": "int32"}, "dtype = 'float32'"),
+        (MODEL.astype("<f4"), {"units": "km/s"}, "likely they are in m/s"),
+        (MODEL.astype("<f4") / 1000, {"units": "m/s"}, "likely they are in km/s"),
+        (1 / MODEL.astype("<f4"), {"units": "m/s"}, "slownesses"),
+        (MODEL.astype("<f4") ** 2, {"units": "m/s"}, "squares"),
+        (np.where(MODEL > 3000, -999.25, MODEL).astype("<f4"), {}, "-999.25.*missing"),
+        (MODEL.astype("<f4"), {"spacing": None}, "Set spacing"),
+        *(
+            (MODEL.astype("<f4"), {"format": kind}, "model.bin")
+            for kind in ("matlab", "hdf5", "netcdf", "rsf", "su", "xyz")
+        ),
         (MODEL.astype("<f4"), {"format": "npy"}, "not a whole .npy"),
         (MODEL.astype("<f4"), {"format": "segy"}, "SEG-Y"),
     ],

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from hypothesis import strategies as st
 
 import mrdg_cl as mr
 
@@ -76,3 +77,28 @@ def options_of(name):
 def slow(*values):
     """A case of a parametrised test that is left to `make test-slow`."""
     return pytest.param(*values, marks=pytest.mark.slow)
+
+
+SLIPS = [
+    "",
+    "9" * 400,
+    "1e308",
+    "1e-320",
+    "nan",
+    "true",
+    "**",
+    "[]",
+    "{}",
+    "\u00b2",
+    "\u0663",
+    *"\n\t\0 ,;.-0\"'#~=[](){}ext",
+]
+
+
+@st.composite
+def mutations(draw, text):
+    """The text, with a few stretches of it replaced by what slips of the hand and of programs put there."""
+    for _ in range(draw(st.integers(1, 3))):
+        start = draw(st.integers(0, len(text)))
+        text = text[:start] + draw(st.sampled_from(SLIPS)) + text[start + draw(st.sampled_from([0, 1, 1, 3, 9])) :]
+    return text

@@ -1,0 +1,1 @@
+"""Gridded media, from the files that people have."""

@@ -1,0 +1,95 @@
+"""Models as text: a matrix, a list of values, or a row for each point."""
+
+import math
+
+import numpy as np
+
+from ...errors import InputError
+from ..tables.cells import is_number
+from ..tables.rows import is_ladder
+from ..tables.table import Table
+from ..units import METRES, SPEEDS, axes_in, is_unit, unit_named, words_in
+from .stored import Axis, Stored, choose_variable
+
+
+def _unit_of_values(table: Table, columns: list[int]) -> str | None:
+    units = {unit_named(unit) for column in columns if (unit := table.unit(column, SPEEDS))} - METRES.keys()
+    if len(units := set(filter(is_unit, units))) > 1:
+        raise InputError(f"The columns of {table.path} are in different units: {', '.join(sorted(units))}.")
+    return units.pop() if units else None
+
+
+def _as_points(table: Table, columns: list[int], variable: str | None, is_certain: bool) -> Stored | None:
+    """If some columns are coordinates that fill a regular grid."""
+    places = [column for column in columns if axes_in(table.headings[column], 3)]
+    if not (is_named := len(places) > 1 and len(places) < len(columns) or (is_certain and bool(places))):
+        places = columns[:-1]
+    if not (is_certain or is_named or 2 <= len(places) <= 3):
+        return None
+    lines = [np.unique(x, return_inverse=True) for x in table.numbers(places).T]
+    shape = [len(x) for x, _ in lines]
+    is_filled = bool(shape) and math.prod(shape) == len(table.rows) == len(set(zip(*(index for _, index in lines))))
+    # With a few points missing, it still must not pass for a matrix.
+    is_likely = min(shape, default=0) > 1 and (
+        is_filled or 6 <= len(table.rows) < math.prod(shape) < 1.2 * len(table.rows) + 1
+    )
+    if not (is_certain or is_named or (is_likely and all(is_ladder(x) for x, _ in lines))):
+        return None
+    if not is_filled:
+        raise InputError(
+            f"{table.path} has {len(table.rows)} points, which do not fill a grid of {' x '.join(map(str, shape))} "
+            "once each. Resample it on a regular grid or, if it is a matrix, set format = 'text'."
+        )
+    rest = {(words_in(table.headings[c]) or [f"column{c + 1}"])[0]: c for c in columns if c not in places}
+    column, values = rest[choose_variable(table.path, list(rest), variable and str(variable).lower())], np.empty(shape)
+    values[tuple(index for _, index in lines)] = table.numbers([column])[:, 0]
+    axes = [Axis.at(table.path, table.headings[c], x, table.unit(c, METRES)) for c, (x, _) in zip(places, lines)]
+    axes = [axis for axis, length in zip(axes, shape) if length > 1]
+    return Stored(values.squeeze(), axes, _unit_of_values(table, [column]), not is_named)
+
+
+def _is_index(path: object, line: np.ndarray, beside: np.ndarray, setting: str) -> bool:
+    """Whether the first column or row places the others. Speeds that rise evenly have their like beside them."""
+    if len(line) < 2 or not is_ladder(line) or line.min() > 0.3 * abs(beside[line.argmin()]):
+        return False
+    if len(line) == 2 and line.min() > 1:
+        if line.max() > 0.1 * abs(beside).min():
+            return False
+        raise InputError(
+            f"{path} starts with {line[0]:g}, {line[1]:g}, which may be values or labels. "
+            f"Set {setting} = true or false."
+        )
+    return True
+
+
+def read_text_model(
+    table: Table, kind: str | None, variable: str | None, index: bool | None, header: bool | None
+) -> Stored:
+    """`kind` is 'xyz', 'text' for a matrix, or None for either."""
+    is_blank = [not any(table.cells(column)) for column in range(table.width)]
+    columns = [
+        c for c in range(table.width) if (table.is_numeric(c) or is_blank[c]) and not (c == 0 and table.is_label(0))
+    ]
+    if len(columns) < table.width - 1 and not any(table.headings):
+        table.numbers(range(1, table.width))  # names the cell
+    if kind != "text" and (points := _as_points(table, columns, variable, kind == "xyz")) is not None:
+        return points
+    if index is not None:
+        columns = [column for column in range(int(index), table.width) if column in columns or column == 0]
+    if not columns:
+        raise InputError(f"{table.path} holds no numbers but its labels.")
+    values, down, across, path = table.numbers(columns), Axis(), Axis(), table.path
+    corner = table.headings[0].replace("\\", "/").split("/")[0]
+    if header is None and not any(table.headings) and len(values) > 1 and values.shape[1] > 1:
+        skip = int(values.shape[1] > 2 and not is_ladder(values[0]))  # the corner, which may hold anything
+        if _is_index(path, values[0, skip:], values[1, skip:], "header"):
+            values = values[1:]
+    if index is None and columns[0] == 0 and values.shape[1] > 1:
+        is_named = bool(axes_in(corner, 3)) and not any(axes_in(text, 3) for text in table.headings[1:])
+        if is_named or _is_index(path, values[:, 0], values[:, 1], "index"):
+            down = Axis.at(path, corner, values[:, 0], table.unit(0, METRES)) if is_named else down
+            values, columns = values[:, 1:], columns[1:]
+    labels = [table.headings[column] for column in columns]
+    if down.name and len(labels) > 1 and all(map(is_number, labels)) and is_ladder(labels):
+        across = Axis.at(path, "", np.array([float(label.replace(",", ".")) for label in labels]), down.unit)
+    return Stored(values, [down, across], _unit_of_values(table, columns))
