@@ -23,14 +23,10 @@ def _world() -> Any:
     """MPI's, if a launcher has started this process."""
     sizes = {name: os.environ[name] for name in SIZE_VARIABLES if name in os.environ}
     is_one_of_many = any(size != "1" for size in sizes.values()) or os.environ.get("PMIX_RANK", "0") != "0"
-    if not is_one_of_many and "PMIX_RANK" not in os.environ:
+    # PMIx does not say how many there are, but a launcher that speaks it names their namespace.
+    if not is_one_of_many and (sizes or "PMIX_NAMESPACE" not in os.environ):
         return None
-    try:
-        world = require("mpi4py.MPI", "Running under an MPI launcher", "mpi").COMM_WORLD
-    except InputError:
-        if is_one_of_many:
-            raise
-        return None
+    world = require("mpi4py.MPI", "Running under an MPI launcher", "mpi").COMM_WORLD
     if is_one_of_many and world.size == 1 and "1" not in sizes.values():
         said = ", ".join(f"{name} = {size}" for name, size in sizes.items()) or f"PMIX_RANK = {os.environ['PMIX_RANK']}"
         raise InputError(

@@ -16,6 +16,7 @@ CASE = Path(__file__).parents[2] / "examples/example1b_mixed_2d.toml"
         ({"SLURM_STEP_NUM_TASKS": "2"}, 2, "SLURM_STEP_NUM_TASKS = 2), but the MPI library sees only"),
         ({"PMI_SIZE": "2", "MPI4PY_LIBMPI": "none.so"}, 2, "pip install '.[mpi]' mpich"),
         ({"PMIX_RANK": "0", "MPI4PY_LIBMPI": "none.so"}, 0, ""),
+        ({"PMIX_RANK": "0"}, 0, ""),
     ],
 )
 def test_a_launcher_without_its_library(variables, status, message):
