@@ -34,7 +34,7 @@ INLINE int fate_of(int slot, ulong key, __global const int *flags, __global cons
     const int first_phase, const int last_phase, const int count, const int table_bits,
     __global const ulong *keys, __global const int *table, __global const int *links,
     __global const real2 *indicators, const real keep_above, const real refine_above,
-    const int pin_count, __global const ulong *pins, const ulong finest,
+    const real reach_above, const int wraps, const int pin_count, __global const ulong *pins, const ulong finest,
     __global int *flags, __global int *fates, __global int4 *shares, __global ulong4 *notes,
     __global ulong *summary
 </%self:kernel>
@@ -56,6 +56,19 @@ INLINE int fate_of(int slot, ulong key, __global const int *flags, __global cons
                 const int slot = find(pins[pin], keys, table, table_bits);
                 if (slot != NONE)
                     fetch_or(ALONE, flags + slot, KEEP);
+            }
+            // A wave that is about to cross into another branch of the tree must find it refined.
+            FOR_EACH(slot, count) {
+                for (int axis = 0; indicators[slot].x > reach_above && axis < DIM; ++axis) {
+                    const int own = number_in(keys[slot], axis), first = 1 << depth_of(own);
+                    const int beside = own + 2 * (own & 1) - 1, is_outside = beside < first || beside >= 2 * first;
+                    if (own < 4 || (is_outside && !(wraps >> axis & 1)))
+                        continue;
+                    int number = first + (beside & (first - 1)), bits = KEEP, found;
+                    while ((found = find(with_number(keys[slot], axis, number), keys, table, table_bits)) == NONE)
+                        number >>= 1, bits = KEEP | WANT(axis);
+                    fetch_or(ALONE, flags + found, bits);
+                }
             }
         } else if (phase < 2 + DIM) {
             const int axis = phase - 2;

@@ -64,7 +64,7 @@ class InnerProduct:
         self._launch()
 
     def total(self, scale: float) -> float:
-        return float(self._runtime.read(self.partials, self._runtime.workers).sum(dtype=float)) / scale**2
+        return float(self._runtime.read(self.partials, self._runtime.workers).sum(dtype=float)) / scale / scale
 
     def __call__(self, x: Vector, y: Vector, scale: float = 1.0) -> float:
         self._enqueue(x, y, scale, 0.0)

@@ -87,7 +87,8 @@ class Timeline:
         return both(joined(*best))
 
     def _find_edges(self, tolerance: float) -> np.ndarray:
-        count = int(min(max(2 * self.t_end / self._step, FEWEST_LOOKS), MOST_LOOKS // len(self._shares)))
+        fewest = FEWEST_LOOKS // 8 if self._function.is_expression else FEWEST_LOOKS
+        count = int(min(max(2 * self.t_end / self._step, fewest), MOST_LOOKS // len(self._shares)))
         known = hints(self._function.node, TIME, (0.0, self.t_end))
         looks = np.concatenate([(np.arange(count) + 0.5) / count, known, self._seen / self.t_end])
         loudness = abs(self.signal(self.t_end * looks))

@@ -62,6 +62,14 @@ class Grid:
             self._numbers = key_tools.unpack(self.runtime.read(self.keys, self.count, np.uint64), self.dimension)
         return self._numbers
 
+    def parents(self) -> np.ndarray:
+        """(dimension, count): the slot of each element's parent, or -1."""
+        return (
+            self.runtime.read(self.links, 3 * self.dimension * self.count, np.int32)
+            .reshape(-1, self.dimension, 3)[..., 0]
+            .T
+        )
+
     def assign(self, numbers: np.ndarray) -> None:
         """Make these elements, which must include their ancestors, the active set, in this order."""
         origins = key_tools.positions(numbers, self.numbers) if self.count else np.full(len(numbers), -1)

@@ -1,6 +1,7 @@
 """Refining and coarsening: choosing a grid's next set of elements from their indicators."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from operator import or_
@@ -12,6 +13,7 @@ from . import keys as key_tools
 from .grid import Grid
 from .phases import TEAM
 
+REACH = 30.0  # times the threshold for refining
 AS_BEFORE = -1.0
 SUMMARY = np.dtype("u4, u4, u4, f4, u8, u8")  # of one team; see kernels/grid/select.mako
 
@@ -34,14 +36,23 @@ class Selection:
         # Arrays of one real are wide enough for one int.
         flags, fates = grid.arrays.new(1).buffer, grid.arrays.new(1).buffer
         self._keep_above, self._refine_above = Ref(), Ref()
-        self._pin_count, self._pins = Ref(), Ref()
+        self._pin_count, self._pins, self._reach_above, self._wraps = Ref(), Ref(), Ref(), Ref(np.int32(0))
         self.pin(np.zeros((0, grid.dimension), np.int64))
         self._summary = Ref(runtime.allocate(32 * (runtime.workers // TEAM + 1)))
         finest = key_tools.pack((1 << np.array(grid.finest)) - 1)
         self._select = grid.launch(
             "grid/select",
             [grid.phases.first, grid.phases.last, grid.count_argument, *grid.lookup, grid.links]
-            + [self.indicators.buffer, self._keep_above, self._refine_above, self._pin_count, self._pins, finest]
+            + [
+                self.indicators.buffer,
+                self._keep_above,
+                self._refine_above,
+                self._reach_above,
+                self._wraps,
+                self._pin_count,
+                self._pins,
+                finest,
+            ]
             + [flags, fates, grid.shares, runtime.allocate(32 * runtime.workers), self._summary],
         )
         self._emit = grid.launch(
@@ -60,13 +71,18 @@ class Selection:
         self._pin_count.value = np.int32(len(numbers))
         self._pins.value = self.grid.runtime.upload(key_tools.pack(numbers))
 
-    def choose(self, keep_above: float, refine_above: float = math.inf, tally: bool = True) -> None:
+    def choose(
+        self, keep_above: float, refine_above: float = math.inf, tally: bool = True, wraps: Sequence[bool] | None = None
+    ) -> None:
         """Keep elements from `keep_above` up, add all children of those above `refine_above`, and close the set.
 
+        With `wraps`, which says for each axis whether its ends meet, loud elements also bring their neighbours.
         Without the `tally`, the choice serves only `silence` and a later choice that keeps AS_BEFORE.
         """
         grid, real = self.grid, self.grid.runtime.dtype.type
         self._keep_above.value, self._refine_above.value = real(keep_above), real(refine_above)
+        self._reach_above.value = real(math.inf if wraps is None else REACH * refine_above)
+        self._wraps.value = np.int32(sum(bit << axis for axis, bit in enumerate(wraps or ())))
         grid.phases.run(self._select, 2 + grid.dimension + 2 * tally, grid.count)
 
     def wait(self) -> Choice:

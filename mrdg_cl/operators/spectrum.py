@@ -24,7 +24,8 @@ def _random(operator: Action) -> Vector:
 def _scale_of(operator: Action, product: Vector) -> float:
     """One that keeps the squares of such a vector in range."""
     values = operator.space.runtime.read(product, operator.space.dof)
-    return 1 / (float(max(values.max(), -values.min())) or 1.0)
+    largest = float(max(values.max(), -values.min()))
+    return 1 / largest if largest > np.finfo(values.dtype).tiny else 1.0
 
 
 def spectrum_of(operator: Action, unit: Vector, iterations: int) -> tuple[np.ndarray, np.ndarray]:

@@ -48,7 +48,8 @@ class SeparableProjection:
         space = self.space
         level = max(*space.levels, min(max(space.grid.finest), TABLE_LEVEL))
         if level != self._level:
-            known = {factor: factor.coefficients(space.size, level) for _, factors in self.terms for factor in factors}
+            distinct = {factor for _, factors in self.terms for factor in factors}
+            known = {factor: factor.coefficients(space.size, level) for factor in distinct}
             self._tables = np.zeros((len(self.terms), space.dimension, 1 << level, space.size))
             for table, (scale, factors) in zip(self._tables, self.terms):
                 table[:] = [known[factor] for factor in factors]

@@ -25,14 +25,14 @@ def missing_parts(
     numbers, fastest, depth = space.grid.numbers, 2.0**-space.size, max(space.levels) + 1
     squares = np.einsum("ij,ij->i", blocks, blocks, dtype=float) * counts
     missing, ratios = np.zeros((2, space.dimension, depth))
-    halved = numbers >> np.eye(space.dimension, dtype=int)[:, None]
-    for axis, parents in enumerate(keys.positions(halved, numbers)):
+    for axis, parents in enumerate(space.grid.parents() if squares.any() else ()):
         levels = keys.level_of(numbers[:, axis])
         if not space.levels[axis]:
             # There is no level to compare with, but the highest degree stands for one.
             highest = np.take(blocks.reshape(len(blocks), *space.shape), -1, axis + 1).astype(float)
             missing[axis, 0], ratios[axis, 0] = np.linalg.norm(highest) / (2 * space.size), fastest
             continue
+        parents = np.where(levels > 0, parents, np.arange(len(levels)))
         children = np.bincount(parents[levels > 0], minlength=len(levels))
         bare = 1 - children / np.minimum(levels + 1, 2)
         own, inherited, closed = (

@@ -1,6 +1,6 @@
 """Moving the grid with the solution: the paper's way, and the default."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -51,8 +51,15 @@ class Adaptivity:
     residual = -1  # which of the stepper's residuals it predicts with
 
     def __init__(
-        self, space: Space, stepper: Stepper, tolerance: Tolerance, steps_between: Callable[[Levels, float], int]
+        self,
+        space: Space,
+        stepper: Stepper,
+        tolerance: Tolerance,
+        steps_between: Callable[[Levels, float], int],
+        wraps: Sequence[bool] | None,
     ) -> None:
+        """`wraps` is as for `Selection.choose`."""
+        self._wraps = wraps
         self.space, self.stepper, self.tolerance = space, stepper, tolerance
         self._steps_between = lru_cache(1)(steps_between)
         self.selection = space.selection
@@ -83,7 +90,7 @@ class Adaptivity:
 
     def _choose_present(self, keep_above: float, refine_above: float = float("inf"), tally: bool = True) -> None:
         self._present(self.tolerance.value, self.tolerance.tau)
-        self.selection.choose(keep_above, refine_above, tally)
+        self.selection.choose(keep_above, refine_above, tally, self._wraps)
 
     def _select_present(self, keep_above: float, refine_above: float = float("inf")) -> Choice:
         self._choose_present(keep_above, refine_above)
@@ -122,7 +129,7 @@ class Adaptivity:
                 # The leapfrog never damps the noise that a moving grid sheds. Half a step back, u and w are means of
                 # two steps, in which little of it shows.
                 self._predicted(self.tolerance.value, self.tolerance.tau, -dt / 2, present=False)
-            self.selection.choose(COARSEN_FRACTION, 1.0)
+            self.selection.choose(COARSEN_FRACTION, 1.0, wraps=self._wraps)
             choice = self._wait()
             deeper = [new - old for new, old in zip(levels_in(choice.union, grid.dimension), grid.levels)]
             # A sudden need for elements may be for more than one generation of them.

@@ -88,6 +88,7 @@ class ErrorEstimate:
         self.unseen_share = 0.0  # the same of the loads, relative to them
         self.counts: Callable[[float], np.ndarray | float] = lambda t: 1.0  # which elements do at a time
         self.rates: Callable[[], tuple[float, float]] = lambda: (0.0, 0.0)  # in a first-order system; see `_drift`
+        self.cause: Callable[[], str | None] = lambda: None  # of a poor result, if there is one to tell
         self._mean = self._mean_rate = 0.0
         self._background: tuple[np.ndarray, np.ndarray] | None = None
 
@@ -107,8 +108,9 @@ class ErrorEstimate:
 
     def is_due(self, t: float, steps: int) -> bool:
         """A short run is looked at only in its middle."""
-        is_soon = steps - self.found.steps < FEWEST_STEPS and (self.found.t > 0 or t < self.t_end / 2)
-        return not is_soon and bisect(self._times, self.found.t) < bisect(self._times, t)
+        if steps - self.found.steps < FEWEST_STEPS and (self.found.t > 0 or t < self.t_end / 2):
+            return False
+        return bisect(self._times, self.found.t) < bisect(self._times, t)
 
     def look(self, t: float, steps: int, u: np.ndarray) -> Findings:
         """What is known with these coefficients too. It changes nothing."""
@@ -176,8 +178,8 @@ class ErrorEstimate:
         if error > WARN_ABOVE * tolerance and not self.has_warned:
             self.has_warned = True
             on_round_off = "It is round-off: use dtype = 'float64', take out any large offset, or loosen the tolerance."
-            advice = [self._on_space(found, parts[0] / tolerance), on_time, on_round_off][
-                int(np.argmax(np.multiply(parts, [1, 1, 30])))
+            advice = [self.cause() or self._on_space(found, parts[0] / tolerance), on_time, on_round_off][
+                2 if round_off > tolerance else int(np.argmax(parts))
             ]
             warn(f"The relative error is estimated at {error:.2g}, against {self.target}. {advice}", ResolutionWarning)
         return error
@@ -185,7 +187,7 @@ class ErrorEstimate:
     def _on_space(self, found: Findings, excess: float) -> str:
         space, finest, shares = self.space, np.array(self.space.grid.finest), np.array(found.tail.missing)
         if space.is_adaptive and found.tail.beyond_finest < 0.25 and space.levels != space.grid.finest:
-            return "The grid stopped short of its finest level, so give a smaller rtol or eps."
+            return "The grid stopped short of its finest level. Give a smaller rtol or eps, or take a full grid."
         # The gain from a level improves once the waves are resolved, unless the solution has a jump.
         loss = -math.log(max(found.tail.ratio, 2.0**-space.size))
         gain = loss if loss < 0.5 else (space.size * math.log(2) + loss) / 2

@@ -53,13 +53,15 @@ class UserRun(Evolution):
         action, space = operator.action, operator.space
         if name == LEAPFROG and not action.is_steady_and_linear:
             raise InputError(f"The stepper {name} needs a linear operator that does not change in time. Use rkn4.")
-        adapts = eps is not None or (rtol is not None and space.is_adaptive)
+        # A space that its owner has refined stays as it is, unless a tolerance is given.
+        adapts = eps is not None or (space.is_adaptive and (rtol is not None or space.grid.revision == 1))
+        rtol = rtol or (None if eps else DEFAULT_RTOL)
         cells = action.on_cells() if not adapts and isinstance(action, BoundForm) else None
         super().__init__(System(action) if cells is None else CellSystem(cells), name, len(data), t_end)
         self._operator, self._name, self._longest, self._has_given_dt = action, name, dt or math.inf, dt is not None
         self._estimates: dict[tuple[Levels, int, int], float] = {}
         self._time_error, self._size = TimeError(name, t_end), 0.0
-        self.estimate = ErrorEstimate(space, len(data), t_end, Target(rtol or (None if eps else DEFAULT_RTOL), eps))
+        self.estimate = ErrorEstimate(space, len(data), t_end, Target(rtol, eps))
         self._write_data(data, projections := self._projections(data))
         check_steps(t_end, self.longest_step(space.levels))
         loads = self._read_loads(rtol or DEFAULT_RTOL)
@@ -99,16 +101,16 @@ class UserRun(Evolution):
         points = np.column_stack(list(sample_points(self.space.box.ranges, 255).values()))
         for stage in stages:
             warn_if_silent(stage.function, {**self.space.box.ranges, TIME: (0.0, self.t_end)}, step)
-        self._rest = float(np.median(at_points(self.space, self.stepper.state[0], points))) if stages else 0.0
-        return [Moving(stage, self._rest, self.t_end, step, rtol) for stage in stages]
+        u0 = at_points(self.space, self.stepper.state[0], points) if stages else np.zeros(1)
+        return [Moving(stage, u0, self.t_end, step, rtol) for stage in stages]
 
-    def _load_size(self, t: float) -> float:
+    def _load_size(self, load: Moving) -> float:
         """The norm of A where u is at rest."""
         if self._operator.is_linear:
             return 0.0
         zero, out = self.stepper.residuals[:2]
-        projection_of(self.space, Function(number(self._rest))).write(zero)
-        self._operator.set_time(t)
+        projection_of(self.space, Function(number(load.rest))).write(zero)
+        self._operator.set_time(load.timeline.loudest)
         self._operator.enqueue(zero, out)
         return float(np.nan_to_num(self.stepper.norm(out), posinf=0))
 
@@ -133,7 +135,7 @@ class UserRun(Evolution):
             tolerance.size += weight * tolerance.without_mean(whole, mean)
         shapes = [(self._lasting(load), shape) for load in loads for shape in load.shapes.values()]
         tolerance.size += 1e-3 * max((lasting * shape.norm() for lasting, shape in shapes), default=0.0)
-        self.adaptivity = Adaptivity(space, self.stepper, tolerance, lambda levels, dt: 1)
+        self.adaptivity = Adaptivity(space, self.stepper, tolerance, lambda levels, dt: 1, (True,) * space.dimension)
         # A load is felt only by the elements that are there, so those that it needs stay.
         root = np.zeros((1, space.dimension), np.int64)
         pins = keys.union(root, *(shape.significant(tolerance.value / lasting) for lasting, shape in shapes if lasting))
@@ -145,7 +147,7 @@ class UserRun(Evolution):
     def _start_estimate(self, projections: list[Projection | None], loads: list[Moving]) -> None:
         estimate, space = self.estimate, self.space
         # Diffusion may take away nearly all that a load gives, so little is counted on.
-        sizes = [self._lasting(load) * self._load_size(load.timeline.loudest) for load in loads]
+        sizes = [self._lasting(load) * self._load_size(load) for load in loads]
         estimate.expected = 1e-4 * max(sizes, default=0.0)
         self._loads_reach = max(sizes, default=0.0)
         estimate.unseen_share = max((load.unseen() for load in loads), default=0.0)
@@ -165,6 +167,7 @@ class UserRun(Evolution):
             # A load that is only round-off has edges all over.
             loud = loads if self._loads_reach > 1e-10 * estimate.found.whole else []
             edges = [edge for load in loud for edge in load.timeline.edges.tolist()]
+            edges += [edge for load in loads for edge in load.edges_with_u()]
             self.control = StepControl(self.stepper, self._name, estimate, edges, not self._has_given_dt)
         elif size and self.t_end and (radius := self._radius(self.space.levels)):
             self._time_error.add_free_waves(self.stepper, math.sqrt(radius), size, 0.5)

@@ -6,12 +6,15 @@ import numpy as np
 
 from ..basis.alpert import depth_of
 from ..functions.function import sample_points
+from ..functions.tree import TIME
 from ..stepping.estimate import ErrorEstimate
 from ..stepping.stepper import Stepper
 from .loads import MovingLoad
+from .problem import WaveProblem
 from .setup import Setup
 from .start import Start
 
+NEAR = 2.5  # times an element's width: how far from its middle a source still disturbs it
 HOPELESS = 0.1  # an error in the initial data that is told at once, though the end would give better advice
 
 
@@ -22,7 +25,7 @@ def _away_from_sources(setup: Setup, t: float) -> np.ndarray | float:
         if load.points is not None and abs(load.timeline.signal(np.array([t]))[0]) > 1e-3 * load.timeline.peak:
             sizes, centres = np.array(space.box.widths) / 2.0 ** depth_of(space.grid.numbers), space.centres
             for position in load.points[0]:
-                found = found * (abs(centres - position) > sizes).any(axis=1)
+                found = found * (abs(centres - position) > NEAR * sizes).any(axis=1)
     return found
 
 
@@ -38,13 +41,28 @@ def _add_unseen(estimate: ErrorEstimate, setup: Setup, start: Start, state: np.n
     tolerance = start.adaptivity and start.adaptivity.tolerance.value
     if not tolerance or _on_finest(setup, state) > 3 * tolerance:
         # The data's own tail is known exactly, even where a symmetry hides it from the finest elements.
-        of_v0 = start.v0.outside() / (start.v0.norm() or 1.0) * estimate.swing
+        of_v0 = start.v0.outside() / (start.v0.norm() or 1.0) * estimate.swing / 2
         estimate.unseen = start.u0.outside() + of_v0
     is_held = any(side.kind == "dirichlet" for pair in setup.problem.sides for side in pair)
     for load in (load.at_rest for load in setup.loads if isinstance(load, MovingLoad) and load.side is None):
         lasting = min(load.timeline.lasting, setup.response.tau / 3 if is_held else setup.t_end)
         estimate.misled += load.error_of_mean() * lasting**2 / 2
         estimate.unseen_share = max(estimate.unseen_share, load.unseen())
+
+
+def _mismatch(problem: WaveProblem) -> str | None:
+    """Between u0 and the sides, which no level would mend."""
+    box, points = problem.box, sample_points(problem.box.ranges, 256)
+    for lower, upper in problem.sides:
+        ends = [problem.u0({**points, lower.axis: box.coordinate(lower.axis, end, 1 - 2 * end)}) for end in (0, 1)]
+        for side, own, other in zip((lower, upper), ends, ends[::-1]):
+            wanted = {"periodic": other, "dirichlet": side.value({**points, TIME: 0.0})}.get(side.kind, own)
+            if abs(own - wanted).max() > 0.01 * np.ptp(np.r_[problem.u0(points), wanted]) > 0:
+                return (
+                    f"u0 does not meet the {side.kind} condition on x{side.axis + 1}_{side.end}, so the solution "
+                    "starts with a jump, which no level resolves. Make them agree, or loosen the tolerance."
+                )
+    return None
 
 
 def begin_estimate(setup: Setup, start: Start, stepper: Stepper) -> ErrorEstimate:
@@ -62,6 +80,7 @@ def begin_estimate(setup: Setup, start: Start, stepper: Stepper) -> ErrorEstimat
     estimate.expected = float(sizes.max(initial=0))
     u, v = (space.runtime.read(vector, space.dof) for vector in stepper.state)
     estimate.begin(u, v, start.wave)
+    estimate.cause = partial(_mismatch, setup.problem)
     _add_unseen(estimate, setup, start, abs(u) + setup.response.tau * abs(v))
     return estimate
 

@@ -124,8 +124,9 @@ class _Reader:
             loads.append(SteadyLoad(side, boundary, self.timeline(signal), signal, projection, interpolant))
         if moving:
             stage = Pointwise(self.interpolation, Function(apply("+", *moving), name))
-            rest = float(np.median(self.u0(sample_points(stage.space.box.ranges, 255))))
-            at_rest = Moving(stage, rest, self.t_end, self.step, self.tolerance)
+            at_rest = Moving(
+                stage, self.u0(sample_points(stage.space.box.ranges, 255)), self.t_end, self.step, self.tolerance
+            )
             loads.append(MovingLoad(side, boundary, at_rest.timeline, stage, at_rest))
         return loads
 

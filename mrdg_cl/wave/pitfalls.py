@@ -13,6 +13,7 @@ from .loads import SteadyLoad
 from .problem import WaveProblem
 from .setup import Setup
 from .start import Start
+from .surface import depths_under, free_surfaces
 
 NOTICEABLE = 0.01  # of an amplitude
 NET = 0.05  # of a push, beside its magnitude
@@ -101,11 +102,22 @@ def _warn_of_offset(setup: Setup, start: Start) -> None:
         )
 
 
+def _warn_of_deaf_receivers(setup: Setup) -> None:
+    problem, receivers = setup.problem, setup.problem.receivers
+    if receivers is not None and 0 < setup.t_end * (1 + 1e-9) < receivers.interval:
+        warn("The receivers' interval exceeds t_end, so they record nothing but t = 0. Check its unit.")
+    for side in free_surfaces(setup.scheme, setup.method):
+        if (on_it := depths_under(side, problem.receiver_points, setup.scheme) == 0).any():
+            warn(
+                f"{on_it.sum()} receiver(s), from number {on_it.argmax() + 1} on, lie on x{side.axis + 1}_{side.end}, "
+                "where u is held at 0. Move them inside the domain."
+            )
+
+
 def warn_of_pitfalls(setup: Setup, start: Start) -> bool:
     """Whether it found a cause of roughness that no level would mend."""
     _warn_of_silence(setup)
-    if setup.problem.receivers is not None and 0 < setup.t_end * (1 + 1e-9) < setup.problem.receivers.interval:
-        warn("The receivers' interval exceeds t_end, so they record nothing but t = 0. Check its unit.")
+    _warn_of_deaf_receivers(setup)
     _warn_of_layers(setup)
     _warn_of_offset(setup, start)
     return _warn_of_cut_wavelets(setup)

@@ -12,7 +12,7 @@ from ..space.tails import missing_parts, wavenumbers
 from ..stepping.adaptivity import Adaptivity, PaperAdaptivity, Tolerance, mean_weight
 from ..stepping.stepper import Stepper
 from .setup import Setup
-from .surface import elements_beside
+from .surface import elements_beside, faintness
 
 # Between two adaptations:
 MOST_CELLS = 1.0  # that the fastest wave crosses, on the finest active level
@@ -44,9 +44,10 @@ class Start:
         self._response = response = setup.response
         accuracy = min(1e-6, 1e-3 * (method.eps or method.rtol or 0)) if adaptive else 1e-13
         self.u0, self.v0 = (projection_of(space, function, accuracy) for function in (problem.u0, problem.v0))
-        weight = 1.0 if self._is_plain else mean_weight(space, method.rtol)
+        rtol = method.rtol and method.rtol * (1.0 if self._is_plain else faintness(problem, setup.step_size.frequency))
+        weight = 1.0 if self._is_plain else mean_weight(space, rtol)
         self._tolerance = tolerance = Tolerance(
-            method.eps, method.rtol, response.tau, 0.0, 0.0 if method.preset == "paper" else self._speed, weight
+            method.eps, rtol, response.tau, 0.0, 0.0 if method.preset == "paper" else self._speed, weight
         )
         (u, v), loads = ((one.norm(), one.mean) for one in (self.u0, self.v0)), response.sizes().max(initial=0)
         self.size = float(u[0] + response.tau * v[0] + loads)  # roughly, with all that stands still
@@ -54,8 +55,9 @@ class Start:
         tolerance.size = float(self._still + self._moving + loads)
         if adaptive:
             kind = PaperAdaptivity if method.preset == "paper" else Adaptivity
+            wraps = [lower.kind == "periodic" for lower, _ in problem.sides]
             between = _steps_between(space, self._speed, setup.step_size.frequency)
-            self.adaptivity = kind(space, stepper, tolerance, between)
+            self.adaptivity = kind(space, stepper, tolerance, between, None if self._is_plain else wraps)
         self._lay_out()
         # Only loads can hold anything but a constant still.
         if setup.loads and u[0] and not self._is_plain and method.rtol:

@@ -56,6 +56,7 @@ class StepSize:
         self._method, self._scheme, self._system, self._t_end = method, scheme, system, t_end
         self.follows_paper = method.preset == "paper" and method.dt is None
         self._loads = [(share, load.timeline) for share, load in zip(shares, loads) if share]
+        self._moving = [load.at_rest for load in loads if isinstance(load, MovingLoad)]
         self._is_plain = method.dt is not None or self.follows_paper or method.edition == 1  # steps as they are given
         # How fast the loads change, as an angular frequency. A faint one may be followed less closely.
         rates = [line.rate * share**0.25 for share, line in self._loads]
@@ -97,8 +98,9 @@ class StepSize:
     @property
     def edges(self) -> list[float]:
         """At which controlled steps have to stop."""
-        return [
-            edge for share, line in self._loads if share > max(self._tolerance, FAINT) for edge in line.edges.tolist()
+        loud = [line for share, line in self._loads if share > max(self._tolerance, FAINT)]
+        return [edge for line in loud for edge in line.edges.tolist()] + [
+            edge for load in self._moving for edge in load.edges_with_u()
         ]
 
     def suit(self, stepper: Stepper, estimate: ErrorEstimate) -> None:

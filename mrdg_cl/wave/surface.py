@@ -16,6 +16,7 @@ from .method import Method
 from .problem import WaveProblem
 from .scheme import Scheme
 
+FAINTEST = 0.01
 REACH = 0.5  # in cells; deeper down, the plain value is as good
 
 
@@ -73,3 +74,25 @@ def elements_beside(problem: WaveProblem, scheme: Scheme, method: Method) -> np.
     deepest = np.diag((1 << np.array(method.level)) // 2)
     axes = [side.axis for side in free_surfaces(scheme, method) if (depths_under(side, points, scheme) < REACH).any()]
     return keys.closure(np.vstack([0 * deepest[:1], deepest[axes]]))
+
+
+def faintness(problem: WaveProblem, omega: float) -> float:
+    """The share of a shot's wave that its ghosts leave at the best-placed receiver.
+
+    A full grid errs in proportion to that, but an adaptive one errs alike everywhere, and so needs a finer tolerance.
+    """
+    receivers, sources = problem.receiver_points[:, None], problem.source_points[:100]
+    if not (len(receivers) and len(sources) and omega):
+        return 1.0
+    distances, wavenumber = (
+        np.linalg.norm(receivers - sources, axis=2),
+        omega / problem.c2(dict(enumerate(sources.T))) ** 0.5,
+    )
+    shares = np.ones_like(distances)
+    for side in (side for pair in problem.sides for side in pair if side.kind == "dirichlet"):
+        below, above = (
+            abs(x[..., side.axis] - problem.domain[side.axis][side.normal > 0]) for x in (receivers, sources)
+        )
+        delays = np.sqrt(distances**2 + 4 * below * above) - distances
+        shares *= np.minimum(wavenumber * delays, 1) / np.minimum(2 * wavenumber * above, 1)
+    return float(np.clip(shares.max(), FAINTEST, 1))

@@ -102,3 +102,14 @@ def test_the_estimate_is_stored(tmp_path):
     solution = mr.solve(mr.WaveProblem(UNIT, u0=WAVE), 0.1)
     mr.save(solution, tmp_path / "solution.npz")
     assert 0 < mr.load(tmp_path / "solution.npz").estimated_error == solution.estimated_error < 2.5e-4
+
+
+@pytest.mark.parametrize("kind", ["dirichlet", "periodic"])
+def test_data_that_contradicts_a_side_is_named_in_place_of_a_level(kind):
+    with pytest.warns(mr.ResolutionWarning, match=f"does not meet the {kind} condition"):
+        mr.solve(mr.WaveProblem([(0, 1)], u0="cos(pi*x)", boundary=kind), 0.1, level=5)
+
+
+def test_evolve_adapts_a_space_that_was_made_for_it():
+    space, exact = mr.Space.adaptive([(0, 1)], 7), "exp(-200*(x - 0.4)**2)*exp(-t)"
+    assert mr.evolve(mr.operators.assemble(mr.operators.mass(), space), exact, t_end=1).l2_error(exact) < 1e-5

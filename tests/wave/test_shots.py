@@ -96,3 +96,14 @@ def test_the_frequency_that_is_named_is_the_wavelets_own(wavelet, t_end):
     problem = mr.WaveProblem([(0, 1)], point_sources=[mr.PointSource([0.5], wavelet)])
     with pytest.warns(mr.ResolutionWarning, match=r"at frequency 13\."):
         mr.Simulation(problem, t_end, level=2, degree=3)
+
+
+def test_an_adaptive_grid_allows_for_what_the_ghost_takes():
+    traces = shoot([0.3, 0.005], [[0.6, 0.01]], boundary=MARINE, level=6, rtol=1e-2).traces
+    direct, ghost = (green(np.hypot(0.3, depth), traces.times, ricker(6), 2) for depth in (0.005, 0.015))
+    assert mismatch(traces.values[0], direct - ghost) < 0.02
+
+
+def test_a_receiver_on_a_free_surface_is_told():
+    with pytest.warns(UserWarning, match="held at 0"):
+        shoot([0.3, 0.3], [[0.6, 0]], boundary=MARINE)

@@ -93,3 +93,28 @@ def test_nothing_but_zeros_is_told(data):
 def test_but_not_where_zero_is_only_the_start():
     exact = lambda x, t: np.sin(np.pi * x) * np.sin(np.pi * t)  # noqa: E731
     mr.solve(mr.WaveProblem([(0, 1)], 1, exact, "pi*sin(pi*x)", lambda x, u: 1e-9 * u, ("dirichlet", exact)), 0.1)
+
+
+@pytest.mark.parametrize("pulse", ["10*(2.3 < t < 2.4)", "exp(-((t - 2.3)/3e-4)**2)/3e-4/sqrt(pi)"])
+def test_a_pulse_that_multiplies_u(pulse):
+    u = mr.evolve(pointwise(mr.Space.full([(0, 1)], 2), f"u*{pulse}"), "x - 0.5", t_end=5)
+    assert u.l2_error("(x - 0.5)/e") < 1e-5
+
+
+def test_such_a_pulse_kicks_a_wave():
+    problem = mr.WaveProblem([(0, 1)], u0="cos(pi*x)", source=lambda x, t, u: -5e3 * u * (abs(t - 2) < 1e-4))
+    exact = "cos(pi*x)*(cos(pi*t) - sin(pi*(t - 2))/pi)"
+    assert mr.solve(problem, 2.5, level=9).u.l2_error(exact) < 1e-4
+
+
+def test_a_source_that_is_all_but_zero_at_first():
+    u = mr.evolve(-pointwise(mr.Space.full([(0, 1)], 2), "exp(-((t - 0.5)/0.02)**2)"), 1, t_end=1)
+    assert u.l2_error(1 + 0.02 * np.pi**0.5) < 1e-6
+
+
+@pytest.mark.kernels
+@pytest.mark.parametrize(("middle", "boundary"), [(0.37, "neumann"), (0.9, "periodic")])
+def test_a_narrow_pulse_crosses_into_other_branches_of_the_tree(middle, boundary, variant):
+    exact = " + ".join(f"exp(-((x - {middle} + {shift})/0.005)**2)" for shift in ("t", "-t", "1 - t"))
+    u = mr.solve(mr.WaveProblem([(0, 1)], u0=exact, boundary=boundary), 0.2, rtol=1e-3, **variant).u
+    assert u.l2_error(exact) < 2e-3 * u.l2_norm()
