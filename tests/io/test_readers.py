@@ -26,6 +26,8 @@ SAVED = {
     "pandas without its index": ("0,1,2\n" + CLEAN).encode(),
     "pandas as printed": b"  0 1 2\n0 1500.5 1600.25 1700\n1 1510 2600.75 3700.5\n[2 rows x 3 columns]\n",
     "a column of places": b"x,a,b,c\n5,1500.5,1600.25,1700\n15,1510,2600.75,3700.5\n",
+    "places last": b"a,b,c,x\n1500.5,1600.25,1700,5\n1510,2600.75,3700.5,15\n",
+    "in a fence": f"```csv\n{CLEAN}```\n".encode(),
     "places on both sides": b"x\\z,0,10,20\n0,1500.5,1600.25,1700\n20,1510,2600.75,3700.5\n",
     "places with no words": b"0 0 10 20\n0 1500.5 1600.25 1700\n20 1510 2600.75 3700.5\n",
     "its shape first": ("2 3\n" + CLEAN.replace(",", " ")).encode(),

@@ -148,3 +148,9 @@ def test_a_damaged_table_gives_numbers_or_an_error(table, text, data):
     ):
         with suppress(mr.InputError):
             assert np.isfinite(read()).all()
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "about 0", ""])
+def test_a_first_sample_with_a_slip_is_not_taken_for_a_header(table, cell):
+    with pytest.raises(mr.InputError, match="line 2"):
+        read_signal(table(f"time,amplitude\n{cell},0.25\n4,1\n8,-0.5\n"), None)

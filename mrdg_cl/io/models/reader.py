@@ -85,7 +85,7 @@ def read_model(
     if kind in READERS:
         stored = read_container(path, kind, variable)
     elif kind in ("text", "xyz"):
-        table = read_table(path, decimal, header, columns, is_positive=True)
+        table = read_table(path, decimal, header, columns, is_model=True)
         index = None if index is None else check_flag("index", index)
         stored = read_text_model(table, kind if format or kind == "xyz" else None, variable, index, header)
         stored = _as_line(stored) if not (isinstance(axes, list | tuple) and len(axes) == 2) or counts else stored

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...errors import InputError
-from ..tables.cells import is_number
+from ..tables.cells import is_number, looks_numeric
 from ..tables.rows import is_ladder
 from ..tables.table import Table
 from ..units import METRES, SPEEDS, axes_in, is_unit, unit_named, words_in
@@ -66,29 +66,35 @@ def read_text_model(
     table: Table, kind: str | None, variable: str | None, index: bool | None, header: bool | None
 ) -> Stored:
     """`kind` is 'xyz', 'text' for a matrix, or None for either."""
-    is_blank = [not any(table.cells(column)) for column in range(table.width)]
-    columns = [
-        c for c in range(table.width) if (table.is_numeric(c) or is_blank[c]) and not (c == 0 and table.is_label(0))
-    ]
-    if len(columns) < table.width - 1 and not any(table.headings):
-        table.numbers(range(1, table.width))  # names the cell
+    # A column with a digit in it, or with nothing, is no column of notes.
+    is_words = [any(cells) and not any(map(looks_numeric, cells)) for cells in map(table.cells, range(table.width))]
+    columns = [column for column in range(table.width) if not is_words[column] and table.headings[column] != "-"]
+    columns = [column for column in columns if column or (table.is_numeric(0) and not table.is_label(0))]
+    if any(is_words[1:-1]) and not any(table.headings):
+        table.numbers(range(1, table.width))  # it names the cell
     if kind != "text" and (points := _as_points(table, columns, variable, kind == "xyz")) is not None:
         return points
     if index is not None:
         columns = [column for column in range(int(index), table.width) if column in columns or column == 0]
     if not columns:
         raise InputError(f"{table.path} holds no numbers but its labels.")
-    values, down, across, path = table.numbers(columns), Axis(), Axis(), table.path
-    corner = table.headings[0].replace("\\", "/").split("/")[0]
-    if header is None and not any(table.headings) and len(values) > 1 and values.shape[1] > 1:
+    down, across, path = Axis(), Axis(), table.path
+    named = [column for column in columns if axes_in(table.headings[column], 3)]
+    if index is None and len(named) == 1 < len(columns):
+        columns.remove(place := named[0])
+        corner = table.headings[place].replace("\\", "/").split("/")[0]
+        down = Axis.at(path, corner, table.numbers(named)[:, 0], table.unit(place, METRES))
+    values = table.numbers(columns)
+    if header is None and not any(table.headings) and min(values.shape) > 1:
         skip = int(values.shape[1] > 2 and not is_ladder(values[0]))  # the corner, which may hold anything
-        if _is_index(path, values[0, skip:], values[1, skip:], "header"):
-            values = values[1:]
-    if index is None and columns[0] == 0 and values.shape[1] > 1:
-        is_named = bool(axes_in(corner, 3)) and not any(axes_in(text, 3) for text in table.headings[1:])
-        if is_named or _is_index(path, values[:, 0], values[:, 1], "index"):
-            down = Axis.at(path, corner, values[:, 0], table.unit(0, METRES)) if is_named else down
-            values, columns = values[:, 1:], columns[1:]
+        values = values[_is_index(path, values[0, skip:], values[1, skip:], "header") :]
+    if (
+        index is None
+        and not named
+        and columns[0] == 0 < len(columns) - 1
+        and _is_index(path, values[:, 0], values[:, 1], "index")
+    ):
+        values, columns = values[:, 1:], columns[1:]
     labels = [table.headings[column] for column in columns]
     if down.name and len(labels) > 1 and all(map(is_number, labels)) and is_ladder(labels):
         across = Axis.at(path, "", np.array([float(label.replace(",", ".")) for label in labels]), down.unit)

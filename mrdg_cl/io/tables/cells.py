@@ -43,7 +43,7 @@ def _lines(path: Path) -> tuple[list[tuple[int, str]], list[Row]]:
     for number, line in enumerate(text.split("\n"), 1):
         comment = next((match for match in COMMENT.finditer(line) if match[1]), None)
         line = line[: comment.start()] if comment else line
-        if line.strip(' \t,;|"-=+:_') and not re.fullmatch(r'"?sep=."?\s*', line):
+        if line.strip(' \t,;|"-=+:_') and not re.fullmatch(r'"?sep=."?\s*|```\w*\s*', line):
             content.append((number, line))
         elif comment:
             comments.append(Row(number, [], re.sub(r"(^|\s)(#+|%+|//|!)", r"\1", comment[1]).strip()))

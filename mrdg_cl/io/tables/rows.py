@@ -52,7 +52,7 @@ def with_words_joined(rows: list[Row]) -> list[Row]:
     ]
 
 
-def _is_heading(row: Row, numeric: list[int], later: list[Row]) -> bool:
+def _is_heading(row: Row, numeric: list[int], later: list[Row], is_model: bool) -> bool:
     """Not a row of data with a slip in it, which would otherwise be dropped in silence."""
     cells, width = row.cells, numeric[-1] + 1
     own = [cells[column] for column in numeric if column < len(cells)]
@@ -68,7 +68,9 @@ def _is_heading(row: Row, numeric: list[int], later: list[Row]) -> bool:
         return not all(map(is_number, own)) or len(own) < len(numeric)
     # The corner of a matrix whose first row numbers or places the columns.
     is_corner = numeric[0] == 0 and not looks_numeric(cells[0]) and cells[0].lower() not in MISSING
-    return is_corner and len(cells) > 1 and is_ladder(cells[1:]) and is_ladder([one.cells[0] for one in later] or ["0"])
+    if not is_model or len(cells) < 3:
+        return is_corner and cells == ["", *map(str, range(len(cells) - 1))]
+    return is_corner and is_ladder(cells[1:]) and is_ladder([one.cells[0] for one in later[:50]] or ["0"])
 
 
 def is_ladder(cells: Sequence[Any] | np.ndarray) -> bool:
@@ -79,12 +81,12 @@ def is_ladder(cells: Sequence[Any] | np.ndarray) -> bool:
     return False
 
 
-def _is_numbered_header(path: Path, rows: list[Row], is_positive: bool) -> bool:
+def _is_numbered_header(path: Path, rows: list[Row], is_model: bool) -> bool:
     """pandas heads the columns 0, 1, 2, ..., which may also be data."""
     first = rows[0].cells
     if first != [str(n) for n in range(len(first))] or len(rows) == 1:
         return False
-    if is_positive and not is_ladder([row.cells[0] for row in rows[:3]]):
+    if is_model and not is_ladder([row.cells[0] for row in rows[:3]]):
         return True
     if len(first) == 1:
         # A wavelet that leaves zero at once needs this zero. pandas would write a later whole number as 1.0.
@@ -123,11 +125,13 @@ def _sums_up(last: Row, above: list[Row], columns: list[int], summary: Callable[
 
 
 def divide(
-    path: Path, rows: list[Row], numeric: list[int], header: bool | None, is_positive: bool
+    path: Path, rows: list[Row], numeric: list[int], header: bool | None, is_model: bool
 ) -> tuple[list[Row], list[Row]]:
     """The rows before the data, and the data."""
-    start = next((at for at, row in enumerate(rows) if not _is_heading(row, numeric, rows[at + 1 :])), len(rows) - 1)
-    if not start and (_is_numbered_header(path, rows, is_positive) if header is None else check_flag("header", header)):
+    start = next(
+        (at for at, row in enumerate(rows) if not _is_heading(row, numeric, rows[at + 1 :], is_model)), len(rows) - 1
+    )
+    if not start and (_is_numbered_header(path, rows, is_model) if header is None else check_flag("header", header)):
         start = 1
     # Files that were joined repeat their header.
     repeated = [row.cells for row in rows[:start] if any(map(str.isalpha, row.text))]

@@ -96,7 +96,7 @@ def read_table(
     header: bool | None = None,
     columns: Any = None,
     *,
-    is_positive: bool = False,
+    is_model: bool = False,
 ) -> Table:
     """`header` says whether a first row of numbers is one, and `columns` stands for any that the file has."""
     if decimal is not None:
@@ -105,7 +105,7 @@ def read_table(
     rows = with_words_joined(rows) if delimiter == " " else rows
     if not (numeric := numeric_columns(rows)):
         raise InputError(f"{path} holds no numbers.")
-    above, rows = divide(path, rows, numeric, header, is_positive)
+    above, rows = divide(path, rows, numeric, header, is_model)
     numeric, width = numeric_columns(rows) or numeric, max(len(row.cells) for row in rows)
     if columns is None:
         lines = sorted(above + [comment for comment in comments if comment.line < rows[0].line])
