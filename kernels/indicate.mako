@@ -33,10 +33,11 @@ INLINE real across(part v)
     const int team = 1, member = 0;
     FOR_EACH(slot, count) {
 % endif
-        const long start = slot * ${block};
         const bool is_root = slot < count && keys[slot] == 0;
         part u_now = 0, w_now = 0, u_ahead = 0, w_ahead = 0;
+        for (int component = 0; component < ${components}; ++component)
         for (int i = member; slot < count && i < ${block // width}; i += team) {
+            const long start = ((long)component * count + slot) * ${block};
             const part weight = i == 0 && is_root ? of_root : (part)(scale);
             const part u_i = weight * ${c.load(width, f"u + start + {width} * i")};
             u_now += u_i * u_i;

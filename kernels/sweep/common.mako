@@ -6,13 +6,13 @@
 typedef ${c.kind(1 if gpu else lanes.width)} lanes;
 ${visit.places()}
 
-// sqrt(2) ** (power * depth) for the powers -1 to 6, by the leading zeros of a cell's number.
+// sqrt(2) ** (power * depth) for the powers -1 to 7, by the leading zeros of a cell's number.
 __constant real scales[] = {
 % for zeros in range(32):
-    ${", ".join(literal(2 ** (power * (31 - zeros) / 2)) for power in range(-1, 7))},
+    ${", ".join(literal(2 ** (power * (31 - zeros) / 2)) for power in range(-1, 8))},
 % endfor
 };
-INLINE __constant real *scales_of(uint number) { return scales + 8 * (size_t)clz(number | 1); }
+INLINE __constant real *scales_of(uint number) { return scales + 9 * (size_t)clz(number | 1); }
 
 // A uniform table has a row for each depth, and for whether the cell is the first or the last there.
 INLINE uint row_of(uint number, int uniform)

@@ -1,4 +1,4 @@
-"""Solutions on disk: a NumPy .npz archive with a JSON header, and no pickle.
+"""Solutions and fields on disk: a NumPy .npz archive with a JSON header, and no pickle.
 
 docs/files.md describes the format. Any change to it takes a new VERSION and a migration in `read`.
 """
@@ -16,24 +16,30 @@ import pyopencl as cl
 from ..device.runtime import Allocator, RealType
 from ..device.settings import Schedule
 from ..errors import InputError
+from ..space.field import Field
 from ..space.space import Space
 from ..wave.solution import Solution, Traces
 
 FORMAT, VERSION = "mrdg_cl solution", 1
+FIELD_FORMAT = "mrdg_cl field"
 SUMMARY = ["steps", "energy_initial", "energy_final", "medium", "method", "seconds"]
 ERROR = "estimated_error"  # a key that a file may lack
 PathLike = str | os.PathLike[str]
 
 
+def _pack_field(field: Field, prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:
+    space = field.space
+    arrays[f"{prefix}elements"], arrays[f"{prefix}u"] = space.elements.astype(np.int32), field.coefficients
+    return {"domain": space.domain, "degree": space.degree, "level": space.grid.finest, "t": field.t}
+
+
 def _pack(solution: Solution, prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:
-    space = solution.space
-    arrays[f"{prefix}elements"] = space.elements.astype(np.int32)
-    arrays[f"{prefix}u"], arrays[f"{prefix}v"] = solution.u.coefficients, solution.v.coefficients
+    header = _pack_field(solution.u, prefix, arrays) | {"t": solution.t}
+    arrays[f"{prefix}v"] = solution.v.coefficients
     if solution.traces is not None:
         arrays.update(
             {f"{prefix}traces_{name}": array for name, array in vars(solution.traces).items() if array is not None}
         )
-    header = {"domain": space.domain, "degree": space.degree, "level": space.grid.finest, "t": solution.t}
     snapshots = [_pack(part, f"{prefix}snapshot{index}_", arrays) for index, part in enumerate(solution.snapshots)]
     return (
         header
@@ -42,10 +48,15 @@ def _pack(solution: Solution, prefix: str, arrays: dict[str, Any]) -> dict[str, 
     )
 
 
-def _unpack(header: dict[str, Any], prefix: str, arrays: dict[str, np.ndarray], options: dict[str, Any]) -> Solution:
+def _unpack_field(header: dict[str, Any], prefix: str, arrays: dict[str, np.ndarray], options: dict[str, Any]) -> Field:
     own: dict[str, Any] = {"dtype": arrays[f"{prefix}u"].dtype.name} | options
     space = Space.from_elements(header["domain"], arrays[f"{prefix}elements"], header["level"], header["degree"], **own)
-    u, v = (space.field(arrays[prefix + name], header["t"]) for name in "uv")
+    return space.field(arrays[f"{prefix}u"], header["t"], header.get("components", 1))
+
+
+def _unpack(header: dict[str, Any], prefix: str, arrays: dict[str, np.ndarray], options: dict[str, Any]) -> Solution:
+    u = _unpack_field(header, prefix, arrays, options)
+    v = u.space.field(arrays[f"{prefix}v"], header["t"], 1)
     solution = Solution(u, v, **{name: header[name] for name in SUMMARY}, estimated_error=header.get(ERROR))
     if f"{prefix}traces_values" in arrays:
         parts: dict[str, Any] = {
@@ -59,9 +70,13 @@ def _unpack(header: dict[str, Any], prefix: str, arrays: dict[str, np.ndarray], 
     return solution
 
 
-def write(path: Path, solution: Solution, more_header: dict[str, Any], more_arrays: dict[str, Any]) -> None:
+def write(path: Path, state: Solution | Field, more_header: dict[str, Any], more_arrays: dict[str, Any]) -> None:
     arrays = dict(more_arrays)
-    header = {"format": FORMAT, "version": VERSION} | _pack(solution, "", arrays) | more_header
+    if isinstance(state, Field):
+        header = {"format": FIELD_FORMAT, "components": state.components} | _pack_field(state, "", arrays)
+    else:
+        header = {"format": FORMAT} | _pack(state, "", arrays)
+    header |= {"version": VERSION} | more_header
     with path.open("wb") as file:
         np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
 
@@ -74,7 +89,7 @@ def read(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         with np.load(path, allow_pickle=False) as archive:
             arrays = dict(archive)
         header = json.loads(arrays.pop("header").tobytes())
-        if header["format"] != FORMAT:
+        if header["format"] not in (FORMAT, FIELD_FORMAT):
             raise KeyError("format")
         newer = header["version"] > VERSION
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
@@ -99,8 +114,8 @@ def load(
     dtype: RealType | None = None,
     allocator: Allocator | None = None,
     schedule: Schedule | None = None,
-) -> Solution:
-    """A solution or a checkpoint that `save` wrote, on any device.
+) -> Any:
+    """What `save` wrote, on any device: a `Field`, or the `Solution` of a solution or a checkpoint.
 
     Args:
         path: The file.
@@ -114,6 +129,6 @@ def load(
     )
     header, arrays = read(Path(path))
     try:
-        return _unpack(header, "", arrays, options)
+        return (_unpack if header["format"] == FORMAT else _unpack_field)(header, "", arrays, options)
     except KeyError as error:
         raise _damaged(Path(path), error) from None

@@ -50,4 +50,5 @@ class View:
         return "".join(f", x{axis + 1} = {x:g}" for axis, x in enumerate(self.coordinates) if axis not in self.free)
 
     def sample(self, field: Field) -> np.ndarray:
+        field.check_scalar("The field")
         return field.on_grid(*self.coordinates)

@@ -109,17 +109,17 @@ def go_on(run: Simulation, path: Path) -> None:
     Checkpoint({"progress": progress}, arrays).restore(run)
 
 
-def save(state: Solution | Simulation, path: PathLike) -> None:
-    """Store a solution for `load`, or a running simulation for `resume`.
+def save(state: Solution | Field | Simulation, path: PathLike) -> None:
+    """Store a solution or a field for `load`, or a running simulation for `resume`.
 
     Args:
-        state: A `Solution`, with its traces and snapshots, or a `Simulation`.
+        state: A `Solution`, with its traces and snapshots, a `Field`, or a `Simulation`.
         path: The file, a NumPy .npz archive. It is replaced whole or not at all.
     """
-    if not isinstance(state, Solution | Simulation):
-        raise InputError(f"save takes a Solution or a Simulation, not {type(state).__name__}.")
+    if not isinstance(state, Solution | Field | Simulation):
+        raise InputError(f"save takes a Solution, a Field or a Simulation, not {type(state).__name__}.")
     with replacing(Path(path)) as aside:
-        if isinstance(state, Solution):
+        if isinstance(state, Solution | Field):
             storage.write(aside, state, {}, {})
         else:
             write_checkpoint(aside, state)

@@ -6,10 +6,12 @@ from ..lazy import lazy_names
 from .forms import Form, above, average, below, boundary_face, interior_faces, jump, mass, volume
 
 if TYPE_CHECKING:
-    from .assembly import assemble, pointwise
+    from .assembly import assemble, block, pointwise
     from .operator import Operator
 else:
-    __getattr__, __dir__ = lazy_names(__name__, {".assembly": ["assemble", "pointwise"], ".operator": ["Operator"]})
+    __getattr__, __dir__ = lazy_names(
+        __name__, {".assembly": ["assemble", "block", "pointwise"], ".operator": ["Operator"]}
+    )
 
 __all__ = [
     "Form",
@@ -18,6 +20,7 @@ __all__ = [
     "assemble",
     "average",
     "below",
+    "block",
     "boundary_face",
     "interior_faces",
     "jump",

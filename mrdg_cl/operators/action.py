@@ -5,12 +5,13 @@ The solver works with these alone. The public `Operator` wraps one for SciPy, wh
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ..device.launch import Plan, Vector, run
+from ..device.launch import Plan, Ref, Vector, run
 from ..errors import InputError
-from ..grid.keys import Levels
+from ..grid.keys import Levels, level_of
 from ..space.space import Space
 
 LARGEST_MATRIX = 50_000
@@ -20,6 +21,7 @@ class Action:
     """A map of a space's coefficient vectors, which follows the space as it adapts."""
 
     is_linear = True
+    outputs = inputs = 1  # components
     parts: tuple["Action", ...] = ()
 
     def __init__(self, space: Space) -> None:
@@ -70,36 +72,61 @@ class Action:
     def transposed(self) -> "Action":
         raise InputError("An operator with interpolation or a pointwise stage has no transpose here.")
 
+    def on_cells(self) -> Any:
+        """The same as one kernel on a full grid's cells, if there is such a kernel."""
+        return None
+
     def diagonal(self) -> np.ndarray:
         return np.array([column[index] for index, column in enumerate(self.columns())])
+
+    def probed_diagonal(self) -> np.ndarray:
+        """Of a form, where elements of the same levels meet only their neighbours: a whole chequerboard at once."""
+        space, numbers = self.space, self.space.grid.numbers
+        colours = np.unique(np.column_stack([level_of(numbers), numbers & 1]), axis=0, return_inverse=True)[1].ravel()
+        diagonal = np.zeros((self.inputs, len(numbers), space.block))
+        for component, colour, index in np.ndindex(self.inputs, colours.max() + 1, space.block):
+            probe: Any = np.zeros_like(diagonal)
+            probe[component, colours == colour, index] = 1
+            diagonal += probe * self.on_host(probe.ravel()).reshape(probe.shape)
+        return diagonal.ravel()
+
+    def new_array(self, carried: bool = False) -> Vector:
+        """For a result."""
+        return self.space.new_array(carried, self.outputs)
+
+    @property
+    def length(self) -> Ref:
+        """Of a result."""
+        return self.space.grid.arrays.length(self.outputs * self.space.block)
 
     def columns(self) -> Iterator[np.ndarray]:
         if not self.is_linear:
             raise InputError("This operator has a pointwise stage that is not linear in u, so it has no matrix.")
-        if self.space.dof > LARGEST_MATRIX:
+        if (count := self.inputs * self.space.dof) > LARGEST_MATRIX:
             raise InputError(
                 f"The matrix is found column by column, for up to {LARGEST_MATRIX:,} degrees of freedom, and this "
-                f"space has {self.space.dof:,}. Use the operator itself, or a smaller space."
+                f"operator has {count:,}. Use the operator itself, or a smaller space."
             )
-        return (self.on_host(np.eye(1, self.space.dof, column)[0]) for column in range(self.space.dof))
+        return (self.on_host(np.eye(1, count, column)[0]) for column in range(count))
 
     @cached_property
     def _staging(self) -> tuple[Vector, Vector]:
-        return self.space.new_array(), self.space.new_array()
+        return self.space.new_array(components=self.inputs), self.new_array()
 
     def on_host(self, x: np.ndarray) -> np.ndarray:
         given, result = self._staging
         self.space.runtime.write(given, np.asarray(x, self.space.dtype).ravel())
         self.enqueue(given, result)
-        return self.space.runtime.read(result, self.space.dof)
+        return self.space.runtime.read(result, self.outputs * self.space.dof)
 
 
-class _Compound(Action):
+class Compound(Action):
     def __init__(self, *parts: Action) -> None:
         if any(part.space is not parts[0].space for part in parts):
             raise InputError("These operators belong to different spaces. Assemble them on the same one.")
         super().__init__(parts[0].space)
         self.parts, self.is_linear = parts, all(part.is_linear for part in parts)
+        self.outputs, self.inputs = parts[0].outputs, parts[-1].inputs
 
     @property
     def reads_input(self) -> bool:
@@ -110,7 +137,12 @@ class _Compound(Action):
         return bounds if len(bounds) == len(self.parts) else None
 
 
-class Sum(_Compound):
+class Sum(Compound):
+    def __init__(self, *parts: Action) -> None:
+        super().__init__(*parts)
+        if len(shapes := {(part.outputs, part.inputs) for part in parts}) > 1:
+            raise InputError(f"Operators of {sorted(shapes)} components cannot be added. Arrange them with block().")
+
     def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
         return [
             step for index, part in enumerate(self.parts) for step in part.plan(x, y, alpha, accumulate or index > 0)
@@ -126,7 +158,7 @@ class Sum(_Compound):
         return sum(bounds) if (bounds := self._bounds()) else None
 
 
-class Multiple(_Compound):
+class Multiple(Compound):
     def __init__(self, factor: float, action: Action) -> None:
         super().__init__(action)
         self.factor = factor
@@ -144,15 +176,20 @@ class Multiple(_Compound):
         return abs(self.factor) * bounds[0] if (bounds := self._bounds()) else None
 
 
-class Composition(_Compound):
+class Composition(Compound):
     """The first part after the second, with the result between them projected on the space."""
+
+    def __init__(self, second: Action, first: Action) -> None:
+        super().__init__(second, first)
+        if second.inputs != first.outputs:
+            raise InputError(f"In A @ B, B gives {first.outputs} component(s), and A takes {second.inputs}.")
 
     @property
     def reads_input(self) -> bool:
         return self.parts[1].reads_input
 
     def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
-        with self.space.grid.arrays.temporary(self.space.block) as between:
+        with self.space.grid.arrays.temporary(self.parts[1].outputs * self.space.block) as between:
             return self.parts[1].plan(x, between, 1.0, False) + self.parts[0].plan(between, y, alpha, accumulate)
 
     def transposed(self) -> Action:

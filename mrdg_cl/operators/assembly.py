@@ -1,11 +1,15 @@
 """Making operators from forms and from pointwise functions."""
 
+from collections.abc import Sequence
+from itertools import accumulate
+
 from ..errors import InputError
 from ..functions.function import FunctionLike, as_function
 from ..functions.tree import SOLUTION, TIME
 from ..space.interpolation import Interpolation, PointKind
 from ..space.space import Space
 from .binding import BoundForm, FormOnMesh
+from .blocks import Blocks
 from .forms import Form
 from .lowering.pointwise import Pointwise
 from .operator import Operator
@@ -22,6 +26,29 @@ def assemble(form: Form | FormOnMesh, space: Space) -> Operator:
     action = BoundForm(space, form)
     action.prepared()  # so that a bad form fails here
     return Operator(action)
+
+
+def block(rows: Sequence[Sequence[Operator | None]]) -> Operator:
+    """The operator of a system, from rows of operators on one space. None stands for zero.
+
+    Example:
+        >>> acoustics = block([[None, D], [D, None]])
+    """
+    table = [list(row) for row in rows if isinstance(row, list | tuple)] if isinstance(rows, list | tuple) else []
+    given = {(i, j): entry for i, row in enumerate(table) for j, entry in enumerate(row) if entry is not None}
+    if (
+        len({*map(len, table)}) != 1
+        or len(table) != len(rows)
+        or {type(entry) for entry in given.values()} != {Operator}
+    ):
+        raise InputError("block takes rows of equal length, whose entries are assembled operators or None.")
+    heights = [{own.action.outputs for (i, _), own in given.items() if i == row} or {1} for row in range(len(table))]
+    widths = [{own.action.inputs for (_, j), own in given.items() if j == at} or {1} for at in range(len(table[0]))]
+    if any(len(sizes) > 1 for sizes in heights + widths):
+        raise InputError("The operators of a row must give, and those of a column take, equally many components.")
+    down, across = (list(accumulate(map(min, sizes), initial=0)) for sizes in (heights, widths))
+    entries = [(down[i], across[j], entry.action) for (i, j), entry in given.items()]
+    return Operator(Blocks(entries[0][2].space, down[-1], across[-1], entries))
 
 
 def pointwise(

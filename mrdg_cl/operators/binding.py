@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, reduce
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ..functions.function import Function, as_function, sample_points
 from ..functions.separable import separate
 from ..functions.symbolic import Product
 from ..functions.tree import apply, number, variable
-from ..grid.keys import Levels, level_of
+from ..grid.keys import Levels
 from ..space.core import full_grid_fits
 from ..space.space import Space
 from .action import Action
@@ -188,16 +188,4 @@ class BoundForm(Action):
 
     def diagonal(self) -> np.ndarray:
         kronecker, rest = self.lowered()
-        return self._probe_diagonal() if rest else kronecker.diagonal()
-
-    def _probe_diagonal(self) -> np.ndarray:
-        """Elements of the same levels meet only their neighbours, so a whole chequerboard is probed at once."""
-        space, numbers = self.space, self.space.grid.numbers
-        colours = np.unique(np.column_stack([level_of(numbers), numbers & 1]), axis=0, return_inverse=True)[1].ravel()
-        diagonal = np.zeros((len(numbers), space.block))
-        for colour in range(colours.max() + 1):
-            for index in range(space.block):
-                probe: Any = np.zeros_like(diagonal)
-                probe[colours == colour, index] = 1
-                diagonal += probe * self.on_host(probe.ravel()).reshape(probe.shape)
-        return diagonal.ravel()
+        return self.probed_diagonal() if rest else kronecker.diagonal()

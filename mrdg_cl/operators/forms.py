@@ -10,7 +10,7 @@ from ..functions.function import Function, FunctionLike
 from ..space.box import MOST_DIMENSIONS
 
 BELOW, ABOVE = 0, 1  # the cell before a face, and the cell after it
-HIGHEST_ORDER = 2
+HIGHEST_ORDER = 3
 End = Literal["lower", "upper"]
 CoefficientSide = Literal["mean", "below", "above", "test", "trial"]
 

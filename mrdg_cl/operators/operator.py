@@ -21,11 +21,11 @@ class Operator(LinearOperator):
 
     def __init__(self, action: Action) -> None:
         self.action, self.space = action, action.space
-        super().__init__(self.space.dtype, (self.space.dof, self.space.dof))
+        super().__init__(self.space.dtype, self.shape)
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.space.dof, self.space.dof
+        return self.action.outputs * self.space.dof, self.action.inputs * self.space.dof
 
     @shape.setter
     def shape(self, _: Any) -> None:
@@ -38,11 +38,11 @@ class Operator(LinearOperator):
     def apply(self, x: cl_array.Array, out: cl_array.Array | None = None) -> cl_array.Array:
         """out = A x on flat PyOpenCL arrays. The work is enqueued behind their events; nothing is copied or awaited."""
         space, runtime = self.space, self.space.runtime
-        self._borrow(x, "x", self.action.x)
+        self._borrow(x, "x", self.action.x, self.shape[1])
         if out is None:
-            out = cl_array.empty(space.queue, space.dof, space.dtype, allocator=x.allocator or runtime.allocator)
-        self._borrow(out, "out", self.action.y)
-        if x.base_data == out.base_data and abs(x.offset - out.offset) < x.nbytes:
+            out = cl_array.empty(space.queue, self.shape[0], space.dtype, allocator=x.allocator or runtime.allocator)
+        self._borrow(out, "out", self.action.y, self.shape[0])
+        if x.base_data == out.base_data and -x.nbytes < x.offset - out.offset < out.nbytes:
             raise InputError("x and out overlap. An operator cannot work in place, so pass another array as out.")
         plan = self.action.prepared()
         if foreign := [event for event in x.events + out.events if event is not runtime.stream.last_event]:
@@ -52,13 +52,13 @@ class Operator(LinearOperator):
         x.events[:] = out.events[:] = [runtime.stream.last_event]
         return out
 
-    def _borrow(self, array: Any, name: str, vector: Vector) -> None:
+    def _borrow(self, array: Any, name: str, vector: Vector, length: int) -> None:
         space, dtype = self.space, self.space.runtime.dtype
         if not isinstance(array, cl_array.Array):
             raise InputError(f"{name} must be a pyopencl.array.Array. For NumPy arrays, use A @ x.")
-        if array.shape != (space.dof,) or array.dtype != dtype or array.strides != (dtype.itemsize,):
+        if array.shape != (length,) or array.dtype != dtype or array.strides != (dtype.itemsize,):
             raise InputError(
-                f"{name} must be contiguous, of shape ({space.dof},) and {dtype}, not {array.shape} and {array.dtype}."
+                f"{name} must be contiguous, of shape ({length},) and {dtype}, not {array.shape} and {array.dtype}."
             )
         if vector.value is not array.base_data and array.context != space.runtime.context:
             raise InputError(
@@ -95,11 +95,15 @@ class Operator(LinearOperator):
         if isinstance(other, Field):
             if other.space is not self.space:
                 raise InputError("The field belongs to another space. Project it first: space.project(field).")
-            result = Field(self.space, other.t)
+            if other.components != self.action.inputs:
+                raise InputError(f"The operator takes {self.action.inputs} component(s), not {other.components}.")
+            result = Field(self.space, other.t, components=self.action.outputs)
             self.action.enqueue(other.vector, result.vector)
             return result
-        if isinstance(other, np.ndarray) and other.shape[:1] != self.shape[:1]:
-            raise InputError(f"The space has {self.space.dof} coefficients, but the array has the shape {other.shape}.")
+        if isinstance(other, np.ndarray) and other.shape[:1] != self.shape[1:]:
+            raise InputError(
+                f"The operator takes {self.shape[1]} coefficients, but the array has the shape {other.shape}."
+            )
         return super().dot(other)
 
     def __call__(self, first: Any, x: Any = None) -> Any:
@@ -131,6 +135,8 @@ class Operator(LinearOperator):
 
     def diagonal(self) -> np.ndarray:
         """The diagonal of the matrix, as a flat NumPy array."""
+        if self.shape[0] != self.shape[1]:
+            raise InputError(f"An operator of shape {self.shape} has no diagonal.")
         return self.action.diagonal()
 
     def preconditioner(self) -> sparse.dia_array:

@@ -15,7 +15,7 @@ ITERATIONS = 40
 
 def _random(operator: Action) -> Vector:
     space = operator.space
-    start, vector = np.random.default_rng(0).standard_normal(space.dof), space.new_array()
+    start, vector = np.random.default_rng(0).standard_normal(operator.length.value), operator.new_array()
     start /= np.sqrt(np.einsum("i,i", start, start))  # BLAS would leave its threads spinning beside the kernels
     space.runtime.write(vector, start)
     return vector
@@ -23,21 +23,21 @@ def _random(operator: Action) -> Vector:
 
 def _scale_of(operator: Action, product: Vector) -> float:
     """One that keeps the squares of such a vector in range."""
-    values = operator.space.runtime.read(product, operator.space.dof)
+    values = operator.space.runtime.read(product, operator.length.value)
     largest = float(max(values.max(), -values.min()))
     return 1 / largest if largest > np.finfo(values.dtype).tiny else 1.0
 
 
 def spectrum_of(operator: Action, unit: Vector, iterations: int) -> tuple[np.ndarray, np.ndarray]:
     """Eigenvalues of a symmetric operator, by Lanczos iteration, and a unit vector's shares in them. It is used up."""
-    space, length = operator.space, operator.space.grid.arrays.length(operator.space.block)
-    current, product, previous = unit, space.new_array(), space.new_array()
-    space.runtime.copy(previous, unit, space.dof)
+    space, length = operator.space, operator.length
+    current, product, previous = unit, operator.new_array(), operator.new_array()
+    space.runtime.copy(previous, unit, int(length.value))
     dot, scale = InnerProduct(space.runtime, length), 0.0
     orthogonalise = Combination(space.runtime, length, [previous], [product, current, previous])
     normalise = Combination(space.runtime, length, [current, previous], [previous, current])
     diagonal, beside = [], [0.0]
-    for _ in range(min(iterations, space.dof)):
+    for _ in range(min(iterations, length.value)):
         operator.enqueue(current, product)
         scale = scale or _scale_of(operator, product)
         diagonal.append(dot(current, product))
@@ -60,13 +60,16 @@ def extreme_eigenvalues(operator: Action, iterations: int = ITERATIONS) -> tuple
 
 def spectral_radius(operator: Action, around: Vector | None = None, iterations: int = ITERATIONS) -> float:
     """Of any operator, or of its derivative `around` a state: the largest late growth in a power iteration."""
-    space, length = operator.space, operator.space.grid.arrays.length(operator.space.block)
-    current, product, dot = _random(operator), space.new_array(), InnerProduct(space.runtime, length)
+    space, length = operator.space, operator.length
+    current, product, dot = _random(operator), operator.new_array(), InnerProduct(space.runtime, length)
     combine = partial(Combination, space.runtime, length)
     normalise, growth, scale = combine([current], [product]), [], 0.0
     plan: Plan = [lambda: operator.enqueue(current, product)]
     if around is not None:
-        there, shift = space.new_array(), float(np.finfo(space.dtype).eps ** 0.4) * (dot(around, around) ** 0.5 or 1e-3)
+        there, shift = (
+            operator.new_array(),
+            float(np.finfo(space.dtype).eps ** 0.4) * (dot(around, around) ** 0.5 or 1e-3),
+        )
         operator.enqueue(around, there)
         plan = [combine([current], [around, current], [1, shift]), *plan]
         plan.append(combine([product], [product, there], [1 / shift, -1 / shift]))

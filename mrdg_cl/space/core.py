@@ -6,6 +6,7 @@ import numpy as np
 import pyopencl as cl
 
 from ..basis.alpert import depth_of
+from ..device.launch import Vector
 from ..device.runtime import Runtime
 from ..errors import InputError
 from ..grid import keys
@@ -100,8 +101,16 @@ class SpaceCore:
         """Which of the coefficients is that of the constant."""
         return int(self.grid.numbers.any(axis=1).argmin()) * self.block
 
-    def new_array(self, carried: bool = False) -> ElementArray:
-        return self.grid.arrays.new(self.block, carried)
+    def new_array(self, carried: bool = False, components: int = 1) -> ElementArray:
+        return self.grid.arrays.new(self.block, carried, components)
+
+    def component(self, vector: Vector, index: int) -> Vector:
+        return self.grid.arrays.component(vector, index, self.block)
+
+    def by_element(self, coefficients: np.ndarray) -> np.ndarray:
+        """A copy with a row for each element, which holds the blocks of all components."""
+        blocks = coefficients.reshape(-1, self.grid.count, self.block).swapaxes(0, 1)
+        return np.array(blocks, float, order="C").reshape(self.grid.count, -1)
 
     def sibling(self, numbers: np.ndarray, finest: Levels | None = None) -> Self:
         """Another set of elements on the same box and device."""

@@ -21,11 +21,12 @@ class Indicator:
         residual: Vector | None = None,
         rates: Sequence[float] = (),
         mean_weight: float = 1.0,
+        components: int = 1,
     ) -> None:
         """With `rates`, one for each axis, an indicator is at least rate |u| over the element's relative width."""
         grid = selection.grid
         self._runtime, self._settings = grid.runtime, Ref()
-        reals = block * (len(fields) + (residual is not None))
+        reals = components * block * (len(fields) + (residual is not None))
         self._launch = grid.launch(
             "indicate",
             [grid.count_argument, grid.keys, fields[0], fields[-1], residual or fields[0], self._settings]
@@ -35,6 +36,7 @@ class Indicator:
             ],
             work=lambda: (4.0 * reals * grid.count, float(reals * grid.count * grid.runtime.dtype.itemsize)),
             block=block,
+            components=components,
             width=grid.runtime.width_dividing(block),
             fields=len(fields),
             predict=residual is not None,

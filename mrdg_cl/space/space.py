@@ -13,16 +13,14 @@ from numpy.typing import ArrayLike
 from ..device.runtime import Allocator, RealType, Runtime
 from ..device.settings import Schedule
 from ..errors import InputError, check_integer, check_positive
-from ..functions.function import FunctionLike, as_function
-from ..functions.timeline import warn_if_silent
-from ..functions.tree import TIME
+from ..functions.function import FunctionLike
 from ..grid import keys
 from ..grid.selection import Selection
 from .box import Box, Domain
 from .core import SpaceCore, initial_elements
+from .data import Data
 from .field import Field
 from .indicator import COARSEN_FRACTION, Indicator
-from .projection import projection_of
 
 HIGHEST_DEGREE = 5
 
@@ -131,21 +129,30 @@ class Space(SpaceCore):
         """These `elements` (n, d), in this order, with every parent of each among them. The rest is as for `sparse`."""
         return cls._create(np.asarray(elements), domain, level, degree, queue, dtype, allocator, schedule)
 
-    def field(self, coefficients: ArrayLike | cl_array.Array | None = None, t: float = 0.0) -> Field[Space]:
-        """A field with a copy of these `coefficients`, or with zeros, at the time `t`."""
-        field: Field[Space] = Field(self, t)
-        field.assign(np.zeros(self.dof) if coefficients is None else coefficients)
+    def field(
+        self, coefficients: ArrayLike | cl_array.Array | None = None, t: float = 0.0, components: int | None = None
+    ) -> Field[Space]:
+        """A field with a copy of these `coefficients`, or with zeros, at the time `t`.
+
+        By default it has as many `components` as the coefficients fill.
+        """
+        if components is None:
+            count, rest = divmod(0 if coefficients is None else np.size(coefficients), self.dof)
+            components = count if count and not rest else 1
+        field: Field[Space] = Field(self, t, components=check_integer("components", components, 1))
+        field.assign(np.zeros(components * self.dof) if coefficients is None else coefficients)
         return field
 
-    def project(self, function: FunctionLike, t: float = 0.0, eps: float | None = None) -> Field[Space]:
+    def project(
+        self, function: FunctionLike | Sequence[FunctionLike], t: float = 0.0, eps: float | None = None
+    ) -> Field[Space]:
         """The L2 projection of a number, an expression or a callable, taken at the time `t`.
 
-        With `eps`, the space first gains every element on which the function's coefficients exceed it.
+        A list of them gives a field with components. With `eps`, the space first gains every element on which
+        the function's coefficients exceed it.
         """
-        given = as_function(function, "the function", self.dimension, (TIME,))
-        warn_if_silent(given, {**self.box.ranges, TIME: (t, t + 1)})
-        projection = projection_of(self, given.fixed({TIME: t}))
-        field = self.field(t=t)
+        projection = Data(self, function, "the function", (t, t + 1))
+        field = self.field(t=t, components=projection.components)
         if eps is not None:
             self.grid.include(projection.significant(check_positive("eps", eps)))
         projection.write(field.vector)
@@ -160,7 +167,7 @@ class Space(SpaceCore):
         return self._select(field, check_positive("eps", eps), COARSEN_FRACTION)
 
     def _select(self, field: Field, eps: float, keep_above: float) -> bool:
-        Indicator(self.selection, self.block, [field.vector])(eps)
+        Indicator(self.selection, self.block, [field.vector], components=field.components)(eps)
         self.selection.choose(keep_above, 1.0)
         return self.selection.commit(self.selection.wait())
 

@@ -29,7 +29,7 @@ def missing_parts(
         levels = keys.level_of(numbers[:, axis])
         if not space.levels[axis]:
             # There is no level to compare with, but the highest degree stands for one.
-            highest = np.take(blocks.reshape(len(blocks), *space.shape), -1, axis + 1).astype(float)
+            highest = np.take(blocks.reshape(-1, *space.shape), -1, axis + 1).astype(float)
             missing[axis, 0], ratios[axis, 0] = np.linalg.norm(highest) / (2 * space.size), fastest
             continue
         parents = np.where(levels > 0, parents, np.arange(len(levels)))

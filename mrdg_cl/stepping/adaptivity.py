@@ -64,14 +64,22 @@ class Adaptivity:
         self._steps_between = lru_cache(1)(steps_between)
         self.selection = space.selection
         for vector in stepper.state:  # the grid may carry them along before the first data is written
-            space.runtime.write(vector, np.zeros(space.dof))
+            space.runtime.write(vector, np.zeros(stepper.system.dof))
         # Dropping a part of u sets off a wave at the element's own frequency. An element stays if the w of that
         # wave would be above the tolerance, or else it would come back as noise and refine the grid all over.
         rates = [
             COARSEN_FRACTION * tolerance.tau * tolerance.speed * 2 * space.size / width for width in space.box.widths
         ]
         self._present, self._predicted = (
-            Indicator(self.selection, space.block, stepper.state, residual, rates, tolerance.mean_weight)
+            Indicator(
+                self.selection,
+                space.block,
+                stepper.state,
+                residual,
+                rates,
+                tolerance.mean_weight,
+                stepper.system.components,
+            )
             for residual in (None, stepper.residuals[self.residual])
         )
         self.steps_since = 0

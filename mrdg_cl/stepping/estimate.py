@@ -89,20 +89,21 @@ class ErrorEstimate:
         self.counts: Callable[[float], np.ndarray | float] = lambda t: 1.0  # which elements do at a time
         self.rates: Callable[[], tuple[float, float]] = lambda: (0.0, 0.0)  # in a first-order system; see `_drift`
         self.cause: Callable[[], str | None] = lambda: None  # of a poor result, if there is one to tell
-        self._mean = self._mean_rate = 0.0
+        self._mean = self._mean_rate = np.zeros(1)  # of each component
         self._background: tuple[np.ndarray, np.ndarray] | None = None
 
     def begin(self, u: np.ndarray, v: np.ndarray | None, wave: float | None = None) -> None:
         """From the coefficients at t = 0. If u is mostly a still background, `wave` is the size of the rest."""
-        space, blocks = self.space, u.reshape(-1, self.space.block)
-        self._mean, self._mean_rate = float(u[space.constant]), 0.0 if v is None else float(v[space.constant])
+        space, blocks = self.space, self.space.by_element(u)
+        self._mean = u[space.constant :: space.dof].astype(float)
+        self._mean_rate = 0 * self._mean if v is None else v[space.constant :: space.dof].astype(float)
         self._background = None if wave is None else (space.grid.numbers, blocks)
         self.found.size = self.found.moved = wave or 0.0
         self.found = self.look(0.0, 0, u)
         if v is not None and v.any() and self.t_end:
             # Each part of u_t lasts until its wave has turned.
-            swing = v.reshape(-1, space.block) / np.maximum(self.speed * wavenumbers(space), 1 / self.t_end)
-            swing.flat[space.constant] = 0
+            swing = v.reshape(-1, space.dof) / np.maximum(self.speed * wavenumbers(space).ravel(), 1 / self.t_end)
+            swing[:, space.constant] = 0
             self.swing = _norm(swing) / 2
             self.found.size = self.found.moved = max(self.found.size, self.swing)
 
@@ -114,19 +115,20 @@ class ErrorEstimate:
 
     def look(self, t: float, steps: int, u: np.ndarray) -> Findings:
         """What is known with these coefficients too. It changes nothing."""
-        space, before, blocks = self.space, self.found, u.reshape(-1, self.space.block).astype(float)
-        mean, blocks.flat[space.constant] = float(u[space.constant]), 0.0
-        whole = math.hypot(size := _norm(blocks), mean)
+        space, before, blocks = self.space, self.found, self.space.by_element(u)
+        constants = blocks[space.constant // space.block, :: space.block]
+        mean, constants[:] = constants.copy(), 0.0
+        whole = math.hypot(size := _norm(blocks), *mean)
         missing, ratios = missing_parts(space, blocks, self.counts(t))
         if self._background is not None:
             slots = keys.positions(space.grid.numbers, self._background[0])
             blocks -= self._background[1][slots] * (slots >= 0)[:, None]
-            blocks.flat[space.constant] = 0.0
+            constants[:] = 0.0
             size = _norm(blocks)
         size *= bool(size > (NO_WAVE if t else 30) * np.finfo(space.dtype).eps * whole)
         fade = math.exp(-FADING * (t - before.t) / self.t_end) if self._is_first_order and t else 1.0
         now = Findings(t, steps, max(size, fade * before.size), whole=max(whole, fade * before.whole))
-        now.moved = max(math.hypot(size, mean - self._mean - t * self._mean_rate), before.moved)
+        now.moved = max(math.hypot(size, *(mean - self._mean - t * self._mean_rate)), before.moved)
         smooth = missing * np.minimum(2.0**-space.size / np.maximum(ratios, 1e-9), 1)
         now.drift_rate, forgetting = self._drift(
             smooth if self.is_averaged else missing, max(now.size, self.expected, MEAN * now.moved)

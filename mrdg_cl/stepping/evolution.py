@@ -43,7 +43,7 @@ class Evolution:
     @property
     def dof(self) -> int:
         """The number of u's coefficients."""
-        return self.space.dof
+        return self.stepper.system.dof
 
     def longest_step(self, levels: Levels) -> float:
         raise NotImplementedError

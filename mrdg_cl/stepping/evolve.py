@@ -1,6 +1,6 @@
 """`evolve`: the steppers and the adaptive loop with a user's own operator."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from ..errors import check_positive
 from ..functions.function import FunctionLike
@@ -14,8 +14,8 @@ from .user_run import UserRun
 
 def evolve(
     operator: Operator,
-    u0: FunctionLike,
-    v0: FunctionLike | None = None,
+    u0: FunctionLike | Sequence[FunctionLike],
+    v0: FunctionLike | Sequence[FunctionLike] | None = None,
     *,
     t_end: float,
     eps: float | None = None,
@@ -28,7 +28,7 @@ def evolve(
 
     Args:
         operator: A, on the space that u lives in.
-        u0: u at t = 0: a field on that space, a number, an expression or a callable.
+        u0: u at t = 0: a field on that space, a number, an expression or a callable; for a system, a list of them.
         v0: u_t at t = 0, for a second-order system.
         t_end: When the run ends.
         eps: With this absolute tolerance, the space adapts.
@@ -49,6 +49,6 @@ def evolve(
     run.estimated_error()
     if run.adaptivity is not None:
         run.adaptivity.coarsen()
-    result = Field(run.space, run.t)
+    result = Field(run.space, run.t, components=run.u.components)
     run.live.write([result.vector])
     return result

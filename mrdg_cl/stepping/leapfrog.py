@@ -37,7 +37,7 @@ class Leapfrog(Stepper):
 
     def __init__(self, system: System) -> None:
         super().__init__(system, 2)
-        self._z, self._spare = self.space.new_array(), self.space.new_array()
+        self._z, self._spare = system.new_array(), system.new_array()
         self.residuals = [system.residual if system.is_in_wavelets else self._z]
         self._stage, self._combination = cache(system.stage), cache(lambda y, *x: system.combination([y], list(x)))
         (u, w), self._is_damped = self.state, system.damping is not None

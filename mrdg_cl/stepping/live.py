@@ -13,7 +13,7 @@ from .stepper import Stepper
 
 class _LiveField(Field[Space]):
     def __init__(self, live: "LiveState", vector: Vector) -> None:
-        super().__init__(live.stepper.space, 0.0, vector)
+        super().__init__(live.stepper.space, 0.0, vector, live.stepper.system.components)
         self._live = live
 
     @property
@@ -33,9 +33,10 @@ class LiveState:
     def __init__(self, stepper: Stepper) -> None:
         self.stepper, self._system, space = stepper, stepper.system, stepper.space
         self.is_direct = stepper.shows_its_state and stepper.system.is_in_wavelets
-        self._vectors = stepper.state if self.is_direct else [space.new_array() for _ in stepper.state]
+        self._vectors = stepper.state if self.is_direct else [self._system.new_array() for _ in stepper.state]
         self.fields: list[Field[Space]] = [
-            Field(space, 0.0, vector) if self.is_direct else _LiveField(self, vector) for vector in self._vectors
+            Field(space, 0.0, vector, stepper.system.components) if self.is_direct else _LiveField(self, vector)
+            for vector in self._vectors
         ]
         self._shown: int | None = None  # the revision of the grid on which the fields are up to date
         self._copies: list[Vector] = []  # of what was shown, once the caller holds the arrays themselves
@@ -56,7 +57,7 @@ class LiveState:
         u, spare, system = self.stepper.state[0], self.stepper.residuals[0], self._system
         if not system.is_in_wavelets:
             system.to_wavelets(u, spare)
-        return system.runtime.read(u if system.is_in_wavelets else spare, self.stepper.space.dof)
+        return system.runtime.read(u if system.is_in_wavelets else spare, self._system.dof)
 
     def has_moved(self) -> None:
         self._shown = None
@@ -71,13 +72,13 @@ class LiveState:
 
     def _keep_copies(self) -> None:
         for vector, copy in zip(self._vectors, self._copies):
-            self._system.runtime.copy(copy, vector, self.stepper.space.dof)
+            self._system.runtime.copy(copy, vector, self._system.dof)
 
     def share(self) -> None:
         """From now on the caller may read and write the fields' memory at any time."""
         self.publish()
         if not self._copies:
-            self._copies = [self.stepper.space.new_array() for _ in self._vectors]
+            self._copies = [self._system.new_array() for _ in self._vectors]
             self._keep_copies()
 
     def take_changes(self) -> None:

@@ -31,8 +31,8 @@ class RungeKutta(Stepper):
     def __init__(self, name: str, system: System, order: int) -> None:
         super().__init__(system, order)
         self.tableau = tableau = TABLEAUS[name]
-        self.residuals = [self.space.new_array() for _ in range(tableau.stages)]
-        self._between: list[Vector] = [self.space.new_array() for _ in range(1 + (system.damping is not None))]
+        self.residuals = [self.system.new_array() for _ in range(tableau.stages)]
+        self._between: list[Vector] = [self.system.new_array() for _ in range(1 + (system.damping is not None))]
         *rows, last = zip(tableau.times.tolist(), tableau.first, tableau.second)
         self._times, _, second = map(np.array, zip(*rows, *[tableau.check] if tableau.check else []))
         self._nodes, self._weights = stage_weights(self._times, second)
@@ -79,7 +79,7 @@ class RungeKutta(Stepper):
 
     @cached_property
     def _embedded(self) -> tuple[tuple[_Sum | None, Stage] | None, _Sum, list[Vector]]:
-        spare, check, order = self.space.new_array(), self.tableau.check, len(self.state)
+        spare, check, order = self.system.new_array(), self.tableau.check, len(self.state)
         errors = [self._between[0], spare][:order]
         powers = np.zeros((3, order, self.tableau.errors.shape[1]))
         powers[1, -1] = self.tableau.errors[0]

@@ -18,7 +18,7 @@ class Stepper:
 
     def __init__(self, system: System, order: int) -> None:
         self.system, self.space = system, system.space
-        self.state: list[Vector] = [self.space.new_array(carried=True) for _ in range(order)]
+        self.state: list[Vector] = [system.new_array(carried=True) for _ in range(order)]
         self.dot = InnerProduct(system.runtime, system.length)
 
     def step(self, t: float, dt: float, first_is_known: bool = False) -> None:

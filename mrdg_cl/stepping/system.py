@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from ..device.algebra import Combination, InnerProduct
-from ..device.launch import Ref, Vector
+from ..device.launch import Vector
 from ..grid.keys import Levels
 from ..operators.action import Action, Multiple
 from ..operators.spectrum import shifted_solver
@@ -43,7 +43,7 @@ class System:
         """`decay` bounds the damping's eigenvalues."""
         self.operator, self.damping, self.forcing, self.decay = operator, damping, forcing, decay
         self.space, self.runtime = operator.space, operator.space.runtime
-        self.length: Ref = self.space.grid.arrays.length(self.space.block)
+        self.length, self.components, self.new_array = operator.length, operator.outputs, operator.new_array
         self.work, self.scale = InnerProduct(self.runtime, self.length), 1.0  # the loads' work, and the scale in it
         self.applications, self._revision = 0, 0
         self._moving = [Multiple(-1.0, load) for load in forcing.moving] if forcing else []
@@ -56,17 +56,21 @@ class System:
     @cached_property
     def residual(self) -> Vector:
         """The last that a stage with a base has found."""
-        return self.space.new_array()
+        return self.new_array()
+
+    @property
+    def dof(self) -> int:
+        return self.components * self.space.dof
 
     def combination(self, outputs: Sequence[Vector], inputs: Sequence[Vector]) -> Combination:
         return Combination(self.runtime, self.length, outputs, inputs)
 
     def from_wavelets(self, x: Vector, y: Vector, spare: Vector) -> None:
         if x is not y:
-            self.runtime.copy(y, x, self.space.dof)
+            self.runtime.copy(y, x, self.dof)
 
     def to_wavelets(self, x: Vector, y: Vector) -> None:
-        self.runtime.copy(y, x, self.space.dof)
+        self.runtime.copy(y, x, self.dof)
 
     def probes(self, points: np.ndarray) -> Probes:
         return WaveletProbes(self.space, points, max(self.space.grid.finest))

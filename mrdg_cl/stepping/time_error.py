@@ -27,8 +27,8 @@ class TimeError:
 
     def add_free_waves(self, stepper: Stepper, highest: float, size: float, resolved: float = RESOLVED) -> None:
         """Those of the state at t = 0, from the spectra of u's fourth and fifth derivative."""
-        system, space, dt = stepper.system, stepper.space, min(1 / highest, self._t_end / 4)
-        chain = [*stepper.state, *(space.new_array() for _ in STENCILS)]
+        system, dt = stepper.system, min(1 / highest, self._t_end / 4)
+        chain = [*stepper.state, *(system.new_array() for _ in STENCILS)]
         for order, stencil in enumerate(STENCILS):
             load = system.forcing.around(0.0, dt, stencil / dt**order) if system.forcing else None
             system.stage(*chain[order : order + 3])(load, -1.0)

@@ -6,18 +6,16 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, InstabilityError, check_choice
-from ..functions.function import Function, as_function, sample_points
+from ..functions.function import sample_points
 from ..functions.timeline import warn_if_silent
-from ..functions.tree import TIME, number
+from ..functions.tree import TIME
 from ..grid import keys
 from ..grid.keys import Levels
-from ..operators.binding import BoundForm
 from ..operators.lowering.pointwise import Pointwise
 from ..operators.operator import Operator
 from ..operators.spectrum import spectral_radius
+from ..space.data import Data
 from ..space.evaluation import at_points
-from ..space.field import Field
-from ..space.projection import Projection, projection_of
 from .adaptivity import Adaptivity, Tolerance, mean_weight
 from .cell_system import CellSystem
 from .control import StepControl
@@ -32,6 +30,7 @@ from .time_error import TimeError
 # An estimate from below, on a grid that may grow, needs more room than a bound does.
 ESTIMATE_MARGIN = 1.5
 BLOW_UP = 1e8
+LOOKS_AT_LOADS = 32
 STEPS_BETWEEN_RADII, ITERATIONS_AROUND = 128, 12  # of an operator that changes with u or t
 
 
@@ -39,7 +38,7 @@ class UserRun(Evolution):
     def __init__(
         self,
         operator: Operator,
-        data: list[Any],
+        given: list[Any],
         t_end: float,
         eps: float | None,
         rtol: float | None,
@@ -48,21 +47,24 @@ class UserRun(Evolution):
     ) -> None:
         if not isinstance(operator, Operator):
             raise InputError("evolve needs an operator: assemble the form on a space first.")
-        if check_choice("stepper", name, STEPPERS) in ("rkn4", LEAPFROG) and len(data) == 1:
+        if check_choice("stepper", name, STEPPERS) in ("rkn4", LEAPFROG) and len(given) == 1:
             raise InputError(f"The stepper {name} is for second-order systems. Give v0, or use rk4.")
         action, space = operator.action, operator.space
+        if action.outputs != action.inputs:
+            raise InputError(f"evolve needs a square operator, and this has the shape {operator.shape}.")
+        data = [Data(space, *pair, (0.0, t_end or 1.0), action.inputs) for pair in zip(given, ("u0", "v0"))]
         if name == LEAPFROG and not action.is_steady_and_linear:
             raise InputError(f"The stepper {name} needs a linear operator that does not change in time. Use rkn4.")
         # A space that its owner has refined stays as it is, unless a tolerance is given.
         adapts = eps is not None or (space.is_adaptive and (rtol is not None or space.grid.revision == 1))
         rtol = rtol or (None if eps else DEFAULT_RTOL)
-        cells = action.on_cells() if not adapts and isinstance(action, BoundForm) else None
+        cells = None if adapts else action.on_cells()
         super().__init__(System(action) if cells is None else CellSystem(cells), name, len(data), t_end)
         self._operator, self._name, self._longest, self._has_given_dt = action, name, dt or math.inf, dt is not None
         self._estimates: dict[tuple[Levels, int, int], float] = {}
         self._time_error, self._size = TimeError(name, t_end), 0.0
         self.estimate = ErrorEstimate(space, len(data), t_end, Target(rtol, eps))
-        self._write_data(data, projections := self._projections(data))
+        self._write_data(data)
         check_steps(t_end, self.longest_step(space.levels))
         loads = self._read_loads(rtol or DEFAULT_RTOL)
         if len(data) == 2:
@@ -70,30 +72,15 @@ class UserRun(Evolution):
             cell = min(space.box.cell_widths(space.levels))
             self.estimate.speed = math.sqrt(self._radius(space.levels) / space.dimension) * cell / space.size**2
         if adapts:
-            self._start_adapting(data, projections, loads, eps, rtol)
-        self._start_estimate(projections, loads)
+            self._start_adapting(data, loads, eps, rtol)
+        self._start_estimate(data[0], loads)
         self.live.load(self.stepper.state)
         self._start_control(loads)
         self.check()
 
-    def _projections(self, data: list[Any]) -> list[Projection | None]:
-        space = self.space
-        projections: list[Projection | None] = []
-        for given, label in zip(data, ("u0", "v0")):
-            if isinstance(given, Field) and given.space is space:
-                projections.append(None)
-            else:
-                function = as_function(given, label, space.dimension, (TIME,))
-                warn_if_silent(function, {**space.box.ranges, TIME: (0.0, self.t_end or 1.0)})
-                projections.append(projection_of(space, function.fixed({TIME: 0})))
-        return projections
-
-    def _write_data(self, data: list[Any], projections: list[Projection | None]) -> None:
-        for vector, given, projection in zip(self.stepper.state, data, projections):
-            if projection is None:
-                self.space.runtime.copy(vector, given.vector, self.space.dof)
-            else:
-                projection.write(vector)
+    def _write_data(self, data: list[Data]) -> None:
+        for vector, given in zip(self.stepper.state, data):
+            given.write(vector)
 
     def _read_loads(self, rtol: float) -> list[Moving]:
         step = min(self._stable_step(self.space.levels), self.t_end) or 1.0
@@ -104,60 +91,59 @@ class UserRun(Evolution):
         u0 = at_points(self.space, self.stepper.state[0], points) if stages else np.zeros(1)
         return [Moving(stage, u0, self.t_end, step, rtol) for stage in stages]
 
-    def _load_size(self, load: Moving) -> float:
+    def _load_size(self, rest: float, t: float) -> float:
         """The norm of A where u is at rest."""
         if self._operator.is_linear:
             return 0.0
         zero, out = self.stepper.residuals[:2]
-        projection_of(self.space, Function(number(load.rest))).write(zero)
-        self._operator.set_time(load.timeline.loudest)
+        Data(self.space, rest, "u", (0.0, 1.0), self._operator.inputs).write(zero)
+        self._operator.set_time(t)
         self._operator.enqueue(zero, out)
         return float(np.nan_to_num(self.stepper.norm(out), posinf=0))
+
+    def _reach_of_others(self) -> float:
+        """What loads that are no pointwise stages, such as those on the sides, may make of a solution of zero."""
+        if self._operator.is_linear or any(self.stepper.norm(vector) for vector in self.stepper.state):
+            return 0.0
+        sizes = [self._load_size(0.0, t) for t in sample_points({TIME: (0.0, self.t_end)}, LOOKS_AT_LOADS)[TIME]]
+        return 1e-3 * max(sizes) * self.t_end ** len(self.fields)
 
     def _lasting(self, load: Moving) -> float:
         """What a unit of it may add to u, at the most."""
         return load.timeline.lasting ** len(self.fields)
 
-    def _start_adapting(
-        self,
-        data: list[Any],
-        projections: list[Projection | None],
-        loads: list[Moving],
-        eps: float | None,
-        rtol: float | None,
-    ) -> None:
+    def _start_adapting(self, data: list[Data], loads: list[Moving], eps: float | None, rtol: float | None) -> None:
         space, speed = self.space, self.estimate.speed
         tau = 1.0 if eps else min(min(space.box.widths) / speed if speed else math.inf, self.t_end)
         tolerance = Tolerance(eps, None if eps else rtol, tau, 0.0, speed, mean_weight(space, None if eps else rtol))
-        for given, projection, weight in zip(data, projections, (1, tau)):
-            whole = given.l2_norm() if projection is None else projection.norm()
-            mean = given.coefficients[space.constant] if projection is None else projection.mean
-            tolerance.size += weight * tolerance.without_mean(whole, mean)
+        for given, weight in zip(data, (1, tau)):
+            tolerance.size += weight * tolerance.without_mean(given.norm(), given.mean())
+        tolerance.size += 1e-3 * self._reach_of_others()
         shapes = [(self._lasting(load), shape) for load in loads for shape in load.shapes.values()]
         tolerance.size += 1e-3 * max((lasting * shape.norm() for lasting, shape in shapes), default=0.0)
         self.adaptivity = Adaptivity(space, self.stepper, tolerance, lambda levels, dt: 1, (True,) * space.dimension)
         # A load is felt only by the elements that are there, so those that it needs stay.
         root = np.zeros((1, space.dimension), np.int64)
         pins = keys.union(root, *(shape.significant(tolerance.value / lasting) for lasting, shape in shapes if lasting))
-        seen = [one.significant(tolerance.value / weight) for one, weight in zip(projections, (1, tau or 1)) if one]
+        seen = [one.significant(tolerance.value / weight) for one, weight in zip(data, (1, tau or 1))]
         space.grid.include(keys.union(pins, *seen))
         space.selection.pin(pins)
-        self.adaptivity.refine_initial(lambda: self._write_data(data, projections))
+        self.adaptivity.refine_initial(lambda: self._write_data(data))
 
-    def _start_estimate(self, projections: list[Projection | None], loads: list[Moving]) -> None:
+    def _start_estimate(self, u0: Data, loads: list[Moving]) -> None:
         estimate, space = self.estimate, self.space
         # Diffusion may take away nearly all that a load gives, so little is counted on.
-        sizes = [self._lasting(load) * self._load_size(load) for load in loads]
-        estimate.expected = 1e-4 * max(sizes, default=0.0)
-        self._loads_reach = max(sizes, default=0.0)
+        sizes = [self._lasting(load) * self._load_size(load.rest, load.timeline.loudest) for load in loads]
+        self._loads_reach = max([*sizes, self._reach_of_others()])
+        estimate.expected = 1e-4 * self._loads_reach
         estimate.unseen_share = max((load.unseen() for load in loads), default=0.0)
-        if projections[0] is not None and len(self.fields) == 2:
-            estimate.unseen = projections[0].outside()
+        if len(self.fields) == 2:
+            estimate.unseen = u0.outside()
         estimate.misled = sum(
             size * load.error_of_mean() / (2 * load.norm) for size, load in zip(sizes, loads) if load.norm
         )
         estimate.rates = lambda: (self._radius(space.levels), self._decay())
-        u, *v = (space.runtime.read(vector, space.dof) for vector in self.stepper.state)
+        u, *v = (space.runtime.read(vector, self.dof) for vector in self.stepper.state)
         self.stepper.system.scale = 1 / (float(max(abs(u).max(), estimate.expected, *(abs(w).max() for w in v))) or 1.0)
         estimate.begin(u, v[0] if v else None)
 
