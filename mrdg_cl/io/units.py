@@ -39,6 +39,18 @@ def is_unit(text: str) -> bool:
     return unit_named(text) in {*METRES, *SECONDS, *SPEEDS}
 
 
+def unit_in(heading: str) -> str | None:
+    """As in x (km), x_km, xKm, tms, or what R and MATLAB make of brackets: vp..km.s. and x_km_."""
+    brackets = re.findall(r"[(\[]\s*(?:in )?([^)\]]*)[)\]]", heading)
+    if brackets and brackets[-1].strip(" -"):
+        return str(brackets[-1])
+    heading = heading.rstrip("._ ")
+    starts = re.finditer(r"[\s_/.,]+|(?<=[a-z])(?=[A-Z])|^(?i:time|depth|[txyz])(?=[a-z]{2}$)", heading)
+    tails = [heading[match.end() :] for match in starts] + [heading] * (len(heading) > 1)
+    spellings = [own for tail in tails for own in (tail, re.sub(r"[_.]", "/", tail), tail.replace("kms", "km/s"))]
+    return next(filter(is_unit, spellings), None)
+
+
 def size_of(unit: str | None, known: Mapping[str, float], own: str, what: str) -> float:
     """In `own` units, which are also those of whatever names none."""
     if not unit:

@@ -132,9 +132,15 @@ class Folder:
         return any(map(self.owns, self._records))
 
     def shots(self) -> dict[int, "Folder"]:
-        """What is named like a shot's folder here."""
+        """What is named like a shot's folder here, and is neither a run of its own nor a copy of another shot."""
         found = sorted(self.path.glob("shot_*")) if self.path.is_dir() else []
-        return {int(match[1]): Folder(path, self.inputs) for path in found if (match := SHOT.fullmatch(path.name))}
+        named = {int(match[1]): Folder(path, self.inputs) for path in found if (match := SHOT.fullmatch(path.name))}
+        return {number: folder for number, folder in named.items() if folder._may_be_shot(number)}
+
+    def _may_be_shot(self, number: int) -> bool:
+        with suppress(InputError):
+            return bool((self.read_json(SETTINGS) or {}).get("shot", number) == number)
+        return True
 
     def check_unused(self, shots_too: bool = True) -> None:
         if self.has_results or (shots_too and any(shot.has_results for shot in self.shots().values())):

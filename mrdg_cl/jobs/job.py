@@ -45,7 +45,7 @@ class Job:
     folder: Folder
     mode: str = "new"  # or 'resume' or 'overwrite'
     writes_results: bool = True  # otherwise the folder is made only if a checkpoint is needed
-    shot: int = 1
+    shot: int | None = None  # of a survey
 
     @property
     def t_end(self) -> float:
@@ -120,7 +120,7 @@ class Job:
             if goes_on and folder.owns(SOLUTION):
                 go_on(simulation, folder.path / SOLUTION)
         self._times = self._frames()
-        self._results = Results(folder, self.case, self._times, simulation.space, self.shot)
+        self._results = Results(folder, self.case, self._times, simulation.space, self.shot or 1)
         return simulation
 
     def _open_folder(self, simulation: Simulation) -> None:
@@ -130,7 +130,7 @@ class Job:
         stored = self.folder.read_json(SETTINGS)
         if stored is None or stored["identity"]["t_end"] != self.t_end:
             self.folder.remove(SUMMARY)
-            settings = settings_of(self.case, self.problem, self.method)
+            settings = settings_of(self.case, self.problem, self.method) | {"shot": self.shot}
             self.folder.write_json(SETTINGS, settings | {"frames": self._times, "derived": simulation.derived()})
 
     def _checkpoint(self, simulation: Simulation) -> str | None:

@@ -198,6 +198,14 @@ def test_a_file_that_the_disk_cuts_short_is_noticed(cli, monkeypatch, name, shor
     assert_whole_and_resumable(cli, arguments)
 
 
+def test_runs_and_copies_that_are_named_like_shots_stay(cli):
+    cli("run", "survey.toml", "--out", "out")
+    shutil.copytree("out/shot_0001", "out/shot_0007")
+    cli("run", "one.toml", "--out", "out/shot_0042")
+    cli("run", "one.toml", "--out", "out", "--overwrite")
+    assert sorted(path.parent.name for path in Path("out").glob("*/summary.json")) == ["shot_0007", "shot_0042"]
+
+
 def test_a_survey_leaves_no_stale_shot(cli):
     one = ["--set", "shots.positions=[[100, 100]]"]
     cli("run", "survey.toml", "--out", "out")

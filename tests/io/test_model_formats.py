@@ -177,3 +177,23 @@ def test_a_cube_is_ordered_by_its_headers(order, tmp_path):
             file.header[index], file.trace[index] = {189: 100 + 2 * i, 193: 7 + j}, cube[i, j]
     for options in [{}, {"shape": [3, 4, 5]}, {"shape": [4, 3, 5], "axes": ["x2", "x1", "x3"]}]:
         assert np.array_equal(mr.read_model(path, spacing=1, **options).values, cube)
+
+
+@pytest.mark.parametrize(
+    "arrays",
+    [
+        {"vp_kms": MODEL / 1000, "x_km": X / 1000, "z": Z},
+        {"vp": MODEL / 1000, "units": "km/s", "x": X / 1000, "x_units": "km", "z": Z},
+        {"vp": MODEL, "dx": 25, "dz": 10, "xmin": 100},
+    ],
+)
+def test_units_and_origins_that_stand_beside_the_array(tmp_path, arrays):
+    np.savez(tmp_path / "model.npz", **arrays)
+    model = mr.read_model(tmp_path / "model.npz", **({} if "z" in arrays else {"axes": ["x", "z"]}))
+    np.testing.assert_allclose(model(X[:, None], Z), MODEL)
+
+
+def test_a_lone_array_of_another_quantity_has_to_be_asked_for(tmp_path):
+    np.savez(tmp_path / "model.npz", rho=MODEL, x=X, z=Z)
+    with pytest.raises(mr.InputError, match="Set variable"):
+        mr.read_model(tmp_path / "model.npz")

@@ -58,6 +58,14 @@ READ = [
     ("name,x,z\n" + rows("{a},{x},{z}") + "Total,1200.5,90\nMean,400.17,30\nEnd of file\n", "ABC"),
     ("name,x,z\n" + rows("{a},{x},{z}") + ",1200.5,90\n", "ABC"),
     ("name,x,z\nA,100.5,20\nname,x,z\nB,200,30\nMin,900,40\n", ["A", "B", "Min"]),
+    ("x_km_,Depth_m_\n" + rows("{km},{z}"), None),
+    ('"x..km.","z..m."\n' + rows("{km},{z}"), None),
+    ("x,z,unit\n0.1005,0.02,km\n0.2,0.03,km\n0.9,0.04,km\n", None),
+    ("0.1005 km 0.02 km\n0.2 km 0.03 km\n0.9 km 0.04 km\n", None),
+    ("x,z\n0.1005,0.02\n0.2,0.03\n0.9,0.04\nNote: coordinates in km\n", None),
+    ("name,x,z\n" + rows("{a},{x},{z}") + "mean,400.17,30\nstd,435.7,10\n", "ABC"),
+    ("name,x,z\n" + rows("{a},{x},{z}") + ",400.17,30\n", "ABC"),
+    (",x,z\nstation,,\n" + rows("{a},{x},{z}"), "ABC"),
     ("| z | x |\n|---|---|\n" + rows("| {z} | {x} |"), None),
 ]
 
@@ -77,6 +85,9 @@ def test_stations_are_understood(table, text, names):
         ("x,elevation\n" + rows("{x},{z}"), "headed 'elevation'", {"columns": ["x", "z"]}),
         (rows("{km} 0 {z}"), "3 could be", {"columns": ["x (km)", "-", "z"]}),
         ("x,y,z\n" + rows("{x},0,{z}"), "columns =", {"columns": ["x", "-", "z"]}),
+        ("# x z (km)\n" + rows("{km} {z}"), "only some", {"columns": ["x (km)", "z (m)"]}),
+        ("3 2\n" + rows("{x} {z}"), "size of the table", {"header": True}),
+        ("x,100,1500\nz,50,60\n", "Transpose", None),
         ("id,offset\n" + rows("{n},{x}"), "1 could be", None),
         ("x (deg),z\n" + rows("{x},{z}"), "'deg'", None),
         ("name,x,z\nD,,\n" + rows("{a},{x},{z}"), "line 2", None),
@@ -96,6 +107,7 @@ def test_what_is_unclear_is_refused_with_the_setting_that_settles_it(table, text
     ("text", "interval"),
     [
         ("time (ms),amplitude\n0,0\n4,1\n8,-0.5\n", None),
+        ("tms amp\n0 0\n4 1\n8 -0.5\n", None),
         ("# amplitude t_ms\n0 0\n1 4\n-0.5 8\n", None),
         ("t,p\n\u00b5s,\n0,0\n4000,1\n8000,-0.5\n", None),
         ("# times in milliseconds, from the start\n0 0\n4 1\n8 -0.5\n", None),

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..files import read_bytes, require
-from ..units import axes_in
+from ..units import METRES, SPEEDS, axes_in, unit_in, unit_named
 from .stored import Axis, Stored, choose_variable
 
 
@@ -82,7 +82,7 @@ def _matlab(path: Path, stack: ExitStack) -> Variables:
         for name, value in entries.items():
             if isinstance(value, dict):
                 yield from walk(value, f"{prefix}{name}/")
-            elif isinstance(value, np.ndarray | float | int) and np.asarray(value).dtype.kind in "fiuc":
+            elif isinstance(value, np.ndarray | float | int | str) and np.asarray(value).dtype.kind in "fiucU":
                 yield prefix + name, Variable.of(value)
 
     try:
@@ -142,20 +142,36 @@ def _loose_axes(path: Path, variables: dict[str, Variable], model: Variable) -> 
     small |= {key.lower(): np.asarray(value) for key, value in model.notes.items()}
     numbers = {key: value.ravel().tolist() for key, value in small.items() if value.dtype.kind in "fiu"}
     for name in "xyz":
-        start = next((numbers[key][0] for key in (f"o{name}", f"{name}0") if len(numbers.get(key, [])) == 1), None)
+        starts = [f"o{name}", *(name + gap + end for gap in ("", "_") for end in ("0", "min", "origin", "start"))]
+        start = next((numbers[key][0] for key in starts if len(numbers.get(key, [])) == 1), None)
         if len(numbers.get(f"d{name}", [])) == 1:
             found[name] = Axis(name, numbers[f"d{name}"][0], start)
     if len(steps := numbers.get("spacing", numbers.get("d", numbers.get("h", [])))) in (1, dimension):
-        starts = numbers.get("origin", numbers.get("o", []))
+        origin = numbers.get("origin", numbers.get("o", []))
         for place in range(dimension):
-            found[str(place)] = Axis("", steps[place % len(steps)], starts[place] if len(starts) == dimension else None)
+            found[str(place)] = Axis("", steps[place % len(steps)], origin[place] if len(origin) == dimension else None)
     for name, other in variables.items():
         if _is_coordinate(name) and len(other.lengths) == 1 and other.lengths[0] in model.lengths:
             found[_last(name)] = Axis.at(path, _last(name), other.read().ravel(), other.note("units", "unit"))
     return found
 
 
+def _note_units(variables: dict[str, Variable]) -> None:
+    """Formats without attributes have them in a name, such as x_km, or in a text beside it, such as x_units."""
+    texts = {
+        name.lower(): str(one.read()) for name, one in variables.items() if not one.shape and "unit" in name.lower()
+    }
+    for name, one in variables.items():
+        keys = [f"{name.lower()}_units", f"{name.lower()}_unit", "units", "unit"]
+        known = METRES if _is_coordinate(name) else SPEEDS
+        found = [unit_in(_last(name)), *map(texts.get, keys)]
+        unit = next((unit for unit in found if unit and unit_named(unit) in known), None)
+        if unit and not one.note("units", "unit"):
+            one.notes["units"] = unit
+
+
 def _stored(path: Path, variables: dict[str, Variable], variable: str | None) -> Stored:
+    _note_units(variables)
     most = max((len(one.lengths) for one in variables.values()), default=0)
     candidates = [name for name, one in variables.items() if variable or len(one.lengths) == most]
     # GMT calls the values of a grid z.

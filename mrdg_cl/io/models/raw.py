@@ -9,7 +9,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..files import read_bytes
-from ..units import axes_in
+from ..units import axes_in, unit_in
 from .stored import Axis, Stored
 
 RAW_TYPES = ["float32", "float64", "int16", "int32", "uint16"]
@@ -128,7 +128,7 @@ def read_rsf(path: Path) -> Stored:
                 labels[n] if is_labelled else usual[n],
                 float(header[f"d{n}"]) if f"d{n}" in header else None,
                 float(header.get(f"o{n}", 0)),
-                header.get(f"unit{n}"),
+                header.get(f"unit{n}") or unit_in(labels[n]),
             )
             for n in used
         ]

@@ -6,8 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
+from ..units import words_in
 
 VALUE_NAMES = {"vp", "c", "v", "vel", "velocity", "speed", "c2", "model", "value", "values"}
+OTHER_NAMES = {"rho", "density", "dens", "vs", "slowness", "q", "qp", "qs", "impedance", "epsilon", "delta", "porosity"}
 
 
 @dataclass
@@ -40,11 +42,13 @@ class Stored:
 
 
 def choose_variable(path: Path, candidates: list[str], variable: str | None) -> str:
-    """The one that was asked for, or the only one, or the only one that is called like a speed."""
+    """The one that was asked for, the only one that is called like a speed, or a lone one that may be a speed."""
     if variable is not None:
         found = [name for name in candidates if str(variable).strip("/") in (name, name.rpartition("/")[2])]
     else:
-        found = [name for name in candidates if len(candidates) == 1 or name.rpartition("/")[2].lower() in VALUE_NAMES]
+        found = [name for name in candidates if name.rpartition("/")[2].lower() in VALUE_NAMES]
+        if len(candidates) == 1 and OTHER_NAMES.isdisjoint(words_in(candidates[0].rpartition("/")[2])):
+            found = candidates
     if len(found) != 1:
         advice = f"Set variable to one of: {', '.join(candidates)}." if candidates else "It holds no array of numbers."
         raise InputError(f"Which array in {path} is the model is not clear. {advice}")

@@ -38,7 +38,8 @@ def _as_points(table: Table, columns: list[int], variable: str | None, is_certai
     if not is_filled:
         raise InputError(
             f"{table.path} has {len(table.rows)} points, which do not fill a grid of {' x '.join(map(str, shape))} "
-            "once each. Resample it on a regular grid or, if it is a matrix, set format = 'text'."
+            "once each. Name its columns, as in columns = ['x', 'z', 'vp', '-'], or resample it on a regular grid. "
+            "If it is a matrix, set format = 'text'."
         )
     rest = {(words_in(table.headings[c]) or [f"column{c + 1}"])[0]: c for c in columns if c not in places}
     column, values = rest[choose_variable(table.path, list(rest), variable and str(variable).lower())], np.empty(shape)

@@ -128,6 +128,8 @@ def to_number(path: Path, line: int, field: str, decimal: str) -> float:
         raise InputError(
             f"{path}, line {line}: {what}. Correct it, or start the line with # if it is no data."
         ) from None
+    if np.isfinite(value) and abs(value) > 1e100:
+        raise InputError(f"{path}, line {line}: '{field}' is too large. Correct it, or choose other units.")
     if not np.isfinite(value):
         raise InputError(f"{path}, line {line}: '{field}' is not finite. Fill it in.")
     return value

@@ -95,6 +95,8 @@ def read_header(path: Path, lines: list[Row], rows: list[Row], numeric: list[int
             names = [f"{upper} {lower}".strip() for upper, lower in zip(found, names)]
         else:
             titles.insert(0, line.text)
-            passed = passed or (line if line.cells else None)
+            # pandas gives the name of its index a row of its own.
+            is_index_name = len(line.cells) == 1 and any(above.text.startswith(delimiter) for above in lines)
+            passed = passed or (line if line.cells and not is_index_name else None)
     headings = [f"{name} {unit}".strip() for name, unit in zip(names, units)]
     return Header(headings, titles, width > 1 and any(names) and not names[0])

@@ -31,7 +31,9 @@ OTHER = {
 
 
 def _unclear(table: Table, dimension: int, why: str) -> InputError:
-    example = ["name"] * (table.width > dimension) + [f"x{axis + 1}" for axis in range(dimension)]
+    numeric = [column for column in range(table.width) if table.is_numeric(column) and not table.is_label(column)]
+    axes = dict(zip([*numeric[: dimension - 1], *numeric[-1:]], range(1, dimension + 1)))
+    example = [f"x{axes[column]}" if column in axes else "-" for column in range(table.width)]
     return InputError(
         f"{table.path}: which columns are the {dimension} coordinate(s) is not clear, since {why}. Name them beside "
         f"the file's name, as in columns = {example}, with '-' for one to skip."
@@ -76,6 +78,11 @@ def read_points(table: Table, dimension: int, length_unit: str) -> tuple[np.ndar
         size_of(table.unit(column, METRES), METRES, length_unit, f"Column {column + 1} of {table.path}")
         for column in columns
     ]
+    if len(set(sizes)) > 1 and not (table.has_given_headings or all(table.unit(column, METRES) for column in columns)):
+        raise InputError(
+            f"{table.path} gives a unit for only some of its coordinates. Give each its own, as in "
+            "columns = ['x (km)', 'depth (km)']."
+        )
     others = [column for column in range(table.width) if column not in columns and table.headings[column] != "-"]
     by_heading = [column for column in others if NAMES & set(words_in(table.headings[column]))]
     leading = [c for c in others if c < min(columns) and not (c == 0 and table.has_row_names and table.counts_rows(0))]
@@ -86,4 +93,6 @@ def read_points(table: Table, dimension: int, length_unit: str) -> tuple[np.ndar
     ]
     unique = [column for column in by_heading + leading if len(set(table.cells(column))) == len(table.rows)]
     names = next((table.cells(column) for column in unique + by_heading + leading), None)
+    if names and sorted(axes_in(" ".join(names), dimension)) == list(range(len(names))) == list(range(dimension)):
+        raise InputError(f"{table.path} has a row for each coordinate. Transpose it, so that each point has a row.")
     return table.numbers(columns) * sizes, names

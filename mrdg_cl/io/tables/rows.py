@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import takewhile
 from pathlib import Path
 from typing import Any
@@ -15,8 +16,11 @@ from ..units import words_in
 from .cells import Row, is_number, looks_numeric
 
 SUMMARIES: dict[str, Callable[..., Any]] = {
-    **dict.fromkeys(["total", "totals", "sum", "summe", "gesamt", ""], np.sum),
-    **dict.fromkeys(["mean", "average", "avg"], np.mean),
+    **dict.fromkeys(["total", "totals", "sum", "summe", "gesamt", "somme", "suma", ""], np.sum),
+    **dict.fromkeys(["mean", "average", "avg", "mittelwert", "mittel", "moyenne", "media", "promedio"], np.mean),
+    **dict.fromkeys(["std", "sd", "stdev", "std dev", "standard deviation"], partial(np.std, ddof=1)),
+    "median": np.median,
+    "count": lambda values, axis: len(values),
     **dict.fromkeys(["min", "minimum"], np.min),
     **dict.fromkeys(["max", "maximum"], np.max),
 }
@@ -82,8 +86,13 @@ def is_ladder(cells: Sequence[Any] | np.ndarray) -> bool:
 
 
 def _is_numbered_header(path: Path, rows: list[Row], is_model: bool) -> bool:
-    """pandas heads the columns 0, 1, 2, ..., which may also be data."""
+    """pandas heads the columns 0, 1, 2, ..., and others give a size. Either may also be data."""
     first = rows[0].cells
+    if len(rows) > 3 and first == [str(len(rows) - 1), str(len(first))][: len(first)]:
+        raise InputError(
+            f"{path}, line {rows[0].line}: '{rows[0].text.strip()}' may be data, or the size of the table. Set "
+            "header = true or header = false beside the file's name."
+        )
     if first != [str(n) for n in range(len(first))] or len(rows) == 1:
         return False
     if is_model and not is_ladder([row.cells[0] for row in rows[:3]]):
@@ -108,7 +117,9 @@ def _is_footer(path: Path, last: Row, above: list[Row], numeric: list[int]) -> b
         return True
     if name not in SUMMARIES or not given or (not name and len(above) < 2):
         return False
-    if not (is_summary := _sums_up(last, above, given, SUMMARIES[name])) and name and SUMMARIES[name] is np.sum:
+    if not name:
+        return any(_sums_up(last, above, given, summary) for summary in (np.sum, np.mean))
+    if not (is_summary := _sums_up(last, above, given, SUMMARIES[name])) and SUMMARIES[name] is np.sum:
         raise InputError(
             f"{path}, line {last.line}: '{last.cells[0]}' is not the sum of the rows above. Start the line with # if "
             "it is no data, or else rename it."

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, check_choice
-from ..units import axes_in, is_unit, unit_named, words_in
+from ..units import axes_in, is_unit, unit_in, unit_named, words_in
 from .cells import Row, counts_up, decimal_mark, is_number, read_rows, to_number
 from .header import Header, read_header
 from .rows import divide, numeric_columns, with_words_joined
@@ -24,10 +24,11 @@ class Table:
     path: Path
     rows: list[Row]  # of data, all equally long
     headings: list[str]  # of each column, joined from all the header's rows; empty if there is none
-    titles: list[str]  # the other lines before the data
+    titles: list[str]  # the other lines, and what else may name a unit
     has_row_names: bool  # the header marks the first column as such
     delimiter: str
     decimal: str | None
+    has_given_headings: bool  # they are the user's, not the file's
 
     @property
     def width(self) -> int:
@@ -58,15 +59,8 @@ class Table:
 
     def unit(self, column: int, known: Sequence[str] | dict[str, Any]) -> str | None:
         """That which its heading gives, or else the only `known` one that the titles do."""
-        heading = self.headings[column]
-        brackets = re.findall(r"[(\[]\s*(?:in )?([^)\]]*)[)\]]", heading)
-        if brackets and brackets[-1].strip(" -"):
-            return str(brackets[-1])
-        tails = [heading[match.end() :] for match in re.finditer(r"[\s_/.,]+|(?<=[a-z])(?=[A-Z])", heading)]
-        if own := next((tail for tail in [*tails, *(tail.replace("_", "/") for tail in tails)] if is_unit(tail)), None):
+        if own := unit_in(self.headings[column]):
             return own
-        if len(heading) > 1 and is_unit(heading):
-            return heading
         pattern = r"(?:[(\[]|\bin\s+|\bunits?\s*[:=]?\s*)([\w/^]+)"
         text = " ".join(self.titles)
         matches = [match for match in re.finditer(pattern, text, re.I) if unit_named(match[1]) in known]
@@ -74,7 +68,7 @@ class Table:
         # In "x (km) and depth", it need not hold for both.
         if len(found) > 1 or (found - {"m"} and "m" in known and axes_in(text[matches[-1].end() :], 3)):
             raise InputError(
-                f"{self.path} speaks of {' and '.join(sorted(found))} above its numbers. Give each column's unit, as "
+                f"{self.path} speaks of {' and '.join(sorted(found))} beside its numbers. Give each column's unit, as "
                 "in columns = ['x (km)', 'depth (m)']."
             )
         return found.pop() if found else None
@@ -104,12 +98,15 @@ def read_table(
     rows, comments, delimiter = read_rows(path, decimal)
     rows = with_words_joined(rows) if delimiter == " " else rows
     if not (numeric := numeric_columns(rows)):
-        raise InputError(f"{path} holds no numbers.")
-    above, rows = divide(path, rows, numeric, header, is_model)
+        raise InputError(f"{path} holds no numbers. A number needs a cell of its own, and # starts a comment.")
+    every_row, (above, rows) = rows, divide(path, rows, numeric, header, is_model)
     numeric, width = numeric_columns(rows) or numeric, max(len(row.cells) for row in rows)
     if columns is None:
         lines = sorted(above + [comment for comment in comments if comment.line < rows[0].line])
         found = read_header(path, lines, rows, numeric, delimiter)
+        found.titles.extend(line.text for line in sorted(every_row + comments) if line.line > rows[-1].line)
+        beside = [{row.cells[at] for row in rows} for at in range(numeric[0], min(len(row.cells) for row in rows))]
+        found.titles.extend(f"in {cell}" for cells in beside if all(map(is_unit, cells)) for cell in sorted(cells))
     elif (
         isinstance(columns, list | tuple)
         and all(isinstance(name, str) for name in columns)
@@ -124,4 +121,4 @@ def read_table(
     if delimiter == " " or not all(found.headings[found.has_row_names :]):
         _check_widths(path, rows, numeric[-1] + 1, delimiter)
     rows = [row._replace(cells=(row.cells + [""] * width)[:width]) for row in rows]
-    return Table(path, rows, *found, delimiter, decimal)
+    return Table(path, rows, *found, delimiter, decimal, columns is not None)
