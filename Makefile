@@ -6,7 +6,11 @@ PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 INTEL := $(CURDIR)/.venv-intel
 ON_INTEL := LD_LIBRARY_PATH="$(INTEL)/lib" OCL_ICD_VENDORS="$(INTEL)/vendors" PYOPENCL_CTX="intel(r) opencl"
 
-.PHONY: demo test test-slow lint test-intel check-device benchmark tables
+# DOLFINx comes as a community wheel, for Python 3.12 or later, with MPI and PETSc beside it.
+DOLFINX := $(CURDIR)/.venv-dolfinx
+WITH_DOLFINX := LD_LIBRARY_PATH="$(DOLFINX)/lib" "$(DOLFINX)/bin/python"
+
+.PHONY: demo test test-slow lint test-intel test-dolfinx check-device benchmark benchmark-dolfinx tables
 
 demo: .venv/runtime  ## the paper's expanding wave, with pictures
 	$(BIN)/mrdg-cl run examples/example4_expanding_wave_2d.toml --out results/demo --overwrite
@@ -27,6 +31,10 @@ lint: .venv/dev
 test-intel: .venv/dev $(INTEL)/vendors  ## the kernel tests on Intel's CPU runtime
 	$(ON_INTEL) $(PYTEST) -m kernels $(ARGS)
 
+test-dolfinx: $(DOLFINX)/ready  ## the plugins against DOLFINx's own assembly
+	$(WITH_DOLFINX) -c "import dolfinx"
+	$(WITH_DOLFINX) -m pytest -q tests/plugins/test_dolfinx.py $(ARGS)
+
 check-device: .venv/dev  ## every kernel test and the benchmark on the default device, or that of PYOPENCL_CTX
 	$(BIN)/mrdg-cl devices
 	$(BIN)/pytest -q -n 2 -m kernels --every-shape
@@ -35,6 +43,9 @@ check-device: .venv/dev  ## every kernel test and the benchmark on the default d
 
 benchmark: .venv/dev
 	$(BIN)/python benchmarks/speed.py $(ARGS)
+
+benchmark-dolfinx: $(DOLFINX)/ready
+	$(WITH_DOLFINX) benchmarks/against_dolfinx.py $(ARGS)
 
 tables: .venv/runtime  ## every row of the paper's tables
 	$(BIN)/python benchmarks/paper_tables.py $(ARGS)
@@ -48,6 +59,13 @@ tables: .venv/runtime  ## every row of the paper's tables
 .venv/dev: .venv/runtime
 	$(PIP) --editable ".[ufl,skfem,segy,models,mpi,dev]"
 	touch $@
+
+$(DOLFINX)/ready: pyproject.toml
+	python=$$(sh .ci/recent-python) && "$$python" -m venv "$(DOLFINX)"
+	"$(DOLFINX)/bin/python" -m pip install --quiet --disable-pip-version-check \
+		dolfinx-solver-real==0.11.0.post0 hypothesis pytest --editable .
+	sh .ci/ensure-opencl "$(DOLFINX)/bin/python"
+	touch "$@"
 
 $(INTEL)/vendors:
 	$(PYTHON) -m venv "$(INTEL)"

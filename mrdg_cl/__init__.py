@@ -1,6 +1,6 @@
 """Adaptive sparse-grid discontinuous Galerkin methods for the wave equation, on generated OpenCL kernels.
 
-The names listed here, those in `mrdg_cl.operators` and the two plugins are the public interface.
+The names listed here, those in `mrdg_cl.operators` and the plugins are the public interface.
 """
 
 from typing import TYPE_CHECKING

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from helpers import slow
 
 import mrdg_cl as mr
 
@@ -17,9 +18,19 @@ EXAMPLES = ROOT / "examples"
 
 @pytest.mark.parametrize(
     ("name", "bound"),
-    [("ufl_poisson", 1e-7), ("advection_4d", 1e-5), ("ufl_anisotropic_wave", 1e-3), ("skfem_round_trip", 1e-4)],
+    [
+        ("ufl_poisson", 1e-7),
+        ("advection_4d", 1e-5),
+        ("ufl_anisotropic_wave", 1e-3),
+        ("skfem_round_trip", 1e-4),
+        ("first_order_acoustics", 2e-5),
+        ("viscous_burgers", 1e-3),
+        slow("elastic_waves", 1e-3),
+    ],
 )
-def test_scripts(name, bound):
+@pytest.mark.filterwarnings("error::mrdg_cl.errors.ResolutionWarning")
+def test_scripts(name, bound, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     assert runpy.run_path(str(EXAMPLES / f"{name}.py"))["error"] < bound
 
 

@@ -1,5 +1,6 @@
 """An expression as a list of operations for a kernel, apart from its numbers, so other numbers need no other kernel."""
 
+from collections.abc import Mapping, Sequence
 from functools import reduce
 
 from .gridded import GriddedModel
@@ -14,8 +15,14 @@ RENAMED |= {name: f"OP_{name}" for name in ("and", "or", "not", "where")}
 
 def recipe_of(root: Node) -> tuple[Recipe, list[float]]:
     """The operations, the last of which gives the value, and the numbers."""
+    recipe, constants, _ = recipe_of_all([root], {})
+    return recipe, [node.value for node in constants]
+
+
+def recipe_of_all(roots: Sequence[Node], inputs: Mapping[int, int | None]) -> tuple[Recipe, list[Node], list[int]]:
+    """Also the places of the values. `inputs` says which x stands for a variable, or None if it is a constant."""
     recipe: Recipe = []
-    constants: list[float] = []
+    constants: list[Node] = []
     places: dict[int, int] = {}
 
     def add(operation: str, *arguments: int) -> int:
@@ -25,11 +32,14 @@ def recipe_of(root: Node) -> tuple[Recipe, list[float]]:
     def in_pairs(operation: str, arguments: list[int]) -> int:
         return reduce(lambda a, b: add(operation, a, b), arguments)
 
-    for node in root.walk():
+    for node in Node("+", tuple(roots)).below:
         arguments = [places[id(argument)] for argument in node.arguments]
-        if node.is_number:
+        is_input = node.operation == "variable" and node.value in inputs
+        if is_input and (index := inputs[int(node.value)]) is not None:
+            place = add("coordinate", index)
+        elif node.is_number or is_input:
             place = add("number", len(constants))
-            constants.append(node.value)
+            constants.append(node)
         elif node.operation == "variable":
             place = add({TIME: "time", SOLUTION: "solution"}.get(int(node.value), "coordinate"), int(node.value))
         elif node.operation == "**" and node.arguments[1].is_number and node.arguments[1].value in (2, 3, 4):
@@ -42,7 +52,7 @@ def recipe_of(root: Node) -> tuple[Recipe, list[float]]:
             assert node.operation in OPERATIONS
             place = add(node.operation, *arguments)
         places[id(node)] = place
-    return recipe, constants
+    return recipe, constants, [places[id(root)] for root in roots]
 
 
 def branches_of(recipe: Recipe) -> list[tuple[str, int, int]]:

@@ -77,10 +77,10 @@ class Node:
 
     def walk(self) -> Iterator["Node"]:
         """Every distinct subtree, arguments first."""
-        return iter((*self._below, self))
+        return iter((*self.below, self))
 
     @cached_property
-    def _below(self) -> list["Node"]:
+    def below(self) -> list["Node"]:
         seen: set[int] = set()
 
         def visit(node: Node) -> Iterator[Node]:

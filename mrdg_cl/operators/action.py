@@ -101,7 +101,7 @@ class Action:
 
     def columns(self) -> Iterator[np.ndarray]:
         if not self.is_linear:
-            raise InputError("This operator has a pointwise stage that is not linear in u, so it has no matrix.")
+            raise InputError("This operator is not linear in u, so it has no matrix.")
         if (count := self.inputs * self.space.dof) > LARGEST_MATRIX:
             raise InputError(
                 f"The matrix is found column by column, for up to {LARGEST_MATRIX:,} degrees of freedom, and this "

@@ -15,3 +15,13 @@ import mrdg_cl.plugins.ufl
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert float(result.stdout) < 1e-4
     assert "pip install '.[ufl]'" in result.stderr
+
+
+def test_dolfinx_is_imported_only_when_it_is_used():
+    script = """
+import sys
+sys.modules["dolfinx"] = None
+import mrdg_cl.plugins.ufl, mrdg_cl.plugins.dolfinx as plugin
+plugin.from_dolfinx(None, None)
+"""
+    assert "needs DOLFINx" in subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr

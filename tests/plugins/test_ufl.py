@@ -1,6 +1,5 @@
 """UFL forms, against scikit-fem's own assembly."""
 
-import basix.ufl
 import numpy as np
 import pytest
 import reference
@@ -10,33 +9,11 @@ from helpers import BOXES, DIRICHLET, PERIODIC, assert_acts_as, random_space
 from skfem.helpers import dot
 from skfem_reference import Fem, variable
 from ufl import avg, dS, ds, dx, grad, inner, jump
+from ufl_forms import Symbols
 
 import mrdg_cl as mr
 from mrdg_cl.plugins.skfem import from_skfem
 from mrdg_cl.plugins.ufl import compile_form
-
-
-class Symbols:
-    def __init__(self, d, k, family="DG", cell=None, **element):
-        cell = cell or {1: "interval", 2: "quadrilateral", 3: "hexahedron"}[d]
-        self.mesh = mesh = ufl.Mesh(basix.ufl.element("Lagrange", cell, 1, shape=(d,)))
-        self.V = ufl.FunctionSpace(mesh, basix.ufl.element(family, cell, k, **element))
-        self.u, self.v = ufl.TrialFunction(self.V), ufl.TestFunction(self.V)
-        self.x, self.n, self.h = (
-            ufl.SpatialCoordinate(mesh),
-            ufl.FacetNormal(mesh),
-            ufl.CellVolume(mesh) / ufl.FacetArea(mesh),
-        )
-
-    def ipdg(self, c2, sigma, theta=1):
-        u, v, n, h = self.u, self.v, self.n, self.h
-        interior = inner(avg(c2 * grad(u)), jump(v, n)) + theta * inner(jump(u, n), avg(c2 * grad(v)))
-        boundary = c2 * (inner(grad(u), n) * v + theta * inner(grad(v), n) * u)
-        return (
-            c2 * inner(grad(u), grad(v)) * dx
-            + (sigma / avg(h) * inner(jump(u, n), jump(v, n)) - interior) * dS
-            + (sigma / h * u * v - boundary) * ds
-        )
 
 
 @pytest.mark.parametrize("d", [1, 2, 3])
@@ -146,7 +123,6 @@ def test_ufl_load_vector():
         ({}, lambda s: s.u * s.u * s.v * dx, "not linear"),
         ({}, lambda s: ufl.sin(s.u) * s.v * dx, "Sin.*not linear"),
         ({}, lambda s: s.u * s.v * dS, "needs a side"),
-        ({}, lambda s: s.u * s.v * dx(1), "tag"),
         ({}, lambda s: s.u * s.v * ds(9), r"ds\(9\)"),
         ({}, lambda s: s.u * s.v * ufl.dP, "vertex"),
         ({}, lambda s: s.u * s.v * dx - s.v * dx, "lhs"),
@@ -154,9 +130,11 @@ def test_ufl_load_vector():
         ({}, lambda s: ufl.Coefficient(s.V) * s.u * s.v * dx, "no value"),
         ({}, lambda s: ufl.bessel_J(0, s.x[0]) * s.u * s.v * dx, "BesselJ"),
         ({}, lambda s: ufl.JacobianDeterminant(s.mesh) * s.u * s.v * dx, "JacobianDeterminant"),
-        ({}, lambda s: s.u.dx(0, 0, 0) * s.v * dx, "beyond order"),
-        ({"family": "Lagrange"}, lambda s: s.u * s.v * dx, "discontinuous"),
-        ({"shape": (2,)}, lambda s: inner(s.u, s.v) * dx, "scalar"),
+        ({}, lambda s: 1j * s.u * s.v * dx, "complex.*two components"),
+        ({}, lambda s: s.u * s.v * dx(1), "regions="),
+        ({}, lambda s: jump(s.u) * jump(s.v) * dS(1), "conditional"),
+        ({"family": "Lagrange"}, lambda s: s.u * s.v * dx, "discontinuous.*Nitsche"),
+        ({"family": "RT"}, lambda s: inner(s.u, s.v) * dx, "discontinuous"),
         ({"cell": "triangle"}, lambda s: s.u * s.v * dx, "triangle"),
         ({"k": 2}, lambda s: s.u * s.v * dx, "degree 3"),
     ],

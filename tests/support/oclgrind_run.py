@@ -7,6 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 import pyopencl as cl
+import ufl
+from ufl_forms import Symbols
 
 import mrdg_cl as mr
 from mrdg_cl.device.launch import Launch
@@ -19,6 +21,8 @@ from mrdg_cl.operators.binding import BoundForm
 from mrdg_cl.operators.forms import diffusion
 from mrdg_cl.operators.lowering import moments
 from mrdg_cl.operators.lowering.signed import SignedProduct
+from mrdg_cl.operators.weak import quadrature
+from mrdg_cl.plugins.ufl import compile_form
 from mrdg_cl.space.indicator import Indicator
 
 # Small batches, so that some poles are too long for local memory; several groups, so that they can race.
@@ -100,6 +104,16 @@ def adaptive_runs(schedule, dtype):
     space.queue.finish()
 
 
+def nonlinear_system(schedule, dtype):
+    """By signed quadrature, whose sweeps end on the leaves."""
+    s, quadrature.SMALL, quadrature.DEARER = Symbols(2, 1, shape=(2,)), 0, 0
+    space, w = mr.Space.sparse([(0, 1), (0, 1)], 2, 1, schedule=SCHEDULES[schedule], dtype=dtype), ufl.Coefficient(s.V)
+    field = space.project(["x", "y"])
+    space.adapt(space.project([0, "sin(9*x)*y + sin(9*y)"]), 1e-2)
+    residual = ufl.avg(w[0] * w[1]) * ufl.jump(s.v[1] * s.n[0]) * ufl.dS + s.x[0] * w[1] ** 2 * s.v[0] * ufl.dx
+    assert (compile_form(residual, space, unknown=w) @ field).l2_norm() > 0
+
+
 def shot_on_cells(schedule, dtype):
     """With lanes that wrap round, a source, damping in a layer and on sides, and a gridded medium."""
     problem = mr.WaveProblem(
@@ -137,6 +151,7 @@ def main(case):
     moments.POINT_BITS[True] = moments.COARSE_BITS = 2
     adaptive_runs(*case.split("-"))
     shot_on_cells(*case.split("-"))
+    nonlinear_system(*case.split("-"))
     device = default_queue().device
     print(json.dumps({"device": device.name, "local": device.local_mem_size, "launched": sorted(launched)}))
     return None

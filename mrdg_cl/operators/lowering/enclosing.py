@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ...device.launch import Plan, Ref, Vector
+from ...device.launch import Launch, Plan, Ref, Vector
 from ...grid import keys
 from ...grid.keys import Levels
 from ...space.space import Space
@@ -30,25 +30,37 @@ def plan_sum(space: Space, chains: Sequence[list[Link]], x: Vector, y: Vector, a
     return [launch for plan in plans for launch in plan]
 
 
-def plan_on(product: Space, space: Space, inner: Planner, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
-    """Copy x to the `product` set, with zeros where the space has no element, run `inner` there, and copy back."""
-    if product is space:
-        return inner(x, y, alpha, accumulate)
-    inward, outward, seen = Ref(space.runtime.allocate(4 * product.grid.count)), Ref(), 0
-    matches = [product.grid.match(space.grid, inward), space.grid.match(product.grid, outward)]
+class Embedding:
+    """Copies from a space to a `product` set, with zeros where the space has no element, and back."""
 
-    def follow_grid() -> None:
-        nonlocal seen
-        if seen != space.grid.revision:
-            seen, outward.value = space.grid.revision, space.runtime.allocate(4 * space.grid.count)
-            for match in matches:
+    def __init__(self, product: Space, space: Space) -> None:
+        self._product, self._space, self._seen = product, space, 0
+        self._inward, self._outward = Ref(space.runtime.allocate(4 * product.grid.count)), Ref()
+        self._matches = [product.grid.match(space.grid, self._inward), space.grid.match(product.grid, self._outward)]
+
+    def follow_grid(self) -> None:
+        grid = self._space.grid
+        if self._seen != grid.revision:
+            self._seen, self._outward.value = grid.revision, grid.runtime.allocate(4 * grid.count)
+            for match in self._matches:
                 match()
 
-    arrays = product.grid.arrays
+    def inward(self, x: Vector, y: Vector) -> Launch:
+        return self._product.grid.arrays.gather(self._inward, self._space.block, x, y)
+
+    def outward(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Launch:
+        return self._space.grid.arrays.gather(self._outward, self._space.block, x, y, alpha, accumulate)
+
+
+def plan_on(product: Space, space: Space, inner: Planner, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
+    """Run `inner` on the `product` set."""
+    if product is space:
+        return inner(x, y, alpha, accumulate)
+    embedding, arrays = Embedding(product, space), product.grid.arrays
     with arrays.temporary(space.block) as given, arrays.temporary(space.block) as result:
         return [
-            follow_grid,
-            arrays.gather(inward, space.block, x, given),
+            embedding.follow_grid,
+            embedding.inward(x, given),
             *inner(given, result, 1.0, False),
-            space.grid.arrays.gather(outward, space.block, result, y, alpha, accumulate),
+            embedding.outward(result, y, alpha, accumulate),
         ]
