@@ -15,9 +15,9 @@ __constant real scales[] = {
 INLINE __constant real *scales_of(uint number) { return scales + 9 * (size_t)clz(number | 1); }
 
 // A uniform table has a row for each depth, and for whether the cell is the first or the last there.
-INLINE uint row_of(uint number, int uniform)
+INLINE uint row_of(uint number, int is_uniform)
 {
-    return uniform ? 4 * depth_of(number) + !(number & (number - 1)) + 2 * !(number & (number + 1)) : number;
+    return is_uniform ? 4 * depth_of(number) + !(number & (number - 1)) + 2 * !(number & (number + 1)) : number;
 }
 
 % for name, transfer in program.loads.items():
@@ -28,7 +28,7 @@ ${blocks.storer(program.store)}
 // Runtimes spend time on each argument at every launch, so the fixed numbers travel together.
 <%self:kernel>
     VECTOR(x), VECTOR(y), const real alpha, __global const real *restrict dense, const int count,
-    const int room, const int8 layout, __global const uint *restrict poles,
+    const int4 room, const int8 layout, __global const uint *restrict poles,
     __global real *restrict all_scratch
 % if "weight" in program.loads:
     , __global const real *restrict weight
@@ -38,7 +38,7 @@ ${blocks.storer(program.store)}
     OPEN(x);
     OPEN(y);
     const int dimension = layout.s0, axis = layout.s1, batch = layout.s2, header_size = layout.s3;
-    const int accumulate = layout.s4, uniform = layout.s5, dense_length = layout.s6;
+    const int accumulate = layout.s4, is_uniform = layout.s5, dense_length = layout.s6;
     const int batches = (count + batch - 1) / batch, dense_numbers = 1 << max(dense_length - 1, 0);
     __global const real *table = dense + layout.s7;
     __global const uint *all_leaves = poles + 4 * (size_t)dimension * count;

@@ -28,7 +28,7 @@
     }
 </%def>
     typedef __global lanes *place;
-    const place scratch = (place)all_scratch + worker * (size_t)room * ${program.scratch_per_node};
+    const place scratch = (place)all_scratch + worker * (size_t)room.s0 * ${program.scratch_per_node};
 #define SCRATCH(position) (scratch + (size_t)(position) * ${program.scratch_rows})
 #define ROW 1
 #define LARGE (1 << 19)  // bytes from which vectors no longer stay in a core's own cache

@@ -2,6 +2,7 @@
 ## The GPU schedule: a work-group takes a batch and a chunk of its lines, and goes level by level.
 ## Neighbouring work-items take neighbouring lines. Scratch is in local memory; a second launch, whose
 ## `local_nodes` is 0, takes the batches that are too long for that and keeps theirs in global memory.
+## `room` has the nodes that fit local memory, those of the longest batch, and the groups that have global scratch.
 <%namespace name="visit" file="/sweep/visit.mako"/>
 <%namespace name="short" file="/sweep/dense.mako"/>
 #define LANES ${lanes.count}
@@ -16,16 +17,14 @@
     __local real scratch[${max(local_nodes * program.scratch_per_node, 1)} * LANES];
 % else:
     typedef __global real *place;
+    const place scratch = all_scratch + get_group_id(0) * room.s1 * ${program.scratch_per_node} * LANES;
 % endif
 
-    for (int task = get_group_id(0); task < batches * CHUNKS; task += get_num_groups(0)) {
+    const int groups = ${"get_num_groups(0)" if local_nodes else "room.s2"};
+    for (int task = get_group_id(0); get_group_id(0) < groups && task < batches * CHUNKS; task += groups) {
         ${parent.open_batch("task / CHUNKS")}
         const uint first_line = task % CHUNKS * LANES;
-        const bool mine = size && size ${"<=" if local_nodes else ">"} room;
-% if not local_nodes:
-        const size_t start = mine ? header[0] - axis * count : 0;
-        const place scratch = all_scratch + (start * ${lanes.lines} + size * first_line) * ${program.scratch_per_node};
-% endif
+        const bool mine = size && size ${"<=" if local_nodes else ">"} room.s0;
         int levels = 1;
         while (header[1 + levels] < size)
             ++levels;

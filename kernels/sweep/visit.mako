@@ -49,7 +49,7 @@
 % if program.row_size:
     __global const real *entry = table;
     % if visit.at != "root":
-    entry += (size_t)${program.row_size} * row_of(number, uniform);
+    entry += (size_t)${program.row_size} * row_of(number, is_uniform);
     % endif
 % endif
 % for value in visit.reads:

@@ -17,6 +17,7 @@ from ..jobs.ranks import Ranks
 from ..jobs.signals import Stop
 from ..jobs.survey import Survey
 from ..wave.defaults import describe_method
+from ..wave.method import with_precision
 from ..wave.simulation import Simulation
 from .report import report
 
@@ -67,6 +68,7 @@ def _read(arguments: Namespace, ranks: Ranks, stop: Stop) -> tuple[Case, Path]:
         with stop.at_once():
             cases.append(case := read_case(arguments.case, arguments.set))
             check_outputs(case)
+            case.method.update(with_precision(case.method, arguments.device))
         chosen = Path(arguments.out) if arguments.out else case.output.folder
         return chosen or default_folder(case.path, reuse=arguments.resume or arguments.overwrite or bool(case.shots))
 

@@ -46,15 +46,17 @@ class Combination:
 class InnerProduct:
     """(scale x) . (scale y). The scale keeps float32 squares in range whatever the units."""
 
-    def __init__(self, runtime: Runtime, length: Ref) -> None:
-        self._runtime = runtime
+    def __init__(self, runtime: Runtime, length: Ref, is_shared: bool = False) -> None:
+        """If its running total `is_shared`, any kernel's work-item may add to its own entry of `partials`."""
+        self._runtime, self.count = runtime, runtime.workers if is_shared else runtime.groups
         self._x, self._y, self._scale, self._weight = Vector(), Vector(), Ref(), Ref()
         self._is_signed = Ref(np.int32(0))
-        self.partials = Ref(runtime.upload(np.zeros(runtime.workers)))
+        self.partials = Ref(runtime.upload(np.zeros(self.count)))
         self._launch = runtime.launch(
             "dot",
             [length, self._x, self._y, self._scale, self._weight, self._is_signed, self.partials],
             lambda: (2.0 * int(length.value), 2.0 * int(length.value) * runtime.dtype.itemsize),
+            group_size=runtime.settings.group_size,
         )
 
     def _enqueue(self, x: Vector, y: Vector, scale: float, weight: float) -> None:
@@ -64,7 +66,7 @@ class InnerProduct:
         self._launch()
 
     def total(self, scale: float) -> float:
-        return float(self._runtime.read(self.partials, self._runtime.workers).sum(dtype=float)) / scale / scale
+        return float(self._runtime.read(self.partials, self.count).sum(dtype=float)) / scale / scale
 
     def __call__(self, x: Vector, y: Vector, scale: float = 1.0) -> float:
         self._enqueue(x, y, scale, 0.0)
@@ -84,4 +86,4 @@ class InnerProduct:
         return self.total(scale)
 
     def reset(self) -> None:
-        self._runtime.write(self.partials, np.zeros(self._runtime.workers))
+        self._runtime.write(self.partials, np.zeros(self.count))

@@ -15,7 +15,6 @@ from .records import Shape, load_settings
 from .select import default_queue, describe, has_float64
 from .settings import Settings, default_settings, forced_schedule
 
-MOST_WORKERS = 1 << 16
 RealType = Literal["float64", "float32"] | type[np.floating] | np.dtype
 Allocator = Callable[[int], Any]  # from a number of bytes to a buffer, as PyOpenCL's memory pools are
 
@@ -40,7 +39,7 @@ class Runtime:
                 "or choose another device from `mrdg-cl devices` with --device."
             )
         self.gpu = settings.schedule == "gpu"
-        self.groups = min(self.device.max_compute_units * settings.groups_per_unit, MOST_WORKERS // settings.group_size)
+        self.groups = self.device.max_compute_units * settings.groups_per_unit
         self.workers = self.groups * settings.group_size if self.gpu else self.groups
         self.stream, self._programs = Stream(queue), programs_on(self.context, self.device)
 

@@ -13,7 +13,7 @@ from .pocl import starting_pocl
 NO_PLATFORM = (
     "No OpenCL device was found. Install your GPU's driver, or a CPU runtime: "
     "`pip install pocl-binary-distribution` (Linux on x86-64), `apt-get install pocl-opencl-icd`, "
-    "`dnf install pocl`, `brew install pocl` or `conda install -c conda-forge pocl`. "
+    "or `dnf install pocl`; on a Mac, `conda install -c conda-forge pyopencl pocl`. "
     "If OCL_ICD_VENDORS is set, check that it names the right folder."
 )
 
@@ -68,8 +68,23 @@ def candidates(spec: str | None = None, dtype: str = "float64") -> list[cl.Devic
     if not allowed:
         listing = "; ".join(f"{label} = {describe(device)}" for label, device in devices.items())
         raise InputError(f"No OpenCL device matches {spec!r} (from --device or PYOPENCL_CTX). There are: {listing}.")
-    wants_float64 = np.dtype(dtype) == np.float64
-    return sorted(allowed, key=lambda device: (wants_float64 and not has_float64(device), not is_gpu(device)))
+    return sorted(allowed, key=lambda device: _rank(device, dtype))
+
+
+def _rank(device: cl.Device, dtype: str) -> tuple[bool, bool, bool]:
+    """Lower is better: one with the precision, then a GPU, then one with memory of its own."""
+    lacks_precision = np.dtype(dtype) == np.float64 and not has_float64(device)
+    try:
+        is_integrated = bool(device.host_unified_memory)
+    except (cl.Error, AttributeError):  # OpenCL 2 has deprecated the question
+        is_integrated = False
+    return lacks_precision, not is_gpu(device), is_gpu(device) and is_integrated
+
+
+def best_devices(spec: str | None, dtype: str) -> list[cl.Device]:
+    """All that are as good as the first. Another platform may show the same hardware again."""
+    first, *_ = devices = candidates(spec, dtype)
+    return [own for own in devices if (own.platform, _rank(own, dtype)) == (first.platform, _rank(first, dtype))]
 
 
 @cache

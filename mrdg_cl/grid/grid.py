@@ -33,8 +33,8 @@ class Grid:
         self.keys, self.table, self.links = Ref(), Ref(), Ref()
         self.poles = Ref()  # nodes, leaves and headers; see kernels/grid/forest.mako
         self.next_keys, self.origins = Ref(), Ref()
-        self.shares = Ref(runtime.allocate(16 * self.dimension * (runtime.workers + runtime.workers // TEAM + 1)))
         self.phases, self.arrays = Phases(runtime), Arrays(runtime, self.count_argument)
+        self.shares = Ref(runtime.allocate(16 * self.dimension * (self.phases.most + self.phases.most // TEAM + 1)))
         self._lengths, self._heads = Ref(), Ref()
         self._numbers: np.ndarray | None = None
         layout = [np.int32(value) for value in (runtime.settings.batch, runtime.settings.dense, self.header_size)]

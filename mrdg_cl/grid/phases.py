@@ -6,6 +6,7 @@ from ..device.launch import Launch, Ref
 from ..device.runtime import Runtime
 
 TEAM = 128
+MOST_WORKERS = 1 << 16  # each adds up the teams before it
 # Below this many elements a CPU spends more on launching the phases one by one than it gains from its cores.
 LONE_WORKER_LIMIT = 8192
 
@@ -14,12 +15,13 @@ class Phases:
     """Gives every grid kernel the same number of workers, on which their prefix sums rely."""
 
     def __init__(self, runtime: Runtime) -> None:
-        self.runtime = runtime
+        self.runtime, size = runtime, runtime.settings.group_size
+        self.most = min(runtime.workers, MOST_WORKERS // size * size)
         self.first, self.last = Ref(np.int32(0)), Ref(np.int32(0))
         self._numbers = [np.int32(number) for number in range(16)]
 
     def workers(self, count: int) -> int:
-        return 1 if count < LONE_WORKER_LIMIT and not self.runtime.gpu else self.runtime.workers
+        return 1 if count < LONE_WORKER_LIMIT and not self.runtime.gpu else self.most
 
     def run(self, launch: Launch, phases: int, count: int) -> None:
         workers = self.workers(count)

@@ -38,7 +38,7 @@ class Selection:
         self._keep_above, self._refine_above = Ref(), Ref()
         self._pin_count, self._pins, self._reach_above, self._wraps = Ref(), Ref(), Ref(), Ref(np.int32(0))
         self.pin(np.zeros((0, grid.dimension), np.int64))
-        self._summary = Ref(runtime.allocate(32 * (runtime.workers // TEAM + 1)))
+        self._summary = Ref(runtime.allocate(32 * (grid.phases.most // TEAM + 1)))
         finest = key_tools.pack((1 << np.array(grid.finest)) - 1)
         self._select = grid.launch(
             "grid/select",
@@ -53,7 +53,7 @@ class Selection:
                 self._pins,
                 finest,
             ]
-            + [flags, fates, grid.shares, runtime.allocate(32 * runtime.workers), self._summary],
+            + [flags, fates, grid.shares, runtime.allocate(32 * grid.phases.most), self._summary],
         )
         self._emit = grid.launch(
             "grid/emit", [grid.count_argument, grid.keys, fates, grid.shares, grid.next_keys, grid.origins]

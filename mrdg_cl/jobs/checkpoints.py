@@ -20,7 +20,7 @@ from ..space.field import Field
 from ..space.interpolation import PointKind
 from ..stepping.evolution import check_duration
 from ..stepping.tableaus import StepperName
-from ..wave.method import GridKind, MediumKind, method_keywords
+from ..wave.method import GridKind, MediumKind, method_keywords, with_precision
 from ..wave.problem import WaveProblem
 from ..wave.simulation import Simulation
 from ..wave.solution import Solution
@@ -156,6 +156,7 @@ def resume(
     On the same device the run goes on bit for bit as if unbroken.
     """
     given = method_keywords(locals())
+    given = given if queue else with_precision(given, device)
     header, arrays = storage.read(Path(path))
     if "checkpoint" not in header:
         raise InputError(

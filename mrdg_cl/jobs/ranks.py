@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import pyopencl as cl
 
-from ..device.select import candidates, is_gpu, queue_on
+from ..device.select import best_devices, queue_on
 from ..errors import InputError
 from ..io.files import require
 
@@ -45,13 +45,8 @@ class Ranks:
 
     def queue(self, spec: str | None, dtype: str) -> cl.CommandQueue:
         """The ranks on a machine take its best devices in turn."""
-        devices = candidates(spec, dtype)
-        alike = [
-            device
-            for device in devices
-            if (device.platform, is_gpu(device)) == (devices[0].platform, is_gpu(devices[0]))
-        ]
-        return queue_on(alike[self._place % len(alike)])
+        devices = best_devices(spec, dtype)
+        return queue_on(devices[self._place % len(devices)])
 
     def share(self, value: Any) -> list[Any]:
         """Every rank's value. Every rank must call it, whatever went wrong before."""

@@ -46,6 +46,8 @@ class Operator(LinearOperator):
             raise InputError("x and out overlap. An operator cannot work in place, so pass another array as out.")
         plan = self.action.prepared()
         if foreign := [event for event in x.events + out.events if event is not runtime.stream.last_event]:
+            for queue in {event.command_queue for event in foreign} - {None, space.queue}:
+                queue.flush()  # or else it need never start the work that is waited for
             cl.enqueue_barrier(space.queue, wait_for=foreign)
         run(plan)
         # The last launch comes after all of those events, and x is in use until it ends.

@@ -23,7 +23,8 @@ VECTORS_IN_A_RUN = 8
 def check_size(runtime: Runtime, dimension: int, degree: int, elements: int) -> None:
     block = (degree + 1) ** dimension
     vector_bytes = float(elements * block * runtime.dtype.itemsize)
-    total = VECTORS_IN_A_RUN * vector_bytes + elements * index_bytes(dimension)
+    # On a GPU, the scratch of long poles takes one more.
+    total = (VECTORS_IN_A_RUN + runtime.gpu) * vector_bytes + elements * index_bytes(dimension)
     runtime.check_fits(f"A grid of {float(elements * block):.3g} degrees of freedom", total, vector_bytes)
 
 

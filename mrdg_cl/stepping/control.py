@@ -46,7 +46,7 @@ class StepControl:
         self._edges = sorted(edges) if is_free else []
         self._order, self._constant = ACCURACY[name]
         self._round_off = float(np.finfo(stepper.space.dtype).eps)
-        self._work = Ref(stepper.system.runtime.upload(np.zeros(stepper.system.runtime.workers)))
+        self._work = Ref(stepper.system.runtime.upload(np.zeros(stepper.system.work.count)))
         self.memory = _Memory((FIRST_STEP if is_free else 1) * self._t_end)
 
     def stop(self, t: float, stop: float) -> float:
@@ -58,7 +58,7 @@ class StepControl:
     def step(self, t: float, dt: float, stable: float) -> bool:
         """Take the step, or leave the state as it is. `stable` is the longest that the mesh allows."""
         stepper, memory, system = self._stepper, self.memory, self._stepper.system
-        system.runtime.copy(self._work, system.work.partials, system.runtime.workers)
+        system.runtime.copy(self._work, system.work.partials, system.work.count)
         stepper.attempt(t, dt)
         size, omega, noise = self._scales(t, dt)
         # The errors of all radians add up. A rate that has only just come about may not last, as in a blow-up.
@@ -70,7 +70,7 @@ class StepControl:
         shortest = SHORTEST_STEP * self._t_end
         if self.is_free and ratio > 1 and (dt > shortest or ratio == math.inf):
             memory.dt = max(dt * max(0.8 * ratio ** (-1 / self._order), 0.1), shortest)
-            system.runtime.copy(system.work.partials, self._work, system.runtime.workers)
+            system.runtime.copy(system.work.partials, self._work, system.work.count)
             self._check_progress(t)
             return False
         stepper.finish(dt)

@@ -44,7 +44,10 @@ class System:
         self.operator, self.damping, self.forcing, self.decay = operator, damping, forcing, decay
         self.space, self.runtime = operator.space, operator.space.runtime
         self.length, self.components, self.new_array = operator.length, operator.outputs, operator.new_array
-        self.work, self.scale = InnerProduct(self.runtime, self.length), 1.0  # the loads' work, and the scale in it
+        self.work, self.scale = (
+            InnerProduct(self.runtime, self.length, True),
+            1.0,
+        )  # the loads' work, and the scale in it
         self.applications, self._revision = 0, 0
         self._moving = [Multiple(-1.0, load) for load in forcing.moving] if forcing else []
 

@@ -15,6 +15,7 @@ from .listing import listing_of
 from .program import Program
 
 LOCAL_BYTES = 30 * 1024  # OpenCL 1.2 promises 32 KiB, and compilers keep some
+LEAST_SCRATCH = 32 << 20  # bytes that long poles may take on a GPU; on a larger grid, those of one vector
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ class Sweeper:
         """y = alpha * program(x), or y += that. `shape` is that of a block of x; y may be x if it has it too."""
         grid, runtime, settings = self.grid, self.runtime, self.runtime.settings
         assert shape[axis] == program.rows_in
+        shape = tuple(shape)
         lanes = Lanes.fit(math.prod(shape[:axis]), math.prod(shape[axis + 1 :]), settings.vector_width)
         tables = tables or Tables(self._nothing, True)
         moved = (
@@ -96,20 +98,27 @@ class Sweeper:
             def on_cpu() -> None:
                 nonlocal seen
                 if seen != grid.revision:
-                    seen, room.value = grid.revision, np.int32(self._longest_batch(axis))
-                    self._reserve(int(room.value) * reals)
+                    seen, room.value = grid.revision, np.full(4, self._longest_batch(axis), np.int32)
+                    self._reserve(self._longest_batch(axis) * reals)
                 sweep()
 
             return [on_cpu]
 
         node_bytes = max(program.scratch_per_node, 1) * lanes.count * runtime.dtype.itemsize
         fitting = max(1, min(min(LOCAL_BYTES, runtime.device.local_mem_size - 2048) // node_bytes, 4 * settings.batch))
-        room.value = np.int32(fitting)
+        room.value = np.full(4, fitting, np.int32)
         spilled = cache(lambda: launch("sweep/gpu", counted=False, local_nodes=0))
 
         def too_long() -> None:
-            if self._longest_batch(axis) > fitting:
-                self._reserve(grid.capacity * program.scratch_per_node * lanes.lines)
-                spilled()()
+            nonlocal seen
+            if (longest := self._longest_batch(axis)) <= fitting:
+                return
+            if seen != grid.revision:
+                reals = longest * max(program.scratch_per_node, 1) * lanes.count
+                allowed = max(grid.capacity * math.prod(shape), LEAST_SCRATCH // runtime.dtype.itemsize)
+                groups = max(min(runtime.groups, allowed // reals, grid.capacity * lanes.lines // fitting), 1)
+                seen, room.value = grid.revision, np.array([fitting, longest, groups, 0], np.int32)
+                self._reserve(groups * reals)
+            spilled()()
 
         return [launch("sweep/gpu", local_nodes=fitting), too_long]

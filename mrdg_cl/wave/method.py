@@ -4,7 +4,17 @@ from dataclasses import dataclass, fields
 from typing import Any, Literal, get_args
 
 from ..device.runtime import real_type
-from ..errors import InputError, check_choice, check_flag, check_integer, check_keys, check_positive
+from ..device.select import candidates, describe, has_float64
+from ..errors import (
+    InputError,
+    SchemeWarning,
+    check_choice,
+    check_flag,
+    check_integer,
+    check_keys,
+    check_positive,
+    warn,
+)
 from ..grid.keys import Levels, check_levels
 from ..space.interpolation import check_interpolation
 from ..space.space import HIGHEST_DEGREE
@@ -17,6 +27,7 @@ DEFAULT_LEVELS = {1: 10, 2: 7, 3: 6, 4: 5, 5: 4, 6: 3}
 EDITION = 2
 GridKind = Literal["adaptive", "sparse", "full"]
 MediumKind = Literal["auto", "galerkin", "squared", "interpolation"]
+FLOAT32_TOLERANCE = 1e-5  # the tightest that it can meet
 
 
 @dataclass(frozen=True)
@@ -51,6 +62,21 @@ METHOD_KEYS = [field.name for field in fields(Method) if field.name not in ("tar
 def method_keywords(arguments: dict[str, Any]) -> dict[str, Any]:
     """Those of a function's arguments that are keys of the method."""
     return {key: arguments[key] for key in METHOD_KEYS}
+
+
+def with_precision(given: dict[str, Any], device: str | None) -> dict[str, Any]:
+    """float32 where none is asked for and no device has float64, if the tolerance allows."""
+    if given.get("dtype") is not None or has_float64(best := candidates(device)[0]):
+        return given
+    tolerances = [check_positive(key, given[key]) for key in ("eps", "rtol") if given.get(key) is not None]
+    if min(tolerances, default=DEFAULT_RTOL) < FLOAT32_TOLERANCE:
+        return given
+    warn(
+        f"{describe(best)} has no float64, so the run takes float32. Set dtype = 'float32' to accept that, or install "
+        "PoCL for float64 on the CPU.",
+        SchemeWarning,
+    )
+    return given | {"dtype": "float32"}
 
 
 def _paper(dimension: int, degree: int) -> dict[str, Any]:

@@ -22,7 +22,7 @@ from ..stepping.runge_kutta import RungeKutta
 from ..stepping.tableaus import StepperName
 from .defaults import DERIVED_KEYS, choose_method, describe_method, memory_of
 from .estimate import begin_estimate, is_hopeless
-from .method import GridKind, MediumKind, Method, method_keywords
+from .method import GridKind, MediumKind, Method, method_keywords, with_precision
 from .pitfalls import warn_of_pitfalls
 from .problem import WaveProblem
 from .recorder import Recorder
@@ -73,7 +73,7 @@ class Simulation(Evolution):
         if not isinstance(problem, WaveProblem):
             raise InputError(f"The problem must be a WaveProblem, not {type(problem).__name__}.")
         t_end = check_duration(problem.t_end if t_end is None else t_end)
-        chosen = choose_method(problem, t_end, given)
+        chosen = choose_method(problem, t_end, given if queue else with_precision(given, device))
         logging.getLogger("mrdg_cl").info(describe_method(problem, chosen))
         self._begin(Setup(problem, chosen, t_end, queue or default_queue(device, chosen.dtype), schedule), started)
 

@@ -36,6 +36,7 @@ class FakeDevice:
     name: str
     type: int
     extensions: str
+    host_unified_memory: bool = False
     platform = SimpleNamespace(name="Fake", version="1.2")
 
 
@@ -53,3 +54,25 @@ def test_a_gpu_is_preferred_if_it_has_the_precision(monkeypatch):
     assert default_settings(large, FLOAT64).schedule == "gpu"
     with pytest.raises(mr.DeviceError, match="no float64. Set dtype = 'float32'"):
         Runtime(SimpleNamespace(device=small, context=None), FLOAT64, default_settings(small, FLOAT64))
+
+
+def test_ranks_share_only_the_discrete_cards_that_have_the_precision(monkeypatch):
+    integrated, single, first, second = (
+        FakeDevice(name, cl.device_type.GPU, "cl_khr_fp64" * (name != "single"), name == "integrated")
+        for name in ("integrated", "single", "first", "second")
+    )
+    monkeypatch.delenv("PYOPENCL_CTX", raising=False)
+    monkeypatch.setattr(select, "all_devices", lambda: {"0:0": integrated, "1:0": single, "1:1": first, "1:2": second})
+    assert select.best_devices(None, "float64") == [first, second]
+    assert select.best_devices(None, "float32") == [single, first, second]
+
+
+def test_without_float64_a_run_takes_float32_if_its_tolerance_allows(monkeypatch):
+    for module in ("wave.method", "device.runtime"):
+        monkeypatch.setattr(f"mrdg_cl.{module}.has_float64", lambda device: False)
+    problem = mr.WaveProblem([(0, 1)], u0="cos(pi*x)")
+    with pytest.warns(mr.SchemeWarning, match="takes float32"):
+        assert mr.Simulation(problem, 0.1, grid="sparse", level=3).space.dtype == np.float32
+    for method in ({"rtol": 1e-7}, {"dtype": "float64"}):
+        with pytest.raises(mr.DeviceError, match="no float64"):
+            mr.Simulation(problem, 0.1, **method)
