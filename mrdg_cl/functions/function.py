@@ -92,6 +92,8 @@ def as_function(given: Any, name: str, dimension: int, extra: tuple[int, ...] = 
         return Function(parse(given, name, axis_names(dimension) | {variable_name(key): key for key in extra}), name)
     if hasattr(given, "as_node"):
         return Function(given.as_node(name, dimension), name)
+    if hasattr(given, "ufl_shape"):
+        raise InputError(f"{name} belongs to UFL. Write it as text, or take a DOLFINx Function through from_dolfinx.")
     if not callable(given):
         raise InputError(f"{name} must be a number, an expression or a function, not {type(given).__name__}.")
     return Function(node_of(given, name, dimension, extra), name)

@@ -26,11 +26,14 @@ class Watched:
 class CellValues(Watched):
     """One for each cell of a uniform mesh of the box, on the array's last axes."""
 
-    degree = 0
+    degree, is_boxed = 0, True
 
     def __init__(self, array: np.ndarray, box: Box, name: str) -> None:
         super().__init__(array, name)
         self._box, self._cells = box, np.array(array.shape[-box.dimension :])
+
+    def breaks(self, axis: int) -> np.ndarray:
+        return np.linspace(0, 1, self._cells[axis] + 1)
 
     def at(self, points: np.ndarray, component: int, orders: Orders) -> np.ndarray:
         fractions = (points - np.array(self._box.intervals)[:, 0]) / self._box.widths

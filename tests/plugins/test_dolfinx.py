@@ -136,6 +136,22 @@ def test_fields_go_both_ways(cells, kind, family):
     assert_close(to_dolfinx(field, function.function_space).x.array, function.x.array)
 
 
+def test_functions_that_the_space_does_not_hold():
+    s, _ = pair(2, 1)
+    coarse, material, z = (
+        mr.Space.sparse(BOX[:2], 1, 1),
+        random(fem.functionspace(s.mesh, ("DG", 0))),
+        random(s.mixed((), (2,))),
+    )
+    M = material**2 * s.x[0] * dx + material * ds
+    assert compile_form(M, coarse) == pytest.approx(fem.assemble_scalar(fem.form(M)), rel=1e-10)
+    with pytest.warns(mr.ResolutionWarning, match="loses"):
+        found = compile_form(z.sub(1)[1] * dx, coarse)
+    assert found == pytest.approx(fem.assemble_scalar(fem.form(z[2] * dx)), rel=1e-10)
+    with pytest.raises(mr.InputError, match="from_dolfinx"):
+        coarse.project(material)
+
+
 def test_what_does_not_fit_is_refused():
     s, space = pair(2, 1)
     other, w = mr.Space.full([(0, 1), (0, 1)], 2, 1), random(s.V)

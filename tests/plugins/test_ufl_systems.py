@@ -204,3 +204,24 @@ def test_a_face_term_without_a_jump_keeps_to_the_enclosing_grid(signed):
     w = ufl.Coefficient(s.V)
     value = compile_form(avg(w) ** 2 * dS + jump(w) ** 2 * dS, space, {w: space.project(2)})
     assert value == pytest.approx(4 * 30)
+
+
+def test_the_parts_of_a_mixed_function_space_keep_their_order():
+    s, space = Symbols(1, 1), mr.Space.full([(0, 1)], 0, 1)
+    W, table = ufl.MixedFunctionSpace(*[s.V] * 4), np.arange(1.0, 17).reshape(4, 4)
+    form = inner(ufl.as_matrix(table) * ufl.as_vector(ufl.TrialFunctions(W)), ufl.as_vector(ufl.TestFunctions(W))) * dx
+    assert_acts_as(compile_form(form, space), np.kron(table, np.eye(2)))
+
+
+@pytest.mark.filterwarnings("error::mrdg_cl.errors.SchemeWarning")
+def test_quadrature_follows_data_that_is_finer_than_the_space():
+    s, space = Symbols(1, 2), mr.Space.sparse([(0, 1)], 3, 2)
+    w, g, one = ufl.Coefficient(s.V), ufl.Coefficient(s.V), space.project(1)
+    assert compile_form(g * s.x[0] * dx, space, {g: 64 * np.eye(64)[1]}) == pytest.approx(1.5 / 64, rel=1e-12)
+    assert compile_form(w * w * dx(1), space, {w: one}, regions={1: "x < 0.3"}) == pytest.approx(0.3, rel=1e-3)
+    ridge = compile_form(g * w * w * dx, space, {w: one, g: "exp(-((x - 0.29)/0.01)**2)"})
+    assert ridge == pytest.approx(0.01 * np.pi**0.5, rel=1e-3)
+    with pytest.warns(mr.SchemeWarning, match="power of two"):
+        assert compile_form(g * dx, space, {g: np.array([0, 3.0, 0])}) == pytest.approx(1, rel=0.02)
+    with pytest.warns(mr.SchemeWarning, match="only to about"):
+        compile_form(w * w * dx(1), space, {w: one}, regions={1: "abs(x - 0.29) < 0.001"})

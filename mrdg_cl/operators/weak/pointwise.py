@@ -42,6 +42,11 @@ class PointwiseTerms:
         tests = dict.fromkeys((test.component, test.orders) for _, test, _ in self._terms)
         self.results = {test: self._without_calls(self._result(test)) for test in tests}
 
+    @property
+    def nodes(self) -> list[tuple[str, Node]]:
+        """Each term's place and its factor, in the box's own coordinates."""
+        return [(where, node) for where, _, node in self._terms]
+
     def degree(self, test_degree: int) -> int:
         """The highest along any axis, with the test function."""
         k, found = self._space.degree, 0

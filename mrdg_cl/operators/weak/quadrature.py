@@ -22,16 +22,21 @@ from ..action import Action
 from ..forms import ABOVE
 from ..lowering.enclosing import Embedding
 from .pointwise import END, PointwiseTerms
+from .resolution import quadrature_levels
 from .symbols import Orders, Scalar, Value
 
 MOST_POINTS = {1: 16, 2: 16, 3: 12}  # along an axis of a cell
 SMALL = 1 << 19  # points; up to these the enclosing full grid is taken, which is exact
+LARGE = 1 << 24  # points that may be spent on following the cells of a coefficient
 DEARER = 2  # and so it is if it has at most this many times the points of signed quadrature
 
 
 def _elements(space: Space, terms: PointwiseTerms, points: int) -> Space:
     """The enclosing full grid, or else the space itself, for signed quadrature."""
     cells, dimension = 1 << sum(space.levels), space.dimension
+    levels = quadrature_levels(space, terms, points, (SMALL / points**dimension, LARGE / points**dimension))
+    if levels != space.levels:
+        return space.enclosing(levels)
     is_cheap = cells * points**dimension <= SMALL or cells <= DEARER * 3 ** (dimension - 1) * space.grid.count
     is_needed = terms.axis is not None and not terms.vanishes_where_smooth()
     if space.is_full or ((is_cheap or is_needed or terms.host_functions) and full_grid_fits(space, space.levels)):

@@ -49,6 +49,10 @@ class HostFunction(Protocol):
     """A piecewise polynomial that lives on the host."""
 
     degree: int
+    is_boxed: bool  # its pieces are boxes
+
+    def breaks(self, axis: int) -> np.ndarray:
+        """Where pieces end, as fractions of the box."""
 
     def revision(self) -> int:
         """It changes when the values have."""

@@ -10,7 +10,7 @@ from ...operators.operator import Operator
 from ...space.field import Field
 from ...space.space import Space
 from .basis import Basis
-from .live import Shadow
+from .live import WatchedFunction
 from .mesh import require_dolfinx
 
 __all__ = ["as_linear_operator", "from_dolfinx", "to_dolfinx"]
@@ -20,7 +20,7 @@ def from_dolfinx(function: Any, space: Space) -> Field:
     """The L2 projection of a DOLFINx Function on our space. It is exact if our space holds the function."""
     if not isinstance(function, require_dolfinx().fem.Function):
         raise InputError(f"from_dolfinx takes a dolfinx.fem.Function, not {type(function).__name__}.")
-    return Shadow(function, space).field
+    return space.field(WatchedFunction(function, space).projection())
 
 
 def to_dolfinx(field: Field, V: Any) -> Any:

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -33,7 +33,7 @@ class ScalarBasis:
         import basix
 
         self._mesh = mesh
-        self._element: Any = getattr(V.ufl_element(), "basix_element", None)
+        self._element: Any = None if V.ufl_element().is_quadrature else V.ufl_element().basix_element
         if self._element is None or self._element.family != basix.ElementFamily.P:
             raise InputError(
                 f"The element {V.ufl_element()} is not supported. Interpolate into a DG or Lagrange space."
@@ -90,9 +90,17 @@ class ScalarBasis:
         points = max(space.size, self.degree + 1) + (not is_aligned)
         return Transfer(space, on_our_cells(space, extents, points, lambda x: self.probes(x.T), POINTS_AT_ONCE))
 
-    def solve_mass(self, load: np.ndarray) -> np.ndarray:
+    @cached_property
+    def _mass(self) -> np.ndarray:
+        """Of the reference cell."""
         _, weights, values = self._rule(2 * self.degree)
-        own, dofs, scales = values.T * weights @ values, self.dofs, self._mesh.scales[:, None]
+        return values.T * weights @ values
+
+    def norm(self, x: np.ndarray) -> float:
+        return float(np.sum(self._mesh.scales[:, None] * (x[self.dofs] @ self._mass) * x[self.dofs])) ** 0.5
+
+    def solve_mass(self, load: np.ndarray) -> np.ndarray:
+        own, dofs, scales = self._mass, self.dofs, self._mesh.scales[:, None]
         if dofs.size == len(load):
             load[dofs] = np.linalg.solve(own, load[dofs].T).T / scales
             return load
@@ -102,12 +110,12 @@ class ScalarBasis:
 
 
 class Basis:
-    def __init__(self, V: Any, space: Space, components: int | None = None) -> None:
+    def __init__(self, V: Any, space: Space, components: int | None = None, may_be_view: bool = False) -> None:
         if not isinstance(V, require_dolfinx().fem.FunctionSpace):
             raise InputError(f"Expected a space from dolfinx.fem.functionspace, not {type(V).__name__}.")
-        if len(V.component()):
+        if len(V.component()) and not may_be_view:
             raise InputError("This is a view of a sub-space of DOLFINx. Call collapse() on it first.")
-        mesh = Mesh(V.mesh, space.box)
+        self.mesh = mesh = Mesh(V.mesh, space.box)
         self._space, self.parts = space, [ScalarBasis(own, mesh) for own in _scalar_spaces(V)]
         if components not in (None, len(self.parts)):
             raise InputError(f"The DOLFINx space has {len(self.parts)} component(s), and {components} are needed.")
@@ -118,6 +126,9 @@ class Basis:
     def _transfers(self, onto_ours: bool) -> Iterator[tuple[ScalarBasis, Transfer]]:
         make = partial(self._made, onto_ours=onto_ours, levels=self._space.levels)
         return zip(self.parts, map(make, self._alike))
+
+    def norm(self, x: np.ndarray) -> float:
+        return math.hypot(*(part.norm(x[part.places]) for part in self.parts))
 
     def forward(self, x: np.ndarray) -> np.ndarray:
         """Our coefficients of the projection of their function."""

@@ -4,44 +4,67 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, SchemeWarning, warn
+from ...errors import InputError, ResolutionWarning, SchemeWarning, warn
 from ...operators.weak.symbols import Orders, Place
 from ...space.space import Space
 from ..host_values import Watched
 from .basis import Basis
 from .mesh import POINTS_AT_ONCE, Mesh, require_dolfinx
 
+MOST_LOST = 0.01  # of a norm, in a projection that is made in silence
+
 
 def is_from_dolfinx(thing: Any) -> bool:
     return any(kind.__module__.split(".")[0] == "dolfinx" for kind in type(thing).__mro__)
 
 
-class _Function(Watched):
+class WatchedFunction(Watched):
     def __init__(self, function: Any, space: Space) -> None:
-        self._function, self._basis = function, Basis(function.function_space, space)
+        self._function, self._basis = function, Basis(function.function_space, space, may_be_view=True)
         super().__init__(function.x.array, f"The Function {function.name}")
 
+    def projection(self) -> np.ndarray:
+        return self._basis.forward(self.array)
 
-class Shadow(_Function):
+
+class Shadow(WatchedFunction):
     """A field that is kept equal to a function's projection."""
 
     def __init__(self, function: Any, space: Space) -> None:
         super().__init__(function, space)
         self.field, self._seen = space.field(components=len(self._basis.parts)), (0, 0)
+        self._has_warned = False
         self.update()
 
     def update(self) -> None:
         if self._seen != (now := (self.revision(), self.field.space.grid.revision)):
-            self.field.assign(self._basis.forward(self.array))
+            self.field.assign(self.projection())
             self._seen = now
+            self._check()
+
+    def _check(self) -> None:
+        whole = self._basis.norm(self.array) or 1.0
+        if (
+            not self._has_warned
+            and (lost := max(1 - (self.field.l2_norm() / whole) ** 2, 0) ** 0.5) > MOST_LOST
+            and self.array.any()
+        ):
+            self._has_warned = True
+            warn(
+                f"The Function {self._function.name} has the space's own element, and so is projected on it, which "
+                f"loses {lost:.0%} of it. Refine the space. If it is a material, give it another degree, such as DG 0, "
+                "and it is used as it is.",
+                ResolutionWarning,
+            )
 
 
-class MeshFunction(_Function):
+class MeshFunction(WatchedFunction):
     """A function as it is, which need not lie in our space."""
 
     def __init__(self, function: Any, space: Space) -> None:
         super().__init__(function, space)
         self.degree = max(part.degree for part in self._basis.parts)
+        self.is_boxed, self.breaks = self._basis.mesh.is_boxed, self._basis.mesh.breaks
 
     def at(self, points: np.ndarray, component: int, orders: Orders) -> np.ndarray:
         part = self._basis.parts[component]
@@ -53,7 +76,7 @@ class _Indicator:
     degree = 0
 
     def __init__(self, mesh: Mesh, cells: np.ndarray) -> None:
-        self._mesh, self._cells = mesh, cells
+        self._mesh, self._cells, self.is_boxed, self.breaks = mesh, cells, mesh.is_boxed, mesh.breaks
 
     def revision(self) -> int:
         return 0

@@ -49,6 +49,16 @@ class Mesh:
         if not is_affine or len(reference) not in (dimension + 1, 1 << dimension):
             raise InputError("The DOLFINx mesh has curved, distorted or prismatic cells. Interpolate to a plain mesh.")
 
+    @property
+    def is_boxed(self) -> bool:
+        """Its cells are boxes along the axes."""
+        return bool(np.allclose(np.ptp(self.corners, axis=1).prod(axis=1), self.scales, rtol=1e-6, atol=0)) and (
+            self.box.dimension == 1 or not self.is_simplex
+        )
+
+    def breaks(self, axis: int) -> np.ndarray:
+        return np.unique(self.box.fractions(axis, self.corners[..., axis]).round(12))
+
     def points(self, reference: np.ndarray, cells: Any = slice(None)) -> np.ndarray:
         """(cells, points, d)"""
         return self._origins[cells, None] + reference @ self.jacobians[cells].mT

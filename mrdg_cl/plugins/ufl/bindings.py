@@ -30,7 +30,7 @@ class Bindings:
         self.counts = [0, 0 if unknown is None else count_components(unknown, space)]  # of test and trial components
         self._starts = {}
         self.arguments: tuple[set[int], set[int]] = set(), set()  # the variables of the test and the trial function
-        for argument in form.arguments():
+        for argument in sorted(form.arguments(), key=lambda own: own.part() or 0):
             self._starts[argument] = self.counts[argument.number()]
             self.counts[argument.number()] += count_components(argument, space)
         self._meaning, self._scalar = cache(self._read), cache(self._read_scalar)
@@ -93,6 +93,10 @@ class Bindings:
             if given.components != count:
                 refuse(term, f"it has {count} component(s), and its field has {given.components}.")
             if given.space is not space:  # a copy, as a function
+                if given.space.dimension == space.dimension:
+                    given.space.box.check_points(
+                        np.array(space.domain).T, f"The box of the form, for the field of {term}"
+                    )
                 parts = np.array([None] * count)
                 for index in range(count):
                     parts[index] = as_function(given[index], str(term), space.dimension)
@@ -108,6 +112,10 @@ class Bindings:
     def _read_function(self, term: Any, index: tuple[int, ...]) -> Node:
         if isinstance(entry := _entry(term, self._meaning(term), index), complex):
             refuse(term, COMPLEX)
+        if isinstance(entry, list | tuple | np.ndarray):
+            refuse(term, "values for each cell go in a NumPy array with one axis for each direction.")
+        if isinstance(entry, str) and TIME in as_function(entry, str(term), self.space.dimension, (TIME,)).variables:
+            refuse(term, "a bound expression has no time. Write it in the form, with a Constant for t, and pass time=.")
         return as_function(entry, f"the value of {term}", self.space.dimension).node
 
     def _read_scalar(self, term: Any, index: tuple[int, ...]) -> Node:

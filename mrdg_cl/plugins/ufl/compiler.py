@@ -104,7 +104,7 @@ def _rank_of(form: Any, space: Any, unknown: Any, time: Any) -> int:
         raise InputError(f"UFL {ufl.__version__} is too old. Install the extra in an environment of its own: '.[ufl]'.")
     if not isinstance(form, ufl.Form):
         raise InputError(
-            f"compile_form takes a UFL form, an integrand times dx, ds or dS, not {type(form).__name__}. Of an "
+            f"compile_form takes a UFL form, an integrand times dx, ds or dS, not {type(form)}. Of an "
             "equation a == L compile each side, and leave out dolfinx.fem.form."
         )
     if not isinstance(space, Space):
