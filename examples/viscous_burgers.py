@@ -21,7 +21,7 @@ F = (
     + nu * (12 / avg(h) * jump(u) * jump(v) - avg(u.dx(0)) * jump(v) - jump(u) * avg(v.dx(0))) * dS
 )
 
-space = mr.Space.adaptive([(0, 1)], level=7, degree=3)
+space = mr.Space.adaptive([(0, 1)], level=6, degree=3)
 front = mr.evolve(compile_form(F, space, periodic=True, unknown=u), "sin(2*pi*x)", t_end=t_end)
 
 # The Cole-Hopf transform gives the exact solution as a weighted mean.

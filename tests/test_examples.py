@@ -20,11 +20,11 @@ EXAMPLES = ROOT / "examples"
     ("name", "bound"),
     [
         ("ufl_poisson", 1e-7),
-        ("advection_4d", 1e-5),
+        slow("advection_4d", 1e-5),
         ("ufl_anisotropic_wave", 1e-3),
         ("skfem_round_trip", 1e-4),
         ("first_order_acoustics", 2e-5),
-        ("viscous_burgers", 1e-3),
+        slow("viscous_burgers", 1e-3),
         slow("elastic_waves", 1e-3),
     ],
 )
@@ -34,7 +34,11 @@ def test_scripts(name, bound, tmp_path, monkeypatch):
     assert runpy.run_path(str(EXAMPLES / f"{name}.py"))["error"] < bound
 
 
-@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    [slow(path) if path.stem[-2:] in ("3d", "5d") else path for path in sorted(EXAMPLES.glob("*.toml"))],
+    ids=lambda path: path.stem,
+)
 def test_cases(path):
     case = mr.read_case(path)
     if case.problem.exact is None:

@@ -97,6 +97,7 @@ def test_bad_input_exits_with_2(cli, arguments, message):
     assert message in cli("run", *arguments, status=2)
 
 
+@pytest.mark.slow
 def test_a_run_that_grows_exits_with_1(cli):
     assert "no longer finite" in cli(
         "run",

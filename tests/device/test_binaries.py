@@ -89,7 +89,7 @@ def test_old_files_are_dropped(session, tmp_path):
 
 def test_a_kernel_that_cannot_be_built_fails_alone(session):
     device = Runtime.create((1, 1, 0), dtype="float32")
-    good = device._programs.request("dot", device.dtype, gpu=device.gpu)
+    good = device._programs.request("dot", device.dtype, gpu=device.gpu, group_size=1)
     bad = device._programs.request("peak", device.dtype, gpu=device.gpu, width=7, chains=1)
     assert device._programs.kernel(good).num_args == 9
     with pytest.raises(cl.Error):

@@ -40,7 +40,7 @@ def assert_is_the_averaged_form(space, seed):
     ("levels", "k", "name"),
     [
         ((3, 4), 3, "cpu-float64"),
-        ((6, 1), 1, "gpu-float32"),
+        slow((6, 1), 1, "gpu-float32"),
         slow((5,), 5, "cpu-float32"),
         slow((0,), 2, "cpu-float64"),
         slow((2, 0), 4, "gpu-float64"),
@@ -61,6 +61,7 @@ def test_the_averaged_form_on_an_adaptive_set():
 
 
 @pytest.mark.parametrize("lanes", [slow(1), 4, slow(16)])
+@pytest.mark.slow
 def test_bricks_slabs_and_chunks_do_not_change_the_result(lanes, monkeypatch):
     monkeypatch.setattr(walk, "RING_BYTES", 5000)
     monkeypatch.setattr(averages, "SAMPLES_AT_ONCE", 2000)

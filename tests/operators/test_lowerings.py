@@ -35,7 +35,9 @@ def disc(*x):
     return np.where(sum((coordinate - 0.31) ** 2 for coordinate in x[:2]) + 0.01 * x[-1] < 0.1, 10.0, 1.0)
 
 
-@pytest.mark.parametrize(("d", "k", "name"), [(2, 3, "cpu-float64"), slow(3, 1, "cpu-float64"), (2, 1, "gpu-float32")])
+@pytest.mark.parametrize(
+    ("d", "k", "name"), [(2, 3, "cpu-float64"), slow(3, 1, "cpu-float64"), slow(2, 1, "gpu-float32")]
+)
 def test_quadrature_on_the_enclosing_grid(d, k, name):
     for seed in range(3):
         space = random_space(seed, d, k, level=6 - d, **options_of(name))
@@ -53,7 +55,7 @@ def smooth(*x):
     ("d", "k", "degree", "points", "c2", "name"),
     [
         (2, 3, 4, "interface", smooth, "cpu-float64"),
-        (2, 3, 4, "interface", layered, "cpu-float64"),
+        slow(2, 3, 4, "interface", layered, "cpu-float64"),
         slow(2, 1, 1, "interface", layered, "gpu-float32"),
         slow(1, 1, 2, "interface", smooth, "gpu-float64"),
         slow(1, 2, 3, "inner", smooth, "cpu-float32"),

@@ -162,7 +162,7 @@ def test_callers_arrays_queues_and_events():
     [
         (lambda s: ops.volume(0) * ops.volume(0), "along axis 0"),
         (lambda s: ops.assemble(ops.volume(2, 1, 1), s), "axes 0 to 1"),
-        (lambda s: ops.volume(0, 3), "order"),
+        (lambda s: ops.volume(0, 4), "order"),
         (lambda s: ops.interior_faces(0, 0, 0), "traces"),
         (lambda s: mr.ipdg(s) @ np.ones(3), "coefficients"),
         (lambda s: mr.ipdg(s).apply(np.ones(s.dof)), "pyopencl"),

@@ -145,6 +145,7 @@ def test_forms_take_it_where_the_full_grid_does_not_fit_and_say_so(monkeypatch):
         assert_acts_as(operator.T, expected.T)
 
 
+@pytest.mark.slow
 def test_a_form_converges_on_sparse_grids_whose_full_grid_is_far_too_large():
     a, bump = "2 + abs(x - y**2)**9", "(x*(1 - x)*y*(1 - y))**2"
     space = mr.Space.sparse([(0, 1), (0, 1)], 4, 3)

@@ -26,6 +26,7 @@ def test_ufl_sipg_is_ipdg_in_as_many_sweeps(d, periodic):
     assert len(compiled.action.prepared()) == len(built_in.action.prepared())
 
 
+@pytest.mark.slow
 def test_ufl_media_written_or_bound():
     space, s = mr.Space.sparse(BOXES[:2], 4, 3), Symbols(2, 3)
     c2, sigma = ufl.Coefficient(s.V), ufl.Constant(s.mesh)

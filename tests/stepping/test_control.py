@@ -23,7 +23,7 @@ def oscillator(force, t_end, u0=0, v0=0):
     ]
 
 
-@pytest.mark.parametrize("rtol", [None, 1e-7])
+@pytest.mark.parametrize("rtol", [None, slow(1e-7)])
 def test_evolve_meets_its_tolerance_where_stability_says_nothing(rtol):
     S, within = space(), rtol or 1e-4
     for A, u0, v0, t_end, exact in [
@@ -73,6 +73,7 @@ def test_a_source_in_u_is_followed(source, force, t_end, start, rtol):
     assert found == pytest.approx(oscillator(force, t_end, *start), rel=5 * rtol, abs=5 * rtol)
 
 
+@pytest.mark.slow
 def test_a_blow_up_is_reported_with_its_time():
     with pytest.raises(mr.InstabilityError, match=r"blows up.*t = (1|0\.9999\d+|1\.0000\d+),"):
         mr.solve(mr.WaveProblem(LINE, 1, 1, 1, "2*u**3"), 1.01, level=2, grid="full")
@@ -80,6 +81,7 @@ def test_a_blow_up_is_reported_with_its_time():
         mr.evolve(pointwise(space(), lambda x, u: -np.exp(u)), 0, t_end=1.5)
 
 
+@pytest.mark.slow
 def test_an_error_that_the_equation_magnifies_is_told():
     with pytest.warns(mr.ResolutionWarning, match="magnifies"):
         mr.solve(mr.WaveProblem(LINE, 1, 1, 1, "2*u**3"), 0.9999, level=2, grid="full")

@@ -55,6 +55,7 @@ def test_an_absorbing_side_is_of_second_order_at_the_longest_step(grid):
     assert echoes[1] < 1e-4
 
 
+@pytest.mark.slow
 def test_layers_and_corners_damp_as_with_rk4():
     boundary = {"default": {"kind": "absorbing", "layer": 0.2}, "y_lower": "absorbing"}
     problem = mr.WaveProblem(UNIT, "1 + x*y", "exp(-60*((x - 0.6)**2 + (y - 0.4)**2))", boundary=boundary)
@@ -72,6 +73,7 @@ def noisy(problem, **method):
 
 
 @pytest.mark.parametrize("boundary", [slow("dirichlet"), "absorbing"])
+@pytest.mark.slow
 def test_changing_the_step_all_the_time_adds_no_energy(boundary):
     run = noisy(mr.WaveProblem(UNIT, boundary=boundary, t_end=100), level=3, watch=False)
     initial, longest = run.energy(), run.longest_step(run.space.levels)

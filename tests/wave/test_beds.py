@@ -41,7 +41,7 @@ def bed(start, thickness, slow_speed, along="x"):
 
 
 @pytest.mark.parametrize("grid", ["full", "sparse", "adaptive"])
-@pytest.mark.parametrize(("axis", "dimension"), [(0, 1), (1, 2), slow(0, 2)])
+@pytest.mark.parametrize(("axis", "dimension"), [(0, 1), slow(1, 2), slow(0, 2)])
 @pytest.mark.parametrize("layer", [(601.3, 0.5, 340), slow((620, 10, 700)), slow((601.3, 0.004, 30))], ids=str)
 def test_a_bed_on_any_grid(layer, axis, dimension, grid):
     level = [7 if other == axis or grid != "full" else 2 for other in range(dimension)]
@@ -55,10 +55,10 @@ def test_a_bed_on_any_grid(layer, axis, dimension, grid):
     [
         slow(f"where(abs(y - 601.302) < 0.002, 30, {FAST})"),
         f"({FAST}**-2 + 0.004/30**2/0.001/sqrt(pi)*exp(-((y - 601.302)/0.001)**2))**-0.5",
-        f"where(abs(y - 601.302 + 1e-9*x) < 0.002, 30, {FAST})",
+        slow(f"where(abs(y - 601.302 + 1e-9*x) < 0.002, 30, {FAST})"),
         slow(f"where(601.3 < y < 601.304, 30, {FAST}) + 1e-9*x*y"),
         f"where(floor((y - 1.3)/0.004) == 150000, 30, {FAST})",
-        f"where(cos((y - 601.302)/100) > cos(0.00002), 30, {FAST})",
+        slow(f"where(cos((y - 601.302)/100) > cos(0.00002), 30, {FAST})"),
     ],
     ids=["by abs", "smooth", "not separable", "not layered", "by floor", "by a peak"],
 )
@@ -66,6 +66,7 @@ def test_a_bed_of_millimetres_is_found(c):
     assert error_behind(0.004, 30, c, 1, 2, grid="sparse", level=[2, 7])[0] < 0.01
 
 
+@pytest.mark.slow
 def test_a_gridded_bed_and_a_callable_one_are_seen_to_be_layers():
     speeds = np.full((3, 20_001), FAST)
     speeds[:, 12_031] = 100

@@ -24,6 +24,7 @@ def long_run(c2):
 
 
 @pytest.mark.parametrize("name", ["slab", slow("lens"), slow("disc")])
+@pytest.mark.slow
 def test_the_energy_never_rises_in_a_long_run(name):
     energies = []
     solution = mr.solve(
@@ -39,6 +40,7 @@ def test_the_energy_never_rises_in_a_long_run(name):
 
 
 @pytest.mark.parametrize("name", [name if name == "slab" else slow(name) for name in MEDIA])
+@pytest.mark.slow
 def test_the_galerkin_form_is_symmetric_and_not_negative(name):
     spaces = [mr.Space.sparse(UNIT, 5, 3)] + [
         mr.Space.from_elements(UNIT, random_elements(s, 2, 5, 25), 5, 3) for s in range(4)
@@ -66,6 +68,7 @@ def test_the_watch_stops_the_interpolated_scheme_in_the_long_run():
         mr.solve(long_run(MEDIA["slab"]), level=5, grid="sparse", preset="paper")
 
 
+@pytest.mark.slow
 def test_the_watch_stops_growth_under_a_source_and_can_be_turned_off():
     options = {"degree": 2, "interpolation_degree": 2, "interpolation_points": "inner", "level": 6, "grid": "sparse"}
     with pytest.raises(mr.InstabilityError, match="interpolation_points = 'interface'"):
@@ -88,6 +91,7 @@ def test_the_watch_lets_sound_runs_pass(problem, method):
     assert mr.solve(mr.WaveProblem([(0, 1)], **problem), 1.0, level=6, **method).u.l2_norm() < 11
 
 
+@pytest.mark.slow
 def test_a_solution_that_overflows_is_never_returned():
     with pytest.raises(mr.InstabilityError):
         mr.solve(mr.WaveProblem([(0, 1)], u0=5, source="u**3"), 5, level=2, grid="full", watch=False)

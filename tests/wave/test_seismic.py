@@ -44,7 +44,7 @@ def rough():
     return 2000 + 3000 * gaussian_filter(np.random.default_rng(0).standard_normal((101, 51)), 2)
 
 
-@pytest.mark.parametrize("grid", ["sparse", "full"])
+@pytest.mark.parametrize("grid", [slow("sparse"), "full"])
 def test_source_and_receiver_can_be_swapped(rough, grid):
     a, b = [500.0, 130.0], [1333.0, 750.0]
     problem = {"c": mr.GriddedModel(rough, 20), "boundary": {"default": "absorbing", "x2_lower": "dirichlet"}}

@@ -54,7 +54,7 @@ def test_a_kick_far_shorter_than_a_step(signal, area):
     "square",
     [
         "(x - 0.3137)**2 + (y - 0.677)**2",
-        "(0.6*x + 0.8*y - 0.7)**2 + (0.8*x - 0.6*y + 0.1)**2",
+        slow("(0.6*x + 0.8*y - 0.7)**2 + (0.8*x - 0.6*y + 0.1)**2"),
         "(x - 0.3137)*(x - 0.3137) + (y - 0.677)*(y - 0.677)",
         "hypot(x - 0.3137, y - 0.677)**2",
     ],
@@ -101,6 +101,7 @@ def test_a_pulse_that_multiplies_u(pulse):
     assert u.l2_error("(x - 0.5)/e") < 1e-5
 
 
+@pytest.mark.slow
 def test_such_a_pulse_kicks_a_wave():
     problem = mr.WaveProblem([(0, 1)], u0="cos(pi*x)", source=lambda x, t, u: -5e3 * u * (abs(t - 2) < 1e-4))
     exact = "cos(pi*x)*(cos(pi*t) - sin(pi*(t - 2))/pi)"

@@ -60,7 +60,7 @@ def travelling(speed, box, kinds):
     return mr.WaveProblem(box, speed**2, exact, f"-{omega}*{slope}", 0, boundary, exact, t_end=2 / omega)
 
 
-@pytest.mark.parametrize("degree", [1, 2, 3, 4, 5])
+@pytest.mark.parametrize("degree", [slow(1), slow(2), 3, slow(4), 5])
 def test_derived_settings_converge_for_every_degree(degree):
     problem = travelling(1500.0, [(-2000, 1000), (5, 505)], [("dirichlet", "neumann"), ("neumann", "dirichlet")])
     errors = [mr.solve(problem, degree=degree, level=n, grid="full").u.l2_error(problem.exact) for n in (1, 2, 3)]

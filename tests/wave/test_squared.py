@@ -19,6 +19,7 @@ def no_full_grid(monkeypatch):
 
 
 @pytest.mark.parametrize("contrast", [1e-2, 100])
+@pytest.mark.slow
 def test_the_energy_is_conserved_at_any_contrast(contrast, no_full_grid):
     run = mr.Simulation(mr.WaveProblem(UNIT, DISC.format(contrast), "cos(pi*x)"), 0.5, grid="sparse", level=5)
     energies = []
