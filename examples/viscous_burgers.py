@@ -8,7 +8,7 @@ from ufl import avg, dS, dx, jump
 import mrdg_cl as mr
 from mrdg_cl.plugins.ufl import compile_form
 
-nu, t_end = 0.01, 0.3
+nu, t_end = 0.015, 0.25
 
 mesh = ufl.Mesh(basix.ufl.element("Lagrange", "interval", 1, shape=(1,)))
 V = ufl.FunctionSpace(mesh, basix.ufl.element("DG", "interval", 3))

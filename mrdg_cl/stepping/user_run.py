@@ -102,11 +102,11 @@ class UserRun(Evolution):
         return float(np.nan_to_num(self.stepper.norm(out), posinf=0))
 
     def _reach_of_others(self) -> float:
-        """What loads that are no pointwise stages, such as those on the sides, may make of a solution of zero."""
+        """What loads that are no pointwise stages, such as those on the sides, make of a solution of zero in a step."""
         if self._operator.is_linear or any(self.stepper.norm(vector) for vector in self.stepper.state):
             return 0.0
         sizes = [self._load_size(0.0, t) for t in sample_points({TIME: (0.0, self.t_end)}, LOOKS_AT_LOADS)[TIME]]
-        return 1e-3 * max(sizes) * self.t_end ** len(self.fields)
+        return max(sizes) * min(self._stable_step(self.space.levels), 1e-3 * self.t_end) ** len(self.fields)
 
     def _lasting(self, load: Moving) -> float:
         """What a unit of it may add to u, at the most."""
@@ -118,9 +118,9 @@ class UserRun(Evolution):
         tolerance = Tolerance(eps, None if eps else rtol, tau, 0.0, speed, mean_weight(space, None if eps else rtol))
         for given, weight in zip(data, (1, tau)):
             tolerance.size += weight * tolerance.without_mean(given.norm(), given.mean())
-        tolerance.size += 1e-3 * self._reach_of_others()
         shapes = [(self._lasting(load), shape) for load in loads for shape in load.shapes.values()]
         tolerance.size += 1e-3 * max((lasting * shape.norm() for lasting, shape in shapes), default=0.0)
+        tolerance.size = tolerance.size or 1e-3 * self._reach_of_others()
         self.adaptivity = Adaptivity(space, self.stepper, tolerance, lambda levels, dt: 1, (True,) * space.dimension)
         # A load is felt only by the elements that are there, so those that it needs stay.
         root = np.zeros((1, space.dimension), np.int64)
@@ -134,7 +134,7 @@ class UserRun(Evolution):
         estimate, space = self.estimate, self.space
         # Diffusion may take away nearly all that a load gives, so little is counted on.
         sizes = [self._lasting(load) * self._load_size(load.rest, load.timeline.loudest) for load in loads]
-        self._loads_reach = max([*sizes, self._reach_of_others()])
+        self._loads_reach = max(sizes, default=0.0) or self._reach_of_others()
         estimate.expected = 1e-4 * self._loads_reach
         estimate.unseen_share = max((load.unseen() for load in loads), default=0.0)
         if len(self.fields) == 2:

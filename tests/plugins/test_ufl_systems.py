@@ -225,3 +225,13 @@ def test_quadrature_follows_data_that_is_finer_than_the_space():
         assert compile_form(g * dx, space, {g: np.array([0, 3.0, 0])}) == pytest.approx(1, rel=0.02)
     with pytest.warns(mr.SchemeWarning, match="only to about"):
         compile_form(w * w * dx(1), space, {w: one}, regions={1: "abs(x - 0.29) < 0.001"})
+
+
+@sound
+@pytest.mark.slow
+def test_a_load_on_a_side_alone_starts_a_run_from_rest():
+    s, space = Symbols(1, 3), mr.Space.adaptive([(0, 1)], 6, 3)
+    w, t = ufl.Coefficient(s.V), ufl.Constant(s.mesh)
+    F = ufl.action(s.ipdg(1, 20), w) + ufl.sin(4 * t) ** 6 * (inner(grad(s.v), s.n) - 20 / s.h * s.v) * ds(1)
+    u = mr.evolve(compile_form(F, space, unknown=w, time=t), 0, 0, t_end=0.8)
+    assert u.l2_error("where(x < t, sin(4*(t - x))**6, 0)") < 1e-4
