@@ -249,6 +249,7 @@ def test_station_names_reach_the_outputs_as_text(cli):
     assert np.load("out/receiver_names.npy").tolist() == list(mr.load("out/solution.npz").traces.names) == ["", *names]
 
 
+@pytest.mark.slow
 def test_a_job_that_cannot_finish_is_refused(cli):
     for settings in (["problem.t_end=1e12"], ["problem.t_end=1e7", "receivers.interval=1e5"]):
         assert "1e+09" in cli("run", "one.toml", "--out", "out", "--set", *settings, status=2)

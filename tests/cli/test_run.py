@@ -170,6 +170,7 @@ def wait_for(condition, process):
         time.sleep(0.0005)
 
 
+@pytest.mark.slow
 def test_killed_and_interrupted_runs_resume_bit_for_bit(cli):
     run = ["run", "shot.toml", "--quiet", "--set", "output.plots=false", "output.every=0.2"]
     cli(*run, "--out", "whole")
@@ -216,6 +217,7 @@ def mpiexec(*arguments):
     )
 
 
+@pytest.mark.slow
 def test_two_ranks_give_the_traces_of_one_and_survive_a_failure(cli):
     assert cli("run", "survey.toml", "--json", "--out", "one")["computed"] == [1, 2, 3]
     # Shot 2 belongs to the second rank, which finds a folder where it has to put a file.

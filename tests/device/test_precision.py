@@ -12,6 +12,7 @@ from mrdg_cl.device.templates import render
 pytestmark = pytest.mark.kernels
 
 
+@pytest.mark.slow
 def test_single_precision_sources_hold_no_double(monkeypatch):
     sources = []
 

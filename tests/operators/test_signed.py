@@ -36,6 +36,7 @@ def product_with(space, given):
 @pytest.mark.parametrize(("dimension", "degree"), [(2, 3), slow(3, 1), slow(3, 2), slow(4, 1)])
 @settings(max_examples=6)
 @given(seed=st.integers(0, 10**6), contrast=st.sampled_from([2, 100, 1e4]), data=st.data())
+@pytest.mark.slow
 def test_the_squared_form_is_symmetric_not_negative_and_as_defined(dimension, degree, seed, contrast, data):
     kinds = [data.draw(st.sampled_from(KINDS)) for _ in range(dimension)]
     space, c2 = random_space(seed, dimension, degree, count=14), slabs(seed, contrast)
@@ -56,6 +57,7 @@ VARIANTS = pytest.mark.parametrize("name", ["cpu-float64", slow("gpu-float32")])
 
 
 @VARIANTS
+@pytest.mark.slow
 def test_expressions_and_models_are_evaluated_on_the_device(name):
     space = random_space(3, 2, 3, level=6, count=60, **options_of(name))
     expected = signed_product(space, lambda x, y: np.where(x * x + y < 0.41, 9, np.exp(x * y)))
@@ -77,6 +79,7 @@ def test_it_is_the_identity_for_one_and_gauss_quadrature_on_a_full_grid():
 
 
 @pytest.mark.parametrize("on_host", [False, True])
+@pytest.mark.slow
 def test_it_follows_the_grid_and_looks_at_each_element_once(on_host):
     seen = []
 
@@ -133,6 +136,7 @@ def every_kind_of_term(a):
     )
 
 
+@pytest.mark.slow
 def test_forms_take_it_where_the_full_grid_does_not_fit_and_say_so(monkeypatch):
     """On a full grid it is plain Gauss quadrature, which is exact for a coefficient of degree 1 in each direction."""
     space, form = mr.Space.full(BOXES[:2], [2, 3], 3), every_kind_of_term("2 + x*y")

@@ -142,7 +142,8 @@ def order_of(errors):
     return np.log2(errors[0] / errors[-1]) / (len(errors) - 1)
 
 
-@pytest.mark.parametrize(("direction", "speed"), [((1, 1), 2), slow((1, -1), 1)], ids=["P", "S"])
+@pytest.mark.parametrize(("direction", "speed"), [((1, 1), 2), ((1, -1), 1)], ids=["P", "S"])
+@pytest.mark.slow
 def test_plane_elastic_waves_converge_and_keep_their_energy(direction, speed):
     s, omega, errors = Symbols(2, 2, shape=(2,)), 2 * np.pi * speed * 2**0.5, []
     wave = [f"{part}*sin(2*pi*(x + y) - {omega}*t)" for part in direction]
@@ -166,7 +167,8 @@ def burgers_solution(x, y, t):
     return u
 
 
-@pytest.mark.parametrize("route", [slow("enclosing"), "signed"])
+@pytest.mark.parametrize("route", ["enclosing", "signed"])
+@pytest.mark.slow
 def test_smooth_burgers_converges(route, request):
     if route == "signed":
         request.getfixturevalue("signed")

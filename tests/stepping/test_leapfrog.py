@@ -47,6 +47,7 @@ def test_a_moving_source_keeps_the_order(grid):
 
 
 @pytest.mark.parametrize("grid", ["full", "adaptive"])
+@pytest.mark.slow
 def test_an_absorbing_side_is_of_second_order_at_the_longest_step(grid):
     problem = mr.WaveProblem([(0, 1)], u0="exp(-200*(x - 0.5)**2)", boundary="absorbing")
     options = {"grid": grid, "eps": 1e-9, "stepper": "leapfrog4"}
@@ -165,6 +166,7 @@ def test_what_the_leapfrog_cannot_take_is_refused():
 
 @pytest.mark.parametrize("grid", GRIDS)
 @pytest.mark.parametrize("signal", ["sin(20*t)**3", "t**5", "max(t - 0.021, 0)**3"])
+@pytest.mark.slow
 def test_the_watch_lets_a_load_set_in(grid, signal):
     run = mr.Simulation(
         mr.WaveProblem(UNIT, boundary={"x_lower": ("dirichlet", signal)}), 1, grid=grid, level=4, degree=5

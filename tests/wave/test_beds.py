@@ -62,6 +62,7 @@ def test_a_bed_on_any_grid(layer, axis, dimension, grid):
     ],
     ids=["by abs", "smooth", "not separable", "not layered", "by floor", "by a peak"],
 )
+@pytest.mark.slow
 def test_a_bed_of_millimetres_is_found(c):
     assert error_behind(0.004, 30, c, 1, 2, grid="sparse", level=[2, 7])[0] < 0.01
 

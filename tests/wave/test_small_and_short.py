@@ -33,6 +33,7 @@ def as_callable(x, y, t):
     ],
     ids=["product", "moving", "callable"],
 )
+@pytest.mark.slow
 def test_a_burst_acts_however_long_the_run(source, t_end):
     simulation = mr.Simulation(mr.WaveProblem(UNIT, source=source), t_end, level=6, rtol=1e-3)
     simulation.advance(0.15)
@@ -43,6 +44,7 @@ def test_a_burst_acts_however_long_the_run(source, t_end):
     ("signal", "area"),
     [("exp(-1e12*(t - 3.21)**2)", np.pi**0.5 * 1e-6), (lambda t: 1.0 * (abs(t - 3.21) < 0.002), 0.004)],
 )
+@pytest.mark.slow
 def test_a_kick_far_shorter_than_a_step(signal, area):
     source = signal if isinstance(signal, str) else lambda x, t: signal(t)
     assert integral(mr.solve(mr.WaveProblem([(0, 1)], source=source), 9, level=2).v) == pytest.approx(area, rel=1e-4)
