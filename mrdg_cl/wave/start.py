@@ -80,7 +80,9 @@ class Start:
             # Quadrature sees the medium only on the finest active mesh, so that is held at its finest.
             pins.append(keys.closure(deepest))
         if setup.medium.scheme == "layered":
-            pins.append(keys.closure(deepest[list(setup.medium.c2.variables)]))
+            # A coarse element barely feels a thin bed, and would never ask for the children that let u jump there.
+            across = tuple(level * (axis in setup.medium.c2.variables) for axis, level in enumerate(setup.method.level))
+            pins.append(keys.level_set(across, sum(across)))
         if setup.method.preset != "paper":
             pins.append(self._response.elements(tolerance.value))
             seen = [

@@ -131,6 +131,7 @@ def shot_on_cells(schedule, dtype):
 
 def main(case):
     warnings.simplefilter("ignore", mr.ResolutionWarning)
+    warnings.filterwarnings("ignore", "The receivers' interval exceeds t_end")  # the runs are a step long
     spare_oclgrind_its_false_reports()
     if case in FAULTS:
         return faulty(case)

@@ -44,10 +44,16 @@ def bed(start, thickness, slow_speed, along="x"):
 @pytest.mark.parametrize(("axis", "dimension"), [(0, 1), slow(1, 2), slow(0, 2)])
 @pytest.mark.parametrize("layer", [(601.3, 0.5, 340), slow((620, 10, 700)), slow((601.3, 0.004, 30))], ids=str)
 def test_a_bed_on_any_grid(layer, axis, dimension, grid):
-    level = [7 if other == axis or grid != "full" else 2 for other in range(dimension)]
+    finest = 8 if grid == "adaptive" else 7  # at level 7, the thinnest bed misses that grid's tolerance, and warns
+    level = [finest if other == axis else 2 if grid == "full" else 7 for other in range(dimension)]
     options = {"rtol": 1e-3} if grid == "adaptive" else {}
     error, _ = error_behind(*layer[1:], bed(*layer, "xy"[axis]), axis, dimension, grid=grid, level=level, **options)
     assert error < 0.01
+
+
+@pytest.mark.parametrize("rtol", [1e-3, slow(3e-3)])
+def test_an_adaptive_grid_does_not_pass_over_a_bed_inside_its_coarse_elements(rtol):
+    assert error_behind(0.004, 30, bed(601.3, 0.004, 30), grid="adaptive", level=8, rtol=rtol)[0] < 0.003
 
 
 @pytest.mark.parametrize(
