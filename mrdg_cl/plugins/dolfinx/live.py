@@ -40,15 +40,12 @@ class Shadow(WatchedFunction):
         if self._seen != (now := (self.revision(), self.field.space.grid.revision)):
             self.field.assign(self.projection())
             self._seen = now
-            self._check()
+            if not self._has_warned:
+                self._check()
 
     def _check(self) -> None:
-        whole = self._basis.norm(self.array) or 1.0
-        if (
-            not self._has_warned
-            and (lost := max(1 - (self.field.l2_norm() / whole) ** 2, 0) ** 0.5) > MOST_LOST
-            and self.array.any()
-        ):
+        whole = self._basis.norm(self.array)
+        if whole and (lost := max(1 - (self.field.l2_norm() / whole) ** 2, 0) ** 0.5) > MOST_LOST:
             self._has_warned = True
             warn(
                 f"The Function {self._function.name} has the space's own element, and so is projected on it, which "
