@@ -11,7 +11,7 @@ from ..errors import InputError, check_choice
 from ..operators.operator import Operator
 from ..space.field import Field
 from ..space.space import Space
-from .transfer import Rule, Transfer, check_size, on_our_cells
+from .transfer import Rule, Transfer, check_size, in_chunks, on_our_cells
 
 try:
     import skfem
@@ -24,7 +24,6 @@ except ImportError as error:
 __all__ = ["as_linear_operator", "from_skfem", "to_skfem"]
 
 POINTS_TO_FIND = 512
-ENTRIES_AT_ONCE = 1 << 22
 HIGHEST_SIMPLEX_RULE = {2: 19, 3: 8}
 
 
@@ -121,8 +120,7 @@ def _on_their_cells(space: Space, basis: Any, reference: Any) -> Rule:
     points, weights = get_quadrature(basis.mesh.refdom, order)
     mapping = reference.mapping()
     rule = mapping.F(points).reshape(space.dimension, -1), (abs(mapping.detDF(points)) * weights).ravel()
-    chunks = min(basis.nelems, basis.nelems * len(rule[1]) * space.block // ENTRIES_AT_ONCE + 1)
-    for elements in np.array_split(np.arange(basis.nelems), chunks):
+    for elements in in_chunks(space, basis.nelems, len(rule[1])):
         part = skfem.CellBasis(basis.mesh, basis.elem, elements=elements, quadrature=rule)
         values = np.array([np.asarray(function[0]) * part.dx for function in part.basis])
         rows, columns = np.broadcast_arrays(

@@ -14,7 +14,7 @@ from ..basis.panels import cell_rule
 from ..errors import InputError
 from ..space.space import Space
 
-MOST_ENTRIES = 1 << 28
+MOST_ENTRIES, ENTRIES_AT_ONCE = 1 << 28, 1 << 22
 Rule = Iterable[tuple[np.ndarray, sparse.sparray]]  # points (d, n), and their basis there times the weights
 
 
@@ -24,6 +24,11 @@ def check_size(space: Space, pieces: float, advice: str) -> None:
             f"Projecting between these meshes works on the space's finest mesh, here {pieces:.2g} cells. "
             f"Lower the level, or {advice}."
         )
+
+
+def in_chunks(space: Space, cells: int, points: int) -> list[np.ndarray]:
+    """Runs of their cells that are small enough for the host, at this many points a cell."""
+    return np.array_split(np.arange(cells), min(cells, cells * points * space.block // ENTRIES_AT_ONCE + 1))
 
 
 def on_our_cells(

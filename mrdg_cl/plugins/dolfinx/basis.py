@@ -13,10 +13,8 @@ from scipy.sparse.linalg import cg
 from ...errors import InputError
 from ...operators.weak.symbols import Orders
 from ...space.space import Space
-from ..transfer import Rule, Transfer, check_size, on_our_cells
+from ..transfer import Rule, Transfer, check_size, in_chunks, on_our_cells
 from .mesh import POINTS_AT_ONCE, Mesh, require_dolfinx
-
-ENTRIES_AT_ONCE = 1 << 22
 
 
 def _scalar_spaces(V: Any) -> Iterator[Any]:
@@ -69,8 +67,7 @@ class ScalarBasis:
     def _on_their_cells(self, space: Space) -> Rule:
         mesh = self._mesh
         points, weights, values = self._rule(self.degree + space.degree * (space.dimension if mesh.is_simplex else 1))
-        chunks = len(self.dofs) * len(weights) * space.block // ENTRIES_AT_ONCE + 1
-        for cells in np.array_split(np.arange(len(self.dofs)), min(chunks, len(self.dofs))):
+        for cells in in_chunks(space, len(self.dofs), len(weights)):
             weighted = (mesh.scales[cells, None] * weights)[..., None] * values
             x = mesh.points(points, cells).reshape(-1, space.dimension).T
             yield x, self._matrix(np.repeat(cells, len(weights)), weighted)
