@@ -32,12 +32,7 @@ OUTLINE void work(const size_t worker, const size_t workers, ${parameters})
 #define workers get_global_size(0)
 % endif
 
-// OpenCL's own prefetch does nothing on PoCL.
-#if defined(__x86_64__) || defined(__aarch64__)
-#define PREFETCH(address) __builtin_prefetch((const void *)(size_t)(address))
-#else
-#define PREFETCH(address) prefetch(address, 1)
-#endif
+<%include file="/builtins.mako"/>
 
 // A contiguous share of 0 .. count for each work-item, in order.
 #define SHARE_START(who, count) \
@@ -54,6 +49,6 @@ OUTLINE void work(const size_t worker, const size_t workers, ${parameters})
 % endif
 
 // How often [0, 1] was halved to give a cell, or an element's support.
-INLINE int depth_of(int number) { return 31 - clz(number | 1); }
+INLINE int depth_of(int number) { return 31 - LEADING_ZEROS(number | 1); }
 
 ${next.body()}

@@ -13,10 +13,10 @@
 % if not gpu:
     FOR_EACH(i, done / 8) {
     % for j in range(inputs):
-        const real8 v${j} = vload8(i, x${j});
+        const real8 v${j} = LOAD8(x${j} + 8 * i);
     % endfor
     % for o in range(outputs):
-        vstore8((real8)(${row(o)}), i, y${o});
+        STORE8((real8)(${row(o)}), y${o} + 8 * i);
     % endfor
     }
 % endif

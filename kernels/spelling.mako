@@ -2,11 +2,11 @@
 <%def name="kind(length)">real${length if length > 1 else ""}</%def>
 
 <%def name="load(length, address)">\
-${f"vload{length}(0, {address})" if length > 1 else f"*({address})"}\
+${f"LOAD{length}({address})" if length > 1 else f"*({address})"}\
 </%def>
 
 <%def name="store(length, value, address)">\
-${f"vstore{length}({value}, 0, {address})" if length > 1 else f"*({address}) = {value}"}\
+${f"STORE{length}({value}, {address})" if length > 1 else f"*({address}) = {value}"}\
 </%def>
 
 <%def name="summand(term)">\

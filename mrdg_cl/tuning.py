@@ -32,18 +32,18 @@ SIZES = {False: (30_000, 300_000), True: (200_000, 3_000_000)}
 CHOICES: dict[str, dict[str, list[int]]] = {
     "cpu": {
         "groups_per_unit": [1, 2, 4, 8],
-        "batch": [8, 16, 32, 64, 128],
+        "batch": [16, 32, 64, 128, 256],
         "dense": [0, 2, 4, LONGEST_DENSE_POLE],
         "cell_lanes": [2, 4, 8, 16],
         "vector_width": [16, 8, 4],
     },
     "gpu": {
-        "groups_per_unit": [4, 8, 16, 32, 64],
-        "group_size": [32, 64, 128, 256],
+        "groups_per_unit": [2, 4, 8, 16, 32],
+        "group_size": [64, 128, 256, 512],
         "dense": [0, 2, 4, LONGEST_DENSE_POLE],
         "cell_lanes": [16, 32, 64],
         "vector_width": [2, 4, 8, 16],
-        "batch": [8, 16, 32, 64, 128],
+        "batch": [64, 128, 256],
     },
 }
 
@@ -115,7 +115,7 @@ def _ratio(challenger: _Contestant, champion: _Contestant) -> float:
     return float(ratios.max() if ratios.max() > 1 / MARGIN else min([np.sqrt(ratios[:2].prod()), *ratios[2:]]))
 
 
-def _candidates(trials: list[Trial], untuned: Settings, device: cl.Device, dtype: np.dtype) -> Iterator[Settings]:
+def _candidates(trials: list[Trial], untuned: Settings, device: cl.Device) -> Iterator[Settings]:
     """One setting at a time, around whichever is the champion by then; then the other schedule."""
 
     def champion() -> Settings:
@@ -125,7 +125,7 @@ def _candidates(trials: list[Trial], untuned: Settings, device: cl.Device, dtype
         for name, values in CHOICES[champion().schedule].items():
             for value in values:
                 yield replace(champion(), **{name: value})  # type: ignore[arg-type]
-        yield default_settings(device, dtype, "cpu" if champion().schedule == "gpu" else "gpu")
+        yield default_settings(device, "cpu" if champion().schedule == "gpu" else "gpu")
 
 
 def tune(
@@ -160,9 +160,9 @@ def tune(
         check_integer("interpolation_degree", interpolation_degree, degree, HIGHEST_DEGREE)
     shape, dtype = (dimension, degree, interpolation_degree or 0), real_type(dtype)
     queue = queue or default_queue(device, dtype.name)
-    champion = untuned = _Contestant(shape, dtype, queue, default_settings(queue.device, dtype))
+    champion = untuned = _Contestant(shape, dtype, queue, default_settings(queue.device))
     trials: list[Trial] = []
-    for settings in _candidates(trials, untuned.settings, queue.device, dtype):
+    for settings in _candidates(trials, untuned.settings, queue.device):
         if time.monotonic() > deadline:
             break
         if settings == untuned.settings or any(settings == trial.settings for trial in trials):

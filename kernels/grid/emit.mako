@@ -1,17 +1,35 @@
 <%inherit file="/base.mako"/>
 ## Writes the keys that `select` chose, each survivor followed by its new children, and where each came from.
+<%include file="/group.mako"/>
 <%include file="/grid/table.mako"/>
 <%include file="/grid/phases.mako"/>
 
 <%self:kernel>
-    const int count, __global const ulong *keys, __global const int *fates, __global const int4 *shares,
+    const int count, __global const ulong *keys, __global const int *fates, __global const uint8 *summary,
     __global ulong *next_keys, __global int *origins
 </%self:kernel>
 {
-    if (SHARE_START(worker, count) == count)
-        return;
-    int next = sum_before(workers, shares, worker).x;
-    FOR_SHARE(slot, count) {
+    const int share = (GROUP_START(1) + members - 1) / members, begin = GROUP_START(group) + member * share;
+    const int end = min(begin + share, (int)GROUP_START(group + 1));
+    int next = 0;
+    for (int other = member; other < group; other += members)
+        next += summary[other].s0;
+% if gpu:
+    // One scan sums what the members before this one emit, and what all have found in the groups before.
+    __local int2 sums[${group_size}];
+    int own = 0;
+    for (int slot = begin; slot < end; ++slot)
+        own += popcount(fates[slot]);
+    int2 sum = (int2)(own, next);
+    for (size_t reach = 1; reach <= members; reach *= 2) {
+        barrier(CLK_LOCAL_MEM_FENCE);
+        sums[member] = sum;
+        barrier(CLK_LOCAL_MEM_FENCE);
+        sum += member >= reach ? sums[member - reach] : (int2)(0);
+    }
+    next = sum.x - own + sums[members - 1].y;
+% endif
+    for (int slot = begin; slot < end; ++slot) {
         const ulong key = keys[slot];
         const int fate = fates[slot];
         if (fate & KEEP) {

@@ -1,34 +1,105 @@
-## A batch is a forest of whole poles, stored level by level, roots first.
-##
-## nodes[p]  = (slot, number, its own cell, 4 * next node of its pole + which children it has)
-## leaves[p] = (cell, that cell's number, leaf before, leaf after), a ring for each pole
-## Node p's halves are the cells 2p and 2p + 1, and a root has only the second. Positions count from the
-## batch's first node. Leaf p is the one that starts at the middle of node p.
-## header    = (first node, length of the longest pole, end of level 0, end of level 1, ..., count)
-INLINE void grow_forest(int axis, int roots, __global int4 *nodes, __global int4 *leaves, __global int *header,
-                        int header_size, __global const int *links)
+<%inherit file="/base.mako"/>
+## Lays out the batches (see grid/poles.mako), longest poles first. A work-group grows each, a level at a time.
+<%include file="/group.mako"/>
+<%include file="/grid/table.mako"/>
+<%include file="/grid/phases.mako"/>
+<%include file="/grid/poles.mako"/>
+#define NEXT(counter) ${"atomic_inc(&counter)" if gpu else "counter++"}
+
+// Whether the leaves from `low` to `high` meet a segment's own, or the one on either side of them in the ring.
+INLINE bool is_near(int low, int high, int2 own, int length)
 {
-    int begin = 0, end = roots, next = roots;
-    for (int level = 2; level < header_size; ++level, begin = end, end = next) {
-        header[level] = end;
-        for (int p = begin; p < end; ++p) {
-            const int4 node = nodes[p];
-            int mate = node.w >> 2, children = 0;
-            for (int side = 0; side < 2; ++side) {
-                const int child = CHILD(node.x, axis, side);
-                if (child == NONE)
-                    continue;
-                // The child splits the leaf that it stands on, which keeps the left half.
-                const int q = next++, number = 2 * node.y + side, split = side ? p : leaves[p].z;
-                const int after = leaves[split].w;
-                nodes[q] = (int4)(child, number, 2 * p + side, mate << 2);
-                leaves[q] = (int4)(2 * q + 1, 2 * number + 1, split, after);
-                leaves[split] = (int4)(2 * q, 2 * number, leaves[split].z, q);
-                leaves[after].z = q;
-                mate = q;
-                children |= 1 << side;
+    return (low <= own.y && high >= own.x - 1) || (own.x == 0 && high == length - 1) || (own.y == length && low == 0);
+}
+
+## `classes` has each class's start in `heads`, its longest pole, the poles in a batch, and whether they are twins.
+<%self:kernel>
+    const int count, __global const int *links, const int4 extents, const int2 cuts, __global const int4 *classes,
+    __global const int *all_lengths, __global const int *marks, __global const int *heads, __global int *poles
+</%self:kernel>
+{
+    SHARED int next, start;
+    const int cut_class = extents.s3 - CLASSES - 1, most_levels = extents.s2 - LEVEL_ENDS;
+    for (int task = group;; task += groups) {
+        int axis = 0, kind = cut_class, batch = 0, within = task;
+        for (; axis < DIM; kind = kind ? kind - 1 : cut_class) {
+            const int batches = (TALLY(axis)[CLASSES + kind] + classes[kind].z - 1) / classes[kind].z;
+            if (within < batches)
+                break;
+            within -= batches;
+            batch += batches;
+            if (kind == 0) {
+                // Every group passes here at last, and one of them says so.
+                if (group == 0 && member == 0)
+                    TALLY(axis)[BATCHES] = batch;
+                ++axis, batch = 0;
             }
-            nodes[p].w = mate << 2 | children;
         }
+        if (axis == DIM)
+            break;
+        __global int *tally = TALLY(axis), *header = HEADER(tally, batch + within);
+        __global const int *lengths = all_lengths + axis * count;
+        const int4 traits = classes[kind];
+        const int taken = min(traits.z, tally[CLASSES + kind] - within * traits.z);
+        const int twins = traits.w ? taken : 1, roots = traits.w ? 1 : taken, is_cut = kind == cut_class;
+        __global const int *own_heads = heads + ((size_t)traits.x + within * traits.z) * DIM + axis;
+        const int length = lengths[own_heads[0]], part = is_cut ? within - marks[axis * count + own_heads[0]] : 0;
+        const int stretch = is_cut ? (length - 1) / ((length - 1) / cuts.y + 1) + 1 : length;
+        const int2 own = (int2)(part * stretch, min(part * stretch + stretch, length));
+
+        if (member == 0) {
+            int room = is_cut ? stretch + 2 * most_levels + 2 : ${"taken * traits.y" if gpu else "0"};
+            for (int pole = 0; ${"false" if gpu else "pole < taken"}; ++pole)
+                room += lengths[own_heads[pole * DIM]];
+            start = fetch_add(ALONE, tally + TAKEN, room);
+            next = roots;
+        }
+        SYNC(CLK_LOCAL_MEM_FENCE);
+        __global int4 *nodes = (__global int4 *)NODES(tally, start);
+        __global int *leaves = LEAVES(tally, start), *slots = SLOTS(tally, start);
+        for (int pole = member; pole < taken; pole += members) {
+            slots[traits.w ? pole * length : pole] = own_heads[pole * DIM];
+            // Until a node's turn comes, it has the leaf at its upper end, and the rank of that at its lower end.
+            if (pole < roots)
+                nodes[pole] = (int4)(pole, 0, pole, 0);
+        }
+        int level = 0, end = roots;
+        for (int begin = 0; begin < end; ++level) {
+            SYNC(CLK_LOCAL_MEM_FENCE | CLK_GLOBAL_MEM_FENCE);
+            for (int p = begin + member; p < end; p += members) {
+                const int4 node = nodes[p];
+                const int slot = slots[p], left = CHILD(slot, axis, 0), low = node.w;
+                const int rank = is_cut && node.y ? low + 1 + (left == NONE ? 0 : lengths[left]) : 0;
+                const int high = is_cut ? low + lengths[slot] - !node.y : 0;
+                int flags = rank >= own.x && rank < own.y ? OWNED : 0;
+                for (int side = !node.y; side < 2; ++side) {
+                    const int child = CHILD(slot, axis, side), number = 2 * node.y + side;
+                    const int lower = side ? p : node.z, upper = side ? node.x : p;
+                    if (child == NONE || (is_cut && !is_near(side ? rank : low, side ? high : rank - 1, own, length))) {
+                        leaves[4 * lower] = 2 * p + side;
+                        leaves[4 * lower + 1] = number;
+                        leaves[4 * lower + 3] = upper;
+                        leaves[4 * upper + 2] = lower;
+                        continue;
+                    }
+                    const int q = NEXT(next);
+                    nodes[q] = (int4)(upper, number, lower, side ? rank : low);
+                    for (int twin = 0; twin < twins; ++twin)
+                        slots[twin * length + q] = CHILD(slots[twin * length + p], axis, side);
+                    flags |= 1 << side;
+                }
+                const int first_part = is_cut ? low / stretch : 0, last_part = is_cut ? high / stretch : 0;
+                nodes[p] = (int4)(part - first_part, node.yz, flags | (last_part - first_part + 1) << SPAN_SHIFT);
+            }
+            if (member == 0)
+                header[LEVEL_ENDS + level] = end;
+            SYNC(CLK_LOCAL_MEM_FENCE);
+            begin = end, end = next;
+        }
+        if (member == 0) {
+            header[FIRST] = start, header[SIZE] = end, header[LONGEST] = traits.y;
+            header[TWINS] = twins, header[LEVELS] = level;
+        }
+        SYNC(CLK_LOCAL_MEM_FENCE);
     }
 }

@@ -1,15 +1,8 @@
 <%inherit file="/base.mako"/>
 ## Block i of y becomes (or gains) alpha times block origins[i] of x; a negative origin stands for zeros.
 #define PARTS ${block // width}
-% if width == 1:
-typedef real part;
-#define LOAD(i, p) (p)[i]
-#define STORE(v, i, p) ((p)[i] = (v))
-% else:
-typedef real${width} part;
-#define LOAD vload${width}
-#define STORE vstore${width}
-% endif
+<%namespace name="c" file="/spelling.mako"/>
+typedef ${c.kind(width)} part;
 
 <%self:kernel>
     const int count, __global const int *origins, VECTOR(x), VECTOR(y), const real alpha,
@@ -27,7 +20,8 @@ typedef real${width} part;
 % endif
         if (origin < 0 && accumulate)
             continue;
-        const part moved = origin < 0 ? (part)(0) : alpha * LOAD(origin * PARTS + j, x);
-        STORE(accumulate ? LOAD(i, y) + moved : moved, i, y);
+        const part moved = origin < 0 ? (part)(0) : alpha * ${c.load(width, f"x + (origin * PARTS + j) * {width}")};
+        __global real *at = y + i * ${width};
+        ${c.store(width, f"accumulate ? {capture(c.load, width, 'at')} + moved : moved", "at")};
     }
 }

@@ -9,37 +9,17 @@
 #define KEEP 1
 #define WANT(axis) (2 << (axis))
 
+// Where a work-group's share of the elements starts. Kernels may differ in their groups' size, but not in this.
+#define GROUP_START(who) min((long)count, (long)(who) * (long)((count + groups - 1) / groups))
+
 // Atomics are slow, and a lone work-item needs none.
-INLINE int fetch_or(bool alone, __global int *word, int bits)
+% for name, result in (("or", "before | value"), ("add", "before + value"), ("max", "max(before, value)")):
+INLINE int fetch_${name}(bool alone, __global int *word, int value)
 {
     if (!alone)
-        return atomic_or(word, bits);
+        return atomic_${name}(word, value);
     const int before = *word;
-    *word = before | bits;
+    *word = ${result};
     return before;
 }
-
-// Prefix sums take three phases: each work-item sums its share, the first of each team sums the team,
-// and each work-item adds up what lies before it.
-#define TEAM 128
-#define TEAMS ((workers + TEAM - 1) / TEAM)
-
-INLINE void sum_team(size_t own, size_t everyone, __global int4 *shares)
-{
-    if (own % TEAM)
-        return;
-    int4 sum = 0;
-    for (size_t other = own; other < min(own + TEAM, everyone); ++other)
-        sum += shares[other];
-    shares[everyone + own / TEAM] = sum;
-}
-
-INLINE int4 sum_before(size_t everyone, __global const int4 *shares, size_t own)
-{
-    int4 sum = 0;
-    for (size_t team = 0; team < own / TEAM; ++team)
-        sum += shares[everyone + team];
-    for (size_t other = own / TEAM * TEAM; other < own; ++other)
-        sum += shares[other];
-    return sum;
-}
+% endfor

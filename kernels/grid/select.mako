@@ -3,8 +3,17 @@
 ##
 ## Every ancestor of a child in direction m is either present, or the child in direction m of an ancestor
 ## of its parent. So closure only spreads flags along parent links, and never inserts.
+<%namespace name="together" file="/group.mako"/>
+<%include file="/group.mako"/>
 <%include file="/grid/table.mako"/>
 <%include file="/grid/phases.mako"/>
+
+// A summary has the elements of the next set, the survivors, nothing, the sum of the squares, and the bitwise or
+// of the next set's keys and of the kept ones.
+INLINE uint8 joined(uint8 one, uint8 other)
+{
+    return (uint8)(one.s012 + other.s012, as_uint(as_float(one.s3) + as_float(other.s3)), one.hi | other.hi);
+}
 
 // Bit 0: the element survives. Bit 1 + 2 axis + side: it brings that child into being.
 INLINE int fate_of(int slot, ulong key, __global const int *flags, __global const int *links)
@@ -35,10 +44,10 @@ INLINE int fate_of(int slot, ulong key, __global const int *flags, __global cons
     __global const ulong *keys, __global const int *table, __global const int *links,
     __global const real2 *indicators, const real keep_above, const real refine_above,
     const real reach_above, const int wraps, const int pin_count, __global const ulong *pins, const ulong finest,
-    __global int *flags, __global int *fates, __global int4 *shares, __global ulong4 *notes,
-    __global ulong *summary
+    __global int *flags, __global int *fates, __global uint8 *summary
 </%self:kernel>
 {
+    uint8 found = 0;
     FOR_PHASES {
         if (phase == 0) {
             // A negative keep_above leaves the decisions to keep as they were.
@@ -78,36 +87,26 @@ INLINE int fate_of(int slot, ulong key, __global const int *flags, __global cons
                 for (int parent = PARENT(slot, axis); bits && parent != NONE; parent = PARENT(parent, axis))
                     bits &= ~fetch_or(ALONE, flags + parent, bits);
             }
-        } else if (phase == 2 + DIM) {
-            int4 tally = 0;  // elements of the next set, and survivors
-            ulong present = 0, kept = 0;  // the bitwise or of the keys
+        } else {
+            uint2 tally = 0;
+            ulong present = 0, kept = 0;
             real squares = 0;
-            FOR_SHARE(slot, count) {
+            for (int slot = GROUP_START(group) + member; slot < GROUP_START(group + 1); slot += members) {
                 const ulong key = keys[slot];
                 const int fate = fates[slot] = fate_of(slot, key, flags, links), own = flags[slot];
-                tally += (int4)(popcount(fate), fate & KEEP, 0, 0);
+                tally += (uint2)(popcount(fate), fate & KEEP);
                 squares += indicators[slot].y;
                 present |= fate & KEEP ? key : 0;
                 kept |= own & KEEP ? key : 0;
                 for (int axis = 0; fate > KEEP && axis < DIM; ++axis)
                     present |= own & WANT(axis) ? with_number(0, axis, 2 * number_in(key, axis) + 1) : 0;
             }
-            shares[worker] = tally;
-            notes[worker] = (ulong4)(present, kept, as_uint((float)squares), 0);
-        } else if (phase == 3 + DIM) {
-            sum_team(worker, workers, shares);
-            if (worker % TEAM == 0) {
-                ulong4 unions = 0;
-                float squares = 0;
-                for (size_t other = worker; other < min(worker + TEAM, workers); ++other) {
-                    unions |= notes[other];
-                    squares += as_float((uint)notes[other].z);
-                }
-                const int4 tally = shares[workers + worker / TEAM];
-                // The host adds up the teams.
-                const ulong counts = tally.x | (ulong)tally.y << 32, sizes = (ulong)as_uint(squares) << 32;
-                vstore4((ulong4)(counts, sizes, unions.x, unions.y), worker / TEAM, summary);
-            }
+            found = (uint8)(tally, 0, as_uint((float)squares), as_uint2(present), as_uint2(kept));
         }
     }
+    if (last_phase < 3 + DIM)
+        return;
+    ${together.fold("uint8", "found", "joined(found, other)")}
+    if (member == 0)
+        summary[group] = found;
 }

@@ -1,6 +1,7 @@
 """Linear combinations and inner products of device vectors."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -56,7 +57,6 @@ class InnerProduct:
             "dot",
             [length, self._x, self._y, self._scale, self._weight, self._is_signed, self.partials],
             lambda: (2.0 * int(length.value), 2.0 * int(length.value) * runtime.dtype.itemsize),
-            group_size=runtime.settings.group_size,
         )
 
     def _enqueue(self, x: Vector, y: Vector, scale: float, weight: float) -> None:
@@ -65,7 +65,15 @@ class InnerProduct:
         self._scale.value, self._weight.value = (self._runtime.dtype.type(value) for value in (scale, weight))
         self._launch()
 
+    @cached_property
+    def _folding(self) -> tuple["InnerProduct", Vector]:
+        runtime = self._runtime
+        return InnerProduct(runtime, Ref(np.int64(self.count))), Vector(runtime.upload(np.ones(self.count)))
+
     def total(self, scale: float) -> float:
+        if self.count > self._runtime.groups:
+            product, ones = self._folding
+            return product(Vector(self.partials.value), ones) / scale / scale
         return float(self._runtime.read(self.partials, self.count).sum(dtype=float)) / scale / scale
 
     def __call__(self, x: Vector, y: Vector, scale: float = 1.0) -> float:

@@ -101,7 +101,7 @@ class Launch:
         self.stream, self._build, self.label = stream, build, label
         self.work = work  # floating-point operations and bytes moved, for the profile
         self.kernel: cl.Kernel = None
-        self.global_size: tuple[int, ...] = ()
+        self.groups = self._group_size = 0
         # OpenCL keeps no reference to a bound buffer.
         self._arguments = [part for given in arguments for part in _parts(given)]
         self._bindings: list[list[Any]] = [
@@ -121,8 +121,7 @@ class Launch:
         stream, started = self.stream, time.perf_counter()
         built = self._build()
         stream.compile_seconds += time.perf_counter() - started
-        self.kernel, self.local_size = built.kernel, (built.group_size,)
-        self.global_size = self.global_size or (built.groups * built.group_size,)
+        self.kernel, self.groups, self._group_size = built.kernel, self.groups or built.groups, built.group_size
         for index, argument in enumerate(self._arguments):
             if not isinstance(argument, Ref):
                 _bind(self.kernel, index, argument)
@@ -137,8 +136,8 @@ class Launch:
         return None
 
     def enqueue(self) -> None:
-        stream = self.stream
-        stream.last_event = cl.enqueue_nd_range_kernel(stream.queue, self.kernel, self.global_size, self.local_size)
+        stream, size = self.stream, self._group_size
+        stream.last_event = cl.enqueue_nd_range_kernel(stream.queue, self.kernel, (self.groups * size,), (size,))
         if stream.observer is not None:
             stream.observer.add(self.label, self.work, stream.last_event)
         if stream.out_of_order:

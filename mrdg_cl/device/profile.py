@@ -45,7 +45,7 @@ def measure_peaks(runtime: Runtime) -> dict[str, float]:
     stream = Combination(runtime, length, [y], [x, y], [0.5, 0.5])
     seconds = best_seconds(runtime, arithmetic)
     return {
-        "gflops": 2 * CHAINS * width * rounds * arithmetic.global_size[0] / seconds / 1e9,
+        "gflops": 2 * CHAINS * width * rounds * runtime.workers / seconds / 1e9,
         "gbytes_per_second": 3 * count * runtime.dtype.itemsize / best_seconds(runtime, stream) / 1e9,
     }
 

@@ -63,14 +63,16 @@ class Runtime:
         schedule = forced_schedule(schedule)
         tuned = load_settings(queue.device, shape, dtype) or load_settings(queue.device, (*shape[:2], 0), dtype)
         if tuned is None or schedule not in (None, tuned.schedule):
-            tuned = default_settings(queue.device, dtype, schedule)
+            tuned = default_settings(queue.device, schedule)
         return cls(queue, dtype, tuned, allocator)
 
     def launch(
         self, template: str, arguments: Sequence[Any], work: Work | None = None, label: str = "", **parameters: Any
     ) -> Launch:
         """Bind arguments to the kernel that `template` gives for these parameters, which are plain data."""
-        request = self._programs.request(template, self.dtype, gpu=self.gpu, **parameters)
+        request = self._programs.request(
+            template, self.dtype, gpu=self.gpu, group_size=self.settings.group_size, **parameters
+        )
         return Launch(self.stream, lambda: self._built(request), label or template, arguments, work)
 
     def _built(self, request: Request) -> Built:
@@ -88,10 +90,15 @@ class Runtime:
         return 1 if self.gpu else math.gcd(block, 8)
 
     @property
+    def native_width(self) -> int:
+        """The reals in one of a CPU's own vectors."""
+        native = self.device.native_vector_width_float * 4 // self.dtype.itemsize
+        return 1 << (min(max(native, 1), 16).bit_length() - 1)
+
+    @property
     def cell_lanes(self) -> int:
         """By default a warp, or one of the CPU's own vectors."""
-        native = self.device.native_vector_width_float * 4 // self.dtype.itemsize
-        return self.settings.cell_lanes or (32 if self.gpu else 1 << (min(max(native, 1), 16).bit_length() - 1))
+        return self.settings.cell_lanes or (32 if self.gpu else self.native_width)
 
     def check_fits(self, what: str, total_bytes: float, largest_bytes: float) -> None:
         if total_bytes > self.device.global_mem_size or largest_bytes > self.device.max_mem_alloc_size:
@@ -126,11 +133,11 @@ class Runtime:
         if array.size:
             self._copy(target.value, array, **({"dst_offset": start * array.itemsize} if start else {}))
 
-    def read(self, source: Ref, count: int, dtype: Any = None) -> np.ndarray:
-        """Wait for the queue, and fetch the start of a buffer."""
+    def read(self, source: Ref, count: int, dtype: Any = None, start: int = 0) -> np.ndarray:
+        """Wait for the queue, and fetch a buffer's entries from `start` on."""
         result = np.empty(count, dtype or self.dtype)
         if count:
-            self._copy(result, source.value)
+            self._copy(result, source.value, **({"src_offset": start * result.itemsize} if start else {}))
         return result
 
     def copy(self, target: Ref, source: Ref, count: int) -> None:

@@ -4,7 +4,6 @@ import os
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
 import pyopencl as cl
 
 from ..errors import InputError, check_choice, check_integer
@@ -19,7 +18,7 @@ class Settings:
     schedule: str
     group_size: int  # work-items in a work-group of the GPU schedule
     groups_per_unit: int  # work-groups for each compute unit
-    vector_width: int  # lines of a pole that are swept together
+    vector_width: int  # the most lines that are swept together
     batch: int  # elements in a batch of poles
     dense: int  # poles up to this length take a dense matrix in place of the tree
     cell_lanes: int = 0  # cells that lie side by side in a tile; 0 leaves it to the device
@@ -44,8 +43,7 @@ def forced_schedule(schedule: str | None) -> str | None:
     return schedule and check_choice("schedule", schedule, SCHEDULES)
 
 
-def default_settings(device: cl.Device, dtype: np.dtype, schedule: str | None = None) -> Settings:
+def default_settings(device: cl.Device, schedule: str | None = None) -> Settings:
     if (schedule or ("gpu" if is_gpu(device) else "cpu")) == "gpu":
-        # The lines swept together fill one 32-byte memory transaction.
-        return Settings("gpu", 64, groups_per_unit=16, vector_width=32 // dtype.itemsize, batch=32, dense=4)
-    return Settings("cpu", 1, groups_per_unit=1, vector_width=16, batch=16, dense=4)
+        return Settings("gpu", 256, groups_per_unit=8, vector_width=16, batch=128, dense=4)
+    return Settings("cpu", 1, groups_per_unit=1, vector_width=16, batch=64, dense=4)

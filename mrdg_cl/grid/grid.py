@@ -9,15 +9,16 @@ from ..device.runtime import Runtime
 from . import keys as key_tools
 from .arrays import Arrays
 from .keys import Levels
-from .phases import TEAM, Phases
+from .phases import Phases
+from .poles import Poles
 
 GROWTH = 1.25
-REBUILD_PHASES = 7
+REBUILD_PHASES = 4
 
 
 def index_bytes(dimension: int) -> int:
     """About what the table, the links and the poles take for each element."""
-    return 56 + 52 * dimension
+    return 56 + 72 * dimension
 
 
 class Grid:
@@ -28,21 +29,19 @@ class Grid:
         self.count = self.capacity = 0
         self.levels: Levels = ()  # the finest active level in each direction
         self.revision = 0  # counts changes, so that what depends on the set can tell when it is stale
-        self.header_size = max(finest) + 3
         self.count_argument, self.table_bits = Ref(), Ref()
         self.keys, self.table, self.links = Ref(), Ref(), Ref()
-        self.poles = Ref()  # nodes, leaves and headers; see kernels/grid/forest.mako
+        self.poles = poles = Poles(runtime, finest)
         self.next_keys, self.origins = Ref(), Ref()
         self.phases, self.arrays = Phases(runtime), Arrays(runtime, self.count_argument)
-        self.shares = Ref(runtime.allocate(16 * self.dimension * (self.phases.most + self.phases.most // TEAM + 1)))
-        self._lengths, self._heads = Ref(), Ref()
         self._numbers: np.ndarray | None = None
-        layout = [np.int32(value) for value in (runtime.settings.batch, runtime.settings.dense, self.header_size)]
+        self._segments: dict[int, int] = {}
+        sorting = [self.links, poles.extents, poles.cuts, poles.classes, poles.lengths, poles.marks, poles.heads]
         self._rebuild = self.launch(
             "grid/rebuild",
-            [self.phases.first, self.phases.last, self.count_argument, *self.lookup, self.links, *layout]
-            + [self._lengths, self._heads, self.shares, self.poles],
+            [self.phases.first, self.phases.last, self.count_argument, *self.lookup, *sorting, poles.buffer],
         )
+        self._forests = self.launch("grid/forest", [self.count_argument, *sorting, poles.buffer])
         self.assign(numbers)
 
     @property
@@ -69,6 +68,13 @@ class Grid:
             .reshape(-1, self.dimension, 3)[..., 0]
             .T
         )
+
+    def segments(self, axis: int) -> int:
+        """Into which this direction's long poles are cut. After a change, this waits if there can be any."""
+        if axis not in self._segments:
+            is_short = 1 << self.levels[axis] <= self.runtime.settings.batch
+            self._segments[axis] = 0 if is_short else self.poles.segments(axis)
+        return self._segments[axis]
 
     def assign(self, numbers: np.ndarray) -> None:
         """Make these elements, which must include their ancestors, the active set, in this order."""
@@ -103,22 +109,20 @@ class Grid:
         self.count, self.capacity, self.levels = count, capacity, key_tools.levels_in(union, self.dimension)
         self.count_argument.value, self.table_bits.value = np.int32(count), np.int32((3 * count).bit_length())
         self.revision += 1
-        self._numbers = None
+        self._numbers, self._segments = None, {}
         if grown:
             self._allocate()
         self.phases.run(self._rebuild, REBUILD_PHASES, count)
+        self._forests.groups = self.runtime.groups if self.runtime.gpu else self.phases.groups(count)
+        self._forests()
         self.arrays.follow(self.origins, count, capacity)
 
     def _allocate(self) -> None:
-        entries = self.dimension * self.capacity
-        batches = self.dimension * (self.capacity // self.runtime.settings.batch + 1)
+        self.poles.allocate(self.capacity)
         sizes = {
             self.next_keys: 8 * self.capacity,
             self.table: 4 << (3 * self.capacity).bit_length(),
-            self.links: 12 * entries,
-            self.poles: 32 * entries + 4 * self.header_size * batches,
-            self._lengths: 4 * entries,
-            self._heads: 4 * entries,
+            self.links: 12 * self.dimension * self.capacity,
         }
         for buffer, size in sizes.items():
             buffer.value = self.runtime.allocate(size)

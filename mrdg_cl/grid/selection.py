@@ -11,11 +11,10 @@ import numpy as np
 from ..device.launch import Launch, Ref, Vector
 from . import keys as key_tools
 from .grid import Grid
-from .phases import TEAM
 
 REACH = 30.0  # times the threshold for refining
 AS_BEFORE = -1.0
-SUMMARY = np.dtype("u4, u4, u4, f4, u8, u8")  # of one team; see kernels/grid/select.mako
+SUMMARY = np.dtype("u4, u4, u4, f4, u8, u8")  # of one work-group; see kernels/grid/select.mako
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,7 @@ class Selection:
         self._keep_above, self._refine_above = Ref(), Ref()
         self._pin_count, self._pins, self._reach_above, self._wraps = Ref(), Ref(), Ref(), Ref(np.int32(0))
         self.pin(np.zeros((0, grid.dimension), np.int64))
-        self._summary = Ref(runtime.allocate(32 * (grid.phases.most // TEAM + 1)))
+        self._summary = Ref(runtime.allocate(SUMMARY.itemsize * runtime.groups))
         finest = key_tools.pack((1 << np.array(grid.finest)) - 1)
         self._select = grid.launch(
             "grid/select",
@@ -53,10 +52,10 @@ class Selection:
                 self._pins,
                 finest,
             ]
-            + [flags, fates, grid.shares, runtime.allocate(32 * grid.phases.most), self._summary],
+            + [flags, fates, self._summary],
         )
         self._emit = grid.launch(
-            "grid/emit", [grid.count_argument, grid.keys, fates, grid.shares, grid.next_keys, grid.origins]
+            "grid/emit", [grid.count_argument, grid.keys, fates, self._summary, grid.next_keys, grid.origins]
         )
         self._silenced, self._block = (Vector(), Vector()), Ref()
         self._flags = flags
@@ -83,11 +82,10 @@ class Selection:
         self._keep_above.value, self._refine_above.value = real(keep_above), real(refine_above)
         self._reach_above.value = real(math.inf if wraps is None else REACH * refine_above)
         self._wraps.value = np.int32(sum(bit << axis for axis, bit in enumerate(wraps or ())))
-        grid.phases.run(self._select, 2 + grid.dimension + 2 * tally, grid.count)
+        grid.phases.run(self._select, 2 + grid.dimension + tally, grid.count)
 
     def wait(self) -> Choice:
-        teams = -(-self.grid.phases.workers(self.grid.count) // TEAM)
-        rows = self.grid.runtime.read(self._summary, teams, SUMMARY).tolist()
+        rows = self.grid.runtime.read(self._summary, self.grid.phases.groups(self.grid.count), SUMMARY).tolist()
         counts, survivors, _, squares, unions, kept = zip(*rows)
         return Choice(
             sum(counts),

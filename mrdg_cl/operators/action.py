@@ -13,6 +13,7 @@ from ..device.launch import Plan, Ref, Vector, run
 from ..errors import InputError
 from ..grid.keys import Levels, level_of
 from ..space.space import Space
+from ..sweeps.sweep import StageUpdate, Sweep
 
 LARGEST_MATRIX = 50_000
 
@@ -43,6 +44,18 @@ class Action:
         self.x.point_at(x)
         self.y.point_at(y)
         run(self.prepared(accumulate))
+
+    def enqueue_with(self, x: Vector, y: Vector, accumulate: bool, update: StageUpdate) -> bool:
+        """As `enqueue`. The last launch also does the update if it can, and the result says whether it did."""
+        *plan, last = self.prepared(accumulate)
+        if not (isinstance(last, Sweep) and last.y is self.y and self.outputs == 1):
+            self.enqueue(x, y, accumulate)
+            return False
+        self.x.point_at(x)
+        self.y.point_at(y)
+        run(plan)
+        last(update)
+        return True
 
     @property
     def reads_input(self) -> bool:

@@ -40,7 +40,6 @@ class Indicator:
             width=grid.runtime.width_dividing(block),
             fields=len(fields),
             predict=residual is not None,
-            group_size=grid.runtime.settings.group_size,
         )
 
     def __call__(self, tolerance: float, tau: float = 1.0, dt: float = 0.0, present: bool = True) -> None:

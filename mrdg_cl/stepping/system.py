@@ -1,7 +1,7 @@
 """u' = -r or u'' = -r with the residual r = A u + C u' - f, on vectors of wavelet coefficients."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cache, cached_property, lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..grid.keys import Levels
 from ..operators.action import Action, Multiple
 from ..operators.spectrum import shifted_solver
 from ..space.evaluation import Probes, WaveletProbes
+from ..sweeps.sweep import StageUpdate
 from .forcing import Forcing, Load
 
 VECTORS_AT_ONCE = 6
@@ -84,28 +85,39 @@ class System:
         """Without w it has neither damping nor loads. `out` may be `base` or w, but not x."""
         residual = out if base is None and out is not w else self.residual
         inputs = [vector for vector in (residual, base, position) if vector is not None]
-        damping, combine, factors = self.damping if w is not None else None, None, (1.0, 0.0)
+        damping = self.damping if w is not None else None
+
+        @lru_cache(1)
+        def update(alpha: float, drift: float) -> StageUpdate:
+            assert base is not None
+            return StageUpdate(np.array([alpha, drift], self.runtime.dtype), out, base, position)
+
+        combination = cache(lambda: self.combination([out, *inputs[2:]], inputs))
+
+        @lru_cache(1)
+        def combine(alpha: float, drift: float) -> Combination:
+            rows = np.array([[alpha, 1, 0], [alpha * drift, drift, 1]])
+            combination().set(rows[: 1 + len(inputs) // 3, : len(inputs)])
+            return combination()
 
         def run(load: Load | None, alpha: float = 1, gamma: float = 0, drift: float = 0, share: float = 0) -> None:
-            nonlocal combine, factors
             if load is not None:
                 self._write_minus_load(load, x, residual)
                 if share and w is not None:
                     self.work.accumulate(residual, w, share, self.scale)
                     # What the load does to the velocity that it makes within the step, which is all there is from rest.
                     self.work.accumulate(residual, residual, share * share, self.scale)
-            self.operator.enqueue(x, residual, accumulate=load is not None)
             self.applications += 1
+            if base is None or damping is not None:
+                self.operator.enqueue(x, residual, accumulate=load is not None)
+            elif self.operator.enqueue_with(x, residual, load is not None, update(alpha, drift)):
+                return
             if damping is not None and w is not None:
                 damping.enqueue(w, residual, accumulate=True)
                 if gamma:
                     self._solve(residual, gamma, self.decay(self.space.levels))
-            if residual is out and alpha == 1:
-                return
-            if combine is None or factors != (alpha, drift):
-                combine, factors = combine or self.combination([out, *inputs[2:]], inputs), (alpha, drift)
-                combine.set(np.array([[alpha, 1, 0], [alpha * drift, drift, 1]])[: 1 + len(inputs) // 3, : len(inputs)])
-            combine()
+            if residual is not out or alpha != 1:
+                combine(alpha, drift)()
 
         return run
 

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from itertools import groupby
 
 from ..device.launch import Plan, Vector
 from .program import Program, fuse
@@ -19,6 +18,20 @@ class Link:
     weight: Vector | None = None
 
 
+def _program_of(links: Sequence[Link]) -> Program:
+    return fuse(*(link.program for link in links)) if len(links) > 1 else links[0].program
+
+
+def _fusable(sweeper: Sweeper, links: Sequence[Link]) -> list[list[Link]]:
+    groups: list[list[Link]] = []
+    for link in links:
+        if groups and groups[-1][0].axis == link.axis and sweeper.can_run(_program_of([*groups[-1], link]), link.axis):
+            groups[-1].append(link)
+        else:
+            groups.append([link])
+    return groups
+
+
 def plan_chain(
     sweeper: Sweeper,
     links: Sequence[Link],
@@ -29,17 +42,17 @@ def plan_chain(
     accumulate: bool = False,
 ) -> Plan:
     """y = alpha * (the links in turn)(x), or y += that. x is left as it was, unless it is y."""
-    groups = [list(group) for _, group in groupby(links, key=lambda link: link.axis)]
+    groups = _fusable(sweeper, links)
     plan: Plan = []
     shape, source = list(shape), x
     holder = ExitStack()  # of the temporary that is the source; it is free again as soon as it has been read
     for group in groups:
         axis, last = group[0].axis, group is groups[-1]
-        program = fuse(*(link.program for link in group)) if len(group) > 1 else group[0].program
+        program = _program_of(group)
         after = [*shape[:axis], program.rows_out, *shape[axis + 1 :]]
         if last:
             target = y
-        elif source is not x and after == shape:
+        elif source is not x and after == shape and not sweeper.grid.poles.can_be_cut(axis):
             target = source
         else:
             with holder.pop_all():

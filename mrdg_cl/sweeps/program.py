@@ -15,6 +15,7 @@ and any name that an earlier step of the pass wrote.
 
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -134,20 +135,25 @@ class Program:
 
     @property
     def scratch_rows(self) -> int:
-        return self._rows("to_own", "to_left", "to_right", "to_held")
+        return self._rows("to_own", "to_left", "to_right")
 
     @property
     def has_second_plane(self) -> bool:
         """A leaf's result cannot replace a value that its neighbours still read."""
-        return any("before" in inputs_of(part.steps) for part in self.passes)
+        return any("before" in inputs_of(part.steps) and "to_own" in outputs_of(part.steps) for part in self.passes)
 
     @property
-    def has_held(self) -> bool:
-        return self._rows("held") > 0
+    def held_rows(self) -> int:
+        return self._rows("to_held")
+
+    @property
+    def turns_back(self) -> bool:
+        """It goes down again, or to the leaves, after it has gone up."""
+        return any(one.order == "up" != other.order for one, other in pairwise(self.passes))
 
     @property
     def scratch_per_node(self) -> int:
-        return self.scratch_rows * (2 + 2 * self.has_second_plane + self.has_held)
+        return self.scratch_rows * (1 + self.has_second_plane) + self.held_rows
 
     @property
     def flops(self) -> int:

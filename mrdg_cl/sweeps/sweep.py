@@ -1,21 +1,23 @@
-"""Turning a pole program into launches along one direction of a grid."""
+"""Turning a pole program into a launch along one direction of a grid."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cache
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..device.launch import Launch, Plan, Ref, Vector
+from ..device.launch import Plan, Ref, Vector
+from ..errors import DeviceError
 from ..grid.grid import Grid
 from .lanes import Lanes
 from .listing import listing_of
 from .program import Program
 
-LOCAL_BYTES = 30 * 1024  # OpenCL 1.2 promises 32 KiB, and compilers keep some
-LEAST_SCRATCH = 32 << 20  # bytes that long poles may take on a GPU; on a larger grid, those of one vector
+# With more, an NVIDIA compute unit would hold fewer than four groups. OpenCL 1.2 promises 32 KiB.
+LOCAL_BYTES, COMPILERS_BYTES = 39 * 1024, 2048
+
+CORES_OWN_CACHE = 1 << 19  # bytes; larger vectors are prefetched
 
 
 @dataclass(frozen=True)
@@ -27,20 +29,47 @@ class Tables:
     rows_start: int = 0
 
 
+class StageUpdate(NamedTuple):
+    """After y is found: out = base + factors[0] y, and then position += factors[1] out. None of them is x."""
+
+    factors: np.ndarray
+    out: Vector
+    base: Vector
+    position: Vector | None
+
+
+class _Scratch(Ref):
+    """A buffer that only grows. Sweeps follow one another, so they can share it."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._runtime, self._bytes = grid.runtime, 0
+        self.reserve(16)
+
+    def reserve(self, size: int) -> None:
+        if size > self._bytes:
+            runtime, self._bytes = self._runtime, size
+            runtime.check_fits("The grid", size, size)
+            self.value = runtime.upload(np.zeros(size, np.uint8)) if runtime.gpu else runtime.allocate(size)
+
+
 class Sweeper:
     """Plans sweeps on one grid, and owns the scratch memory that they share."""
 
     def __init__(self, grid: Grid) -> None:
         self.grid, self.runtime = grid, grid.runtime
-        self._nothing = self.runtime.upload(np.zeros(2))
-        self._scratch, self._scratch_reals = Ref(self._nothing), 0
+        self.nothing = Tables(self.runtime.upload(np.zeros(2)), True)
+        self.scratch, self.meetings, self.copy = _Scratch(grid), _Scratch(grid), _Scratch(grid)
 
-    def _longest_batch(self, axis: int) -> int:
-        return min(self.runtime.settings.batch - 1 + (1 << self.grid.levels[axis]), self.grid.capacity)
+    def lines_at_once(self, program: Program) -> int:
+        """That a GPU's work-group has local memory for."""
+        room = min(LOCAL_BYTES, self.runtime.device.local_mem_size - COMPILERS_BYTES) // self.runtime.dtype.itemsize
+        return room // (max(program.scratch_per_node, 1) * self.grid.poles.nodes_in_batch)
 
-    def _reserve(self, reals: int) -> None:
-        if reals > self._scratch_reals:
-            self._scratch.value, self._scratch_reals = self.runtime.vector(reals).value, reals
+    def can_run(self, program: Program, axis: int) -> bool:
+        """In one launch. The segments of a pole cannot wait for each other, so they cannot go up and then down."""
+        if not self.runtime.gpu:
+            return True
+        return self.lines_at_once(program) > 0 and not (self.grid.poles.can_be_cut(axis) and program.turns_back)
 
     def plan(
         self,
@@ -55,70 +84,94 @@ class Sweeper:
         weight: Vector | None = None,
     ) -> Plan:
         """y = alpha * program(x), or y += that. `shape` is that of a block of x; y may be x if it has it too."""
-        grid, runtime, settings = self.grid, self.runtime, self.runtime.settings
         assert shape[axis] == program.rows_in
-        shape = tuple(shape)
-        lanes = Lanes.fit(math.prod(shape[:axis]), math.prod(shape[axis + 1 :]), settings.vector_width)
-        tables = tables or Tables(self._nothing, True)
-        moved = (
-            program.rows_in + program.rows_out * (1 + accumulate) + program.rows_of_weight
-        ) * runtime.dtype.itemsize
-        # On a GPU each work-item has one line, and so no vectors.
-        listing = listing_of(program, replace(lanes, count=1) if runtime.gpu else lanes, runtime.dtype.itemsize)
-        flops = program.flops
-        room, seen = Ref(), 0
-
-        def launch(template: str, counted: bool = True, **parameters: int) -> Launch:
-            layout = [
-                grid.dimension,
-                axis,
-                settings.batch,
-                grid.header_size,
-                accumulate,
-                tables.uniform,
-                settings.dense,
-            ]
-            arguments = [x, y, runtime.dtype.type(alpha), tables.buffer, grid.count_argument, room]
-            arguments += [np.array([*layout, tables.rows_start], np.int32), grid.poles, self._scratch]
-            arguments += [weight.buffer] if weight else []
-            lines = float(lanes.lines * counted)
-            return runtime.launch(
-                template,
-                arguments,
-                lambda: (flops * lines * grid.count, moved * lines * grid.count),
-                label=f"sweep {program.name}",
-                program=listing,
-                lanes=lanes,
-                **parameters,
+        if not self.can_run(program, axis):
+            raise DeviceError(
+                f"Batches of {self.runtime.settings.batch} do not fit the local memory. Take smaller ones."
             )
+        around = math.prod(shape[:axis]), math.prod(shape[axis + 1 :])
+        return [Sweep(self, program, axis, around, x, y, alpha, accumulate, tables or self.nothing, weight)]
 
-        if not runtime.gpu:
-            sweep, reals = launch("sweep/cpu"), program.scratch_per_node * lanes.width * runtime.workers
 
-            def on_cpu() -> None:
-                nonlocal seen
-                if seen != grid.revision:
-                    seen, room.value = grid.revision, np.full(4, self._longest_batch(axis), np.int32)
-                    self._reserve(self._longest_batch(axis) * reals)
-                sweep()
+class Sweep:
+    """One launch, which follows the grid as it changes."""
 
-            return [on_cpu]
+    def __init__(
+        self,
+        sweeper: Sweeper,
+        program: Program,
+        axis: int,
+        around: tuple[int, int],
+        x: Vector,
+        y: Vector,
+        alpha: float,
+        accumulate: bool,
+        tables: Tables,
+        weight: Vector | None,
+    ) -> None:
+        grid, runtime, settings = sweeper.grid, sweeper.runtime, sweeper.runtime.settings
+        self._sweeper, self._grid, self._program, self._axis, self._x, self.y = sweeper, grid, program, axis, x, y
+        self._is_cut, self._revision, self._room, lines = grid.poles.can_be_cut(axis), 0, Ref(), math.prod(around)
+        parameters = {}
+        if runtime.gpu:
+            self._lanes = Lanes(*around, 1, 1)
+            chunks = -(-lines // min(sweeper.lines_at_once(program), settings.vector_width))
+            parameters = {"chunk": -(-lines // chunks), "most_nodes": grid.poles.nodes_in_batch}
+        else:
+            self._lanes = Lanes.fit(*around, runtime.native_width, settings.vector_width)
+        self._source = Vector() if self._is_cut else x
+        self._no_factors = np.zeros(2, runtime.dtype)
+        self._update = Ref(self._no_factors), Ref(), Ref(), Ref()
+        layout = np.array([axis, accumulate, tables.uniform, settings.dense, tables.rows_start, 0, 0, 0], np.int32)
+        arguments = [self._source, y, runtime.dtype.type(alpha), tables.buffer, layout]
+        arguments += [grid.poles.extents, grid.poles.buffer, self._room, sweeper.scratch, *self._update]
+        arguments += [weight.buffer] if weight else []
+        arguments += [sweeper.meetings] if self._is_cut else []
+        rows, flops = program.rows_in + program.rows_out * (1 + accumulate) + program.rows_of_weight, program.flops
+        self._launch = runtime.launch(
+            "sweep/gpu" if runtime.gpu else "sweep/cpu",
+            arguments,
+            lambda: (float(flops * lines * grid.count), float(rows * runtime.dtype.itemsize * lines * grid.count)),
+            label=f"sweep {program.name}",
+            program=listing_of(program, self._lanes, runtime.dtype.itemsize, self._is_cut),
+            lanes=self._lanes,
+            **parameters,
+        )
+        self._bytes_in = lines * program.rows_in * runtime.dtype.itemsize
+        self._node_bytes = program.scratch_per_node * self._lanes.width * runtime.dtype.itemsize
+        self._sizes = (0, False)
 
-        node_bytes = max(program.scratch_per_node, 1) * lanes.count * runtime.dtype.itemsize
-        fitting = max(1, min(min(LOCAL_BYTES, runtime.device.local_mem_size - 2048) // node_bytes, 4 * settings.batch))
-        room.value = np.full(4, fitting, np.int32)
-        spilled = cache(lambda: launch("sweep/gpu", counted=False, local_nodes=0))
+    def _follow_grid(self) -> None:
+        grid, sweeper, runtime, self._revision = self._grid, self._sweeper, self._grid.runtime, self._grid.revision
+        sizes = max(runtime.settings.batch, 1 << grid.levels[self._axis]), grid.count * self._bytes_in > CORES_OWN_CACHE
+        if (sizes := (min(sizes[0], grid.capacity), sizes[1])) != self._sizes:
+            self._sizes, self._room.value = sizes, np.array(sizes, np.int32)
+            if not runtime.gpu:
+                sweeper.scratch.reserve(sizes[0] * self._node_bytes * runtime.workers)
+        if self._is_cut:
+            # On each level, a segment shares at most two nodes with others.
+            parts = grid.segments(self._axis) * grid.poles.levels * 2 * self._lanes.lines
+            sweeper.meetings.reserve(4 * parts)
+            sweeper.scratch.reserve(parts * self._program.rows_out * runtime.dtype.itemsize)
 
-        def too_long() -> None:
-            nonlocal seen
-            if (longest := self._longest_batch(axis)) <= fitting:
-                return
-            if seen != grid.revision:
-                reals = longest * max(program.scratch_per_node, 1) * lanes.count
-                allowed = max(grid.capacity * math.prod(shape), LEAST_SCRATCH // runtime.dtype.itemsize)
-                groups = max(min(runtime.groups, allowed // reals, grid.capacity * lanes.lines // fitting), 1)
-                seen, room.value = grid.revision, np.array([fitting, longest, groups, 0], np.int32)
-                self._reserve(groups * reals)
-            spilled()()
+    def _keep_source_apart(self) -> None:
+        """A segment reads elements that others write."""
+        x, y, copy, runtime = self._x, self.y, self._sweeper.copy, self._grid.runtime
+        self._source.point_at(x)
+        if x.value is y.value and x.offset.value == y.offset.value:
+            copy.reserve(self._grid.capacity * self._bytes_in)
+            self._source.point_at(Vector(copy.value))
+            self._grid.arrays.copy(self._source, x, self._bytes_in // runtime.dtype.itemsize)
 
-        return [launch("sweep/gpu", local_nodes=fitting), too_long]
+    def __call__(self, update: StageUpdate | None = None) -> None:
+        if self._revision != self._grid.revision:
+            self._follow_grid()
+        if self._is_cut:
+            self._keep_source_apart()
+        factors, out, base, position = self._update
+        if update is None:
+            out.value = base.value = position.value = None
+        else:
+            factors.value, out.value, base.value = update.factors, update.out.value, update.base.value
+            position.value = update.position and update.position.value
+        self._launch()
