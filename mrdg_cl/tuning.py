@@ -12,7 +12,7 @@ import numpy as np
 import pyopencl as cl
 
 from .device.profile import best_seconds
-from .device.records import save_settings
+from .device.records import Shape, save_settings
 from .device.runtime import RealType, Runtime, real_type
 from .device.select import default_queue, describe, is_gpu
 from .device.settings import LONGEST_DENSE_POLE, Settings, default_settings
@@ -115,7 +115,7 @@ def _ratio(challenger: _Contestant, champion: _Contestant) -> float:
     return float(ratios.max() if ratios.max() > 1 / MARGIN else min([np.sqrt(ratios[:2].prod()), *ratios[2:]]))
 
 
-def _candidates(trials: list[Trial], untuned: Settings, device: cl.Device) -> Iterator[Settings]:
+def _candidates(trials: list[Trial], untuned: Settings, device: cl.Device, shape: Shape) -> Iterator[Settings]:
     """One setting at a time, around whichever is the champion by then; then the other schedule."""
 
     def champion() -> Settings:
@@ -125,7 +125,7 @@ def _candidates(trials: list[Trial], untuned: Settings, device: cl.Device) -> It
         for name, values in CHOICES[champion().schedule].items():
             for value in values:
                 yield replace(champion(), **{name: value})  # type: ignore[arg-type]
-        yield default_settings(device, "cpu" if champion().schedule == "gpu" else "gpu")
+        yield default_settings(device, shape, "cpu" if champion().schedule == "gpu" else "gpu")
 
 
 def tune(
@@ -160,9 +160,9 @@ def tune(
         check_integer("interpolation_degree", interpolation_degree, degree, HIGHEST_DEGREE)
     shape, dtype = (dimension, degree, interpolation_degree or 0), real_type(dtype)
     queue = queue or default_queue(device, dtype.name)
-    champion = untuned = _Contestant(shape, dtype, queue, default_settings(queue.device))
+    champion = untuned = _Contestant(shape, dtype, queue, default_settings(queue.device, shape))
     trials: list[Trial] = []
-    for settings in _candidates(trials, untuned.settings, queue.device):
+    for settings in _candidates(trials, untuned.settings, queue.device, shape):
         if time.monotonic() > deadline:
             break
         if settings == untuned.settings or any(settings == trial.settings for trial in trials):

@@ -30,7 +30,7 @@ def settings_in_use(**options):
 
 def test_the_tuner_checks_skips_chooses_and_saves(device, monkeypatch, capsys):
     """The clock is replaced, so that the outcome does not depend on the machine's load."""
-    base = default_settings(device)
+    base = default_settings(device, (2, 3))
     monkeypatch.setitem(tuning.CHOICES, base.schedule, {"batch": [3, 5, 7, 9]})
     monkeypatch.setattr(tuning, "default_settings", lambda *_: base)
     monkeypatch.setattr(
@@ -69,7 +69,7 @@ def test_the_budget_is_kept_and_an_unwritable_record_only_warns(device, tmp_path
 
 
 def test_a_damaged_record_is_ignored(device):
-    base = default_settings(device)
+    base = default_settings(device, (2, 3))
     path = records.save_settings(device, SHAPE, FLOAT64, replace(base, batch=77))
     whole = path.read_text()
     for content in (
@@ -87,7 +87,7 @@ def test_a_damaged_record_is_ignored(device):
 
 
 def test_readers_never_meet_half_a_record(device):
-    base = default_settings(device)
+    base = default_settings(device, (2, 3))
 
     def write_and_read(batch):
         records.save_settings(device, SHAPE, FLOAT64, replace(base, batch=batch))

@@ -4,7 +4,8 @@
 <%include file="/grid/table.mako"/>
 <%include file="/grid/phases.mako"/>
 <%include file="/grid/poles.mako"/>
-#define NEXT(counter) ${"atomic_inc(&counter)" if gpu else "counter++"}
+#define NEXT(counter) ${"atomic_inc(&(counter))" if gpu else "(counter)++"}
+#define BATCHES_OF(axis, kind) ((TALLY(axis)[CLASSES + (kind)] + classes[kind].z - 1) / classes[kind].z)
 
 // Whether the leaves from `low` to `high` meet a segment's own, or the one on either side of them in the ring.
 INLINE bool is_near(int low, int high, int2 own, int length)
@@ -18,25 +19,25 @@ INLINE bool is_near(int low, int high, int2 own, int length)
     __global const int *all_lengths, __global const int *marks, __global const int *heads, __global int *poles
 </%self:kernel>
 {
-    SHARED int next, start;
+    SHARED int widths[34];  // of each level; the last is where the batch starts
     const int cut_class = extents.s3 - CLASSES - 1, most_levels = extents.s2 - LEVEL_ENDS;
-    for (int task = group;; task += groups) {
+    int tasks = 0;
+    for (int axis = 0; axis < DIM; ++axis) {
+        int batches = 0;
+        for (int kind = 0; kind <= cut_class; ++kind)
+            batches += BATCHES_OF(axis, kind);
+        if (worker == 0)
+            TALLY(axis)[BATCHES] = batches;
+        tasks += batches;
+    }
+    for (int task = group; task < tasks; task += groups) {
         int axis = 0, kind = cut_class, batch = 0, within = task;
-        for (; axis < DIM; kind = kind ? kind - 1 : cut_class) {
-            const int batches = (TALLY(axis)[CLASSES + kind] + classes[kind].z - 1) / classes[kind].z;
-            if (within < batches)
-                break;
-            within -= batches;
-            batch += batches;
-            if (kind == 0) {
-                // Every group passes here at last, and one of them says so.
-                if (group == 0 && member == 0)
-                    TALLY(axis)[BATCHES] = batch;
-                ++axis, batch = 0;
-            }
+        while (within >= BATCHES_OF(axis, kind)) {
+            within -= BATCHES_OF(axis, kind);
+            batch = kind ? batch + BATCHES_OF(axis, kind) : 0;
+            axis += !kind;
+            kind = kind ? kind - 1 : cut_class;
         }
-        if (axis == DIM)
-            break;
         __global int *tally = TALLY(axis), *header = HEADER(tally, batch + within);
         __global const int *lengths = all_lengths + axis * count;
         const int4 traits = classes[kind];
@@ -47,25 +48,28 @@ INLINE bool is_near(int low, int high, int2 own, int length)
         const int stretch = is_cut ? (length - 1) / ((length - 1) / cuts.y + 1) + 1 : length;
         const int2 own = (int2)(part * stretch, min(part * stretch + stretch, length));
 
-        if (member == 0) {
-            int room = is_cut ? stretch + 2 * most_levels + 2 : ${"taken * traits.y" if gpu else "0"};
-            for (int pole = 0; ${"false" if gpu else "pole < taken"}; ++pole)
-                room += lengths[own_heads[pole * DIM]];
-            start = fetch_add(ALONE, tally + TAKEN, room);
-            next = roots;
-        }
-        SYNC(CLK_LOCAL_MEM_FENCE);
-        __global int4 *nodes = (__global int4 *)NODES(tally, start);
-        __global int *leaves = LEAVES(tally, start), *slots = SLOTS(tally, start);
-        for (int pole = member; pole < taken; pole += members) {
-            slots[traits.w ? pole * length : pole] = own_heads[pole * DIM];
-            // Until a node's turn comes, it has the leaf at its upper end, and the rank of that at its lower end.
-            if (pole < roots)
-                nodes[pole] = (int4)(pole, 0, pole, 0);
-        }
-        int level = 0, end = roots;
-        for (int begin = 0; begin < end; ++level) {
-            SYNC(CLK_LOCAL_MEM_FENCE | CLK_GLOBAL_MEM_FENCE);
+        // One loop with one barrier, since PoCL miscompiles more tangled ones. Two stages come before the roots'.
+        for (int level = -2, begin = 0; level < most_levels; ++level) {
+            const int start = level > -2 ? widths[33] : 0, end = level < 0 ? 0 : begin + widths[level];
+            __global int4 *nodes = (__global int4 *)NODES(tally, start);
+            __global int *leaves = LEAVES(tally, start), *slots = SLOTS(tally, start);
+            if (level == -2 && member == 0) {
+                int room = is_cut ? stretch + 2 * most_levels + 2 : ${"taken * traits.y" if gpu else "0"};
+% if not gpu:
+                for (int pole = 0; pole < taken; ++pole)
+                    room += lengths[own_heads[pole * DIM]];
+% endif
+                widths[33] = header[FIRST] = fetch_add(ALONE, tally + TAKEN, room);
+                header[LONGEST] = traits.y, header[TWINS] = twins;
+            }
+            for (int other = member; level == -2 && other <= most_levels; other += members)
+                widths[other] = other ? 0 : roots;
+            for (int pole = member; level == -1 && pole < taken; pole += members) {
+                slots[traits.w ? pole * length : pole] = own_heads[pole * DIM];
+                // Until a node's turn comes, it has the leaf at its upper end, and the rank of that at its lower end.
+                if (pole < roots)
+                    nodes[pole] = (int4)(pole, 0, pole, 0);
+            }
             for (int p = begin + member; p < end; p += members) {
                 const int4 node = nodes[p];
                 const int slot = slots[p], left = CHILD(slot, axis, 0), low = node.w;
@@ -82,7 +86,7 @@ INLINE bool is_near(int low, int high, int2 own, int length)
                         leaves[4 * upper + 2] = lower;
                         continue;
                     }
-                    const int q = NEXT(next);
+                    const int q = end + NEXT(widths[level + 1]);
                     nodes[q] = (int4)(upper, number, lower, side ? rank : low);
                     for (int twin = 0; twin < twins; ++twin)
                         slots[twin * length + q] = CHILD(slots[twin * length + p], axis, side);
@@ -91,15 +95,10 @@ INLINE bool is_near(int low, int high, int2 own, int length)
                 const int first_part = is_cut ? low / stretch : 0, last_part = is_cut ? high / stretch : 0;
                 nodes[p] = (int4)(part - first_part, node.yz, flags | (last_part - first_part + 1) << SPAN_SHIFT);
             }
-            if (member == 0)
-                header[LEVEL_ENDS + level] = end;
-            SYNC(CLK_LOCAL_MEM_FENCE);
-            begin = end, end = next;
+            if (member == 0 && begin < end)
+                header[SIZE] = header[LEVEL_ENDS + level] = end, header[LEVELS] = level + 1;
+            begin = end;
+            SYNC(CLK_LOCAL_MEM_FENCE | CLK_GLOBAL_MEM_FENCE);
         }
-        if (member == 0) {
-            header[FIRST] = start, header[SIZE] = end, header[LONGEST] = traits.y;
-            header[TWINS] = twins, header[LEVELS] = level;
-        }
-        SYNC(CLK_LOCAL_MEM_FENCE);
     }
 }

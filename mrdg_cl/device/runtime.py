@@ -15,6 +15,7 @@ from .records import Shape, load_settings
 from .select import default_queue, describe, has_float64
 from .settings import Settings, default_settings, forced_schedule
 
+MOST_LOCAL_BYTES = 39 * 1024  # with more, a compute unit of an A100 would hold fewer than four work-groups
 RealType = Literal["float64", "float32"] | type[np.floating] | np.dtype
 Allocator = Callable[[int], Any]  # from a number of bytes to a buffer, as PyOpenCL's memory pools are
 
@@ -63,7 +64,7 @@ class Runtime:
         schedule = forced_schedule(schedule)
         tuned = load_settings(queue.device, shape, dtype) or load_settings(queue.device, (*shape[:2], 0), dtype)
         if tuned is None or schedule not in (None, tuned.schedule):
-            tuned = default_settings(queue.device, schedule)
+            tuned = default_settings(queue.device, shape, schedule)
         return cls(queue, dtype, tuned, allocator)
 
     def launch(
@@ -88,6 +89,11 @@ class Runtime:
     def width_dividing(self, block: int) -> int:
         """The longest vector in which a work-item can take whole blocks. On a GPU each takes single reals."""
         return 1 if self.gpu else math.gcd(block, 8)
+
+    @property
+    def local_bytes(self) -> int:
+        """That a work-group may take. Compilers keep some for themselves."""
+        return min(MOST_LOCAL_BYTES, self.device.local_mem_size - 2048)
 
     @property
     def native_width(self) -> int:

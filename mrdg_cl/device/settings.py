@@ -1,6 +1,7 @@
 """The choices that change how fast the kernels run, and never what they compute."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -43,7 +44,10 @@ def forced_schedule(schedule: str | None) -> str | None:
     return schedule and check_choice("schedule", schedule, SCHEDULES)
 
 
-def default_settings(device: cl.Device, schedule: str | None = None) -> Settings:
+def default_settings(device: cl.Device, shape: Sequence[int], schedule: str | None = None) -> Settings:
+    """`shape` starts with the dimension and the degree."""
     if (schedule or ("gpu" if is_gpu(device) else "cpu")) == "gpu":
-        return Settings("gpu", 256, groups_per_unit=8, vector_width=16, batch=128, dense=4)
+        # Where a block has few lines, more elements have to fill the lanes.
+        batch = 256 if max(shape[:2]) <= 2 else 128
+        return Settings("gpu", 256, groups_per_unit=8, vector_width=16, batch=batch, dense=4)
     return Settings("cpu", 1, groups_per_unit=1, vector_width=16, batch=64, dense=4)

@@ -1,5 +1,6 @@
 """The poles of each direction, sorted into classes and batches. kernels/grid/poles.mako has the layout."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from ..device.runtime import Runtime
 from .keys import Levels
 
 HEADER, TALLY = 5, 3  # the entries before a header's ends of levels, and before a tally's classes
+SPAN_SHIFT = 3
 EXACT_LENGTHS = 6  # shorter poles have a class for each length, longer ones for each power of two
 TWINS = 4  # whole trees in a batch, however long they are: enough to fill a vector with their lines
 LEAST_NODES = 72  # that a GPU's batch has room for: a segment of the deepest pole with all its ancestors
@@ -19,6 +21,14 @@ class PoleClass(NamedTuple):
     longest: int
     per_batch: int
     are_twins: bool
+
+
+class Batch(NamedTuple):
+    size: int
+    longest: int  # pole of its class
+    twins: int
+    levels: list[int]  # the nodes on each
+    spans: list[int]  # the most segments that a node of each level spans
 
 
 class Poles:
@@ -71,3 +81,13 @@ class Poles:
         """They are the direction's first batches. This waits for the device."""
         last_class = axis * self._words + int(self.extents.value[3]) - 1
         return int(self._runtime.read(self.buffer, 1, np.int32, last_class)[0])
+
+    def batches(self, axis: int) -> Iterator[Batch]:
+        """As they are on the device."""
+        words = self._runtime.read(self.buffer, self._words, np.int32, axis * self._words)
+        _, most_batches, length, tally = self.extents.value.tolist()
+        _, headers, nodes = np.split(words, np.cumsum([tally + -tally % 4, most_batches * length]))
+        for first, size, longest, twins, levels, *ends in headers.reshape(-1, length)[: words[0]].tolist():
+            flags = nodes[4 * first + 3 : 4 * (first + size) : 4]
+            spans = [int(level.max()) >> SPAN_SHIFT for level in np.split(flags, ends[: levels - 1])]
+            yield Batch(size, longest, twins, np.diff(ends[:levels], prepend=0).tolist(), spans)

@@ -14,9 +14,6 @@ from .lanes import Lanes
 from .listing import listing_of
 from .program import Program
 
-# With more, an NVIDIA compute unit would hold fewer than four groups. OpenCL 1.2 promises 32 KiB.
-LOCAL_BYTES, COMPILERS_BYTES = 39 * 1024, 2048
-
 CORES_OWN_CACHE = 1 << 19  # bytes; larger vectors are prefetched
 
 
@@ -62,8 +59,8 @@ class Sweeper:
 
     def lines_at_once(self, program: Program) -> int:
         """That a GPU's work-group has local memory for."""
-        room = min(LOCAL_BYTES, self.runtime.device.local_mem_size - COMPILERS_BYTES) // self.runtime.dtype.itemsize
-        return room // (max(program.scratch_per_node, 1) * self.grid.poles.nodes_in_batch)
+        line_bytes = max(program.scratch_per_node, 1) * self.grid.poles.nodes_in_batch * self.runtime.dtype.itemsize
+        return self.runtime.local_bytes // line_bytes
 
     def can_run(self, program: Program, axis: int) -> bool:
         """In one launch. The segments of a pole cannot wait for each other, so they cannot go up and then down."""

@@ -51,7 +51,7 @@ def test_no_kernel_gives_a_report(case):
     expected = (
         kernels - {"peak", "sweep/common"}
         | {f"sweep/{schedule}"}
-        | ({"sweep/gpu in global memory"} if schedule == "gpu" else set())
+        | ({"sweep/gpu in segments"} if schedule == "gpu" else set())
     )
     assert (outcome["device"], outcome["local"]) == ("Oclgrind Simulator", 32768)
     assert set(outcome["launched"]) == expected

@@ -51,9 +51,9 @@ def test_a_gpu_is_preferred_if_it_has_the_precision(monkeypatch):
     assert select.candidates() == [large, cpu, small]
     assert select.candidates(dtype="float32")[0] is small
     assert [select.candidates(spec)[0] for spec in ("cpu", "1:0", "small", "fake:large")] == [cpu, small, small, large]
-    assert default_settings(large).schedule == "gpu"
+    assert default_settings(large, (2, 3)).schedule == "gpu"
     with pytest.raises(mr.DeviceError, match="no float64. Set dtype = 'float32'"):
-        Runtime(SimpleNamespace(device=small, context=None), FLOAT64, default_settings(small))
+        Runtime(SimpleNamespace(device=small, context=None), FLOAT64, default_settings(small, (2, 3)))
 
 
 def test_ranks_share_only_the_discrete_cards_that_have_the_precision(monkeypatch):

@@ -25,7 +25,7 @@ from mrdg_cl.operators.weak import quadrature
 from mrdg_cl.plugins.ufl import compile_form
 from mrdg_cl.space.indicator import Indicator
 
-# Small batches, so that some poles are too long for local memory; several groups, so that they can race.
+# Small batches, so that some poles are cut into segments; several groups, so that they can race.
 SCHEDULES = {"gpu": Settings("gpu", 256, 2, 2, 2, 2), "cpu": Settings("cpu", 1, 3, 4, 4, 2)}
 FAULTS = {
     "race": "out[0] = get_global_id(0);",
@@ -139,7 +139,7 @@ def main(case):
 
     def noting_launch(runtime, template, *arguments, **parameters):
         result = launch(runtime, template, *arguments, **parameters)
-        result.template = template + " in global memory" * (parameters.get("local_nodes") == 0)
+        result.template = template + " in segments" * getattr(parameters.get("program"), "is_cut", False)
         return result
 
     def noting_enqueue(self):
