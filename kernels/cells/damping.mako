@@ -1,32 +1,34 @@
 ## r += C w on a tile, and then r = (1 + gamma C)^-1 r. C is a rate at each point, and a rate times the square of
 ## the value at each end of a line that lies on a side. Sides are inverted one by one (Sherman and Morrison).
 <%def name="damp()">
+#define SPREAD(i) (pass && has_rates ? trace[i] / (1 + gamma * AT(rates, start + i * inner)) : (lanes)(trace[i]))
     __global const lanes *rates = (__global const lanes *)(extras + entry[2] * (long)(DAMPING * LANES)) + lane;
     const int sides = entry[3];
     const bool has_rates = sides >> 12;
     if (has_rates)
-        LOOP (int point = 0; point < BLOCK; ++point)
+        LOOP EACH(point, BLOCK)
             R(point) += AT(rates, point) * AT(w_tile, point);
     LOOP (int pass = 0; pass < (gamma != 0 ? 2 : 1); ++pass) {
         if (pass && has_rates)
-            LOOP (int point = 0; point < BLOCK; ++point)
+            LOOP EACH(point, BLOCK)
                 R(point) /= 1 + gamma * AT(rates, point);
         LOOP (int side = 0, inner = BLOCK / ${size}; side < ${2 * dimension}; inner /= side++ % 2 ? ${size} : 1) {
             __constant real *trace = traces + side % 2 * ${size};
-            LOOP (int line = 0; sides >> side & 1 && line < BLOCK / ${size}; ++line) {
+            NEXT_STAGE;
+            LOOP EACH(line, sides >> side & 1 ? BLOCK / ${size} : 0) {
                 const int start = line / inner * inner * ${size - 1} + line;
                 const lanes rate = AT(rates, BLOCK + side * (BLOCK / ${size}) + line);
-                lanes value = 0, spread[${size}], reach = 0;
-                for (int i = 0; i < ${size}; ++i) {
+                lanes value = 0, reach = 0;
+                ${"LOOP" if gpu else "for"} (int i = 0; i < ${size}; ++i) {
                     const int point = start + i * inner;
                     value += trace[i] * (pass ? R(point) : AT(w_tile, point));
-                    spread[i] = pass && has_rates ? trace[i] / (1 + gamma * AT(rates, point)) : (lanes)(trace[i]);
-                    reach += trace[i] * spread[i];
+                    reach += trace[i] * SPREAD(i);
                 }
                 value *= pass ? -gamma * rate / (1 + gamma * rate * reach) : rate;
-                for (int i = 0; i < ${size}; ++i)
-                    R(start + i * inner) += value * spread[i];
+                ${"LOOP" if gpu else "for"} (int i = 0; i < ${size}; ++i)
+                    R(start + i * inner) += value * SPREAD(i);
             }
         }
+        NEXT_STAGE;
     }
 </%def>

@@ -2,8 +2,7 @@
 <%namespace name="c" file="/spelling.mako"/>
 
 <%def name="change(step, source, target, assign)">
-    LOOP (int o = 0; o < ${step.outer}; ++o)
-    LOOP (int i = 0; i < ${step.inner}; ++i) {
+    FOR_PAIRS(o, ${step.outer}, i, ${step.inner}) {
         lanes v_x[${step.columns}];
 % for row in range(step.columns):
         v_x[${row}] = ${source}((o * ${step.columns} + ${row}) * ${step.inner} + i);
@@ -13,12 +12,13 @@
         ${target}((o * ${step.rows} + ${row}) * ${step.inner} + i) ${assign} v_y[${row}];
 % endfor
     }
+    NEXT_STAGE;
 </%def>
 
 <%def name="weights(piece, side)">
         lanes v_weight[${piece.weights}];
 % for row in range(piece.weights):
-        v_weight[${row}] = AT(weighed[${side}], ${piece.first_weight} + line * ${piece.weights} + ${row});
+        v_weight[${row}] = AT(OF(weighed, ${side}), ${piece.first_weight} + line * ${piece.weights} + ${row});
 % endfor
 </%def>
 
@@ -27,9 +27,9 @@
         lanes v_x[${size}];
 % for row in range(size):
     % if piece.forth:
-        v_x[${row}] = scratch[BLOCK + ${side} * AT_POINTS + start + ${row * piece.inner}];
+        v_x[${row}] = POINTS(${side}, start + ${row * piece.inner});
     % else:
-        v_x[${row}] = AT(blocks[${side}], start + ${row * piece.inner});
+        v_x[${row}] = AT(OF(blocks, ${side}), start + ${row * piece.inner});
     % endif
 % endfor
         ${weights(piece, side)}
@@ -67,7 +67,7 @@
         ${at_edge(piece, number, *(("lower", "below", "above") if side == 1 else ("upper", "above", "below")))}
         ${c.sums(piece.face)}
 % for name, row in piece.ring:
-        ${ring}[CARRIED(${loop.index}, ${len(piece.ring)})] = v_${"face" if name == "lower_face" else name}[${row}];
+        ${ring}[line * ${len(piece.ring)} + ${loop.index}] = v_${"face" if name == "lower_face" else name}[${row}];
 % endfor
 </%def>
 
@@ -75,28 +75,23 @@
         lanes v_${called}[${piece.carried[wanted]}];
 % for name, row in piece.ring:
     % if name == wanted:
-        v_${called}[${row}] = ${ring}[CARRIED(${loop.index}, ${len(piece.ring)})];
+        v_${called}[${row}] = ${ring}[line * ${len(piece.ring)} + ${loop.index}];
     % endif
 % endfor
 </%def>
 
-<%def name="apply(piece, number)">
-<% assign = "+=" if number else "=" %>
-{
-    NEIGHBOURS(${piece.axis});
-    RING(${piece.axis}, ${piece.outer * piece.inner}, ${len(piece.ring)});
-% if piece.forth:
-    LOOP (int side = ${"starting ? 0 : 2" if piece.face else 1}; side < ${3 if piece.face else 2}; ++side) {
-    % for step in piece.forth:
-        ${change(step, "GIVEN" if loop.first else "POINTS" if step.uses_spare else "SPARE",
-                 "SPARE" if step.uses_spare else "POINTS", "=")}
-    % endfor
-    }
-% endif
-    FOR_WHOLE(${piece.outer}, ${piece.inner}) {
-% if piece.face:
+<%def name="finish(piece, number)">
+<% target, assign = ("OWN", "=") if piece.back else ("R", "+=" if number else "=") %>
+        ${c.sums(piece.across)}
+% for row in range(size):
+        ${target}(start + ${row * piece.inner}) ${assign} v_y[${row}];
+% endfor
+</%def>
+
+## Each part of the stencil has a loop of its own, since short chains keep a CPU's pipelines full.
+<%def name="with_rings(piece, number)">
     if (starting)
-        FOR_PART(${piece.outer}, ${piece.inner}) {
+        FOR_LINES(${piece.outer}, ${piece.inner}) {
             lanes v_below[${piece.shared}];
             {
                 ${within(piece, 0)}
@@ -104,37 +99,81 @@
             }
             ${meet(piece, number, 1, "own")}
         }
-    FOR_PART(${piece.outer}, ${piece.inner}) {
+    FOR_LINES(${piece.outer}, ${piece.inner}) {
         ${recall(piece, "upper", "own", "below")}
         ${meet(piece, number, 2, "next")}
         FETCH(weighed[2] + rows + ${piece.first_weight}, line, ${piece.weights});
-    % if not piece.forth:
+% if not piece.forth:
         FETCH(blocks[2] + BLOCK, line, ${size});
-    % endif
-    }
 % endif
-    FOR_PART(${piece.outer}, ${piece.inner}) {
-% if piece.face:
-    % for name in piece.carried:
+    }
+    FOR_LINES(${piece.outer}, ${piece.inner}) {
+% for name in piece.carried:
         ${recall(piece, name, "own", name)}
-    % endfor
+% endfor
         ${recall(piece, "lower_face", "next", "upper_face")}
         ${weights(piece, 1)}
-% else:
-        ${within(piece, 1)}
-% endif
-        ${c.sums(piece.across)}
 % if not piece.forth and number < 2:
         FETCH(TILE(${"position" if number else "out"}, tile, BLOCK), line, ${size});
 % endif
-% for row in range(size):
-        ${"OWN" if piece.back else "R"}(start + ${row * piece.inner}) ${"=" if piece.back else assign} v_y[${row}];
+        ${finish(piece, number)}
+    }
+</%def>
+
+## A GPU carries nothing from cell to cell. It takes the neighbours first, one by one, to save registers.
+<%def name="line_by_line(piece, number)">
+    FOR_LINES(${piece.outer}, ${piece.inner}) {
+        lanes v_before[${piece.shared}], v_after[${piece.shared}] = {0};
+        LOOP (int side = 0; side < 3; side += 2) {
+            ${within(piece, "side")}
+            ${copy("before", "after", piece.shared)}
+% for row in range(piece.shared):
+            v_after[${row}] = side ? v_lower[${row}] : v_upper[${row}];
 % endfor
+        }
+        ${within(piece, 1)}
+% for end, below, above in (("lower", "before", "lower"), ("upper", "upper", "after")):
+        lanes v_${end}_face[${piece.carried["lower_face"]}];
+        {
+            lanes v_below[${piece.shared}], v_above[${piece.shared}];
+            ${copy("below", below, piece.shared)}
+            ${copy("above", above, piece.shared)}
+            ${at_edge(piece, number, end, *(("below", "above") if loop.first else ("above", "below")))}
+            ${c.sums(piece.face)}
+            ${copy(f"{end}_face", "face", piece.carried["lower_face"])}
+        }
+% endfor
+        ${finish(piece, number)}
     }
+</%def>
+
+<%def name="apply(piece, number)">
+{
+    NEIGHBOURS(${piece.axis});
+% if not gpu:
+    RING(${piece.axis}, ${piece.outer * piece.inner}, ${len(piece.ring)});
+% endif
+% if piece.forth:
+<% first = 0 if gpu else "starting ? 0 : 2" %>
+    LOOP (int side = ${first if piece.face else 1}; side < ${3 if piece.face else 2}; ++side) {
+    % for step in piece.forth:
+        ${change(step, "GIVEN" if loop.first else "FOUND" if step.uses_spare else "SPARE",
+                 "SPARE" if step.uses_spare else "FOUND", "=")}
+    % endfor
     }
+% endif
+% if piece.face:
+    ${line_by_line(piece, number) if gpu else with_rings(piece, number)}
+% else:
+    FOR_LINES(${piece.outer}, ${piece.inner}) {
+        ${within(piece, 1)}
+        ${finish(piece, number)}
+    }
+% endif
+    NEXT_STAGE;
 % for step in piece.back:
     ${change(step, "OWN" if step.uses_spare else "SPARE", "R" if loop.last else "SPARE" if step.uses_spare else "OWN",
-             assign if loop.last else "=")}
+             "+=" if loop.last and number else "=")}
 % endfor
 }
 </%def>

@@ -87,7 +87,7 @@ def assert_is_the_exact_form(space, seed):
 @pytest.mark.slow
 @pytest.mark.parametrize(("d", "name"), [slow(4, "cpu-float64"), slow(2, "gpu-float64")])
 def test_quadrature_with_its_scratch_in_global_memory(d, name, monkeypatch):
-    monkeypatch.setattr(walk, "PRIVATE_BYTES", {False: 0, True: 0})
+    monkeypatch.setattr(walk, "_local_bytes", lambda _: 0)
     for seed in range(len(KINDS)):
         assert_is_the_exact_form(mr.Space.full(BOXES[:d], [2, 2, 1, 0][:d], 1, **options_of(name)), seed)
 

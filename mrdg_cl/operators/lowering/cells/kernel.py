@@ -84,7 +84,7 @@ class CellForm(Action):
     def launch(self, x: Vector, out: Vector, update: Update) -> Launch:
         space, cells, runtime, walk = self.space, self.cells, self.space.runtime, self._walk
         flags = sum(1 << bit for bit, part in enumerate([update.base, update.position, update.extras]) if part)
-        counts = np.array([0 if self._is_uniform else self._rows, walk.workers, flags, walk.rows], np.int32)
+        counts = np.array([0 if self._is_uniform else self._rows, walk.groups, flags, walk.rows], np.int32)
         if update.amplitudes.value is None:
             update.amplitudes.value = np.zeros(AMPLITUDES, space.dtype)
         arguments = [cells.layout, walk.brick, counts, update.factors, update.amplitudes, x.buffer, self._weights]
@@ -104,7 +104,8 @@ class CellForm(Action):
             weight_rows=self._rows,
             at_points=self._at_points,
             most_shared=MOST_SHARED,
-            private_scratch=walk.is_private,
+            cells=walk.cells,
+            is_near=walk.is_near,
             traces=point_basis(space.size, [0.0, 1.0]).ravel().tolist(),
         )
 

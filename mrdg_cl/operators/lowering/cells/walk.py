@@ -1,5 +1,6 @@
 """How the cell kernel's work-items share out the tiles, and the scratch memory that this takes."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,8 +8,8 @@ import numpy as np
 from ....space.cells import Cells
 from .piece import Listing
 
-PRIVATE_BYTES = {False: 1 << 18, True: 1 << 13}  # of scratch for a work-item, on a CPU and on a GPU
-GLOBAL_BYTES = 1 << 28  # for all of them, if it does not fit there
+STACK_BYTES = 1 << 18  # of scratch for a CPU's work-item
+GLOBAL_BYTES = 1 << 28  # for all work-groups, if it does not fit there
 RING_BYTES = 1 << 18  # they should stay in a core's own cache
 
 
@@ -28,8 +29,20 @@ def _choose_brick(cells: Cells, pieces: Sequence[Listing], row_bytes: int) -> li
     return brick
 
 
+def _local_bytes(cells: Cells) -> int:
+    return cells.runtime.local_bytes if cells.runtime.gpu else STACK_BYTES
+
+
+def _cells_in_group(cells: Cells, bytes_each: int) -> int:
+    """About one work-item for each of their lines, or fewer cells if that makes them fit local memory."""
+    space, runtime = cells.space, cells.runtime
+    wanted = 1 << max(round(math.log2(runtime.settings.group_size * space.size / space.block)), 0)
+    fitting = _local_bytes(cells) // bytes_each
+    return min(wanted, 1 << (fitting.bit_length() - 1)) if fitting else wanted
+
+
 class Walk:
-    """A CPU's work-item takes whole bricks of tiles, and a GPU's single cells. Sizes are in rows of lanes."""
+    """A CPU's work-item takes whole bricks of tiles, and a GPU's work-group a few cells. Sizes are in rows of lanes."""
 
     def __init__(self, cells: Cells, pieces: Sequence[Listing], block_rows: int) -> None:
         runtime = cells.runtime
@@ -37,7 +50,9 @@ class Walk:
         row_bytes = lanes * runtime.dtype.itemsize
         brick = [] if runtime.gpu else _choose_brick(cells, pieces, row_bytes)
         self.brick = np.pad(np.array(brick, np.int32), (0, 8 - len(brick)))
-        self.is_private = block_rows * row_bytes <= PRIVATE_BYTES[runtime.gpu]
-        self.rows = (_ring_rows(pieces, brick) if brick else 0) + (0 if self.is_private else block_rows)
-        self.workers = min(runtime.groups, max(GLOBAL_BYTES // max(self.rows * row_bytes, 1), 1))
-        self.scratch = runtime.own_buffer(self.workers * self.rows * lanes)
+        self.cells = _cells_in_group(cells, block_rows * row_bytes) if runtime.gpu else 1
+        block_rows *= self.cells
+        self.is_near = block_rows * row_bytes <= _local_bytes(cells)
+        self.rows = (_ring_rows(pieces, brick) if brick else 0) + (0 if self.is_near else block_rows)
+        self.groups = min(runtime.groups, max(GLOBAL_BYTES // max(self.rows * row_bytes, 1), 1))
+        self.scratch = runtime.own_buffer(self.groups * self.rows * lanes)
