@@ -10,7 +10,7 @@ ON_INTEL := LD_LIBRARY_PATH="$(INTEL)/lib" OCL_ICD_VENDORS="$(INTEL)/vendors" PY
 DOLFINX := $(CURDIR)/.venv-dolfinx
 WITH_DOLFINX := LD_LIBRARY_PATH="$(DOLFINX)/lib" "$(DOLFINX)/bin/python"
 
-.PHONY: demo test test-slow lint test-intel test-dolfinx check-device benchmark benchmark-dolfinx tables
+.PHONY: demo test test-slow gpu-counts lint test-intel test-dolfinx check-device benchmark benchmark-dolfinx tables
 
 demo: .venv/runtime  ## the paper's expanding wave, with pictures
 	$(BIN)/mrdg-cl run examples/example4_expanding_wave_2d.toml --out results/demo --overwrite
@@ -21,6 +21,9 @@ test: .venv/dev  ## every feature, quickly
 
 test-slow: .venv/dev  ## Oclgrind, more shapes and precisions, and long runs
 	$(PYTEST) -m slow $(ARGS)
+
+gpu-counts: .venv/dev  ## compiles the hot kernels for two GPUs, and counts; a spill fails it
+	$(BIN)/python benchmarks/gpu_counts.py $(ARGS)
 
 lint: .venv/dev
 	$(BIN)/ruff check .

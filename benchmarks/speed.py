@@ -14,6 +14,7 @@ import numpy as np
 import reference
 from paper_problems import example_2, example_4, example_4_error, example_5
 from timing import applier, race, repeater, seconds_per_call
+from turns import timer
 from waiting import RELEASE, ROOT, checkout
 
 import mrdg_cl as mr
@@ -60,6 +61,17 @@ def peers(arguments):
             [(race(work, rounds=5)[0], asgard_seconds(arguments.asgard, d, level)) for _ in range(3)], axis=0
         )
         show(f"ASGarD, d = {d}, N = {level}", f"{theirs / ours:.1f}x", nanoseconds(space, ours, theirs))
+
+
+def applications(_):
+    """One application of B: how many times as fast as version 0.1.0."""
+    constant = [(2, 8), (2, 12), (3, 6), (3, 8), (4, 6)]
+    with checkout(RELEASE) as old, timer(ROOT) as ours, timer(old) as theirs:
+        for d, level, interpolated in [*((*case, False) for case in constant), (3, 6, True), (3, 8, True)]:
+            times = np.array([[one(d, level, interpolated) for one in (ours, theirs)] for _ in range(21)]) * 1e9
+            note = "{:.1f} against {:.1f} ns per DoF".format(*np.median(times, axis=0))
+            label = f"d = {d}, N = {level}" + ", interpolated" * interpolated
+            show(label, f"{np.median(times[:, 1] / times[:, 0]):.2f}x", note)
 
 
 def scaling(_):
@@ -214,7 +226,9 @@ def tuning(_):
         show(f"d = {d}, N = {level}", f"{tuned / plain:.2f}x", str(result.settings))
 
 
-PARTS = {part.__name__: part for part in (peers, scaling, media, forms, whole_runs, release, resources, tuning)}
+PARTS = {
+    part.__name__: part for part in (peers, applications, scaling, media, forms, whole_runs, release, resources, tuning)
+}
 
 
 def main():
