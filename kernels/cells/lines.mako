@@ -1,5 +1,6 @@
 ## A piece of a form (see operators/lowering/cells/piece.py) on one tile. It adds to r, or if it is the first sets r.
 <%namespace name="c" file="/spelling.mako"/>
+<%namespace name="stretch" file="/cells/stretch.mako"/>
 
 <%def name="change(step, source, target, assign)">
     FOR_PAIRS(o, ${step.outer}, i, ${step.inner}) {
@@ -23,7 +24,7 @@
 </%def>
 
 ## The first part of the stencil, in the cell before (0), the cell itself (1) or the cell after (2).
-<%def name="within(piece, side)">
+<%def name="within(piece, side, is_plain=False)">
         lanes v_x[${size}];
 % for row in range(size):
     % if piece.forth:
@@ -33,7 +34,13 @@
     % endif
 % endfor
         ${weights(piece, side)}
+% if piece.axis in stretched and not is_plain:
+        ${stretch.before_within(piece, side)}
         ${c.sums(piece.within)}
+        ${stretch.after_within(piece, side)}
+% else:
+        ${c.sums(piece.within)}
+% endif
 </%def>
 
 <%def name="copy(target, source, rows)">
@@ -82,7 +89,16 @@
 
 <%def name="finish(piece, number)">
 <% target, assign = ("OWN", "=") if piece.back else ("R", "+=" if number else "=") %>
+% if piece.axis in stretched:
+        ${stretch.before_across(piece)}
         ${c.sums(piece.across)}
+        ${stretch.after_across(piece)}
+% else:
+        ${c.sums(piece.across)}
+% endif
+% if correlates:
+        ${correlate(piece, number)}
+% endif
 % for row in range(size):
         ${target}(start + ${row * piece.inner}) ${assign} v_y[${row}];
 % endfor
@@ -120,18 +136,17 @@
     }
 </%def>
 
-## A GPU carries nothing from cell to cell. It takes the neighbours first, one by one, to save registers.
-<%def name="line_by_line(piece, number)">
-    FOR_LINES(${piece.outer}, ${piece.inner}) {
+## With nothing carried from cell to cell. The neighbours come first, one by one, to save registers.
+<%def name="both_faces(piece, number, is_plain=False)">
         lanes v_before[${piece.shared}], v_after[${piece.shared}] = {0};
-        LOOP (int side = 0; side < 3; side += 2) {
-            ${within(piece, "side")}
+        ${"LOOP" if gpu else "for"} (int side = 0; side < 3; side += 2) {
+            ${within(piece, "side", is_plain)}
             ${copy("before", "after", piece.shared)}
 % for row in range(piece.shared):
             v_after[${row}] = side ? v_lower[${row}] : v_upper[${row}];
 % endfor
         }
-        ${within(piece, 1)}
+        ${within(piece, 1, is_plain)}
 % for end, below, above in (("lower", "before", "lower"), ("upper", "upper", "after")):
         lanes v_${end}_face[${piece.carried["lower_face"]}];
         {
@@ -143,13 +158,32 @@
             ${copy(f"{end}_face", "face", piece.carried["lower_face"])}
         }
 % endfor
-        ${finish(piece, number)}
-    }
+</%def>
+
+## The diffusion form is bilinear in the slopes and jumps of two vectors. Those of x are there already.
+<%def name="correlate(piece, number)">
+<% points = piece.weights - 1 %>
+        __global lanes *sums = TILE(weight_sums, tile, rows) + lane;
+        const lanes *x_slope = v_slope, *x_lifted = v_lifted, x_lower = v_lower_face[0], x_upper = v_upper_face[0];
+        {
+            __global const lanes *blocks[] = AROUND(kept + kept_starts.s1, BLOCK);
+            ${both_faces(piece, number, True)}
+            ${c.sums(piece.across)}
+% for row in range(points):
+            AT(sums, ${piece.first_weight} + line * ${piece.weights} + ${row}) += ${literal(flux_weights[row])}
+                * (x_lifted[${row}] * v_slope[${row}] + x_slope[${row}] * (v_lifted[${row}] - v_slope[${row}]));
+% endfor
+            AT(sums, ${piece.first_weight} + line * ${piece.weights} + ${points})
+                += x_lower * v_lower_face[0] + x_upper * v_upper_face[0];
+        }
 </%def>
 
 <%def name="apply(piece, number)">
 {
     NEIGHBOURS(${piece.axis});
+% if piece.axis in stretched:
+    ${stretch.open(piece)}
+% endif
 % if not gpu:
     RING(${piece.axis}, ${piece.outer * piece.inner}, ${len(piece.ring)});
 % endif
@@ -162,11 +196,11 @@
     % endfor
     }
 % endif
-% if piece.face:
-    ${line_by_line(piece, number) if gpu else with_rings(piece, number)}
+% if piece.face and not gpu:
+    ${with_rings(piece, number)}
 % else:
     FOR_LINES(${piece.outer}, ${piece.inner}) {
-        ${within(piece, 1)}
+        ${both_faces(piece, number) if piece.face else within(piece, 1)}
         ${finish(piece, number)}
     }
 % endif

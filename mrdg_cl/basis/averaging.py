@@ -20,13 +20,19 @@ def penalty_shares(points: int) -> np.ndarray:
     return MARGIN * (ends**2 + abs(ends[0] * ends[1])) / gauss(points)[1] / 4
 
 
+def larger_share(shares: np.ndarray) -> np.ndarray:
+    """Of a cell's two ends, along the last axis. It is at least 0.91 of the larger, and unlike that has no kink."""
+    largest = shares.max(axis=-1)
+    return largest * np.mean((shares / largest[..., None]) ** 8, axis=-1) ** (1 / 8)
+
+
 class Samples:
     """Gauss points on the pieces into which `cuts` divide the cells of a uniform mesh of [0, 1]."""
 
-    def __init__(self, level: int, cuts: np.ndarray, size: int) -> None:
+    def __init__(self, cells: int, cuts: np.ndarray, size: int) -> None:
         """Enough for polynomials of `size` coefficients: a whole cell gets size + 2, and a small piece 2 or 1."""
-        edges = cuts[(cuts > 0) & (cuts < 1)] * 2**level
-        edges = np.union1d(np.arange((1 << level) + 1.0), edges[abs(edges - np.rint(edges)) > 1e-9])
+        edges = cuts[(cuts > 0) & (cuts < 1)] * cells
+        edges = np.union1d(np.arange(cells + 1.0), edges[abs(edges - np.rint(edges)) > 1e-9])
         owners = edges[:-1].astype(np.int64)
         pieces = np.bincount(owners)[owners]
         counts = np.where(pieces > 16 * size, 1, np.clip(-(-2 * size // pieces), 2, size + 2))
@@ -36,10 +42,10 @@ class Samples:
         nodes, weights = rules[counts[piece] - 1, :, index].T
         self.cell, widths = owners[piece], np.diff(edges)[piece]
         self._local, self._weights = (edges[:-1] - owners)[piece] + widths * nodes, widths * weights
-        self.x = (self.cell + self._local) / 2**level
-        self.starts = np.searchsorted(self.cell, np.arange((1 << level) + 1))
+        self.x = (self.cell + self._local) / cells
+        self.starts = np.searchsorted(self.cell, np.arange(cells + 1))
         # Of the stretches that the samples stand for.
-        self.bounds = np.r_[0, np.cumsum(self._weights)] / 2**level
+        self.bounds = np.r_[0, np.cumsum(self._weights)] / cells
 
     def matrices(self, points: int) -> np.ndarray:
         """(samples, 2, points): each sample's part in the values at the cell's Gauss points. Both keep the mean.

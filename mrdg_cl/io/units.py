@@ -10,6 +10,7 @@ METRES = {"m": 1.0, "km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 # The size in metres, and 1 for a speed or 2 for its square.
 SPEEDS = {f"{name}{n}/s{n}": (size, power) for power, n in ((1, ""), (2, "2")) for name, size in METRES.items()}
+DENSITIES = {"kg/m3": 1.0, "g/cm3": 1000.0}
 SPELLINGS = [
     (r"\^|\*\*|\.$", ""),
     (r"kilo", "k"),
@@ -23,6 +24,10 @@ SPELLINGS = [
     (r"[ .*]?s-(\d)$", r"/s\1"),
     (r" ?(per|/) ?|p(?=s$)", "/"),
     (r"/s1$", "/s"),
+    (r"gram(me)?s?", "g"),
+    (r"[ .*]?(c?m)-3$", r"/\g<1>3"),
+    (r"/(cc|ml)$", "/cm3"),
+    (r"\u00b3$", "3"),
 ]
 ALONG_X = {"offset", "distance", "dist", "range", "easting", "east", "lateral", "horizontal"}
 
@@ -36,7 +41,7 @@ def unit_named(text: str) -> str:
 
 
 def is_unit(text: str) -> bool:
-    return unit_named(text) in {*METRES, *SECONDS, *SPEEDS}
+    return unit_named(text) in {*METRES, *SECONDS, *SPEEDS, *DENSITIES}
 
 
 def unit_in(heading: str) -> str | None:

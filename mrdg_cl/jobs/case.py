@@ -14,7 +14,7 @@ from ..functions.gridded import GriddedModel
 from ..io.document import apply_settings, read_document
 from ..io.models.reader import FileModel, read_model
 from ..io.models.speeds import check_against_domain
-from ..io.units import METRES, SPEEDS
+from ..io.units import DENSITIES, METRES, SPEEDS
 from ..space.box import Box
 from ..stepping.evolution import check_duration
 from ..wave.method import METHOD_KEYS, read_method
@@ -23,8 +23,8 @@ from .geometry import POINT_KEYS, Files, as_list, as_table, read_positions, read
 from .output import Output, read_output
 
 SECTIONS = ["problem", "boundary", "method", "sources", "shots", "receivers", "output"]
-FUNCTIONS = ["c2", "c", "u0", "v0", "source", "exact"]
-MODEL_KEYS = [key for key in inspect.signature(read_model).parameters if key != "length_unit"]
+PROBLEM_KEYS = ["c2", "c", "u0", "v0", "source", "exact", "density", "equation"]
+MODEL_KEYS = [key for key in inspect.signature(read_model).parameters if key not in ("length_unit", "quantity")]
 
 
 class Shots(Sequence[WaveProblem]):
@@ -62,6 +62,10 @@ class Case:
 
 def _model(name: str, given: dict[str, Any], files: Files, t_end: float) -> GriddedModel:
     table, power = as_table(f"problem.{name}", given, MODEL_KEYS, ("file",)), 1 + (name == "c2")
+    if name == "density":
+        check_choice("problem.density.units", table.get("units", "-"), [*DENSITIES, "-"])
+        path = files.input("problem.density", table)
+        return read_model(**{**table, "file": path}, length_unit=files.length_unit, quantity="density")
     path, suitable = files.input(f"problem.{name}", table), [unit for unit, (_, n) in SPEEDS.items() if n == power]
     check_choice(f"problem.{name}.units", table.get("units", "-"), [*suitable, "-"])
     model = read_model(**{**table, "file": path}, length_unit=files.length_unit)
@@ -105,12 +109,12 @@ def read_case(path: str | os.PathLike[str], settings: Sequence[str] = ()) -> Cas
     document = read_document(path)
     apply_settings(document, settings)
     for key in document:
-        if key in METHOD_KEYS or key in [*FUNCTIONS, "domain", "t_end"]:
+        if key in METHOD_KEYS or key in [*PROBLEM_KEYS, "domain", "t_end"]:
             home = "[[sources]] or [problem]" if key == "source" else "[method]" if key in METHOD_KEYS else "[problem]"
             raise InputError(f"'{key}' stands outside any section of {path}. It belongs under {home}.")
     check_keys(str(path), document, SECTIONS)
     table = as_table(
-        "[problem]", document.get("problem", {}), ["domain", "t_end", "length_unit", *FUNCTIONS], ("domain", "t_end")
+        "[problem]", document.get("problem", {}), ["domain", "t_end", "length_unit", *PROBLEM_KEYS], ("domain", "t_end")
     )
     box, t_end = Box.of(table["domain"]), check_duration(table["t_end"])
     length_unit = check_choice("problem.length_unit", table.get("length_unit", "m"), METRES)
@@ -118,8 +122,8 @@ def read_case(path: str | os.PathLike[str], settings: Sequence[str] = ()) -> Cas
     method = as_table("[method]", document.get("method", {}), METHOD_KEYS)
     read_method(box.dimension, method)
     output = read_output(document.get("output", {}), box, t_end, files)
-    functions = {name: table[name] for name in FUNCTIONS if name in table}
-    for name in ("c", "c2"):
+    functions = {name: table[name] for name in PROBLEM_KEYS if name in table}
+    for name in ("c", "c2", "density"):
         if isinstance(functions.get(name), dict):
             functions[name] = _model(name, functions[name], files, t_end)
     receivers = None

@@ -8,10 +8,11 @@ from typing import Any, Literal
 import numpy as np
 import pyopencl as cl
 
+from ..device.launch import Vector
 from ..device.runtime import RealType
 from ..device.select import default_queue, describe
 from ..device.settings import Schedule, Settings
-from ..errors import InputError, named_keywords
+from ..errors import InputError, named_keywords, warn
 from ..grid import keys
 from ..io import storage
 from ..io.files import replacing
@@ -25,6 +26,13 @@ from ..wave.problem import WaveProblem
 from ..wave.simulation import Simulation
 from ..wave.solution import Solution
 from .identity import changes, describe_run, method_to_go_on
+
+
+def _own_state(run: Simulation) -> dict[str, tuple[Vector, int]]:
+    """The stepper's vectors with their lengths, by the names that they are stored under."""
+    system = run.setup.system
+    parts = [(vector, int(system.length.value)) for vector in run.stepper.state] + system.memories
+    return dict(zip(("state_u", "state_w", "layer_u", "layer_z"), parts))
 
 
 def progress_of(run: Simulation) -> dict[str, Any]:
@@ -60,8 +68,7 @@ class Checkpoint:
         if not run.live.is_direct:
             # The way through wavelets and u_t would change the last bits.
             header["basis"] = run.setup.system.basis
-            for name, vector in zip(("state_u", "state_w"), run.stepper.state):
-                arrays[name] = run.space.runtime.read(vector, run.dof)
+            arrays |= {name: run.space.runtime.read(*part) for name, part in _own_state(run).items()}
         return cls(header, arrays)
 
     @property
@@ -72,7 +79,14 @@ class Checkpoint:
         """A run that is to go further than it was meant to may step differently, and so starts from u and u_t."""
         progress, arrays, grid = self.header["progress"], self.arrays, run.space.grid
         is_longer = run.t_end != self.header.get("run", {}).get("t_end")
-        first_grid, is_same = grid.numbers, not is_longer and self.header.get("basis") == run.setup.system.basis
+        first_grid, system = grid.numbers, run.setup.system
+        # Only the stepper's own state has the waves that are in a matched layer.
+        is_same = (not is_longer or system.has_layer) and self.header.get("basis") == system.basis
+        if system.has_layer and not is_same:
+            return warn(
+                "The stored state lacks the matched layer, or is from a device that lays it out otherwise. So the run "
+                "starts again from t = 0."
+            )
         if run.adaptivity is not None:
             grid.assign(keys.check_elements(arrays["elements"], run.method.level))
             run.adaptivity.restore(progress.get("adaptivity") or run.adaptivity.progress())
@@ -81,8 +95,12 @@ class Checkpoint:
         run.estimate.restore(progress.get("estimate") or run.estimate.progress())
         if run.control is not None and progress.get("control"):
             run.control.restore(progress["control"])
-        for field, vector, name in zip(run.fields, run.stepper.state, ("state_u", "state_w") if is_same else "uv"):
-            Field(run.space, run.t, vector).assign(arrays[name])
+        plain = {name: (vector, run.dof) for name, vector in zip("uv", run.stepper.state)}
+        for name, (vector, length) in (_own_state(run) if is_same else plain).items():
+            if (values := arrays.get(name)) is None or values.shape != (length,) or not np.isfinite(values).all():
+                raise InputError(f"The stored {name} is not {length} finite numbers. Start a new run.")
+            run.space.runtime.write(vector, values.astype(run.space.dtype))
+        for field in run.fields:
             field.t = run.t
         if run.adaptivity is not None and is_longer:
             grid.include(first_grid)  # for the loads that are still to come

@@ -37,8 +37,13 @@ def describe_run(problem: WaveProblem, method: Method, t_end: float) -> dict[str
         "domain": [list(interval) for interval in problem.domain],
         "t_end": t_end,
         **{name: _function(getattr(problem, name), ranges) for name in ("c2", "u0", "v0", "source")},
+        # Runs that were stored without these had the defaults.
+        **({"equation": problem.equation} if problem.equation != "divergence" else {}),
+        **({"density": _function(problem.density, ranges)} if problem.density.constant != 1 else {}),
         "boundary": [
-            [side.kind, [side.layer], _function(side.value, ranges)] for pair in problem.sides for side in pair
+            [side.kind, [side.layer or side.outside], _function(side.value, ranges)]
+            for pair in problem.sides
+            for side in pair
         ],
         "point sources": [[x.tolist(), _function(signal, ranges), [size]] for x, signal, size in problem.point_sources],
         "receivers": receivers and [receivers.points.ravel().tolist(), [receivers.interval]],

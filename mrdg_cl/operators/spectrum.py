@@ -28,22 +28,38 @@ def _scale_of(operator: Action, product: Vector) -> float:
     return 1 / largest if largest > np.finfo(values.dtype).tiny else 1.0
 
 
-def spectrum_of(operator: Action, unit: Vector, iterations: int) -> tuple[np.ndarray, np.ndarray]:
-    """Eigenvalues of a symmetric operator, by Lanczos iteration, and a unit vector's shares in them. It is used up."""
+def spectrum_of(
+    operator: Action, unit: Vector, iterations: int, inverse_mass: Action | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Eigenvalues of a symmetric operator, by Lanczos iteration, and a unit vector's shares in them. It is used up.
+
+    With an inverse mass W they are those of W times the operator, and the vector stands for a momentum.
+    """
     space, length = operator.space, operator.length
     current, product, previous = unit, operator.new_array(), operator.new_array()
     space.runtime.copy(previous, unit, int(length.value))
     dot, scale = InnerProduct(space.runtime, length), 0.0
     orthogonalise = Combination(space.runtime, length, [previous], [product, current, previous])
     normalise = Combination(space.runtime, length, [current, previous], [previous, current])
+    light = operator.new_array() if inverse_mass else None
+
+    def velocity(momentum: Vector) -> Vector:
+        if inverse_mass is None or light is None:
+            return momentum
+        inverse_mass.enqueue(momentum, light)
+        return light
+
+    if inverse_mass is not None:
+        normalise.set(np.eye(2) / dot(unit, velocity(unit)) ** 0.5)
+        normalise()
     diagonal, beside = [], [0.0]
     for _ in range(min(iterations, length.value)):
-        operator.enqueue(current, product)
+        operator.enqueue(moving := velocity(current), product)
         scale = scale or _scale_of(operator, product)
-        diagonal.append(dot(current, product))
+        diagonal.append(dot(moving, product))
         orthogonalise.set([1, -diagonal[-1], -beside[-1]])
         orthogonalise()
-        beside.append(dot(previous, previous, scale) ** 0.5)
+        beside.append(max(dot(previous, velocity(previous), scale), 0.0) ** 0.5)
         if beside[-1] * scale < 100 * np.finfo(space.dtype).eps:
             break
         normalise.set(np.diag([1 / beside[-1], 1]))
@@ -52,9 +68,11 @@ def spectrum_of(operator: Action, unit: Vector, iterations: int) -> tuple[np.nda
     return values, vectors[0] ** 2
 
 
-def extreme_eigenvalues(operator: Action, iterations: int = ITERATIONS) -> tuple[float, float]:
+def extreme_eigenvalues(
+    operator: Action, iterations: int = ITERATIONS, inverse_mass: Action | None = None
+) -> tuple[float, float]:
     """Of a symmetric operator. Both lie just inside the spectrum."""
-    values = spectrum_of(operator, _random(operator), iterations)[0]
+    values = spectrum_of(operator, _random(operator), iterations, inverse_mass)[0]
     return float(values[0]), float(values[-1])
 
 

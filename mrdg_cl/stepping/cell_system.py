@@ -1,25 +1,75 @@
 """The same system on a full grid, cell by cell: a whole stage is one launch."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from ..device.algebra import Combination
 from ..device.launch import Plan, Ref, Vector, run
 from ..operators.binding import BoundForm, product_of
 from ..operators.lowering.cells.extras import Extras
 from ..operators.lowering.cells.kernel import AMPLITUDES, CellForm, Update
+from ..operators.lowering.cells.layer import Memories
+from ..operators.mass import CellMass
 from ..space.evaluation import CellProbes, Probes
 from .forcing import Forcing, Load
 from .system import Stage, System
+
+SERIES = 2
+
+
+class StageRecord(NamedTuple):
+    """The arguments of `System.stage`, and those of one call."""
+
+    x: Vector
+    w: Vector | None
+    out: Vector
+    base: Vector | None
+    position: Vector | None
+    load: Load | None
+    factors: np.ndarray
+    amplitudes: tuple[Any, Any]
+    series: int | None
+
+
+class Listener(Protocol):
+    """It is told of all that changes a vector, in order."""
+
+    def stage(self, record: StageRecord, update: Update) -> None: ...
+
+    def combination(self, outputs: Sequence[Vector], inputs: Sequence[Vector], coefficients: np.ndarray) -> None: ...
+
+
+class _HeardCombination(Combination):
+    def __init__(self, system: "CellSystem", outputs: Sequence[Vector], inputs: Sequence[Vector]) -> None:
+        super().__init__(system.runtime, system.length, outputs, inputs)
+        self._system, self._vectors = system, (outputs, inputs)
+
+    def __call__(self) -> None:
+        if self._system.listener is not None:
+            self._system.listener.combination(*self._vectors, self._coefficients.value)
+        super().__call__()
 
 
 class CellSystem(System):
     is_in_wavelets = False
 
-    def __init__(self, operator: CellForm, damping: BoundForm | None = None, forcing: Forcing | None = None) -> None:
-        super().__init__(operator, damping, forcing)
-        self._form, self._cells, self._extras = operator, operator.cells, None
+    mass: CellMass | None
+
+    def __init__(
+        self,
+        operator: CellForm,
+        damping: BoundForm | None = None,
+        forcing: Forcing | None = None,
+        mass: CellMass | None = None,
+    ) -> None:
+        super().__init__(operator, damping, forcing, mass=mass)
+        self.form, self._cells, self.extras, self.has_layer = operator, operator.cells, None, bool(operator.layer)
+        self.listener: Listener | None = None
+        self._memories, self.gains = Memories(operator.layer, SERIES) if operator.layer else None, Ref()
+        self.set_step(0.0)
         steady = forcing.steady if forcing else []
         # The moving loads are one more shape, which is written before each stage.
         self._amplitudes = np.zeros(max(len(steady) + 1, AMPLITUDES), self.runtime.dtype)
@@ -27,8 +77,11 @@ class CellSystem(System):
         if damping is None and forcing is None:
             return
         terms = [(term, product_of(functions)) for term, functions in damping.terms()] if damping else []
-        self._extras = extras = Extras(
-            self._cells, [load.points for load in steady] + [None] * bool(self._moving), terms
+        self.extras = extras = Extras(
+            self._cells,
+            [load.points for load in steady] + [None] * bool(self._moving),
+            terms,
+            mass.inverses if mass else None,
         )
         self.decay = lambda levels: extras.decay
         if whole := [(load, extras.vectors[signal]) for signal, load in enumerate(steady) if load.points is None]:
@@ -40,6 +93,34 @@ class CellSystem(System):
     @property
     def basis(self) -> str:
         return f"cells in {self._cells.lanes} lanes"
+
+    def combination(self, outputs: Sequence[Vector], inputs: Sequence[Vector]) -> Combination:
+        return _HeardCombination(self, outputs, inputs)
+
+    @property
+    def memories(self) -> list[tuple[Vector, int]]:
+        layer, memories = self.form.layer, self._memories
+        return [(vector, layer.length) for vector in memories.present] if layer and memories else []
+
+    def set_step(self, dt: float) -> None:
+        if self.form.layer is not None:
+            self.gains.value = self.form.layer.gains(dt).value
+
+    def end_step(self) -> None:
+        for series in range(SERIES):
+            if self._memories is not None:
+                self._memories.advance(series)
+
+    @cached_property
+    def _stress(self) -> tuple[Vector, Vector, Plan]:
+        u, out, layer = Vector(), Vector(), self.form.layer
+        return u, out, self.form.plan(u, out, 1.0, False, layer.gains_for_energy() if layer else None)
+
+    def stress(self, u: Vector, out: Vector) -> None:
+        given, result, plan = self._stress
+        given.point_at(u)
+        result.point_at(out)
+        run(plan)
 
     def from_wavelets(self, x: Vector, y: Vector, spare: Vector) -> None:
         run(self._cells.plan_from_wavelets(x, y, spare))
@@ -61,10 +142,10 @@ class CellSystem(System):
     @cached_property
     def _write_moving(self) -> Callable[[Load, Vector], None]:
         """Pointwise stages interpolate on the wavelets' points, so they go there and back."""
-        assert self.forcing is not None and self._extras is not None
+        assert self.forcing is not None and self.extras is not None
         x, u, total = Vector(), self.space.new_array(), self.space.new_array()
         there = self._cells.plan_to_wavelets(x, u, u) if any(load.reads_input for load in self._moving) else []
-        back = self._cells.plan_from_wavelets(total, self._extras.vectors[len(self.forcing.steady)], total)
+        back = self._cells.plan_from_wavelets(total, self.extras.vectors[len(self.forcing.steady)], total)
 
         def write(load: Load, given: Vector) -> None:
             x.point_at(given)
@@ -77,12 +158,18 @@ class CellSystem(System):
     def stage(
         self, x: Vector, w: Vector | None, out: Vector, base: Vector | None = None, position: Vector | None = None
     ) -> Stage:
-        update = Update(Ref(), base, position, w, None if w is None else self._extras, partials=self.work.partials)
-        launch, dtype = self._form.launch(x, out, update), self.runtime.dtype
+        update = Update(Ref(), base, position, w, None if w is None else self.extras, partials=self.work.partials)
+        update.inverse_mass, update.gains = self.mass.inverses if self.mass else None, self.gains
+        launch, dtype = self.form.launch(x, out, update), self.runtime.dtype
         known: tuple[float, ...] = ()
 
         def run_stage(
-            load: Load | None, alpha: float = 1, gamma: float = 0, drift: float = 0, share: float = 0
+            load: Load | None,
+            alpha: float = 1,
+            gamma: float = 0,
+            drift: float = 0,
+            share: float = 0,
+            series: int | None = None,
         ) -> None:
             nonlocal known
             if known != (factors := (alpha, gamma, drift, share, self.scale, 0, 0, 0)):
@@ -95,6 +182,14 @@ class CellSystem(System):
                     update.more_amplitudes.value = self.runtime.upload(amplitudes)
                 if self._moving:
                     self._write_moving(load, x)
+            if self._memories is not None:
+                update.memory.value, update.next_memory.value = (own.value for own in self._memories.buffers(series))
+            update.kept.value = None
+            if self.listener is not None:
+                both = update.amplitudes.value, update.more_amplitudes.value
+                self.listener.stage(
+                    StageRecord(x, w, out, base, position, load, update.factors.value, both, series), update
+                )
             launch()
             self.applications += 1
 

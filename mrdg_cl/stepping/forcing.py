@@ -29,6 +29,9 @@ class Load(NamedTuple):
 
     amplitudes: np.ndarray  # of the steady shapes
     moments: Sequence[tuple[float, float]]  # the times at which the moving loads are taken, with their weights
+    taps: tuple[
+        float, float, np.ndarray
+    ]  # a time, a step and a stencil: how a source's amplitude comes from its signal
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class Forcing:
         """Of a Runge-Kutta step. Boundary data is taken at `times`, with a row of weights for each stage."""
         values = self._signals(np.r_[moments, times])
         amplitudes = np.where(self._goes_through_stages, weights @ values[len(moments) :], values[: len(moments)])
-        return [Load(row, [(t, 1.0)]) for row, t in zip(amplitudes, moments.tolist())]
+        return [Load(row, [(t, 1.0)], (t, 0.0, np.ones(1))) for row, t in zip(amplitudes, moments.tolist())]
 
     @cached_property
     def _goes_through_stages(self) -> list[bool]:
@@ -56,7 +59,7 @@ class Forcing:
     def _moments(self, t: float, dt: float) -> list[tuple[float, float]]:
         """A load need not be defined outside the run, so there it is extrapolated."""
         end = min(max(t, 0.0), self.t_end)
-        if abs(t - end) <= 1e-9 * dt:
+        if abs(t - end) <= 1e-9 * (dt or self.t_end):
             return [(end, 1.0)]
         spacing = min(dt, self.t_end / (EXTRAPOLATION_NODES - 1)) * np.sign(end - t)
         nodes, place = np.arange(EXTRAPOLATION_NODES), (t - end) / spacing
@@ -75,13 +78,15 @@ class Forcing:
         return values
 
     def moments(self, t: float, dt: float, stencil: Sequence[float]) -> list[tuple[float, float]]:
-        """For the moving loads: a weighted sum over whole steps, with the middle one at t."""
-        if not self.moving:
-            return []
+        """For the moving loads."""
+        return self.weighted_times(t, dt, stencil) if self.moving else []
+
+    def weighted_times(self, t: float, dt: float, stencil: Sequence[float]) -> list[tuple[float, float]]:
+        """For a weighted sum over whole steps, with the middle one at t."""
         shares = [(t + (place - len(stencil) // 2) * dt, share) for place, share in enumerate(stencil) if share]
         return [(node, share * weight) for time, share in shares for node, weight in self._moments(time, dt)]
 
     def around(self, t: float, dt: float, stencil: np.ndarray) -> Load:
         """The same sum for all loads."""
         times = t + dt * (np.arange(len(stencil)) - len(stencil) // 2)
-        return Load(stencil @ self.signals(times, dt), self.moments(t, dt, stencil.tolist()))
+        return Load(stencil @ self.signals(times, dt), self.moments(t, dt, stencil.tolist()), (t, dt, stencil))

@@ -24,6 +24,7 @@ from .system import System
 NOW, NUMEROV = np.array([1.0]), np.array([1, 10, 1]) / 12
 MEAN_RATE, RATE = np.array([0, -0.5, 0, 0.5, 0]), np.array([1, -8, 0, 8, -1]) / 12
 STEPS_AT_ONCE = 256  # for which the signals are evaluated
+OF_U, OF_Z = 0, 1  # the two series of stages
 SAME_TIME = 1e-11
 # The loads' work is counted this many times over. The state's own energy can be 13 times the kinetic one just after
 # a load has set in, since u is then half a step ahead of w.
@@ -68,10 +69,11 @@ class Leapfrog(Stepper):
             first = np.where([load.is_boundary for load in forcing.steady], values[1:-1], later)
             self._table = (self._origin, dt, block), first, later
         _, first, later = self._table
+        taps = self._t, dt, NUMEROV
         if not forcing.moving:
-            return Load(first[row], ()), Load(later[row], ())
+            return Load(first[row], (), taps), Load(later[row], (), taps)
         now, around = (forcing.moments(self._t, dt, stencil.tolist()) for stencil in (NOW, NUMEROV))
-        return Load(first[row], now), Load(later[row], around)
+        return Load(first[row], now, taps), Load(later[row], around, taps)
 
     def _load(self, stencil: np.ndarray) -> Load | None:
         return self.system.forcing.around(self._t, self._dt, stencil) if self.system.forcing else None
@@ -79,16 +81,18 @@ class Leapfrog(Stepper):
     def step(self, t: float, dt: float, first_is_known: bool = False) -> None:
         if self._count and abs(self._t + self._dt - (t + dt)) <= SAME_TIME * (t + dt):
             dt, (first, later) = self._dt, self._loads()
-            self._predict(first, -dt * dt / 12, dt / 2)
-            self._kick(later, -dt, dt / 2, dt, WORK * dt)
+            self._predict(first, -dt * dt / 12, dt / 2, series=OF_U)
+            self._kick(later, -dt, dt / 2, dt, WORK * dt, OF_Z)
         else:
             self._first_step(t, dt)
         self._count += 1
+        self.system.end_step()
 
     def _first_step(self, t: float, dt: float) -> None:
         (u, w), z, is_running = self.state, self._z, self._count > 0
         self.synchronise()
         self._origin, self._dt = t, dt
+        self.system.set_step(dt)
         # The damping needs u'', which the steps so far have left in the spare vector.
         lagging = self._spare if self._is_damped else w
         if self._is_damped and not is_running:
@@ -98,13 +102,13 @@ class Leapfrog(Stepper):
         if self._is_damped:
             self._combine(lagging, (1, w), (-dt / 2, lagging))
         first, later = self._loads()
-        self._stage(u, lagging, z, u)(first, -dt * dt / 12, dt / 2)
-        self._stage(z, lagging, w, w, u)(later, -dt / 2, dt / 2, dt, WORK * dt)
+        self._stage(u, lagging, z, u)(first, -dt * dt / 12, dt / 2, series=OF_U)
+        self._stage(z, lagging, w, w, u)(later, -dt / 2, dt / 2, dt, WORK * dt, OF_Z)
 
     def _write_velocity(self, out: Vector) -> None:
         w, z, acceleration, dt, (first, later) = self.state[1], self._z, self._spare, self._dt, self._loads()
-        self._predict(first, -dt * dt / 12, dt / 2)
-        self._stage(z, w, acceleration)(later, -1.0, dt / 2)
+        self._predict(first, -dt * dt / 12, dt / 2, series=OF_U)
+        self._stage(z, w, acceleration)(later, -1.0, dt / 2, series=OF_Z)
         self._combine(z, (1, w), (dt / 2, acceleration))
         self._stage(z, acceleration, out, z)(self._load(MEAN_RATE / dt), dt * dt / 6, dt / 2)
 
@@ -130,18 +134,23 @@ class Leapfrog(Stepper):
 
     def _energy_terms(self) -> Iterator[tuple[float, Vector, Vector]]:
         (u, v), a, b, dt = self.values(), self._spare, self._z, self._dt
-        yield 1.0, v, v
-        self.system.operator.enqueue(u, b)
+        momentum = self.system.momentum
+        yield 1.0, v, momentum(v)
+        self.system.stress(u, b)
         yield 1.0, u, b
+        if self.system.has_layer:
+            return
         # With u'' in place of -A u, the correction stays small where there are loads.
         self._stage(u, self.state[1], a)(self._loads()[0], dt, dt / 2)
         for given, product, (odd, even) in zip((a, b), (b, a), CHI.coef[2:].reshape(2, 2).tolist()):
             self._stage(given, None, product)(None, dt * dt)
-            yield float(odd.real), given, product
-            yield float(even.real), product, product
+            weighed = momentum(product)
+            yield float(odd.real), given, weighed
+            yield float(even.real), product, weighed
 
     def progress(self) -> dict[str, Any]:
         return {"origin": self._origin, "dt": self._dt, "count": self._count}
 
     def restore(self, progress: dict[str, Any]) -> None:
         self._origin, self._dt, self._count = progress["origin"], progress["dt"], progress["count"]
+        self.system.set_step(self._dt)

@@ -48,8 +48,8 @@ class Stepper:
     def raw_energies(self) -> tuple[float, float]:
         """Kinetic and potential, of the state as it is."""
         (u, w), spare, scale = self.state, self.residuals[0], self.system.scale
-        self.system.operator.enqueue(u, spare)
-        return self.dot(w, w, scale) / 2, self.dot(u, spare, scale) / 2
+        self.system.stress(u, spare)
+        return self.dot(w, self.system.momentum(w), scale) / 2, self.dot(u, spare, scale) / 2
 
     def energy(self) -> float:
         return sum(self.raw_energies())

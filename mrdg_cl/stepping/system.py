@@ -1,4 +1,4 @@
-"""u' = -r or u'' = -r with the residual r = A u + C u' - f, on vectors of wavelet coefficients."""
+"""u' = -r or u'' = -r with the residual r = M^-1 (B u + C u' - f), on vectors of wavelet coefficients."""
 
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property, lru_cache
@@ -9,7 +9,8 @@ import numpy as np
 from ..device.algebra import Combination, InnerProduct
 from ..device.launch import Vector
 from ..grid.keys import Levels
-from ..operators.action import Action, Multiple
+from ..operators.action import Action, Composition, Multiple
+from ..operators.mass import Mass
 from ..operators.spectrum import shifted_solver
 from ..space.evaluation import Probes, WaveletProbes
 from ..sweeps.sweep import StageUpdate
@@ -19,20 +20,27 @@ VECTORS_AT_ONCE = 6
 
 
 class Stage(Protocol):
-    """out = base + alpha (1 + gamma C)^-1 r(x, w), and then position += drift out.
+    """out = base + alpha (1 + gamma M^-1 C)^-1 r(x, w), and then position += drift out.
 
-    `share` is the time for which the load's work on w is counted.
+    `share` is the time for which the load's work on w is counted. A matched layer filters each `series` of stages,
+    which has one in every step.
     """
 
     def __call__(
-        self, load: Load | None, alpha: float = 1.0, gamma: float = 0.0, drift: float = 0.0, share: float = 0.0
+        self,
+        load: Load | None,
+        alpha: float = 1.0,
+        gamma: float = 0.0,
+        drift: float = 0.0,
+        share: float = 0.0,
+        series: int | None = None,
     ) -> None: ...
 
 
 class System:
     """A stepper asks it for stages, and needs to know no more of the basis that they work in."""
 
-    is_in_wavelets = True
+    is_in_wavelets, has_layer = True, False
 
     def __init__(
         self,
@@ -40,8 +48,10 @@ class System:
         damping: Action | None = None,
         forcing: Forcing | None = None,
         decay: Callable[[Levels], float] = lambda levels: 0.0,
+        mass: Mass | None = None,
     ) -> None:
-        """`decay` bounds the damping's eigenvalues."""
+        """`decay` bounds the eigenvalues of M^-1 C."""
+        self.mass, self.inverse_mass = mass, mass.inverse if mass else None
         self.operator, self.damping, self.forcing, self.decay = operator, damping, forcing, decay
         self.space, self.runtime = operator.space, operator.space.runtime
         self.length, self.components, self.new_array = operator.length, operator.outputs, operator.new_array
@@ -66,6 +76,32 @@ class System:
     def dof(self) -> int:
         return self.components * self.space.dof
 
+    @cached_property
+    def _force(self) -> Vector:
+        return self.new_array()
+
+    def momentum(self, velocity: Vector) -> Vector:
+        """M times it, until the next call or stage."""
+        if self.mass is None:
+            return velocity
+        self.mass.momentum(velocity, self._force, self.scale)
+        return self._force
+
+    def stress(self, u: Vector, out: Vector) -> None:
+        """B u, as far as it counts for the energy."""
+        self.operator.enqueue(u, out)
+
+    @property
+    def memories(self) -> list[tuple[Vector, int]]:
+        """What a layer keeps between steps, with the lengths."""
+        return []
+
+    def set_step(self, dt: float) -> None:
+        """For a layer's filters."""
+
+    def end_step(self) -> None:
+        """They move on."""
+
     def combination(self, outputs: Sequence[Vector], inputs: Sequence[Vector]) -> Combination:
         return Combination(self.runtime, self.length, outputs, inputs)
 
@@ -87,6 +123,8 @@ class System:
         inputs = [vector for vector in (residual, base, position) if vector is not None]
         damping = self.damping if w is not None else None
 
+        force = self._force if self.mass else residual
+
         @lru_cache(1)
         def update(alpha: float, drift: float) -> StageUpdate:
             assert base is not None
@@ -100,22 +138,32 @@ class System:
             combination().set(rows[: 1 + len(inputs) // 3, : len(inputs)])
             return combination()
 
-        def run(load: Load | None, alpha: float = 1, gamma: float = 0, drift: float = 0, share: float = 0) -> None:
+        def run(
+            load: Load | None,
+            alpha: float = 1,
+            gamma: float = 0,
+            drift: float = 0,
+            share: float = 0,
+            series: int | None = None,
+        ) -> None:
             if load is not None:
-                self._write_minus_load(load, x, residual)
+                self._write_minus_load(load, x, force)
                 if share and w is not None:
-                    self.work.accumulate(residual, w, share, self.scale)
+                    self.work.accumulate(force, w, share, self.scale)
                     # What the load does to the velocity that it makes within the step, which is all there is from rest.
-                    self.work.accumulate(residual, residual, share * share, self.scale)
+                    self.work.accumulate(force, force, share * share, self.scale)
             self.applications += 1
-            if base is None or damping is not None:
-                self.operator.enqueue(x, residual, accumulate=load is not None)
-            elif self.operator.enqueue_with(x, residual, load is not None, update(alpha, drift)):
+            parts = [(self.operator, x, force, load is not None)]
+            parts += [(damping, w, force, True)] if damping and w else []
+            parts += [(self.mass.inverse, force, residual, False)] if self.mass else []
+            is_solved = bool(damping and gamma)
+            last = parts.pop() if base and not is_solved else None
+            for action, given, result, accumulate in parts:
+                action.enqueue(given, result, accumulate)
+            if last and last[0].enqueue_with(*last[1:], update(alpha, drift)):
                 return
-            if damping is not None and w is not None:
-                damping.enqueue(w, residual, accumulate=True)
-                if gamma:
-                    self._solve(residual, gamma, self.decay(self.space.levels))
+            if is_solved:
+                self._solve(residual, gamma, self.decay(self.space.levels))
             if residual is not out or alpha != 1:
                 combine(alpha, drift)()
 
@@ -124,7 +172,7 @@ class System:
     @cached_property
     def _solve(self) -> Callable[[Vector, float, float], None]:
         assert self.damping is not None
-        return shifted_solver(self.damping)
+        return shifted_solver(Composition(self.mass.inverse, self.damping) if self.mass else self.damping)
 
     @cached_property
     def _shapes(self) -> tuple[list[Vector], Vector, list[Combination]]:

@@ -40,7 +40,9 @@ class TimeError:
                 normalise = system.combination([chain[order]], [chain[order]])
                 normalise.set([1 / norm])
                 normalise()
-                values, shares = spectrum_of(system.operator, chain[order], ITERATIONS)
+                if system.mass is not None:
+                    system.runtime.copy(chain[order], system.momentum(chain[order]), int(system.length.value))
+                values, shares = spectrum_of(system.operator, chain[order], ITERATIONS, system.inverse_mass)
                 omegas = np.maximum(np.sqrt(abs(values)), max(slowest, 1 / self._t_end))
                 total += (
                     norm**2 * (shares * omegas ** (2 * (self._order + 1 - order)))[omegas < resolved * highest].sum()

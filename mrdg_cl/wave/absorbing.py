@@ -8,7 +8,7 @@ import numpy as np
 
 from ..functions.function import Function, sample_points
 from ..functions.separable import separate
-from ..functions.tree import Node, apply, variable
+from ..functions.tree import Node, apply, number, variable
 from ..grid.keys import Levels
 from ..operators.action import Action, Composition, Sum
 from ..operators.binding import BoundForm
@@ -16,6 +16,8 @@ from ..operators.forms import Form, boundary_face, mass
 from ..operators.spectrum import extreme_eigenvalues
 from ..space.space import Space
 from .boundary import Side, Sides
+from .medium import Medium
+from .problem import WaveProblem
 from .squared import SquaredForm
 
 # A wave that crosses a layer and comes back, at normal incidence, keeps this much of its amplitude. The side
@@ -39,29 +41,32 @@ def _rate(space: Space, side: Side, c2: Function) -> Node:
     return apply("*", _peak_rate(side, speed), apply("**", depth, PROFILE_POWER))
 
 
-def damping_operator(space: Space, sides: Sides, c2: Function, squared: SquaredForm | None = None) -> Action | None:
-    """C in u_tt + C u_t + B u = f. Beside the `squared` form, it has to do without the enclosing full grid."""
-    form, rough = Form(), Form()
-    for side in (side for pair in sides for side in pair if side.kind == "absorbing"):
+def damping_operator(
+    space: Space, problem: WaveProblem, medium: Medium, squared: SquaredForm | None = None
+) -> Action | None:
+    """C in M u_tt + C u_t + B u = f. Beside the `squared` form, it has to do without the enclosing full grid."""
+    form, rough, inertia = Form(), Form(), problem.mass or Function(number(1))
+    impedance = Function(apply("sqrt", medium.c2.times(inertia).node), "c")
+    for side in (side for pair in problem.sides for side in pair if side.kind == "absorbing"):
         wall = space.box.coordinate(side.axis, float(side.normal > 0), -side.normal)
-        speed = Function(apply("sqrt", c2.fixed({side.axis: wall}).node), "c")
+        speed = impedance.fixed({side.axis: wall})
         products = separate(speed, space.box.ranges) if squared else []
         if products is None or len(products) > MOST_PRODUCTS:
             rough += boundary_face(side.axis, side.end)
         else:
             form += boundary_face(side.axis, side.end).weighted(speed)
         if side.layer:
-            form += mass(Function(_rate(space, side, c2), "the layer's damping"))
+            form += mass(Function(_rate(space, side, problem.c2), "the layer's damping").times(inertia))
     if squared is None or not rough.terms:
         return BoundForm(space, form) if form.terms else None
     # Signed quadrature of c on the sides could feed energy in. Between two equal symmetric factors it cannot.
-    root = squared.power_of_speed(0.5)
+    root = squared.product_with(Function(apply("sqrt", impedance.node), "The root of c"))
     return Sum(Composition(root, Composition(BoundForm(space, rough), root)), BoundForm(space, form))
 
 
-def measured(damping: Action) -> Callable[[Levels], float]:
+def measured(damping: Action, inverse_mass: Action | None) -> Callable[[Levels], float]:
     """In place of `damping_bound` where there is none: the largest eigenvalue on the grid as it is."""
-    largest = lru_cache(1)(lambda revision: 1.05 * extreme_eigenvalues(damping, 20)[1])
+    largest = lru_cache(1)(lambda revision: 1.05 * extreme_eigenvalues(damping, 20, inverse_mass)[1])
     return lambda levels: largest(damping.space.grid.revision)
 
 

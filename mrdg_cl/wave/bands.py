@@ -48,10 +48,11 @@ class Waves:
 def _worst_jump(problem: WaveProblem, reach: float) -> float:
     """Between points that lie this far apart."""
     points, worst = sample_points(problem.box.ranges, 4 * SAMPLES), 0.0
-    for axis in problem.c2.variables:
+    for axis in problem.c2.variables | problem.density.variables:
         moved = {**points, axis: np.minimum(points[axis] + reach, problem.box.intervals[axis][1])}
-        slow, fast = np.sort([problem.c2(points), problem.c2(moved)], axis=0) ** 0.5
-        worst = max(worst, float((((fast - slow) / (fast + slow)) ** 4 / slow**JUMP_ORDER).max()))
+        speeds = np.array([problem.c2(points), problem.c2(moved)]) ** 0.5
+        here, there = speeds * [problem.density(points), problem.density(moved)]
+        worst = max(worst, float((((here - there) / (here + there)) ** 4 / speeds.min(axis=0) ** JUMP_ORDER).max()))
     return worst
 
 

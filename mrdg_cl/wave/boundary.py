@@ -10,7 +10,7 @@ from ..functions.tree import TIME, axis_names
 from ..operators.forms import End
 from ..space.box import Box
 
-KINDS = ("periodic", "dirichlet", "neumann", "absorbing")
+KINDS = ("periodic", "dirichlet", "neumann", "absorbing", "pml")
 ENDS: tuple[End, End] = ("lower", "upper")
 Condition = str | tuple[str, FunctionLike] | Mapping[str, Any]  # a kind, with its value, or a table
 Boundary = Condition | Mapping[str, Condition]
@@ -24,6 +24,7 @@ class Side:
     value: Function  # u, or the outward normal derivative, on the side itself
     layer: float  # the thickness of the absorbing layer inside this side, or 0
     given: Function | None = None  # the value, before it was confined to the side
+    outside: float = 0.0  # the thickness that was given for the matched layer beyond this side, or 0
 
     @property
     def normal(self) -> int:
@@ -43,12 +44,13 @@ def _read_side(given: Any, key: str, box: Box, axis: int, end: End) -> Side:
         raise InputError(f"{name} needs a kind: one of {', '.join(KINDS)}.")
     kind = check_choice(name, table["kind"].lower() if isinstance(table["kind"], str) else table["kind"], KINDS)
     value = as_function(table.get("value", 0), f"{name}.value", box.dimension, (TIME,))
-    if kind in ("periodic", "absorbing") and value.constant != 0:
+    if kind in ("periodic", "absorbing", "pml") and value.constant != 0:
         raise InputError(f"{name} is {kind} and takes no value. Remove it, or use dirichlet or neumann.")
-    if "layer" in table and kind != "absorbing":
-        raise InputError(f"{name} has a layer, which only the kind 'absorbing' takes.")
+    if "layer" in table and kind not in ("absorbing", "pml"):
+        raise InputError(f"{name} has a layer, which only the kinds 'absorbing' and 'pml' take.")
     layer = check_positive(f"{name}.layer", table["layer"]) if "layer" in table else 0.0
-    return Side(axis, end, kind, value.fixed({axis: box.intervals[axis][ENDS.index(end)]}), layer, value)
+    inside, outside = (0.0, layer) if kind == "pml" else (layer, 0.0)
+    return Side(axis, end, kind, value.fixed({axis: box.intervals[axis][ENDS.index(end)]}), inside, value, outside)
 
 
 def read_boundary(given: Any, box: Box) -> Sides:

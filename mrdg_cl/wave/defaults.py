@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..functions.features import models_in
 from ..functions.function import sample_points
 from ..functions.symbolic import separate_symbolically
 from ..grid.grid import index_bytes
@@ -16,6 +15,7 @@ from ..grid.keys import DEEPEST_LEVEL, Levels, count_elements, key_bits
 from ..stepping.estimate import Target
 from ..stepping.evolution import check_steps
 from .bands import Waves, waves_of
+from .matched import cells_beyond, with_layer_settings
 from .medium import LARGEST_ENCLOSING_GRID
 from .method import DEFAULT_LEVELS, EDITION, Method, read_method
 from .problem import WaveProblem, look_at
@@ -60,7 +60,7 @@ class _Needs:
         if shots := [waves for waves in self._waves if waves.is_from_point]:
             needed = levels_for(self._box, degree, self._slowest / shots[0].top)
         else:
-            spacings = np.min([model.spacing for model in models_in(self._problem.c2)] or [np.full(1, np.inf)], axis=0)
+            spacings = np.min([model.spacing for model in self._problem.models] or [np.full(1, np.inf)], axis=0)
             needed = np.log2(np.maximum(self._box.widths / spacings / (degree + 1), 1))
             needed = np.minimum(needed, DEFAULT_LEVELS[self._box.dimension])
         return tuple(np.clip(np.ceil(needed), 2, self._deepest).astype(int).tolist())
@@ -103,7 +103,7 @@ class _Needs:
 
 
 def _derive(problem: WaveProblem, t_end: float, given: dict[str, Any], plain: Method) -> dict[str, Any]:
-    needs, is_gridded = _Needs(problem, t_end), bool(models_in(problem.c2))
+    needs, is_gridded = _Needs(problem, t_end), bool(problem.models)
     degrees = (plain.degree,) if given.keys() & BOUND_TO_DEGREE else DEGREES
     needed = needs.cheapest(degrees, None if "level" in given else plain.dt)
     if "level" in given:
@@ -120,12 +120,14 @@ def _derive(problem: WaveProblem, t_end: float, given: dict[str, Any], plain: Me
 
 
 def is_derived(problem: WaveProblem) -> bool:
-    return bool(problem.point_sources or models_in(problem.c2))
+    return bool(problem.point_sources or problem.models or problem.has_pml)
 
 
 def choose_method(problem: WaveProblem, t_end: float, options: dict[str, Any], edition: int = EDITION) -> Method:
     """It depends on nothing but its arguments, so a run that is resumed on another device gets the same."""
     given = {key: value for key, value in options.items() if value is not None}
+    read_method(problem.box.dimension, given, edition)
+    given = with_layer_settings(problem, given)
     plain = read_method(problem.box.dimension, given, edition)
     # No step is longer than a wave takes to cross the box.
     check_steps(t_end, min(problem.box.widths) / float(problem.c2(sample_points(problem.box.ranges, 64)).max()) ** 0.5)
@@ -145,7 +147,15 @@ def memory_of(problem: WaveProblem, method: Method) -> float:
     elements = count_elements(method.level, max(method.level)) if method.grid == "sparse" else full
     # The state, the stages and the result; and the medium's weights, with the temporaries that go with them.
     vectors = 6 if method.stepper in (None, "leapfrog4") and method.grid == "full" else 11
-    block, c2 = (method.degree + 1) ** dimension, problem.c2
+    block, c2 = (method.degree + 1) ** dimension, problem.stiffness
+    vectors += 2 * bool(problem.mass)
+    if problem.has_pml:
+        beyond = [
+            sum(cells_beyond(problem, side, method.degree, method.level) for side in pair) for pair in problem.sides
+        ]
+        counts = np.add(beyond, 2 ** np.array(method.level, float))
+        elements = full = counts.prod()
+        vectors += 12 * np.sum(beyond / counts)  # six memories of two blocks each
     if method.grid != "full" and method.medium != "squared" and separate_symbolically(c2.node) is not None:
         weights = 0
     elif method.medium == "squared" or (method.grid != "full" and block * full > LARGEST_ENCLOSING_GRID):

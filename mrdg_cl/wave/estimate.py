@@ -72,9 +72,9 @@ def begin_estimate(setup: Setup, start: Start, stepper: Stepper) -> ErrorEstimat
     times = [line.loudest + 2 * np.pi / line.frequency for line in lines[:4] if not line.is_even]
     estimate = ErrorEstimate(space, 2, setup.t_end, setup.method.target, times)
     # The waves are shortest, and so most wrong, where they are slow.
-    slownesses = setup.medium.largest / setup.medium.c2(sample_points(space.box.ranges, 1024))
-    estimate.speed = float(setup.medium.largest / np.mean(slownesses**space.degree) ** (1 / space.degree)) ** 0.5
-    estimate.is_averaged = setup.medium.scheme in ("averaged", "layered")
+    slownesses = setup.medium.fastest**2 / setup.problem.c2(sample_points(space.box.ranges, 1024))
+    estimate.speed = float(setup.medium.fastest**2 / np.mean(slownesses**space.degree) ** (1 / space.degree)) ** 0.5
+    estimate.is_averaged = any(scheme in ("averaged", "layered") for scheme, _ in setup.schemes)
     estimate.counts = partial(_away_from_sources, setup)
     sizes = setup.response.changing_sizes(0.0) if start.u0.norm() else setup.response.sizes(0.0)
     estimate.expected = float(sizes.max(initial=0))

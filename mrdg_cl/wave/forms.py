@@ -30,8 +30,8 @@ def _dirichlet(sides: tuple[Side, ...], test: int, trial: int) -> Form:
 
 
 def kind_in_form(side: Side) -> str:
-    """An absorbing side is a Neumann side with damping."""
-    return "neumann" if side.kind == "absorbing" else side.kind
+    """An absorbing side is a Neumann side with damping, and a matched layer is no part of the form."""
+    return "neumann" if side.kind in ("absorbing", "pml") else side.kind
 
 
 def flux(sides: Pair, order: int = 1) -> Form:

@@ -38,6 +38,8 @@ def ipdg(
     if not isinstance(space, Space):
         raise InputError(f"ipdg needs a Space, not {type(space).__name__}.")
     sides = read_boundary(boundary, space.box)
+    if any(side.kind == "pml" for pair in sides for side in pair):
+        raise InputError("A matched layer changes in time, and is no part of this form. Use 'neumann' for that side.")
     request = check_choice("medium", medium, get_args(MediumKind))
     interpolation = Interpolation(space, interpolation_degree, interpolation_points)
     chosen = choose_medium(space, read_medium(c2, None, space.box, sides), request, space.levels != space.grid.finest)

@@ -33,7 +33,7 @@ MOST_SIGNALS = 12  # each costs a vector
 @dataclass
 class Load:
     side: Side | None  # whose data it is; None for a source
-    boundary: Action | None  # takes that data to its load vector
+    boundary: Action | None  # takes that data, or where the mass varies a source, to its load vector
     timeline: Timeline
     points: PointLoad | None = field(default=None, kw_only=True)  # if it is a sum of deltas
 
@@ -47,10 +47,11 @@ class SteadyLoad(Load):
     signal: Function
     shape: Projection
     interpolant: Action | None = None  # stands in for a shape that is not separable, on a grid that moves
+    mass: float = 1.0  # that the shape includes
 
     def shapes(self) -> list[tuple[float, Projection]]:
         """The forms that the load takes in the run, each with its amplitude."""
-        return [(self.timeline.peak, self.shape)]
+        return [(self.timeline.peak / self.mass, self.shape)]
 
     def write(self, out: Vector, spare: Vector) -> None:
         target = out if self.boundary is None else spare
@@ -145,31 +146,40 @@ class _Reader:
 
 
 def read_loads(
-    problem: WaveProblem, method: Method, scheme: Scheme, interpolation: Interpolation, t_end: float
+    problem: WaveProblem,
+    method: Method,
+    scheme: Scheme,
+    interpolation: Interpolation,
+    t_end: float,
+    mass: Action | None,
 ) -> list[AnyLoad]:
     space, tolerance = interpolation.space, method.target.rtol or DEFAULT_RTOL
     reader = _Reader(interpolation, t_end, scheme.finest_step, tolerance, method.grid == "adaptive", problem.u0)
-    loads = reader.loads(problem.source, None, None)
+    loads = reader.loads(problem.source, None, mass)
     for side in (side for pair in problem.sides for side in pair if side.value.constant != 0):
         loads += reader.loads(side.value, side, scheme.boundary_load(side))
     by_signal = defaultdict(list)
     for position, signal, amplitude in problem.point_sources:
         by_signal[signal].append((position, amplitude))
     for signal, pairs in by_signal.items():
-        points = beside_surfaces(np.array([position for position, _ in pairs]), scheme, method)
-        amplitudes = np.array([amplitude for _, amplitude in pairs])[points.owners] * points.weights
+        positions, sizes = map(np.array, zip(*pairs))
+        points = beside_surfaces(positions, scheme, method)
+        masses = problem.mass(dict(enumerate(positions.T))) if problem.mass else np.ones(1)
+        amplitudes = (sizes * masses)[points.owners] * points.weights
         terms: list[Term] = [
             (amplitude, [PointFactor(x, space.box, axis) for axis, x in enumerate(position)])
             for position, amplitude in zip(points.positions.tolist(), amplitudes)
         ]
         shape, timeline = SeparableProjection(space, terms), reader.timeline(signal)
-        loads.append(SteadyLoad(None, None, timeline, signal, shape, points=(points.positions, amplitudes)))
+        loads.append(
+            SteadyLoad(None, None, timeline, signal, shape, None, masses.max(), points=(points.positions, amplitudes))
+        )
     return loads
 
 
 def forcing_of(loads: list[AnyLoad], t_end: float, plain_stages: bool) -> Forcing | None:
     steady = [
-        Steady(load.signal, load.write, load.boundary is not None, load.points)
+        Steady(load.signal, load.write, load.side is not None, load.points)
         for load in loads
         if isinstance(load, SteadyLoad)
     ]

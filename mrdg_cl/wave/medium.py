@@ -1,6 +1,6 @@
 """Choosing how a medium enters the form."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ..functions.function import Function, sample_points
 from ..functions.separable import separate
 from ..functions.switches import hints
 from ..functions.symbolic import Product, separate_symbolically
+from ..operators.mass import Mass, layered_mass, restricted_mass, squared_mass
 from ..space.core import full_grid_fits
 from ..space.space import Space
 from .problem import look_at
@@ -23,12 +24,21 @@ WITHIN_A_CELL = 1e-2  # of the smallest c2; a medium that varies more there has 
 
 @dataclass(frozen=True)
 class Medium:
-    c2: Function
+    c2: Function  # the coefficient of the form, which is c2 itself unless the mass varies
     scheme: str  # a key of the descriptions below
     smallest: float
     largest: float
     products: list[Product]
     is_exact: bool = True  # otherwise the squared form may project the speed
+    squared_speeds: tuple[float, float] | None = None  # the least and the largest, if the mass varies
+
+    @property
+    def slowest(self) -> float:
+        return float((self.squared_speeds or (self.smallest,))[0] ** 0.5)
+
+    @property
+    def fastest(self) -> float:
+        return float((self.squared_speeds or (self.largest,))[-1] ** 0.5)
 
     @property
     def description(self) -> str:
@@ -109,6 +119,24 @@ def choose_medium(space: Space, c2: Function, request: str, adaptive: bool, exac
     c2 = c2 if exact else as_layers(c2, space.box.ranges) or c2
     scheme, products = _cheapest(space, c2, smallest, request, adaptive, exact)
     return Medium(c2, scheme, smallest, largest, products, exact)
+
+
+def with_speeds(medium: Medium, space: Space, c2: Function) -> Medium:
+    return replace(medium, squared_speeds=_extremes(c2, space))
+
+
+def choose_mass(space: Space, mass: Function, medium: Medium) -> tuple[Mass, str, Function]:
+    """For a state in wavelets: the mass, which of the schemes it takes, and the function as that has it."""
+    ranges, finest = space.box.ranges, space.grid.finest
+    if (layers := as_layers(mass, ranges)) is not None:
+        return layered_mass(space, layers), "layered", layers
+    is_rough = (
+        has_oblique_jumps(mass) or bool(models_in(mass)) or has_steps(mass, ranges, space.box.cell_widths(finest))
+    )
+    is_affordable = space.block << sum(finest) <= LARGEST_ENCLOSING_GRID
+    if space.is_full or medium.scheme in ("averaged", "quadrature") or (is_rough and is_affordable):
+        return restricted_mass(space, mass), "averaged", mass
+    return squared_mass(space, mass), "squared", mass
 
 
 def warn_if_inexact(medium: Medium, request: str) -> None:

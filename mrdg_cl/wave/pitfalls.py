@@ -84,8 +84,8 @@ def _warn_of_layers(setup: Setup) -> None:
 def _warn_of_offset(setup: Setup, start: Start) -> None:
     """A constant satisfies the absorbing condition. On a line the offset is real."""
     box, kinds = setup.space.box, {side.kind for pair in setup.problem.sides for side in pair}
-    has_returned = setup.t_end * setup.medium.largest**0.5 > min(box.widths)
-    if box.dimension == 1 or "absorbing" not in kinds or "dirichlet" in kinds or not has_returned:
+    has_returned = setup.t_end * setup.medium.fastest > min(box.widths)
+    if box.dimension == 1 or "absorbing" not in kinds or kinds & {"dirichlet", "pml"} or not has_returned:
         return
     pushes = [(start.v0, 1.0, 1.0)]
     for load in setup.loads:
@@ -97,9 +97,24 @@ def _warn_of_offset(setup: Setup, start: Start) -> None:
     ):
         warn(
             "The sources or v0 give a net push, and absorbing sides let a constant stand, so u will keep a static "
-            "offset where the true field dies away. Use a wavelet with no net area, such as Ricker's, or make a side "
-            "'dirichlet'."
+            "offset where the true field dies away. Use a wavelet with no net area, such as Ricker's, or make the "
+            "sides 'pml'."
         )
+
+
+def _warn_of_cut_data(problem: WaveProblem) -> bool:
+    box = problem.box
+    for function in (problem.u0, problem.v0) if problem.has_pml else ():
+        points = joined(sample_points(box.ranges, 1 << 12), around_marks(function.node, box.ranges, 1024))
+        for side in (side for pair in problem.sides for side in pair if side.kind == "pml"):
+            wall = box.coordinate(side.axis, float(side.normal > 0), -side.normal)
+            if abs(function({**points, side.axis: wall})).max() > NOTICEABLE * abs(function(points)).max():
+                warn(
+                    f"{function.name} does not vanish on x{side.axis + 1}_{side.end}. The layer beyond starts at rest, "
+                    f"so that is a jump. Widen the domain, or taper {function.name}."
+                )
+                return True
+    return False
 
 
 def _warn_of_deaf_receivers(setup: Setup) -> None:
@@ -120,4 +135,4 @@ def warn_of_pitfalls(setup: Setup, start: Start) -> bool:
     _warn_of_deaf_receivers(setup)
     _warn_of_layers(setup)
     _warn_of_offset(setup, start)
-    return _warn_of_cut_wavelets(setup)
+    return any([_warn_of_cut_data(setup.problem), _warn_of_cut_wavelets(setup)])

@@ -1,22 +1,27 @@
-"""What is to be solved: u_tt = div(c2 grad u) + f on a box."""
+"""What is to be solved: m u_tt = div(a grad u) + m f on a box, with a / m = c2."""
 
 from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, check_number, check_positive
+from ..errors import InputError, check_choice, check_number, check_positive
+from ..functions.features import models_in
 from ..functions.function import Function, FunctionLike, as_function, describe_point, sample_points
 from ..functions.gridded import GriddedModel
 from ..functions.tree import SOLUTION, TIME, apply
 from ..functions.wavelets import Signal, Wavelet, as_signal
 from ..space.box import Box, Domain
 from .boundary import Boundary, Sides, read_boundary
+
+Equation = Literal["divergence", "acoustic"]
+# The powers of c2 and of the density in the stiffness a, and in the mass m.
+POWERS = {"divergence": ((1, 1), (0, 1)), "acoustic": ((0, -1), (-1, -1))}
 
 
 @dataclass(frozen=True)
@@ -67,7 +72,12 @@ def look_at(function: Function, box: Box) -> np.ndarray:
 def read_medium(c2: Any, c: Any, box: Box, sides: Sides) -> Function:
     if c is not None and c2 is not None:
         raise InputError("Give the medium as c or as c2, not both.")
-    name, given = ("c", c) if c is not None else ("c2", 1.0 if c2 is None else c2)
+    if c is None:
+        return read_positive("c2", 1.0 if c2 is None else c2, box, sides)
+    return Positive(apply("**", read_positive("c", c, box, sides).node, 2), "c2")
+
+
+def read_positive(name: str, given: Any, box: Box, sides: Sides) -> Function:
     function = Positive(as_function(given, name, box.dimension).node, name)
     if isinstance(given, GriddedModel):
         # The model's edge is continued into the absorbing layers.
@@ -78,11 +88,20 @@ def read_medium(c2: Any, c: Any, box: Box, sides: Sides) -> Function:
                 f"{name} is {given.values.min():g} at sample {where}. It must be greater than zero everywhere."
             )
     look_at(function, box)
-    return Positive(apply("**", function.node, 2), "c2") if name == "c" else function
+    return function
+
+
+def _product(c2: Function, density: Function, powers: tuple[int, int], factor: float = 1.0) -> Function:
+    parts = [
+        function.node if power > 0 else apply("/", 1, function.node)
+        for function, power in zip((c2, density), powers)
+        if power
+    ]
+    return Positive(apply("*", factor, *parts), "the medium")
 
 
 class WaveProblem:
-    """u_tt = div(c2 grad u) + f on a box, with its initial and boundary data.
+    """A wave equation on a box, by default u_tt = div(c2 grad u) + f, with its initial and boundary data.
 
     Each function is a number, an expression such as "sin(pi*x1)*x2", or a callable of one NumPy array for each
     coordinate.
@@ -93,13 +112,16 @@ class WaveProblem:
         u0: u at t = 0.
         v0: u_t at t = 0.
         source: f. After the coordinates it may take t, and then u.
-        boundary: "neumann", "dirichlet", "periodic" or "absorbing"; or {"kind": ..., "value": ..., "layer": ...};
-            or a dict of those by "default", axis ("x1") and side ("x1_lower"). A value may also take t.
+        boundary: "neumann", "dirichlet", "periodic", "absorbing" or "pml"; or {"kind": ..., "value": ...,
+            "layer": ...}; or a dict of those by "default", axis ("x1") and side ("x1_lower"). A value may also take t.
         exact: A solution to measure the error against, which may also take t.
         c: The wave speed itself, in place of `c2`.
         t_end: When runs end, unless `solve` is given another time.
         point_sources: They fire together.
         receivers: Where and how often u is recorded.
+        equation: With the density rho, "divergence" is rho u_tt = div(rho c2 grad u) + rho f, as for a displacement,
+            and "acoustic" is u_tt = rho c2 div(grad u / rho) + f, as for a pressure.
+        density: In any form that `c` takes; by default 1.
 
     Example:
         >>> WaveProblem([(0, 1), (0, 2)], c="1 + x", u0="sin(pi*x)", boundary={"x1": "dirichlet"})
@@ -119,11 +141,25 @@ class WaveProblem:
         t_end: float | None = None,
         point_sources: Sequence[PointSource] = (),
         receivers: Receivers | None = None,
+        equation: Equation = "divergence",
+        density: FunctionLike = 1.0,
     ) -> None:
         self.box = box = Box.of(domain)
         self.domain, self.t_end, dimension = box.intervals, t_end, box.dimension
         self.sides = read_boundary(boundary, box)
         self.c2 = read_medium(c2, c, box, self.sides)
+        self.is_given_squared = c is None
+        self.equation = check_choice("equation", equation, get_args(Equation))
+        self.density = read_positive("density", 1.0 if density is None else density, box, self.sides)
+        # Both sides are divided by the least mass, which keeps them in range in any units.
+        of_stiffness, of_mass = POWERS[equation]
+        mass = _product(self.c2, self.density, of_mass)
+        self.least_mass, self.stiffness = mass.constant or float(look_at(mass, box).min()), self.c2
+        self.mass: Function | None = None
+        if mass.constant is None:
+            self.stiffness, self.mass = (
+                _product(self.c2, self.density, own, 1 / self.least_mass) for own in (of_stiffness, of_mass)
+            )
         self.data = [as_function(u0, "u0", dimension, (TIME,)), as_function(v0, "v0", dimension, (TIME,))]  # as given
         self.u0, self.v0 = (function.fixed({TIME: 0}) for function in self.data)
         self.source = as_function(source, "source", dimension, (TIME, SOLUTION))
@@ -131,6 +167,14 @@ class WaveProblem:
         given_sources = [point_sources] if isinstance(point_sources, PointSource) else point_sources
         self.point_sources = [self._read_point_source(given) for given in given_sources]
         self.receivers = None if receivers is None else self._read_receivers(receivers)
+
+    @property
+    def has_pml(self) -> bool:
+        return any(side.kind == "pml" for pair in self.sides for side in pair)
+
+    @property
+    def models(self) -> list[GriddedModel]:
+        return models_in(self.c2) + models_in(self.density)
 
     @property
     def source_points(self) -> np.ndarray:

@@ -45,7 +45,7 @@ def _warn_of_short_waves(setup: Setup) -> bool:
     space, signals = setup.space, {signal for _, signal, _ in setup.problem.point_sources if setup.t_end}
     if not (frequency := max((band_of_signal(signal, setup.t_end).top for signal in signals), default=0.0)):
         return False
-    wavelength = setup.medium.smallest**0.5 / frequency
+    wavelength = setup.medium.slowest / frequency
     needed = levels_for(space.box, space.degree, wavelength)
     if is_short := bool((needed > space.grid.finest).any()):
         enough = np.maximum(np.ceil(needed), space.grid.finest).astype(int).tolist()

@@ -23,7 +23,7 @@ class Response:
     """Rough sizes, as |u| + tau |w|, of the waves that the loads will make."""
 
     def __init__(self, space: Space, loads: Sequence[AnyLoad], medium: Medium, tau: float) -> None:
-        self.space, self.medium, self.speed, self.tau = space, medium, medium.largest**0.5, tau
+        self.space, self.medium, self.speed, self.tau = space, medium, medium.fastest, tau
         self._loads, self._variations = loads, np.array([load.timeline.variation for load in loads])
         self._shapes = [(load, amplitude, shape) for load in loads for amplitude, shape in load.shapes() if amplitude]
 
@@ -69,7 +69,7 @@ class Response:
 
     def _beside(self, side: Side, frequency: float, numbers: np.ndarray) -> np.ndarray:
         """A coarse element barely moves under a fast boundary signal, and so would never ask for children."""
-        cells = self.space.box.widths[side.axis] * frequency / (RADIANS_PER_CELL * self.medium.smallest**0.5)
+        cells = self.space.box.widths[side.axis] * frequency / (RADIANS_PER_CELL * self.medium.slowest)
         level = min(math.ceil(math.log2(max(cells, 2))), self.space.grid.finest[side.axis])
         touching = numbers.copy()
         touching[:, side.axis] = (1 << level) - 1 if side.normal > 0 else (1 << level) // 2

@@ -13,9 +13,10 @@ from ..functions.symbolic import Product
 from ..functions.tree import apply, variable
 from ..grid.keys import Levels
 from ..operators.action import Action, Sum
-from ..operators.binding import BoundForm, Route
+from ..operators.binding import BoundForm, Route, product_of
 from ..operators.forms import Form, boundary_face, diffusion
 from ..operators.lowering.cells.kernel import CellForm
+from ..operators.lowering.cells.layer import Profile
 from ..operators.lowering.cells.quadrature import choose_points, is_smooth
 from ..operators.lowering.interpolated import Interpolated, Stage
 from ..operators.lowering.line import Line
@@ -79,7 +80,7 @@ class Scheme:
     @property
     def finest_step(self) -> float:
         """Roughly, the stable step on the finest mesh."""
-        return min(self.space.box.cell_widths(self.space.grid.finest)) / (self.space.size * self.medium.largest**0.5)
+        return min(self.space.box.cell_widths(self.space.grid.finest)) / (self.space.size * self.medium.fastest)
 
     def side_penalty(self, side: Side, c2: np.ndarray) -> np.ndarray:
         """Sigma in the flux du/dn - sigma u / h of a Dirichlet side, on the finest mesh and where the medium is c2."""
@@ -111,8 +112,12 @@ class Scheme:
         penalty = BoundForm(space, lambda _: self._penalty_form(space.levels))
         return Sum(Interpolated(self._interpolation, self.medium.c2, stages), penalty)
 
-    def on_cells(self) -> CellForm | None:
+    def on_cells(self, profile: Profile | None = None) -> CellForm | None:
         """B for a state that is kept cell by cell, if it has that form."""
+        if profile is not None:
+            return CellForm(
+                self.space, [(term, product_of(own)) for term, own in self._diffusion().terms()], 0, profile
+            )
         if self.medium.scheme == "constant" and self.space.is_full:
             return self._diffusion().on_cells()
         return self.operator.on_cells() if isinstance(self.operator, BoundForm) else None
@@ -132,8 +137,9 @@ class Scheme:
         if scheme in ("averaged", "layered") and side.kind == "dirichlet":
             # The value has no slope along the normal and no jumps, so all that acts on it is its own side.
             ends = ("dirichlet", "neumann") if side.end == "lower" else ("neumann", "dirichlet")
+            given = None if self.penalty is None else self._given_penalty(side.axis, self.space.levels)
             return BoundForm(
-                self.space, diffusion(side.axis, ends, None, self._is_smooth).weighted(c2), route=self._route
+                self.space, diffusion(side.axis, ends, given, self._is_smooth).weighted(c2), route=self._route
             )
         if scheme in ("averaged", "layered", "squared") and side.kind != "dirichlet":
             return BoundForm(self.space, boundary_face(side.axis, side.end).weighted(c2), route=self._route)
@@ -206,6 +212,11 @@ class Scheme:
         kinds = (self.sides[axis][0].kind, self.sides[axis][1].kind)
         return model_spectrum(self.space.size, kinds, min(level, MODEL_LEVEL), interior, boundary, bool(self.squared))
 
+    def unit_bound(self, levels: Levels) -> float:
+        """On the eigenvalues for c2 = 1, with the derived penalty."""
+        sigma, widths = MARGIN * least_uniform_penalty(self.space.degree), self.space.box.cell_widths(levels)
+        return sum(self._model(axis, levels[axis], sigma, 2 * sigma)[1] / width**2 for axis, width in enumerate(widths))
+
     def eigenvalue_bound(self, levels: Levels) -> float:
         """For any active set within these levels: that of the fastest medium with the largest penalties."""
         total, largest = 0.0, self.medium.largest
@@ -222,8 +233,8 @@ class Scheme:
             total += 1.01 * largest * self._model(axis, level, sigmas[0] / largest, sigmas[1] / largest)[1] / width**2
         return total
 
-    def check_penalty(self) -> None:
-        """Refuse a given penalty that leaves B with negative eigenvalues on the finest mesh."""
+    def check_penalty(self, unit: float = 1.0) -> None:
+        """Refuse a given penalty that leaves B with negative eigenvalues on the finest mesh. It was in this `unit`."""
         if self.penalty is None or self.squared:
             return
         sigma = self.penalty / self.medium.largest
@@ -232,8 +243,11 @@ class Scheme:
             if lowest < -1e-12 * highest:
                 dirichlet = any(side.kind == "dirichlet" for pair in self.sides for side in pair)
                 enough = least_uniform_penalty(self.space.degree) * (1 + dirichlet) * self.medium.largest
+                name, least = (
+                    ("c2", math.ceil(enough)) if unit == 1 else ("a coefficient", f"{1.01 * enough * unit:.3g}")
+                )
                 raise InputError(
-                    f"penalty = {self.penalty:g} is unstable for degree {self.space.degree} with c2 up to "
-                    f"{self.medium.largest:g}: the form has negative eigenvalues. Use more than {math.ceil(enough)}, "
+                    f"penalty = {self.penalty * unit:g} is unstable for degree {self.space.degree} with {name} up to "
+                    f"{self.medium.largest * unit:g}: the form has negative eigenvalues. Use more than {least}, "
                     "or leave out penalty (and the preset, which sets one) to have it derived."
                 )

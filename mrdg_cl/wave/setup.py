@@ -7,8 +7,11 @@ import pyopencl as cl
 
 from ..device.runtime import Runtime
 from ..device.settings import Settings
+from ..errors import InputError
 from ..functions.function import sample_points
+from ..operators.action import Action
 from ..operators.binding import BoundForm
+from ..operators.mass import CellMass, Mass
 from ..space.core import initial_elements
 from ..space.interpolation import Interpolation
 from ..space.space import Space
@@ -16,7 +19,8 @@ from ..stepping.cell_system import CellSystem
 from ..stepping.system import System
 from .absorbing import damping_bound, damping_operator, measured
 from .loads import forcing_of, read_loads
-from .medium import choose_medium, warn_if_inexact
+from .matched import profile_of
+from .medium import Medium, choose_mass, choose_medium, warn_if_inexact, with_speeds
 from .method import Method
 from .problem import WaveProblem
 from .response import Response
@@ -35,6 +39,21 @@ def _make_space(problem: WaveProblem, method: Method, queue: cl.CommandQueue, sc
     return space
 
 
+def _choose_medium(space: Space, problem: WaveProblem, method: Method) -> Medium:
+    if problem.mass is not None and method.medium == "interpolation":
+        raise InputError(
+            "The interpolated medium, which the preset also takes, is for the equation 'divergence' with a constant "
+            "density. Leave out medium and preset."
+        )
+    # A penalty asks for the exact form, except where only the averaged one has all that the problem needs.
+    is_averaged = method.grid == "full" and (problem.has_pml or bool(problem.models))
+    exact = method.medium != "auto" or (method.penalty is not None and not is_averaged) or method.edition == 1
+    medium = choose_medium(space, problem.stiffness, method.medium, method.grid == "adaptive", exact)
+    if method.medium == "galerkin":
+        warn_if_inexact(medium, method.medium)
+    return medium if problem.mass is None else with_speeds(medium, space, problem.c2)
+
+
 class Setup:
     """All that stays the same throughout a run."""
 
@@ -49,15 +68,17 @@ class Setup:
         self.problem, self.method, self.t_end, adaptive = problem, method, t_end, method.grid == "adaptive"
         self.space = space = _make_space(problem, method, queue, schedule)
         interpolation = Interpolation(space, method.interpolation_degree, method.interpolation_points)
-        exact = method.medium != "auto" or method.penalty is not None or method.edition == 1
-        self.medium = choose_medium(space, problem.c2, method.medium, adaptive, exact)
-        if method.medium == "galerkin":
-            warn_if_inexact(self.medium, method.medium)
-        self.scheme = Scheme(space, self.medium, problem.sides, method.penalty, interpolation)
-        self.scheme.check_penalty()
-        self.loads = read_loads(problem, method, self.scheme, interpolation, t_end)
+        self.medium = _choose_medium(space, problem, method)
+        penalty = method.penalty and method.penalty / problem.least_mass
+        self.scheme = Scheme(space, self.medium, problem.sides, penalty, interpolation)
+        self.scheme.check_penalty(problem.least_mass)
+        self.schemes = [(self.medium.scheme, self.medium.c2)]  # for the stiffness, and for a mass that varies
+        profile = profile_of(problem, method.degree, method.level)
+        self._cells = self.scheme.on_cells(profile) if not adaptive and method.edition > 1 else None
+        self._mass, on_wavelets = self._make_mass()
+        self.loads = read_loads(problem, method, self.scheme, interpolation, t_end, on_wavelets)
         # In other units w is scaled differently from u, so a relative tolerance weighs it with a time of the problem.
-        tau = 1.0 if method.eps else min(space.box.widths) / self.medium.largest**0.5
+        tau = 1.0 if method.eps else min(space.box.widths) / self.medium.fastest
         self.response = Response(space, self.loads, self.medium, tau)
         self.system = self._make_system()
         self.step_size = StepSize(problem, method, self.scheme, self.system, self.loads, self._shares(), t_end)
@@ -72,19 +93,32 @@ class Setup:
             data *= 1e-6  # they may hold a background that is far larger than the wave
         return np.minimum(100 * sizes / (max(sizes.max(initial=0), data) or 1.0), 1).tolist()
 
+    def _make_mass(self) -> tuple[Mass | None, Action | None]:
+        """That of the system, and its product with wavelet coefficients."""
+        if (function := self.problem.mass) is None:
+            return None, None
+        if self._cells is not None:
+            self.schemes.append(("averaged", function))
+            diagonal = CellMass(self._cells.cells, function)
+            return diagonal, diagonal.on_wavelets().product
+        mass, scheme, function = choose_mass(self.space, function, self.medium)
+        self.schemes.append((scheme, function))
+        return mass, mass.product
+
     def _make_system(self) -> System:
-        problem, method, space = self.problem, self.method, self.space
-        damping = damping_operator(space, problem.sides, self.medium.c2, self.scheme.squared)
+        problem, method, space, mass = self.problem, self.method, self.space, self._mass
+        damping = damping_operator(space, problem, self.medium, self.scheme.squared)
         forcing = forcing_of(self.loads, self.t_end, method.preset == "paper")
-        if method.grid != "adaptive" and method.edition > 1 and (cells := self.scheme.on_cells()) is not None:
-            assert damping is None or isinstance(damping, BoundForm)
-            return CellSystem(cells, damping, forcing)
+        if self._cells is not None:
+            assert (damping is None or isinstance(damping, BoundForm)) and (mass is None or isinstance(mass, CellMass))
+            return CellSystem(self._cells, damping, forcing, mass)
         if damping is None:
-            return System(self.scheme.operator, None, forcing)
-        bound = partial(damping_bound, space, problem.sides, self.medium.largest**0.5)
-        return System(
-            self.scheme.operator, damping, forcing, bound if isinstance(damping, BoundForm) else measured(damping)
+            return System(self.scheme.operator, None, forcing, mass=mass)
+        bound = partial(damping_bound, space, problem.sides, self.medium.fastest)
+        decay = (
+            bound if isinstance(damping, BoundForm) and not mass else measured(damping, mass.inverse if mass else None)
         )
+        return System(self.scheme.operator, damping, forcing, decay, mass)
 
     @property
     def has_dirichlet_data(self) -> bool:

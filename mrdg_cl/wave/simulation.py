@@ -120,12 +120,12 @@ class Simulation(Evolution):
     @property
     def energy_initial(self) -> float:
         """The energy at t = 0."""
-        return self.watch.initial
+        return self.problem.least_mass * self.watch.initial
 
     def energy(self) -> float:
-        """(|u_t|^2 + B(u, u)) / 2. With the leapfrog, it has the term of order dt^4 that makes it conserved."""
+        """(M(u_t, u_t) + B(u, u)) / 2. With the leapfrog, it has the term of order dt^4 that makes it conserved."""
         self.live.take_changes()
-        return self.stepper.energy()
+        return self.problem.least_mass * self.stepper.energy()
 
     def longest_step(self, levels: Levels) -> float:
         return self.setup.step_size.longest(levels)
@@ -182,7 +182,14 @@ class Simulation(Evolution):
         compiling = min(self.space.runtime.stream.compile_seconds, self._stepping_seconds)
         seconds = {"setup": self._setup_seconds + compiling, "solve": self._stepping_seconds - compiling}
         method = self.method.as_dict() | {"stepper": self.setup.step_size.stepper}
-        summary = self.steps, self.energy_initial, energy, self.medium.description, method, seconds
+        summary = (
+            self.steps,
+            self.energy_initial,
+            self.problem.least_mass * energy,
+            self.medium.description,
+            method,
+            seconds,
+        )
         return Solution(self.u, self.v, *summary, traces, estimated_error=self.estimated_error())
 
     def solution(self) -> Solution:

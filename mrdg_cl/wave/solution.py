@@ -29,7 +29,7 @@ class Solution:
         u: The solution, a `Field`.
         v: Its rate, u_t.
         steps: How many were taken.
-        energy_initial: (|u_t|^2 + B(u, u)) / 2 at t = 0.
+        energy_initial: (M(u_t, u_t) + B(u, u)) / 2 at t = 0.
         energy_final: The same at `t`.
         medium: The scheme that the medium was given.
         method: The settings, with the defaults filled in.

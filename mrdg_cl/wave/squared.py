@@ -19,12 +19,10 @@ class SquaredForm:
 
     def __init__(self, space: Space, medium: Medium, sides: Sides) -> None:
         self._space, self._medium, self._sides = space, medium, sides
-        self._speed = self.power_of_speed(1)
+        self._speed = self.product_with(Function(apply("sqrt", medium.c2.node), f"The root of {medium.c2.name}"))
 
-    def power_of_speed(self, power: float) -> Action:
-        c2 = self._medium.c2
-        node = apply("sqrt", c2.node) if power == 1 else apply("**", c2.node, power / 2)
-        return SignedProduct(self._space, Function(node, f"The root of {c2.name}"), projected=not self._medium.is_exact)
+    def product_with(self, function: Function) -> Action:
+        return SignedProduct(self._space, function, projected=not self._medium.is_exact)
 
     def _divergence_of(self, axis: int, slope: Action) -> Action:
         return reduce(

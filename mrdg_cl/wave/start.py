@@ -36,7 +36,7 @@ class Start:
 
     def __init__(self, setup: Setup, stepper: Stepper) -> None:
         problem, method, space = setup.problem, setup.method, setup.space
-        self._setup, self._stepper, self._space, self._speed = setup, stepper, space, setup.medium.largest**0.5
+        self._setup, self._stepper, self._space, self._speed = setup, stepper, space, setup.medium.fastest
         self.adaptivity: Adaptivity | None = None
         self.wave: float | None = None  # its size, if u0 is mostly a background that stands still
         adaptive = method.grid == "adaptive"
@@ -76,13 +76,14 @@ class Start:
             [],
         )
         deepest = np.diag((1 << np.array(setup.method.level)) // 2)
-        if setup.medium.scheme in ("quadrature", "averaged"):
-            # Quadrature sees the medium only on the finest active mesh, so that is held at its finest.
-            pins.append(keys.closure(deepest))
-        if setup.medium.scheme == "layered":
-            # A coarse element barely feels a thin bed, and would never ask for the children that let u jump there.
-            across = tuple(level * (axis in setup.medium.c2.variables) for axis, level in enumerate(setup.method.level))
-            pins.append(keys.level_set(across, sum(across)))
+        for scheme, function in setup.schemes:
+            if scheme in ("quadrature", "averaged"):
+                # Quadrature sees the medium only on the finest active mesh, so that is held at its finest.
+                pins.append(keys.closure(deepest))
+            if scheme == "layered":
+                # A coarse element barely feels a thin bed, and would never ask for the children that let u jump there.
+                across = tuple(level * (axis in function.variables) for axis, level in enumerate(setup.method.level))
+                pins.append(keys.level_set(across, sum(across)))
         if setup.method.preset != "paper":
             pins.append(self._response.elements(tolerance.value))
             seen = [
@@ -103,7 +104,7 @@ class Start:
         system.to_wavelets(spare, stepper.state[0])
         push = space.runtime.read(stepper.state[0], space.dof).reshape(-1, space.block)
         self._write()
-        size = float(np.linalg.norm(push / (self._setup.medium.smallest * wavenumbers(space) ** 2)))
+        size = float(np.linalg.norm(push / (self._setup.medium.slowest**2 * wavenumbers(space) ** 2)))
         noise = NOISE * 2 ** max(space.levels) * np.linalg.norm(missing_parts(space, u)[0])
         noise += self._tolerance.mean_weight * (self._tolerance.rtol or 0) * self.size
         return size if size + self._moving + self._response.most_of_changing() > noise else None

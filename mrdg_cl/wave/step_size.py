@@ -7,6 +7,7 @@ from functools import cache, lru_cache
 from ..errors import InputError
 from ..functions.tree import SOLUTION
 from ..grid.keys import Levels
+from ..operators.action import Action
 from ..operators.binding import BoundForm
 from ..operators.spectrum import extreme_eigenvalues, spectral_radius
 from ..stepping.estimate import DEFAULT_RTOL, ErrorEstimate
@@ -31,6 +32,8 @@ LEAPFROG_CELLS = 256
 # shape of cell, from four cells a direction; tests/stepping/test_leapfrog.py checks them. The last is proved.
 DAMPED_LEAPFROG = {1: 0.98, 2: 0.88, 3: 0.88}
 DAMPED_LEAPFROG_AT_WORST = 0.5**0.5
+# Beyond this share, a higher mode oscillates more slowly than a lower one, and a matched layer would amplify it.
+MATCHED_LEAPFROG = 0.5**0.5
 # Lanczos iterations on each new grid. They find a lone eigenvalue among a million that the margins would not cover.
 QUICK_ITERATIONS, QUICK_MARGIN = 12, 1.08
 
@@ -71,7 +74,7 @@ class StepSize:
             self._needs_control(problem, loads) and method.stepper != LEAPFROG and not self.follows_paper
         )
         # Every other form is the restriction of its finest mesh's, so the levels bound its eigenvalues.
-        self._follows_grid = method.grid == "adaptive" and scheme.squared is not None
+        self._follows_grid = method.grid == "adaptive" and (scheme.squared is not None or system.mass is not None)
         self._rates, self._known = cache(self._find_rates), lru_cache(64)(self._longest)
         self.stepper = method.stepper or self._choose_stepper()
         _check_stepper(self.stepper, problem, system.damping is not None)
@@ -119,7 +122,7 @@ class StepSize:
     def _is_bound_by_mesh(self) -> bool:
         """Up to degree 3, a stable step of fourth order errs less than the mesh, until the waves have come far."""
         space = self._scheme.space
-        cells = self._t_end * self._scheme.medium.largest**0.5 / min(space.box.cell_widths(space.grid.finest))
+        cells = self._t_end * self._scheme.medium.fastest / min(space.box.cell_widths(space.grid.finest))
         return space.degree <= 3 and ACCURACY[self.stepper][0] == 4 and cells <= 40 * space.dimension**2
 
     def _choose_stepper(self) -> str:
@@ -129,7 +132,7 @@ class StepSize:
         wins = method.edition > 1 and symmetric and not moving and not self.is_controlled
         wins &= not damped or (not system.is_in_wavelets and self._is_loose)
         if method.grid == "adaptive":
-            space, reach = self._scheme.space, self._t_end * self._scheme.medium.largest**0.5
+            space, reach = self._scheme.space, self._t_end * self._scheme.medium.fastest
             wins &= not self._follows_grid and reach <= LEAPFROG_CELLS * min(space.box.cell_widths(space.grid.finest))
         if wins and (method.dt is None or method.dt <= self._limit_for_given_step(LEAPFROG)):
             return LEAPFROG
@@ -138,13 +141,19 @@ class StepSize:
     def _find_rates(self, levels: Levels) -> tuple[float, float]:
         """The highest frequency and the fastest decay."""
         scheme, space, system = self._scheme, self._scheme.space, self._system
+
+        def largest_of(operator: Action) -> float:
+            return extreme_eigenvalues(operator, inverse_mass=system.inverse_mass)[1]
+
         if self._method.grid != "adaptive":
             operator, damping = system.operator, system.damping if system.is_in_wavelets else None
-            largest = extreme_eigenvalues(operator)[1] if scheme.is_symmetric else spectral_radius(operator)
-            decay = 1.01 * extreme_eigenvalues(damping)[1] if damping else system.decay(levels)
+            largest = largest_of(operator) if scheme.is_symmetric else spectral_radius(operator)
+            decay = 1.01 * largest_of(damping) if damping else system.decay(levels)
             return math.sqrt(1.01 * max(largest, 0)), decay
         # No active set has larger eigenvalues than the full grid around it, which quadrature works on anyway.
-        if scheme.medium.scheme in ("quadrature", "averaged"):
+        if system.mass is not None:
+            largest = scheme.medium.fastest**2 * scheme.unit_bound(levels)  # the least that is taken
+        elif scheme.medium.scheme in ("quadrature", "averaged"):
             whole = scheme.on(space.enclosing(levels))
             cells = whole.on_cells() if isinstance(whole, BoundForm) and self._method.edition > 1 else None
             largest = 1.01 * extreme_eigenvalues(cells or whole)[1]
@@ -153,15 +162,18 @@ class StepSize:
         return math.sqrt(largest), system.decay(levels)
 
     def _present_rates(self, levels: Levels) -> tuple[float, float]:
-        """Signed quadrature can overshoot the fastest speed, by an amount that depends on the set."""
+        """Signed quadrature or a mass can overshoot the fastest speed, by an amount that depends on the set."""
         omega, _ = self._rates(levels)
-        found = math.sqrt(QUICK_MARGIN * max(extreme_eigenvalues(self._system.operator, QUICK_ITERATIONS)[1], 0))
+        largest = extreme_eigenvalues(self._system.operator, QUICK_ITERATIONS, self._system.inverse_mass)[1]
+        found = math.sqrt(QUICK_MARGIN * max(largest, 0))
         return max(omega, found), self._system.decay(levels)
 
     def _limit(self, stepper: str, levels: Levels, frequency: float = 0.0, **options: float) -> float:
         is_present = self._follows_grid and levels == self._scheme.space.levels
         omega, decay = self._present_rates(levels) if is_present else self._rates(levels)
         limit = stable_step(stepper, math.hypot(omega, frequency), decay, self._t_end, **options)
+        if self._system.has_layer:
+            return limit * MATCHED_LEAPFROG
         if stepper != LEAPFROG or not decay:
             return limit
         is_usual = not self._system.is_in_wavelets and min(levels) >= 2 and len(levels) in DAMPED_LEAPFROG
@@ -181,7 +193,7 @@ class StepSize:
             widths, adaptive = scheme.space.box.cell_widths(levels), method.grid == "adaptive"
             # The paper's text has 0.05 for all of 3D, but its adaptive constant-medium runs were made with 0.1.
             cfl = 0.1 if len(levels) <= 2 or (adaptive and scheme.medium.scheme == "constant") else 0.05
-            cfl /= max(1.0, scheme.medium.largest**0.5)
+            cfl /= max(1.0, scheme.medium.fastest)
             return cfl / sum(1 / width for width in widths) if adaptive else cfl * min(widths)
         safety = SAFETY if scheme.is_symmetric else INTERPOLATION_SAFETY
         if self.is_controlled:

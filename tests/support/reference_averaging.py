@@ -50,7 +50,8 @@ def averaged_ipdg(space, kinds, c2):
         x, omega = reference.gauss(k)
         ends = reference.unit_basis(k, [0, 1]) @ np.linalg.inv(reference.unit_basis(k, x))
         lines = np.moveaxis(weights, axis, -1).reshape(*np.delete(weights.shape, axis), mesh.cells, k)
-        needs = 1.5 * abs(np.einsum("ai,...i,bi->...ab", ends, lines / omega, ends)).sum(-1).max(-1) / 4
+        needs = 1.5 * abs(np.einsum("ai,...i,bi->...ab", ends, lines / omega, ends)).sum(-1) / 4
+        needs = np.mean(needs**8, axis=-1) ** (1 / 8)
         outer = needs[..., [-1, 0]] if periodic else 3 * needs[..., [0, -1]]
         padded = np.concatenate([outer[..., :1], needs, outer[..., 1:]], axis=-1)
         sigma = sparse.diags_array(np.moveaxis(padded[..., 1:] + padded[..., :-1], -1, axis).ravel() / mesh.h)

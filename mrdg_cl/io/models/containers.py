@@ -11,8 +11,8 @@ import numpy as np
 
 from ...errors import InputError
 from ..files import read_bytes, require
-from ..units import METRES, SPEEDS, axes_in, unit_in, unit_named
-from .stored import Axis, Stored, choose_variable
+from ..units import DENSITIES, METRES, SPEEDS, axes_in, unit_in, unit_named
+from .stored import Axis, Stored, Wanted, choose_variable
 
 
 @dataclass
@@ -163,20 +163,20 @@ def _note_units(variables: dict[str, Variable]) -> None:
     }
     for name, one in variables.items():
         keys = [f"{name.lower()}_units", f"{name.lower()}_unit", "units", "unit"]
-        known = METRES if _is_coordinate(name) else SPEEDS
+        known = METRES if _is_coordinate(name) else SPEEDS | DENSITIES
         found = [unit_in(_last(name)), *map(texts.get, keys)]
         unit = next((unit for unit in found if unit and unit_named(unit) in known), None)
         if unit and not one.note("units", "unit"):
             one.notes["units"] = unit
 
 
-def _stored(path: Path, variables: dict[str, Variable], variable: str | None) -> Stored:
+def _stored(path: Path, variables: dict[str, Variable], wanted: Wanted) -> Stored:
     _note_units(variables)
     most = max((len(one.lengths) for one in variables.values()), default=0)
-    candidates = [name for name, one in variables.items() if variable or len(one.lengths) == most]
+    candidates = [name for name, one in variables.items() if wanted.variable or len(one.lengths) == most]
     # GMT calls the values of a grid z.
-    candidates = [name for name in candidates if variable or not _is_coordinate(name)] or candidates
-    model = variables[choose_variable(path, candidates, variable)]
+    candidates = [name for name in candidates if wanted.variable or not _is_coordinate(name)] or candidates
+    model = variables[choose_variable(path, candidates, wanted)]
     if len(variables) == 1 and not model.notes and not any(model.axes):
         return Stored(model.read())
     names, axes = [name for name, length in zip(model.axes, model.shape) if length != 1], []
@@ -195,10 +195,10 @@ def _stored(path: Path, variables: dict[str, Variable], variable: str | None) ->
     return Stored(model.read().squeeze(), axes, model.note("units", "unit"), loose=_loose_axes(path, others, model))
 
 
-def read_container(path: Path, kind: str, variable: str | None) -> Stored:
+def read_container(path: Path, kind: str, wanted: Wanted) -> Stored:
     try:
         with path.open("rb"), ExitStack() as stack:
-            return _stored(path, dict(READERS[kind](path, stack)), variable)
+            return _stored(path, dict(READERS[kind](path, stack)), wanted)
     except InputError:
         raise
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:

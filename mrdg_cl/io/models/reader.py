@@ -12,12 +12,12 @@ import numpy as np
 from ...errors import InputError, check_choice, check_flag, check_integer, check_number, check_positive, warn
 from ...functions.gridded import GriddedModel, PerAxis, per_axis
 from ..tables.table import read_table
-from ..units import METRES, SPEEDS, axes_in, field_axis_names, size_of, unit_named
+from ..units import DENSITIES, METRES, SPEEDS, axes_in, field_axis_names, size_of, unit_named
 from .containers import READERS, read_container
 from .raw import ORDERS, RAW_TYPES, read_raw, read_rsf
 from .seismic import read_segy, read_su
 from .speeds import check_speeds
-from .stored import Axis, Stored
+from .stored import Axis, Stored, Wanted
 from .text import read_text_model
 
 Format = Literal["npy", "npz", "matlab", "hdf5", "netcdf", "rsf", "segy", "su", "text", "xyz", "raw", "fortran"]
@@ -53,8 +53,9 @@ def read_model(
     header: bool | None = None,
     index: bool | None = None,
     columns: Sequence[str] | None = None,
+    quantity: Literal["speed", "density"] = "speed",
 ) -> GriddedModel:
-    """A model for `c` or `c2`, from a file. What is given here holds over what the file says of itself.
+    """A model for `c`, `c2` or `density`, from a file. What is given here holds over what the file says of itself.
 
     Args:
         file: Its path.
@@ -74,20 +75,21 @@ def read_model(
         header: Whether the first row of a text, though all numbers, heads the columns.
         index: Whether the first column of a text labels the rows.
         columns: Headings for a text's columns, such as ["x (km)", "depth", "vp"].
+        quantity: What to look for in the file. A density in "g/cm3" is converted to "kg/m3".
     """
     path, metres = Path(file), METRES[check_choice("length_unit", length_unit, METRES)]
-    counts = None
+    counts, wanted = None, Wanted(variable, check_choice("quantity", quantity, ["speed", "density"]) == "density")
     if shape is not None:
         counts = tuple(check_integer("shape", n, 1) for n in (shape if isinstance(shape, list | tuple) else [shape]))
     kind = check_choice("format", format or SUFFIXES.get(path.suffix.lower(), "raw"), get_args(Format))
     if byte_order is not None:
         check_choice("byte_order", byte_order, ORDERS)
     if kind in READERS:
-        stored = read_container(path, kind, variable)
+        stored = read_container(path, kind, wanted)
     elif kind in ("text", "xyz"):
         table = read_table(path, decimal, header, columns, is_model=True)
         index = None if index is None else check_flag("index", index)
-        stored = read_text_model(table, kind if format or kind == "xyz" else None, variable, index, header)
+        stored = read_text_model(table, kind if format or kind == "xyz" else None, wanted, index, header)
         stored = _as_line(stored) if not (isinstance(axes, list | tuple) and len(axes) == 2) or counts else stored
     elif kind == "segy":
         stored = read_segy(
@@ -105,8 +107,10 @@ def read_model(
             f"{path} holds {stored.values.dtype} of shape {stored.values.shape}, not an array of real numbers."
         )
     values, own = _in_order(path, _with_shape(path, stored, counts), axes)
-    units = _units(path, units, stored.unit)
-    check_speeds(path, values, None if units == "-" else units)
+    units = _units(path, units, stored.unit, quantity)
+    check_speeds(path, values, units if units in SPEEDS else None)
+    if units in DENSITIES:
+        values = values.astype(float) * DENSITIES[units]
     if units in SPEEDS:
         values = values.astype(float) * (SPEEDS[units][0] / metres) ** SPEEDS[units][1]
     steps, starts = _placed(path, own, spacing, origin, spacing_unit, length_unit)
@@ -118,12 +122,13 @@ def read_model(
     return model
 
 
-def _units(path: Path, given: str | None, stated: str | None) -> str | None:
+def _units(path: Path, given: str | None, stated: str | None, quantity: str) -> str | None:
+    known = DENSITIES if quantity == "density" else SPEEDS
     if given is not None:
-        return check_choice("units", given, [*SPEEDS, "-"])
-    if stated and stated.strip() not in ("1", "-") and unit_named(stated) not in SPEEDS:
-        raise InputError(f"{path} gives its values in {stated!r}, which is no speed. Set variable, or else units.")
-    return unit_named(stated) if stated and unit_named(stated) in SPEEDS else None
+        return check_choice("units", given, [*known, "-"])
+    if stated and stated.strip() not in ("1", "-") and unit_named(stated) not in known:
+        raise InputError(f"{path} gives its values in {stated!r}, which is no {quantity}. Set variable, or else units.")
+    return unit_named(stated) if stated and unit_named(stated) in known else None
 
 
 def _as_line(stored: Stored) -> Stored:

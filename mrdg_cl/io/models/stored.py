@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from ...errors import InputError
 from ..units import words_in
 
 VALUE_NAMES = {"vp", "c", "v", "vel", "velocity", "speed", "c2", "model", "value", "values"}
-OTHER_NAMES = {"rho", "density", "dens", "vs", "slowness", "q", "qp", "qs", "impedance", "epsilon", "delta", "porosity"}
+DENSITY_NAMES = {"rho", "density", "dens"}
+OTHER_NAMES = {"vs", "slowness", "q", "qp", "qs", "impedance", "epsilon", "delta", "porosity"}
 
 
 @dataclass
@@ -41,13 +43,22 @@ class Stored:
     loose: dict[str, Axis] = field(default_factory=dict)
 
 
-def choose_variable(path: Path, candidates: list[str], variable: str | None) -> str:
-    """The one that was asked for, the only one that is called like a speed, or a lone one that may be a speed."""
+class Wanted(NamedTuple):
+    """Which of a file's arrays or columns."""
+
+    variable: str | None
+    is_density: bool = False
+
+
+def choose_variable(path: Path, candidates: list[str], wanted: Wanted) -> str:
+    """The one that was asked for, the only one that is called like the quantity, or a lone one that may be it."""
+    variable, speeds = wanted.variable, VALUE_NAMES - {"model", "value", "values"}
+    names, others = (DENSITY_NAMES, speeds) if wanted.is_density else (VALUE_NAMES, DENSITY_NAMES)
     if variable is not None:
         found = [name for name in candidates if str(variable).strip("/") in (name, name.rpartition("/")[2])]
     else:
-        found = [name for name in candidates if name.rpartition("/")[2].lower() in VALUE_NAMES]
-        if len(candidates) == 1 and OTHER_NAMES.isdisjoint(words_in(candidates[0].rpartition("/")[2])):
+        found = [name for name in candidates if name.rpartition("/")[2].lower() in names]
+        if len(candidates) == 1 and (OTHER_NAMES | others).isdisjoint(words_in(candidates[0].rpartition("/")[2])):
             found = candidates
     if len(found) != 1:
         advice = f"Set variable to one of: {', '.join(candidates)}." if candidates else "It holds no array of numbers."

@@ -8,18 +8,18 @@ from ...errors import InputError
 from ..tables.cells import is_number, looks_numeric
 from ..tables.rows import is_ladder
 from ..tables.table import Table
-from ..units import METRES, SPEEDS, axes_in, is_unit, unit_named, words_in
-from .stored import Axis, Stored, choose_variable
+from ..units import DENSITIES, METRES, SPEEDS, axes_in, is_unit, unit_named, words_in
+from .stored import Axis, Stored, Wanted, choose_variable
 
 
 def _unit_of_values(table: Table, columns: list[int]) -> str | None:
-    units = {unit_named(unit) for column in columns if (unit := table.unit(column, SPEEDS))} - METRES.keys()
+    units = {unit_named(unit) for column in columns if (unit := table.unit(column, SPEEDS | DENSITIES))} - METRES.keys()
     if len(units := set(filter(is_unit, units))) > 1:
         raise InputError(f"The columns of {table.path} are in different units: {', '.join(sorted(units))}.")
     return units.pop() if units else None
 
 
-def _as_points(table: Table, columns: list[int], variable: str | None, is_certain: bool) -> Stored | None:
+def _as_points(table: Table, columns: list[int], wanted: Wanted, is_certain: bool) -> Stored | None:
     """If some columns are coordinates that fill a regular grid."""
     places = [column for column in columns if axes_in(table.headings[column], 3)]
     if not (is_named := len(places) > 1 and len(places) < len(columns) or (is_certain and bool(places))):
@@ -42,7 +42,14 @@ def _as_points(table: Table, columns: list[int], variable: str | None, is_certai
             "If it is a matrix, set format = 'text'."
         )
     rest = {(words_in(table.headings[c]) or [f"column{c + 1}"])[0]: c for c in columns if c not in places}
-    column, values = rest[choose_variable(table.path, list(rest), variable and str(variable).lower())], np.empty(shape)
+    column, values = (
+        rest[
+            choose_variable(
+                table.path, list(rest), wanted._replace(variable=wanted.variable and str(wanted.variable).lower())
+            )
+        ],
+        np.empty(shape),
+    )
     values[tuple(index for _, index in lines)] = table.numbers([column])[:, 0]
     axes = [Axis.at(table.path, table.headings[c], x, table.unit(c, METRES)) for c, (x, _) in zip(places, lines)]
     axes = [axis for axis, length in zip(axes, shape) if length > 1]
@@ -63,9 +70,7 @@ def _is_index(path: object, line: np.ndarray, beside: np.ndarray, setting: str) 
     return True
 
 
-def read_text_model(
-    table: Table, kind: str | None, variable: str | None, index: bool | None, header: bool | None
-) -> Stored:
+def read_text_model(table: Table, kind: str | None, wanted: Wanted, index: bool | None, header: bool | None) -> Stored:
     """`kind` is 'xyz', 'text' for a matrix, or None for either."""
     # A column with a digit in it, or with nothing, is no column of notes.
     is_words = [any(cells) and not any(map(looks_numeric, cells)) for cells in map(table.cells, range(table.width))]
@@ -73,7 +78,7 @@ def read_text_model(
     columns = [column for column in columns if column or (table.is_numeric(0) and not table.is_label(0))]
     if any(is_words[1:-1]) and not any(table.headings):
         table.numbers(range(1, table.width))  # it names the cell
-    if kind != "text" and (points := _as_points(table, columns, variable, kind == "xyz")) is not None:
+    if kind != "text" and (points := _as_points(table, columns, wanted, kind == "xyz")) is not None:
         return points
     if index is not None:
         columns = [column for column in range(int(index), table.width) if column in columns or column == 0]

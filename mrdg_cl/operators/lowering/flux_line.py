@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ...basis.alpert import depth_of, two_scale
-from ...basis.averaging import Samples, flux_ends, penalty_shares
+from ...basis.averaging import Samples, flux_ends, larger_share, penalty_shares
 from ...basis.legendre import gauss, legendre
 from ...functions.features import breaks
 from ...space.box import Box
@@ -26,7 +26,7 @@ class FluxLine(Line):
         self._weights = np.full((1 << level, self._points), scale)
         if atom.coefficient is not None:
             [cuts] = breaks(atom.coefficient, {axis: box.intervals[axis]}, 1 / LEAST_PIECES) or [np.zeros(0)]
-            samples = Samples(level, np.union1d(cuts, np.linspace(0, 1, LEAST_PIECES + 1)), size)
+            samples = Samples(1 << level, np.union1d(cuts, np.linspace(0, 1, LEAST_PIECES + 1)), size)
             compliance = 1 / atom.coefficient({axis: box.coordinate(axis, samples.x)})
             self._weights /= samples.averages(compliance, self._points)
 
@@ -48,7 +48,7 @@ class FluxLine(Line):
 
     @cached_property
     def _face_matrices(self) -> np.ndarray:
-        shares = (self._weights @ penalty_shares(self._points).T).max(axis=1) / self._width
+        shares = larger_share(self._weights @ penalty_shares(self._points).T) / self._width
         penalties = np.r_[shares[-1], shares] + np.r_[shares, shares[0]]
         jumps, means = np.zeros((2, len(penalties), 2, 2))
         jumps[:, BELOW, 0], jumps[:, ABOVE, 0], means[:, :, 1] = 1, -1, 0.5

@@ -51,6 +51,13 @@ def whole_form(size: int, orders: int, fluxes: bool = False) -> Program:
 
 
 @cache
+def on_each_leaf(size: int) -> Program:
+    """A matrix of its own for each cell."""
+    leaves = Pass("leaves", [("to_own", [(Table(0, size, size), "own")])], [])
+    return Program("leaves", (descend(size), leaves, ascend(size)), size**2)
+
+
+@cache
 def weighted_faces(size: int, orders: int) -> Program:
     """A form of faces alone, with a weight for each line at both ends of each leaf."""
     steps, length = _from_neighbours(size, orders), size * (size + orders)

@@ -15,27 +15,44 @@ from ....errors import InputError
 from ....functions.features import breaks, has_oblique_jumps, is_for_device, models_in
 from ....functions.function import Function
 from ....functions.recipe import branches_of, recipe_of
+from ....functions.tree import apply
 from ....space.cells import Cells
 from ...forms import Diffusion
 
 SAMPLES_AT_ONCE = 1 << 20
 SAMPLES_TO_SPEND = 1 << 22  # on finding what is thinner than a cell, in a medium whose structure is not known
 MOST_PIECES = 64
-Flux = tuple[int, Diffusion, Function, int]  # axis, atom, coefficient, and its first row of weights
+# Axis, atom, coefficient, and its first row of weights. With NO_AXIS it is averaged alike along all, as a mass is.
+Flux = tuple[int, Diffusion, Function, int]
+NO_AXIS = -1
 Sampler = Callable[[slice, int], None]
 
 
-def _samples(cells: Cells, function: Function) -> list[Samples]:
+def samples_of(cells: Cells, function: Function) -> list[Samples]:
+    """For each axis, over all its cells."""
     space, cuts = cells.space, breaks(function, cells.space.box.ranges, 2.0 ** -max(cells.space.levels) / 4)
     if cuts is None or not models_in(function):
         room = SAMPLES_TO_SPEND / (space.grid.count * space.size ** (space.dimension - len(function.variables)))
         pieces = int(np.clip(room ** (1 / max(len(function.variables), 1)) / 2, 1, MOST_PIECES))
         even = [np.linspace(0, 1, (pieces << level) * (pieces > space.size) + 1) for level in space.levels]
         cuts = [np.concatenate([x, cuts[axis] if cuts else []]) for axis, x in enumerate(even)]
-    return [
-        Samples(level, cuts[axis] if axis in function.variables else np.zeros(0), space.size)
-        for axis, level in enumerate(space.levels)
-    ]
+    found = []
+    for axis, (level, count) in enumerate(zip(space.levels, cells.counts)):
+        own = np.clip(cuts[axis], 0, 1) if axis in function.variables else np.zeros(0)
+        found.append(Samples(count, (own * 2**level + cells.before[axis]) / count, space.size))
+    return found
+
+
+def coordinates(cells: Cells, axis: int, fractions: np.ndarray) -> np.ndarray:
+    """From fractions of all the cells along an axis."""
+    return cells.space.box.coordinate(axis, cells.in_box(axis, fractions * cells.counts[axis] - cells.before[axis]))
+
+
+def slabs_of(samples: list[Samples]) -> list[tuple[int, int]]:
+    """Runs of cells along the first axis whose samples are taken together."""
+    across, starts = math.prod(len(along.x) for along in samples[1:]), samples[0].starts
+    edges = np.flatnonzero(np.diff(starts[:-1] // max(SAMPLES_AT_ONCE // across, 1), prepend=-1)).tolist()
+    return list(zip(edges, [*edges[1:], len(starts) - 1]))
 
 
 def _sampler(cells: Cells, function: Function, samples: list[Samples], results: Ref) -> Sampler:
@@ -43,7 +60,7 @@ def _sampler(cells: Cells, function: Function, samples: list[Samples], results: 
 
     Where an expression has an oblique jump within a sample's stretch along the given axis, it is the mean there.
     """
-    x = [cells.space.box.coordinate(axis, along.x) for axis, along in enumerate(samples)]
+    x = [coordinates(cells, axis, along.x) for axis, along in enumerate(samples)]
     runtime, dimension, models = cells.runtime, cells.space.dimension, models_in(function)
     if not is_for_device(function, dimension):
         return lambda part, _: runtime.write(results, 1 / function(dict(enumerate(np.ix_(x[0][part], *x[1:])))))
@@ -53,7 +70,7 @@ def _sampler(cells: Cells, function: Function, samples: list[Samples], results: 
         np.column_stack([np.floor(index), np.ceil(index)]).astype(np.int64) * math.prod(values.shape[axis + 1 :])
         for axis, index in enumerate(indices)
     ]
-    bounds = [cells.space.box.coordinate(axis, along.bounds) for axis, along in enumerate(samples)]
+    bounds = [coordinates(cells, axis, along.bounds) for axis, along in enumerate(samples)]
     stretches = np.concatenate([np.column_stack([ends[:-1], ends[1:]]) for ends in bounds])
     reals = np.column_stack([np.concatenate(x), np.concatenate(indices) % 1, stretches])
     recipe, constants = recipe_of(function.node)
@@ -65,7 +82,7 @@ def _sampler(cells: Cells, function: Function, samples: list[Samples], results: 
         dimension=dimension,
         recipe=recipe,
         has_model=bool(models),
-        branches=branches_of(recipe) if has_oblique_jumps(function) else [],
+        branches=branches_of(recipe) if has_oblique_jumps(function) and not models else [],
     )
 
     def sample(part: slice, axis: int) -> None:
@@ -82,12 +99,10 @@ class _Averager:
     def __init__(self, cells: Cells, function: Function, weights: Ref, rows: int) -> None:
         space, runtime = cells.space, cells.runtime
         self._cells, self._function, self._weights, self._rows = cells, function, weights, rows
-        self._samples = samples = _samples(cells, function)
-        self._x = [space.box.coordinate(axis, along.x) for axis, along in enumerate(samples)]
+        self._samples = samples = samples_of(cells, function)
+        self._x = [coordinates(cells, axis, along.x) for axis, along in enumerate(samples)]
         across = math.prod(len(x) for x in self._x[1:])
-        starts, count = samples[0].starts, len(samples[0].starts) - 1
-        edges = np.flatnonzero(np.diff(starts[:-1] // max(SAMPLES_AT_ONCE // across, 1), prepend=-1)).tolist()
-        self.slabs = list(zip(edges, [*edges[1:], count]))
+        starts, self.slabs = samples[0].starts, slabs_of(samples)
         room = across * max(int(starts[end] - starts[first]) for first, end in self.slabs)
         self._given, *self._between = (runtime.own_buffer(room) for _ in range(3))
         self._sample = _sampler(cells, function, samples, self._given)
@@ -100,14 +115,16 @@ class _Averager:
 
     def _plan(self, first: int, end: int, flux: Flux) -> list[Callable[[], None]]:
         space, runtime, (along, atom, _, first_row) = self._cells.space, self._cells.runtime, flux
-        counts = [end - first, *(1 << level for level in space.levels[1:])]
+        counts = [end - first, *self._cells.counts[1:]]
         shape = [int(self._samples[0].starts[end] - self._samples[0].starts[first]), *map(len, self._x[1:])]
         flux_points = atom.points(space.degree)
         source, plan = self._given, []
-        for turn, axis in enumerate([along, *(other for other in range(space.dimension) if other != along)]):
+        order = sorted(range(space.dimension), key=lambda axis: axis != along)
+        inverted = order[-1] if along == NO_AXIS else along
+        for turn, axis in enumerate(order):
             points, target = flux_points if axis == along else space.size, self._between[turn % 2]
             arguments = [np.int64(math.prod(shape[:axis])), np.int32(first * (axis == 0)), np.int32(counts[axis])]
-            arguments += [np.int64(math.prod(shape[axis + 1 :])), space.dtype.type(LOWEST), np.int32(axis == along)]
+            arguments += [np.int64(math.prod(shape[axis + 1 :])), space.dtype.type(LOWEST), np.int32(axis == inverted)]
             buffers = [self._starts[axis], self._matrices[points][axis], source, target, self._fault]
             plan.append(runtime.launch("cells/average", [*arguments, *buffers], points=points))
             source, shape[axis] = target, counts[axis] * points
@@ -127,7 +144,7 @@ class _Averager:
             plans, part = [self._plan(first, end, flux) for flux in fluxes], slice(*starts[[first, end]])
             for flux, plan in zip(fluxes, plans):
                 if flux is fluxes[0] or has_oblique_jumps(self._function):
-                    self._sample(part, flux[0])
+                    self._sample(part, max(flux[0], 0))
                 run(plan)
             if runtime.read(self._fault, 1, np.int32)[0]:
                 # On the host, a function that checks its values says where they are wrong.
@@ -141,3 +158,13 @@ class _Averager:
 def write_flux_weights(cells: Cells, weights: Ref, rows: int, fluxes: Sequence[Flux]) -> None:
     for function in dict.fromkeys(flux[2] for flux in fluxes):
         _Averager(cells, function, weights, rows).write([flux for flux in fluxes if flux[2] == function])
+
+
+def inverse_averages(cells: Cells, function: Function) -> Ref:
+    """A vector with 1 over the function's average at each point, which is its projection kept positive."""
+    result, reciprocal = (
+        cells.runtime.own_buffer(int(cells.length.value)),
+        type(function)(apply("/", 1, function.node), function.name),
+    )
+    _Averager(cells, reciprocal, result, cells.space.block).write([(NO_AXIS, Diffusion(("", "")), reciprocal, 0)])
+    return result

@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 
 from ....basis.legendre import gauss
-from ....device.launch import Vector
+from ....device.launch import Ref, Vector
 from ....functions.function import Function
 from ....space.cells import Cells
 from ....space.evaluation import CellProbes
@@ -16,11 +16,18 @@ HAS_RATES = 1 << 12  # beside a bit for each side
 PointLoad = tuple[np.ndarray, np.ndarray]  # positions and their amplitudes
 
 
-def _point_blocks(cells: Cells, load: PointLoad) -> tuple[np.ndarray, np.ndarray]:
-    """The tiles that hold some deltas, and their blocks: the transpose of evaluation."""
+def _deltas(cells: Cells, load: PointLoad) -> tuple[CellProbes, np.ndarray]:
+    """Their one-sided points, and a cell's block for each: the transpose of evaluation."""
     probes, space = CellProbes(cells, load[0]), cells.space
     sizes = (load[1][probes.owners] * probes.weights / space.box.volume**0.5)[:, None]
-    values = reduce(lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), -1), probes.basis.swapaxes(0, 1), sizes)
+    return probes, reduce(
+        lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), -1), probes.basis.swapaxes(0, 1), sizes
+    )
+
+
+def _point_blocks(cells: Cells, load: PointLoad) -> tuple[np.ndarray, np.ndarray]:
+    """The tiles that hold some deltas, and their blocks."""
+    (probes, values), space = _deltas(cells, load), cells.space
     tiles, which = np.unique(probes.tiles, return_inverse=True)
     blocks = np.zeros((len(tiles), cells.lanes, space.block))
     np.add.at(blocks, (which, probes.lanes), values)
@@ -68,12 +75,21 @@ class Extras:
     """
 
     def __init__(
-        self, cells: Cells, loads: Sequence[PointLoad | None], damping: Sequence[tuple[Term, Function]]
+        self,
+        cells: Cells,
+        loads: Sequence[PointLoad | None],
+        damping: Sequence[tuple[Term, Function]],
+        inverse_mass: Ref | None,
     ) -> None:
         space, runtime = cells.space, cells.runtime
         tile_size, everywhere = space.block * cells.lanes, np.arange(cells.tiles)
         flags, rates = zip(*(_rates(cells, damping, tiles) for tiles in cells.chunks(space.block)))
-        self.decay = self._largest_rate(cells, rates)
+        lightest = np.ones((cells.tiles, cells.lanes))
+        if inverse_mass is not None and damping:
+            lightest = (
+                runtime.read(inverse_mass, cells.tiles * tile_size).reshape(cells.tiles, -1, cells.lanes).max(axis=1)
+            )
+        self.decay = self._largest_rate(cells, np.concatenate(rates), lightest[np.concatenate(flags) > 0])
         points = {signal: _point_blocks(cells, load) for signal, load in enumerate(loads) if load is not None}
         tiles = [points[signal][0] if signal in points else everywhere for signal in range(len(loads))]
         # The rates come first, and then the loads' blocks, signal by signal.
@@ -82,6 +98,8 @@ class Extras:
         for part in rates:
             runtime.write(self.reals, part, written)
             written += part.size
+        self.length, self.flags = int(starts[-1]) * tile_size, np.concatenate(flags)
+        self._cells, self._loads, self._starts = cells, loads, starts
         self.vectors: dict[int, Vector] = {}
         for signal, start in enumerate(starts[:-1].tolist()):
             if signal in points:
@@ -89,7 +107,31 @@ class Extras:
             else:
                 self.vectors[signal] = Vector(self.reals.value)
                 self.vectors[signal].offset.value = np.uint64(start * tile_size)
-        self.entries = runtime.upload(self._entries(np.concatenate(flags), tiles, int(starts[0])))
+        self.entries = runtime.upload(self._entries(self.flags, tiles, int(starts[0])))
+
+    def blocks(self, reals: np.ndarray, signal: int) -> np.ndarray:
+        """A load's part of an array that is laid out as `reals` is, as (tiles, points, lanes)."""
+        return reals.reshape(-1, self._cells.space.block, self._cells.lanes)[slice(*self._starts[signal : signal + 2])]
+
+    def at_points(self, reals: np.ndarray, signal: int) -> np.ndarray:
+        """Its inner products with each of a load's unit deltas."""
+        load = self._loads[signal]
+        assert load is not None
+        probes, values = _deltas(self._cells, (load[0], np.ones(len(load[0]))))
+        blocks = self.blocks(reals, signal)[np.unique(probes.tiles, return_inverse=True)[1], :, probes.lanes]
+        return np.bincount(probes.owners, (blocks * values).sum(axis=1))
+
+    def on_side(self, reals: np.ndarray, axis: int, end: int) -> np.ndarray:
+        """Its part for a side's rates, on the tensor grid of that side's points."""
+        cells, space = self._cells, self._cells.space
+        lines, is_damped = space.block // space.size, self.flags > 0
+        rows, start = space.block + 2 * space.dimension * lines, space.block + (2 * axis + end) * lines
+        values = np.zeros((cells.tiles, lines, cells.lanes))
+        values[is_damped] = reals[: is_damped.sum() * rows * cells.lanes].reshape(-1, rows, cells.lanes)[
+            :, start : start + lines
+        ]
+        shape = [1 if other == axis else space.size for other in range(space.dimension)]
+        return cells.as_tensor(values.reshape(cells.tiles, *shape, cells.lanes)).take([-end], axis)
 
     @staticmethod
     def _entries(flags: np.ndarray, tiles: list[np.ndarray], first_block: int) -> np.ndarray:
@@ -101,11 +143,9 @@ class Extras:
         return np.concatenate([np.column_stack(heads).ravel(), np.column_stack(tails).ravel()]).astype(np.int32)
 
     @staticmethod
-    def _largest_rate(cells: Cells, rates: Sequence[np.ndarray]) -> float:
-        """A bound on the damping's eigenvalues. A unit polynomial's square reaches (k + 1)^2 at an end."""
-        space, largest = cells.space, 0.0
-        for part in filter(len, rates):
-            sides = part[:, space.block :].reshape(len(part), 2 * space.dimension, -1, cells.lanes).max(axis=2)
-            total = part[:, : space.block].max(axis=1) + space.size**2 * sides.sum(axis=1)
-            largest = max(largest, float(total.max()))
-        return largest
+    def _largest_rate(cells: Cells, rates: np.ndarray, inverse_masses: np.ndarray) -> float:
+        """A bound on the eigenvalues of M^-1 C. A unit polynomial's square reaches (k + 1)^2 at an end."""
+        space = cells.space
+        sides = rates[:, space.block :].reshape(len(rates), 2 * space.dimension, space.block // space.size, cells.lanes)
+        total = rates[:, : space.block].max(axis=1) + space.size**2 * sides.max(axis=2).sum(axis=1)
+        return float((total * inverse_masses).max(initial=0))
