@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from .io.storage import load
     from .jobs.case import read_case
     from .jobs.checkpoints import resume, save
+    from .jobs.gradient import gradient
     from .stepping.evolve import evolve
     from .tuning import tune
     from .wave.ipdg import ipdg
@@ -36,6 +37,7 @@ else:
             ".io.storage": ["load"],
             ".jobs.case": ["read_case"],
             ".jobs.checkpoints": ["resume", "save"],
+            ".jobs.gradient": ["gradient"],
             ".stepping.evolve": ["evolve"],
             ".tuning": ["tune"],
             ".wave.ipdg": ["ipdg"],
@@ -61,6 +63,7 @@ __all__ = [
     "Space",
     "WaveProblem",
     "evolve",
+    "gradient",
     "ipdg",
     "load",
     "operators",

@@ -1,5 +1,7 @@
 """Samples in the cells of a 1D mesh, and the matrices that average them on to Gauss points."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .legendre import gauss, legendre, point_basis
@@ -65,9 +67,31 @@ class Samples:
 
     def averages(self, values: np.ndarray, points: int) -> np.ndarray:
         """(cells, points) from positive samples, as kernels/cells/average.mako finds them on the device."""
-        projection, safe = np.add.reduceat(self.matrices(points) * values[:, None, None], self.starts[:-1]).swapaxes(
-            0, 1
-        )
-        floor = LOWEST * np.minimum.reduceat(values, self.starts[:-1])[:, None]
-        shares = (safe - floor) / (safe - np.minimum(projection, floor))
-        return safe + shares.min(axis=1, keepdims=True) * (projection - safe)
+        return self.averages_with_pull(values[:, None], points, slice(0, len(self.starts) - 1))[0][..., 0]
+
+    def averages_with_pull(
+        self, values: np.ndarray, points: int, cells: slice
+    ) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
+        """(cells, points, lines) from these cells' (samples, lines), and the transpose of its derivative."""
+        starts = self.starts[cells.start : cells.stop + 1]
+        # All cells get as many samples as the fullest has, and repeat their last one with no weight.
+        places = starts[:-1, None] + np.arange(np.diff(starts).max())
+        is_own, places = places < starts[1:, None], np.minimum(places, starts[1:, None] - 1)
+        both, given = self.matrices(points)[places] * is_own[..., None, None], values[places - starts[0]]
+        projection, safe = both[:, :, 0].mT @ given, both[:, :, 1].mT @ given
+        least = given.min(axis=1, keepdims=True)
+        gaps = safe - np.minimum(projection, LOWEST * least)
+        shares = (safe - LOWEST * least) / gaps
+        share = shares.min(axis=1, keepdims=True)
+
+        def pull(slopes: np.ndarray) -> np.ndarray:
+            if (share == 1).all():
+                return (both[:, :, 0] @ slopes)[is_own]
+            is_binding = (np.arange(points)[:, None] == shares.argmin(axis=1, keepdims=True)) & (share < 1)
+            by_share = is_binding * (slopes * (projection - safe)).sum(axis=1, keepdims=True) / gaps
+            found = both[:, :, 0] @ (share * (slopes + by_share)) + both[:, :, 1] @ ((1 - share) * (slopes + by_share))
+            is_least = (given == least) & is_own[..., None]
+            found -= LOWEST * by_share.sum(axis=1, keepdims=True) * is_least / is_least.sum(axis=1, keepdims=True)
+            return found[is_own]
+
+        return safe + share * (projection - safe), pull

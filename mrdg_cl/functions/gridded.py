@@ -73,6 +73,22 @@ class GriddedModel:
         indices = np.clip((x - self.origin[axis]) / self.spacing[axis], 0, self.values.shape[axis] - 1)
         return np.floor(indices + 0.5) if self.interpolation == "nearest" else indices
 
+    def by_samples(self, x: Sequence[np.ndarray], slopes: np.ndarray) -> np.ndarray:
+        """From derivatives by the logarithm of its values on a tensor grid, to those by its samples."""
+        from scipy.sparse import csr_array  # slow to import
+
+        def along_each(values: np.ndarray, matrices: Sequence[Any]) -> np.ndarray:
+            for matrix in matrices:
+                values = (matrix @ values.reshape(len(values), -1)).T.reshape(*values.shape[1:], -1)
+            return values
+
+        matrices = []
+        for axis, (own, count) in enumerate(zip(x, self.values.shape)):
+            index, rows = self.indices(axis, own), np.tile(np.arange(len(own)), 2)
+            columns = np.r_[np.floor(index), np.ceil(index)].astype(int)
+            matrices.append(csr_array((np.r_[1 - index % 1, index % 1], (rows, columns)), (len(own), count)))
+        return along_each(slopes / along_each(self.values, matrices), [matrix.T for matrix in matrices])
+
     def as_node(self, name: str, dimension: int) -> Node:
         if self.values.ndim != dimension:
             raise InputError(f"{name} has {self.values.ndim} directions, but the domain has {dimension}.")

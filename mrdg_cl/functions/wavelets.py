@@ -74,6 +74,19 @@ class SampledWavelet:
     def _at(self, t: Any) -> np.ndarray:
         return np.where((t >= self.times[0]) & (t <= self.times[-1]), self._spline(t), 0.0)
 
+    def by_samples(self, t: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+        """From derivatives by its values at these times, to those by its samples."""
+        from scipy.interpolate import BSpline, make_interp_spline
+        from scipy.sparse.linalg import spsolve
+
+        # The same spline, written in B-splines.
+        degree, inside = min(len(self.times) - 1, 3), (t >= self.times[0]) & (t <= self.times[-1])
+        knots = make_interp_spline(self.times, self.values, degree).t
+        if not inside.any():
+            return np.zeros_like(self.values)
+        at_samples, at_times = (BSpline.design_matrix(own, knots, degree) for own in (self.times, t[inside]))
+        return spsolve(at_samples.T.tocsc(), at_times.T @ slopes[inside])
+
     def signal(self) -> Node:
         return apply(self._at, variable(TIME))
 
@@ -84,12 +97,13 @@ Wavelet = Gaussian | SampledWavelet | str | Callable[[np.ndarray], ArrayLike]
 @dataclass(frozen=True)
 class Signal(Function):
     span: tuple[float, float] | None = field(default=None, compare=False)  # all that it takes, if that is known
+    samples: SampledWavelet | None = field(default=None, compare=False)
 
 
 def as_signal(given: Any, name: str) -> Signal:
     """From a wavelet, an expression in t or a callable of t."""
     if isinstance(given, Gaussian | SampledWavelet):
-        return Signal(given.signal(), name, given.span())
+        return Signal(given.signal(), name, given.span(), given if isinstance(given, SampledWavelet) else None)
     if isinstance(given, str):
         return Signal(parse(given, name, {"t": TIME}), name)
     if not callable(given):

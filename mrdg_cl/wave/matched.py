@@ -20,9 +20,9 @@ FEWEST_CELLS = {1: 12, 2: 5, 3: 3, 4: 2, 5: 2}
 # A wave at the angle theta comes back from the layer's far end with exp(-2 ABSORPTION cos theta): 0.3 % at 80 degrees.
 ABSORPTION = 17.0
 POWER = 3  # of the depth, with which that adds up
-SHIFT = float(
-    __import__("os").environ.get("SHIFT", 1.0)
-)  # alpha, times the time that the fastest wave takes to cross the box
+# Alpha, times the time that a wave takes to cross the box. It keeps the layer from holding an offset, and what it
+# lets come back takes a hundred crossings.
+SHIFT = 0.1
 RUNGS = 4  # for each doubling of the speed
 
 

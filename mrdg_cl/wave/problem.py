@@ -148,7 +148,8 @@ class WaveProblem:
         self.domain, self.t_end, dimension = box.intervals, t_end, box.dimension
         self.sides = read_boundary(boundary, box)
         self.c2 = read_medium(c2, c, box, self.sides)
-        self.is_given_squared = c is None
+        self.is_given_squared, media = c is None, {"c": c, "c2": c2, "density": density}
+        self.gridded = {name: given for name, given in media.items() if isinstance(given, GriddedModel)}
         self.equation = check_choice("equation", equation, get_args(Equation))
         self.density = read_positive("density", 1.0 if density is None else density, box, self.sides)
         # Both sides are divided by the least mass, which keeps them in range in any units.

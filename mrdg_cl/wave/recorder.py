@@ -1,6 +1,7 @@
 """Receivers: u at fixed points after every step, and from that at evenly spaced times."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,16 +15,21 @@ ROWS = 256  # steps that are kept on the device
 CLOSEST = 0.3
 
 
-def _interpolate(nodes: np.ndarray, values: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """By the polynomials through the nearest nodes."""
+def samples_until(t: float, interval: float) -> int:
+    return math.floor(t / interval + 1e-9) + 1
+
+
+def _lagrange(nodes: np.ndarray, times: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """For the polynomials through the nearest nodes: one of each time's nodes after another, with its weight."""
     first = np.clip(np.searchsorted(nodes, times) - NODES // 2, 0, len(nodes) - NODES)
-    near, result = nodes[first[:, None] + np.arange(NODES)], np.zeros((len(times), values.shape[1]))
+    near = nodes[first[:, None] + np.arange(NODES)]
     for place in range(NODES):
         others = np.delete(near, place, axis=1)
-        result += ((times[:, None] - others) / (near[:, [place]] - others)).prod(axis=1)[:, None] * values[
-            first + place
-        ]
-    return result
+        yield first + place, ((times[:, None] - others) / (near[:, [place]] - others)).prod(axis=1)[:, None]
+
+
+def _interpolate(nodes: np.ndarray, values: np.ndarray, times: np.ndarray) -> np.ndarray:
+    return np.sum([weights * values[index] for index, weights in _lagrange(nodes, times)], axis=0)
 
 
 def _hermite(nodes: np.ndarray, values: np.ndarray, slopes: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -40,23 +46,24 @@ class Recorder:
 
     def __init__(self, stepper: Stepper, points: Points, interval: float, t_end: float) -> None:
         self._stepper, self._runtime, self._interval = stepper, stepper.system.runtime, interval
-        self._probes, self._t_end = stepper.system.probes(points.positions), t_end
-        self._probes.merge(points.owners, points.weights)
-        self._width, samples = self._probes.count, self._due(t_end)
+        self.probes, self._t_end = stepper.system.probes(points.positions), t_end
+        self.probes.merge(points.owners, points.weights)
+        self._width, samples = self.probes.count, self._due(t_end)
         nbytes = 8.0 * self._width * samples
         self._runtime.check_fits(f"Recording {samples:,} samples (is receivers.interval right?)", nbytes, nbytes)
         self._capacity = max(min(ROWS, (1 << 22) // self._width), 4 * NODES)
         self._rows, self._slopes = self._runtime.vector(self._capacity * self._width), self._runtime.vector(self._width)
-        self._probe = self._probes.launch(stepper.state[0], self._rows)
+        self._probe = self.probes.launch(stepper.state[0], self._rows)
         self._final: list[np.ndarray] = []  # the samples that later steps will not change
         self._earlier = np.zeros((points.owners.max() + 1, 0))  # the traces of a shorter run that this one goes on from
+        self._dropped: list[float] = []  # the times that gave way
         self._start(0.0)
 
     def _due(self, t: float) -> int:
-        return math.floor(t / self._interval + 1e-9) + 1
+        return samples_until(t, self._interval)
 
     def _read_slopes(self) -> np.ndarray:
-        self._probes.launch(self._stepper.values()[1], self._slopes)()
+        self.probes.launch(self._stepper.values()[1], self._slopes)()
         return self._runtime.read(self._slopes, self._width)
 
     def _start(self, t: float) -> None:
@@ -67,7 +74,7 @@ class Recorder:
     def record(self, t: float, longest_step: float) -> None:
         times = self._times
         if self._last_is_close:
-            times.pop()
+            self._dropped.append(times.pop())
         elif len(times) == self._capacity:
             self._settle()
         self._last_is_close = bool(times) and t - times[-1] < CLOSEST * min(longest_step, self._t_end / NODES)
@@ -101,9 +108,19 @@ class Recorder:
     def traces(self) -> tuple[np.ndarray, np.ndarray]:
         """The times, and u as (receivers, times)."""
         raw = self.raw()
-        values = self._probes.combine(raw.T)
+        values = self.probes.combine(raw.T)
         values[:, : self._earlier.shape[1]] = self._earlier
         return np.arange(len(raw)) * self._interval, values
+
+    def by_steps(self, times: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+        """From derivatives by the traces, to those by the one-sided values at all `times` of a whole run."""
+        dropped = self._dropped + self._times[-2:-1] * self._last_is_close
+        nodes, found = np.flatnonzero(~np.isin(times, dropped)), np.zeros((len(times), self._width))
+        one_sided = slopes[self.probes.owners].T * self.probes.weights / self.probes.space.box.volume**0.5
+        for index, weights in _lagrange(times[nodes], np.arange(len(one_sided)) * self._interval):
+            firsts = np.flatnonzero(np.diff(index, prepend=-1))
+            found[nodes[index[firsts]]] += np.add.reduceat(weights * one_sided, firsts)
+        return found
 
     def progress(self) -> dict[str, np.ndarray]:
         return {

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..errors import ResolutionWarning, warn
 from ..functions.features import thin_axes, varies_within_cells
+from ..functions.function import sample_points
 from ..functions.wavelets import band_of_signal
 from ..grid.keys import Levels
 from ..space.box import Box
@@ -13,6 +14,7 @@ from .problem import WaveProblem
 from .setup import Setup
 
 POINTS_PER_WAVELENGTH = 5.0
+STRONG_CONTRAST = 100.0
 NEAR_FIELD_CELLS = 1.5
 # A free surface's ghost cancels the wave but not the error, which falls by e in this many cells. Both are fitted.
 CELLS_PER_FOLD, MOST_FOLDS = 0.7, 5
@@ -75,6 +77,25 @@ def _warn_of_thin_features(setup: Setup) -> None:
         )
 
 
+def _warn_of_cut_contrasts(setup: Setup) -> None:
+    """A cell's polynomial cannot move in a light medium and stand still in a far heavier one."""
+    space, mass = setup.space, setup.problem.mass
+    if mass is None:
+        return
+    points = sample_points(space.box.ranges, 1 << 14)
+    for axis in sorted(mass.variables):
+        cells = 2 ** space.grid.finest[axis]
+        starts = np.floor(space.box.fractions(axis, points[axis]) * cells)
+        ends = [mass({**points, axis: space.box.coordinate(axis, (starts + end) / cells)}) for end in (0.02, 0.98)]
+        if (contrast := float(np.max([ends[0] / ends[1], ends[1] / ends[0]]))) > STRONG_CONTRAST:
+            return warn(
+                f"The medium's inertia changes {contrast:.0f}-fold inside cells, along x{axis + 1}, and reflections "
+                "from there may be off by several per cent. Choose the domain so that the interface lies between "
+                "cells, or end it there: for a pressure, air is a 'dirichlet' side.",
+                ResolutionWarning,
+            )
+
+
 def _warn_of_near_receivers(space: Space, problem: WaveProblem) -> None:
     if (near := near_a_source(problem, space.grid.finest)).any():
         warn(
@@ -88,5 +109,6 @@ def _warn_of_near_receivers(space: Space, problem: WaveProblem) -> None:
 def warn_of_resolution(setup: Setup) -> bool:
     """Whether it has already told that the level is too low."""
     _warn_of_thin_features(setup)
+    _warn_of_cut_contrasts(setup)
     _warn_of_near_receivers(setup.space, setup.problem)
     return _warn_of_short_waves(setup)

@@ -51,15 +51,15 @@ def depths_under(side: Side, positions: np.ndarray, scheme: Scheme) -> np.ndarra
     )
 
 
-def beside_surfaces(positions: np.ndarray, scheme: Scheme, method: Method) -> Points:
-    """The points that stand for these."""
+def beside_surfaces(positions: np.ndarray, scheme: Scheme, method: Method, stiffening: float = 1.0) -> Points:
+    """The points that stand for these, in a medium that is `stiffening` times the scheme's."""
     space, points = scheme.space, Points(positions, np.arange(len(positions)), np.ones(len(positions)))
     for side in free_surfaces(scheme, method):
         depths = depths_under(side, positions, scheme)[points.owners]
         if not (near := depths < REACH).any():
             continue
         lines = np.repeat(points.positions[near], space.size, axis=0)
-        c2 = scheme.medium.c2(dict(enumerate(positions[points.owners[near]].T)))
+        c2 = stiffening * scheme.medium.c2(dict(enumerate(positions[points.owners[near]].T)))
         weights = points.weights[near, None] * _line_weights(space.size, depths[near], scheme.side_penalty(side, c2))
         fractions = (side.normal > 0) - side.normal * gauss(space.size)[0] / 2 ** space.grid.finest[side.axis]
         lines[:, side.axis] = np.tile(space.box.coordinate(side.axis, fractions), near.sum())
