@@ -1,12 +1,11 @@
-"""Error against time on the Marmousi-2 shot: this code, version 0.1.0, Devito and Deepwave.
+"""The acoustic Marmousi-2 shot: error against time beside Devito's and Deepwave's own solvers, and its gradient.
 
-The last two run if `--peers` names a Python that has them (`pip install devito torch deepwave`).
+`--peers` names a Python that has those two (see stock_solvers.py).
 """
 
 import argparse
-import importlib
-import os
 import pickle
+import resource
 import subprocess
 import sys
 import tempfile
@@ -15,65 +14,72 @@ from pathlib import Path
 
 import finite_difference
 import numpy as np
-from waiting import RELEASE, ROOT, checkout
+import stock_solvers
+from waiting import ROOT
 
 CASE = ROOT / "examples/seismic/marmousi.toml"
-SOURCE, RECEIVERS, TIMES = (5000, 40), np.linspace([100, 460], [9900, 460], 246), np.arange(751) * 0.004
-MESHES = [(3, [7, 5]), (4, [7, 5]), (3, [7, 6]), (4, [7, 6])]
-# Grid steps and Courant numbers, the cheapest found for errors of about 2, 1 and 0.5 %.
-DEVITO = [(20, 0.25), (18, 0.25), (17, 0.25), (16, 0.3), (12, 0.25)]
-REFINED_DEVITO = [(33, 0.57), (29, 0.57), (20, 0.57)]
-DEEPWAVE = [(20, 0.54), (16, 0.54), (10, 0.54)]
+SOURCE, RECEIVERS, TIMES = (5000, 40), np.linspace([200, 460], [9800, 460], 241), np.arange(751) * 0.004
+MESHES = [(3, [7, 5]), (4, [7, 5]), (3, [7, 6])]
+# Grid steps, Courant numbers and cells of the layer: the cheapest found for errors of about 2, 1.5 and 1 %.
+SETTINGS = {
+    "devito": [(20, 0.25, 40), (20, 0.25, 100), (16, 0.25, 150)],
+    "deepwave": [(26, 0.54, 10), (20, 0.54, 10), (16, 0.54, 12)],
+}
+CONVERGED = {"devito": (10, 0.2, 400), "deepwave": (20 / 3, 0.54, 40)}
 
 
-def ours(model, method, runs=3):
+def problem_of(model):
+    import mrdg_cl as mr
+
+    return mr.read_case(CASE, [f"problem.c.file={model}"]).problem
+
+
+def ours(model, method):
     """Seconds of stepping, traces, and seconds of set-up."""
     import mrdg_cl as mr
 
-    problem, best = mr.read_case(CASE, [f"problem.c.file={model}"]).problem, None
-    mr.solve(problem, 0.01, **method) if runs == 1 else mr.solve(problem, **method)  # compiles
-    for _ in range(runs):
-        started = time.perf_counter()
-        solution = mr.solve(problem, **method)
-        whole, stepping = time.perf_counter() - started, solution.seconds["solve"]
-        best = min(best or (whole, stepping), (whole, stepping))
-    return best[1], solution.traces.values, best[0] - best[1]
+    runs = [mr.solve(problem_of(model), **method) for _ in range(3)]
+    best = min(runs, key=lambda run: run.seconds["solve"])
+    return best.seconds["solve"], best.traces.values, best.seconds["setup"]
 
 
-def peer(model, name, h, cfl, dtype, options):
+def our_gradient(model, weights, names):
+    """Its time over a forward run's, the process's peak in GiB, and the first gradient."""
+    import mrdg_cl as mr
+
+    problem, ratios = problem_of(model), []
+    if "density" in names:
+        speed = problem.gridded["c"]
+        problem = problem.with_samples({"density": mr.GriddedModel(310 * speed.values**0.25, 20)})
+    for _ in range(4):
+        times = [time.perf_counter()]
+        mr.solve(problem)
+        times.append(time.perf_counter())
+        found = mr.gradient(problem, adjoint_source=weights, wrt=names)[1][0]
+        ratios.append((time.perf_counter() - times[1]) / (times[1] - times[0]))
+    return np.median(ratios[1:]), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20, found
+
+
+def peer(model, name, settings, dtype, *weights):
     speeds, wavelet = np.fromfile(model, "<f4").reshape(500, 174), finite_difference.ricker(5)
-    return importlib.import_module(name).shot(speeds, 20, h, cfl, SOURCE, wavelet, RECEIVERS, TIMES, dtype, **options)
+    shot = getattr(stock_solvers, name)
+    return shot(speeds, 20, *settings, SOURCE, wavelet, RECEIVERS, TIMES, np.dtype(dtype).type, *weights)
 
 
-def apart(function, *arguments, python=sys.executable, code=ROOT):
+def apart(function, *arguments, python=sys.executable):
     """In a process of its own, so that no program's threads spin beside another's."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "call"
         path.write_bytes(pickle.dumps((function.__name__, arguments)))
-        subprocess.run([python, __file__, path, "--serve"], env=os.environ | {"PYTHONPATH": str(code)}, check=True)
+        subprocess.run([python, __file__, path, "--serve"], check=True)
         return pickle.loads(path.read_bytes())
-
-
-def converged(model, path, peers):
-    """Devito on a 5 m grid; or else our own differences on 10 and 5 m, extrapolated, which are 0.1 % from that."""
-    if path is not None and path.exists():
-        return np.load(path)
-    if peers:
-        traces = apart(peer, model, "devito_shot", 5, 0.25, np.float64, {}, python=peers)[1]
-    else:
-        speeds, wavelet = np.fromfile(model, "<f4").reshape(500, 174), finite_difference.ricker(5)
-        coarse, fine = (finite_difference.shot(speeds, 20, h, SOURCE, wavelet, RECEIVERS, TIMES) for h in (10, 5))
-        traces = fine + (fine - coarse) / 3
-    if path is not None:
-        np.save(path, traces)
-    return traces
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("model", type=Path, help="marmousi2.vp: 500 x 174 little-endian float32, 20 m apart")
     parser.add_argument("--peers", metavar="PYTHON", help="an interpreter with Devito and Deepwave")
-    parser.add_argument("--reference", type=Path, metavar="FILE.npy", help="keeps the converged traces for later runs")
+    parser.add_argument("--dtype", default="float32", choices=["float32", "float64"])
     parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     model = arguments.model.resolve()
@@ -81,34 +87,41 @@ def main():
         name, given = pickle.loads(model.read_bytes())
         model.write_bytes(pickle.dumps(globals()[name](*given)))
         return
-    expected = converged(model, arguments.reference, arguments.peers)
+    if arguments.peers is None:
+        parser.error("--peers is needed")
 
-    def show(label, seconds, traces, setup=None, against=expected):
-        error = np.linalg.norm(traces - against) / np.linalg.norm(against)
-        print(f"  {label:42} {error:6.2%} {seconds:7.2f} s" + (f" + {setup:.2f} s" if setup else ""), flush=True)
+    def theirs(*given):
+        return apart(peer, model, *given, python=arguments.peers)
 
-    for dtype in ("float64", "float32"):
-        print(f"{dtype}: relative L2 error of the traces, and seconds of stepping + set-up")
-        for degree, level in MESHES:
-            method = {"degree": degree, "level": level, "grid": "full", "dtype": dtype}
-            show(f"mrdg_cl, degree {degree}, level {level}", *apart(ours, model, method))
-        show("mrdg_cl, all derived", *apart(ours, model, {"dtype": dtype}))
-        with checkout(RELEASE) as release:
-            method = {"degree": 4, "level": [7, 5], "grid": "full", "dtype": dtype}
-            show("version 0.1.0, degree 4, level [7, 5]", *apart(ours, model, method, 1, code=release))
-        if arguments.peers is None:
-            continue
+    converged = {name: theirs(name, settings, "float32")[1] for name, settings in CONVERGED.items()}
 
-        def run(name, h, cfl, dtype=dtype, **options):
-            return apart(peer, model, name, h, cfl, np.dtype(dtype).type, options, python=arguments.peers)
+    def show(label, seconds, traces, setup=None):
+        errors = [np.linalg.norm(traces - own) / np.linalg.norm(own) for own in converged.values()]
+        print(
+            f"  {label:36} {errors[0]:6.2%} {errors[1]:6.2%} {seconds:6.2f} s" + (f" + {setup:.2f} s" if setup else ""),
+            flush=True,
+        )
 
-        for h, cfl in DEVITO:
-            show(f"Devito, {h} m, CFL {cfl}", *run("devito_shot", h, cfl, filtered=False, corrected=False))
-        for h, cfl in REFINED_DEVITO:
-            show(f"Devito with refinements, {h} m, CFL {cfl}", *run("devito_shot", h, cfl))
-        own = run("deepwave_shot", 20 / 3, 0.54, np.float32)[1]
-        for h, cfl in DEEPWAVE:
-            show(f"Deepwave against itself, {h} m, CFL {cfl}", *run("deepwave_shot", h, cfl), against=own)
+    print("Relative L2 distance of the traces from converged Devito and Deepwave, and seconds of stepping + set-up")
+    for degree, level in MESHES:
+        show(
+            f"mrdg_cl, degree {degree}, level {level}",
+            *apart(ours, model, {"degree": degree, "level": level, "dtype": arguments.dtype}),
+        )
+    for name, rows in SETTINGS.items():
+        for settings in rows:
+            show(f"{name}, {settings}", *theirs(name, settings, arguments.dtype))
+    weights = converged["deepwave"] * TIMES**2  # so that deep reflections count too
+    for names in (["c"], ["c", "density"]):
+        ratio, peak, found = apart(our_gradient, model, weights, names)
+        print(f"The gradient for {' and '.join(names)} takes {ratio:.1f} forward runs, and {peak:.2f} GiB in all.")
+        if names == ["c"]:
+            # A source's own sample and the edges, which the layers continue, are each code's own affair.
+            both = [
+                own[5:-5, 10:-5].ravel() for own in (found, theirs("deepwave", (20, 0.54, 20), "float32", weights)[1])
+            ]
+            size = np.std(both[0]) / np.std(both[1])
+            print(f"Its correlation with Deepwave's is {np.corrcoef(both)[0, 1]:.4f}, at {size:.3f} of its size.")
 
 
 if __name__ == "__main__":

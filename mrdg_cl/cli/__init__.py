@@ -16,7 +16,8 @@ from ..device.settings import SCHEDULES
 from ..errors import InputError, MrdgError
 from ..io.files import WriteError
 from ..jobs.signals import Interrupted
-from . import devices, run, tune
+from ..wave.adjoint import PARAMETERS
+from . import devices, gradient, run, tune
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
@@ -31,19 +32,28 @@ def _parser() -> argparse.ArgumentParser:
     shared.add_argument("--device", metavar="SPEC", help="numbers from `mrdg-cl devices`, part of a name, gpu or cpu")
     shared.add_argument("--json", action="store_true", help="print one JSON object in place of the summary")
 
-    own = commands.add_parser("run", parents=[shared], help="run a case file")
-    own.set_defaults(command=run.main)
-    own.add_argument("case", metavar="CASE.toml")
-    own.add_argument(
+    of_case = argparse.ArgumentParser(add_help=False, parents=[shared])
+    of_case.add_argument("case", metavar="CASE.toml")
+    of_case.add_argument(
         "--set", action="extend", nargs="+", default=[], metavar="SECTION.KEY=VALUE", help="change the case"
     )
-    own.add_argument("--out", metavar="DIR", help="the folder for the results")
+    of_case.add_argument("--out", metavar="DIR", help="the folder for the results")
+    of_case.add_argument("--quiet", action="store_true", help="show no progress bar")
+
+    own = commands.add_parser("run", parents=[of_case], help="run a case file")
+    own.set_defaults(command=run.main)
     earlier = own.add_mutually_exclusive_group()
     earlier.add_argument("--resume", action="store_true", help="continue from the folder's checkpoint")
     earlier.add_argument("--overwrite", action="store_true", help="replace the folder's earlier results")
     own.add_argument("--schedule", choices=SCHEDULES, help="force a kernel schedule, whatever the device")
     own.add_argument("--profile", action="store_true", help="report time and throughput by kernel")
-    own.add_argument("--quiet", action="store_true", help="show no progress bar")
+
+    own = commands.add_parser("gradient", parents=[of_case], help="a misfit of a case's traces, and its gradient")
+    own.set_defaults(command=gradient.main)
+    own.add_argument("--observed", metavar="PATH", help="a .npy or SEG-Y file, a name with {shot}, or a results folder")
+    own.add_argument("--wrt", nargs="+", choices=PARAMETERS, help="default: the speed, as the case gives it")
+    own.add_argument("--memory", type=float, metavar="MIB", help="for checkpoints")
+    own.add_argument("--overwrite", action="store_true", help="replace the folder's earlier gradient")
 
     commands.add_parser("devices", help="list the OpenCL devices").set_defaults(command=devices.main)
 

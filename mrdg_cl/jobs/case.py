@@ -58,6 +58,7 @@ class Case:
     length_unit: str
     document: dict[str, Any]
     inputs: Sequence[Path] = ()
+    observed: Path | None = None  # the traces that `mrdg-cl gradient` compares with
 
 
 def _model(name: str, given: dict[str, Any], files: Files, t_end: float) -> GriddedModel:
@@ -92,7 +93,7 @@ def _shots(given: Any, problem: WaveProblem, files: Files) -> Shots:
 
 
 def _receivers(given: Any, box: Box, t_end: float, files: Files) -> Receivers:
-    table = as_table("[receivers]", given, [*POINT_KEYS, "interval"], ("interval",))
+    table = as_table("[receivers]", given, [*POINT_KEYS, "interval", "observed"], ("interval",))
     positions, names = read_positions("receivers", table, box, files)
     interval = check_positive("receivers.interval", table["interval"])
     if 0 < t_end * (1 + 1e-9) < interval:
@@ -136,4 +137,6 @@ def read_case(path: str | os.PathLike[str], settings: Sequence[str] = ()) -> Cas
         box, **functions, boundary=document.get("boundary", {}), t_end=t_end, point_sources=sources, receivers=receivers
     )
     shots = _shots(document["shots"], problem, files) if "shots" in document else []
-    return Case(path, problem, method, output, shots, length_unit, document, files.inputs)
+    named = document.get("receivers", {}).get("observed")
+    observed = None if named is None else files.path("receivers.observed", named)
+    return Case(path, problem, method, output, shots, length_unit, document, files.inputs, observed)

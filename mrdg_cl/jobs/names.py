@@ -10,7 +10,7 @@ SHOT = re.compile(r"shot_(\d{4,9})", re.ASCII)
 ANY = re.compile(
     r"(settings|summary)\.json|(checkpoint|solution|grid)\.npz|(field|elements|gather)\.png|animation\.gif"
     r"|(u|v|field|elements|frame)_\d{4,}\.(npy|vtu)|(field|elements)\.pvd|traces\.(npy|csv|sgy)"
-    r"|(trace_times|receivers|receiver_names)\.npy"
+    r"|(trace_times|receivers|receiver_names)\.npy|gradient_(c|c2|density|wavelet)\.npy|gradient\.json"
 )
 TRACES = {"npy": ["traces.npy", "trace_times.npy", "receivers.npy"], "csv": ["traces.csv"], "segy": ["traces.sgy"]}
 

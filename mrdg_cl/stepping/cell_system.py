@@ -9,10 +9,10 @@ import numpy as np
 from ..device.algebra import Combination
 from ..device.launch import Plan, Ref, Vector, run
 from ..operators.binding import BoundForm, product_of
+from ..operators.inertia import CellMass
 from ..operators.lowering.cells.extras import Extras
 from ..operators.lowering.cells.kernel import AMPLITUDES, CellForm, Update
 from ..operators.lowering.cells.layer import Memories
-from ..operators.mass import CellMass
 from ..space.evaluation import CellProbes, Probes
 from .forcing import Forcing, Load
 from .system import Stage, System

@@ -10,7 +10,7 @@ from ..device.algebra import Combination, InnerProduct
 from ..device.launch import Vector
 from ..grid.keys import Levels
 from ..operators.action import Action, Composition, Multiple
-from ..operators.mass import Mass
+from ..operators.inertia import Mass
 from ..operators.spectrum import shifted_solver
 from ..space.evaluation import Probes, WaveletProbes
 from ..sweeps.sweep import StageUpdate

@@ -10,7 +10,7 @@ from ..functions.function import Function, sample_points
 from ..functions.separable import separate
 from ..functions.switches import hints
 from ..functions.symbolic import Product, separate_symbolically
-from ..operators.mass import Mass, layered_mass, restricted_mass, squared_mass
+from ..operators.inertia import Mass, layered_mass, restricted_mass, squared_mass
 from ..space.core import full_grid_fits
 from ..space.space import Space
 from .problem import look_at

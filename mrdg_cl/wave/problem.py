@@ -147,20 +147,8 @@ class WaveProblem:
         self.box = box = Box.of(domain)
         self.domain, self.t_end, dimension = box.intervals, t_end, box.dimension
         self.sides = read_boundary(boundary, box)
-        self.c2 = read_medium(c2, c, box, self.sides)
-        self.is_given_squared, media = c is None, {"c": c, "c2": c2, "density": density}
-        self.gridded = {name: given for name, given in media.items() if isinstance(given, GriddedModel)}
         self.equation = check_choice("equation", equation, get_args(Equation))
-        self.density = read_positive("density", 1.0 if density is None else density, box, self.sides)
-        # Both sides are divided by the least mass, which keeps them in range in any units.
-        of_stiffness, of_mass = POWERS[equation]
-        mass = _product(self.c2, self.density, of_mass)
-        self.least_mass, self.stiffness = mass.constant or float(look_at(mass, box).min()), self.c2
-        self.mass: Function | None = None
-        if mass.constant is None:
-            self.stiffness, self.mass = (
-                _product(self.c2, self.density, own, 1 / self.least_mass) for own in (of_stiffness, of_mass)
-            )
+        self._read_media({"c": c, "c2": c2, "density": 1.0 if density is None else density})
         self.data = [as_function(u0, "u0", dimension, (TIME,)), as_function(v0, "v0", dimension, (TIME,))]  # as given
         self.u0, self.v0 = (function.fixed({TIME: 0}) for function in self.data)
         self.source = as_function(source, "source", dimension, (TIME, SOLUTION))
@@ -168,6 +156,28 @@ class WaveProblem:
         given_sources = [point_sources] if isinstance(point_sources, PointSource) else point_sources
         self.point_sources = [self._read_point_source(given) for given in given_sources]
         self.receivers = None if receivers is None else self._read_receivers(receivers)
+
+    def _read_media(self, media: dict[str, Any]) -> None:
+        box, self._media, self.is_given_squared = self.box, media, media["c"] is None
+        self.gridded = {name: given for name, given in media.items() if isinstance(given, GriddedModel)}
+        self.c2 = read_medium(media["c2"], media["c"], box, self.sides)
+        self.density = read_positive("density", media["density"], box, self.sides)
+        # Both sides are divided by the least mass, which keeps them in range in any units.
+        mass = _product(self.c2, self.density, POWERS[self.equation][1])
+        self.least_mass, self.stiffness = mass.constant or float(look_at(mass, box).min()), self.c2
+        self.mass: Function | None = None
+        if mass.constant is None:
+            self.stiffness, self.mass = (
+                _product(self.c2, self.density, own, 1 / self.least_mass) for own in POWERS[self.equation]
+            )
+
+    def with_samples(self, changes: dict[str, Any]) -> WaveProblem:
+        """With other media, or another "wavelet" for all point sources. This is no part of the public interface."""
+        problem, media = copy.copy(self), dict(changes)
+        if (wavelet := media.pop("wavelet", None)) is not None:
+            problem.point_sources = [(x, as_signal(wavelet, own.name), size) for x, own, size in self.point_sources]
+        problem._read_media(self._media | media)
+        return problem
 
     @property
     def has_pml(self) -> bool:

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..functions.function import sample_points
 from ..operators.action import Action
 from ..operators.binding import BoundForm
-from ..operators.mass import CellMass, Mass
+from ..operators.inertia import CellMass, Mass
 from ..space.core import initial_elements
 from ..space.interpolation import Interpolation
 from ..space.space import Space
