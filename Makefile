@@ -19,7 +19,7 @@ demo: .venv/runtime  ## the paper's expanding wave, with pictures
 test: .venv/dev  ## every feature, quickly
 	$(PYTEST) -m "not slow" $(ARGS)
 
-test-slow: .venv/dev  ## Oclgrind, more shapes and precisions, and long runs
+test-slow: .venv/torch  ## Oclgrind, more shapes and precisions, and long runs
 	$(PYTEST) -m slow $(ARGS)
 
 gpu-counts: .venv/dev  ## compiles the hot kernels for two GPUs, and counts; a spill fails it
@@ -61,6 +61,11 @@ tables: .venv/runtime  ## every row of the paper's tables
 
 .venv/dev: .venv/runtime
 	$(PIP) --editable ".[ufl,skfem,segy,models,mpi,dev]"
+	touch $@
+
+# PyTorch is large, so only the slow tests take it.
+.venv/torch: .venv/dev
+	$(PIP) torch==2.13.0
 	touch $@
 
 $(DOLFINX)/ready: pyproject.toml

@@ -60,6 +60,13 @@ def test_seismic_cases(tmp_path):
     )
 
 
+@pytest.mark.slow
+def test_the_inversion_gains_from_its_first_steps(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["inversion.py", "--iterations", "2", "--out", str(tmp_path / "models.png")])
+    assert runpy.run_path(str(EXAMPLES / "seismic/inversion.py"))["left"] < 0.9
+    assert (tmp_path / "models.png").exists()
+
+
 def test_tuning_sweep(tmp_path, monkeypatch):
     monkeypatch.setenv("MRDG_CL_TUNING", str(tmp_path))
     monkeypatch.setattr(

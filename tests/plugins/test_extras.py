@@ -7,7 +7,7 @@ import sys
 def test_the_core_runs_without_any_extra():
     script = """
 import sys
-sys.modules.update(dict.fromkeys(["ufl", "basix", "skfem", "segyio", "mpi4py"]))
+sys.modules.update(dict.fromkeys(["ufl", "basix", "skfem", "segyio", "mpi4py", "torch"]))
 import mrdg_cl as mr, mrdg_cl.cli
 print(mr.solve(mr.WaveProblem([(0, 1)], u0="cos(pi*x)"), 0.1).u.l2_error("cos(pi*x)*cos(pi*t)"))
 import mrdg_cl.plugins.ufl

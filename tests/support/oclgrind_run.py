@@ -129,6 +129,27 @@ def shot_on_cells(schedule, dtype):
     assert np.isfinite(solution.traces.values).all()
 
 
+def gradient_with_a_layer(schedule, dtype):
+    """With a mass, an absorbing side, and cells that only fill the lanes."""
+    c, density = (mr.GriddedModel(np.array(values), 1) for values in ([[1, 1.2], [1.1, 1]], [[1, 2], [1.5, 1.0]]))
+    problem = mr.WaveProblem(
+        [(0, 1), (0, 1)],
+        c=c,
+        density=density,
+        equation="acoustic",
+        boundary={"x_lower": {"kind": "pml", "layer": 0.5}, "y_upper": "absorbing"},
+        point_sources=[mr.PointSource([0.4, 0.3], "sin(t)")],
+        receivers=mr.Receivers([[0.7, 0.5]], 5e-3),
+    )
+    method = {
+        "dt": 1e-3,
+        "level": [1, 0],
+        "degree": 1,
+        "schedule": replace(SCHEDULES[schedule], cell_lanes=2, group_size=8),
+    }
+    assert mr.gradient(problem, np.ones((1, 2)), 5e-3, wrt="density", dtype=dtype, **method)[1].any()
+
+
 def main(case):
     warnings.simplefilter("ignore", mr.ResolutionWarning)
     warnings.filterwarnings("ignore", "The receivers' interval exceeds t_end")  # the runs are a step long
@@ -153,6 +174,7 @@ def main(case):
     adaptive_runs(*case.split("-"))
     shot_on_cells(*case.split("-"))
     nonlinear_system(*case.split("-"))
+    gradient_with_a_layer(*case.split("-"))
     device = default_queue().device
     print(json.dumps({"device": device.name, "local": device.local_mem_size, "launched": sorted(launched)}))
     return None

@@ -1,0 +1,130 @@
+"""The perfectly matched layer, against fields in free space."""
+
+import numpy as np
+import pytest
+from helpers import green, mismatch, slow
+from scipy.ndimage import gaussian_filter
+
+import mrdg_cl as mr
+
+ANGLES = np.array([0, 30, 45, 60, 70, 80])
+
+
+def echoes(degree, level, unit=1.0, **options):
+    """What a layer one wavelength thick sends to receivers, by the angle at which that meets it.
+
+    It is the difference from a run in a deeper box with the same cells, over the wave that a wall would send.
+    """
+    source, reaches = np.array([1.03, 1.02]), 2.04 * np.tan(np.radians(ANGLES))
+    receivers = source + np.column_stack([reaches, 1.5 * (ANGLES == 0)])
+
+    def traces(bottom, side, deeper=0):
+        problem = mr.WaveProblem(
+            unit * np.array([(0, 16), (bottom, 4)]),
+            c=unit,
+            boundary={"default": "pml", "y_lower": side},
+            point_sources=[mr.PointSource(unit * source, mr.Ricker(1))],
+            receivers=mr.Receivers(unit * receivers, 0.02),
+        )
+        return mr.solve(
+            problem, 15, degree=degree, level=[level + 2, level + deeper], dt=0.015, **options
+        ).traces.values
+
+    free = traces(-12, "pml", 2)
+    found, whole = (abs(traces(0, side) - free).max(axis=1) for side in ({"kind": "pml", "layer": unit}, "neumann"))
+    return found / whole
+
+
+@pytest.mark.parametrize(
+    ("degree", "level", "options"),
+    [(3, 4, {}), slow(4, 4, {"unit": 300.0}), slow(3, 4, {"unit": 1e-3, "dtype": "float32"})],
+    ids=str,
+)
+def test_a_wavelength_of_layer_returns_almost_nothing(degree, level, options):
+    assert (echoes(degree, level, **options) < np.where(ANGLES <= 60, 1e-3, 1e-2)).all()
+
+
+@pytest.mark.kernels
+@pytest.mark.parametrize(("d", "method"), [(2, {}), slow(3, {"level": 3}), slow(2, {"schedule": "gpu"})], ids=str)
+def test_corners_and_a_free_surface_leave_the_field_of_a_half_space(d, method):
+    source, receivers = np.array([0.3, 0.3, 0.3])[:d], np.array([[0.98, 0.97, 0.98], [0.02, 0.9, 0.1]])[:, :d]
+    problem = mr.WaveProblem(
+        [(0, 1)] * d,
+        boundary={"default": "pml", "y_lower": "dirichlet"},
+        point_sources=[mr.PointSource(source, mr.Ricker(1.2))],
+        receivers=mr.Receivers(receivers, 0.02),
+    )
+    # Stops on the way restart the stepper.
+    solution = mr.solve(problem, 4, times=[1.03, 1.9], degree=3, **{"level": 4} | method)
+    ricker = lambda t: (1 - 2 * (s := (1.2 * np.pi * (t - 1.25)) ** 2)) * np.exp(-s)  # noqa: E731
+    for found, position in zip(solution.traces.values, receivers):
+        direct, ghost = (
+            green(np.linalg.norm(position - source * [1, sign, 1][:d]), solution.traces.times, ricker, d)
+            for sign in (1, -1)
+        )
+        assert mismatch(found, direct - ghost) < 1e-3 * (d - 1)
+    assert solution.space.domain == ((0, 1),) * d and solution.dof == 4**d << sum(solution.space.levels)
+
+
+@pytest.mark.parametrize("equation", ["acoustic", slow("divergence")])
+def test_a_pulse_leaves_a_line(equation):
+    problem = mr.WaveProblem(
+        [(0, 1)], c="1 + x", density="2 - x", equation=equation, u0="exp(-400*(x - 0.5)**2)*(x - 0.5)", boundary="pml"
+    )
+    solution = mr.solve(problem, 4)
+    assert solution.energy_final < 1e-8 * solution.energy_initial
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("equation", "top"), [("acoustic", "dirichlet"), ("divergence", "pml"), ("acoustic", "absorbing")]
+)
+def test_a_hundred_crossings_of_a_rough_model_decay_without_an_offset(equation, top):
+    fields = [gaussian_filter(np.random.default_rng(seed).standard_normal((21, 21)), 0.7) for seed in (0, 1)]
+    c, density = (mr.GriddedModel(np.exp(0.25 * field / field.std()), 1 / 20) for field in fields)
+    problem = mr.WaveProblem(
+        [(0, 1)] * 2,
+        c=c,
+        density=density,
+        equation=equation,
+        boundary={"default": "pml", "y_lower": top},
+        point_sources=[mr.PointSource([0.4, 0.3], mr.Gaussian(2))],
+    )
+    run = mr.Simulation(problem, 100, degree=3, level=3)
+    loud, *late = (run.advance(t) or run.u.l2_norm() for t in (1, 25, 50, 100))
+    # In the plane, the true field of a source with a net area falls as 1 / t.
+    assert late[2] < 0.7 * late[1] < 0.5 * late[0] and late[2] < 0.01 * loud
+
+
+def test_a_checkpoint_holds_the_layer(tmp_path):
+    problem = mr.WaveProblem(
+        [(0, 1)], u0="exp(-400*(x - 0.5)**2)", boundary="pml", receivers=mr.Receivers([[0.3]], 0.01)
+    )
+    run = mr.Simulation(problem, 1)
+    while run.t < 0.5:
+        run.step()
+    mr.save(run, tmp_path / "run.npz")
+    resumed, longer = (mr.resume(tmp_path / "run.npz", problem, t_end) for t_end in (1, 1.1))
+    for own in (run, resumed, longer):
+        own.advance()
+    assert np.array_equal(resumed.u.coefficients, run.u.coefficients)
+    assert abs(longer.solution().traces.values[:, :101] - run.solution().traces.values).max() < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("options", "method", "message"),
+    [
+        ({}, {"grid": "adaptive"}, "needs grid = 'full'"),
+        ({}, {"stepper": "rk4"}, "Leave out stepper"),
+        ({}, {"preset": "paper"}, "Leave out preset"),
+        ({"source": "-u**3"}, {}, "depends on u"),
+    ],
+)
+def test_what_a_layer_cannot_go_with_is_refused(options, method, message):
+    with pytest.raises(mr.InputError, match=message):
+        mr.solve(mr.WaveProblem([(0, 1)], boundary="pml", **options), 1, **method)
+
+
+def test_a_thin_layer_and_data_that_reach_it_are_told():
+    with pytest.warns(mr.ResolutionWarning, match="only 1 cell"), pytest.warns(UserWarning, match="does not vanish"):
+        mr.Simulation(mr.WaveProblem([(0, 1)], u0="x", boundary={"kind": "pml", "layer": 1e-3}), 1, level=4, degree=3)
