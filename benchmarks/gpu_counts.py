@@ -24,6 +24,11 @@ from paper_problems import example_4
 import mrdg_cl as mr
 from mrdg_cl.device.runtime import Runtime
 from mrdg_cl.device.templates import render
+from mrdg_cl.functions.function import Function
+from mrdg_cl.functions.tree import number
+from mrdg_cl.operators.forms import diffusion
+from mrdg_cl.operators.lowering.cells.kernel import CellForm
+from mrdg_cl.operators.lowering.cells.layer import Profile
 
 GROUPS, WARP = 1024, 32
 CLANG = shlex.split("clang-14 -x cl -cl-std=CL1.2 -O3 -w -Xclang -finclude-default-header -S -o - -")
@@ -62,16 +67,18 @@ def resources(source, group_size):
     return found
 
 
-def kernels_of(make):
-    """The templates and parameters of the launches that it plans, none of which reaches the device."""
-    with patch.object(Runtime, "launch", autospec=True) as launch:
+def kernels_of(make, runs=False):
+    """The templates and parameters of the launches that it plans. Unless it `runs`, none reaches the device."""
+    with patch.object(Runtime, "launch", autospec=True, side_effect=Runtime.launch if runs else None) as launch:
         make()
     calls = [(call.args[1], dict(call.kwargs)) for call in launch.call_args_list]
-    return [(name, {key: own[key] for key in own.keys() - {"label"}}) for name, own in calls]
+    return [(name, {key: own[key] for key in own.keys() - {"label", "work"}}) for name, own in calls]
 
 
 def counts_of(tasks, group_size):
     """A task is the work-items of each of its stages, and its rounds beyond those."""
+    if not tasks:
+        return {}
     items = np.concatenate([stages for stages, _ in tasks])
     rounds = [np.ceil(np.array(stages) / group_size).sum() + more for stages, more in tasks]
     work = np.bincount(np.arange(len(tasks)) % GROUPS, rounds)
@@ -101,12 +108,17 @@ def cases():
     for d, level in [(2, 12), (3, 8), (4, 7)]:
         yield from sweeps(f"sparse, {d}D, level {level}", mr.Space.sparse([(0, 1)] * d, level, 1))
     yield from sweeps("Example 4 in 3D", mr.solve(example_4(3), eps=1e-4, level=7).space)
-    for d, k in itertools.product((2, 3), range(1, 6)):
-        form = mr.ipdg(mr.Space.full([(0, 1)] * d, [5] + [0] * (d - 1), k, schedule="gpu")).action.on_cells()
+    for d, k, has_layer in itertools.product((2, 3), range(1, 6), (False, True)):
+        space = mr.Space.full([(0, 1)] * d, [5] + [0] * (d - 1), k, schedule="gpu")
+        terms = [(diffusion(axis, ("neumann",) * 2).terms[0], Function(number(1))) for axis in range(d)]
+        form = CellForm(space, terms, 0, Profile([([1.0] * 16,) * 2] * d, 0.0) if has_layer else None)
         for template, own in kernels_of(form.prepared):
             # All tasks are alike: the lines along each axis, and then the points.
             stages = own["cells"] * np.array([(k + 1) ** (d - 1)] * d + [(k + 1) ** d])
-            yield f"cell by cell, {d}D", k, template, own, [(stages, 0)] * GROUPS
+            yield "cell by cell" + ", with a matched layer" * has_layer, k, template, own, [(stages, 0)] * GROUPS
+    for template, own in kernels_of(lambda: mr.solve(example_4(2), 0.01, eps=1e-4, level=7, schedule="gpu"), runs=True):
+        if not template.startswith("sweep"):
+            yield "sums and adaptation", 3, template, own, []
 
 
 def main():
@@ -124,8 +136,10 @@ def main():
         print(f"{name}: " + "; ".join(f"{key} {min(own):.4g} to {max(own):.4g}" for key, own in spans.items()))
     if not shutil.which("ptxas"):
         print("There is no ptxas, so nothing was compiled for NVIDIA.")
-    if spills := sorted({(name, k) for (name, k, *_), source in zip(found, sources) if compiled[source]["spilled"]}):
-        sys.exit(f"These spill registers, by grid and degree: {spills}")
+    if spills := sorted(
+        {(name, k, template) for (name, k, template, *_), source in zip(found, sources) if compiled[source]["spilled"]}
+    ):
+        sys.exit(f"These spill registers, by grid, degree and kernel: {spills}")
 
 
 if __name__ == "__main__":

@@ -20,12 +20,12 @@ from waiting import ROOT
 CASE = ROOT / "examples/seismic/marmousi.toml"
 SOURCE, RECEIVERS, TIMES = (5000, 40), np.linspace([200, 460], [9800, 460], 241), np.arange(751) * 0.004
 MESHES = [(3, [7, 5]), (4, [7, 5]), (3, [7, 6])]
-# Grid steps, Courant numbers and cells of the layer: the cheapest found for errors of about 2, 1.5 and 1 %.
+# Grid steps, Courant numbers and cells of the layer. Grids that meet the model's own samples do worse.
 SETTINGS = {
-    "devito": [(20, 0.25, 40), (20, 0.25, 100), (16, 0.25, 150)],
-    "deepwave": [(26, 0.54, 10), (20, 0.54, 10), (16, 0.54, 12)],
+    "devito": [(22, 0.25, 60), (17, 0.25, 100), (17, 0.2, 200)],
+    "deepwave": [(26, 0.54, 10), (22, 0.54, 10), (17, 0.54, 10)],
 }
-CONVERGED = {"devito": (10, 0.2, 400), "deepwave": (20 / 3, 0.54, 40)}
+CONVERGED = {"devito": (9, 0.2, 500), "deepwave": (7, 0.54, 30)}
 
 
 def problem_of(model):
@@ -51,13 +51,14 @@ def our_gradient(model, weights, names):
     if "density" in names:
         speed = problem.gridded["c"]
         problem = problem.with_samples({"density": mr.GriddedModel(310 * speed.values**0.25, 20)})
-    for _ in range(4):
+    mr.gradient(problem, adjoint_source=weights[:, :26], t_end=0.1, wrt=names)  # compiles
+    for _ in range(3):
         times = [time.perf_counter()]
         mr.solve(problem)
         times.append(time.perf_counter())
         found = mr.gradient(problem, adjoint_source=weights, wrt=names)[1][0]
         ratios.append((time.perf_counter() - times[1]) / (times[1] - times[0]))
-    return np.median(ratios[1:]), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20, found
+    return np.median(ratios), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20, found
 
 
 def peer(model, name, settings, dtype, *weights):

@@ -10,6 +10,7 @@ import warnings
 import numpy as np
 from scipy.interpolate import CubicSpline, RegularGridInterpolator
 
+LONG = 5  # seconds
 OVERRUN = 0.08  # seconds past the last sample, in which traces fade out before their Fourier transform
 
 
@@ -19,9 +20,10 @@ def _resampled(model, spacing, h):
     return speed(np.ix_(*nodes)), np.array([axis[1] for axis in nodes])
 
 
-def _best_of_two(run):
+def _timed(run):
+    """The better of two, unless it is long."""
     seconds = []
-    for _ in range(2):
+    while len(seconds) < 2 and sum(seconds) < LONG:
         started = time.perf_counter()
         result = run()
         seconds.append(time.perf_counter() - started)
@@ -56,9 +58,9 @@ def devito(model, spacing, h, cfl, layer, source, wavelet, receivers, times, dty
     )
     at_source = RegularGridInterpolator([np.arange(n) * spacing for n in model.shape], model.astype(float))([source])[0]
     fired.data[:, 0] = wavelet(stepped_at) / (steps.prod() * at_source**2)
-    runs = [solver.forward(src=fired) for _ in range(2)]
-    seconds = min(sum(part.time for part in summary.values()) for *_, summary in runs)
-    return seconds, CubicSpline(stepped_at, runs[-1][0].data.T, axis=1)(times)
+    recorded, _, summary = _timed(lambda: solver.forward(src=fired))[1]
+    seconds = sum(part.time for part in summary.values())  # in its loops alone
+    return seconds, CubicSpline(stepped_at, recorded.data.T, axis=1)(times)
 
 
 def deepwave(model, spacing, h, cfl, layer, source, wavelet, receivers, times, dtype, weights=None):
@@ -106,7 +108,7 @@ def deepwave(model, spacing, h, cfl, layer, source, wavelet, receivers, times, d
             location_interpolation_halfwidth=6,
         )
 
-    seconds, result = _best_of_two(run) if weights is None else (0.0, run())
+    seconds, result = _timed(run) if weights is None else (0.0, run())
     fade = np.cos(np.pi / 2 * np.clip((stepped_at - times[-1]) / OVERRUN, 0, 1)) ** 2
     traces = correct_receivers(result.receiver_amplitudes[0].double() * torch.from_numpy(fade), dt)
     if weights is None:

@@ -15,7 +15,7 @@ parser.add_argument("--out", default="inversion.png")
 arguments = parser.parse_args()
 
 SPACING, SHOTS = 20.0, np.linspace(100, 1500, 6)
-METHOD = {"degree": 3, "level": [5, 4], "dt": 0.003}  # held fixed, so that the misfit is smooth
+METHOD = {"degree": 3, "level": [5, 4], "dt": 0.0023}  # held fixed, so that the misfit is smooth
 x, depth = np.meshgrid(np.arange(0, 1601, SPACING), np.arange(0, 801, SPACING), indexing="ij")
 start = 1800 + 0.6 * depth
 true = start + 300 * (np.hypot(x - 550, depth - 380) < 130) - 250 * (abs(x - 1100) < 160) * (abs(depth - 350) < 70)

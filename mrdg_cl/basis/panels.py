@@ -1,14 +1,17 @@
 """Quadrature on [0, 1] that finds a function's jumps, kinks and narrow peaks by bisection."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from ..errors import InputError
 from .legendre import gauss
 
 START_PANELS = 1024
+BYTES_PER_CELL = 1000  # that the users of a rule take on the host
 MOST_PANELS = 1 << 15
 NARROWEST = 2.0**-46
 PROBES = 9
@@ -67,6 +70,11 @@ class CellRule:
 
 def cell_rule(level: int, edges: np.ndarray | None = None, points: int = GAUSS_POINTS) -> CellRule:
     """The rule of the mesh of `level`, with its cells cut at `edges`."""
+    if hasattr(os, "sysconf") and BYTES_PER_CELL << level > os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"):
+        raise InputError(
+            f"Functions are integrated over all 2^{level} cells of the finest level, which takes about "
+            f"{BYTES_PER_CELL * 2**level / 2**30:.0f} GiB, more than this machine has. Lower the level."
+        )
     cuts = np.arange((1 << level) + 1.0)
     if edges is not None:
         cuts = np.union1d(cuts, edges * 2**level)

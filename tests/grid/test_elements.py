@@ -65,6 +65,11 @@ def test_keys_use_all_of_their_bits():
     assert abs(mr.ipdg(space) @ coefficients.ravel()).max() < 1e-16 * 4**30
 
 
+def test_a_level_whose_cells_outgrow_the_memory_is_refused():
+    with pytest.raises(mr.InputError, match="Lower the level"):
+        mr.Space.adaptive([(0, 1)], 30, 3).project("x > 1/3", eps=1e-8)
+
+
 def test_a_set_without_its_ancestors_is_refused():
     with pytest.raises(mr.InputError, match=r"\[2, 0\] lacks its parent \[1, 0\]"):
         mr.Space.from_elements([(0, 1)] * 2, [[0, 0], [2, 0]], 3, 1)

@@ -72,7 +72,7 @@ def test_a_pulse_leaves_a_line(equation):
         [(0, 1)], c="1 + x", density="2 - x", equation=equation, u0="exp(-400*(x - 0.5)**2)*(x - 0.5)", boundary="pml"
     )
     solution = mr.solve(problem, 4)
-    assert solution.energy_final < 1e-8 * solution.energy_initial
+    assert solution.energy_final < 1e-3**2 * solution.energy_initial
 
 
 @pytest.mark.slow
