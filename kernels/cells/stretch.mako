@@ -14,12 +14,13 @@
 
 <%def name="lines_of(piece)">${piece.outer * piece.inner}</%def>
 <%def name="rows_of(piece)">${piece.weights + 1 + size}</%def>
-<%def name="kept(piece, side, row)">AT(OF(earlier, ${side}), line * ${rows_of(piece)} + ${row})</%def>
+<%def name="held(piece, side, row)">AT(OF(earlier, ${side}), line * ${rows_of(piece)} + ${row})</%def>
+<%def name="kept(piece, side, row)">(AT(OF(gains, ${side}), 2) * ${held(piece, side, row)})</%def>
 
 <%def name="through(piece, value, row, gain)">
             {
-                const lanes held = ${kept(piece, 1, row)}, passed = AT(gains[1], ${gain}) * ${value} - held;
-                AT(later, line * ${rows_of(piece)} + ${row}) = AT(gains[1], 2) * (${value} - passed) - held;
+                const lanes passed = AT(gains[1], ${gain}) * ${value} - ${kept(piece, 1, row)};
+                AT(later, line * ${rows_of(piece)} + ${row}) = 2 * (${value} - passed) - ${held(piece, 1, row)};
                 ${value} = passed;
             }
 </%def>

@@ -14,11 +14,30 @@ from ..io.observed import files_of, read_observed
 from ..jobs.case import Case, read_case
 from ..jobs.folder import Folder, default_folder
 from ..jobs.gradient import gradient, names_of
-from ..jobs.names import VERSION
+from ..jobs.identity import differences
+from ..jobs.names import SETTINGS, VERSION
 from ..jobs.ranks import Ranks
+from ..wave.problem import WaveProblem
 from ..wave.recorder import samples_until
 
 SUMMARY = "gradient.json"
+
+
+def _check_same_geometry(folder: Path, problem: WaveProblem) -> None:
+    """A run's folder says where and when its traces were taken."""
+    if (settings := Folder(folder).read_json(SETTINGS)) is None or problem.receivers is None:
+        return
+    stored = settings["identity"]
+    before = {"sources": [source[0] for source in stored["point sources"]], "receivers": stored["receivers"]}
+    now = {
+        "sources": problem.source_points.tolist(),
+        "receivers": [problem.receiver_points.ravel().tolist(), [problem.receivers.interval]],
+    }
+    if changed := differences(before, now):
+        raise InputError(
+            f"The traces in {folder} were taken with other {' and '.join(changed)} than the case has. Check their "
+            "positions, and receivers.interval."
+        )
 
 
 def _observed(case: Case, given: str | None) -> tuple[list[Path], list[Any]]:
@@ -26,6 +45,8 @@ def _observed(case: Case, given: str | None) -> tuple[list[Path], list[Any]]:
     if receivers is None or path is None:
         raise InputError("A gradient needs [receivers], and their traces: give --observed, or receivers.observed.")
     files, samples = files_of(path, len(case.shots)), samples_until(case.problem.t_end or 0.0, receivers.interval)
+    for file, problem in zip(files, case.shots or [case.problem]) if path.is_dir() else ():
+        _check_same_geometry(file.parent, problem)
     return files, read_observed(files, len(case.shots) or 1, len(receivers.points), samples, receivers.interval)
 
 

@@ -34,7 +34,7 @@ def _linear(traces: np.ndarray, adjoint_source: np.ndarray) -> tuple[float, np.n
     return float(np.sum(traces * adjoint_source)), adjoint_source
 
 
-def check_traces(name: str, given: Any, problem: WaveProblem, t_end: float) -> np.ndarray:
+def check_traces(name: str, given: Any, problem: WaveProblem, t_end: float, may_have_gaps: bool = False) -> np.ndarray:
     assert problem.receivers is not None
     shape = len(problem.receiver_points), samples_until(t_end, problem.receivers.interval)
     if hasattr(given, "times") and not np.allclose(
@@ -50,7 +50,7 @@ def check_traces(name: str, given: Any, problem: WaveProblem, t_end: float) -> n
             f"{name} must be real numbers of the shape {shape}, for the receivers and the times from 0 to t_end, and "
             f"is {values.dtype} of the shape {values.shape}. {advice}"
         )
-    if not np.isfinite(values).all():
+    if not (may_have_gaps or np.isfinite(values).all()):
         raise InputError(f"{name} has NaN or infinite values. Mend them, or give a misfit that leaves them out.")
     return values.astype(float)
 
@@ -78,7 +78,7 @@ def start_shot(
 
 
 def _checked_shots(
-    problem: Any, data: Any, name: str, t_end: float | None, given: dict[str, Any]
+    problem: Any, data: Any, name: str, t_end: float | None, given: dict[str, Any], may_have_gaps: bool
 ) -> list[tuple[WaveProblem, np.ndarray]]:
     is_survey = isinstance(problem, Sequence)
     problems = list(problem) if is_survey else [problem]
@@ -90,7 +90,7 @@ def _checked_shots(
     for number, (own, traces) in enumerate(zip(problems, data if is_survey else [data]), 1):
         check_differentiable(own, given)
         end = check_duration(own.t_end if t_end is None else t_end)
-        shots.append((own, check_traces(name + f" of shot {number}" * is_survey, traces, own, end)))
+        shots.append((own, check_traces(name + f" of shot {number}" * is_survey, traces, own, end, may_have_gaps)))
     return shots
 
 
@@ -148,7 +148,7 @@ def gradient(
     if (observed is None) == (adjoint_source is None) or (misfit and observed is None):
         raise InputError("Give either observed, with or without a misfit, or else adjoint_source.")
     name, data = ("observed", observed) if adjoint_source is None else ("adjoint_source", adjoint_source)
-    shots = _checked_shots(problem, data, name, t_end, given)
+    shots = _checked_shots(problem, data, name, t_end, given, misfit is not None)
     names, measure = names_of(wrt, shots[0][0]), misfit or (least_squares if adjoint_source is None else _linear)
     if len({tuple(samples_of(own, name).values.shape for name in names) for own, _ in shots}) > 1:
         raise InputError("The shots' gradients cannot be summed, since their models or wavelets differ in shape.")
@@ -162,7 +162,9 @@ def gradient(
         for index in range(len(shots))[slice(ranks.rank, None, ranks.size) if ranks else slice(None)]:
             own, traces = shots[index]
             shot = start_shot(own, t_end, given, names, memory, queue_for, schedule)
-            value, source = measure(shot.traces.copy(), traces)
+            if not isinstance(pair := measure(shot.traces.copy(), traces), tuple | list) or len(pair) != 2:
+                raise InputError("misfit must return two things: its value, and its derivative by the traces.")
+            value, source = pair
             source = check_traces("The misfit's derivative", source, own, float(shot.times[-1]))
             total = [a + b for a, b in zip(total, [check_number("The misfit", value), *shot.gradients(source)])]
             del shot  # before the next one takes its memory

@@ -11,7 +11,7 @@ from ..functions.gridded import GriddedModel
 from ..functions.wavelets import SampledWavelet
 from ..io.files import require
 from ..jobs.gradient import start_shot
-from ..wave.adjoint import samples_of
+from ..wave.adjoint import PARAMETERS, samples_of
 from ..wave.driver import solve
 from ..wave.method import METHOD_KEYS, with_precision
 from ..wave.problem import WaveProblem
@@ -72,7 +72,7 @@ def traces(
         >>> speed = torch.tensor(model.values, requires_grad=True)
         >>> ((traces(problem, c=speed) - observed) ** 2).sum().backward()
     """
-    check_keys("traces", method, [*METHOD_KEYS, "queue", "device", "schedule"])
+    check_keys("traces", method, [*PARAMETERS, *METHOD_KEYS, "queue", "device", "schedule"])
     given = {
         name: own for name, own in {"c": c, "c2": c2, "density": density, "wavelet": wavelet}.items() if own is not None
     }

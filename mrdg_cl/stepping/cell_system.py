@@ -32,6 +32,7 @@ class StageRecord(NamedTuple):
     factors: np.ndarray
     amplitudes: tuple[Any, Any]
     series: int | None
+    gains: Any
 
 
 class Listener(Protocol):
@@ -68,8 +69,8 @@ class CellSystem(System):
         super().__init__(operator, damping, forcing, mass=mass)
         self.form, self._cells, self.extras, self.has_layer = operator, operator.cells, None, bool(operator.layer)
         self.listener: Listener | None = None
-        self._memories, self.gains = Memories(operator.layer, SERIES) if operator.layer else None, Ref()
-        self.set_step(0.0)
+        self._memories = Memories(operator.layer, SERIES) if operator.layer else None
+        self._gains = self._idle_gains = operator.layer.gains_for_velocities().value if operator.layer else None
         steady = forcing.steady if forcing else []
         # The moving loads are one more shape, which is written before each stage.
         self._amplitudes = np.zeros(max(len(steady) + 1, AMPLITUDES), self.runtime.dtype)
@@ -102,9 +103,9 @@ class CellSystem(System):
         layer, memories = self.form.layer, self._memories
         return [(vector, layer.length) for vector in memories.present] if layer and memories else []
 
-    def set_step(self, dt: float) -> None:
+    def set_step(self, span: float, is_first: bool = False) -> None:
         if self.form.layer is not None:
-            self.gains.value = self.form.layer.gains(dt).value
+            self._gains = self.form.layer.gains(span, is_first).value
 
     def end_step(self) -> None:
         for series in range(SERIES):
@@ -159,7 +160,7 @@ class CellSystem(System):
         self, x: Vector, w: Vector | None, out: Vector, base: Vector | None = None, position: Vector | None = None
     ) -> Stage:
         update = Update(Ref(), base, position, w, None if w is None else self.extras, partials=self.work.partials)
-        update.inverse_mass, update.gains = self.mass.inverses if self.mass else None, self.gains
+        update.inverse_mass = self.mass.inverses if self.mass else None
         launch, dtype = self.form.launch(x, out, update), self.runtime.dtype
         known: tuple[float, ...] = ()
 
@@ -183,12 +184,16 @@ class CellSystem(System):
                 if self._moving:
                     self._write_moving(load, x)
             if self._memories is not None:
+                update.gains.value = self._idle_gains if series is None else self._gains
                 update.memory.value, update.next_memory.value = (own.value for own in self._memories.buffers(series))
             update.kept.value = None
             if self.listener is not None:
                 both = update.amplitudes.value, update.more_amplitudes.value
                 self.listener.stage(
-                    StageRecord(x, w, out, base, position, load, update.factors.value, both, series), update
+                    StageRecord(
+                        x, w, out, base, position, load, update.factors.value, both, series, update.gains.value
+                    ),
+                    update,
                 )
             launch()
             self.applications += 1

@@ -90,9 +90,9 @@ class Leapfrog(Stepper):
 
     def _first_step(self, t: float, dt: float) -> None:
         (u, w), z, is_running = self.state, self._z, self._count > 0
+        self.system.set_step((self._dt + dt) / 2, not self._dt)
         self.synchronise()
         self._origin, self._dt = t, dt
-        self.system.set_step(dt)
         # The damping needs u'', which the steps so far have left in the spare vector.
         lagging = self._spare if self._is_damped else w
         if self._is_damped and not is_running:
@@ -104,6 +104,7 @@ class Leapfrog(Stepper):
         first, later = self._loads()
         self._stage(u, lagging, z, u)(first, -dt * dt / 12, dt / 2, series=OF_U)
         self._stage(z, lagging, w, w, u)(later, -dt / 2, dt / 2, dt, WORK * dt, OF_Z)
+        self.system.set_step(dt)
 
     def _write_velocity(self, out: Vector) -> None:
         w, z, acceleration, dt, (first, later) = self.state[1], self._z, self._spare, self._dt, self._loads()

@@ -96,8 +96,8 @@ class System:
         """What a layer keeps between steps, with the lengths."""
         return []
 
-    def set_step(self, dt: float) -> None:
-        """For a layer's filters."""
+    def set_step(self, span: float, is_first: bool = False) -> None:
+        """The time that the next stages stand for, for a layer's filters."""
 
     def end_step(self) -> None:
         """They move on."""

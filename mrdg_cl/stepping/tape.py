@@ -88,7 +88,7 @@ class Tape:
         system, (x, w, out, base, position) = self._system, (own and self._derivatives(own) for own in vectors)
         factors, amplitudes, more = given = [Ref(), Ref(), Ref()]
         update = Update(Ref(np.eye(8, dtype=self._runtime.dtype)[0]), x if accumulate else None)
-        update.is_transposed, update.weight_sums, update.gains = True, self.weight_sums, system.gains
+        update.is_transposed, update.weight_sums = True, self.weight_sums
         update.kept_starts.value, extras = self._starts, system.extras if w else None
         arguments = [system.form.cells.layout, factors, amplitudes, more]
         arguments += [own and own.buffer for own in (out, base, position, w, self.pull)]
@@ -106,7 +106,7 @@ class Tape:
             self._live.remove(record.out)
         given, update, launches = self._launches(record[:5], record.x in self._live)
         given[0].value, given[1].value, given[2].value = record.factors[:4], *record.amplitudes
-        update.kept.value = kept
+        update.kept.value, update.gains.value = kept, record.gains
         if self._memories is not None:
             update.memory.value, update.next_memory.value = (own.value for own in self._memories.buffers(record.series))
         for launch in launches:

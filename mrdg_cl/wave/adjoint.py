@@ -37,7 +37,8 @@ def samples_of(problem: WaveProblem, name: str) -> GriddedModel | SampledWavelet
         found = {signal.samples for _, signal, _ in problem.point_sources}
         if len(found) != 1 or (wavelet := found.pop()) is None:
             raise InputError(
-                "A gradient for the wavelet is by its samples, so all point sources need the same SampledWavelet."
+                "A gradient for the wavelet is by its samples, so all point sources need the same "
+                "SampledWavelet, or in a case the same wavelet from a file."
             )
         return wavelet
     if name not in ("density", speed_name(problem)):

@@ -77,5 +77,4 @@ def profile_of(problem: WaveProblem, degree: int, levels: Levels) -> Profile | N
         return (ABSORPTION * speeds[-1] / width * np.diff(np.linspace(0, 1, count + 1) ** POWER)).tolist()
 
     both = [(rates(lower), rates(upper)) for lower, upper in problem.sides]
-    # On a line no wave runs along a layer, and none grows there without the shift.
-    return Profile(both, SHIFT * min(speeds) / max(box.widths) * (box.dimension > 1))
+    return Profile(both, SHIFT * min(speeds) / max(box.widths))

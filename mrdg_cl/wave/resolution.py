@@ -89,9 +89,9 @@ def _warn_of_cut_contrasts(setup: Setup) -> None:
         ends = [mass({**points, axis: space.box.coordinate(axis, (starts + end) / cells)}) for end in (0.02, 0.98)]
         if (contrast := float(np.max([ends[0] / ends[1], ends[1] / ends[0]]))) > STRONG_CONTRAST:
             return warn(
-                f"The medium's inertia changes {contrast:.0f}-fold inside cells, along x{axis + 1}, and reflections "
-                "from there may be off by several per cent. Choose the domain so that the interface lies between "
-                "cells, or end it there: for a pressure, air is a 'dirichlet' side.",
+                f"The medium's inertia changes {contrast:.0f}-fold inside cells, along x{axis + 1}, so reflections "
+                "from there may be off by several per cent, and the little that passes by far more. Choose the domain "
+                "so that the interface lies between cells, or end it there: for a pressure, air is a 'dirichlet' side.",
                 ResolutionWarning,
             )
 

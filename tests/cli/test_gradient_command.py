@@ -64,6 +64,12 @@ def test_mistakes_are_told_and_nothing_is_lost(cli, recorded):
     for name, message in mistakes.items():
         assert message in cli("gradient", "case.toml", "--observed", name, status=2)
     assert "give --observed" in cli("gradient", "case.toml", status=2)
+    for change in (
+        "receivers.interval=0.008",
+        "receivers.positions=[[60], [900]]",
+        "shots.positions=[[100], [300], [9]]",
+    ):
+        assert "taken with other" in cli("gradient", "case.toml", "--observed", "data", "--set", change, status=2)
     other = ["--observed", "data/shot_{shot:04}/traces.sgy", "--set", "receivers.interval=0.008"]
     assert "every 0.004 s" in cli("gradient", "case.toml", *other, status=2)
     cli("gradient", "case.toml", "--observed", "data", "--out", "out")

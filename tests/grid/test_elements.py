@@ -9,6 +9,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import mrdg_cl as mr
+from mrdg_cl.basis import panels
 from mrdg_cl.grid import phases
 
 
@@ -65,7 +66,8 @@ def test_keys_use_all_of_their_bits():
     assert abs(mr.ipdg(space) @ coefficients.ravel()).max() < 1e-16 * 4**30
 
 
-def test_a_level_whose_cells_outgrow_the_memory_is_refused():
+def test_a_level_whose_cells_outgrow_the_memory_is_refused(monkeypatch):
+    monkeypatch.setattr(panels, "BYTES_PER_CELL", 1 << 33)
     with pytest.raises(mr.InputError, match="Lower the level"):
         mr.Space.adaptive([(0, 1)], 30, 3).project("x > 1/3", eps=1e-8)
 

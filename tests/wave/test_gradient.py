@@ -118,6 +118,7 @@ def test_taylor_remainders_fall_at_second_order_from_a_uniform_model(equation):
     assert -np.diff(np.log10(remainders)) == pytest.approx([2, 2], abs=0.05)
 
 
+@pytest.mark.slow
 def test_little_memory_a_survey_and_an_own_misfit_give_the_same():
     shots, observed = [problem_of(samples(), shot=x) for x in (0.2, 0.8)], [np.full((4, 54), 0.01)] * 2
     parts = [mr.gradient(*pair, **METHOD) for pair in zip(shots, observed)]
@@ -141,6 +142,7 @@ def test_controlled_steps_and_float32():
     [
         ({}, {"observed": np.zeros((54, 4))}, "Transpose"),
         ({}, {"observed": np.full((4, 54), np.nan)}, "NaN"),
+        ({}, {"observed": np.full((4, 54), np.nan), "misfit": lambda *_: 1.0} | METHOD, "two things"),
         ({}, {"observed": None}, "either observed"),
         ({}, {"grid": "adaptive"}, "Leave out grid"),
         ({}, {"wrt": "c2"}, "given as c"),

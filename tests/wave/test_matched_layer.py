@@ -1,5 +1,7 @@
 """The perfectly matched layer, against fields in free space."""
 
+import math
+
 import numpy as np
 import pytest
 from helpers import green, mismatch, slow
@@ -94,6 +96,16 @@ def test_a_hundred_crossings_of_a_rough_model_decay_without_an_offset(equation, 
     loud, *late = (run.advance(t) or run.u.l2_norm() for t in (1, 25, 50, 100))
     # In the plane, the true field of a source with a net area falls as 1 / t.
     assert late[2] < 0.7 * late[1] < 0.5 * late[0] and late[2] < 0.01 * loud
+
+
+@pytest.mark.parametrize("data", ["u0", "v0"])
+@pytest.mark.filterwarnings("ignore:.*does not vanish")
+def test_data_that_are_cut_off_by_a_side_leave_what_they_would_on_the_whole_line(data):
+    """That is nothing of u0, and half of v0's integral. Each stop restarts the stepper with another step."""
+    problem = mr.WaveProblem([(0, 1)], boundary="pml", **{data: "exp(-400*(x - 0.95)**2)"})
+    solution = mr.solve(problem, 10, times=np.arange(1, 30) ** 1.5 / 100, degree=3, level=5)
+    expected = np.sqrt(np.pi) / 80 * (1 + math.erf(1)) * (data == "v0")
+    assert solution.u([0.2, 0.9]) == pytest.approx([expected] * 2, abs=1e-3)
 
 
 def test_a_checkpoint_holds_the_layer(tmp_path):

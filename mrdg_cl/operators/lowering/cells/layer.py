@@ -49,18 +49,29 @@ class Layer:
     def new_memory(self) -> Vector:
         return Vector(self._runtime.upload(np.zeros(self.length)))
 
-    def gains(self, dt: float) -> Ref:
-        """For each cell: the gains of the form's filter and of the result's, and that of their memories."""
-        is_live = np.isfinite(self._rates)
-        rates = np.where(is_live, self._rates, 0.0)
-        fading = 1 / (1 + (self._shift + rates) * dt / 2)
-        gain = 1 - rates * dt / 2 * fading
-        return Ref(self._runtime.upload(np.stack([gain, gain, 2 * fading], axis=1) * is_live[:, None]))
+    def _table(self, of_form: np.ndarray, of_result: np.ndarray, of_memory: np.ndarray) -> Ref:
+        """For each cell: what its two filters pass of their input, and what they take off for their memory."""
+        rows = np.stack(np.broadcast_arrays(of_form, of_result, of_memory), axis=1)
+        return Ref(self._runtime.upload(np.where(np.isfinite(self._rates)[:, None], rows, 0.0)))
+
+    def gains(self, span: float, is_first: bool = False) -> Ref:
+        """For stages that stand for this span of time.
+
+        A run's first stages stand for half a step and have no past. Only their transposes meet a memory, which
+        whole steps have left.
+        """
+        rates = np.where(np.isfinite(self._rates), self._rates, 0.0)
+        fading = 1 / (1 + (self._shift + rates) * span / 2)
+        gain = 1 - rates * span / 2 * fading
+        return self._table(gain, gain, fading / (1 + is_first))
 
     def gains_for_energy(self) -> Ref:
         """They leave out the strain across the layer, which is no real one."""
-        inside = self._rates == 0
-        return Ref(self._runtime.upload(np.stack([inside, np.ones_like(inside), np.zeros_like(inside)], axis=1) * 1.0))
+        return self._table(self._rates == 0, np.ones(1), np.zeros(1))
+
+    def gains_for_velocities(self) -> Ref:
+        """They leave the layer's cells alone, in which a push would never die away."""
+        return self._table(np.ones(1), self._rates == 0, np.zeros(1))
 
 
 class Memories:
