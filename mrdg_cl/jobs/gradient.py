@@ -14,9 +14,10 @@ from ..errors import InputError, check_choice, check_number, check_positive, nam
 from ..space.interpolation import PointKind
 from ..stepping.evolution import check_duration
 from ..stepping.tableaus import StepperName
-from ..wave.adjoint import PARAMETERS, Shot, check_differentiable, samples_of, speed_name
+from ..wave.adjoint import Shot
 from ..wave.defaults import choose_method
 from ..wave.method import GridKind, MediumKind, method_keywords, with_precision
+from ..wave.parameters import PARAMETERS, check_differentiable, samples_of, speed_name
 from ..wave.problem import WaveProblem
 from ..wave.recorder import samples_until
 from ..wave.simulation import Simulation

@@ -1,70 +1,28 @@
 """One shot there and back: its traces, and then the derivatives of a misfit, by the adjoint state."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
 from ..basis.legendre import gauss
 from ..device.launch import Vector
 from ..errors import InputError, InstabilityError
-from ..functions.gridded import GriddedModel
-from ..functions.wavelets import SampledWavelet
 from ..operators.lowering.cells.averages import NO_AXIS
 from ..operators.lowering.cells.sensitivity import Sensitivity, sensitivities
 from ..space.evaluation import CellProbes
-from ..stepping.cell_system import CellSystem, StageRecord
+from ..stepping.cell_system import CellSystem
 from ..stepping.reversal import Reversal
 from ..stepping.tape import Tape
 from .loads import MovingLoad, SteadyLoad
 from .method import Method
-from .problem import POWERS, WaveProblem
+from .parameters import samples_of
+from .problem import POWERS
 from .recorder import NODES
 from .simulation import Simulation
 from .surface import beside_surfaces
+from .wavelet_slopes import WaveletSlopes
 
-PARAMETERS = ("c", "c2", "density", "wavelet")
 STIFFNESS, MASS = 0, 1
-
-
-def speed_name(problem: WaveProblem) -> str:
-    return "c2" if problem.is_given_squared else "c"
-
-
-def samples_of(problem: WaveProblem, name: str) -> GriddedModel | SampledWavelet:
-    """What a derivative is taken by."""
-    if name == "wavelet":
-        found = {signal.samples for _, signal, _ in problem.point_sources}
-        if len(found) != 1 or (wavelet := found.pop()) is None:
-            raise InputError(
-                "A gradient for the wavelet is by its samples, so all point sources need the same "
-                "SampledWavelet, or in a case the same wavelet from a file."
-            )
-        return wavelet
-    if name not in ("density", speed_name(problem)):
-        raise InputError(f"The medium was given as {speed_name(problem)}, so ask for that in place of {name}.")
-    if (model := problem.gridded.get(name)) is None:
-        raise InputError(
-            f"A gradient for {name} is by the samples of a model. Give {name} as a GriddedModel or a file."
-        )
-    return model
-
-
-def check_differentiable(problem: WaveProblem, given: dict[str, Any]) -> dict[str, Any]:
-    """The method's keys, with the grid that a gradient needs."""
-    if problem.receivers is None:
-        raise InputError("A misfit is one of traces, and the problem has no receivers. Add some.")
-    for key, value in {"grid": "full", "medium": "auto", "preset": None}.items():
-        if given.get(key) not in (None, value):
-            raise InputError(
-                f"A gradient is taken on a full grid, in the default form, and the method has {key} = {given[key]!r}. "
-                f"Leave out {key}."
-            )
-    for side in (side for pair in problem.sides for side in pair):
-        if side.layer or side.value.constant != 0:
-            fault = "a sponge layer; make it 'pml'" if side.layer else "boundary data; use sources in its place"
-            raise InputError(f"A gradient cannot be taken where x{side.axis + 1}_{side.end} has {fault}.")
-    return given | {"grid": "full"}
 
 
 class Shot:
@@ -119,7 +77,7 @@ class Shot:
             target, rows.offset.value = tape.derivative(u), np.uint64(count * probes.count)
             (inject := inject or probes.transposed_launch(rows, target))()
 
-        wavelet = _Wavelet(self._system, tape, self._steady) if "wavelet" in self._names else None
+        wavelet = WaveletSlopes(self._system, tape, self._steady) if "wavelet" in self._names else None
         self._reversal.backward(after_step)
         found = {name: np.zeros_like(samples_of(self._problem, name).values) for name in self._names}
         for coefficient, (x, values) in self._sensitivities() if self._powers else ():
@@ -213,40 +171,3 @@ class Shot:
 def _at_points(coefficient: int, positions: np.ndarray, values: np.ndarray) -> Iterator[tuple[int, Sensitivity]]:
     for position, value in zip(positions[values != 0], values[values != 0]):
         yield coefficient, (list(position[:, None]), np.full([1] * len(position), value))
-
-
-class _Wavelet:
-    """It takes the adjoint state at the sources after every stage."""
-
-    ROWS = 1024  # that are kept on the device
-
-    def __init__(self, system: CellSystem, tape: Tape, loads: Sequence[SteadyLoad]) -> None:
-        [load] = [load for load in loads if load.is_point]
-        assert load.points is not None and system.forcing is not None
-        self._runtime, self._forcing, self._signal = system.runtime, system.forcing, load.signal
-        self._probes, self._sizes = CellProbes(system.form.cells, load.points[0]), load.points[1]
-        self._rows = system.runtime.vector(self.ROWS * self._probes.count)
-        self._probe, tape.after_stage = self._probes.launch(tape.pull, self._rows), self._take
-        self._taps: list[tuple[float, float, np.ndarray]] = []
-        self._found: list[float] = []  # by the amplitude in each stage
-
-    def _take(self, record: StageRecord) -> None:
-        if record.load is not None:
-            self._rows.offset.value = np.uint64((len(self._taps) - len(self._found)) * self._probes.count)
-            self._probe()
-            self._taps.append(record.load.taps)
-            if len(self._taps) - len(self._found) == self.ROWS:
-                self._read()
-
-    def _read(self) -> None:
-        rows = self._runtime.read(self._rows, (len(self._taps) - len(self._found)) * self._probes.count)
-        self._found += (-self._sizes @ self._probes.combine(rows.reshape(-1, self._probes.count).T)).tolist()
-
-    def gradient(self) -> np.ndarray:
-        self._read()
-        pairs = [
-            (time, weight * found)
-            for (t, dt, stencil), found in zip(self._taps, self._found)
-            for time, weight in self._forcing.weighted_times(t, dt, stencil.tolist())
-        ]
-        return self._signal.samples.by_samples(*np.transpose(pairs))  # type: ignore[attr-defined]
