@@ -5,7 +5,7 @@
 <%include file="/grid/phases.mako"/>
 
 <%self:kernel>
-    const int count, __global const ulong *keys, __global const int *fates, __global const uint8 *summary,
+    const int count, __global const ulong *keys, __global const int *fates, __global const ulong4 *summary,
     __global ulong *next_keys, __global int *origins
 </%self:kernel>
 {
@@ -13,7 +13,7 @@
     const int end = min(begin + share, (int)GROUP_START(group + 1));
     int next = 0;
     for (int other = member; other < group; other += members)
-        next += summary[other].s0;
+        next += (uint)summary[other].x;
 % if gpu:
     // One scan sums what the members before this one emit, and what all have found in the groups before.
     __local int2 sums[${group_size}];

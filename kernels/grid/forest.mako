@@ -53,7 +53,7 @@ INLINE bool is_near(int low, int high, int2 own, int length)
             const int start = level > -2 ? widths[33] : 0, end = level < 0 ? 0 : begin + widths[level];
             __global int4 *nodes = (__global int4 *)NODES(tally, start);
             __global int *leaves = LEAVES(tally, start), *slots = SLOTS(tally, start);
-            if (level == -2 && member == 0) {
+            if (member == 0 && level == -2) {
                 int room = is_cut ? stretch + 2 * most_levels + 2 : ${"taken * traits.y" if gpu else "0"};
 % if not gpu:
                 for (int pole = 0; pole < taken; ++pole)

@@ -8,11 +8,12 @@
 <%include file="/grid/table.mako"/>
 <%include file="/grid/phases.mako"/>
 
-// A summary has the elements of the next set, the survivors, nothing, the sum of the squares, and the bitwise or
-// of the next set's keys and of the kept ones.
-INLINE uint8 joined(uint8 one, uint8 other)
+// A summary has the counts of the next set and of the survivors, the sum of the squares in an upper half, and the
+// bitwise or of the next set's keys and of the kept ones.
+INLINE ulong4 joined(ulong4 one, ulong4 other)
 {
-    return (uint8)(one.s012 + other.s012, as_uint(as_float(one.s3) + as_float(other.s3)), one.hi | other.hi);
+    const float squares = as_float((uint)(one.y >> 32)) + as_float((uint)(other.y >> 32));
+    return (ulong4)(one.x + other.x, (ulong)as_uint(squares) << 32, one.z | other.z, one.w | other.w);
 }
 
 // Bit 0: the element survives. Bit 1 + 2 axis + side: it brings that child into being.
@@ -44,10 +45,10 @@ INLINE int fate_of(int slot, ulong key, __global const int *flags, __global cons
     __global const ulong *keys, __global const int *table, __global const int *links,
     __global const real2 *indicators, const real keep_above, const real refine_above,
     const real reach_above, const int wraps, const int pin_count, __global const ulong *pins, const ulong finest,
-    __global int *flags, __global int *fates, __global uint8 *summary
+    __global int *flags, __global int *fates, __global ulong4 *summary
 </%self:kernel>
 {
-    uint8 found = 0;
+    ulong4 found = 0;
     FOR_PHASES {
         if (phase == 0) {
             // A negative keep_above leaves the decisions to keep as they were.
@@ -88,25 +89,24 @@ INLINE int fate_of(int slot, ulong key, __global const int *flags, __global cons
                     bits &= ~fetch_or(ALONE, flags + parent, bits);
             }
         } else {
-            uint2 tally = 0;
-            ulong present = 0, kept = 0;
+            ulong counts = 0, present = 0, kept = 0;
             real squares = 0;
             for (int slot = GROUP_START(group) + member; slot < GROUP_START(group + 1); slot += members) {
                 const ulong key = keys[slot];
                 const int fate = fates[slot] = fate_of(slot, key, flags, links), own = flags[slot];
-                tally += (uint2)(popcount(fate), fate & KEEP);
+                counts += popcount(fate) | (ulong)(fate & KEEP) << 32;
                 squares += indicators[slot].y;
                 present |= fate & KEEP ? key : 0;
                 kept |= own & KEEP ? key : 0;
                 for (int axis = 0; fate > KEEP && axis < DIM; ++axis)
                     present |= own & WANT(axis) ? with_number(0, axis, 2 * number_in(key, axis) + 1) : 0;
             }
-            found = (uint8)(tally, 0, as_uint((float)squares), as_uint2(present), as_uint2(kept));
+            found = (ulong4)(counts, (ulong)as_uint((float)squares) << 32, present, kept);
         }
     }
     if (last_phase < 3 + DIM)
         return;
-    ${together.fold("uint8", "found", "joined(found, other)")}
+    ${together.fold("ulong4", "found", "joined(found, other)")}
     if (member == 0)
         summary[group] = found;
 }

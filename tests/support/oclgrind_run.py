@@ -26,7 +26,7 @@ from mrdg_cl.plugins.ufl import compile_form
 from mrdg_cl.space.indicator import Indicator
 
 # Small batches, so that some poles are cut into segments; several groups, so that they can race.
-SCHEDULES = {"gpu": Settings("gpu", 256, 2, 2, 2, 2), "cpu": Settings("cpu", 1, 3, 4, 4, 2)}
+SCHEDULES = {"gpu": Settings("gpu", 32, 2, 2, 2, 2), "cpu": Settings("cpu", 1, 3, 4, 4, 2)}
 FAULTS = {
     "race": "out[0] = get_global_id(0);",
     "bounds": "out[get_global_id(0) + 1000] = 1;",
@@ -70,7 +70,7 @@ def spare_oclgrind_its_false_reports():
 
 
 def adaptive_runs(schedule, dtype):
-    """The simulator is slow, and a work-group of 256 slower still, so the runs are a step long."""
+    """The simulator is slow, so the runs are a step long."""
     options = {
         "degree": 1,
         "level": [4, 1],
