@@ -30,6 +30,6 @@
                     R(start + i * inner) += value * SPREAD(i);
             }
         }
-        NEXT_STAGE;
+        SYNC(CLK_LOCAL_MEM_FENCE | CLK_GLOBAL_MEM_FENCE);  // the result may overwrite w
     }
 </%def>

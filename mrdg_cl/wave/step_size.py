@@ -28,8 +28,9 @@ RK2_TOLERATED_GROWTH = 20.0  # the exponent at which round-off starts to show
 # The leapfrog keeps the noise that a moving grid sheds. Once waves have crossed this many of the finest cells, the
 # elements that hold it cost about what its fewer applications save.
 LEAPFROG_CELLS = 256
-# The share of the leapfrog's limit that is left at absorbing sides, by dimension. These hold for every degree and
-# shape of cell, from four cells a direction; tests/stepping/test_leapfrog.py checks them. The last is proved.
+# The share of the leapfrog's limit that is left at absorbing sides, by dimension. These hold in a uniform medium, for
+# every degree and shape of cell, from four cells a direction; tests/stepping/test_leapfrog.py checks them. The last
+# is proved for any medium and damping.
 DAMPED_LEAPFROG = {1: 0.98, 2: 0.88, 3: 0.88}
 DAMPED_LEAPFROG_AT_WORST = 0.5**0.5
 # Beyond this share, a higher mode oscillates more slowly than a lower one, and a matched layer would amplify it.
@@ -75,6 +76,9 @@ class StepSize:
         )
         # Every other form is the restriction of its finest mesh's, so the levels bound its eigenvalues.
         self._follows_grid = method.grid == "adaptive" and (scheme.squared is not None or system.mass is not None)
+        has_sponge = any(side.layer for pair in problem.sides for side in pair)
+        is_constant = scheme.medium.scheme == "constant" and system.mass is None
+        self._is_uniform = is_constant and method.penalty is None and not has_sponge
         self._rates, self._known = cache(self._find_rates), lru_cache(64)(self._longest)
         self.stepper = method.stepper or self._choose_stepper()
         _check_stepper(self.stepper, problem, system.damping is not None)
@@ -176,8 +180,8 @@ class StepSize:
             return limit * MATCHED_LEAPFROG
         if stepper != LEAPFROG or not decay:
             return limit
-        is_usual = not self._system.is_in_wavelets and min(levels) >= 2 and len(levels) in DAMPED_LEAPFROG
-        return limit * (DAMPED_LEAPFROG[len(levels)] if is_usual else DAMPED_LEAPFROG_AT_WORST)
+        is_known = self._is_uniform and not self._system.is_in_wavelets and min(levels) >= 2
+        return limit * (DAMPED_LEAPFROG if is_known else {}).get(len(levels), DAMPED_LEAPFROG_AT_WORST)
 
     def _limit_for_given_step(self, stepper: str) -> float:
         return self._limit(stepper, self._scheme.space.grid.finest, growth=RK2_TOLERATED_GROWTH)
