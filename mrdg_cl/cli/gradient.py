@@ -6,11 +6,12 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from tqdm import tqdm
 
 from ..errors import InputError
 from ..io.files import write_array
-from ..io.observed import files_of, read_observed
+from ..io.observed import IN_A_FOLDER, files_of, read_observed
 from ..jobs.case import Case, read_case
 from ..jobs.folder import Folder, default_folder
 from ..jobs.gradient import gradient, names_of
@@ -18,36 +19,31 @@ from ..jobs.identity import differences
 from ..jobs.names import SETTINGS, VERSION
 from ..jobs.ranks import Ranks
 from ..wave.problem import WaveProblem
-from ..wave.recorder import samples_until
 
 SUMMARY = "gradient.json"
 
 
-def _check_same_geometry(folder: Path, problem: WaveProblem) -> None:
+def _check_same_geometry(file: Path, problem: WaveProblem) -> None:
     """A run's folder says where and when its traces were taken."""
-    if (settings := Folder(folder).read_json(SETTINGS)) is None or problem.receivers is None:
+    settings = Folder(file.parent).read_json(SETTINGS) if file.name in IN_A_FOLDER else None
+    if settings is None or problem.receivers is None or not (stored := settings["identity"])["receivers"]:
         return
-    stored = settings["identity"]
-    before = {"sources": [source[0] for source in stored["point sources"]], "receivers": stored["receivers"]}
-    now = {
-        "sources": problem.source_points.tolist(),
-        "receivers": [problem.receiver_points.ravel().tolist(), [problem.receivers.interval]],
-    }
-    if changed := differences(before, now):
-        raise InputError(
-            f"The traces in {folder} were taken with other {' and '.join(changed)} than the case has. Check their "
-            "positions, and receivers.interval."
-        )
+    names = "source positions", "receiver positions", "receivers.interval"
+    before = dict(zip(names, [[source[0] for source in stored["point sources"]], *stored["receivers"]]))
+    now = [problem.source_points.tolist(), problem.receiver_points.ravel().tolist(), [problem.receivers.interval]]
+    for name in differences(before, present := dict(zip(names, now))):
+        theirs, ours = (np.array2string(np.squeeze(own[name]), threshold=8) for own in (before, present))
+        raise InputError(f"{file} was taken with {name} {theirs}, and the case has {ours}. Make them agree.")
 
 
 def _observed(case: Case, given: str | None) -> tuple[list[Path], list[Any]]:
-    receivers, path = case.problem.receivers, Path(given) if given else case.observed
-    if receivers is None or path is None:
+    shots, path = case.shots or [case.problem], Path(given) if given else case.observed
+    if case.problem.receivers is None or path is None:
         raise InputError("A gradient needs [receivers], and their traces: give --observed, or receivers.observed.")
-    files, samples = files_of(path, len(case.shots)), samples_until(case.problem.t_end or 0.0, receivers.interval)
-    for file, problem in zip(files, case.shots or [case.problem]) if path.is_dir() else ():
-        _check_same_geometry(file.parent, problem)
-    return files, read_observed(files, len(case.shots) or 1, len(receivers.points), samples, receivers.interval)
+    files = files_of(path, len(case.shots))
+    for file, problem in zip(files, shots):
+        _check_same_geometry(file, problem)
+    return files, read_observed(files, shots, case.length_unit)
 
 
 def main(arguments: Namespace) -> None:

@@ -2,17 +2,35 @@
 
 import re
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, warn
+from ..wave.problem import WaveProblem
+from ..wave.recorder import samples_until
 from .files import require
+from .traces import offsets_of
+from .units import METRES
 
 SEGY_SUFFIXES = (".sgy", ".segy")
+IN_A_FOLDER = ("traces.npy", "traces.sgy")
 
 
-def _read_segy(path: Path, interval: float) -> np.ndarray:
+def _check_offsets(path: Path, stated: np.ndarray, expected: np.ndarray) -> None:
+    """Coordinates may have any origin and bearing, so only distances can be compared. Headers round them."""
+    if not stated.any() or stated.shape != expected.shape:
+        return
+    if (wrong := np.flatnonzero(~np.isclose(abs(stated), abs(expected), rtol=0.01, atol=1))).size:
+        warn(
+            f"Trace {wrong[0] + 1} of {path} has an offset of {abs(stated[wrong[0]]):g} m in its header, and of "
+            f"{abs(expected[wrong[0]]):g} m in the case. Check the positions, and the order of shots and receivers.",
+            UserWarning,
+        )
+
+
+def _read_segy(path: Path, interval: float, offsets: np.ndarray) -> np.ndarray:
     segyio = require("segyio", "Reading SEG-Y", "segy")
     for byte_order in ("big", "little"):
         try:
@@ -22,6 +40,8 @@ def _read_segy(path: Path, interval: float) -> np.ndarray:
                     traces, first = np.atleast_2d(file.trace.raw[:]), file.header[0]
                     stated = file.bin[segyio.BinField.Interval] or first[segyio.TraceField.TRACE_SAMPLE_INTERVAL]
                     delay = first[segyio.TraceField.DelayRecordingTime]
+                    unit = METRES["ft" if file.bin[segyio.BinField.MeasurementSystem] == 2 else "m"]
+                    stated_offsets = unit * file.attributes(segyio.TraceField.offset)[:]
         except (OSError, RuntimeError, ValueError, IndexError, UserWarning) as error:
             cause = error
             continue
@@ -29,15 +49,16 @@ def _read_segy(path: Path, interval: float) -> np.ndarray:
             raise InputError(f"{path} has a sample every {stated / 1e6:g} s. Set receivers.interval to that.")
         if delay:
             raise InputError(f"{path} starts at {delay} ms, and a run at 0. Pad its traces with zeros.")
+        _check_offsets(path, stated_offsets, offsets)
         return traces
     raise InputError(f"Cannot read {path} as SEG-Y: {cause}. Check the file.")
 
 
-def _read(path: Path, interval: float) -> np.ndarray:
+def _read(path: Path, interval: float, offsets: np.ndarray) -> np.ndarray:
     if not path.is_file():
         raise InputError(f"There is no file {path}. Check the path of the observed traces.")
     if path.suffix.lower() in SEGY_SUFFIXES:
-        return _read_segy(path, interval)
+        return _read_segy(path, interval, offsets)
     try:
         with path.open("rb") as file:
             return np.lib.format.read_array(file, allow_pickle=False)
@@ -48,14 +69,18 @@ def _read(path: Path, interval: float) -> np.ndarray:
 
 
 def _in_folder(folder: Path) -> Path:
-    return next(
-        (path for name in ("traces.npy", "traces.sgy") if (path := folder / name).exists()), folder / "traces.npy"
-    )
+    if found := [folder / name for name in IN_A_FOLDER if (folder / name).exists()]:
+        return found[0]
+    raise InputError(f'{folder} has no {" or ".join(IN_A_FOLDER)}. Run its case with output.traces = ["npy"].')
 
 
 def files_of(path: Path, shots: int) -> list[Path]:
     """A file, a pattern with {shot} or {shot:04}, or the results folder of a run. No `shots` means no survey."""
     if path.is_dir():
+        held = sum(own.is_dir() for own in path.glob("shot_[0-9][0-9][0-9][0-9]*"))
+        if held < shots or (held and not shots and not any((path / name).exists() for name in IN_A_FOLDER)):
+            kinds = [f"a survey of {count} shot(s)" if count else "no survey" for count in (held, shots)]
+            raise InputError(f"{path} holds {kinds[0]}, and the case is {kinds[1]}. Give that case's own results.")
         return [_in_folder(path / f"shot_{shot:04}") for shot in range(1, shots + 1)] or [_in_folder(path)]
     if not (found := re.search(r"\{shot(?::0(\d))?\}", str(path))):
         return [path]
@@ -64,11 +89,14 @@ def files_of(path: Path, shots: int) -> list[Path]:
     ]
 
 
-def read_observed(files: list[Path], shots: int, receivers: int, samples: int, interval: float) -> list[np.ndarray]:
+def read_observed(files: list[Path], shots: Sequence[WaveProblem], length_unit: str) -> list[np.ndarray]:
     """For each shot, (receivers, samples). One file may hold all shots in turn. Later samples are left out."""
-    found = []
-    for path in files:
-        values, count = _read(path, interval), shots // len(files)
+    assert shots[0].receivers is not None
+    found, count, receivers = [], len(shots) // len(files), len(shots[0].receiver_points)
+    samples = samples_until(shots[0].t_end or 0.0, interval := shots[0].receivers.interval)
+    for number, path in enumerate(files):
+        offsets = [offsets_of(own.receiver_points, own.source_points) for own in shots[number * count :][:count]]
+        values = _read(path, interval, np.concatenate(offsets) * METRES[length_unit])
         if values.shape[:-1] not in [(count, receivers), (count * receivers,)] or values.shape[-1] < samples:
             raise InputError(
                 f"{path} has the shape {values.shape}, and should have {count} shot(s) of {receivers} traces, "

@@ -51,12 +51,19 @@ def _east_north_depth(points: np.ndarray) -> np.ndarray:
     return np.insert(points, [points.shape[1] - 1] * (3 - points.shape[1]), 0.0, axis=1)
 
 
+def offsets_of(receivers: np.ndarray, sources: np.ndarray) -> np.ndarray:
+    """Horizontal distances from the first source, or else from the origin, with the sign of the first direction's."""
+    apart = receivers - (sources[0] if len(sources) else 0)
+    return np.copysign(np.linalg.norm(apart[:, :-1], axis=1), apart[:, 0])
+
+
 def write_segy(path: Path, traces: Traces, interval: float, length_unit: str = "m", shot: int = 1) -> None:
     segyio = require("segyio", "Writing SEG-Y", "segy")
     field, microseconds, feet = segyio.TraceField, round(interval * 1e6), length_unit == "ft"
     to_header = 1.0 if feet else METRES[length_unit]
     receivers = _east_north_depth(traces.positions) * to_header
     source = _east_north_depth(traces.sources)[0] * to_header if len(traces.sources) else np.zeros(3)
+    offsets = offsets_of(traces.positions, traces.sources) * to_header
     # Headers hold whole numbers, and a power of ten that divides them.
     largest = max(abs(receivers).max(), abs(source).max())
     divisor = next((divisor for divisor in (10_000, 1000, 100, 10) if largest * divisor < 2**31 - 1), 1)
@@ -74,7 +81,6 @@ def write_segy(path: Path, traces: Traces, interval: float, length_unit: str = "
         # One gather as it was recorded. Its count of traces has two bytes, and readers go by the file's size.
         file.bin.update(ntrpr=min(len(receivers), LARGEST_SHORT), nart=0, fold=1, tsort=1)
         for index, (receiver, values) in enumerate(zip(receivers, traces.values)):
-            apart = receiver - source
             scaled = {
                 **dict(zip((field.SourceX, field.SourceY, field.SourceDepth), source)),
                 **dict(zip((field.GroupX, field.GroupY, field.ReceiverGroupElevation), receiver * [1, 1, -1])),
@@ -86,7 +92,7 @@ def write_segy(path: Path, traces: Traces, interval: float, length_unit: str = "
                 field.EnergySourcePoint: shot,
                 field.TraceNumber: index + 1,
                 field.TraceIdentificationCode: 1,
-                field.offset: round(np.copysign(np.hypot(*apart[:2]), apart[0])),
+                field.offset: round(offsets[index]),
                 field.ElevationScalar: -divisor if divisor > 1 else 1,
                 field.SourceGroupScalar: -divisor if divisor > 1 else 1,
                 field.CoordinateUnits: 1,

@@ -166,6 +166,10 @@ def gradient(
             if not isinstance(pair := measure(shot.traces.copy(), traces), tuple | list) or len(pair) != 2:
                 raise InputError("misfit must return two things: its value, and its derivative by the traces.")
             value, source = pair
+            if np.shape(source) != traces.shape:
+                raise InputError(
+                    f"misfit must return a derivative in the traces' shape {traces.shape}, not {np.shape(source)}."
+                )
             source = check_traces("The misfit's derivative", source, own, float(shot.times[-1]))
             total = [a + b for a, b in zip(total, [check_number("The misfit", value), *shot.gradients(source)])]
             del shot  # before the next one takes its memory

@@ -72,7 +72,8 @@ class Reversal:
         if (checkpoints := int((spare - self._stretch * step_bytes) // self._checkpoint_bytes)) < 1:
             least = self._memory - spare + 2 * max(step_bytes, self._checkpoint_bytes)
             raise InputError(
-                f"memory = {self._memory:.3g} bytes is too little for this grid. Allow {1.01 * least:.3g}."
+                f"A memory of {self._memory / 2**20:.3g} MiB is too little for this grid. Allow "
+                f"{1.01 * least / 2**20:.3g} MiB, which is {1.01 * least:.3g} bytes."
             )
         return MultistageCheckpointSchedule(self._last + 1, min(checkpoints, self._last + 1), 0)
 
