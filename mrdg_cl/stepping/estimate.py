@@ -86,6 +86,8 @@ class ErrorEstimate:
         self.unseen = 0.0  # the part of the data that the grid has no elements for
         self.misled = 0.0  # how far the solution may go after the error in the mean of interpolated loads
         self.unseen_share = 0.0  # the same of the loads, relative to them
+        self.is_open = False  # waves can leave the box, and take their errors along
+        self.echo = 0.0  # the share of them that matched layers return
         self.counts: Callable[[float], np.ndarray | float] = lambda t: 1.0  # which elements do at a time
         self.rates: Callable[[], tuple[float, float]] = lambda: (0.0, 0.0)  # in a first-order system; see `_drift`
         self.cause: Callable[[], str | None] = lambda: None  # of a poor result, if there is one to tell
@@ -130,8 +132,9 @@ class ErrorEstimate:
         now = Findings(t, steps, max(size, fade * before.size), whole=max(whole, fade * before.whole))
         now.moved = max(math.hypot(size, *(mean - self._mean - t * self._mean_rate)), before.moved)
         smooth = missing * np.minimum(2.0**-space.size / np.maximum(ratios, 1e-9), 1)
+        unseen = self.unseen * (size / now.size if self.is_open and t and now.size else 1.0)
         now.drift_rate, forgetting = self._drift(
-            smooth if self.is_averaged else missing, max(now.size, self.expected, MEAN * now.moved)
+            smooth if self.is_averaged else missing, unseen, max(now.size, self.expected, MEAN * now.moved)
         )
         kept = math.exp(-forgetting * (t - before.t))
         lasting = (1 - kept) / forgetting if kept < 0.99 else t - before.t
@@ -143,7 +146,7 @@ class ErrorEstimate:
         now.tails = [tail] if self._is_first_order or self._background else [*before.tails, tail]
         return now
 
-    def _drift(self, missing: np.ndarray, size: float) -> tuple[float, float]:
+    def _drift(self, missing: np.ndarray, unseen: float, size: float) -> tuple[float, float]:
         """How fast errors add up, and how fast they die. An eigenvalue is off by the square of what its mode lacks."""
         space, k = self.space, self.space.degree
         if not size or _norm(missing) < 1e-15 * size:
@@ -151,7 +154,7 @@ class ErrorEstimate:
         if self._is_first_order:
             radius, decay = self.rates()
             return min(radius / space.dimension * _norm(missing) ** 2 / size, radius * size), max(decay, 0.0)
-        missing = missing * max(self.unseen / _norm(missing), 1.0)
+        missing = missing * max(unseen / _norm(missing), 1.0)
         # The radians per cell of a sine that lacks this much, and its phase error (Ainsworth, 2004).
         fit = math.factorial(k) / math.factorial(2 * k) / (2 * (2 * k + 1) * math.sqrt(2 * k + 3))
         radians = (_norm(missing) / size / fit) ** (1 / (k + 1))
@@ -172,7 +175,7 @@ class ErrorEstimate:
         size = self.size(found) or self.unseen or 1.0
         round_off = float(np.finfo(self.space.dtype).eps) * found.whole * (1 + steps**0.5) / size
         misled = self.misled * found.t / (self.t_end or 1.0) / max(size, min(found.moved, found.whole))
-        parts = [max(self.in_space(found) / size + misled, self.unseen_share), in_time, round_off]
+        parts = [max(self.in_space(found) / size + misled, self.unseen_share), in_time, round_off, self.echo]
         error, tolerance = (
             min(math.hypot(*parts, SHED * min(adapts_to, self.target.of(size) / size)), 1.0),
             self.target.of(size) / size,
@@ -180,7 +183,8 @@ class ErrorEstimate:
         if error > WARN_ABOVE * tolerance and not self.has_warned:
             self.has_warned = True
             on_round_off = "It is round-off: use dtype = 'float64', take out any large offset, or loosen the tolerance."
-            advice = [self.cause() or self._on_space(found, parts[0] / tolerance), on_time, on_round_off][
+            on_echo = "It is the echo of a 'pml' side. Give that a thicker layer, or take a higher degree."
+            advice = [self.cause() or self._on_space(found, parts[0] / tolerance), on_time, on_round_off, on_echo][
                 2 if round_off > tolerance else int(np.argmax(parts))
             ]
             warn(f"The relative error is estimated at {error:.2g}, against {self.target}. {advice}", ResolutionWarning)

@@ -42,7 +42,8 @@ class Mesh(NamedTuple):
 
 
 class _Needs:
-    def __init__(self, problem: WaveProblem, t_end: float) -> None:
+    def __init__(self, problem: WaveProblem, t_end: float, rtol: float) -> None:
+        self._rtol = rtol
         self._problem, self._box, self._waves = problem, problem.box, waves_of(problem, t_end)
         speeds = look_at(problem.c2, problem.box) ** 0.5
         self._slowest, self._fastest = float(speeds.min()), float(speeds.max())
@@ -71,7 +72,8 @@ class _Needs:
         pairs = zip(mesh.levels, self._box.cell_widths(mesh.levels))
         error = sum(waves.error(mesh.degree, width) for level, width in pairs if level < most)
         # On a line the estimate has no second direction to pad it, and a finer mesh costs little.
-        return error * (4 if len(mesh.levels) == 1 else 1) <= (SHOT_ERROR if waves.is_from_point else DATA_ERROR)
+        allowed = min(SHOT_ERROR if waves.is_from_point else DATA_ERROR, self._rtol)
+        return error * (4 if len(mesh.levels) == 1 else 1) <= allowed
 
     def is_enough(self, mesh: Mesh) -> bool:
         return all(self._is_enough_for(waves, mesh) for waves in self._waves)
@@ -103,8 +105,10 @@ class _Needs:
 
 
 def _derive(problem: WaveProblem, t_end: float, given: dict[str, Any], plain: Method) -> dict[str, Any]:
-    needs, is_gridded = _Needs(problem, t_end), bool(problem.models)
-    degrees = (plain.degree,) if given.keys() & BOUND_TO_DEGREE else DEGREES
+    # A grid with a layer cannot adapt, so the mesh itself has to meet the tolerance.
+    rtol = given.get("rtol") if problem.has_pml else None
+    needs, is_gridded = _Needs(problem, t_end, rtol or math.inf), bool(problem.models)
+    degrees = (plain.degree,) if given.keys() & BOUND_TO_DEGREE - ({"rtol"} if rtol else set()) else DEGREES
     needed = needs.cheapest(degrees, None if "level" in given else plain.dt)
     if "level" in given:
         mesh = Mesh(plain.degree if plain.dt else needs.degree_for(plain.level, degrees), plain.level)
@@ -150,9 +154,7 @@ def memory_of(problem: WaveProblem, method: Method) -> float:
     block, c2 = (method.degree + 1) ** dimension, problem.stiffness
     vectors += 2 * bool(problem.mass)
     if problem.has_pml:
-        beyond = [
-            sum(cells_beyond(problem, side, method.degree, method.level) for side in pair) for pair in problem.sides
-        ]
+        beyond = [sum(cells_beyond(problem, side, method) for side in pair) for pair in problem.sides]
         counts = np.add(beyond, 2 ** np.array(method.level, float))
         elements = full = counts.prod()
         vectors += 12 * np.sum(beyond / counts)  # six memories of two blocks each
@@ -167,6 +169,6 @@ def memory_of(problem: WaveProblem, method: Method) -> float:
 
 
 def describe_method(problem: WaveProblem, method: Method) -> str:
-    megabytes, bound = memory_of(problem, method) / 2**20, "at most" if method.grid == "adaptive" else "about"
+    megabytes, bound = memory_of(problem, method) / 2**20, ", should it fill up" * (method.grid == "adaptive")
     memory = f"{megabytes / 1024:.3g} GiB" if megabytes >= 1000 else f"{math.ceil(megabytes)} MiB"
-    return f"{method.grid} grid, level {list(method.level)}, degree {method.degree}; {bound} {memory} of memory"
+    return f"{method.grid} grid, level {list(method.level)}, degree {method.degree}; about {memory} of memory{bound}"

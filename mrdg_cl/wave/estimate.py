@@ -10,6 +10,7 @@ from ..functions.tree import TIME
 from ..stepping.estimate import ErrorEstimate
 from ..stepping.stepper import Stepper
 from .loads import MovingLoad
+from .matched import echo_of
 from .problem import WaveProblem
 from .setup import Setup
 from .start import Start
@@ -70,7 +71,10 @@ def begin_estimate(setup: Setup, start: Start, stepper: Stepper) -> ErrorEstimat
     space, lines = setup.space, [load.timeline for load in setup.loads if load.timeline.frequency]
     # Waves may leave the box long before the run ends, so they are also looked at soon after they are made.
     times = [line.loudest + 2 * np.pi / line.frequency for line in lines[:4] if not line.is_even]
+    is_open = any(side.kind in ("absorbing", "pml") for pair in setup.problem.sides for side in pair)
+    times += [count * max(space.box.widths) / setup.medium.slowest for count in (1, 4)] * is_open
     estimate = ErrorEstimate(space, 2, setup.t_end, setup.method.target, times)
+    estimate.is_open, estimate.echo = is_open, echo_of(setup.problem, setup.method)
     # The waves are shortest, and so most wrong, where they are slow.
     slownesses = setup.medium.fastest**2 / setup.problem.c2(sample_points(space.box.ranges, 1024))
     estimate.speed = float(setup.medium.fastest**2 / np.mean(slownesses**space.degree) ** (1 / space.degree)) ** 0.5

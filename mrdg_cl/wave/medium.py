@@ -43,14 +43,14 @@ class Medium:
     @property
     def description(self) -> str:
         return {
-            "constant": "galerkin (constant)",
+            "constant": "galerkin" if self.squared_speeds else "galerkin (constant)",
             "separable": f"galerkin (separable, {len(self.products)} term{'s' * (len(self.products) > 1)})",
             "layered": "galerkin (layered)",
             "quadrature": "galerkin (quadrature)",
             "averaged": "galerkin (quadrature)",
             "squared": "squared (signed quadrature)",
             "interpolation": "interpolation",
-        }[self.scheme]
+        }[self.scheme] + " with a variable mass" * bool(self.squared_speeds)
 
 
 def _extremes(c2: Function, space: Space) -> tuple[float, float]:

@@ -73,7 +73,7 @@ class Setup:
         self.scheme = Scheme(space, self.medium, problem.sides, penalty, interpolation)
         self.scheme.check_penalty(problem.least_mass)
         self.schemes = [(self.medium.scheme, self.medium.c2)]  # for the stiffness, and for a mass that varies
-        profile = profile_of(problem, method.degree, method.level)
+        profile = profile_of(problem, method)
         self._cells = self.scheme.on_cells(profile) if not adaptive and method.edition > 1 else None
         self._mass, on_wavelets = self._make_mass()
         self.loads = read_loads(problem, method, self.scheme, interpolation, t_end, on_wavelets)

@@ -108,6 +108,52 @@ def test_data_that_are_cut_off_by_a_side_leave_what_they_would_on_the_whole_line
     assert solution.u([0.2, 0.9]) == pytest.approx([expected] * 2, abs=1e-3)
 
 
+def pulse_on_a_line(t_end, boundary="pml", **method):
+    """The solution, and its largest error at a receiver over the pulse's height."""
+    pulse = lambda x: np.exp(-400 * x**2)  # noqa: E731
+    problem = mr.WaveProblem(
+        [(0, 1)], u0="exp(-400*(x - 0.5)**2)", boundary=boundary, receivers=mr.Receivers([[0.8]], 0.01)
+    )
+    solution = mr.solve(problem, t_end, **method)
+    times, values = solution.traces.times, solution.traces.values[0]
+    return solution, abs(2 * values - pulse(0.3 - times) - pulse(0.3 + times)).max()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("method", [{}, slow({"degree": 3, "level": 8})], ids=str)
+def test_the_mesh_and_the_layer_follow_the_tolerance(method):
+    assert pulse_on_a_line(1.2, rtol=1e-6, **method)[1] < 2.5e-6
+
+
+def test_the_echo_of_a_given_layer_is_estimated():
+    with pytest.warns(mr.ResolutionWarning, match="echo of a 'pml'"):
+        solution, error = pulse_on_a_line(1.2, {"kind": "pml", "layer": 5 / 256}, rtol=1e-6, degree=3, level=8)
+    assert 0.3 < solution.estimated_error / error < 3
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("boundary", ["pml", "absorbing"])
+def test_waves_that_have_left_add_no_more_to_the_estimate(boundary):
+    solution, error = pulse_on_a_line(100, boundary, rtol=1e-4, degree=4, level=5, grid="full")
+    assert solution.estimated_error < 3 * max(error, 3e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("level", [[6, 2], [7, 3], [8, 4]])
+def test_a_finer_grid_returns_no_more_of_a_grazing_wave(level):
+    """At 87 degrees, along a strip."""
+    problem = mr.WaveProblem(
+        [(0, 16), (0, 0.8)],
+        boundary="pml",
+        point_sources=[mr.PointSource([0.4, 0.4], mr.Ricker(1))],
+        receivers=mr.Receivers([[15.6, 0.4]], 0.03),
+    )
+    traces = mr.solve(problem, 20, degree=4, level=level).traces
+    ricker = lambda t: (1 - 2 * (s := (np.pi * (t - 1.5)) ** 2)) * np.exp(-s)  # noqa: E731
+    assert mismatch(traces.values[0], green(15.2, traces.times, ricker, 2)) < 0.01
+
+
 def test_a_checkpoint_holds_the_layer(tmp_path):
     problem = mr.WaveProblem(
         [(0, 1)], u0="exp(-400*(x - 0.5)**2)", boundary="pml", receivers=mr.Receivers([[0.3]], 0.01)
