@@ -15,7 +15,7 @@ from .live import LiveState
 from .runge_kutta import RungeKutta
 from .stepper import Stepper
 from .system import System
-from .tableaus import LEAPFROG
+from .tableaus import LEAPFROGS
 
 STEPS_BETWEEN_CHECKS = 32
 MOST_STEPS = 1e9  # days of work on the smallest grid
@@ -30,7 +30,9 @@ class Evolution:
     equal_steps = True  # to the next stop; otherwise only the last one is shortened
 
     def __init__(self, system: System, stepper: str, order: int, t_end: float) -> None:
-        self.stepper: Stepper = Leapfrog(system) if stepper == LEAPFROG else RungeKutta(stepper, system, order)
+        self.stepper: Stepper = (
+            Leapfrog(stepper, system) if stepper in LEAPFROGS else RungeKutta(stepper, system, order)
+        )
         self.live = LiveState(self.stepper)
         self.space, self.fields, self.t_end = system.space, self.live.fields, t_end
         self.t, self.steps, self.dt = 0.0, 0, 0.0

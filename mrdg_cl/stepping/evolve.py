@@ -34,7 +34,7 @@ def evolve(
         eps: With this absolute tolerance, the space adapts.
         rtol: The tolerance relative to the solution's size; by default 1e-4. A space from `Space.adaptive` adapts
             to it. A run that is estimated to miss its tolerance warns.
-        stepper: "rk4", "ssprk2" or "ssprk3"; for a second-order system also "rkn4" and "leapfrog4".
+        stepper: "rk4", "ssprk2" or "ssprk3"; for a second-order system also "rkn4", "leapfrog4" and "leapfrog2".
         dt: Equal steps of at most this length. By default each is as long as its error and stability allow.
         callback: Called after every step with the run, which has `t`, `u`, `fields` and `estimated_error()`.
     """

@@ -1,16 +1,16 @@
-"""The fourth-order leapfrog, for u'' + C u' + A u = f with f independent of u. docs/method.md derives it.
+"""The leapfrogs, for u'' + C u' + A u = f with f independent of u. docs/method.md derives them.
 
-With S = (1 + dt C / 2)^-1 and w = (u - the u before) / dt, a step is
+With S = (1 + dt C / 2)^-1 and w = (u - the u before) / dt, a step of fourth order is
 
-    z = u + dt^2 / 12 S (f - A u - C w),    w += dt S (f + dt^2 / 12 f'' - A z - C w),    u += dt w.
+    z = u + dt^2 / 12 S (f - A u - C w),    w += dt S (f + dt^2 / 12 f'' - A z - C w),    u += dt w,
 
-Its mean velocity p, of the w before and after a time, is u' + dt^2 / 6 u'''. It starts from u' by
-p = (1 - x / 12)^2 u' and gives back u' = (1 + x / 6) p, with x = dt^2 A; neither adds energy to any mode.
+and one of second order has z = u. The mean p of the w before and after a time is u' + dt^2 / 6 u'''. The ways between
+p and u' are polynomials in x = dt^2 A, which are as accurate as the steps and together add energy to no mode.
 """
 
 from collections.abc import Iterator
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -29,20 +29,31 @@ SAME_TIME = 1e-11
 # The loads' work is counted this many times over. The state's own energy can be 13 times the kinetic one just after
 # a load has set in, since u is then half a step ahead of w.
 WORK = 2
-# The steps conserve (|u'|^2 + u . A chi(x) u) / 2, and chi = 1 - x^2 / 24 + ...
-CHI = Polynomial([1, -1 / 12]) * Polynomial([1, -1 / 4, 1 / 48]) * Polynomial([1, 1 / 6]) ** 2
+
+
+class Variant(NamedTuple):
+    predicts: bool  # z
+    start: tuple[float, float]  # p = (1 + a x)(1 + b x) u'
+    stop: float  # u' = (1 + c x) p
+    softening: Polynomial  # the steps conserve |p|^2 + u . A softening(x) u
+
+
+VARIANTS = {
+    "leapfrog2": Variant(False, (-1 / 4, 1 / 8), 1 / 8, Polynomial([1, -1 / 4])),
+    "leapfrog4": Variant(True, (-1 / 12, -1 / 12), 1 / 6, Polynomial([1, -1 / 12]) * Polynomial([1, -1 / 4, 1 / 48])),
+}
 
 
 class Leapfrog(Stepper):
     keeps_time, shows_its_state = True, False
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, name: str, system: System) -> None:
         super().__init__(system, 2)
+        self._variant = VARIANTS[name]
         self._z, self._spare = system.new_array(), system.new_array()
         self.residuals = [system.residual if system.is_in_wavelets else self._z]
         self._stage, self._combination = cache(system.stage), cache(lambda y, *x: system.combination([y], list(x)))
-        (u, w), self._is_damped = self.state, system.damping is not None
-        self._predict, self._kick = self._stage(u, w, self._z, u), self._stage(self._z, w, w, w, u)
+        self._is_damped = system.damping is not None
         # It is `_count` steps of `_dt` past `_origin`. Before the first of them, w is u' itself.
         self._origin, self._dt, self._count = 0.0, 0.0, 0
         self._table: tuple[Any, np.ndarray, np.ndarray] = (None, np.empty(0), np.empty(0))
@@ -78,11 +89,21 @@ class Leapfrog(Stepper):
     def _load(self, stencil: np.ndarray) -> Load | None:
         return self.system.forcing.around(self._t, self._dt, stencil) if self.system.forcing else None
 
+    def _kick(self, lagging: Vector, out: Vector, span: float) -> None:
+        """out = span u'', with the damping of `lagging`. If out is w, that is added to it, and then u moves on."""
+        (u, w), z, dt, (first, later) = self.state, self._z, self._dt, self._loads()
+        base, position, share = (w, u, WORK * dt) if out is w else (None, None, 0.0)
+        if self._variant.predicts:
+            self._stage(u, lagging, z, u)(first, -dt * dt / 12, dt / 2, series=OF_U)
+            self._stage(z, lagging, out, base, position)(later, -span, dt / 2, dt, share, OF_Z)
+        else:
+            self._stage(u, lagging, out, base)(first, -span, dt / 2, 0, share, OF_U)
+            if position is not None:  # which the stage cannot move while it reads it
+                self._combine(u, (1, u), (dt, w))
+
     def step(self, t: float, dt: float, first_is_known: bool = False) -> None:
         if self._count and abs(self._t + self._dt - (t + dt)) <= SAME_TIME * (t + dt):
-            dt, (first, later) = self._dt, self._loads()
-            self._predict(first, -dt * dt / 12, dt / 2, series=OF_U)
-            self._kick(later, -dt, dt / 2, dt, WORK * dt, OF_Z)
+            self._kick(self.state[1], self.state[1], self._dt)
         else:
             self._first_step(t, dt)
         self._count += 1
@@ -97,21 +118,19 @@ class Leapfrog(Stepper):
         lagging = self._spare if self._is_damped else w
         if self._is_damped and not is_running:
             self._stage(u, w, lagging)(self._load(NOW), -1.0)
-        self._stage(w, lagging, z, w)(self._load(RATE / dt), -dt * dt / 12, dt / 2, 0, dt * dt)
-        self._stage(z, lagging, w, z)(self._load((RATE + MEAN_RATE) / (2 * dt)), -dt * dt / 12, dt / 2)
+        first, second = (factor * dt * dt for factor in self._variant.start)
+        self._stage(w, lagging, z, w)(self._load(RATE / dt), first, dt / 2, 0, dt * dt)
+        self._stage(z, lagging, w, z)(self._load((RATE + MEAN_RATE) / (2 * dt)), second, dt / 2)
         if self._is_damped:
             self._combine(lagging, (1, w), (-dt / 2, lagging))
-        first, later = self._loads()
-        self._stage(u, lagging, z, u)(first, -dt * dt / 12, dt / 2, series=OF_U)
-        self._stage(z, lagging, w, w, u)(later, -dt / 2, dt / 2, dt, WORK * dt, OF_Z)
+        self._kick(lagging, w, dt / 2)
         self.system.set_step(dt)
 
     def _write_velocity(self, out: Vector) -> None:
-        w, z, acceleration, dt, (first, later) = self.state[1], self._z, self._spare, self._dt, self._loads()
-        self._predict(first, -dt * dt / 12, dt / 2, series=OF_U)
-        self._stage(z, w, acceleration)(later, -1.0, dt / 2, series=OF_Z)
+        w, z, acceleration, dt = self.state[1], self._z, self._spare, self._dt
+        self._kick(w, acceleration, 1.0)
         self._combine(z, (1, w), (dt / 2, acceleration))
-        self._stage(z, acceleration, out, z)(self._load(MEAN_RATE / dt), dt * dt / 6, dt / 2)
+        self._stage(z, acceleration, out, z)(self._load(MEAN_RATE / dt), self._variant.stop * dt * dt, dt / 2)
 
     def values(self) -> list[Vector]:
         if not self._count:
@@ -143,7 +162,8 @@ class Leapfrog(Stepper):
             return
         # With u'' in place of -A u, the correction stays small where there are loads.
         self._stage(u, self.state[1], a)(self._loads()[0], dt, dt / 2)
-        for given, product, (odd, even) in zip((a, b), (b, a), CHI.coef[2:].reshape(2, 2).tolist()):
+        chi = self._variant.softening * Polynomial([1, self._variant.stop]) ** 2  # it has no linear term
+        for given, product, (odd, even) in zip((a, b), (b, a), chi.coef[2:].reshape(-1, 2).tolist()):
             self._stage(given, None, product)(None, dt * dt)
             weighed = momentum(product)
             yield float(odd.real), given, weighed

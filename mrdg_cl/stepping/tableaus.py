@@ -8,8 +8,9 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 SAFETY = 0.95  # of the longest stable step
-StepperName = Literal["leapfrog4", "rk4", "rkn4", "ssprk2", "ssprk3"]
+StepperName = Literal["leapfrog4", "leapfrog2", "rk4", "rkn4", "ssprk2", "ssprk3"]
 STEPPERS, LEAPFROG = get_args(StepperName), "leapfrog4"
+LEAPFROGS = {LEAPFROG: math.sqrt(12), "leapfrog2": 2.0}  # with their limits of omega dt
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +77,7 @@ TABLEAUS = {
 # The order p, and C: an oscillation goes wrong by C (omega dt)^p for each radian.
 ACCURACY = {
     LEAPFROG: (4, 1 / 720),
+    "leapfrog2": (2, 1 / 24),
     "rk4": (4, 1 / 120),
     "rkn4": (4, 1 / 1660),
     "ssprk2": (2, 1 / 6),
@@ -100,10 +102,10 @@ def stable_step(name: str, omega: float, damping: float, duration: float, growth
     """The longest step for modes of frequency up to `omega` that decay at rates up to `damping`.
 
     SSP-RK2 amplifies every undamped mode, by (omega dt)^4 / 8 in a step; its step keeps that within
-    exp(growth) over the run. The leapfrog's limit is that without damping.
+    exp(growth) over the run. A leapfrog's limit is that without damping.
     """
-    if name == LEAPFROG:
-        return math.sqrt(12) / omega if omega else math.inf
+    if name in LEAPFROGS:
+        return LEAPFROGS[name] / omega if omega else math.inf
     tableau = TABLEAUS[name]
     limit = tableau.half_disc_limit if damping else tableau.imaginary_limit
     if name == "ssprk2" and omega * duration:

@@ -24,7 +24,7 @@ from .evolution import STEPS_BETWEEN_CHECKS, Evolution, check_steps
 from .moving import Moving
 from .runge_kutta import RungeKutta
 from .system import System
-from .tableaus import LEAPFROG, SAFETY, STEPPERS, stable_step
+from .tableaus import LEAPFROGS, SAFETY, STEPPERS, stable_step
 from .time_error import TimeError
 
 # An estimate from below, on a grid that may grow, needs more room than a bound does.
@@ -47,13 +47,13 @@ class UserRun(Evolution):
     ) -> None:
         if not isinstance(operator, Operator):
             raise InputError("evolve needs an operator: assemble the form on a space first.")
-        if check_choice("stepper", name, STEPPERS) in ("rkn4", LEAPFROG) and len(given) == 1:
+        if check_choice("stepper", name, STEPPERS) in ("rkn4", *LEAPFROGS) and len(given) == 1:
             raise InputError(f"The stepper {name} is for second-order systems. Give v0, or use rk4.")
         action, space = operator.action, operator.space
         if action.outputs != action.inputs:
             raise InputError(f"evolve needs a square operator, and this has the shape {operator.shape}.")
         data = [Data(space, *pair, (0.0, t_end or 1.0), action.inputs) for pair in zip(given, ("u0", "v0"))]
-        if name == LEAPFROG and not action.is_steady_and_linear:
+        if name in LEAPFROGS and not action.is_steady_and_linear:
             raise InputError(f"The stepper {name} needs a linear operator that does not change in time. Use rkn4.")
         # A space that its owner has refined stays as it is, unless a tolerance is given.
         adapts = eps is not None or (space.is_adaptive and (rtol is not None or space.grid.revision == 1))

@@ -14,6 +14,7 @@ from ..grid.grid import index_bytes
 from ..grid.keys import DEEPEST_LEVEL, Levels, count_elements, key_bits
 from ..stepping.estimate import Target
 from ..stepping.evolution import check_steps
+from ..stepping.tableaus import LEAPFROGS
 from .bands import Waves, waves_of
 from .matched import cells_beyond, with_layer_settings
 from .medium import LARGEST_ENCLOSING_GRID
@@ -150,7 +151,7 @@ def memory_of(problem: WaveProblem, method: Method) -> float:
     dimension, full = problem.box.dimension, 1 << sum(method.level)
     elements = count_elements(method.level, max(method.level)) if method.grid == "sparse" else full
     # The state, the stages and the result; and the medium's weights, with the temporaries that go with them.
-    vectors = 6 if method.stepper in (None, "leapfrog4") and method.grid == "full" else 11
+    vectors = 6 if method.stepper in (None, *LEAPFROGS) and method.grid == "full" else 11
     block, c2 = (method.degree + 1) ** dimension, problem.stiffness
     vectors += 2 * bool(problem.mass)
     if problem.has_pml:

@@ -71,7 +71,7 @@ def solve(
         interpolation_degree: M, from k to 5; by default k + 1.
         interpolation_points: "interface" (the default) or "inner".
         penalty: Sigma in sigma / h, not scaled by c2. One that is unstable is refused.
-        stepper: "leapfrog4", "rk4", "rkn4", "ssprk2" or "ssprk3".
+        stepper: "leapfrog4", "leapfrog2", "rk4", "rkn4", "ssprk2" or "ssprk3".
         dt: Equal steps of at most this length. One that is unstable is refused.
         preset: "paper" takes the settings behind the paper's tables for all that is not given.
         watch: Whether to stop a run whose energy grows without cause; by default True.

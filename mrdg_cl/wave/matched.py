@@ -9,7 +9,7 @@ from ..errors import InputError, ResolutionWarning, warn
 from ..functions.function import sample_points
 from ..functions.tree import SOLUTION
 from ..operators.lowering.cells.layer import Profile
-from ..stepping.tableaus import LEAPFROG
+from ..stepping.tableaus import LEAPFROG, LEAPFROGS
 from .boundary import Side
 from .method import Method
 from .problem import WaveProblem
@@ -37,10 +37,10 @@ def with_layer_settings(problem: WaveProblem, given: dict[str, Any]) -> dict[str
     """A layer is made of cells, and is matched to the leapfrog's steps."""
     if not problem.has_pml:
         return given
-    needed = {"grid": "full", "stepper": LEAPFROG, "medium": "auto", "preset": None}
-    for key, value in needed.items():
-        if given.get(key, value) != value:
-            wanted = f"{key} = {value!r}" if value else "settings of its own"
+    allowed: dict[str, list[str]] = {"grid": ["full"], "stepper": [*LEAPFROGS], "medium": ["auto"], "preset": []}
+    for key, values in allowed.items():
+        if key in given and given[key] not in values:
+            wanted = f"{key} = {' or '.join(map(repr, values))}" if values else "settings of its own"
             raise InputError(
                 f"A 'pml' side needs {wanted}, and the method has {key} = {given[key]!r}. Leave out {key}, or make "
                 "that side 'absorbing'."

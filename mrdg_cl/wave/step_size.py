@@ -13,7 +13,7 @@ from ..operators.spectrum import extreme_eigenvalues, spectral_radius
 from ..stepping.estimate import DEFAULT_RTOL, ErrorEstimate
 from ..stepping.stepper import Stepper
 from ..stepping.system import System
-from ..stepping.tableaus import ACCURACY, LEAPFROG, SAFETY, stable_step
+from ..stepping.tableaus import ACCURACY, LEAPFROG, LEAPFROGS, SAFETY, stable_step
 from ..stepping.time_error import TimeError
 from .loads import AnyLoad, MovingLoad
 from .method import Method
@@ -42,7 +42,7 @@ QUICK_ITERATIONS, QUICK_MARGIN = 12, 1.08
 def _check_stepper(name: str, problem: WaveProblem, damped: bool) -> None:
     if name == "rkn4" and damped:
         raise InputError("The stepper rkn4 cannot take absorbing boundaries. Use rk4, or leave out stepper.")
-    if name == LEAPFROG and SOLUTION in problem.source.variables:
+    if name in LEAPFROGS and SOLUTION in problem.source.variables:
         raise InputError(f"The stepper {name} cannot take a source that depends on u. Use rk4, or leave out stepper.")
 
 
@@ -72,7 +72,7 @@ class StepSize:
         )
         self._tolerance, self._accurate = (method.target.rtol or DEFAULT_RTOL) / 2, math.inf
         self.is_controlled = (
-            self._needs_control(problem, loads) and method.stepper != LEAPFROG and not self.follows_paper
+            self._needs_control(problem, loads) and method.stepper not in LEAPFROGS and not self.follows_paper
         )
         # Every other form is the restriction of its finest mesh's, so the levels bound its eigenvalues.
         self._follows_grid = method.grid == "adaptive" and (scheme.squared is not None or system.mass is not None)
@@ -176,10 +176,10 @@ class StepSize:
         is_present = self._follows_grid and levels == self._scheme.space.levels
         omega, decay = self._present_rates(levels) if is_present else self._rates(levels)
         limit = stable_step(stepper, math.hypot(omega, frequency), decay, self._t_end, **options)
+        if stepper != LEAPFROG or not (decay or self._system.has_layer):
+            return limit
         if self._system.has_layer:
             return limit * MATCHED_LEAPFROG
-        if stepper != LEAPFROG or not decay:
-            return limit
         is_known = self._is_uniform and not self._system.is_in_wavelets and min(levels) >= 2
         return limit * (DAMPED_LEAPFROG if is_known else {}).get(len(levels), DAMPED_LEAPFROG_AT_WORST)
 

@@ -1,4 +1,4 @@
-"""The fourth-order leapfrog, cell by cell and in wavelets."""
+"""The leapfrogs, cell by cell and in wavelets."""
 
 from functools import reduce
 
@@ -11,7 +11,7 @@ import mrdg_cl as mr
 from mrdg_cl.wave.step_size import DAMPED_LEAPFROG
 
 UNIT = [(0, 1), (0, 1)]
-GRIDS = ["full", "sparse"]
+GRIDS, BOTH = ["full", "sparse"], ["leapfrog4", "leapfrog2"]
 
 
 def orders(errors):
@@ -20,7 +20,8 @@ def orders(errors):
 
 @pytest.mark.parametrize("grid", GRIDS)
 @pytest.mark.parametrize("times", [(), (0.33, 0.5, 0.500001)], ids=["plain", "with stops"])
-def test_u_its_rate_and_the_traces_are_of_fourth_order(grid, times):
+@pytest.mark.parametrize(("stepper", "order"), [(None, 4), ("leapfrog2", 2)])
+def test_the_order_of_u_its_rate_and_the_traces(grid, times, stepper, order):
     """The solution lies in the space, and the source is not defined outside the run."""
     exact, rate = "(x**3 + y)*sin(3*t + 1)", "3*(x**3 + y)*cos(3*t + 1)"
     source = "(-9*x**3 - 9*y - 0.06*x)*sin(3*t + 1)*where(0 <= t <= 1, 1, log(-1 - t))"
@@ -28,11 +29,16 @@ def test_u_its_rate_and_the_traces_are_of_fourth_order(grid, times):
     problem = mr.WaveProblem(UNIT, 0.01, exact, rate, source, boundary, receivers=mr.Receivers([[0.3, 0.8]], 0.007))
     errors = []
     for dt in (0.02, 0.01):
-        solution = mr.solve(problem, 1, times=times, level=2, grid=grid, dt=dt)
-        assert (solution.method["stepper"], [part.t for part in solution.snapshots]) == ("leapfrog4", list(times))
+        solution = mr.solve(
+            problem, 1, times=times, level=2, grid=grid, dt=dt, stepper=stepper, rtol=0.01 if stepper else None
+        )
+        assert (solution.method["stepper"], [part.t for part in solution.snapshots]) == (
+            f"leapfrog{order}",
+            list(times),
+        )
         trace = 0.827 * np.sin(3 * solution.traces.times + 1)
         errors.append([solution.u.l2_error(exact), solution.v.l2_error(rate), mismatch(solution.traces.values, trace)])
-    assert (orders(errors) > 3.7).all(), errors
+    assert (orders(errors) > order - 0.3).all(), errors
 
 
 @pytest.mark.parametrize("grid", GRIDS)
@@ -74,17 +80,19 @@ def noisy(problem, **method):
 
 
 @pytest.mark.parametrize("boundary", [slow("dirichlet"), "absorbing"])
+@pytest.mark.parametrize("stepper", BOTH)
 @pytest.mark.slow
-def test_changing_the_step_all_the_time_adds_no_energy(boundary):
-    run = noisy(mr.WaveProblem(UNIT, boundary=boundary, t_end=100), level=3, watch=False)
+def test_changing_the_step_all_the_time_adds_no_energy(boundary, stepper):
+    run = noisy(mr.WaveProblem(UNIT, boundary=boundary, t_end=100), level=3, stepper=stepper, watch=False)
     initial, longest = run.energy(), run.longest_step(run.space.levels)
     for share in np.random.default_rng(0).choice([1, 0.99, 0.9, 0.5, 1e-6], 400):
         run.step(run.t + share * longest)
         assert run.energy() < initial * (1 + 1e-12)
 
 
-def test_the_energy_is_conserved_to_round_off_and_is_that_of_the_fields():
-    run = mr.Simulation(mr.WaveProblem(UNIT, u0="exp(-50*(x*x + y*y))"), 1, level=4, grid="full")
+@pytest.mark.parametrize("stepper", BOTH)
+def test_the_energy_is_conserved_to_round_off_and_is_that_of_the_fields(stepper):
+    run = mr.Simulation(mr.WaveProblem(UNIT, u0="exp(-50*(x*x + y*y))"), 1, level=4, grid="full", stepper=stepper)
     energies = []
     run.advance(callback=lambda _: energies.append(run.energy()))
     u, v = run.u.coefficients, run.v.coefficients
@@ -103,11 +111,12 @@ def laminate(seed, dimension):
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, *map(slow, range(3, 12))])
-def test_absorbing_sides_are_stable_at_the_derived_step_in_any_medium(seed):
+@pytest.mark.parametrize("stepper", [None, slow("leapfrog2")])
+def test_absorbing_sides_are_stable_at_the_derived_step_in_any_medium(seed, stepper):
     dimension, generator = 2 + (seed > 8), np.random.default_rng(seed)
     level = generator.integers(2, 4, dimension) if seed % 4 < 3 else generator.integers(0, 3, dimension)
     problem = mr.WaveProblem([(0, 1)] * dimension, c=laminate(seed, dimension), boundary="absorbing", t_end=1e3)
-    run = noisy(problem, level=level, degree=3 + seed % 2 * (seed > 2), watch=False)
+    run = noisy(problem, level=level, degree=3 + seed % 2 * (seed > 2), watch=False, stepper=stepper)
     initial = run.energy()
     run.step()
     for _ in range(1500):
@@ -152,6 +161,13 @@ def test_the_live_fields_follow_the_run_and_can_be_written(grid):
         field.array.set(-field.coefficients)
     run.advance()
     assert mismatch(u.coefficients, -plain.u.coefficients) < (np.pi * run.dt) ** 4  # starting anew
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("grid", ["full", slow("adaptive")])
+def test_second_order_steps_are_shortened_to_the_tolerance(grid):
+    solution = mr.solve(mr.WaveProblem(UNIT, u0="cos(3*pi*x)"), 1.5, level=5, grid=grid, stepper="leapfrog2")
+    assert solution.u.l2_error("cos(3*pi*x)*cos(3*pi*t)") < 1e-4
 
 
 def test_what_the_leapfrog_cannot_take_is_refused():

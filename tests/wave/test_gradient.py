@@ -67,6 +67,7 @@ def test_the_dot_product_with_a_free_surface_and_the_layer():
         slow({"boundary": {"x": "absorbing", "y_lower": "dirichlet", "y_upper": "pml"}, "source": "t*x"}, {}),
         slow({"boundary": {"x": "periodic", "y": "absorbing"}, "u0": "sin(2*pi*x)"}, {"stepper": "rk4", "dt": 0.002}),
         slow({"equation": "divergence", "density": 1}, {"penalty": 25.0, "dt": 0.002}),
+        slow({"boundary": OPEN | {"x_upper": "absorbing"}}, {"stepper": "leapfrog2"}),
         slow({}, {"penalty": 0.03, "dt": 0.002}),
     ],
     ids=str,

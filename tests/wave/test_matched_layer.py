@@ -39,7 +39,12 @@ def echoes(degree, level, unit=1.0, **options):
 
 @pytest.mark.parametrize(
     ("degree", "level", "options"),
-    [(3, 4, {}), slow(4, 4, {"unit": 300.0}), slow(3, 4, {"unit": 1e-3, "dtype": "float32"})],
+    [
+        (3, 4, {}),
+        slow(4, 4, {"unit": 300.0}),
+        slow(3, 4, {"unit": 1e-3, "dtype": "float32"}),
+        slow(3, 4, {"stepper": "leapfrog2", "rtol": 0.1}),
+    ],
     ids=str,
 )
 def test_a_wavelength_of_layer_returns_almost_nothing(degree, level, options):
@@ -81,7 +86,8 @@ def test_a_pulse_leaves_a_line(equation):
 @pytest.mark.parametrize(
     ("equation", "top"), [("acoustic", "dirichlet"), ("divergence", "pml"), ("acoustic", "absorbing")]
 )
-def test_a_hundred_crossings_of_a_rough_model_decay_without_an_offset(equation, top):
+@pytest.mark.parametrize("method", [{}, {"stepper": "leapfrog2", "rtol": 0.9}], ids=["leapfrog4", "leapfrog2"])
+def test_a_hundred_crossings_of_a_rough_model_decay_without_an_offset(equation, top, method):
     fields = [gaussian_filter(np.random.default_rng(seed).standard_normal((21, 21)), 0.7) for seed in (0, 1)]
     c, density = (mr.GriddedModel(np.exp(0.25 * field / field.std()), 1 / 20) for field in fields)
     problem = mr.WaveProblem(
@@ -92,19 +98,22 @@ def test_a_hundred_crossings_of_a_rough_model_decay_without_an_offset(equation, 
         boundary={"default": "pml", "y_lower": top},
         point_sources=[mr.PointSource([0.4, 0.3], mr.Gaussian(2))],
     )
-    run = mr.Simulation(problem, 100, degree=3, level=3)
+    run = mr.Simulation(problem, 100, degree=3, level=3, **method)
     loud, *late = (run.advance(t) or run.u.l2_norm() for t in (1, 25, 50, 100))
     # In the plane, the true field of a source with a net area falls as 1 / t.
     assert late[2] < 0.7 * late[1] < 0.5 * late[0] and late[2] < 0.01 * loud
 
 
 @pytest.mark.parametrize("data", ["u0", "v0"])
+@pytest.mark.parametrize("stepper", ["leapfrog4", "leapfrog2"])
+@pytest.mark.parametrize(("place", "stops"), [(0.95, 0), (0.7, 29)], ids=["cut off by a side", "with stops"])
 @pytest.mark.filterwarnings("ignore:.*does not vanish")
-def test_data_that_are_cut_off_by_a_side_leave_what_they_would_on_the_whole_line(data):
+def test_data_leave_what_they_would_on_the_whole_line(data, stepper, place, stops):
     """That is nothing of u0, and half of v0's integral. Each stop restarts the stepper with another step."""
-    problem = mr.WaveProblem([(0, 1)], boundary="pml", **{data: "exp(-400*(x - 0.95)**2)"})
-    solution = mr.solve(problem, 10, times=np.arange(1, 30) ** 1.5 / 100, degree=3, level=5)
-    expected = np.sqrt(np.pi) / 80 * (1 + math.erf(1)) * (data == "v0")
+    problem = mr.WaveProblem([(0, 1)], boundary="pml", **{data: f"exp(-400*(x - {place})**2)"})
+    times = np.arange(1, stops + 1) ** 1.5 / 100
+    solution = mr.solve(problem, 10, times=times, degree=3, level=5, stepper=stepper, dt=0.004)
+    expected = np.sqrt(np.pi) / 80 * (1 + math.erf(20 * (1 - place))) * (data == "v0")
     assert solution.u([0.2, 0.9]) == pytest.approx([expected] * 2, abs=1e-3)
 
 
