@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import finite_difference
@@ -19,12 +20,14 @@ from waiting import ROOT
 
 CASE = ROOT / "examples/seismic/marmousi.toml"
 SOURCE, RECEIVERS, TIMES = (5000, 40), np.linspace([200, 460], [9800, 460], 241), np.arange(751) * 0.004
-MESHES = [(3, [7, 5]), (4, [7, 5]), (3, [7, 6])]
-# Grid steps, Courant numbers and cells of the layer. Grids that meet the model's own samples do worse.
+METHODS = [{"degree": 4}, {"degree": 4, "stepper": "leapfrog2"}, {"degree": 3}]  # all at level [7, 5]
+# Grid steps, Courant numbers and cells of the layer. The error jumps with where the nodes meet the sea floor. Of the
+# steps that were tried from 12 to 26 m, 18 is the cheapest within 1.5 %, and the other two show what is usual.
 SETTINGS = {
-    "devito": [(22, 0.25, 60), (17, 0.25, 100), (17, 0.2, 200)],
-    "deepwave": [(26, 0.54, 10), (22, 0.54, 10), (17, 0.54, 10)],
+    "devito": [(18, 0.3, 94), (17, 0.25, 100), (22, 0.25, 60)],
+    "deepwave": [(18, 0.54, 5), (17, 0.54, 10), (22, 0.54, 10)],
 }
+ROUNDS = 7  # other work on the machine only ever adds time, so the least counts
 CONVERGED = {"devito": (9, 0.2, 500), "deepwave": (7, 0.54, 30)}
 
 
@@ -38,7 +41,7 @@ def ours(model, method):
     """Seconds of stepping, traces, and seconds of set-up."""
     import mrdg_cl as mr
 
-    runs = [mr.solve(problem_of(model), **method) for _ in range(3)]
+    runs = [mr.solve(problem_of(model), **method) for _ in range(2)]
     best = min(runs, key=lambda run: run.seconds["solve"])
     return best.seconds["solve"], best.traces.values, best.seconds["setup"]
 
@@ -96,22 +99,19 @@ def main():
 
     converged = {name: theirs(name, settings, "float32")[1] for name, settings in CONVERGED.items()}
 
-    def show(label, seconds, traces, setup=None):
-        errors = [np.linalg.norm(traces - own) / np.linalg.norm(own) for own in converged.values()]
-        print(
-            f"  {label:36} {errors[0]:6.2%} {errors[1]:6.2%} {seconds:6.2f} s" + (f" + {setup:.2f} s" if setup else ""),
-            flush=True,
-        )
-
-    print("Relative L2 distance of the traces from converged Devito and Deepwave, and seconds of stepping + set-up")
-    for degree, level in MESHES:
-        show(
-            f"mrdg_cl, degree {degree}, level {level}",
-            *apart(ours, model, {"degree": degree, "level": level, "dtype": arguments.dtype}),
-        )
-    for name, rows in SETTINGS.items():
-        for settings in rows:
-            show(f"{name}, {settings}", *theirs(name, settings, arguments.dtype))
+    entries = {
+        f"mrdg_cl, {method}": partial(apart, ours, model, method | {"level": [7, 5], "dtype": arguments.dtype})
+        for method in METHODS
+    }
+    entries |= {
+        f"{name}, {own}": partial(theirs, name, own, arguments.dtype) for name in SETTINGS for own in SETTINGS[name]
+    }
+    rounds = [[run() for run in entries.values()] for _ in range(ROUNDS)]
+    print("Relative L2 distance of the traces from converged Devito and Deepwave, and the least seconds of stepping")
+    for label, results in zip(entries, zip(*rounds)):
+        seconds, traces, *setup = zip(*results)
+        errors = [f"{np.linalg.norm(traces[0] - own) / np.linalg.norm(own):6.2%}" for own in converged.values()]
+        print(f"  {label:50}", *errors, f"{min(seconds):6.2f} s", *(f"+ {min(own):.2f} s" for own in setup))
     weights = converged["deepwave"] * TIMES**2  # so that deep reflections count too
     for names in (["c"], ["c", "density"]):
         ratio, peak, found = apart(our_gradient, model, weights, names)

@@ -33,8 +33,9 @@ def checkout(commit):
 def seconds(code, arguments, cache):
     environment = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
     environment |= {"PYTHONPATH": str(code), "XDG_CACHE_HOME": cache, "POCL_CACHE_DIR": f"{cache}/pocl"}
+    (own := Path(cache, code.name)).mkdir(exist_ok=True)  # neither may overwrite the other's results
     started = time.perf_counter()
-    subprocess.run([sys.executable, *arguments], cwd=cache, env=environment, capture_output=True, check=True)
+    subprocess.run([sys.executable, *arguments], cwd=own, env=environment, capture_output=True, check=True)
     return time.perf_counter() - started
 
 
