@@ -96,10 +96,10 @@ class ErrorEstimate:
 
     def begin(self, u: np.ndarray, v: np.ndarray | None, wave: float | None = None) -> None:
         """From the coefficients at t = 0. If u is mostly a still background, `wave` is the size of the rest."""
-        space, blocks = self.space, self.space.by_element(u)
+        space = self.space
         self._mean = u[space.constant :: space.dof].astype(float)
         self._mean_rate = 0 * self._mean if v is None else v[space.constant :: space.dof].astype(float)
-        self._background = None if wave is None else (space.grid.numbers, blocks)
+        self._background = None if wave is None else (space.grid.numbers, space.by_element(u))
         self.found.size = self.found.moved = wave or 0.0
         self.found = self.look(0.0, 0, u)
         if v is not None and v.any() and self.t_end:

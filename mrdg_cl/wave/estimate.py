@@ -37,10 +37,10 @@ def _on_finest(setup: Setup, coefficients: np.ndarray) -> float:
     return float(np.linalg.norm(coefficients.reshape(grid.count, -1)[is_finest]))
 
 
-def _add_unseen(estimate: ErrorEstimate, setup: Setup, start: Start, state: np.ndarray) -> None:
+def _add_unseen(estimate: ErrorEstimate, setup: Setup, start: Start, u: np.ndarray, v: np.ndarray) -> None:
     # An adaptive grid takes all that the data needs, unless it reaches its finest level with much left over.
     tolerance = start.adaptivity and start.adaptivity.tolerance.value
-    if not tolerance or _on_finest(setup, state) > 3 * tolerance:
+    if not tolerance or _on_finest(setup, abs(u) + setup.response.tau * abs(v)) > 3 * tolerance:
         # The data's own tail is known exactly, even where a symmetry hides it from the finest elements.
         of_v0 = start.v0.outside() / (start.v0.norm() or 1.0) * estimate.swing / 2
         estimate.unseen = start.u0.outside() + of_v0
@@ -85,7 +85,7 @@ def begin_estimate(setup: Setup, start: Start, stepper: Stepper) -> ErrorEstimat
     u, v = (space.runtime.read(vector, space.dof) for vector in stepper.state)
     estimate.begin(u, v, start.wave)
     estimate.cause = partial(_mismatch, setup.problem)
-    _add_unseen(estimate, setup, start, abs(u) + setup.response.tau * abs(v))
+    _add_unseen(estimate, setup, start, u, v)
     return estimate
 
 
