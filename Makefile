@@ -19,7 +19,7 @@ demo: .venv/runtime  ## the paper's expanding wave, with pictures
 test: .venv/dev  ## every feature, quickly
 	$(PYTEST) -m "not slow" $(ARGS)
 
-test-slow: .venv/torch  ## Oclgrind, more shapes and precisions, and long runs
+test-slow: .venv/torch  ## the GPU schedule, Oclgrind, more shapes and precisions, and long runs
 	$(PYTEST) -m slow $(ARGS)
 
 gpu-counts: .venv/dev  ## compiles the hot kernels for two GPUs, and counts; a spill fails it

@@ -21,7 +21,7 @@ EXAMPLES = ROOT / "examples"
     [
         ("ufl_poisson", 1e-7),
         slow("advection_4d", 1e-5),
-        ("ufl_anisotropic_wave", 1e-3),
+        slow("ufl_anisotropic_wave", 1e-3),
         ("skfem_round_trip", 1e-4),
         ("first_order_acoustics", 2e-5),
         slow("viscous_burgers", 1e-3),
@@ -67,6 +67,7 @@ def test_the_inversion_gains_from_its_first_steps(tmp_path, monkeypatch):
     assert (tmp_path / "models.png").exists()
 
 
+@pytest.mark.slow
 def test_tuning_sweep(tmp_path, monkeypatch):
     monkeypatch.setenv("MRDG_CL_TUNING", str(tmp_path))
     monkeypatch.setattr(
@@ -78,7 +79,7 @@ def test_tuning_sweep(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if "```python" in page.read_text()],
+    [ROOT / "README.md", *(slow(page) for page in sorted(ROOT.glob("docs/*.md")) if "```python" in page.read_text())],
     ids=lambda p: p.name,
 )
 def test_the_python_in_the_docs_runs(page, tmp_path, monkeypatch, capsys):

@@ -220,7 +220,7 @@ def test_a_survey_leaves_no_stale_shot(cli):
     assert not Path("out/shot_0001").exists()
 
 
-@pytest.mark.parametrize("method", [[], ["method.grid=adaptive", "method.rtol=1e-5"]], ids=["full", "adaptive"])
+@pytest.mark.parametrize("method", [[], slow(["method.grid=adaptive", "method.rtol=1e-5"])], ids=["full", "adaptive"])
 @pytest.mark.parametrize("start", ["finished", "interrupted", "of version 0.1"])
 def test_a_run_goes_on_to_a_later_end(cli, monkeypatch, method, start):
     run = ["run", "one.toml", "--json", "--set", *method, "output.every=0.2"]

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers import random_space, with_ancestors
+from helpers import random_space, slow, with_ancestors
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -29,7 +29,7 @@ def children(element, level):
 
 @pytest.mark.kernels
 @pytest.mark.parametrize(
-    ("d", "schedule", "lone_limit"), [(1, "cpu", 10**6), (2, "cpu", 0), (3, "cpu", 10**6), (2, "gpu", 0)]
+    ("d", "schedule", "lone_limit"), [(1, "cpu", 10**6), (2, "cpu", 0), slow(3, "cpu", 10**6), slow(2, "gpu", 0)]
 )
 @settings(max_examples=8, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(seed=st.integers(0, 10**6))

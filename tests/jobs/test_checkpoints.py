@@ -65,6 +65,7 @@ def test_a_checkpoint_of_cells_resumes_in_another_schedule(tmp_path):
     assert_is_the_standing_wave(simulation.solution())
 
 
+@pytest.mark.slow
 def test_a_solution_opens_in_another_schedule_and_precision(tmp_path):
     solution = mr.solve(problem(), **METHOD)
     mr.save(solution, tmp_path / "solution.npz")

@@ -97,7 +97,7 @@ def test_it_follows_the_grid_and_looks_at_each_element_once(on_host):
     assert_acts_as(operator, signed_product(space, function))
 
 
-@pytest.mark.parametrize("on_host", [False, True])
+@pytest.mark.parametrize("on_host", [False, slow(True)])
 def test_with_the_projected_function_a_ball_has_its_volume(on_host):
     ball = "where((x - 0.5)**2 + (y - 0.5)**2 + (z - 0.5)**2 < 0.09, 1, 0)"
     space, expression = mr.Space.sparse([(0, 1)] * 3, 5, 1), as_function(ball, "a", 3)

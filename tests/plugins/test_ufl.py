@@ -5,7 +5,7 @@ import pytest
 import reference
 import skfem
 import ufl
-from helpers import BOXES, DIRICHLET, PERIODIC, assert_acts_as, random_space
+from helpers import BOXES, DIRICHLET, PERIODIC, assert_acts_as, random_space, slow
 from skfem.helpers import dot
 from skfem_reference import Fem, variable
 from ufl import avg, dS, ds, dx, grad, inner, jump
@@ -76,7 +76,7 @@ def other_forms(s, fem):
     }
 
 
-@pytest.mark.parametrize("name", ["nipg", "advection", "reaction", "mixed"])
+@pytest.mark.parametrize("name", ["nipg", "advection", slow("reaction"), slow("mixed")])
 def test_ufl_forms_on_full_sparse_and_adaptive_spaces(name):
     fem = Fem(2, 2, level=3)
     form, matrix = other_forms(Symbols(2, 2), fem)[name]()

@@ -66,6 +66,7 @@ def test_live_values_need_no_new_kernel(monkeypatch):
     assert_acts_as(compile_form(ufl.adjoint(s.u.dx(0) * s.v * dx), space), compile_form(s.u.dx(0) * s.v * dx, space).T)
 
 
+@pytest.mark.slow
 def test_functionals_and_regions():
     s, space = Symbols(2, 2), mr.Space.sparse(UNIT, 3, 2)
     w, c = ufl.Coefficient(s.V), ufl.Coefficient(ufl.FunctionSpace(s.mesh, basix.ufl.element("DG", s.cell, 0)))
@@ -215,6 +216,7 @@ def test_the_parts_of_a_mixed_function_space_keep_their_order():
     assert_acts_as(compile_form(form, space), np.kron(table, np.eye(2)))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::mrdg_cl.errors.SchemeWarning")
 def test_quadrature_follows_data_that_is_finer_than_the_space():
     s, space = Symbols(1, 2), mr.Space.sparse([(0, 1)], 3, 2)

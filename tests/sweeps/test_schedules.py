@@ -34,7 +34,7 @@ SHAPES = {
 }
 
 
-QUICK = [("cpu-float64", (1, 3)), ("cpu-float64", (2, 3)), ("cpu-float64", (3, 3)), ("gpu-float32", (2, 3))]
+QUICK = [("cpu-float64", (1, 3)), ("cpu-float64", (2, 3)), ("cpu-float64", (3, 3))]
 
 
 @pytest.mark.parametrize(
@@ -66,7 +66,7 @@ def test_poles_longer_than_a_batch(variant):
     assert np.array_equal(operator @ x, operator @ x)
 
 
-@pytest.mark.parametrize("schedule", ["cpu", "gpu"])
+@pytest.mark.parametrize("schedule", ["cpu", slow("gpu")])
 @settings(max_examples=10)
 @given(seed=st.integers(0, 10**6), batch=st.sampled_from([1, 3, 8, 32]))
 def test_batches_hold_every_element_and_fit_their_room(schedule, seed, batch):
@@ -98,7 +98,7 @@ def test_every_kind_of_program_gives_the_same_in_segments(medium):
 
 
 @pytest.mark.parametrize(
-    "choices", [("cpu", 1, 3, 4, 1, 0), ("cpu", 1, 2, 4, 200, 6), ("gpu", 16, 3, 4, 32, 2)], ids=str
+    "choices", [("cpu", 1, 3, 4, 1, 0), ("cpu", 1, 2, 4, 200, 6), slow(("gpu", 16, 3, 4, 32, 2))], ids=str
 )
 def test_settings_do_not_change_the_result(choices):
     space = random_space(2, 2, 3, 6, 300, schedule=Settings(*choices), dtype="float32")

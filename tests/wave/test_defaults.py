@@ -12,7 +12,7 @@ import mrdg_cl as mr
 from mrdg_cl.wave.defaults import choose_method
 
 
-@pytest.mark.parametrize(("seed", "dimension"), [(20, 1), (21, 2), slow(22, 2), slow(23, 2), slow(24, 3)])
+@pytest.mark.parametrize(("seed", "dimension"), [(20, 1), slow(21, 2), slow(22, 2), slow(23, 2), slow(24, 3)])
 def test_a_shot_with_no_method_is_within_a_per_cent_and_has_no_warning(seed, dimension):
     with warnings.catch_warnings():
         warnings.simplefilter("error")

@@ -7,7 +7,6 @@ import estimate
 import manufactured
 import numpy as np
 import pytest
-from helpers import slow
 
 import mrdg_cl as mr
 
@@ -16,8 +15,9 @@ UNIT = [(0, 1)] * 2
 WAVE = "cos(4*pi*x)*cos(4*pi*y)*cos(sqrt(32)*pi*t)"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("seeds", "options"), [(range(10), ([1], [3], [0.1, 0.4])), slow(range(10, 50), ([1, 2], [2, 3, 5], [0.1, 0.6]))]
+    ("seeds", "options"), [(range(10), ([1], [3], [0.1, 0.4])), (range(10, 50), ([1, 2], [2, 3, 5], [0.1, 0.6]))]
 )
 def test_manufactured_problems_are_right_or_told(seeds, options):
     outcomes = [manufactured.run(seed, *options) for seed in seeds]

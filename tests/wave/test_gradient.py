@@ -55,6 +55,7 @@ def assert_passes_the_dot_product_test(values, names, method=METHOD, tolerance=1
         assert abs(np.sum(slope * change) - expected.sum()) < tolerance * np.linalg.norm(expected), name
 
 
+@pytest.mark.slow
 def test_the_dot_product_with_a_free_surface_and_the_layer():
     assert_passes_the_dot_product_test(samples(), ["c", "density", "wavelet"])
 

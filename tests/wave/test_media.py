@@ -107,6 +107,7 @@ def test_galerkin_is_as_accurate_as_the_paper():
             assert row.unstable or row.run(preset=None)[1] <= 1.1 * row.published, row
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("degree", "order"), [(4, 4.4), (5, 5.3)])
 def test_high_degrees_in_a_smooth_medium(degree, order):
     problem = paper_problems.example_2(2)
@@ -115,7 +116,7 @@ def test_high_degrees_in_a_smooth_medium(degree, order):
 
 
 @pytest.mark.parametrize("medium", ["auto", "squared", "interpolation"])
-@pytest.mark.parametrize("grid", ["full", "sparse", "adaptive"])
+@pytest.mark.parametrize("grid", [slow("full"), "sparse", slow("adaptive")])
 def test_boundary_data_in_a_variable_medium(medium, grid):
     exact = "sin(x + 2*y - t)"
     source = f"(5*(2 + x*y) - 1)*{exact} - (y + 2*x)*cos(x + 2*y - t)"

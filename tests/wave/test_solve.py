@@ -22,19 +22,19 @@ def is_small(row):
     return small and shape in [(2, 3, 4, "interface"), (2, 3, 3, "interface"), (2, 2, 2, "inner")]
 
 
+def is_quick(row):
+    is_shared = row.example in ("1a", "1b") or (row.options["interpolation_degree"] == 4 and not row.dof)
+    return (row.dimension, row.options["degree"]) == (2, 3) and is_shared
+
+
 @pytest.mark.parametrize(
-    "row",
-    [
-        row if (row.dimension, row.options["degree"]) == (2, 3) else slow(row)
-        for row in filter(is_small, paper_tables.rows())
-    ],
-    ids=str,
+    "row", [row if is_quick(row) else slow(row) for row in filter(is_small, paper_tables.rows())], ids=str
 )
 def test_the_papers_tables(row):
     assert row.agrees(*row.run())
 
 
-@pytest.mark.parametrize("preset", ["paper", None])
+@pytest.mark.parametrize("preset", [slow("paper"), None])
 def test_expanding_wave(preset):
     solution = mr.solve(paper_problems.example_4(2), preset=preset, level=7, eps=1e-4)
     assert solution.dof == pytest.approx(14_896, rel=0.05)
@@ -60,7 +60,7 @@ def travelling(speed, box, kinds):
     return mr.WaveProblem(box, speed**2, exact, f"-{omega}*{slope}", 0, boundary, exact, t_end=2 / omega)
 
 
-@pytest.mark.parametrize("degree", [slow(1), slow(2), 3, slow(4), 5])
+@pytest.mark.parametrize("degree", [slow(1), slow(2), 3, slow(4), slow(5)])
 def test_derived_settings_converge_for_every_degree(degree):
     problem = travelling(1500.0, [(-2000, 1000), (5, 505)], [("dirichlet", "neumann"), ("neumann", "dirichlet")])
     errors = [mr.solve(problem, degree=degree, level=n, grid="full").u.l2_error(problem.exact) for n in (1, 2, 3)]
