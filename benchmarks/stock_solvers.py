@@ -1,6 +1,6 @@
 """A shot of u_tt = c^2 lap(u) + f under a free surface, in Devito's and Deepwave's own solvers, at eighth order.
 
-They need `pip install devito pytest torch deepwave`. Each gives its seconds of stepping, and traces (receivers, times).
+They need `pip install scipy devito pytest torch deepwave`. Each gives its seconds of stepping, and its traces.
 """
 
 import os
