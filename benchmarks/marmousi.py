@@ -20,7 +20,7 @@ from waiting import ROOT
 
 CASE = ROOT / "examples/seismic/marmousi.toml"
 SOURCE, RECEIVERS, TIMES = (5000, 40), np.linspace([200, 460], [9800, 460], 241), np.arange(751) * 0.004
-METHODS = [{"degree": 4}, {"degree": 4, "stepper": "leapfrog2"}, {"degree": 3}]  # all at level [7, 5]
+METHODS = [{"degree": 4}, {"degree": 4, "stepper": "leapfrog2", "rtol": 0.03}, {"degree": 3}]  # all at level [7, 5]
 # Grid steps, Courant numbers and cells of the layer. The error jumps with where the nodes meet the sea floor. Of the
 # steps that were tried from 12 to 26 m, 18 is the cheapest within 1.5 %, and the other two show what is usual.
 SETTINGS = {
@@ -111,7 +111,7 @@ def main():
     for label, results in zip(entries, zip(*rounds)):
         seconds, traces, *setup = zip(*results)
         errors = [f"{np.linalg.norm(traces[0] - own) / np.linalg.norm(own):6.2%}" for own in converged.values()]
-        print(f"  {label:50}", *errors, f"{min(seconds):6.2f} s", *(f"+ {min(own):.2f} s" for own in setup))
+        print(f"  {label:64}", *errors, f"{min(seconds):6.2f} s", *(f"+ {min(own):.2f} s" for own in setup))
     weights = converged["deepwave"] * TIMES**2  # so that deep reflections count too
     for names in (["c"], ["c", "density"]):
         ratio, peak, found = apart(our_gradient, model, weights, names)

@@ -61,6 +61,9 @@ class TimeError:
 
     def longest_step(self, tolerance: float, dt: float) -> float:
         """Up to `dt`."""
+        # Steps longer than a pulse would pass over it, and seem to make no error.
+        if fastest := max((line.frequency * share**0.25 for share, line in self._loads), default=0):
+            dt = min(dt, 1 / fastest)
         for _ in range(6):
             if (error := self(dt)) <= tolerance:
                 break
