@@ -22,10 +22,9 @@ FEWEST_CELLS = {1: 12, 2: 5, 3: 3, 4: 2, 5: 2}
 # A wave at the angle theta comes back from a usual layer's far end with exp(-2 ABSORPTION cos theta): 0.3 % at 80
 # degrees. More cells absorb more, in proportion.
 ABSORPTION = 17.0
-# Once the box's longest side has more cells than this, a layer's grow with the root of their number. Otherwise a
-# finer grid would have a thinner layer, and return more of the waves that graze it.
-USUAL_ACROSS = 128
 MOST_FOR_TOLERANCE = 16  # times the usual cells
+# Below this tolerance the near field of a source beside a layer shows too, and takes a gentler profile (measured).
+NEAR_FIELD = 1e-3
 POWER = 3  # of the depth, with which that adds up
 # Alpha, times the time that a wave takes to cross the box. It keeps the layer from holding an offset, and what it
 # lets come back takes a hundred crossings.
@@ -62,16 +61,39 @@ def cells_beyond(problem: WaveProblem, side: Side, method: Method) -> int:
     if side.outside:
         return max(math.floor(side.outside / width + 1e-9), 1)
     # An absolute tolerance is taken for that of a solution of size 1.
-    for_tolerance = min(_growth_for(method.target.of(1.0), method.degree), MOST_FOR_TOLERANCE)
-    for_grazing = math.sqrt(max(problem.box.widths) / width / USUAL_ACROSS)
-    return math.ceil(CELLS[method.degree] * max(1, for_tolerance, for_grazing) - 1e-9)
+    echo, usual = min(method.target.of(1.0), 1.0), CELLS[method.degree]
+    growth = min(max(_growth_for(echo, method.degree), 1), MOST_FOR_TOLERANCE)
+    # The flattest echo goes from one end of the side to the other, so cos theta = 2 cells width / length.
+    length = math.hypot(*np.delete(problem.box.widths, side.axis))
+    for_grazing = math.sqrt(-math.log(echo) * usual * length / (4 * ABSORPTION * width))
+    return max(math.ceil(usual * growth - 1e-9), round(for_grazing * max(math.log(echo, NEAR_FIELD), 1)))
+
+
+def _absorption(count: int, degree: int) -> float:
+    return ABSORPTION * max(count / CELLS[degree], 1)
+
+
+def _slanted_echo(problem: WaveProblem, side: Side, count: int, method: Method) -> float:
+    """From the layer's far end, on the way from a source to a receiver: the root mean square over all pairs."""
+    if not problem.point_sources or problem.receivers is None:
+        return 0.0
+    box, axis, images = problem.box, side.axis, np.array(problem.source_points, float)
+    far_end = box.ranges[axis][side.normal > 0] + side.normal * count * box.cell_widths(method.level)[axis]
+    images[:, axis] = 2 * far_end - images[:, axis]
+    # A hundred sources stand for any more.
+    rays = images[:: 1 + len(images) // 100, None] - problem.receiver_points
+    cosines = abs(rays[..., axis]) / np.linalg.norm(rays, axis=-1)
+    return float(np.mean(np.exp(-4 * _absorption(count, method.degree) * cosines))) ** 0.5
 
 
 def echo_of(problem: WaveProblem, method: Method) -> float:
-    """What the thinnest layer returns of a wave that meets it squarely."""
-    counts = [cells_beyond(problem, side, method) for pair in problem.sides for side in pair]
-    growth = min(filter(None, counts), default=math.inf) / CELLS[method.degree]
-    return float(ECHOES[method.degree] * growth ** (-2 * method.degree * (POWER - 1) / POWER))
+    """The most that a layer returns: of a wave that meets it squarely, or of a shot to its receivers."""
+    degree, echoes = method.degree, [0.0]
+    for side in (side for pair in problem.sides for side in pair):
+        if count := cells_beyond(problem, side, method):
+            echoes.append(ECHOES[degree] * (count / CELLS[degree]) ** (-2 * degree * (POWER - 1) / POWER))
+            echoes.append(_slanted_echo(problem, side, count, method))
+    return max(echoes)
 
 
 def _speed_on(problem: WaveProblem, side: Side) -> float:
@@ -98,7 +120,7 @@ def profile_of(problem: WaveProblem, method: Method) -> Profile | None:
                 ResolutionWarning,
             )
         speeds.append(_speed_on(problem, side))
-        total = ABSORPTION * max(count / CELLS[degree], 1)
+        total = _absorption(count, degree)
         return (total * speeds[-1] / width * np.diff(np.linspace(0, 1, count + 1) ** POWER)).tolist()
 
     both = [(rates(lower), rates(upper)) for lower, upper in problem.sides]

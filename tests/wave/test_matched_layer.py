@@ -163,6 +163,47 @@ def test_a_finer_grid_returns_no_more_of_a_grazing_wave(level):
     assert mismatch(traces.values[0], green(15.2, traces.times, ricker, 2)) < 0.01
 
 
+def shot_along_a_side(boundary, **method):
+    """The solution, and its trace's error."""
+    problem = mr.WaveProblem(
+        [(0, 2), (0, 1)],
+        boundary=boundary,
+        point_sources=[mr.PointSource([0.1, 0.02], mr.Ricker(3))],
+        receivers=mr.Receivers([[1.9, 0.02]], 0.004),
+    )
+    solution = mr.solve(problem, 2.9, **method)
+    ricker = lambda t: (1 - 2 * (s := (3 * np.pi * (t - 0.5)) ** 2)) * np.exp(-s)  # noqa: E731
+    return solution, mismatch(solution.traces.values[0], green(1.8, solution.traces.times, ricker, 2))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("rtol", [1e-3, 1e-5])
+def test_a_shot_along_a_side_meets_its_tolerance(rtol):
+    assert shot_along_a_side("pml", rtol=rtol)[1] < rtol
+
+
+@pytest.mark.slow
+def test_the_slanted_echo_of_a_given_layer_is_told():
+    with pytest.warns(mr.ResolutionWarning, match="echo of a 'pml'"):
+        solution, error = shot_along_a_side({"kind": "pml", "layer": 3 / 32}, rtol=1e-4, degree=5, level=[6, 5])
+    assert 0.3 < solution.estimated_error / error < 3
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("t_end", [1.2, slow(2), slow(3)])
+def test_second_order_steps_follow_a_short_pulse(t_end):
+    problem = mr.WaveProblem(
+        [(0, 1)],
+        boundary="pml",
+        point_sources=[mr.PointSource([0.23], mr.Ricker(10))],
+        receivers=mr.Receivers([[0.73]], 0.002),
+    )
+    traces = mr.solve(problem, t_end, stepper="leapfrog2", degree=3, level=7).traces
+    delay = traces.times - 0.65
+    assert mismatch(traces.values[0], delay * np.exp(-((10 * np.pi * delay) ** 2)) / 2) < 0.01
+
+
 def test_a_checkpoint_holds_the_layer(tmp_path):
     problem = mr.WaveProblem(
         [(0, 1)], u0="exp(-400*(x - 0.5)**2)", boundary="pml", receivers=mr.Receivers([[0.3]], 0.01)
