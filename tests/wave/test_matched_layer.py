@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from finite_difference import ricker
 from helpers import green, mismatch, slow
 from scipy.ndimage import gaussian_filter
 
@@ -63,10 +64,9 @@ def test_corners_and_a_free_surface_leave_the_field_of_a_half_space(d, method):
     )
     # Stops on the way restart the stepper.
     solution = mr.solve(problem, 4, times=[1.03, 1.9], degree=3, **{"level": 4} | method)
-    ricker = lambda t: (1 - 2 * (s := (1.2 * np.pi * (t - 1.25)) ** 2)) * np.exp(-s)  # noqa: E731
     for found, position in zip(solution.traces.values, receivers):
         direct, ghost = (
-            green(np.linalg.norm(position - source * [1, sign, 1][:d]), solution.traces.times, ricker, d)
+            green(np.linalg.norm(position - source * [1, sign, 1][:d]), solution.traces.times, ricker(1.2), d)
             for sign in (1, -1)
         )
         assert mismatch(found, direct - ghost) < 1e-3 * (d - 1)
@@ -159,8 +159,7 @@ def test_a_finer_grid_returns_no_more_of_a_grazing_wave(level):
         receivers=mr.Receivers([[15.6, 0.4]], 0.03),
     )
     traces = mr.solve(problem, 20, degree=4, level=level).traces
-    ricker = lambda t: (1 - 2 * (s := (np.pi * (t - 1.5)) ** 2)) * np.exp(-s)  # noqa: E731
-    assert mismatch(traces.values[0], green(15.2, traces.times, ricker, 2)) < 0.01
+    assert mismatch(traces.values[0], green(15.2, traces.times, ricker(1), 2)) < 0.01
 
 
 def shot_along_a_side(boundary, **method):
@@ -172,8 +171,7 @@ def shot_along_a_side(boundary, **method):
         receivers=mr.Receivers([[1.9, 0.02]], 0.004),
     )
     solution = mr.solve(problem, 2.9, **method)
-    ricker = lambda t: (1 - 2 * (s := (3 * np.pi * (t - 0.5)) ** 2)) * np.exp(-s)  # noqa: E731
-    return solution, mismatch(solution.traces.values[0], green(1.8, solution.traces.times, ricker, 2))
+    return solution, mismatch(solution.traces.values[0], green(1.8, solution.traces.times, ricker(3), 2))
 
 
 @pytest.mark.slow
