@@ -22,10 +22,10 @@ FEWEST_CELLS = {1: 12, 2: 5, 3: 3, 4: 2, 5: 2}
 # A wave at the angle theta comes back from a usual layer's far end with exp(-2 ABSORPTION cos theta): 0.3 % at 80
 # degrees. More cells absorb more, in proportion.
 ABSORPTION = 17.0
+POWER = 3  # of the depth, with which that adds up
 MOST_FOR_TOLERANCE = 16  # times the usual cells
 # Below this tolerance the near field of a source beside a layer shows too, and takes a gentler profile (measured).
 NEAR_FIELD = 1e-3
-POWER = 3  # of the depth, with which that adds up
 # Alpha, times the time that a wave takes to cross the box. It keeps the layer from holding an offset, and what it
 # lets come back takes a hundred crossings.
 SHIFT = 0.1
