@@ -22,13 +22,13 @@ import numpy as np
 from paper_problems import example_4
 
 import mrdg_cl as mr
+from mrdg_cl.cells.kernel import CellForm
+from mrdg_cl.cells.pml import Profile
 from mrdg_cl.device.runtime import Runtime
 from mrdg_cl.device.templates import render
+from mrdg_cl.forms.bilinear import diffusion
 from mrdg_cl.functions.function import Function
 from mrdg_cl.functions.tree import number
-from mrdg_cl.operators.forms import diffusion
-from mrdg_cl.operators.lowering.cells.kernel import CellForm
-from mrdg_cl.operators.lowering.cells.layer import Profile
 
 GROUPS, WARP = 1024, 32
 CLANG = shlex.split("clang-14 -x cl -cl-std=CL1.2 -O3 -w -Xclang -finclude-default-header -S -o - -")

@@ -13,9 +13,9 @@ from .lazy import lazy_names
 from .space.field import Field
 from .space.space import Space
 from .wave.driver import solve
-from .wave.problem import PointSource, Receivers, WaveProblem
-from .wave.simulation import Simulation
-from .wave.solution import Solution
+from .wave.problem.definition import PointSource, Receivers, WaveProblem
+from .wave.run.simulation import Simulation
+from .wave.run.solution import Solution
 
 # A plain solve needs none of these, and some bring in SciPy, whose import takes longer than a small run.
 if TYPE_CHECKING:

@@ -17,9 +17,9 @@ from .device.runtime import RealType, Runtime, real_type
 from .device.select import default_queue, describe, is_gpu
 from .device.settings import LONGEST_DENSE_POLE, Settings, default_settings
 from .errors import DeviceError, InputError, check_integer, check_positive, warn
+from .forms.bilinear import Form, diffusion
 from .grid import keys
 from .operators.binding import BoundForm
-from .operators.forms import Form, diffusion
 from .space.box import MOST_DIMENSIONS
 from .space.space import HIGHEST_DEGREE, Space
 from .wave.ipdg import ipdg

@@ -16,7 +16,7 @@ from ..device.settings import SCHEDULES
 from ..errors import InputError, MrdgError
 from ..io.files import WriteError
 from ..jobs.signals import Interrupted
-from ..wave.parameters import PARAMETERS
+from ..wave.adjoint.parameters import PARAMETERS
 from . import devices, gradient, run, tune
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130

@@ -18,7 +18,7 @@ from ..jobs.gradient import gradient, names_of
 from ..jobs.identity import differences
 from ..jobs.names import SETTINGS, VERSION
 from ..jobs.ranks import Ranks
-from ..wave.problem import WaveProblem
+from ..wave.problem.definition import WaveProblem
 
 SUMMARY = "gradient.json"
 

@@ -16,9 +16,9 @@ from ..jobs.job import Job, check_outputs
 from ..jobs.ranks import Ranks
 from ..jobs.signals import Stop
 from ..jobs.survey import Survey
-from ..wave.defaults import describe_method
-from ..wave.method import with_precision
-from ..wave.simulation import Simulation
+from ..wave.planning.defaults import describe_method
+from ..wave.planning.method import with_precision
+from ..wave.run.simulation import Simulation
 from .report import report
 
 BAR = "{desc} {percentage:3.0f}%|{bar}| t = {n:.4g} of {total:.4g}{postfix}, {remaining} left"

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, check_number, check_positive
+from .analysis.timeline import Timeline
 from .callables import node_of_time
 from .function import Function
 from .parser import parse
-from .timeline import Timeline
 from .tree import TIME, Node, apply, variable
 
 SAMPLES, PADDING = 1 << 12, 8  # of a spectrum

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError, warn
-from ..wave.problem import WaveProblem
-from ..wave.recorder import samples_until
+from ..wave.problem.definition import WaveProblem
+from ..wave.run.recorder import samples_until
 from .files import require
 from .traces import offsets_of
 from .units import METRES

@@ -12,7 +12,7 @@ from ..grid.keys import level_of
 from ..lazy import import_quickly
 from ..space.field import Field
 from ..space.space import Space
-from ..wave.solution import Traces
+from ..wave.run.solution import Traces
 from .views import View
 
 if TYPE_CHECKING:

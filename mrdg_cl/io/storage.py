@@ -18,7 +18,7 @@ from ..device.settings import Schedule
 from ..errors import InputError
 from ..space.field import Field
 from ..space.space import Space
-from ..wave.solution import Solution, Traces
+from ..wave.run.solution import Solution, Traces
 
 FORMAT, VERSION = "mrdg_cl solution", 1
 FIELD_FORMAT = "mrdg_cl field"

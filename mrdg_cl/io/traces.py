@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from ..wave.solution import Traces
+from ..wave.run.solution import Traces
 from .files import require
 from .units import METRES
 

@@ -20,11 +20,11 @@ from ..io.storage import PathLike
 from ..space.field import Field
 from ..space.interpolation import PointKind
 from ..stepping.evolution import check_duration
-from ..stepping.tableaus import StepperName
-from ..wave.method import GridKind, MediumKind, method_keywords, with_precision
-from ..wave.problem import WaveProblem
-from ..wave.simulation import Simulation
-from ..wave.solution import Solution
+from ..stepping.steppers.tableaus import StepperName
+from ..wave.planning.method import GridKind, MediumKind, method_keywords, with_precision
+from ..wave.problem.definition import WaveProblem
+from ..wave.run.simulation import Simulation
+from ..wave.run.solution import Solution
 from .identity import changes, describe_run, method_to_go_on
 
 

@@ -13,14 +13,14 @@ from ..device.settings import Schedule
 from ..errors import InputError, check_choice, check_number, check_positive, named_keywords
 from ..space.interpolation import PointKind
 from ..stepping.evolution import check_duration
-from ..stepping.tableaus import StepperName
-from ..wave.adjoint import Shot
-from ..wave.defaults import choose_method
-from ..wave.method import GridKind, MediumKind, method_keywords, with_precision
-from ..wave.parameters import PARAMETERS, check_differentiable, samples_of, speed_name
-from ..wave.problem import WaveProblem
-from ..wave.recorder import samples_until
-from ..wave.simulation import Simulation
+from ..stepping.steppers.tableaus import StepperName
+from ..wave.adjoint.parameters import PARAMETERS, check_differentiable, samples_of, speed_name
+from ..wave.adjoint.shot import Shot
+from ..wave.planning.defaults import choose_method
+from ..wave.planning.method import GridKind, MediumKind, method_keywords, with_precision
+from ..wave.problem.definition import WaveProblem
+from ..wave.run.recorder import samples_until
+from ..wave.run.simulation import Simulation
 from .ranks import Ranks
 
 Parameter = Literal["c", "c2", "density", "wavelet"]

@@ -8,9 +8,9 @@ import numpy as np
 from ..functions.function import Function, Ranges, sample_points
 from ..functions.gridded import GriddedModel
 from ..functions.tree import SOLUTION, TIME
-from ..wave.defaults import DERIVED_KEYS, choose_method, is_derived
-from ..wave.method import Method
-from ..wave.problem import WaveProblem
+from ..wave.planning.defaults import DERIVED_KEYS, choose_method, is_derived
+from ..wave.planning.method import Method
+from ..wave.problem.definition import WaveProblem
 
 SAMPLES = 4096
 PROJECTIONS = 8

@@ -15,10 +15,10 @@ from ..functions.function import sample_points
 from ..functions.tree import TIME
 from ..io import storage
 from ..io.traces import check_segy
-from ..wave.defaults import choose_method
-from ..wave.method import Method
-from ..wave.problem import WaveProblem
-from ..wave.simulation import Simulation
+from ..wave.planning.defaults import choose_method
+from ..wave.planning.method import Method
+from ..wave.problem.definition import WaveProblem
+from ..wave.run.simulation import Simulation
 from . import names
 from .case import Case
 from .checkpoints import go_on, progress_of, resume, write_checkpoint

@@ -12,9 +12,9 @@ from ..io import plots, storage, traces, vtk
 from ..io.files import write_array
 from ..io.views import View
 from ..space.space import Space
-from ..wave.method import Method
-from ..wave.problem import WaveProblem
-from ..wave.solution import Solution
+from ..wave.planning.method import Method
+from ..wave.problem.definition import WaveProblem
+from ..wave.run.solution import Solution
 from .case import Case
 from .folder import Folder
 from .identity import describe_run

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+from ..forms.bilinear import Form, above, average, below, boundary_face, interior_faces, jump, mass, volume
 from ..lazy import lazy_names
-from .forms import Form, above, average, below, boundary_face, interior_faces, jump, mass, volume
 
 if TYPE_CHECKING:
     from .assembly import assemble, block, pointwise

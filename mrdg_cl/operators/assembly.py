@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from itertools import accumulate
 
+from ..actions.blocks import Blocks
 from ..errors import InputError
+from ..forms.bilinear import Form
 from ..functions.function import FunctionLike, as_function
 from ..functions.tree import SOLUTION, TIME
 from ..space.interpolation import Interpolation, PointKind
 from ..space.space import Space
 from .binding import BoundForm, FormOnMesh
-from .blocks import Blocks
-from .forms import Form
 from .lowering.pointwise import Pointwise
 from .operator import Operator
 

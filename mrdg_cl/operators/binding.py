@@ -7,21 +7,22 @@ from typing import Literal
 
 import numpy as np
 
+from ..actions.action import Action
+from ..cells.kernel import CellForm, is_diffusion
+from ..cells.pieces.quadrature import choose_points, has_one_face
 from ..device.launch import Plan, Vector
 from ..errors import InputError, SchemeWarning, warn
+from ..forms.bilinear import Face, Form, Term, Weight
+from ..forms.factors import IDENTITY
+from ..functions.analysis.separable import separate
+from ..functions.analysis.symbolic import Product
 from ..functions.function import Function, as_function, sample_points
-from ..functions.separable import separate
-from ..functions.symbolic import Product
 from ..functions.tree import apply, number, variable
 from ..grid.keys import Levels
 from ..space.core import full_grid_fits
 from ..space.space import Space
-from .action import Action
-from .forms import Face, Form, Term, Weight
-from .lowering.cells.kernel import CellForm, is_diffusion
-from .lowering.cells.quadrature import choose_points, has_one_face
 from .lowering.enclosing import plan_on
-from .lowering.kronecker import IDENTITY, Kronecker
+from .lowering.kronecker import Kronecker
 from .lowering.signed import SignedTerms, has_signed_form
 
 FormOnMesh = Callable[[tuple[float, ...]], Form]

@@ -10,10 +10,10 @@ import pyopencl.array as cl_array
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
+from ..actions.action import Action, Composition, Multiple, Sum
 from ..device.launch import NO_OFFSET, Vector, run
 from ..errors import InputError, check_number
 from ..space.field import Field
-from .action import Action, Composition, Multiple, Sum
 
 
 class Operator(LinearOperator):

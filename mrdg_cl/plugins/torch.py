@@ -11,10 +11,10 @@ from ..functions.gridded import GriddedModel
 from ..functions.wavelets import SampledWavelet
 from ..io.files import require
 from ..jobs.gradient import start_shot
+from ..wave.adjoint.parameters import PARAMETERS, samples_of
 from ..wave.driver import solve
-from ..wave.method import METHOD_KEYS, with_precision
-from ..wave.parameters import PARAMETERS, samples_of
-from ..wave.problem import WaveProblem
+from ..wave.planning.method import METHOD_KEYS, with_precision
+from ..wave.problem.definition import WaveProblem
 
 torch = require("torch", "The PyTorch plugin", "torch")
 

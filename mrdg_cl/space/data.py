@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from ..device.launch import Vector
+from ..functions.analysis.timeline import warn_if_silent
 from ..functions.function import as_function
-from ..functions.timeline import warn_if_silent
 from ..functions.tree import TIME
 from ..grid import keys
 from .core import SpaceCore
 from .field import Field, components_of
-from .projection import Projection, projection_of
+from .projection.choice import Projection, projection_of
 
 
 class Data:

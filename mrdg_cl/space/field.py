@@ -17,7 +17,7 @@ from ..functions.function import FunctionLike, as_function
 from ..functions.tree import TIME, Node, apply, axis_names, variable
 from . import evaluation
 from .core import SpaceType
-from .projection import projection_of
+from .projection.choice import projection_of
 
 MOST_GRID_POINTS = 1 << 28
 

@@ -11,7 +11,7 @@ from ..grid.keys import Levels, levels_in
 from ..grid.selection import AS_BEFORE, Choice
 from ..space.indicator import COARSEN_FRACTION, Indicator
 from ..space.space import Space
-from .stepper import Stepper
+from .steppers.stepper import Stepper
 
 StepSize = Callable[[Levels], float]
 # The fastest mode's Euler step overshoots a step near the stability limit, so the look ahead is shorter.

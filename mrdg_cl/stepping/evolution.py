@@ -8,14 +8,14 @@ from ..grid.keys import Levels
 from ..space.field import Field
 from ..space.space import Space
 from .adaptivity import Adaptivity
-from .control import StepControl
+from .control.embedded import StepControl
 from .estimate import ErrorEstimate, Findings
-from .leapfrog import Leapfrog
 from .live import LiveState
-from .runge_kutta import RungeKutta
-from .stepper import Stepper
-from .system import System
-from .tableaus import LEAPFROGS
+from .steppers.leapfrog import Leapfrog
+from .steppers.runge_kutta import RungeKutta
+from .steppers.stepper import Stepper
+from .steppers.tableaus import LEAPFROGS
+from .systems.system import System
 
 STEPS_BETWEEN_CHECKS = 32
 MOST_STEPS = 1e9  # days of work on the smallest grid

@@ -8,8 +8,8 @@ from ..operators.operator import Operator
 from ..space.field import Field
 from ..space.space import Space
 from .evolution import Evolution, check_duration
-from .tableaus import StepperName
-from .user_run import UserRun
+from .operator_equation import UserRun
+from .steppers.tableaus import StepperName
 
 
 def evolve(

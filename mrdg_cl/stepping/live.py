@@ -8,7 +8,7 @@ import pyopencl.array as cl_array
 from ..device.launch import Vector
 from ..space.field import Field
 from ..space.space import Space
-from .stepper import Stepper
+from .steppers.stepper import Stepper
 
 
 class _LiveField(Field[Space]):

@@ -10,11 +10,11 @@ from ..device.runtime import RealType
 from ..device.settings import Schedule
 from ..errors import InputError, check_number, named_keywords
 from ..space.interpolation import PointKind
-from ..stepping.tableaus import StepperName
-from .method import GridKind, MediumKind, method_keywords
-from .problem import WaveProblem
-from .simulation import Simulation
-from .solution import Solution
+from ..stepping.steppers.tableaus import StepperName
+from .planning.method import GridKind, MediumKind, method_keywords
+from .problem.definition import WaveProblem
+from .run.simulation import Simulation
+from .run.solution import Solution
 
 
 def check_times(times: Any, t_end: float) -> list[float]:

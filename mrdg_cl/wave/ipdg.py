@@ -7,11 +7,11 @@ from ..functions.function import FunctionLike
 from ..operators.operator import Operator
 from ..space.interpolation import Interpolation, PointKind
 from ..space.space import Space
-from .boundary import Boundary, read_boundary
-from .medium import choose_medium, warn_if_inexact
-from .method import MediumKind
-from .problem import read_medium
-from .scheme import Scheme
+from .planning.method import MediumKind
+from .problem.boundary import Boundary, read_boundary
+from .problem.definition import read_medium
+from .schemes.medium import choose_medium, warn_if_inexact
+from .schemes.scheme import Scheme
 
 
 def ipdg(

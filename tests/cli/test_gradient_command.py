@@ -14,7 +14,7 @@ import pytest
 import mrdg_cl as mr
 from mrdg_cl.io.observed import read_observed
 from mrdg_cl.io.traces import write_segy
-from mrdg_cl.wave.solution import Traces
+from mrdg_cl.wave.run.solution import Traces
 
 CASE = """
 [problem]

@@ -68,7 +68,7 @@ def test_ranks_share_only_the_discrete_cards_that_have_the_precision(monkeypatch
 
 
 def test_without_float64_a_run_takes_float32_if_its_tolerance_allows(monkeypatch):
-    for module in ("wave.method", "device.runtime"):
+    for module in ("wave.planning.method", "device.runtime"):
         monkeypatch.setattr(f"mrdg_cl.{module}.has_float64", lambda device: False)
     problem = mr.WaveProblem([(0, 1)], u0="cos(pi*x)")
     with pytest.warns(mr.SchemeWarning, match="takes float32"):

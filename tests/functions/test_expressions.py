@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mrdg_cl as mr
+from mrdg_cl.functions.analysis.separable import separate
 from mrdg_cl.functions.function import as_function
-from mrdg_cl.functions.separable import separate
 from mrdg_cl.functions.tree import apply
 
 X, Y = np.random.default_rng(0).random((2, 300))

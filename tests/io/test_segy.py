@@ -8,7 +8,7 @@ import segyio
 from helpers import slow
 
 from mrdg_cl.io.traces import write_segy
-from mrdg_cl.wave.solution import Traces
+from mrdg_cl.wave.run.solution import Traces
 
 
 def written(path, count):

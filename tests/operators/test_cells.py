@@ -10,10 +10,10 @@ from reference_averaging import averaged_ipdg
 
 import mrdg_cl as mr
 from mrdg_cl import operators as ops
+from mrdg_cl.cells import averages, walk
+from mrdg_cl.cells import layout as cells
 from mrdg_cl.device.settings import Settings
-from mrdg_cl.operators.forms import diffusion
-from mrdg_cl.operators.lowering.cells import averages, walk
-from mrdg_cl.space import cells
+from mrdg_cl.forms.bilinear import diffusion
 
 pytestmark = pytest.mark.kernels
 

@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 
 import mrdg_cl as mr
 from mrdg_cl.operators import assemble, mass, pointwise
-from mrdg_cl.stepping.tableaus import ACCURACY, TABLEAUS
+from mrdg_cl.stepping.steppers.tableaus import ACCURACY, TABLEAUS
 
 pytestmark = pytest.mark.filterwarnings("error")
 LINE = [(0, 1)]

@@ -15,10 +15,10 @@ from mrdg_cl.device.launch import Launch
 from mrdg_cl.device.runtime import Runtime
 from mrdg_cl.device.select import default_queue
 from mrdg_cl.device.settings import Settings
+from mrdg_cl.forms.bilinear import diffusion
 from mrdg_cl.functions.function import as_function
 from mrdg_cl.operators import Operator, below, interior_faces, jump, pointwise
 from mrdg_cl.operators.binding import BoundForm
-from mrdg_cl.operators.forms import diffusion
 from mrdg_cl.operators.lowering import moments
 from mrdg_cl.operators.lowering.signed import SignedProduct
 from mrdg_cl.operators.weak import quadrature

@@ -5,11 +5,11 @@ import pytest
 from helpers import KINDS, mismatch, options_of, random_space, slow
 
 import mrdg_cl as mr
+from mrdg_cl.cells import averages
+from mrdg_cl.forms.bilinear import Form, diffusion
 from mrdg_cl.functions.function import as_function
 from mrdg_cl.operators.binding import BoundForm
-from mrdg_cl.operators.forms import Form, diffusion
 from mrdg_cl.operators.lowering import flux_line
-from mrdg_cl.operators.lowering.cells import averages
 
 pytestmark = pytest.mark.filterwarnings("error")
 FAST, FREQUENCY = 2000.0, 10

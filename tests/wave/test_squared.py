@@ -7,7 +7,8 @@ import pytest
 from helpers import mismatch
 
 import mrdg_cl as mr
-from mrdg_cl.wave import absorbing, medium
+from mrdg_cl.wave.schemes import damping as absorbing
+from mrdg_cl.wave.schemes import medium
 
 UNIT = [(0, 1), (0, 1)]
 DISC = "where((x - 0.5)**2 + (y - 0.5)**2 < 0.09, {}, 1)"

@@ -7,9 +7,9 @@ import numpy as np
 from ...basis.alpert import depth_of, two_scale
 from ...basis.averaging import Samples, flux_ends, larger_share, penalty_shares
 from ...basis.legendre import gauss, legendre
-from ...functions.features import breaks
+from ...forms.bilinear import ABOVE, BELOW, Diffusion
+from ...functions.analysis.features import breaks
 from ...space.box import Box
-from ..forms import ABOVE, BELOW, Diffusion
 from .line import Line
 
 LEAST_PIECES = 1 << 12  # of the axis, for a medium that is steep between its jumps

@@ -7,13 +7,13 @@ coefficients -> surpluses -> values, times the coefficient -> surpluses -> Alper
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ...actions.action import Action
 from ...device.launch import Plan, Vector
+from ...forms.bilinear import Form
 from ...functions.function import Function
 from ...space.interpolation import Interpolation
 from ...sweeps import transforms
 from ...sweeps.chain import Link, plan_chain
-from ..action import Action
-from ..forms import Form
 from .kronecker import Kronecker
 from .values import CarriedValues
 

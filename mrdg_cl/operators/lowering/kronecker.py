@@ -13,24 +13,15 @@ from typing import Any
 import numpy as np
 
 from ...device.launch import Plan, Vector
+from ...forms.bilinear import Atom, Diffusion, Term
+from ...forms.factors import Split, core_of
 from ...grid.keys import Levels
 from ...space.space import Space
 from ...sweeps.chain import Link, plan_chain
-from ..forms import Atom, Diffusion, Term, Volume
 from .enclosing import beside_sides, plan_on, plan_sum
 from .flux_line import FluxLine
 from .line import Line
 from .programs import form_link, triangular_links
-
-Split = tuple[tuple[int, Atom], ...]
-IDENTITY = Volume(0, 0)
-
-
-def core_of(term: Term) -> tuple[int, Atom, Split]:
-    """One factor of each product is applied whole: that with faces, or else with the most derivatives."""
-    atoms = [(axis, atom) for axis, atom in term.atoms if atom != IDENTITY] or [(0, IDENTITY)]
-    core = max(atoms, key=lambda pair: pair[1].test + pair[1].trial if isinstance(pair[1], Volume) else math.inf)
-    return *core, tuple(pair for pair in atoms if pair is not core)
 
 
 def _lines(atoms: dict[Any, float], *where: Any) -> list[Line]:

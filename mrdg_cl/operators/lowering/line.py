@@ -8,21 +8,11 @@ import numpy as np
 from ...basis.alpert import depth_of, hierarchy_matrix, two_scale
 from ...basis.legendre import gauss, legendre, traces, without_noise
 from ...basis.panels import cell_rule
+from ...forms.bilinear import ABOVE, BELOW, Atom, Face, Volume
+from ...forms.factors import face_coordinates, face_mask
 from ...functions.function import Function
 from ...space.box import Box
-from ...space.factors import FunctionFactor
-from ..forms import ABOVE, BELOW, Atom, Face, Volume
-
-
-def face_coordinates(box: Box, axis: int, fractions: np.ndarray, side: int) -> np.ndarray:
-    """Just beside the faces. Beyond an end of the box lies the other end, which only periodic forms use."""
-    fractions = np.where(fractions == side, 1.0 - side, fractions)
-    return box.coordinate(axis, fractions, 2 * side - 1)
-
-
-def face_mask(where: str, fractions: np.ndarray) -> np.ndarray:
-    ends = {"lower": fractions == 0, "upper": fractions == 1}
-    return {**ends, "interior": ~(ends["lower"] | ends["upper"]), "periodic": fractions >= 0}[where]
+from ...space.projection.factors import FunctionFactor
 
 
 class Line:

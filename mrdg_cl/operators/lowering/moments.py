@@ -8,7 +8,7 @@ import numpy as np
 from ...basis.alpert import depth_of, two_scale
 from ...basis.legendre import gauss, legendre
 from ...device.launch import Launch, Ref
-from ...functions.features import is_for_device
+from ...functions.analysis.features import is_for_device
 from ...functions.function import Function
 from ...space.space import Space
 from .values import POINTS_AT_ONCE, DeviceFunction

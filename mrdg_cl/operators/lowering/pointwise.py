@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from ...actions.action import Action
 from ...device.launch import Plan, Ref, Vector
 from ...functions.function import Function
 from ...functions.recipe import recipe_of
 from ...functions.tree import SOLUTION, TIME, Node
 from ...space.interpolation import Interpolation
-from ..action import Action
 
 
 def _is_linear(node: Node) -> bool:

@@ -9,14 +9,14 @@ from functools import cache, reduce
 
 import numpy as np
 
+from ...actions.action import Action, Composition, Multiple, Sum
 from ...basis.legendre import gauss
 from ...device.launch import Plan, Vector, run
+from ...forms.bilinear import BELOW, Atom, Face, Term, Volume
 from ...functions.function import Function
 from ...space.space import Space
 from ...sweeps.chain import Link, plan_chain
 from ...sweeps.signed import LEFT, PARTS, RIGHT, Parts, collect, partial_sums, spread, weigh
-from ..action import Action, Composition, Multiple, Sum
-from ..forms import BELOW, Atom, Face, Term, Volume
 from .kronecker import Kronecker
 from .line import Line
 from .moments import Moments

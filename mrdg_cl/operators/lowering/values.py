@@ -10,7 +10,7 @@ import numpy as np
 from ...basis.alpert import depth_of
 from ...device.launch import Launch, Plan, Ref, Vector
 from ...errors import InputError
-from ...functions.features import is_for_device, models_in
+from ...functions.analysis.features import is_for_device, models_in
 from ...functions.function import Function
 from ...functions.gridded import GriddedModel
 from ...functions.recipe import recipe_of

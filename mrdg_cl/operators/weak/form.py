@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from ...actions.action import Action, Sum
+from ...actions.blocks import Blocks, Entry
 from ...device.launch import Plan, Vector
 from ...errors import InputError
+from ...forms.bilinear import Form
 from ...functions.function import Function
 from ...functions.tree import TIME, Node
 from ...space.field import Field
 from ...space.space import Space
-from ..action import Action, Sum
 from ..binding import BoundForm
-from ..blocks import Blocks, Entry
-from ..forms import Form
 from .algebra import FREE, ONE, REST, linear_parts
 from .parts import LiveMultiple, OnVector, Source
 from .pointwise import PointwiseTerms

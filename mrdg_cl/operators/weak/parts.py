@@ -4,14 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...actions.action import Action, Compound
 from ...device.algebra import Combination
 from ...device.launch import Plan, Vector
 from ...functions.function import Function
 from ...functions.tree import TIME
 from ...space.interpolation import Interpolation
-from ...space.projection import projection_of
+from ...space.projection.choice import projection_of
 from ...space.space import Space
-from ..action import Action, Compound
 from ..lowering.pointwise import Pointwise
 
 

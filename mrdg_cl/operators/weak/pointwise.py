@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ...forms.bilinear import ABOVE, BELOW
 from ...functions.function import sample_points
 from ...functions.tree import SOLUTION, TIME, Node, apply, variable
 from ...space.space import Space
-from ..forms import ABOVE, BELOW
 from .algebra import ZERO, degree_of
 from .symbols import BEYOND, Orders, Place, Sample, Symbols, Value
 

@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from ...actions.action import Action
 from ...device.launch import Plan, Ref, Vector, run
 from ...errors import InputError, SchemeWarning, warn
+from ...forms.bilinear import ABOVE
 from ...functions.recipe import recipe_of_all
 from ...functions.tree import TIME
 from ...space.core import full_grid_fits
@@ -18,8 +20,6 @@ from ...space.field import Field
 from ...space.space import Space
 from ...sweeps import quadrature as programs
 from ...sweeps.chain import Link, plan_chain
-from ..action import Action
-from ..forms import ABOVE
 from ..lowering.enclosing import Embedding
 from .pointwise import END, PointwiseTerms
 from .resolution import quadrature_levels

@@ -6,10 +6,10 @@ from functools import reduce
 from operator import mul
 from typing import NamedTuple
 
+from ...forms.bilinear import BELOW, CoefficientSide, End, Form, above, below, boundary_face, interior_faces, volume
 from ...functions.function import Function
 from ...functions.tree import TIME, Node, apply, variable
 from ...space.space import Space
-from ..forms import BELOW, CoefficientSide, End, Form, above, below, boundary_face, interior_faces, volume
 from .algebra import FREE, ONE, REST, ZERO, as_products, linear_parts, without_number
 from .symbols import BEYOND, Place, Sample, Scalar, Symbols, Value, Width
 

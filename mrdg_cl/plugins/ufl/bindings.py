@@ -8,9 +8,9 @@ import numpy as np
 import ufl
 
 from ...errors import InputError, check_number
+from ...forms.bilinear import HIGHEST_ORDER
 from ...functions.function import as_function
 from ...functions.tree import TIME, Node, number, variable
-from ...operators.forms import HIGHEST_ORDER
 from ...operators.weak.symbols import Orders, Sample, Scalar, Symbols, Value
 from ...space.field import Field
 from ...space.space import Space

@@ -11,9 +11,9 @@ from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 
 from ...device.algebra import InnerProduct
 from ...errors import InputError
+from ...forms.bilinear import BELOW
 from ...functions.function import FunctionLike
 from ...functions.tree import Node, apply
-from ...operators.forms import BELOW
 from ...operators.operator import Operator
 from ...operators.weak.algebra import ONE, ZERO
 from ...operators.weak.form import WeakForm, is_linear_in

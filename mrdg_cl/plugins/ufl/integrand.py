@@ -5,8 +5,8 @@ from typing import Any
 
 import ufl.classes as kinds
 
+from ...forms.bilinear import ABOVE, BELOW
 from ...functions.tree import ONE_ARGUMENT, Node, apply, number, variable
-from ...operators.forms import ABOVE, BELOW
 from ...operators.weak.symbols import BEYOND, Place, Width
 from .bindings import COMPLEX, Bindings
 from .elements import refuse

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, get_args
 
 from ...errors import InputError, check_choice, check_integer
+from ...forms.bilinear import End
 from ...functions.function import as_function
 from ...functions.tree import Node, apply
-from ...operators.forms import End
 from ...operators.weak.algebra import ONE
 from ...operators.weak.symbols import Place, Sample
 from ..dolfinx.live import is_from_dolfinx, tagged_cells, tagged_sides

@@ -1,0 +1,17 @@
+"""Choosing how a function is projected."""
+
+from ...functions.analysis.separable import separate
+from ...functions.function import Function
+from ..core import SpaceCore
+from .sampled import SampledProjection
+from .separable import SeparableProjection, terms_of
+
+Projection = SeparableProjection | SampledProjection
+
+
+def projection_of(space: SpaceCore, function: Function, tolerance: float = 1e-13) -> Projection:
+    """`tolerance` is relative, and matters only if the function is not separable."""
+    products = separate(function, space.box.ranges)
+    if products is None:
+        return SampledProjection(space, function, tolerance)
+    return SeparableProjection(space, terms_of(products, function.name, space))
