@@ -55,7 +55,15 @@ class InnerProduct:
         self.partials = Ref(runtime.upload(np.zeros(self.count)))
         self._launch = runtime.launch(
             "dot",
-            [length, self._x, self._y, self._scale, self._weight, self._is_signed, self.partials],
+            {
+                "length": length,
+                "x": self._x,
+                "y": self._y,
+                "scale": self._scale,
+                "weight": self._weight,
+                "is_signed": self._is_signed,
+                "partials": self.partials,
+            },
             lambda: (2.0 * int(length.value), 2.0 * int(length.value) * runtime.dtype.itemsize),
         )
 

@@ -4,6 +4,7 @@ A program's file is named by its own digest. A small entry for each kernel says 
 """
 
 import hashlib
+import json
 import os
 import time
 from contextlib import suppress
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .folders import cache_folder, write_whole
+from .templates import Parameter
 
 KEPT_DAYS = 90
 
@@ -19,6 +21,7 @@ KEPT_DAYS = 90
 class Entry(NamedTuple):
     program: str
     kernel: str
+    parameters: tuple[Parameter, ...]
 
 
 def digest(content: bytes) -> str:
@@ -26,7 +29,7 @@ def digest(content: bytes) -> str:
 
 
 def _folder() -> Path | None:
-    return None if os.environ.get("PYOPENCL_NO_CACHE", "0") not in ("", "0") else cache_folder("kernels-1")
+    return None if os.environ.get("PYOPENCL_NO_CACHE", "0") not in ("", "0") else cache_folder("kernels-2")
 
 
 def _read(name: str) -> bytes:
@@ -51,17 +54,21 @@ def _drop_old_files(folder: Path) -> None:
                 path.unlink()
 
 
-def _check(key: str, entry: Entry) -> str:
-    return digest(f"{key} {entry}".encode())
+def _checksum(key: str, content: bytes) -> bytes:
+    return digest(key.encode() + content).encode()
 
 
 def find_entry(key: str) -> Entry | None:
-    words = _read(f"{key}.entry").decode(errors="replace").split()
-    return entry if len(words) == 3 and words[2] == _check(key, entry := Entry(*words[:2])) else None
+    checksum, _, content = _read(f"{key}.entry").partition(b" ")
+    if checksum != _checksum(key, content):
+        return None
+    program, kernel, parameters = json.loads(content)
+    return Entry(program, kernel, tuple(Parameter(*fields) for fields in parameters))
 
 
 def save_entry(key: str, entry: Entry) -> None:
-    _write(f"{key}.entry", " ".join([*entry, _check(key, entry)]).encode())
+    content = json.dumps(entry).encode()
+    _write(f"{key}.entry", _checksum(key, content) + b" " + content)
 
 
 def find_program(name: str) -> bytes | None:

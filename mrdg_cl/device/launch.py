@@ -1,12 +1,16 @@
 """Kernel launches whose arguments are bound once, and the references through which they can change."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, Protocol
 
 import numpy as np
 import pyopencl as cl
+
+from .templates import Parameter
 
 NO_OFFSET = np.uint64(0)
 NOT_BOUND = object()
@@ -62,6 +66,7 @@ def _bind(kernel: cl.Kernel, index: int, value: Any) -> None:
         kernel.set_arg(index, value)
 
 
+Arguments = Mapping[str, Any] | Sequence[Any]  # by the names of the kernel's parameters, or a positional list
 Work = Callable[[], tuple[float, float]]
 
 
@@ -86,54 +91,82 @@ class Stream:
 @dataclass(frozen=True)
 class Built:
     kernel: cl.Kernel
+    template: str
+    parameters: tuple[Parameter, ...]
     groups: int
     group_size: int
     is_untried: bool  # no launch in this process has run its code
 
 
+def _in_order(arguments: Mapping[str, Any], built: Built) -> list[Any]:
+    """Return the named arguments in the order of the kernel's parameters, after checking that they match."""
+    names = [parameter.name for parameter in built.parameters]
+    faults = [f"the argument {name!r} is missing" for name in names if name not in arguments]
+    faults += [f"the argument {name!r} is unknown" for name in arguments if name not in names]
+    for name, is_vector in built.parameters:
+        if name in arguments and isinstance(arguments[name], Vector) != is_vector:
+            expected = "a Vector" if is_vector else "a single value, such as a Vector's .buffer"
+            faults.append(f"the argument {name!r} must be {expected}")
+    if faults:
+        raise TypeError(f"The kernel {built.template!r} takes {', '.join(names)}, but {' and '.join(faults)}.")
+    return [arguments[name] for name in names]
+
+
 class Launch:
-    """A kernel with its arguments. Calling it rebinds those that changed, and enqueues it."""
+    """A kernel with its arguments. Calling the launch rebinds the arguments that changed, and enqueues the kernel."""
 
     def __init__(
-        self, stream: Stream, build: Callable[[], Built], label: str, arguments: Sequence[Any], work: Work | None = None
+        self, stream: Stream, build: Callable[[], Built], label: str, arguments: Arguments, work: Work | None = None
     ) -> None:
         """`build` is called at the first launch, so that kernels which are planned together are compiled together."""
-        self.stream, self._build, self.label = stream, build, label
-        self.work = work  # floating-point operations and bytes moved, for the profile
+        self.stream = stream
+        self.label = label
+        self.work = work
         self.kernel: cl.Kernel = None
-        self.groups = self._group_size = 0
-        # OpenCL keeps no reference to a bound buffer.
-        self._arguments = [part for given in arguments for part in _parts(given)]
-        self._bindings: list[list[Any]] = [
-            [argument, NOT_BOUND, index] for index, argument in enumerate(self._arguments) if isinstance(argument, Ref)
-        ]
+        self.groups = 0  # a caller may set this; 0 takes the runtime's number
+        self._group_size = 0
+        self._build = build
+        self._arguments = copy(arguments)  # kept, because OpenCL holds no reference to a bound buffer
+        self._bindings: list[list[Any]] = []  # for each Ref: the Ref, the value that is bound, and the index
 
     def __call__(self) -> None:
         if self.kernel is None:
-            return self._first_call()
+            self._first_call()
+            return
         for binding in self._bindings:
-            if (value := binding[0].value) is not binding[1]:
+            value = binding[0].value
+            if value is not binding[1]:
                 binding[1] = value
                 _bind(self.kernel, binding[2], value)
-        return self.enqueue()
+        self.enqueue()
 
     def _first_call(self) -> None:
-        stream, started = self.stream, time.perf_counter()
+        """Build the kernel, bind its fixed arguments, and launch it."""
+        stream = self.stream
+        started = time.perf_counter()
         built = self._build()
         stream.compile_seconds += time.perf_counter() - started
-        self.kernel, self.groups, self._group_size = built.kernel, self.groups or built.groups, built.group_size
-        for index, argument in enumerate(self._arguments):
-            if not isinstance(argument, Ref):
-                _bind(self.kernel, index, argument)
+        if not isinstance(self._arguments, Mapping):  # a positional list
+            ordered = list(self._arguments)
+        else:
+            ordered = _in_order(self._arguments, built)
+        for index, part in enumerate(chain.from_iterable(map(_parts, ordered))):
+            if isinstance(part, Ref):
+                self._bindings.append([part, NOT_BOUND, index])
+            else:
+                _bind(built.kernel, index, part)
+        self.kernel = built.kernel
+        self.groups = self.groups or built.groups
+        self._group_size = built.group_size
         if not (built.is_untried and stream.times_first_runs):
-            return self()
-        # Some runtimes generate machine code only now, so this is timed as compiling.
+            self()
+            return
+        # Some runtimes generate machine code only at the first run, so that run is timed as compiling.
         stream.queue.finish()
         started = time.perf_counter()
         self()
         stream.queue.finish()
         stream.compile_seconds += time.perf_counter() - started
-        return None
 
     def enqueue(self) -> None:
         stream, size = self.stream, self._group_size

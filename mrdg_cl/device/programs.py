@@ -18,7 +18,7 @@ import pyopencl as cl
 
 from . import binaries
 from .binaries import Entry, digest
-from .templates import render, template_version
+from .templates import Parameter, kernel_parameters, render, template_version
 
 OPTIONS = ["-cl-std=CL1.2", "-cl-denorms-are-zero", "-w"]
 # What a template defines: macros anywhere, and the types, constants and functions that start a line.
@@ -35,6 +35,7 @@ class Request:
     key: str
     program: cl.Program | None = None
     name: str = ""
+    kernel_parameters: tuple[Parameter, ...] = ()
     is_untried: bool = True
 
 
@@ -96,6 +97,7 @@ class Programs:
             except cl.Error:
                 self._loaded[entry.program] = None
         request.program, request.name = self._loaded[entry.program], entry.kernel
+        request.kernel_parameters = entry.parameters
         return request.program is not None
 
     def _compile(self, wanted: Request, others: list[Request]) -> None:
@@ -111,6 +113,7 @@ class Programs:
                 binaries.save_entry(request.key, entry)
             else:
                 sources[source_key] = with_own_names(source, source_key[:8])
+                request.kernel_parameters = kernel_parameters(source)
                 missing.append((request, source_key))
         if not missing:
             return
@@ -125,7 +128,7 @@ class Programs:
         for request, source_key in missing:
             request.program, request.name = program, f"run_{source_key[:8]}"
             for key in (request.key, source_key):
-                binaries.save_entry(key, Entry(name, request.name))
+                binaries.save_entry(key, Entry(name, request.name, request.kernel_parameters))
 
 
 @cache

@@ -1,7 +1,7 @@
 """A queue with a precision and a schedule: it builds programs, allocates buffers and moves data."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
@@ -9,7 +9,7 @@ import pyopencl as cl
 
 from ..errors import DeviceError, InputError
 from .forks import check_process
-from .launch import Built, Launch, Ref, Stream, Vector, Work
+from .launch import Arguments, Built, Launch, Ref, Stream, Vector, Work
 from .programs import Request, programs_on
 from .records import Shape, load_settings
 from .select import default_queue, describe, has_float64
@@ -68,9 +68,12 @@ class Runtime:
         return cls(queue, dtype, tuned, allocator)
 
     def launch(
-        self, template: str, arguments: Sequence[Any], work: Work | None = None, label: str = "", **parameters: Any
+        self, template: str, arguments: Arguments, work: Work | None = None, label: str = "", **parameters: Any
     ) -> Launch:
-        """Bind arguments to the kernel that `template` gives for these parameters, which are plain data."""
+        """Bind arguments to the kernel that `template` gives for these parameters, which are plain data.
+
+        `arguments` maps the names of the kernel's parameters to values. The names are checked at the first launch.
+        """
         request = self._programs.request(
             template, self.dtype, gpu=self.gpu, group_size=self.settings.group_size, **parameters
         )
@@ -84,7 +87,7 @@ class Runtime:
             limit = kernel.get_work_group_info(cl.kernel_work_group_info.WORK_GROUP_SIZE, self.device)
             size = 1 << (min(self.settings.group_size, limit, self.device.max_work_item_sizes[0]).bit_length() - 1)
         untried, request.is_untried = request.is_untried, False
-        return Built(kernel, self.groups, size, untried)
+        return Built(kernel, request.template, request.kernel_parameters, self.groups, size, untried)
 
     def width_dividing(self, block: int) -> int:
         """The longest vector in which a work-item can take whole blocks. On a GPU each takes single reals."""

@@ -4,13 +4,20 @@ import hashlib
 import re
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the templates inside the package; a checkout has them beside it.
 FOLDER = _PACKAGE / "kernels" if (_PACKAGE / "kernels").is_dir() else _PACKAGE.parent / "kernels"
+
+
+class Parameter(NamedTuple):
+    """A kernel's parameter as its template declares it. `VECTOR(x)` is one parameter, named x."""
+
+    name: str
+    is_vector: bool
 
 
 @cache
@@ -31,6 +38,13 @@ def names_in(parameters: str) -> list[str]:
     """Those that a kernel's list of parameters declares. VECTOR(x) declares two."""
     plain = re.sub(r"VECTOR\((\w+)\)", r"\1_start, \1_offset", parameters)
     return re.findall(r"(\w+)\s*(?:,|$)", plain)
+
+
+def kernel_parameters(source: str) -> tuple[Parameter, ...]:
+    """Return the parameters of the kernel in a rendered template, in their order."""
+    (declarations,) = re.findall(r"__kernel void run\(((?:[^()]|\(\w+\))*)\)", source)
+    matches = re.findall(r"(VECTOR\()?(\w+)\)?\s*(?:,|$)", declarations)
+    return tuple(Parameter(name, is_vector=bool(macro)) for macro, name in matches)
 
 
 def render(name: str, dtype: np.dtype, **parameters: Any) -> str:

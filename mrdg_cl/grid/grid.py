@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..device.launch import Launch, Ref
+from ..device.launch import Arguments, Launch, Ref
 from ..device.runtime import Runtime
 from . import keys as key_tools
 from .arrays import Arrays
@@ -49,7 +49,12 @@ class Grid:
         """The arguments with which a kernel finds elements."""
         return [self.table_bits, self.keys, self.table]
 
-    def launch(self, template: str, arguments: list[Any], **parameters: Any) -> Launch:
+    @property
+    def table_arguments(self) -> dict[str, Ref]:
+        """The named arguments with which a kernel finds elements in the hash table."""
+        return {"table_bits": self.table_bits, "keys": self.keys, "table": self.table}
+
+    def launch(self, template: str, arguments: Arguments, **parameters: Any) -> Launch:
         """A kernel that includes the table template."""
         bits = key_tools.key_bits(self.dimension)
         return self.runtime.launch(template, arguments, dimension=self.dimension, bits=bits, **parameters)
