@@ -1,4 +1,4 @@
-"""Case files: a problem, a method and what to write."""
+"""The reader of case files, which describe in TOML a problem, a numerical method and the output to write."""
 
 import inspect
 import os
@@ -23,17 +23,26 @@ from .geometry import POINT_KEYS, Files, as_list, as_table, read_positions, read
 from .output import Output, read_output
 
 SECTIONS = ["problem", "boundary", "method", "sources", "shots", "receivers", "output"]
+# The keys of [problem] that are passed on to `WaveProblem` under the same names.
 PROBLEM_KEYS = ["c2", "c", "u0", "v0", "source", "exact", "density", "equation"]
+# The keys of a table that describes a model file: the arguments of `read_model` that the case does not imply.
 MODEL_KEYS = [key for key in inspect.signature(read_model).parameters if key not in ("length_unit", "quantity")]
 
 
 class Shots(Sequence[WaveProblem]):
-    """Each one's problem is made when it is asked for."""
+    """The problems of a survey, each of which adds `source` to `problem` at one of the `positions`.
+
+    A shot's problem is built only when it is asked for, because a survey may have very many shots.
+    """
 
     def __init__(
         self, problem: WaveProblem, source: PointSource, positions: np.ndarray, names: list[str] | None
     ) -> None:
-        self._problem, self._source, self._positions, self.names = problem, source, positions, names
+        self.names = names
+        self._problem = problem
+        self._source = source
+        self._positions = positions
+        # Bad positions and a bad source are reported here, before any shot runs.
         problem.check_radiating(positions)
         problem.with_source(source)
 
@@ -42,58 +51,139 @@ class Shots(Sequence[WaveProblem]):
 
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, slice):
-            return [self[place] for place in range(len(self))[index]]
+            return [self[shot] for shot in range(len(self))[index]]
         return self._problem.with_source(replace(self._source, position=self._positions[index].tolist()))
 
 
 @dataclass(frozen=True)
 class Case:
-    """`mrdg_cl.solve(case.problem, **case.method)` runs it. A survey has one problem for each shot."""
+    """The checked contents of a case file. `mrdg_cl.solve(case.problem, **case.method)` runs the case."""
 
     path: Path
-    problem: WaveProblem
-    method: dict[str, Any]
+    problem: WaveProblem  # in a survey, without any shot's source
+    method: dict[str, Any]  # the [method] table, whose keys are keywords of `solve`
     output: Output
-    shots: Sequence[WaveProblem]
+    shots: Sequence[WaveProblem]  # one problem for each shot, or empty if the case is not a survey
     length_unit: str
-    document: dict[str, Any]
-    inputs: Sequence[Path] = ()
+    document: dict[str, Any]  # the parsed TOML, with the command line's changes applied
+    inputs: Sequence[Path] = ()  # the case file and the data files that were read for it
     observed: Path | None = None  # the traces that `mrdg-cl gradient` compares with
 
 
-def _model(name: str, given: dict[str, Any], files: Files, t_end: float) -> GriddedModel:
-    table, power = as_table(f"problem.{name}", given, MODEL_KEYS, ("file",)), 1 + (name == "c2")
-    if name == "density":
-        check_choice("problem.density.units", table.get("units", "-"), [*DENSITIES, "-"])
-        path = files.input("problem.density", table)
-        return read_model(**{**table, "file": path}, length_unit=files.length_unit, quantity="density")
-    path, suitable = files.input(f"problem.{name}", table), [unit for unit, (_, n) in SPEEDS.items() if n == power]
-    check_choice(f"problem.{name}.units", table.get("units", "-"), [*suitable, "-"])
+def read_case(path: str | os.PathLike[str], settings: Sequence[str] = ()) -> Case:
+    """Read and check a TOML case file, and the data files that it names.
+
+    Args:
+        path: The case file. Paths within the file are relative to its folder.
+        settings: Changes to the case in the form of the command line's --set, such as "method.level=6".
+    """
+    path = Path(path)
+    document = read_document(path)
+    apply_settings(document, settings)
+    _check_sections(path, document)
+
+    problem_keys = ["domain", "t_end", "length_unit", *PROBLEM_KEYS]
+    problem_table = as_table("[problem]", document.get("problem", {}), problem_keys, required=("domain", "t_end"))
+    box = Box.of(problem_table["domain"])
+    t_end = check_duration(problem_table["t_end"])
+    length_unit = check_choice("problem.length_unit", problem_table.get("length_unit", "m"), METRES)
+    files = Files(path.parent, length_unit, [path])
+
+    method = as_table("[method]", document.get("method", {}), METHOD_KEYS)
+    read_method(box.dimension, method)  # This checks the values before any large model is read.
+    output = read_output(document.get("output", {}), box, t_end, files)
+    problem = _read_problem(document, box, t_end, files)
+
+    shots: Sequence[WaveProblem] = []
+    if "shots" in document:
+        shots = _read_shots(document["shots"], problem, files)
+    observed = document.get("receivers", {}).get("observed")
+    if observed is not None:
+        observed = files.path("receivers.observed", observed)
+    return Case(path, problem, method, output, shots, length_unit, document, files.inputs, observed)
+
+
+def _check_sections(path: Path, document: dict[str, Any]) -> None:
+    """Check that the top level of a case holds only known sections, and say where a stray key belongs."""
+    for key in document:
+        if key == "source":
+            section = "[[sources]] or [problem]"
+        elif key in METHOD_KEYS:
+            section = "[method]"
+        elif key in [*PROBLEM_KEYS, "domain", "t_end"]:
+            section = "[problem]"
+        else:
+            continue
+        raise InputError(f"'{key}' stands outside any section of {path}. It belongs under {section}.")
+    check_keys(str(path), document, SECTIONS)
+
+
+def _read_problem(document: dict[str, Any], box: Box, t_end: float, files: Files) -> WaveProblem:
+    """Build the wave problem from the sections [problem], [boundary], [[sources]] and [receivers]."""
+    table = document["problem"]
+    keywords = {key: table[key] for key in PROBLEM_KEYS if key in table}
+    for key in ("c", "c2"):
+        if isinstance(keywords.get(key), dict):
+            keywords[key] = _read_speed_model(key, keywords[key], files, t_end)
+    if isinstance(keywords.get("density"), dict):
+        keywords["density"] = _read_density_model(keywords["density"], files)
+
+    receivers = None
+    if "receivers" in document:
+        receivers = _read_receivers(document["receivers"], box, t_end, files)
+    elif document.get("output", {}).get("traces"):
+        raise InputError("output.traces needs a [receivers] section to record them.")
+
+    sources = [_read_source(entry, files) for entry in as_list(document.get("sources", []))]
+    boundary = document.get("boundary", {})
+    return WaveProblem(box, **keywords, boundary=boundary, t_end=t_end, point_sources=sources, receivers=receivers)
+
+
+def _read_speed_model(key: str, entry: dict[str, Any], files: Files, t_end: float) -> GriddedModel:
+    """Read the model file for `key`, which is "c" or "c2", and check that its units suit that quantity."""
+    table = as_table(f"problem.{key}", entry, MODEL_KEYS, required=("file",))
+    path = files.input(f"problem.{key}", table)
+    power = 2 if key == "c2" else 1
+    suitable_units = [unit for unit, (_, unit_power) in SPEEDS.items() if unit_power == power] + ["-"]
+    check_choice(f"problem.{key}.units", table.get("units", "-"), suitable_units)
+
     model = read_model(**{**table, "file": path}, length_unit=files.length_unit)
     assert isinstance(model, FileModel)
     if model.units is None:
         check_against_domain(path, model, power, files.length_unit, t_end)
-    elif model.units not in [*suitable, "-"]:
-        raise InputError(f"{path} is in {model.units}, so give it as {'c' if power == 2 else 'c2'} and not as {name}.")
+    elif model.units not in suitable_units:
+        other_key = "c" if key == "c2" else "c2"
+        raise InputError(f"{path} is in {model.units}, so give it as {other_key} and not as {key}.")
     return model
 
 
-def _source(given: Any, files: Files) -> PointSource:
-    table = as_table("[[sources]]", given, ["position", "wavelet", "amplitude"], ("position", "wavelet"))
-    return PointSource(
-        table["position"], read_wavelet("sources.wavelet", table["wavelet"], files), table.get("amplitude", 1)
-    )
+def _read_density_model(entry: dict[str, Any], files: Files) -> GriddedModel:
+    """Read the model file that `problem.density` describes."""
+    table = as_table("problem.density", entry, MODEL_KEYS, required=("file",))
+    check_choice("problem.density.units", table.get("units", "-"), [*DENSITIES, "-"])
+    path = files.input("problem.density", table)
+    return read_model(**{**table, "file": path}, length_unit=files.length_unit, quantity="density")
 
 
-def _shots(given: Any, problem: WaveProblem, files: Files) -> Shots:
-    table = as_table("[shots]", given, [*POINT_KEYS, "wavelet", "amplitude"], ("wavelet",))
+def _read_source(entry: Any, files: Files) -> PointSource:
+    """Build the point source that one [[sources]] table describes."""
+    table = as_table("[[sources]]", entry, ["position", "wavelet", "amplitude"], required=("position", "wavelet"))
+    wavelet = read_wavelet("sources.wavelet", table["wavelet"], files)
+    return PointSource(table["position"], wavelet, table.get("amplitude", 1))
+
+
+def _read_shots(entry: Any, problem: WaveProblem, files: Files) -> Shots:
+    """Build the survey that the [shots] table describes, with one source wavelet for all of its positions."""
+    table = as_table("[shots]", entry, [*POINT_KEYS, "wavelet", "amplitude"], required=("wavelet",))
     wavelet = read_wavelet("shots.wavelet", table["wavelet"], files)
     positions, names = read_positions("shots", table, problem.box, files)
-    return Shots(problem, PointSource(positions[0], wavelet, table.get("amplitude", 1)), positions, names)
+    source = PointSource(positions[0], wavelet, table.get("amplitude", 1))
+    return Shots(problem, source, positions, names)
 
 
-def _receivers(given: Any, box: Box, t_end: float, files: Files) -> Receivers:
-    table = as_table("[receivers]", given, [*POINT_KEYS, "interval", "observed"], ("interval",))
+def _read_receivers(entry: Any, box: Box, t_end: float, files: Files) -> Receivers:
+    """Build the receivers that the [receivers] table describes."""
+    table = as_table("[receivers]", entry, [*POINT_KEYS, "interval", "observed"], required=("interval",))
     positions, names = read_positions("receivers", table, box, files)
     interval = check_positive("receivers.interval", table["interval"])
     if 0 < t_end * (1 + 1e-9) < interval:
@@ -102,41 +192,3 @@ def _receivers(given: Any, box: Box, t_end: float, files: Files) -> Receivers:
             "Both are in the same unit, usually seconds."
         )
     return Receivers(positions, interval, names)
-
-
-def read_case(path: str | os.PathLike[str], settings: Sequence[str] = ()) -> Case:
-    """The case in a TOML file. `settings` are changes in the form of the command line's --set: "method.level=6"."""
-    path = Path(path)
-    document = read_document(path)
-    apply_settings(document, settings)
-    for key in document:
-        if key in METHOD_KEYS or key in [*PROBLEM_KEYS, "domain", "t_end"]:
-            home = "[[sources]] or [problem]" if key == "source" else "[method]" if key in METHOD_KEYS else "[problem]"
-            raise InputError(f"'{key}' stands outside any section of {path}. It belongs under {home}.")
-    check_keys(str(path), document, SECTIONS)
-    table = as_table(
-        "[problem]", document.get("problem", {}), ["domain", "t_end", "length_unit", *PROBLEM_KEYS], ("domain", "t_end")
-    )
-    box, t_end = Box.of(table["domain"]), check_duration(table["t_end"])
-    length_unit = check_choice("problem.length_unit", table.get("length_unit", "m"), METRES)
-    files = Files(path.parent, length_unit, [path])
-    method = as_table("[method]", document.get("method", {}), METHOD_KEYS)
-    read_method(box.dimension, method)
-    output = read_output(document.get("output", {}), box, t_end, files)
-    functions = {name: table[name] for name in PROBLEM_KEYS if name in table}
-    for name in ("c", "c2", "density"):
-        if isinstance(functions.get(name), dict):
-            functions[name] = _model(name, functions[name], files, t_end)
-    receivers = None
-    if "receivers" in document:
-        receivers = _receivers(document["receivers"], box, t_end, files)
-    elif document.get("output", {}).get("traces"):
-        raise InputError("output.traces needs a [receivers] section to record them.")
-    sources = [_source(given, files) for given in as_list(document.get("sources", []))]
-    problem = WaveProblem(
-        box, **functions, boundary=document.get("boundary", {}), t_end=t_end, point_sources=sources, receivers=receivers
-    )
-    shots = _shots(document["shots"], problem, files) if "shots" in document else []
-    named = document.get("receivers", {}).get("observed")
-    observed = None if named is None else files.path("receivers.observed", named)
-    return Case(path, problem, method, output, shots, length_unit, document, files.inputs, observed)
