@@ -14,7 +14,7 @@ from ..io.files import write_array
 from ..io.observed import IN_A_FOLDER, files_of, read_observed
 from ..jobs.case import Case, read_case
 from ..jobs.folder import Folder, default_folder
-from ..jobs.gradient import gradient, names_of
+from ..jobs.gradient import gradient, parameter_names
 from ..jobs.identity import differences
 from ..jobs.names import SETTINGS, VERSION
 from ..jobs.ranks import Ranks
@@ -54,7 +54,7 @@ def main(arguments: Namespace) -> None:
     def prepare() -> Path:
         case = read_case(arguments.case, arguments.set)
         shots = list(case.shots) or [case.problem]
-        read.extend([case, shots, names_of(arguments.wrt, shots[0]), *_observed(case, arguments.observed)])
+        read.extend([case, shots, parameter_names(arguments.wrt, shots[0]), *_observed(case, arguments.observed)])
         return Path(arguments.out) if arguments.out else default_folder(case.path, reuse=arguments.overwrite)
 
     path = ranks.together(prepare)[0]

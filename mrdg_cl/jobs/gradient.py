@@ -1,7 +1,7 @@
-"""`gradient`: a misfit of traces and its derivatives, summed over shots and ranks."""
+"""The misfit of simulated traces and its adjoint-state gradient, summed over shots and MPI ranks."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pyopencl as cl
@@ -24,75 +24,8 @@ from ..wave.run.simulation import Simulation
 from .ranks import Ranks
 
 Parameter = Literal["c", "c2", "density", "wavelet"]
+# A misfit maps the simulated and the observed traces to a value and its derivative by the simulated traces.
 Misfit = Callable[[np.ndarray, np.ndarray], tuple[float, ArrayLike]]
-
-
-def least_squares(traces: np.ndarray, observed: np.ndarray) -> tuple[float, np.ndarray]:
-    return float(np.sum((traces - observed) ** 2)) / 2, traces - observed
-
-
-def _linear(traces: np.ndarray, adjoint_source: np.ndarray) -> tuple[float, np.ndarray]:
-    return float(np.sum(traces * adjoint_source)), adjoint_source
-
-
-def check_traces(name: str, given: Any, problem: WaveProblem, t_end: float, may_have_gaps: bool = False) -> np.ndarray:
-    assert problem.receivers is not None
-    shape = len(problem.receiver_points), samples_until(t_end, problem.receivers.interval)
-    if hasattr(given, "times") and not np.allclose(
-        given.times[:2], [0, problem.receivers.interval][: len(given.times)]
-    ):
-        raise InputError(
-            f"{name} has other times than the receivers, whose interval is {problem.receivers.interval:g}."
-        )
-    values = np.asarray(given.values if hasattr(given, "times") else given)
-    if values.dtype.kind not in "fiu" or values.shape != shape:
-        advice = "Transpose it." if values.shape == shape[::-1] else "Check the receivers, their interval and t_end."
-        raise InputError(
-            f"{name} must be real numbers of the shape {shape}, for the receivers and the times from 0 to t_end, and "
-            f"is {values.dtype} of the shape {values.shape}. {advice}"
-        )
-    if not (may_have_gaps or np.isfinite(values).all()):
-        raise InputError(f"{name} has NaN or infinite values. Mend them, or give a misfit that leaves them out.")
-    return values.astype(float)
-
-
-def names_of(wrt: str | Sequence[str] | None, problem: WaveProblem) -> list[str]:
-    names = [speed_name(problem)] if wrt is None else list(wrt) if isinstance(wrt, list | tuple) else [wrt]
-    for name in names:
-        samples_of(problem, check_choice("wrt", name, PARAMETERS))
-    return names  # type: ignore[return-value]
-
-
-def start_shot(
-    problem: WaveProblem,
-    t_end: float | None,
-    given: dict[str, Any],
-    names: Sequence[str],
-    memory: float | None,
-    queue: Callable[[str], cl.CommandQueue],
-    schedule: Schedule | None,
-) -> Shot:
-    end = check_duration(problem.t_end if t_end is None else t_end)
-    method = choose_method(problem, end, check_differentiable(problem, given))
-    run = Simulation.of(problem, method, end, queue(method.dtype), schedule)
-    return Shot(run, names, None if memory is None else check_positive("memory", memory))
-
-
-def _checked_shots(
-    problem: Any, data: Any, name: str, t_end: float | None, given: dict[str, Any], may_have_gaps: bool
-) -> list[tuple[WaveProblem, np.ndarray]]:
-    is_survey = isinstance(problem, Sequence)
-    problems = list(problem) if is_survey else [problem]
-    if not problems or not all(isinstance(own, WaveProblem) for own in problems):
-        raise InputError("The problem must be a WaveProblem, or a list of them with one for each shot.")
-    if is_survey and not (hasattr(data, "__len__") and len(data) == len(problems)):
-        raise InputError(f"There are {len(problems)} shots, so {name} must be a list of as many arrays.")
-    shots = []
-    for number, (own, traces) in enumerate(zip(problems, data if is_survey else [data]), 1):
-        check_differentiable(own, given)
-        end = check_duration(own.t_end if t_end is None else t_end)
-        shots.append((own, check_traces(name + f" of shot {number}" * is_survey, traces, own, end, may_have_gaps)))
-    return shots
 
 
 @named_keywords("gradient")
@@ -124,58 +57,194 @@ def gradient(
     device: str | None = None,
     schedule: Schedule | None = None,
 ) -> tuple[float, Any]:
-    """A misfit of the traces, and its exact derivative by a gridded model's own samples, in their shape.
+    """Return the misfit of a problem's traces, and its exact gradient with respect to a gridded model's samples.
 
-    The method's keywords are those of `solve`, on a full grid. Give `degree`, `level` and `dt` to hold them fixed
-    while the model changes.
+    The gradient has the shape of the model's samples. The keywords that choose the method and the device are
+    explained under `solve`, and the grid is always full. Give `degree`, `level` and `dt` to hold them fixed while the
+    model changes.
 
     Args:
-        problem: With receivers. Or a list with one for each shot; their results are summed, and under an MPI
-            launcher the ranks share them out.
-        observed: Traces (receivers, times), or a list of them. The misfit is half the sum of squares of the
-            run's traces less these.
-        t_end: When the run ends; by default the problem's `t_end`.
-        wrt: "c", "c2", "density" or "wavelet"; by default the speed, as it was given. For a list, the result has
-            a list of gradients.
-        misfit: In place of least squares: from (traces, observed) to the misfit and its derivative by the traces.
-        adjoint_source: In place of `observed`. The misfit is then the sum of this times the traces.
+        problem: A problem with receivers, or a list with one problem for each shot. The shots' results are summed,
+            and under an MPI launcher the ranks share the shots out.
+        observed: The observed traces, of shape (receivers, times), or a list with one such array for each shot. The
+            default misfit is half the sum of the squared differences between the simulated and the observed traces.
+        t_end: The time at which the run ends; by default the problem's `t_end`.
+        wrt: The parameter to differentiate by: "c", "c2", "density" or "wavelet". The default is "c" or "c2",
+            whichever the problem was given. A list of parameters gives a list of gradients.
+        misfit: A function to use in place of least squares. It takes the simulated and the observed traces, and
+            returns the misfit and its derivative with respect to the simulated traces.
+        adjoint_source: Weights to give in place of `observed`. The misfit is then the weighted sum of the traces.
         memory: The bytes that checkpoints may take; by default 512 MiB, or 32 states if that is more.
-        callback: Called with a shot's index when this process has done it.
+        callback: A function that is called with a shot's index when this process has finished the shot.
 
     Example:
         >>> value, slope = gradient(problem, observed, degree=4, level=[6, 5], dt=1e-3)
     """
-    given = method_keywords(locals())
+    options = method_keywords(locals())
     if (observed is None) == (adjoint_source is None) or (misfit and observed is None):
         raise InputError("Give either observed, with or without a misfit, or else adjoint_source.")
-    name, data = ("observed", observed) if adjoint_source is None else ("adjoint_source", adjoint_source)
-    shots = _checked_shots(problem, data, name, t_end, given, misfit is not None)
-    names, measure = names_of(wrt, shots[0][0]), misfit or (least_squares if adjoint_source is None else _linear)
-    if len({tuple(samples_of(own, name).values.shape for name in names) for own, _ in shots}) > 1:
-        raise InputError("The shots' gradients cannot be summed, since their models or wavelets differ in shape.")
-    given, ranks = given if queue else with_precision(given, device), Ranks() if isinstance(problem, Sequence) else None
+    if adjoint_source is None:
+        shots = _check_shots(problem, observed, "observed", t_end, options, may_have_gaps=misfit is not None)
+        misfit_function = misfit or _least_squares
+    else:
+        shots = _check_shots(problem, adjoint_source, "adjoint_source", t_end, options, may_have_gaps=False)
+        misfit_function = _weighted_sum
+    parameters = parameter_names(wrt, shots[0].problem)
+    _check_same_shapes(shots, parameters)
+    if not queue:
+        options = with_precision(options, device)
+    # A single problem is not shared out, so each rank of a launcher may differentiate a problem of its own.
+    ranks = Ranks() if isinstance(problem, Sequence) else None
 
     def queue_for(dtype: str) -> cl.CommandQueue:
-        return queue or (ranks.queue(device, dtype) if ranks and ranks.size > 1 else default_queue(device, dtype))
+        if queue:
+            return queue
+        if ranks is not None and ranks.size > 1:
+            return ranks.queue(device, dtype)
+        return default_queue(device, dtype)
 
-    def own_share() -> list[Any]:
-        total: list[Any] = [0.0] * (1 + len(names))
-        for index in range(len(shots))[slice(ranks.rank, None, ranks.size) if ranks else slice(None)]:
-            own, traces = shots[index]
-            shot = start_shot(own, t_end, given, names, memory, queue_for, schedule)
-            if not isinstance(pair := measure(shot.traces.copy(), traces), tuple | list) or len(pair) != 2:
-                raise InputError("misfit must return two things: its value, and its derivative by the traces.")
-            value, source = pair
-            if np.shape(source) != traces.shape:
-                raise InputError(
-                    f"misfit must return a derivative in the traces' shape {traces.shape}, not {np.shape(source)}."
-                )
-            source = check_traces("The misfit's derivative", source, own, float(shot.times[-1]))
-            total = [a + b for a, b in zip(total, [check_number("The misfit", value), *shot.gradients(source)])]
-            del shot  # before the next one takes its memory
+    def sum_over(indices: range) -> list[Any]:
+        """Return the misfit followed by each parameter's gradient, summed over the shots with these indices."""
+        totals: list[Any] = [0.0] * (1 + len(parameters))
+        for index in indices:
+            shot = start_shot(shots[index].problem, t_end, options, parameters, memory, queue_for, schedule)
+            value, derivative = _evaluate_misfit(misfit_function, shot, shots[index])
+            totals = [total + term for total, term in zip(totals, [value, *shot.gradients(derivative)])]
+            del shot  # This frees the shot's memory before the next shot allocates its own.
             if callback is not None:
                 callback(index)
-        return total
+        return totals
 
-    value, *found = map(sum, zip(*(ranks.together(own_share) if ranks else [own_share()])))
-    return float(value), found if isinstance(wrt, list | tuple) else found[0]
+    if ranks is None:
+        rank_totals = [sum_over(range(len(shots)))]
+    else:
+        rank_totals = ranks.together(lambda: sum_over(range(ranks.rank, len(shots), ranks.size)))
+    value, *gradients = [sum(terms) for terms in zip(*rank_totals)]
+    if isinstance(wrt, list | tuple):
+        return float(value), gradients
+    return float(value), gradients[0]
+
+
+def parameter_names(wrt: Any, problem: WaveProblem) -> list[str]:
+    """Return `gradient`'s argument `wrt` as a list of names, and check that `problem` has samples of each."""
+    if wrt is None:
+        names = [speed_name(problem)]
+    elif isinstance(wrt, list | tuple):
+        names = list(wrt)
+    else:
+        names = [wrt]
+    for name in names:
+        samples_of(problem, check_choice("wrt", name, PARAMETERS))
+    return names
+
+
+def start_shot(
+    problem: WaveProblem,
+    t_end: float | None,
+    options: dict[str, Any],
+    parameters: Sequence[str],
+    memory: float | None,
+    queue_for: Callable[[str], cl.CommandQueue],
+    schedule: Schedule | None,
+) -> Shot:
+    """Run one shot forwards, and return it with the checkpoints that its gradients by `parameters` need.
+
+    `options` holds the method's keywords, and `queue_for` returns the queue to use for a floating-point type.
+    """
+    t_end = check_duration(problem.t_end if t_end is None else t_end)
+    method = choose_method(problem, t_end, check_differentiable(problem, options))
+    simulation = Simulation.of(problem, method, t_end, queue_for(method.dtype), schedule)
+    if memory is not None:
+        memory = check_positive("memory", memory)
+    return Shot(simulation, parameters, memory)
+
+
+class _ShotData(NamedTuple):
+    """One shot's problem, with its observed traces or its adjoint source."""
+
+    problem: WaveProblem
+    traces: np.ndarray
+
+
+def _least_squares(traces: np.ndarray, observed: np.ndarray) -> tuple[float, np.ndarray]:
+    """Return half the sum of the squared residuals, and its derivative with respect to `traces`."""
+    residual = traces - observed
+    return float(np.sum(residual**2)) / 2, residual
+
+
+def _weighted_sum(traces: np.ndarray, adjoint_source: np.ndarray) -> tuple[float, np.ndarray]:
+    """Return the sum of `traces` times `adjoint_source`, and its derivative with respect to `traces`."""
+    return float(np.sum(traces * adjoint_source)), adjoint_source
+
+
+def _evaluate_misfit(misfit: Misfit, shot: Shot, data: _ShotData) -> tuple[float, np.ndarray]:
+    """Return a shot's misfit and its derivative by the traces. Both are checked, as `misfit` may be the user's."""
+    result = misfit(shot.traces.copy(), data.traces)
+    if not isinstance(result, tuple | list) or len(result) != 2:
+        raise InputError("misfit must return two things: its value, and its derivative by the traces.")
+    value, derivative = result
+    if np.shape(derivative) != data.traces.shape:
+        raise InputError(
+            f"misfit must return a derivative in the traces' shape {data.traces.shape}, not {np.shape(derivative)}."
+        )
+    derivative = _check_traces("The misfit's derivative", derivative, data.problem, float(shot.times[-1]))
+    return check_number("The misfit", value), derivative
+
+
+def _check_shots(
+    problem: Any, data: Any, name: str, t_end: float | None, options: dict[str, Any], may_have_gaps: bool
+) -> list[_ShotData]:
+    """Check one problem or a list of them, and pair each with its traces from `data`, which messages call `name`."""
+    is_survey = isinstance(problem, Sequence)
+    problems = list(problem) if is_survey else [problem]
+    if not problems or not all(isinstance(entry, WaveProblem) for entry in problems):
+        raise InputError("The problem must be a WaveProblem, or a list of them with one for each shot.")
+    if not is_survey:
+        data = [data]
+    elif not hasattr(data, "__len__") or len(data) != len(problems):
+        raise InputError(f"There are {len(problems)} shots, so {name} must be a list of as many arrays.")
+
+    shots = []
+    for number, (shot_problem, traces) in enumerate(zip(problems, data), 1):
+        check_differentiable(shot_problem, options)
+        shot_end = check_duration(shot_problem.t_end if t_end is None else t_end)
+        label = f"{name} of shot {number}" if is_survey else name
+        shots.append(_ShotData(shot_problem, _check_traces(label, traces, shot_problem, shot_end, may_have_gaps)))
+    return shots
+
+
+def _check_same_shapes(shots: list[_ShotData], parameters: list[str]) -> None:
+    """Check that each parameter's samples have the same shape in all shots, so that the gradients can be summed."""
+    shapes = set()
+    for shot in shots:
+        shapes.add(tuple(samples_of(shot.problem, name).values.shape for name in parameters))
+    if len(shapes) > 1:
+        raise InputError("The shots' gradients cannot be summed, since their models or wavelets differ in shape.")
+
+
+def _check_traces(
+    name: str, traces: Any, problem: WaveProblem, t_end: float, may_have_gaps: bool = False
+) -> np.ndarray:
+    """Return `traces` as floats, after checking that they match the problem's receivers and sample times.
+
+    `traces` is an array, or an object with `times` and `values` such as a solution's traces. NaN and infinite
+    values are accepted only if `may_have_gaps` is true.
+    """
+    assert problem.receivers is not None
+    interval = problem.receivers.interval
+    shape = (len(problem.receiver_points), samples_until(t_end, interval))
+    if hasattr(traces, "times"):
+        first_times = [0, interval][: len(traces.times)]
+        if not np.allclose(traces.times[:2], first_times):
+            raise InputError(f"{name} has other times than the receivers, whose interval is {interval:g}.")
+        traces = traces.values
+    values = np.asarray(traces)
+    if values.dtype.kind not in "fiu" or values.shape != shape:
+        advice = "Transpose it." if values.shape == shape[::-1] else "Check the receivers, their interval and t_end."
+        raise InputError(
+            f"{name} must be real numbers of the shape {shape}, for the receivers and the times from 0 to t_end, and "
+            f"is {values.dtype} of the shape {values.shape}. {advice}"
+        )
+    if not may_have_gaps and not np.isfinite(values).all():
+        raise InputError(f"{name} has NaN or infinite values. Mend them, or give a misfit that leaves them out.")
+    return values.astype(float)
