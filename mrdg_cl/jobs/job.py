@@ -1,10 +1,10 @@
-"""One run of a case: set-up, checkpoints, frames and results."""
+"""A job, which takes one run of a case from its set-up, through checkpoints and frames, to its results."""
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pyopencl as cl
@@ -25,12 +25,19 @@ from .checkpoints import go_on, progress_of, resume, write_checkpoint
 from .folder import Folder
 from .identity import changes, differences, method_to_go_on
 from .names import CHECKPOINT, SETTINGS, SOLUTION, SUMMARY
-from .results import Results, settings_of, summary_of
+from .results import Results, Summary, settings_of, summary_of
 from .signals import Interrupted, Stop
+
+# What a job does about earlier results in its folder: "new" refuses them, "resume" continues their run, and
+# "overwrite" replaces them.
+Mode = Literal["new", "resume", "overwrite"]
+
+# The keys of [problem] that affect the results but not the solution, with their defaults. A run's identity omits them.
+REPORTING_KEYS = {"length_unit": "m", "exact": None}
 
 
 def check_outputs(case: Case) -> None:
-    """What would otherwise fail only after the run."""
+    """Check before the run that SEG-Y can hold the case's traces, and that its exact solution can be evaluated."""
     problem = case.problem
     if problem.receivers is not None and "segy" in case.output.traces:
         check_segy(np.array(problem.domain), case.length_unit, problem.receivers.interval, problem.t_end or 0.0)
@@ -40,121 +47,91 @@ def check_outputs(case: Case) -> None:
 
 @dataclass
 class Job:
+    """One run of a case, or one shot of a survey, with the folder for its results.
+
+    Call `claim`, and unless the run is already finished, `set_up` and then `run`.
+    """
+
     case: Case
-    problem: WaveProblem
+    problem: WaveProblem  # the case's problem, or in a survey the shot's
     folder: Folder
-    mode: str = "new"  # or 'resume' or 'overwrite'
-    writes_results: bool = True  # otherwise the folder is made only if a checkpoint is needed
-    shot: int | None = None  # of a survey
+    mode: Mode = "new"
+    writes_results: bool = True  # if false, the folder is made only when a checkpoint is needed
+    shot: int | None = None  # the shot's number in a survey, counted from 1
+    _results: Results = field(init=False, repr=False, compare=False)  # made by `set_up`
 
     @property
     def t_end(self) -> float:
+        """The time at which the run ends."""
         return self.problem.t_end or 0.0
-
-    @property
-    def _stored(self) -> dict[str, Any] | None:
-        """The settings of the run that this one goes on with."""
-        return self.folder.read_json(SETTINGS) if self.mode == "resume" else None
 
     @cached_property
     def method(self) -> Method:
-        """A run that is continued keeps the defaults that it was started with."""
-        if (stored := self._stored) is None:
+        """The numerical method with its defaults filled in. A resumed run keeps the defaults that it started with."""
+        stored = self._resumed_settings()
+        if stored is None:
             return choose_method(self.problem, self.t_end, self.case.method)
         return method_to_go_on(stored["identity"], self.problem, self.t_end, self.case.method, stored.get("edition", 1))
 
-    def _frames(self) -> list[float]:
-        """Their times. A run that is lengthened keeps those that it had, and takes the case's from its old end on."""
-        if (stored := self._stored) is None:
-            return self.case.output.times
-        end = stored["identity"]["t_end"]
-        return stored.get("frames", stored["output"]["times"]) + [
-            t for t in self.case.output.times if t > end * (1 + 1e-9)
-        ]
+    def claim(self) -> Summary | None:
+        """Lock the folder for this run and return None, or return the summary if the run is already finished there."""
+        summary = self.check_folder()
+        if summary is not None:
+            return summary
+        if not self.writes_results and not self.folder.path.exists():
+            return None
+        self.folder.hold()
+        # Another run may have written to the folder between the first check and the lock.
+        return self.check_folder()
 
-    def _check_same_run(self, stored: dict[str, Any]) -> None:
-        changed, before = changes(stored["identity"], self.problem, self.method, self.t_end), stored["case"]["problem"]
-        defaults = {"length_unit": "m", "exact": None}
-        changed += [
-            key
-            for key, default in defaults.items()
-            if before.get(key, default) != self.case.document["problem"].get(key, default)
-        ]
-        is_longer = self.t_end > stored["identity"]["t_end"]
-        of_output = differences(stored["output"], self.case.output.as_dict())
-        if changed := changed + [f"output.{key}" for key in of_output if not (is_longer and key == "times")]:
-            raise InputError(
-                f"{self.folder.path} holds a run of a different problem: {', '.join(changed)} changed. Undo that, "
-                "choose another folder with --out, or replace the results with --overwrite."
-            )
-
-    def finished(self) -> dict[str, Any] | None:
-        """Check the folder, and return the summary if the run is already done there."""
-        if (stored := self._stored) is not None:
+    def check_folder(self) -> Summary | None:
+        """Check that this run may use the folder, and return the stored summary if the run is already finished."""
+        stored = self._resumed_settings()
+        if stored is not None:
             self._check_same_run(stored)
-            if (summary := self.folder.read_json(SUMMARY)) is not None and summary["t"] == self.t_end:
+            summary = self.folder.read_json(SUMMARY)
+            if summary is not None and summary["t"] == self.t_end:
                 return summary
-        output, receivers = self.case.output.as_dict(), self.problem.receivers
-        of_end = names.of_end(output, bool(receivers), bool(receivers and receivers.names))
-        self.folder.check_free([SETTINGS, CHECKPOINT, *names.of_frames(output, len(self._frames())), *of_end])
+        self.folder.check_free(self._file_names())
         if stored is None and self.mode != "overwrite":
             self.folder.check_unused()
         return None
 
-    def claim(self) -> dict[str, Any] | None:
-        """Hold the folder, unless the run is done there. Another run may have been there just before."""
-        if (summary := self.finished()) is not None or not (self.writes_results or self.folder.path.exists()):
-            return summary
-        self.folder.hold()
-        return self.finished()
-
     def set_up(self, queue: cl.CommandQueue, schedule: Schedule | None) -> Simulation:
-        """It writes nothing."""
-        folder, goes_on = self.folder, self._stored is not None
-        if goes_on and folder.owns(CHECKPOINT):
-            simulation = resume(
-                folder.path / CHECKPOINT, self.problem, queue=queue, schedule=schedule, **self.case.method
-            )
+        """Build the simulation, without writing any file.
+
+        A resumed run starts from the folder's checkpoint, or else from the solution with which a shorter run ended.
+        """
+        folder = self.folder
+        is_resumed = self._resumed_settings() is not None
+        if is_resumed and folder.owns(CHECKPOINT):
+            checkpoint = folder.path / CHECKPOINT
+            simulation = resume(checkpoint, self.problem, queue=queue, schedule=schedule, **self.case.method)
         else:
             simulation = Simulation.of(self.problem, self.method, self.t_end, queue, schedule)
-            if goes_on and folder.owns(SOLUTION):
+            if is_resumed and folder.owns(SOLUTION):
                 go_on(simulation, folder.path / SOLUTION)
-        self._times = self._frames()
-        self._results = Results(folder, self.case, self._times, simulation.space, self.shot or 1)
+        self._results = Results(folder, self.case, self._frame_times(), simulation.space, self.shot or 1)
         return simulation
 
-    def _open_folder(self, simulation: Simulation) -> None:
-        if not self.writes_results and not self.folder.owns(SETTINGS):
-            self.folder.hold()
-            self.folder.check_unused()
-        stored = self.folder.read_json(SETTINGS)
-        if stored is None or stored["identity"]["t_end"] != self.t_end:
-            self.folder.remove(SUMMARY)
-            settings = settings_of(self.case, self.problem, self.method) | {"shot": self.shot}
-            self.folder.write_json(SETTINGS, settings | {"frames": self._times, "derived": simulation.derived()})
+    def run(self, simulation: Simulation, on_step: Callable[[Simulation], None], stop: Stop) -> Summary:
+        """Advance `simulation` to its end, write the results, and return the summary.
 
-    def _checkpoint(self, simulation: Simulation) -> str | None:
-        """What went wrong, if anything did."""
-        try:
-            self._open_folder(simulation)
-            with self.folder.writing(CHECKPOINT) as aside:
-                write_checkpoint(aside, simulation)
-        except (OSError, InputError) as error:
-            return f"No checkpoint could be written. {error}" + " The last good one is kept." * self.folder.owns(
-                CHECKPOINT
-            )
-        return None
-
-    def run(self, simulation: Simulation, on_step: Callable[[Simulation], None], stop: Stop) -> dict[str, Any]:
-        """Run to the end and return the summary. Earlier results go only now that the run is known to start."""
+        `on_step` is called after each time step. If `stop` is requested, the job writes a checkpoint and raises
+        `Interrupted`.
+        """
         if self.mode == "overwrite":
+            # Earlier results are removed only after the set-up, so that a case that cannot start destroys nothing.
             self.folder.clear()
         if self.writes_results or self.folder.has_results:
-            self._open_folder(simulation)
-        stored = self.folder.path / SOLUTION
-        if self.folder.owns(SOLUTION) and storage.read(stored)[0]["t"] == self.t_end:
+            self._write_settings(simulation)
+
+        solution_path = self.folder.path / SOLUTION
+        if self.folder.owns(SOLUTION) and storage.read(solution_path)[0]["t"] == self.t_end:
+            # An earlier attempt reached the end, and stopped before it had written all of its results.
             self.folder.remove(CHECKPOINT)
-            return self._results.write_end(storage.load(stored, simulation.space.queue))
+            return self._results.write_end(storage.load(solution_path, simulation.space.queue))
+
         try:
             self._advance(simulation, on_step, stop)
             solution = simulation.solution()
@@ -162,28 +139,96 @@ class Job:
                 return summary_of(self.case, solution)
             self._results.write_solution(solution, progress_of(simulation))
         except OSError:
-            self._checkpoint(simulation)  # which may be small enough to fit
+            self._try_checkpoint(simulation)  # A checkpoint may still fit on a disk that is nearly full.
             raise
         return self._results.write_end(solution)
 
+    def _resumed_settings(self) -> dict[str, Any] | None:
+        """Read the stored settings of the run that this job resumes, or return None if the job starts afresh."""
+        if self.mode != "resume":
+            return None
+        return self.folder.read_json(SETTINGS)
+
+    def _frame_times(self) -> list[float]:
+        """Return the times of the frames. A lengthened run keeps its stored times, and adds the case's later ones."""
+        stored = self._resumed_settings()
+        if stored is None:
+            return self.case.output.times
+        stored_end = stored["identity"]["t_end"]
+        stored_times = stored.get("frames", stored["output"]["times"])
+        return stored_times + [t for t in self.case.output.times if t > stored_end * (1 + 1e-9)]
+
+    def _file_names(self) -> list[str]:
+        """Return the names of all files that the run may write."""
+        output = self.case.output.as_dict()
+        receivers = self.problem.receivers
+        frame_files = names.of_frames(output, len(self._frame_times()))
+        final_files = names.of_end(output, bool(receivers), bool(receivers and receivers.names))
+        return [SETTINGS, CHECKPOINT, *frame_files, *final_files]
+
+    def _check_same_run(self, stored: dict[str, Any]) -> None:
+        """Check that the case differs from the `stored` settings by no more than a later end and its frame times."""
+        changed = changes(stored["identity"], self.problem, self.method, self.t_end)
+        for key, default in REPORTING_KEYS.items():
+            if stored["case"]["problem"].get(key, default) != self.case.document["problem"].get(key, default):
+                changed.append(key)
+        is_longer = self.t_end > stored["identity"]["t_end"]
+        for key in differences(stored["output"], self.case.output.as_dict()):
+            if not (is_longer and key == "times"):
+                changed.append(f"output.{key}")
+        if changed:
+            raise InputError(
+                f"{self.folder.path} holds a run of a different problem: {', '.join(changed)} changed. Undo that, "
+                "choose another folder with --out, or replace the results with --overwrite."
+            )
+
+    def _write_settings(self, simulation: Simulation) -> None:
+        """Write the run's settings and remove any stale summary, unless settings for the same end are stored."""
+        if not self.writes_results and not self.folder.owns(SETTINGS):
+            # `claim` may have left the folder unlocked, and another run may have used it since.
+            self.folder.hold()
+            self.folder.check_unused()
+        stored = self.folder.read_json(SETTINGS)
+        if stored is None or stored["identity"]["t_end"] != self.t_end:
+            self.folder.remove(SUMMARY)
+            settings = settings_of(self.case, self.problem, self.method)
+            settings |= {"shot": self.shot, "frames": self._results.frame_times, "derived": simulation.derived()}
+            self.folder.write_json(SETTINGS, settings)
+
+    def _try_checkpoint(self, simulation: Simulation) -> str | None:
+        """Write a checkpoint. Return None on success, and otherwise a message that says what went wrong."""
+        try:
+            self._write_settings(simulation)
+            with self.folder.writing(CHECKPOINT) as temporary:
+                write_checkpoint(temporary, simulation)
+        except (OSError, InputError) as error:
+            message = f"No checkpoint could be written. {error}"
+            if self.folder.owns(CHECKPOINT):
+                message += " The last good one is kept."
+            return message
+        return None
+
     def _advance(self, simulation: Simulation, on_step: Callable[[Simulation], None], stop: Stop) -> None:
-        every = self.case.output.checkpoint_every
-        due = time.monotonic() + every
+        """Step `simulation` to its end, and write frames and periodic checkpoints on the way."""
+        interval = self.case.output.checkpoint_every
+        checkpoint_due = time.monotonic() + interval
 
         def after_step(_: Simulation) -> None:
-            nonlocal due
+            nonlocal checkpoint_due
             on_step(simulation)
             if simulation.t == simulation.t_end:
                 return
             if stop.is_requested:
-                outcome = self._checkpoint(simulation) or f"Continue with --resume --out {self.folder.path}."
-                raise Interrupted(f"Interrupted at t = {simulation.t:.6g}. {outcome}")
-            if time.monotonic() >= due:
-                if trouble := self._checkpoint(simulation):
-                    warn(f"{trouble} The run goes on.")
-                due = time.monotonic() + every
+                failure = self._try_checkpoint(simulation)
+                advice = failure or f"Continue with --resume --out {self.folder.path}."
+                raise Interrupted(f"Interrupted at t = {simulation.t:.6g}. {advice}")
+            if time.monotonic() >= checkpoint_due:
+                failure = self._try_checkpoint(simulation)
+                if failure:
+                    warn(f"{failure} The run goes on.")
+                checkpoint_due = time.monotonic() + interval
 
-        for index, t in enumerate(self._times):
+        for index, t in enumerate(self._results.frame_times):
             if t >= simulation.t:
                 simulation.advance(t, after_step)
                 self._results.write_frame(index, simulation.solution())

@@ -1,4 +1,4 @@
-"""Writing a run's results into its folder."""
+"""The contents of a run's result files: its settings, frames, solution, traces, pictures and summary."""
 
 from collections.abc import Callable
 from functools import partial
@@ -20,26 +20,28 @@ from .folder import Folder
 from .identity import describe_run
 from .names import CHECKPOINT, SOLUTION, SUMMARY, TRACES, VERSION, numbered
 
+Summary = dict[str, Any]  # the figures of a finished run or survey, as they are printed in JSON
+
 
 def settings_of(case: Case, problem: WaveProblem, method: Method) -> dict[str, Any]:
-    """Everything that decides a run's results, with the defaults filled in."""
-    sides = {f"x{side.axis + 1}_{side.end}": side.kind for pair in problem.sides for side in pair}
+    """Return everything that decides a run's results, with the defaults filled in, for settings.json."""
+    boundary = {f"x{side.axis + 1}_{side.end}": side.kind for pair in problem.sides for side in pair}
     return {
         "version": VERSION,
         "mrdg_cl": version("mrdg_cl"),
         "edition": method.edition,
         "case": case.document,
         "method": method.as_dict(),
-        "boundary": sides,
+        "boundary": boundary,
         "output": case.output.as_dict(),
         "has_names": bool(problem.receivers and problem.receivers.names),
         "identity": describe_run(problem, method, problem.t_end or 0.0),
     }
 
 
-def summary_of(case: Case, solution: Solution) -> dict[str, Any]:
-    exact = case.problem.exact
-    return {
+def summary_of(case: Case, solution: Solution) -> Summary:
+    """Return the figures of a finished run, for summary.json. The L2 error is included if the case gives `exact`."""
+    summary: Summary = {
         "version": VERSION,
         "t": solution.t,
         "steps": solution.steps,
@@ -55,87 +57,120 @@ def summary_of(case: Case, solution: Solution) -> dict[str, Any]:
         "estimated_error": solution.estimated_error,
         "energy_initial": solution.energy_initial,
         "energy_final": solution.energy_final,
-        **({} if exact is None else {"l2_error": solution.u.l2_error(exact)}),
-        "probes": solution.u(case.output.probes).tolist(),
-        "seconds": solution.seconds,
     }
+    if case.problem.exact is not None:
+        summary["l2_error"] = solution.u.l2_error(case.problem.exact)
+    summary["probes"] = solution.u(case.output.probes).tolist()
+    summary["seconds"] = solution.seconds
+    return summary
 
 
 class Results:
-    def __init__(self, folder: Folder, case: Case, times: list[float], space: Space, shot: int = 1) -> None:
-        self._folder, self._case, self._output, self._times, self._shot = folder, case, case.output, times, shot
-        self._view = View.of(space, 3, case.output.fixed, case.output.resolution)
-        self._picture = View.of(space, 2, case.output.fixed, keeps_depth=case.output.depth_down)
+    """The writer of the files that a case's [output] table asks for. `shot` is the number for SEG-Y headers."""
 
-    def _write(self, name: str, write: Callable[..., None], *content: Any) -> None:
-        with self._folder.writing(name) as aside:
-            write(aside, *content)
+    def __init__(self, folder: Folder, case: Case, frame_times: list[float], space: Space, shot: int = 1) -> None:
+        self.frame_times = frame_times
+        self._folder = folder
+        self._case = case
+        self._output = case.output
+        self._shot = shot
+        # Field files have up to three dimensions, and the animation up to two.
+        self._field_view = View.of(space, 3, case.output.fixed, case.output.resolution)
+        self._animation_view = View.of(space, 2, case.output.fixed, keeps_depth=case.output.depth_down)
 
     def write_frame(self, index: int, solution: Solution) -> None:
-        output, space = self._output, solution.space
-        data = {"u": self._view.sample(solution.u), "v": self._view.sample(solution.v)} if output.fields else {}
-        if "npy" in output.fields:
-            for name, values in data.items():
-                self._write(numbered(name, index, "npy"), write_array, values)
-            axes: dict[str, Any] = {f"x{axis + 1}": x for axis, x in enumerate(self._view.coordinates)}
-            self._write("grid.npz", lambda path: np.savez(path, t=self._times, **axes))
-        if "vtk" in output.fields:
-            self._extend_series("field", index, vtk.write_field, self._view, data)
+        """Write the fields, the active elements and the animation's image for frame `index`, if they are wanted."""
+        output = self._output
+        if output.fields:
+            self._write_fields(index, solution)
         if output.elements:
-            self._write(numbered("elements", index, "npy"), write_array, space.elements)
+            self._write(numbered("elements", index, "npy"), write_array, solution.space.elements)
             if "vtk" in output.fields:
-                self._extend_series("elements", index, vtk.write_elements, space)
+                self._extend_series("elements", index, vtk.write_elements, solution.space)
         if output.animation:
-            # On disk, so that a resumed run still has them.
-            self._write(
-                numbered("frame", index, "npy"), write_array, self._picture.sample(solution.u).astype(np.float32)
-            )
-
-    def _extend_series(self, stem: str, index: int, write: Callable[..., None], *content: Any) -> None:
-        self._write(numbered(stem, index, "vtu"), write, *content)
-        files = {numbered(stem, number, "vtu"): t for number, t in enumerate(self._times[: index + 1])}
-        self._write(f"{stem}.pvd", vtk.write_series, files)
+            # The images are kept on disk until the end, so that a resumed run still has them.
+            image = self._animation_view.sample(solution.u).astype(np.float32)
+            self._write(numbered("frame", index, "npy"), write_array, image)
 
     def write_solution(self, solution: Solution, progress: dict[str, Any]) -> None:
+        """Replace the checkpoint with the final solution, and the `progress` that a longer run would start from."""
         self._write(SOLUTION, storage.write, solution, {"progress": progress}, {})
         self._folder.remove(CHECKPOINT)
 
-    def write_end(self, solution: Solution) -> dict[str, Any]:
-        """The summary comes last: it marks the run as done."""
+    def write_end(self, solution: Solution) -> Summary:
+        """Write the traces, the pictures and the summary of a finished run, and return the summary."""
+        image_files = {}
+        if self._output.animation:
+            image_files = {t: numbered("frame", index, "npy") for index, t in enumerate(self.frame_times)}
         self._write_traces(solution)
-        frames = {t: numbered("frame", index, "npy") for index, t in enumerate(self._times) if self._output.animation}
-        self._write_pictures(solution, {t: name for t, name in frames.items() if self._folder.owns(name)})
-        self._folder.write_json(SUMMARY, summary := summary_of(self._case, solution))
-        for name in frames.values():
+        if self._output.plots:
+            self._write_plots(solution)
+        self._write_animation({t: name for t, name in image_files.items() if self._folder.owns(name)})
+
+        # The summary is written last, because it marks the run as finished.
+        summary = summary_of(self._case, solution)
+        self._folder.write_json(SUMMARY, summary)
+        for name in image_files.values():
             self._folder.remove(name)
         return summary
 
-    def _write_traces(self, solution: Solution) -> None:
-        receivers, formats, found = self._case.problem.receivers, self._output.traces, solution.traces
-        if found is None or receivers is None:
-            return
-        if "npy" in formats:
-            for name, array in zip(TRACES["npy"], (found.values, found.times, found.positions)):
-                self._write(name, write_array, array)
-            if found.names:
-                self._write("receiver_names.npy", write_array, found.names)
-        if "csv" in formats:
-            self._write("traces.csv", traces.write_csv, found)
-        if "segy" in formats:
-            self._write("traces.sgy", traces.write_segy, found, receivers.interval, self._case.length_unit, self._shot)
+    def _write(self, name: str, write: Callable[..., None], *content: Any) -> None:
+        """Write the folder's file `name` atomically, by calling `write(path, *content)`."""
+        with self._folder.writing(name) as temporary:
+            write(temporary, *content)
 
-    def _write_pictures(self, solution: Solution, frames: dict[float, str]) -> None:
-        output, figures = self._output, {}
-        if output.plots:
-            fixed = {f"x{axis + 1}": value for axis, value in output.fixed.items()}
-            figures["field"] = plots.plot_field(solution.u, fixed, depth_down=output.depth_down)
-            figures["elements"] = plots.plot_elements(solution.space, depth_down=output.depth_down)
-            if solution.traces is not None:
-                figures["gather"] = plots.plot_gather(solution.traces)
+    def _write_fields(self, index: int, solution: Solution) -> None:
+        """Sample u and its velocity v on a regular grid, and write them as frame `index` in each wanted format."""
+        view = self._field_view
+        samples = {"u": view.sample(solution.u), "v": view.sample(solution.v)}
+        if "npy" in self._output.fields:
+            for name, values in samples.items():
+                self._write(numbered(name, index, "npy"), write_array, values)
+            axes: dict[str, Any] = {f"x{axis + 1}": x for axis, x in enumerate(view.coordinates)}
+            self._write("grid.npz", lambda path: np.savez(path, t=self.frame_times, **axes))
+        if "vtk" in self._output.fields:
+            self._extend_series("field", index, vtk.write_field, view, samples)
+
+    def _extend_series(self, stem: str, index: int, write: Callable[..., None], *content: Any) -> None:
+        """Write frame `index` of a VTK time series, and the .pvd file that lists the series up to that frame."""
+        self._write(numbered(stem, index, "vtu"), write, *content)
+        files = {numbered(stem, number, "vtu"): t for number, t in enumerate(self.frame_times[: index + 1])}
+        self._write(f"{stem}.pvd", vtk.write_series, files)
+
+    def _write_traces(self, solution: Solution) -> None:
+        """Write the receivers' traces in each wanted format, if the run recorded any."""
+        receivers = self._case.problem.receivers
+        gather = solution.traces
+        if gather is None or receivers is None:
+            return
+        formats = self._output.traces
+        if "npy" in formats:
+            for name, array in zip(TRACES["npy"], (gather.values, gather.times, gather.positions)):
+                self._write(name, write_array, array)
+            if gather.names:
+                self._write("receiver_names.npy", write_array, gather.names)
+        if "csv" in formats:
+            self._write("traces.csv", traces.write_csv, gather)
+        if "segy" in formats:
+            self._write("traces.sgy", traces.write_segy, gather, receivers.interval, self._case.length_unit, self._shot)
+
+    def _write_plots(self, solution: Solution) -> None:
+        """Write PNG plots of the final field, of the active elements, and of the traces if there are any."""
+        output = self._output
+        figures = {
+            "field": plots.plot_field(solution.u, output.as_dict()["slice"], depth_down=output.depth_down),
+            "elements": plots.plot_elements(solution.space, depth_down=output.depth_down),
+        }
+        if solution.traces is not None:
+            figures["gather"] = plots.plot_gather(solution.traces)
         for name, figure in figures.items():
             self._write(f"{name}.png", partial(plots.save_png, figure))
-        if frames:
-            pictures = [np.load(self._folder.path / name) for name in frames.values()]
-            self._write(
-                "animation.gif", plots.write_animation, self._picture, list(frames), pictures, output.depth_down
-            )
+
+    def _write_animation(self, image_files: dict[float, str]) -> None:
+        """Join the stored images, if there are any, into a GIF. `image_files` maps each time to a file's name."""
+        if not image_files:
+            return
+        times = list(image_files)
+        images = [np.load(self._folder.path / name) for name in image_files.values()]
+        view = self._animation_view
+        self._write("animation.gif", plots.write_animation, view, times, images, self._output.depth_down)

@@ -8,7 +8,7 @@ from typing import Any
 from ..errors import InputError, MrdgError
 from .case import Case, Shots
 from .folder import Folder
-from .job import Job
+from .job import Job, Mode
 from .names import VERSION
 from .ranks import Ranks
 from .signals import Interrupted, Stop
@@ -24,7 +24,7 @@ class Survey:
     ranks: Ranks
     stop: Stop
 
-    def _job(self, shot: int, mode: str = "resume") -> Job:
+    def _job(self, shot: int, mode: Mode = "resume") -> Job:
         folder = Folder(self.folder.path / f"shot_{shot:04}", self.folder.inputs)
         return Job(self.case, self.case.shots[shot - 1], folder, mode, shot=shot)
 
@@ -35,7 +35,7 @@ class Survey:
         with self.stop.at_once():
             there, wanted = self.folder.shots(), range(1, len(self.case.shots) + 1)
             done = {
-                shot: self._job(shot, "overwrite" if overwrite else "resume").finished()
+                shot: self._job(shot, "overwrite" if overwrite else "resume").check_folder()
                 for shot in there
                 if shot in wanted
             }
