@@ -3,7 +3,7 @@
 The solver works with these alone. The public `Operator` wraps one for SciPy, which is slow to import.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -12,10 +12,13 @@ import numpy as np
 from ..device.launch import Plan, Ref, Vector, run
 from ..errors import InputError
 from ..grid.keys import Levels, level_of
+from ..space.layout import Layout, WaveletLayout
 from ..space.space import Space
 from ..sweeps.sweep import StageUpdate, Sweep
 
 LARGEST_MATRIX = 50_000
+
+Planner = Callable[[Vector, Vector, float, bool], Plan]
 
 
 class Action:
@@ -103,14 +106,15 @@ class Action:
             diagonal += probe * self.on_host(probe.ravel()).reshape(probe.shape)
         return diagonal.ravel()
 
-    def new_array(self, carried: bool = False) -> Vector:
-        """For a result."""
-        return self.space.new_array(carried, self.outputs)
+    @cached_property
+    def layout(self) -> Layout:
+        """The layout of the vectors that the action writes."""
+        return WaveletLayout(self.space, self.outputs)
 
     @property
     def length(self) -> Ref:
-        """Of a result."""
-        return self.space.grid.arrays.length(self.outputs * self.space.block)
+        """The number of reals in a result, as a kernel argument."""
+        return self.layout.length
 
     def columns(self) -> Iterator[np.ndarray]:
         if not self.is_linear:
@@ -124,13 +128,22 @@ class Action:
 
     @cached_property
     def _staging(self) -> tuple[Vector, Vector]:
-        return self.space.new_array(components=self.inputs), self.new_array()
+        return self.space.new_array(components=self.inputs), self.layout.new_vector()
 
     def on_host(self, x: np.ndarray) -> np.ndarray:
         given, result = self._staging
         self.space.runtime.write(given, np.asarray(x, self.space.dtype).ravel())
         self.enqueue(given, result)
         return self.space.runtime.read(result, self.outputs * self.space.dof)
+
+
+class PlannedAction(Action):
+    def __init__(self, space: Space, planner: Planner) -> None:
+        super().__init__(space)
+        self._planner = planner
+
+    def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
+        return self._planner(x, y, alpha, accumulate)
 
 
 class Compound(Action):

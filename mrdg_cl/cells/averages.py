@@ -13,11 +13,12 @@ from ..basis.averaging import LOWEST, Samples, penalty_shares
 from ..device.launch import Ref, run
 from ..errors import InputError
 from ..forms.bilinear import Diffusion
-from ..functions.analysis.features import breaks, has_oblique_jumps, is_for_device, models_in
+from ..functions.analysis.features import has_oblique_jumps, is_for_device, models_in
 from ..functions.function import Function
 from ..functions.recipe import branches_of, recipe_of
 from ..functions.tree import apply
-from .layout import Cells
+from ..space.summary import summary_of
+from .tiles import Cells
 
 SAMPLES_AT_ONCE = 1 << 20
 SAMPLES_TO_SPEND = 1 << 22  # on finding what is thinner than a cell, in a medium whose structure is not known
@@ -30,7 +31,7 @@ Sampler = Callable[[slice, int], None]
 
 def samples_of(cells: Cells, function: Function) -> list[Samples]:
     """For each axis, over all its cells."""
-    space, cuts = cells.space, breaks(function, cells.space.box.ranges, 2.0 ** -max(cells.space.levels) / 4)
+    space, cuts = cells.space, summary_of(function, cells.space.box).breaks(2.0 ** -max(cells.space.levels) / 4)
     if cuts is None or not models_in(function):
         room = SAMPLES_TO_SPEND / (space.grid.count * space.size ** (space.dimension - len(function.variables)))
         pieces = int(np.clip(room ** (1 / max(len(function.variables), 1)) / 2, 1, MOST_PIECES))

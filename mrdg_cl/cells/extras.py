@@ -9,8 +9,8 @@ from ..basis.legendre import gauss
 from ..device.launch import Ref, Vector
 from ..forms.bilinear import Face, Term
 from ..functions.function import Function
-from .layout import Cells
 from .probes import CellProbes
+from .tiles import Cells
 
 HAS_RATES = 1 << 12  # beside a bit for each side
 PointLoad = tuple[np.ndarray, np.ndarray]  # positions and their amplitudes

@@ -16,11 +16,12 @@ from ..functions.function import Function
 from ..space.space import Space
 from .averages import write_flux_weights
 from .extras import Extras
-from .layout import Cells
+from .layout import CellLayout
 from .pieces.diffusion import diffusion_piece
 from .pieces.piece import MOST_SHARED, listings_of
 from .pieces.quadrature import quadrature_pieces
 from .pml import Layer, Profile
+from .tiles import Cells
 from .walk import Walk
 
 AMPLITUDES = 16  # that travel with a launch; more need a buffer
@@ -66,6 +67,7 @@ class CellForm(Action):
     ) -> None:
         super().__init__(space)
         self.cells = cells = Cells(space, profile.margins if profile else ())
+        self.layout = CellLayout(cells)
         size, dimension, runtime = space.size, space.dimension, space.runtime
         fluxes = [
             (*term.atoms[0], weight if term.scale == 1 else weight.times(term.scale))
@@ -142,13 +144,6 @@ class CellForm(Action):
             flux_ends=flux_ends(points).tolist(),
             flux_weights=gauss(points)[1].tolist(),
         )
-
-    @property
-    def length(self) -> Ref:
-        return self.cells.length
-
-    def new_array(self, carried: bool = False) -> Vector:
-        return self.cells.new_array()
 
     def new_weight_sums(self) -> Ref:
         return Ref(self.space.runtime.upload(np.zeros(self.cells.tiles * self._rows * self.cells.lanes)))

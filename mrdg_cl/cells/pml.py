@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..device.launch import Ref, Vector
-from .layout import Cells, Margins
+from .tiles import Cells, Margins
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import numpy as np
 from ..basis.legendre import point_basis
 from ..device.launch import Launch, Vector
 from ..space.evaluation import Probes
-from .layout import Cells
+from .tiles import Cells
 
 
 class CellProbes(Probes):
@@ -13,7 +13,7 @@ class CellProbes(Probes):
 
     def __init__(self, cells: Cells, points: np.ndarray) -> None:
         space = cells.space
-        super().__init__(space, points, space.levels)
+        super().__init__(space, points, space.mesh)
         self._lanes, (self.tiles, self.lanes) = cells.lanes, cells.place(self.cells)
         self.basis = point_basis(space.size, self.local) * 2 ** (np.array(space.levels)[:, None] / 2)
 

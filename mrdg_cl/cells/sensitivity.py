@@ -8,7 +8,7 @@ from ..basis.averaging import Samples, larger_share, penalty_shares
 from ..forms.bilinear import Diffusion
 from ..functions.function import Function
 from .averages import NO_AXIS, coordinates, samples_of, slabs_of
-from .layout import Cells
+from .tiles import Cells
 
 # The coordinates of a tensor grid, and the misfit's derivative by the logarithm of the function at each point.
 Sensitivity = tuple[list[np.ndarray], np.ndarray]

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .layout import Cells
 from .pieces.piece import Listing
+from .tiles import Cells
 
 STACK_BYTES = 1 << 18  # of scratch for a CPU's work-item
 GLOBAL_BYTES = 1 << 28  # for all work-groups, if it does not fit there

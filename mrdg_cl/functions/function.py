@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -25,6 +26,11 @@ class HasNode(Protocol):
 class Function:
     node: Node
     name: str = field(default="the function", compare=False)
+
+    @cached_property
+    def summaries(self) -> dict[Any, Any]:
+        """The cache in which space/summary.py keeps the function's summary for each box."""
+        return {}
 
     @property
     def variables(self) -> frozenset[int]:

@@ -31,7 +31,7 @@ from .identity import changes, describe_run, method_to_go_on
 def _own_state(run: Simulation) -> dict[str, tuple[Vector, int]]:
     """The stepper's vectors with their lengths, by the names that they are stored under."""
     system = run.setup.system
-    parts = [(vector, int(system.length.value)) for vector in run.stepper.state] + system.memories
+    parts = [(vector, int(system.layout.length.value)) for vector in run.stepper.state] + system.memories
     return dict(zip(("state_u", "state_w", "layer_u", "layer_z"), parts))
 
 
@@ -67,7 +67,7 @@ class Checkpoint:
         arrays = run.recorder.progress() if run.recorder else {}
         if not run.live.is_direct:
             # The way through wavelets and u_t would change the last bits.
-            header["basis"] = run.setup.system.basis
+            header["basis"] = run.setup.system.layout.name
             arrays |= {name: run.space.runtime.read(*part) for name, part in _own_state(run).items()}
         return cls(header, arrays)
 
@@ -81,8 +81,8 @@ class Checkpoint:
         is_longer = run.t_end != self.header.get("run", {}).get("t_end")
         first_grid, system = grid.numbers, run.setup.system
         # Only the stepper's own state has the waves that are in a matched layer.
-        is_same = (not is_longer or system.has_layer) and self.header.get("basis") == system.basis
-        if system.has_layer and not is_same:
+        is_same = (not is_longer or system.has_pml) and self.header.get("basis") == system.layout.name
+        if system.has_pml and not is_same:
             return warn(
                 "The stored state lacks the matched layer, or is from a device that lays it out otherwise. So the run "
                 "starts again from t = 0."

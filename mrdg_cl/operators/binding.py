@@ -14,13 +14,13 @@ from ..device.launch import Plan, Vector
 from ..errors import InputError, SchemeWarning, warn
 from ..forms.bilinear import Face, Form, Term, Weight
 from ..forms.factors import IDENTITY
-from ..functions.analysis.separable import separate
 from ..functions.analysis.symbolic import Product
 from ..functions.function import Function, as_function, sample_points
 from ..functions.tree import apply, number, variable
 from ..grid.keys import Levels
 from ..space.core import full_grid_fits
 from ..space.space import Space
+from ..space.summary import summary_of
 from .lowering.enclosing import plan_on
 from .lowering.kronecker import Kronecker
 from .lowering.signed import SignedTerms, has_signed_form
@@ -53,7 +53,7 @@ class BoundForm(Action):
         super().__init__(space)
         self._form, self._points, self._route = form, points, route
         self._signed, self._has_warned = SignedTerms(space), False
-        self._separator = separator or cache(lambda function: separate(function, space.box.ranges))
+        self._separator = separator or cache(lambda function: summary_of(function, space.box).products)
         self._lowered: dict[Levels, tuple[Kronecker, Action | None]] = {}
         self._function = cache(self._read_weight)
 

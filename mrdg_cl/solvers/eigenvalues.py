@@ -1,7 +1,6 @@
 """Iterations on the device: estimates of an operator's extreme eigenvalues, and a solver that needs only those."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -15,7 +14,7 @@ ITERATIONS = 40
 
 def _random(operator: Action) -> Vector:
     space = operator.space
-    start, vector = np.random.default_rng(0).standard_normal(operator.length.value), operator.new_array()
+    start, vector = np.random.default_rng(0).standard_normal(operator.length.value), operator.layout.new_vector()
     start /= np.sqrt(np.einsum("i,i", start, start))  # BLAS would leave its threads spinning beside the kernels
     space.runtime.write(vector, start)
     return vector
@@ -36,12 +35,12 @@ def spectrum_of(
     With an inverse mass W they are those of W times the operator, and the vector stands for a momentum.
     """
     space, length = operator.space, operator.length
-    current, product, previous = unit, operator.new_array(), operator.new_array()
+    current, product, previous = unit, operator.layout.new_vector(), operator.layout.new_vector()
     space.runtime.copy(previous, unit, int(length.value))
     dot, scale = InnerProduct(space.runtime, length), 0.0
     orthogonalise = Combination(space.runtime, length, [previous], [product, current, previous])
     normalise = Combination(space.runtime, length, [current, previous], [previous, current])
-    light = operator.new_array() if inverse_mass else None
+    light = operator.layout.new_vector() if inverse_mass else None
 
     def velocity(momentum: Vector) -> Vector:
         if inverse_mass is None or light is None:
@@ -79,13 +78,13 @@ def extreme_eigenvalues(
 def spectral_radius(operator: Action, around: Vector | None = None, iterations: int = ITERATIONS) -> float:
     """Of any operator, or of its derivative `around` a state: the largest late growth in a power iteration."""
     space, length = operator.space, operator.length
-    current, product, dot = _random(operator), operator.new_array(), InnerProduct(space.runtime, length)
+    current, product, dot = _random(operator), operator.layout.new_vector(), InnerProduct(space.runtime, length)
     combine = partial(Combination, space.runtime, length)
     normalise, growth, scale = combine([current], [product]), [], 0.0
     plan: Plan = [lambda: operator.enqueue(current, product)]
     if around is not None:
         there, shift = (
-            operator.new_array(),
+            operator.layout.new_vector(),
             float(np.finfo(space.dtype).eps ** 0.4) * (dot(around, around) ** 0.5 or 1e-3),
         )
         operator.enqueue(around, there)
@@ -100,32 +99,3 @@ def spectral_radius(operator: Action, around: Vector | None = None, iterations: 
         normalise.set([1 / growth[-1]])
         normalise()
     return max(growth[iterations // 2 :])
-
-
-def shifted_solver(operator: Action) -> Callable[[Vector, float, float], None]:
-    """solve(x, gamma, largest) makes x = (1 + gamma A)^-1 x, for A with eigenvalues from 0 to `largest`.
-
-    Chebyshev's iteration needs no inner product, and so no wait.
-    """
-    space, x = operator.space, Vector()
-    rest, change, product = (space.new_array() for _ in range(3))
-    length = space.grid.arrays.length(space.block)
-    begin = Combination(space.runtime, length, [rest, change, x], [x])
-    advance = Combination(space.runtime, length, [rest, change, x], [rest, change, product, x])
-
-    def solve(given: Vector, gamma: float, largest: float) -> None:
-        x.point_at(given)
-        radius = gamma * largest / 2
-        centre, root = 1 + radius, math.sqrt(1 + 2 * radius)
-        begin.set([1, 1 / centre, 1 / centre])
-        begin()
-        ratio = radius / centre
-        for _ in range(math.ceil(math.log(np.finfo(space.dtype).eps ** 0.6) / math.log((root - 1) / (root + 1)))):
-            operator.enqueue(change, product)
-            previous, ratio = ratio, 1 / (2 * centre / radius - ratio)
-            new_rest = np.array([1, -1, -gamma, 0])
-            new_change = 2 * ratio / radius * new_rest + [0, ratio * previous, 0, 0]
-            advance.set([new_rest, new_change, new_change + [0, 0, 0, 1]])
-            advance()
-
-    return solve

@@ -10,7 +10,6 @@ import numpy as np
 from ..errors import InputError, check_number
 
 MOST_DIMENSIONS = 6
-FACE_TOLERANCE = 1e-12  # of the box's width: a point this near a face is on it
 Domain = Sequence[Sequence[float]] | np.ndarray  # (lower, upper) for each direction
 
 
@@ -65,6 +64,12 @@ class Box:
     def coordinate(self, axis: int, fraction: Any, side: Any = 0) -> Any:
         return self.intervals[axis][0] + self.widths[axis] * fraction + side * self.nudge(axis)
 
+    def side_coordinate(self, axis: int, is_upper: bool) -> float:
+        """Return the coordinate just inside the lower or upper side across `axis`, for a one-sided limit there."""
+        if is_upper:
+            return self.coordinate(axis, 1.0, -1)
+        return self.coordinate(axis, 0.0, 1)
+
     def check_points(self, points: Any, name: str = "points") -> np.ndarray:
         try:
             array = np.asarray(points, dtype=float)
@@ -91,18 +96,3 @@ class Box:
                 f"{high:.12g}."
             )
         return np.clip(fractions, 0, 1)
-
-    def locate(self, axis: int, x: np.ndarray, level: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """One-sided points: which x each stands for, its weight, its cell of the mesh and its place in the cell.
-
-        A point on a face between cells means the average of the two limits, and so appears twice.
-        """
-        cells = 1 << level
-        scaled = self.fractions(axis, x) * cells
-        nearest = np.rint(scaled)
-        on_face = (abs(scaled - nearest) <= FACE_TOLERANCE * cells) & (nearest > 0) & (nearest < cells)
-        scaled = np.where(on_face, nearest, scaled)
-        cell = np.minimum(scaled.astype(np.int64), cells - 1)
-        which = np.concatenate([np.arange(len(x)), np.flatnonzero(on_face)])
-        cell = np.concatenate([cell, cell[on_face] - 1])
-        return which, np.where(on_face[which], 0.5, 1.0), cell, scaled[which] - cell

@@ -15,6 +15,7 @@ from ..grid.grid import Grid, index_bytes
 from ..grid.keys import Levels
 from ..sweeps.sweep import Sweeper
 from .box import Box
+from .mesh import Mesh
 
 START_LEVEL = 2  # an adaptive space starts as the sparse grid of this level
 VECTORS_IN_A_RUN = 8
@@ -91,6 +92,16 @@ class SpaceCore:
         return np.column_stack([self.box.coordinate(axis, column) for axis, column in enumerate(fractions.T)])
 
     # What follows serves the layers above, and is no part of the public interface.
+
+    @property
+    def mesh(self) -> Mesh:
+        """The mesh of the finest active levels, on whose cells every function of the space is a polynomial."""
+        return Mesh.dyadic(self.box, self.levels)
+
+    @property
+    def finest_mesh(self) -> Mesh:
+        """The mesh of the finest levels to which the space may be refined."""
+        return Mesh.dyadic(self.box, self.grid.finest)
 
     @property
     def is_full(self) -> bool:

@@ -8,6 +8,7 @@ from ..basis.alpert import elements_at
 from ..device.launch import Launch, Vector
 from ..grid import keys
 from .core import SpaceCore
+from .mesh import Mesh
 
 POINTS_AT_ONCE = 1 << 15
 
@@ -15,13 +16,13 @@ POINTS_AT_ONCE = 1 << 15
 class Probes:
     """Fixed points on a space that may change. A point on faces becomes several one-sided ones."""
 
-    def __init__(self, space: SpaceCore, points: np.ndarray, levels: Sequence[int]) -> None:
-        """The points are located in the mesh of these levels."""
+    def __init__(self, space: SpaceCore, points: np.ndarray, mesh: Mesh) -> None:
+        """The points are located in the cells of `mesh`."""
         self.space, self._points = space, len(points)
         self.owners, self.weights = np.arange(len(points)), np.ones(len(points))
         cells, local = np.zeros((len(points), 0), np.int64), np.zeros((len(points), 0))
-        for axis, level in enumerate(levels):
-            which, weights, cell, within = space.box.locate(axis, points[self.owners, axis], level)
+        for axis in range(space.dimension):
+            which, weights, cell, within = mesh.locate(axis, points[self.owners, axis])
             self.owners, self.weights = self.owners[which], self.weights[which] * weights
             cells, local = np.column_stack([cells[which], cell]), np.column_stack([local[which], within])
         self.count, self.cells, self.local = len(self.owners), cells, local
@@ -48,7 +49,7 @@ class Probes:
 
 class WaveletProbes(Probes):
     def __init__(self, space: SpaceCore, points: np.ndarray, level: int) -> None:
-        super().__init__(space, points, [level] * space.dimension)
+        super().__init__(space, points, Mesh.dyadic(space.box, [level] * space.dimension))
         self._level = level
 
     def launch(self, x: Vector, values: Vector) -> Launch:
@@ -70,7 +71,7 @@ def at_points(space: SpaceCore, x: Vector, points: np.ndarray) -> np.ndarray:
 
 def basis_values(space: SpaceCore, axis: int, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The 1D elements that do not vanish at the points: their numbers in order, the points, and the values there."""
-    which, weights, cells, local = space.box.locate(axis, x, space.levels[axis])
+    which, weights, cells, local = space.mesh.locate(axis, x)
     numbers, values = elements_at(space.size, space.levels[axis], cells, local)
     pairs, pair = np.unique(numbers * len(x) + which[:, None], return_inverse=True)
     summed = np.zeros((len(pairs), space.size))

@@ -64,7 +64,7 @@ class Adaptivity:
         self._steps_between = lru_cache(1)(steps_between)
         self.selection = space.selection
         for vector in stepper.state:  # the grid may carry them along before the first data is written
-            space.runtime.write(vector, np.zeros(stepper.system.dof))
+            space.runtime.write(vector, np.zeros(stepper.system.layout.dof))
         # Dropping a part of u sets off a wave at the element's own frequency. An element stays if the w of that
         # wave would be above the tolerance, or else it would come back as noise and refine the grid all over.
         rates = [
@@ -78,7 +78,7 @@ class Adaptivity:
                 residual,
                 rates,
                 tolerance.mean_weight,
-                stepper.system.components,
+                stepper.system.layout.components,
             )
             for residual in (None, stepper.residuals[self.residual])
         )

@@ -45,7 +45,7 @@ class Evolution:
     @property
     def dof(self) -> int:
         """The number of u's coefficients."""
-        return self.stepper.system.dof
+        return self.stepper.system.layout.dof
 
     def longest_step(self, levels: Levels) -> float:
         raise NotImplementedError

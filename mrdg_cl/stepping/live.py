@@ -13,7 +13,7 @@ from .steppers.stepper import Stepper
 
 class _LiveField(Field[Space]):
     def __init__(self, live: "LiveState", vector: Vector) -> None:
-        super().__init__(live.stepper.space, 0.0, vector, live.stepper.system.components)
+        super().__init__(live.stepper.space, 0.0, vector, live.stepper.system.layout.components)
         self._live = live
 
     @property
@@ -32,10 +32,10 @@ class LiveState:
 
     def __init__(self, stepper: Stepper) -> None:
         self.stepper, self._system, space = stepper, stepper.system, stepper.space
-        self.is_direct = stepper.shows_its_state and stepper.system.is_in_wavelets
-        self._vectors = stepper.state if self.is_direct else [self._system.new_array() for _ in stepper.state]
+        self.is_direct = stepper.shows_its_state and not stepper.system.layout.needs_transform
+        self._vectors = stepper.state if self.is_direct else [self._system.layout.new_vector() for _ in stepper.state]
         self.fields: list[Field[Space]] = [
-            Field(space, 0.0, vector, stepper.system.components) if self.is_direct else _LiveField(self, vector)
+            Field(space, 0.0, vector, stepper.system.layout.components) if self.is_direct else _LiveField(self, vector)
             for vector in self._vectors
         ]
         self._shown: int | None = None  # the revision of the grid on which the fields are up to date
@@ -44,20 +44,20 @@ class LiveState:
     def load(self, vectors: Sequence[Vector]) -> None:
         """Start from these wavelet coefficients, which may be in the state's own vectors."""
         for given, own in zip(vectors, self.stepper.state):
-            self._system.from_wavelets(given, own, self.stepper.residuals[0])
+            self._system.layout.from_wavelets(given, own, self.stepper.residuals[0])
         self.stepper.forget()
         self.has_moved()
 
     def write(self, vectors: Sequence[Vector]) -> None:
         for own, target in zip(self.stepper.values(), vectors):
-            self._system.to_wavelets(own, target)
+            self._system.layout.to_wavelets(own, target)
 
     def coefficients(self) -> np.ndarray:
         """Of u alone, which takes no application."""
         u, spare, system = self.stepper.state[0], self.stepper.residuals[0], self._system
-        if not system.is_in_wavelets:
-            system.to_wavelets(u, spare)
-        return system.runtime.read(u if system.is_in_wavelets else spare, self._system.dof)
+        if system.layout.needs_transform:
+            system.layout.to_wavelets(u, spare)
+        return system.runtime.read(spare if system.layout.needs_transform else u, self._system.layout.dof)
 
     def has_moved(self) -> None:
         self._shown = None
@@ -72,13 +72,13 @@ class LiveState:
 
     def _keep_copies(self) -> None:
         for vector, copy in zip(self._vectors, self._copies):
-            self._system.runtime.copy(copy, vector, self._system.dof)
+            self._system.runtime.copy(copy, vector, self._system.layout.dof)
 
     def share(self) -> None:
         """From now on the caller may read and write the fields' memory at any time."""
         self.publish()
         if not self._copies:
-            self._copies = [self._system.new_array() for _ in self._vectors]
+            self._copies = [self._system.layout.new_vector() for _ in self._vectors]
             self._keep_copies()
 
     def take_changes(self) -> None:

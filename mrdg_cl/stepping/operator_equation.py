@@ -24,8 +24,8 @@ from .evolution import STEPS_BETWEEN_CHECKS, Evolution, check_steps
 from .steppers.runge_kutta import RungeKutta
 from .steppers.tableaus import LEAPFROGS, SAFETY, STEPPERS, stable_step
 from .systems.cell_system import CellSystem
-from .systems.system import System
-from .systems.time_dependent_load import Moving
+from .systems.time_dependent_load import TimeDependentLoad
+from .systems.wavelet_system import WaveletSystem
 
 # An estimate from below, on a grid that may grow, needs more room than a bound does.
 ESTIMATE_MARGIN = 1.5
@@ -59,7 +59,7 @@ class UserRun(Evolution):
         adapts = eps is not None or (space.is_adaptive and (rtol is not None or space.grid.revision == 1))
         rtol = rtol or (None if eps else DEFAULT_RTOL)
         cells = None if adapts else action.on_cells()
-        super().__init__(System(action) if cells is None else CellSystem(cells), name, len(data), t_end)
+        super().__init__(WaveletSystem(action) if cells is None else CellSystem(cells), name, len(data), t_end)
         self._operator, self._name, self._longest, self._has_given_dt = action, name, dt or math.inf, dt is not None
         self._estimates: dict[tuple[Levels, int, int], float] = {}
         self._time_error, self._size = TimeError(name, t_end), 0.0
@@ -82,14 +82,14 @@ class UserRun(Evolution):
         for vector, given in zip(self.stepper.state, data):
             given.write(vector)
 
-    def _read_loads(self, rtol: float) -> list[Moving]:
+    def _read_loads(self, rtol: float) -> list[TimeDependentLoad]:
         step = min(self._stable_step(self.space.levels), self.t_end) or 1.0
         stages = [part for part in self._operator.walk() if isinstance(part, Pointwise)]
         points = np.column_stack(list(sample_points(self.space.box.ranges, 255).values()))
         for stage in stages:
             warn_if_silent(stage.function, {**self.space.box.ranges, TIME: (0.0, self.t_end)}, step)
         u0 = at_points(self.space, self.stepper.state[0], points) if stages else np.zeros(1)
-        return [Moving(stage, u0, self.t_end, step, rtol) for stage in stages]
+        return [TimeDependentLoad(stage, u0, self.t_end, step, rtol) for stage in stages]
 
     def _load_size(self, rest: float, t: float) -> float:
         """The norm of A where u is at rest."""
@@ -108,11 +108,13 @@ class UserRun(Evolution):
         sizes = [self._load_size(0.0, t) for t in sample_points({TIME: (0.0, self.t_end)}, LOOKS_AT_LOADS)[TIME]]
         return max(sizes) * min(self._stable_step(self.space.levels), 1e-3 * self.t_end) ** len(self.fields)
 
-    def _lasting(self, load: Moving) -> float:
+    def _lasting(self, load: TimeDependentLoad) -> float:
         """What a unit of it may add to u, at the most."""
         return load.timeline.lasting ** len(self.fields)
 
-    def _start_adapting(self, data: list[Data], loads: list[Moving], eps: float | None, rtol: float | None) -> None:
+    def _start_adapting(
+        self, data: list[Data], loads: list[TimeDependentLoad], eps: float | None, rtol: float | None
+    ) -> None:
         space, speed = self.space, self.estimate.speed
         tau = 1.0 if eps else min(min(space.box.widths) / speed if speed else math.inf, self.t_end)
         tolerance = Tolerance(eps, None if eps else rtol, tau, 0.0, speed, mean_weight(space, None if eps else rtol))
@@ -130,7 +132,7 @@ class UserRun(Evolution):
         space.selection.pin(pins)
         self.adaptivity.refine_initial(lambda: self._write_data(data))
 
-    def _start_estimate(self, u0: Data, loads: list[Moving]) -> None:
+    def _start_estimate(self, u0: Data, loads: list[TimeDependentLoad]) -> None:
         estimate, space = self.estimate, self.space
         # Diffusion may take away nearly all that a load gives, so little is counted on.
         sizes = [self._lasting(load) * self._load_size(load.rest, load.timeline.loudest) for load in loads]
@@ -147,7 +149,7 @@ class UserRun(Evolution):
         self.stepper.system.scale = 1 / (float(max(abs(u).max(), estimate.expected, *(abs(w).max() for w in v))) or 1.0)
         estimate.begin(u, v[0] if v else None)
 
-    def _start_control(self, loads: list[Moving]) -> None:
+    def _start_control(self, loads: list[TimeDependentLoad]) -> None:
         estimate, size = self.estimate, self.estimate.size(self.estimate.found)
         if isinstance(self.stepper, RungeKutta):
             # A load that is only round-off has edges all over.

@@ -11,7 +11,7 @@ from reference_averaging import averaged_ipdg
 import mrdg_cl as mr
 from mrdg_cl import operators as ops
 from mrdg_cl.cells import averages, walk
-from mrdg_cl.cells import layout as cells
+from mrdg_cl.cells import tiles as cells
 from mrdg_cl.device.settings import Settings
 from mrdg_cl.forms.bilinear import diffusion
 
@@ -117,4 +117,4 @@ def test_a_users_form_evolves_cell_by_cell():
     seen, exact = [], "sin(2*pi*(x - t))*cos(2*pi*(y - t/2))"
     u = mr.evolve(ops.assemble(upwind[0] + upwind[1] / 2, space), exact, t_end=0.2, callback=seen.append)
     assert u.l2_error(exact) < 2e-5
-    assert seen[-1].stepper.system.basis.startswith("cells")
+    assert seen[-1].stepper.system.layout.name.startswith("cells")

@@ -142,7 +142,7 @@ def test_forms_take_it_where_the_full_grid_does_not_fit_and_say_so(monkeypatch):
     space, form = mr.Space.full(BOXES[:2], [2, 3], 3), every_kind_of_term("2 + x*y")
     expected = assemble(form, space).to_scipy()
     monkeypatch.setattr(binding, "full_grid_fits", lambda *_: False)
-    monkeypatch.setattr(binding, "separate", lambda *_: None)
+    monkeypatch.setattr("mrdg_cl.space.summary.separate", lambda *_: None)
     with pytest.warns(mr.SchemeWarning, match="not exact"):
         operator = assemble(form, space)
         assert_acts_as(operator, expected)

@@ -10,12 +10,13 @@ from ...basis.legendre import gauss, legendre, point_basis, without_noise
 from ...errors import InputError
 from ...forms.bilinear import ABOVE, Atom, Face, Term, Volume
 from ...forms.factors import IDENTITY, core_of, face_coordinates, face_mask
-from ...functions.analysis.features import breaks, models_in
+from ...functions.analysis.features import models_in
 from ...functions.function import Function, sample_points
 from ...grid.keys import Levels
 from ...space.box import Box
+from ...space.summary import summary_of
 from ...sweeps.program import Step, Weighted
-from ..layout import Cells
+from ..tiles import Cells
 from .piece import Piece, Stencil
 
 MOST_POINTS = 12
@@ -50,7 +51,7 @@ def is_smooth(function: Function, box: Box, levels: Levels) -> bool:
     """Whether it is known to have no jump or kink, and these cells resolve it."""
     if (
         models_in(function)
-        or (cuts := breaks(function, box.ranges, 2.0 ** -max(levels) / 64)) is None
+        or (cuts := summary_of(function, box).breaks(2.0 ** -max(levels) / 64)) is None
         or any(map(len, cuts))
     ):
         return False

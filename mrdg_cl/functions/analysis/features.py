@@ -10,7 +10,7 @@ from ...basis.panels import START_PANELS, cell_rule
 from ..function import Function, Ranges, sample_points
 from ..gridded import GriddedModel
 from ..tree import variable
-from .separable import on_unit_interval, panel_edges, separate
+from .separable import on_unit_interval, panel_edges
 from .switches import hints
 from .symbolic import Product
 
@@ -43,29 +43,15 @@ def edges_along(products: list[Product], axis: int, interval: tuple[float, float
     return np.unique(np.concatenate([[0.0, 1.0], *(panel_edges(factor, interval) for factor in factors)]))
 
 
-def breaks(function: Function, ranges: Ranges, finer_than: float = 0.0) -> list[np.ndarray] | None:
-    """For each axis, fractions of its range between which the function is smooth; None if there are no such.
-
-    They also divide up smooth features that are `finer_than` a fraction of the range.
-    """
-    if models := models_in(function):
-        return [
-            (np.concatenate([model.knots(axis) for model in models]) - low) / (high - low)
-            for axis, (low, high) in ranges.items()
-        ]
-    if has_oblique_jumps(function) or (products := separate(function, ranges)) is None:
-        return None
-    found = []
-    for axis, interval in ranges.items():
-        edges = edges_along(products, axis, interval, function.name)
-        widths = np.diff(edges)
-        close, fine = edges[:-1][widths < JUMP], (widths >= JUMP) & (widths < min(finer_than, 1 / START_PANELS))
-        jumps = close[np.diff(close, prepend=-1) > 4 * JUMP]
-        # The panels that close in on a jump are no feature of their own.
-        distances = abs(edges[:-1][fine, None] - jumps).min(axis=1, initial=np.inf)
-        fine[fine] = distances > 3 * widths[fine]
-        found.append(np.unique(np.concatenate([jumps, edges[:-1][fine], edges[1:][fine]])))
-    return found
+def breaks_among(edges: np.ndarray, finer_than: float) -> np.ndarray:
+    """Select the panel `edges` that mark a jump, a kink, or a smooth feature that is `finer_than` this fraction."""
+    widths = np.diff(edges)
+    close, fine = edges[:-1][widths < JUMP], (widths >= JUMP) & (widths < min(finer_than, 1 / START_PANELS))
+    jumps = close[np.diff(close, prepend=-1) > 4 * JUMP]
+    # The panels that close in on a jump are no feature of their own.
+    distances = abs(edges[:-1][fine, None] - jumps).min(axis=1, initial=np.inf)
+    fine[fine] = distances > 3 * widths[fine]
+    return np.unique(np.concatenate([jumps, edges[:-1][fine], edges[1:][fine]]))
 
 
 def varies_within_cells(products: list[Product], ranges: Ranges, levels: Sequence[int], amount: float) -> bool:

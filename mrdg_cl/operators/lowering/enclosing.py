@@ -1,16 +1,15 @@
 """Working on a tensor-product set of elements, where any product of 1D maps is exact."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
+from ...actions.action import Planner
 from ...device.launch import Launch, Plan, Ref, Vector
 from ...grid import keys
 from ...grid.keys import Levels
 from ...space.space import Space
 from ...sweeps.chain import Link, plan_chain
-
-Planner = Callable[[Vector, Vector, float, bool], Plan]
 
 
 def beside_sides(space: Space, levels: Levels, axis: int) -> Space:

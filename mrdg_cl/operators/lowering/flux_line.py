@@ -8,8 +8,8 @@ from ...basis.alpert import depth_of, two_scale
 from ...basis.averaging import Samples, flux_ends, larger_share, penalty_shares
 from ...basis.legendre import gauss, legendre
 from ...forms.bilinear import ABOVE, BELOW, Diffusion
-from ...functions.analysis.features import breaks
 from ...space.box import Box
+from ...space.summary import summary_of
 from .line import Line
 
 LEAST_PIECES = 1 << 12  # of the axis, for a medium that is steep between its jumps
@@ -25,7 +25,8 @@ class FluxLine(Line):
         self._slopes = legendre(size, gauss(self._points)[0], 1) * self._width**-1.5
         self._weights = np.full((1 << level, self._points), scale)
         if atom.coefficient is not None:
-            [cuts] = breaks(atom.coefficient, {axis: box.intervals[axis]}, 1 / LEAST_PIECES) or [np.zeros(0)]
+            breaks = summary_of(atom.coefficient, box).breaks(1 / LEAST_PIECES)
+            cuts = np.zeros(0) if breaks is None else breaks[axis]
             samples = Samples(1 << level, np.union1d(cuts, np.linspace(0, 1, LEAST_PIECES + 1)), size)
             compliance = 1 / atom.coefficient({axis: box.coordinate(axis, samples.x)})
             self._weights /= samples.averages(compliance, self._points)

@@ -1,8 +1,8 @@
 """Choosing how a function is projected."""
 
-from ...functions.analysis.separable import separate
 from ...functions.function import Function
 from ..core import SpaceCore
+from ..summary import summary_of
 from .sampled import SampledProjection
 from .separable import SeparableProjection, terms_of
 
@@ -11,7 +11,7 @@ Projection = SeparableProjection | SampledProjection
 
 def projection_of(space: SpaceCore, function: Function, tolerance: float = 1e-13) -> Projection:
     """`tolerance` is relative, and matters only if the function is not separable."""
-    products = separate(function, space.box.ranges)
+    products = summary_of(function, space.box).products
     if products is None:
         return SampledProjection(space, function, tolerance)
     return SeparableProjection(space, terms_of(products, function.name, space))

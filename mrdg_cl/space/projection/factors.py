@@ -11,6 +11,7 @@ from ...basis.panels import CellRule, cell_rule
 from ...functions.analysis.separable import on_unit_interval, panel_edges
 from ...functions.function import Function
 from ..box import Box
+from ..mesh import Mesh
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,8 @@ class PointFactor:
     axis: int
 
     def coefficients(self, size: int, level: int) -> np.ndarray:
-        _, weights, cells, local = self.box.locate(self.axis, np.array([self.position]), level)
+        mesh = Mesh.dyadic(self.box, [level] * self.box.dimension)
+        _, weights, cells, local = mesh.locate(self.axis, np.array([self.position]))
         numbers, values = elements_at(size, level, cells, local)
         result = np.zeros((1 << level, size))
         np.add.at(result, numbers, weights[:, None, None] * values)

@@ -20,7 +20,7 @@ class Reversal:
     def __init__(self, run: Evolution, tape: Tape, memory: float | None) -> None:
         assert isinstance(system := run.stepper.system, CellSystem)
         self._run, self._tape, self._system = run, tape, system
-        self._parts = [(vector, int(system.length.value)) for vector in run.stepper.state] + system.memories
+        self._parts = [(vector, int(system.layout.length.value)) for vector in run.stepper.state] + system.memories
         self._checkpoint_bytes = sum(length for _, length in self._parts) * system.runtime.dtype.itemsize
         usual = max(USUAL_BYTES, USUAL_CHECKPOINTS * self._checkpoint_bytes)
         self._memory = memory or min(usual, system.runtime.device.global_mem_size / 2)

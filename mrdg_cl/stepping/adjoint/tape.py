@@ -21,7 +21,7 @@ class Tape:
 
     def __init__(self, system: CellSystem, of_stiffness: bool, of_mass: bool) -> None:
         self._system, self._runtime, cells = system, system.runtime, system.form.cells
-        length, extras = int(system.length.value), system.extras
+        length, extras = int(system.layout.length.value), system.extras
         is_damped = system.damping is not None
         # A stage's r, x and w are kept if a derivative needs them.
         needed = np.array([of_mass or is_damped, of_stiffness, is_damped, False])
@@ -43,7 +43,7 @@ class Tape:
         return Ref(self._runtime.upload(np.zeros(count, self._runtime.dtype)))
 
     def _plan_combination(self, outputs: tuple[Vector, ...], inputs: tuple[Vector, ...]) -> Combination:
-        return Combination(self._runtime, self._system.length, outputs, inputs)
+        return Combination(self._runtime, self._system.layout.length, outputs, inputs)
 
     def derivative(self, vector: Vector) -> Vector:
         """With respect to that vector as it was at this point, ready to be added to."""

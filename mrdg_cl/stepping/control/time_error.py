@@ -28,7 +28,7 @@ class TimeError:
     def add_free_waves(self, stepper: Stepper, highest: float, size: float, resolved: float = RESOLVED) -> None:
         """Those of the state at t = 0, from the spectra of u's fourth and fifth derivative."""
         system, dt = stepper.system, min(1 / highest, self._t_end / 4)
-        chain = [*stepper.state, *(system.new_array() for _ in STENCILS)]
+        chain = [*stepper.state, *(system.layout.new_vector() for _ in STENCILS)]
         for order, stencil in enumerate(STENCILS):
             load = system.forcing.around(0.0, dt, stencil / dt**order) if system.forcing else None
             system.stage(*chain[order : order + 3])(load, -1.0)
@@ -41,7 +41,7 @@ class TimeError:
                 normalise.set([1 / norm])
                 normalise()
                 if system.mass is not None:
-                    system.runtime.copy(chain[order], system.momentum(chain[order]), int(system.length.value))
+                    system.runtime.copy(chain[order], system.momentum(chain[order]), int(system.layout.length.value))
                 values, shares = spectrum_of(system.operator, chain[order], ITERATIONS, system.inverse_mass)
                 omegas = np.maximum(np.sqrt(abs(values)), max(slowest, 1 / self._t_end))
                 total += (

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from ...device.launch import Vector
-from ..systems.forcing import Load
+from ..systems.forcing import StageLoad
 from ..systems.system import System
 from .stepper import Stepper
 
@@ -50,8 +50,8 @@ class Leapfrog(Stepper):
     def __init__(self, name: str, system: System) -> None:
         super().__init__(system, 2)
         self._variant = VARIANTS[name]
-        self._z, self._spare = system.new_array(), system.new_array()
-        self.residuals = [system.residual if system.is_in_wavelets else self._z]
+        self._z, self._spare = system.layout.new_vector(), system.layout.new_vector()
+        self.residuals = [system.last_residual or self._z]
         self._stage, self._combination = cache(system.stage), cache(lambda y, *x: system.combination([y], list(x)))
         self._is_damped = system.damping is not None
         # It is `_count` steps of `_dt` past `_origin`. Before the first of them, w is u' itself.
@@ -67,7 +67,7 @@ class Leapfrog(Stepper):
         combination.set([factor for factor, _ in terms])
         combination()
 
-    def _loads(self) -> tuple[Load | None, Load | None]:
+    def _loads(self) -> tuple[StageLoad | None, StageLoad | None]:
         """For the two stages of the next step."""
         if (forcing := self.system.forcing) is None:
             return None, None
@@ -77,16 +77,16 @@ class Leapfrog(Stepper):
             values = forcing.signals(self._origin + counts * dt, dt)
             later = NUMEROV[0] * (values[:-2] + values[2:]) + NUMEROV[1] * values[1:-1]
             # A source may have the same value in both, and then sources and receivers can be swapped exactly.
-            first = np.where([load.is_boundary for load in forcing.steady], values[1:-1], later)
+            first = np.where([load.is_boundary for load in forcing.separable], values[1:-1], later)
             self._table = (self._origin, dt, block), first, later
         _, first, later = self._table
         taps = self._t, dt, NUMEROV
-        if not forcing.moving:
-            return Load(first[row], (), taps), Load(later[row], (), taps)
+        if not forcing.interpolated:
+            return StageLoad(first[row], (), taps), StageLoad(later[row], (), taps)
         now, around = (forcing.moments(self._t, dt, stencil.tolist()) for stencil in (NOW, NUMEROV))
-        return Load(first[row], now, taps), Load(later[row], around, taps)
+        return StageLoad(first[row], now, taps), StageLoad(later[row], around, taps)
 
-    def _load(self, stencil: np.ndarray) -> Load | None:
+    def _load(self, stencil: np.ndarray) -> StageLoad | None:
         return self.system.forcing.around(self._t, self._dt, stencil) if self.system.forcing else None
 
     def _kick(self, lagging: Vector, out: Vector, span: float) -> None:
@@ -156,9 +156,9 @@ class Leapfrog(Stepper):
         (u, v), a, b, dt = self.values(), self._spare, self._z, self._dt
         momentum = self.system.momentum
         yield 1.0, v, momentum(v)
-        self.system.stress(u, b)
+        self.system.apply_stiffness(u, b)
         yield 1.0, u, b
-        if self.system.has_layer:
+        if self.system.has_pml:
             return
         # With u'' in place of -A u, the correction stays small where there are loads.
         self._stage(u, self.state[1], a)(self._loads()[0], dt, dt / 2)

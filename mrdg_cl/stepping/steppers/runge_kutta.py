@@ -6,7 +6,7 @@ import numpy as np
 
 from ...device.algebra import Combination
 from ...device.launch import Vector
-from ..systems.forcing import Load
+from ..systems.forcing import StageLoad
 from ..systems.system import Stage, System
 from .stepper import Stepper
 from .tableaus import TABLEAUS, stage_weights
@@ -31,12 +31,12 @@ class RungeKutta(Stepper):
     def __init__(self, name: str, system: System, order: int) -> None:
         super().__init__(system, order)
         self.tableau = tableau = TABLEAUS[name]
-        self.residuals = [self.system.new_array() for _ in range(tableau.stages)]
-        self._between: list[Vector] = [self.system.new_array() for _ in range(1 + (system.damping is not None))]
+        self.residuals = [self.system.layout.new_vector() for _ in range(tableau.stages)]
+        self._between: list[Vector] = [self.system.layout.new_vector() for _ in range(1 + (system.damping is not None))]
         *rows, last = zip(tableau.times.tolist(), tableau.first, tableau.second)
         self._times, _, second = map(np.array, zip(*rows, *[tableau.check] if tableau.check else []))
         self._nodes, self._weights = stage_weights(self._times, second)
-        self._loads: list[Load] = []  # of the last attempt's stages
+        self._loads: list[StageLoad] = []  # of the last attempt's stages
         self._stages = [self._stage(row, residual) for row, residual in zip(rows, self.residuals)]
         self._finish = self._sum(last, self.state)
 
@@ -79,7 +79,7 @@ class RungeKutta(Stepper):
 
     @cached_property
     def _embedded(self) -> tuple[tuple[_Sum | None, Stage] | None, _Sum, list[Vector]]:
-        spare, check, order = self.system.new_array(), self.tableau.check, len(self.state)
+        spare, check, order = self.system.layout.new_vector(), self.tableau.check, len(self.state)
         errors = [self._between[0], spare][:order]
         powers = np.zeros((3, order, self.tableau.errors.shape[1]))
         powers[1, -1] = self.tableau.errors[0]

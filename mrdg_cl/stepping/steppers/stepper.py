@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from ...device.algebra import InnerProduct
 from ...device.launch import Vector
 from ..systems.system import System
 
@@ -18,8 +17,8 @@ class Stepper:
 
     def __init__(self, system: System, order: int) -> None:
         self.system, self.space = system, system.space
-        self.state: list[Vector] = [system.new_array(carried=True) for _ in range(order)]
-        self.dot = InnerProduct(system.runtime, system.length)
+        self.state: list[Vector] = [system.layout.new_vector(carried=True) for _ in range(order)]
+        self.dot = system.layout.inner_product()
 
     def step(self, t: float, dt: float, first_is_known: bool = False) -> None:
         """`first_is_known` says that residuals[0] already holds the residual of the state at t."""
@@ -48,7 +47,7 @@ class Stepper:
     def raw_energies(self) -> tuple[float, float]:
         """Kinetic and potential, of the state as it is."""
         (u, w), spare, scale = self.state, self.residuals[0], self.system.scale
-        self.system.stress(u, spare)
+        self.system.apply_stiffness(u, spare)
         return self.dot(w, self.system.momentum(w), scale) / 2, self.dot(u, spare, scale) / 2
 
     def energy(self) -> float:

@@ -8,14 +8,14 @@ import numpy as np
 
 from ...cells.extras import Extras
 from ...cells.kernel import AMPLITUDES, CellForm, Update
+from ...cells.mass import CellMass
 from ...cells.pml import Memories
-from ...cells.probes import CellProbes
 from ...device.algebra import Combination
 from ...device.launch import Plan, Ref, Vector, run
+from ...grid.keys import Levels
 from ...operators.binding import BoundForm, product_of
-from ...operators.mass_operators import CellMass
-from ...space.evaluation import Probes
-from .forcing import Forcing, Load
+from .forcing import Forcing, StageLoad
+from .load_sums import InterpolatedSum
 from .system import Stage, System
 
 SERIES = 2
@@ -29,7 +29,7 @@ class StageRecord(NamedTuple):
     out: Vector
     base: Vector | None
     position: Vector | None
-    load: Load | None
+    load: StageLoad | None
     factors: np.ndarray
     amplitudes: tuple[Any, Any]
     series: int | None
@@ -46,7 +46,7 @@ class Listener(Protocol):
 
 class _HeardCombination(Combination):
     def __init__(self, system: "CellSystem", outputs: Sequence[Vector], inputs: Sequence[Vector]) -> None:
-        super().__init__(system.runtime, system.length, outputs, inputs)
+        super().__init__(system.runtime, system.layout.length, outputs, inputs)
         self._system, self._vectors = system, (outputs, inputs)
 
     def __call__(self) -> None:
@@ -56,7 +56,7 @@ class _HeardCombination(Combination):
 
 
 class CellSystem(System):
-    is_in_wavelets = False
+    has_local_damping = True
 
     mass: CellMass | None
 
@@ -67,12 +67,14 @@ class CellSystem(System):
         forcing: Forcing | None = None,
         mass: CellMass | None = None,
     ) -> None:
-        super().__init__(operator, damping, forcing, mass=mass)
-        self.form, self._cells, self.extras, self.has_layer = operator, operator.cells, None, bool(operator.layer)
+        super().__init__(operator, damping, forcing, mass)
+        self.form, self._cells, self.has_pml = operator, operator.cells, bool(operator.layer)
+        self.extras: Extras | None = None
         self.listener: Listener | None = None
         self._memories = Memories(operator.layer, SERIES) if operator.layer else None
         self._gains = self._idle_gains = operator.layer.gains_for_velocities().value if operator.layer else None
-        steady = forcing.steady if forcing else []
+        self._moving = forcing.interpolated if forcing else []
+        steady = forcing.separable if forcing else []
         # The moving loads are one more shape, which is written before each stage.
         self._amplitudes = np.zeros(max(len(steady) + 1, AMPLITUDES), self.runtime.dtype)
         self._amplitudes[len(steady)] = -1
@@ -85,16 +87,14 @@ class CellSystem(System):
             terms,
             mass.inverses if mass else None,
         )
-        self.decay = lambda levels: extras.decay
         if whole := [(load, extras.vectors[signal]) for signal, load in enumerate(steady) if load.points is None]:
             shape, spare = self.space.new_array(), self.space.new_array()
             for load, vector in whole:
                 load.write(shape, spare)
-                self.from_wavelets(shape, vector, shape)
+                self.layout.from_wavelets(shape, vector, shape)
 
-    @property
-    def basis(self) -> str:
-        return f"cells in {self._cells.lanes} lanes"
+    def decay_bound(self, levels: Levels) -> float:
+        return self.extras.decay if self.extras else 0.0
 
     def combination(self, outputs: Sequence[Vector], inputs: Sequence[Vector]) -> Combination:
         return _HeardCombination(self, outputs, inputs)
@@ -118,41 +118,25 @@ class CellSystem(System):
         u, out, layer = Vector(), Vector(), self.form.layer
         return u, out, self.form.plan(u, out, 1.0, False, layer.gains_for_energy() if layer else None)
 
-    def stress(self, u: Vector, out: Vector) -> None:
+    def apply_stiffness(self, u: Vector, out: Vector) -> None:
         given, result, plan = self._stress
         given.point_at(u)
         result.point_at(out)
         run(plan)
 
-    def from_wavelets(self, x: Vector, y: Vector, spare: Vector) -> None:
-        run(self._cells.plan_from_wavelets(x, y, spare))
-
-    def to_wavelets(self, x: Vector, y: Vector) -> None:
-        given, result, plan = self._to_wavelets
-        given.point_at(x)
-        result.point_at(y)
-        run(plan)
-
     @cached_property
-    def _to_wavelets(self) -> tuple[Vector, Vector, Plan]:
-        x, y = Vector(), Vector()
-        return x, y, self._cells.plan_to_wavelets(x, y, y)
-
-    def probes(self, points: np.ndarray) -> Probes:
-        return CellProbes(self._cells, points)
-
-    @cached_property
-    def _write_moving(self) -> Callable[[Load, Vector], None]:
+    def _write_moving(self) -> Callable[[StageLoad, Vector], None]:
         """Pointwise stages interpolate on the wavelets' points, so they go there and back."""
         assert self.forcing is not None and self.extras is not None
+        interpolated = InterpolatedSum(self.space, self._moving)
         x, u, total = Vector(), self.space.new_array(), self.space.new_array()
         there = self._cells.plan_to_wavelets(x, u, u) if any(load.reads_input for load in self._moving) else []
-        back = self._cells.plan_from_wavelets(total, self.extras.vectors[len(self.forcing.steady)], total)
+        back = self._cells.plan_from_wavelets(total, self.extras.vectors[len(self.forcing.separable)], total)
 
-        def write(load: Load, given: Vector) -> None:
+        def write(load: StageLoad, given: Vector) -> None:
             x.point_at(given)
             run(there)
-            self.write_minus_moving(load, u, total, accumulate=False)
+            interpolated.write_negated(load, u, total, accumulate=False)
             run(back)
 
         return write
@@ -166,7 +150,7 @@ class CellSystem(System):
         known: tuple[float, ...] = ()
 
         def run_stage(
-            load: Load | None,
+            load: StageLoad | None,
             alpha: float = 1,
             gamma: float = 0,
             drift: float = 0,

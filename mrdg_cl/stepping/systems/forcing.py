@@ -17,14 +17,14 @@ EXTRAPOLATION_NODES = 5
 
 
 @dataclass(frozen=True)
-class Steady:
+class SeparableTerm:
     signal: Function
     write: Callable[[Vector, Vector], None]  # (out, spare): the shape's wavelet coefficients
     is_boundary: bool  # it is data on a side, which has to go through a step as u does
     points: PointLoad | None = None  # the same shape, if it is a sum of deltas
 
 
-class Load(NamedTuple):
+class StageLoad(NamedTuple):
     """The loads in one stage."""
 
     amplitudes: np.ndarray  # of the steady shapes
@@ -36,25 +36,25 @@ class Load(NamedTuple):
 
 @dataclass(frozen=True)
 class Forcing:
-    steady: Sequence[Steady]
-    moving: Sequence[Action]  # of u and the time
+    separable: Sequence[SeparableTerm]
+    interpolated: Sequence[Action]  # of u and the time
     t_end: float
     plain_stages: bool = False  # boundary data is simply taken at each stage's time, as the paper does
 
-    def in_stages(self, moments: np.ndarray, times: np.ndarray, weights: np.ndarray) -> list[Load]:
+    def in_stages(self, moments: np.ndarray, times: np.ndarray, weights: np.ndarray) -> list[StageLoad]:
         """Of a Runge-Kutta step. Boundary data is taken at `times`, with a row of weights for each stage."""
         values = self._signals(np.r_[moments, times])
         amplitudes = np.where(self._goes_through_stages, weights @ values[len(moments) :], values[: len(moments)])
-        return [Load(row, [(t, 1.0)], (t, 0.0, np.ones(1))) for row, t in zip(amplitudes, moments.tolist())]
+        return [StageLoad(row, [(t, 1.0)], (t, 0.0, np.ones(1))) for row, t in zip(amplitudes, moments.tolist())]
 
     @cached_property
     def _goes_through_stages(self) -> list[bool]:
-        return [load.is_boundary and not self.plain_stages and bool(load.signal.variables) for load in self.steady]
+        return [load.is_boundary and not self.plain_stages and bool(load.signal.variables) for load in self.separable]
 
     @cached_property
     def _all_signals(self) -> Node:
         """As one tree, since those from a cross approximation have most of their parts in common."""
-        return apply(np.broadcast_arrays, variable(TIME), *(load.signal.node for load in self.steady))
+        return apply(np.broadcast_arrays, variable(TIME), *(load.signal.node for load in self.separable))
 
     def _moments(self, t: float, dt: float) -> list[tuple[float, float]]:
         """A load need not be defined outside the run, so there it is extrapolated."""
@@ -79,14 +79,14 @@ class Forcing:
 
     def moments(self, t: float, dt: float, stencil: Sequence[float]) -> list[tuple[float, float]]:
         """For the moving loads."""
-        return self.weighted_times(t, dt, stencil) if self.moving else []
+        return self.weighted_times(t, dt, stencil) if self.interpolated else []
 
     def weighted_times(self, t: float, dt: float, stencil: Sequence[float]) -> list[tuple[float, float]]:
         """For a weighted sum over whole steps, with the middle one at t."""
         shares = [(t + (place - len(stencil) // 2) * dt, share) for place, share in enumerate(stencil) if share]
         return [(node, share * weight) for time, share in shares for node, weight in self._moments(time, dt)]
 
-    def around(self, t: float, dt: float, stencil: np.ndarray) -> Load:
+    def around(self, t: float, dt: float, stencil: np.ndarray) -> StageLoad:
         """The same sum for all loads."""
         times = t + dt * (np.arange(len(stencil)) - len(stencil) // 2)
-        return Load(stencil @ self.signals(times, dt), self.moments(t, dt, stencil.tolist()), (t, dt, stencil))
+        return StageLoad(stencil @ self.signals(times, dt), self.moments(t, dt, stencil.tolist()), (t, dt, stencil))

@@ -13,7 +13,7 @@ from ...space.projection.sampled import SampledProjection
 LOOK_TOLERANCE = 1e-4  # at the most
 
 
-class Moving:
+class TimeDependentLoad:
     """What it does while u is at rest. It is interpolated on the active elements, and blind between them."""
 
     def __init__(self, stage: Pointwise, u0: np.ndarray, t_end: float, step: float, tolerance: float) -> None:

@@ -15,10 +15,9 @@ from ...stepping.adjoint.tape import Tape
 from ...stepping.systems.cell_system import CellSystem
 from ..planning.method import Method
 from ..problem.definition import POWERS
-from ..run.loads import MovingLoad, SteadyLoad
+from ..run.loads import InterpolatedLoad, SeparableLoad
 from ..run.recorder import NODES
 from ..run.simulation import Simulation
-from ..run.surface import beside_surfaces
 from .parameters import samples_of
 from .wavelet_gradient import WaveletSlopes
 
@@ -35,9 +34,9 @@ class Shot:
         self._recorder, self._names = run.recorder, names
         self._powers = {name: self._powers_of(name) for name in names if name != "wavelet"}
         self._needs = np.any([[0, 0], *self._powers.values()], axis=0).tolist()
-        self._steady = [load for load in run.setup.loads if isinstance(load, SteadyLoad)]
+        self._steady = [load for load in run.setup.loads if isinstance(load, SeparableLoad)]
         for load in run.setup.loads:
-            if isinstance(load, MovingLoad) and (self._needs[MASS] or load.stage.reads_input):
+            if isinstance(load, InterpolatedLoad) and (self._needs[MASS] or load.stage.reads_input):
                 raise InputError("For this gradient, the source must be a short sum of shapes times signals of t.")
         self._tape = Tape(system, *self._needs)
         self._reversal = Reversal(run, self._tape, memory)
@@ -110,7 +109,7 @@ class Shot:
 
     def _by_mass(self, sums: np.ndarray | None) -> np.ndarray:
         """A source's load holds the mass too."""
-        system, cells, length = self._system, self._cells, int(self._system.length.value)
+        system, cells, length = self._system, self._cells, int(self._system.layout.length.value)
         assert self._tape.mass_sums is not None and system.mass is not None
         found = system.runtime.read(self._tape.mass_sums, length).astype(float)
         for signal, load in enumerate(self._steady):
@@ -141,10 +140,7 @@ class Shot:
 
     def _surface_slopes(self, positions: np.ndarray) -> np.ndarray:
         """Of the weights of points under a free surface, by the stiffness. Only a given penalty makes them vary."""
-        softer, stiffer = (
-            beside_surfaces(positions, self._run.setup.scheme, self.method, np.exp(step)).weights
-            for step in (-1e-5, 1e-5)
-        )
+        softer, stiffer = (self._run.setup.stand_ins(positions, np.exp(step)).weights for step in (-1e-5, 1e-5))
         return (stiffer - softer) / 2e-5
 
     def _of_sources(self, sums: np.ndarray) -> Iterator[tuple[int, Sensitivity]]:
@@ -152,7 +148,7 @@ class Shot:
         for signal, load in enumerate(self._steady):
             if load.points is not None:
                 positions = np.array([x for x, own, _ in self._problem.point_sources if own == load.signal])
-                points = beside_surfaces(positions, self._run.setup.scheme, self.method)
+                points = self._run.setup.stand_ins(positions)
                 parts = self._system.extras.at_points(sums, signal) * load.points[1]
                 slopes = np.divide(
                     self._surface_slopes(positions), points.weights, out=0 * parts, where=points.weights != 0
@@ -162,7 +158,7 @@ class Shot:
 
     def _of_receivers(self) -> Iterator[tuple[int, Sensitivity]]:
         positions = self._problem.receiver_points
-        points = beside_surfaces(positions, self._run.setup.scheme, self.method)
+        points = self._run.setup.stand_ins(positions)
         values = CellProbes(self._cells, points.positions).combine(self._recorder.raw().T)
         parts = (values * self._adjoint_source[points.owners]).sum(axis=1) * self._surface_slopes(positions)
         yield from _at_points(STIFFNESS, positions, np.bincount(points.owners, parts) / self._scale)

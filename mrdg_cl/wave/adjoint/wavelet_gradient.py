@@ -7,7 +7,7 @@ import numpy as np
 from ...cells.probes import CellProbes
 from ...stepping.adjoint.tape import Tape
 from ...stepping.systems.cell_system import CellSystem, StageRecord
-from ..run.loads import SteadyLoad
+from ..run.loads import SeparableLoad
 
 
 class WaveletSlopes:
@@ -15,7 +15,7 @@ class WaveletSlopes:
 
     ROWS = 1024  # that are kept on the device
 
-    def __init__(self, system: CellSystem, tape: Tape, loads: Sequence[SteadyLoad]) -> None:
+    def __init__(self, system: CellSystem, tape: Tape, loads: Sequence[SeparableLoad]) -> None:
         [load] = [load for load in loads if load.is_point]
         assert load.points is not None and system.forcing is not None
         self._runtime, self._forcing, self._signal = system.runtime, system.forcing, load.signal

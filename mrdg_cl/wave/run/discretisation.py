@@ -6,17 +6,19 @@ import numpy as np
 import pyopencl as cl
 
 from ...actions.action import Action
+from ...cells.mass import CellMass
 from ...device.runtime import Runtime
 from ...device.settings import Settings
 from ...errors import InputError
 from ...functions.function import sample_points
 from ...operators.binding import BoundForm
-from ...operators.mass_operators import CellMass, Mass
+from ...solvers.mass import Mass
 from ...space.core import initial_elements
 from ...space.interpolation import Interpolation
 from ...space.space import Space
 from ...stepping.systems.cell_system import CellSystem
 from ...stepping.systems.system import System
+from ...stepping.systems.wavelet_system import WaveletSystem
 from ..planning.method import Method
 from ..planning.pml import profile_of
 from ..problem.definition import WaveProblem
@@ -26,6 +28,7 @@ from ..schemes.scheme import Scheme
 from .loads import forcing_of, read_loads
 from .response import Response
 from .step_size import StepSize
+from .surface import Points, beside_surfaces
 
 
 def _make_space(problem: WaveProblem, method: Method, queue: cl.CommandQueue, schedule: str | Settings | None) -> Space:
@@ -113,12 +116,16 @@ class Setup:
             assert (damping is None or isinstance(damping, BoundForm)) and (mass is None or isinstance(mass, CellMass))
             return CellSystem(self._cells, damping, forcing, mass)
         if damping is None:
-            return System(self.scheme.operator, None, forcing, mass=mass)
+            return WaveletSystem(self.scheme.operator, None, forcing, mass)
         bound = partial(damping_bound, space, problem.sides, self.medium.fastest)
         decay = (
             bound if isinstance(damping, BoundForm) and not mass else measured(damping, mass.inverse if mass else None)
         )
-        return System(self.scheme.operator, damping, forcing, decay, mass)
+        return WaveletSystem(self.scheme.operator, damping, forcing, mass, decay)
+
+    def stand_ins(self, positions: np.ndarray, stiffening: float = 1.0) -> Points:
+        """Return the weighted points that stand for sources or receivers at `positions`; see surface.py."""
+        return beside_surfaces(positions, self.scheme, self.method, stiffening)
 
     @property
     def has_dirichlet_data(self) -> bool:

@@ -12,7 +12,7 @@ from ...stepping.steppers.stepper import Stepper
 from ..planning.pml import echo_of
 from ..problem.definition import WaveProblem
 from .discretisation import Setup
-from .loads import MovingLoad
+from .loads import InterpolatedLoad
 from .start import Start
 
 NEAR = 2.5  # times an element's width: how far from its middle a source still disturbs it
@@ -45,7 +45,7 @@ def _add_unseen(estimate: ErrorEstimate, setup: Setup, start: Start, u: np.ndarr
         of_v0 = start.v0.outside() / (start.v0.norm() or 1.0) * estimate.swing / 2
         estimate.unseen = start.u0.outside() + of_v0
     is_held = any(side.kind == "dirichlet" for pair in setup.problem.sides for side in pair)
-    for load in (load.at_rest for load in setup.loads if isinstance(load, MovingLoad) and load.side is None):
+    for load in (load.at_rest for load in setup.loads if isinstance(load, InterpolatedLoad) and load.side is None):
         lasting = min(load.timeline.lasting, setup.response.tau / 3 if is_held else setup.t_end)
         estimate.misled += load.error_of_mean() * lasting**2 / 2
         estimate.unseen_share = max(estimate.unseen_share, load.unseen())

@@ -19,8 +19,8 @@ from ...space.projection.choice import Projection, projection_of
 from ...space.projection.factors import PointFactor
 from ...space.projection.separable import SeparableProjection, Term, terms_of
 from ...stepping.estimate import DEFAULT_RTOL
-from ...stepping.systems.forcing import Forcing, Steady
-from ...stepping.systems.time_dependent_load import LOOK_TOLERANCE, Moving
+from ...stepping.systems.forcing import Forcing, SeparableTerm
+from ...stepping.systems.time_dependent_load import LOOK_TOLERANCE, TimeDependentLoad
 from ..planning.method import Method
 from ..problem.boundary import Side
 from ..problem.definition import WaveProblem
@@ -43,7 +43,7 @@ class Load:
 
 
 @dataclass
-class SteadyLoad(Load):
+class SeparableLoad(Load):
     signal: Function
     shape: Projection
     interpolant: Action | None = None  # stands in for a shape that is not separable, on a grid that moves
@@ -64,17 +64,17 @@ class SteadyLoad(Load):
 
 
 @dataclass
-class MovingLoad(Load):
+class InterpolatedLoad(Load):
     """Interpolated anew at every stage. It may depend on u."""
 
     stage: Pointwise
-    at_rest: Moving
+    at_rest: TimeDependentLoad
 
     def shapes(self) -> list[tuple[float, Projection]]:
         return [(1.0, shape) for shape in self.at_rest.shapes.values()]
 
 
-AnyLoad = SteadyLoad | MovingLoad
+AnyLoad = SeparableLoad | InterpolatedLoad
 
 
 def _summands(node: Node) -> tuple[Node, ...]:
@@ -112,7 +112,7 @@ class _Reader:
                 own = self._separated(Function(part, name)) if separate_symbolically(part) is not None else None
                 steady += own or []
                 moving += [part] * (own is None)
-        loads: list[AnyLoad] = [SteadyLoad(side, boundary, self.timeline(pair[0]), *pair) for pair in steady]
+        loads: list[AnyLoad] = [SeparableLoad(side, boundary, self.timeline(pair[0]), *pair) for pair in steady]
         for node, nodes in shapes.items():
             signal, shape_function = Function(node, name), Function(apply("+", *nodes), name)
             projection = projection_of(
@@ -122,13 +122,13 @@ class _Reader:
             )
             by_interpolation = self.adaptive and not isinstance(projection, SeparableProjection)
             interpolant = Pointwise(self.interpolation, shape_function) if by_interpolation else None
-            loads.append(SteadyLoad(side, boundary, self.timeline(signal), signal, projection, interpolant))
+            loads.append(SeparableLoad(side, boundary, self.timeline(signal), signal, projection, interpolant))
         if moving:
             stage = Pointwise(self.interpolation, Function(apply("+", *moving), name))
-            at_rest = Moving(
+            at_rest = TimeDependentLoad(
                 stage, self.u0(sample_points(stage.space.box.ranges, 255)), self.t_end, self.step, self.tolerance
             )
-            loads.append(MovingLoad(side, boundary, at_rest.timeline, stage, at_rest))
+            loads.append(InterpolatedLoad(side, boundary, at_rest.timeline, stage, at_rest))
         return loads
 
     def _separated(self, function: Function) -> list[tuple[Function, Projection]] | None:
@@ -172,20 +172,22 @@ def read_loads(
         ]
         shape, timeline = SeparableProjection(space, terms), reader.timeline(signal)
         loads.append(
-            SteadyLoad(None, None, timeline, signal, shape, None, masses.max(), points=(points.positions, amplitudes))
+            SeparableLoad(
+                None, None, timeline, signal, shape, None, masses.max(), points=(points.positions, amplitudes)
+            )
         )
     return loads
 
 
 def forcing_of(loads: list[AnyLoad], t_end: float, plain_stages: bool) -> Forcing | None:
     steady = [
-        Steady(load.signal, load.write, load.side is not None, load.points)
+        SeparableTerm(load.signal, load.write, load.side is not None, load.points)
         for load in loads
-        if isinstance(load, SteadyLoad)
+        if isinstance(load, SeparableLoad)
     ]
     moving = [
         load.stage if load.boundary is None else Composition(load.boundary, load.stage)
         for load in loads
-        if isinstance(load, MovingLoad)
+        if isinstance(load, InterpolatedLoad)
     ]
     return Forcing(steady, moving, t_end, plain_stages) if loads else None

@@ -11,7 +11,7 @@ from ...functions.wavelets import Signal
 from ..problem.definition import WaveProblem
 from ..schemes.damping import PROFILE_POWER, ROUND_TRIP
 from .discretisation import Setup
-from .loads import SteadyLoad
+from .loads import SeparableLoad
 from .start import Start
 from .surface import depths_under, free_surfaces
 
@@ -31,7 +31,7 @@ def _warn_of_silence(setup: Setup) -> None:
 
 def _warn_of_cut_wavelets(setup: Setup) -> bool:
     for load in setup.loads if setup.t_end else ():
-        if not (isinstance(load, SteadyLoad) and isinstance(signal := load.signal, Signal)):
+        if not (isinstance(load, SeparableLoad) and isinstance(signal := load.signal, Signal)):
             continue
         # Of a formula, only the value at the start can tell.
         times = np.linspace(*signal.span, 2048) if signal.span else np.zeros(1)
@@ -89,7 +89,7 @@ def _warn_of_offset(setup: Setup, start: Start) -> None:
         return
     pushes = [(start.v0, 1.0, 1.0)]
     for load in setup.loads:
-        if isinstance(load, SteadyLoad) and load.side is None and (line := load.timeline).span[1] < setup.t_end:
+        if isinstance(load, SeparableLoad) and load.side is None and (line := load.timeline).span[1] < setup.t_end:
             pushes.append((load.shape, line.mean * setup.t_end, line.duration * line.peak))
     pushes = [push for push in pushes if abs(push[0].mean) > 1e-3 * push[0].norm(level=1)]
     if abs(sum(shape.mean * net for shape, net, _ in pushes)) > NET * sum(

@@ -46,7 +46,7 @@ class Recorder:
 
     def __init__(self, stepper: Stepper, points: Points, interval: float, t_end: float) -> None:
         self._stepper, self._runtime, self._interval = stepper, stepper.system.runtime, interval
-        self.probes, self._t_end = stepper.system.probes(points.positions), t_end
+        self.probes, self._t_end = stepper.system.layout.probes(points.positions), t_end
         self.probes.merge(points.owners, points.weights)
         self._width, samples = self.probes.count, self._due(t_end)
         nbytes = 8.0 * self._width * samples

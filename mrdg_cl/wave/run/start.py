@@ -99,9 +99,9 @@ class Start:
         space, stepper, system = self._space, self._stepper, self._stepper.system
         u, spare = space.runtime.read(stepper.state[0], space.dof).reshape(-1, space.block), stepper.residuals[0]
         for vector in stepper.state:
-            system.from_wavelets(vector, vector, spare)
+            system.layout.from_wavelets(vector, vector, spare)
         stepper.residual(0.0, spare)
-        system.to_wavelets(spare, stepper.state[0])
+        system.layout.to_wavelets(spare, stepper.state[0])
         push = space.runtime.read(stepper.state[0], space.dof).reshape(-1, space.block)
         self._write()
         size = float(np.linalg.norm(push / (self._setup.medium.slowest**2 * wavenumbers(space) ** 2)))

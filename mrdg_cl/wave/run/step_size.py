@@ -18,7 +18,7 @@ from ...stepping.systems.system import System
 from ..planning.method import Method
 from ..problem.definition import WaveProblem
 from ..schemes.scheme import Scheme
-from .loads import AnyLoad, MovingLoad
+from .loads import AnyLoad, InterpolatedLoad
 
 # Interpolating the medium moves eigenvalues off the real axis and beyond the Galerkin bound.
 INTERPOLATION_SAFETY = 0.6
@@ -60,7 +60,7 @@ class StepSize:
         self._method, self._scheme, self._system, self._t_end = method, scheme, system, t_end
         self.follows_paper = method.preset == "paper" and method.dt is None
         self._loads = [(share, load.timeline) for share, load in zip(shares, loads) if share]
-        self._moving = [load.at_rest for load in loads if isinstance(load, MovingLoad)]
+        self._moving = [load.at_rest for load in loads if isinstance(load, InterpolatedLoad)]
         self._is_plain = method.dt is not None or self.follows_paper or method.edition == 1  # steps as they are given
         # How fast the loads change, as an angular frequency. A faint one may be followed less closely.
         rates = [line.rate * share**0.25 for share, line in self._loads]
@@ -95,7 +95,7 @@ class StepSize:
             return True
         if self._is_plain or not self._t_end:
             return False
-        if any(isinstance(load, MovingLoad) and load.side for load in loads):
+        if any(isinstance(load, InterpolatedLoad) and load.side for load in loads):
             return True  # such data does not go through the stages as u does, and so loses order
         step = self._scheme.finest_step / 4
         uneven = [(share, line) for share, line in self._loads if not line.is_even]
@@ -132,9 +132,9 @@ class StepSize:
     def _choose_stepper(self) -> str:
         """The leapfrog needs the fewest applications, but pays more for moving loads, and for damping in wavelets."""
         method, system, symmetric = self._method, self._system, self._scheme.is_symmetric
-        moving, damped = bool(system.forcing and system.forcing.moving), system.damping is not None
+        moving, damped = bool(system.forcing and system.forcing.interpolated), system.damping is not None
         wins = method.edition > 1 and symmetric and not moving and not self.is_controlled
-        wins &= not damped or (not system.is_in_wavelets and self._is_loose)
+        wins &= not damped or (system.has_local_damping and self._is_loose)
         if method.grid == "adaptive":
             space, reach = self._scheme.space, self._t_end * self._scheme.medium.fastest
             wins &= not self._follows_grid and reach <= LEAPFROG_CELLS * min(space.box.cell_widths(space.grid.finest))
@@ -150,9 +150,9 @@ class StepSize:
             return extreme_eigenvalues(operator, inverse_mass=system.inverse_mass)[1]
 
         if self._method.grid != "adaptive":
-            operator, damping = system.operator, system.damping if system.is_in_wavelets else None
+            operator, damping = system.operator, None if system.has_local_damping else system.damping
             largest = largest_of(operator) if scheme.is_symmetric else spectral_radius(operator)
-            decay = 1.01 * largest_of(damping) if damping else system.decay(levels)
+            decay = 1.01 * largest_of(damping) if damping else system.decay_bound(levels)
             return math.sqrt(1.01 * max(largest, 0)), decay
         # No active set has larger eigenvalues than the full grid around it, which quadrature works on anyway.
         if system.mass is not None:
@@ -163,24 +163,24 @@ class StepSize:
             largest = 1.01 * extreme_eigenvalues(cells or whole)[1]
         else:
             largest = scheme.eigenvalue_bound(levels)
-        return math.sqrt(largest), system.decay(levels)
+        return math.sqrt(largest), system.decay_bound(levels)
 
     def _present_rates(self, levels: Levels) -> tuple[float, float]:
         """Signed quadrature or a mass can overshoot the fastest speed, by an amount that depends on the set."""
         omega, _ = self._rates(levels)
         largest = extreme_eigenvalues(self._system.operator, QUICK_ITERATIONS, self._system.inverse_mass)[1]
         found = math.sqrt(QUICK_MARGIN * max(largest, 0))
-        return max(omega, found), self._system.decay(levels)
+        return max(omega, found), self._system.decay_bound(levels)
 
     def _limit(self, stepper: str, levels: Levels, frequency: float = 0.0, **options: float) -> float:
         is_present = self._follows_grid and levels == self._scheme.space.levels
         omega, decay = self._present_rates(levels) if is_present else self._rates(levels)
         limit = stable_step(stepper, math.hypot(omega, frequency), decay, self._t_end, **options)
-        if stepper != LEAPFROG or not (decay or self._system.has_layer):
+        if stepper != LEAPFROG or not (decay or self._system.has_pml):
             return limit
-        if self._system.has_layer:
+        if self._system.has_pml:
             return limit * MATCHED_LEAPFROG
-        is_known = self._is_uniform and not self._system.is_in_wavelets and min(levels) >= 2
+        is_known = self._is_uniform and self._system.has_local_damping and min(levels) >= 2
         return limit * (DAMPED_LEAPFROG if is_known else {}).get(len(levels), DAMPED_LEAPFROG_AT_WORST)
 
     def _limit_for_given_step(self, stepper: str) -> float:

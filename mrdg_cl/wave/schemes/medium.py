@@ -10,7 +10,8 @@ from ...functions.analysis.separable import separate
 from ...functions.analysis.switches import hints
 from ...functions.analysis.symbolic import Product, separate_symbolically
 from ...functions.function import Function, sample_points
-from ...operators.mass_operators import Mass, layered_mass, restricted_mass, squared_mass
+from ...operators.mass_operators import layered_mass, restricted_mass, squared_mass
+from ...solvers.mass import Mass
 from ...space.core import full_grid_fits
 from ...space.space import Space
 from ..problem.definition import look_at
