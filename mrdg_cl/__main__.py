@@ -1,3 +1,5 @@
+"""The entry point for `python -m mrdg_cl`, which runs the `mrdg-cl` program."""
+
 import sys
 
 from .cli import main

@@ -1,4 +1,7 @@
-"""The package's exceptions and warnings, and the checks that every layer's input shares."""
+"""The package's exceptions and warnings, and the checks of user input that all layers share.
+
+Each check raises an `InputError` that calls the value by `name`, which is the keyword or key that the user wrote.
+"""
 
 import difflib
 import functools
@@ -9,15 +12,14 @@ import reprlib
 import sys
 import warnings
 from collections.abc import Callable, Iterable
-from typing import Any, ParamSpec, TypeVar, cast
+from typing import Any, ParamSpec, TypeVar
 
-LARGEST = sys.float_info.max
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 
 class MrdgError(Exception):
-    """Base of every error that this package raises on purpose."""
+    """The base class of every error that this package raises on purpose."""
 
 
 class InputError(MrdgError, ValueError):
@@ -41,28 +43,35 @@ class SchemeWarning(UserWarning):
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known word, or else lists them all."""
+    """Return a sentence that offers the known word nearest to `word`, or lists all known words if none is near."""
     known = list(known)
     nearest = difflib.get_close_matches(str(word).lower(), known, n=1)
-    return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(known)}."
+    if nearest:
+        return f"Did you mean '{nearest[0]}'?"
+    return f"Choose from: {', '.join(known)}."
 
 
 def check_choice(name: str, value: Any, known: Iterable[str]) -> str:
+    """Return `value` after checking that it is one of the `known` strings."""
     known = list(known)
     if not isinstance(value, str) or value not in known:
         raise InputError(f"{name} = {value!r} is not known. {suggestion(value, known)}")
     return value
 
 
-def check_keys(where: str, given: Iterable[str], known: Iterable[str]) -> None:
+def check_keys(where: str, keys: Iterable[str], known: Iterable[str]) -> None:
+    """Check that all `keys` are `known`. `where` names the table or the function that they were given to."""
     known = list(known)
-    for key in given:
+    for key in keys:
         if key not in known:
             raise InputError(f"Unknown key {key!r} in {where}. {suggestion(key, known)}")
 
 
 def named_keywords(where: str) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
-    """Makes a misspelt keyword an InputError with a suggestion, as it is in a case file."""
+    """Return a decorator that reports a misspelt keyword as an InputError with a suggestion, as a case file does.
+
+    `where` is the name by which the message refers to the function.
+    """
 
     def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
         known = [name for name in inspect.signature(function).parameters if name != "self"]
@@ -78,6 +87,7 @@ def named_keywords(where: str) -> Callable[[Callable[Arguments, Result]], Callab
 
 
 def check_integer(name: str, value: Any, lowest: int, highest: float = math.inf) -> int:
+    """Return `value` as an int, after checking that it is an integer from `lowest` to `highest`, and not a bool."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not lowest <= int(value) <= highest:
         span = f"from {lowest} to {highest}" if highest < math.inf else f"of at least {lowest}"
         raise InputError(f"{name} must be a whole number {span}, not {value!r}.")
@@ -85,26 +95,34 @@ def check_integer(name: str, value: Any, lowest: int, highest: float = math.inf)
 
 
 def check_number(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not -LARGEST <= cast(float, value) <= LARGEST:
+    """Return `value` as a float, after checking that it is a finite real number, and not a bool."""
+    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    # Unlike math.isfinite, a comparison does not overflow on an integer that is too large for a float.
+    if not is_real or not -sys.float_info.max <= value <= sys.float_info.max:
         raise InputError(f"{name} must be a finite number, not {reprlib.repr(value)}.")
     return float(value)
 
 
 def check_positive(name: str, value: Any) -> float:
+    """Return `value` as a float, after checking that it is a finite number greater than zero."""
     if check_number(name, value) <= 0:
         raise InputError(f"{name} must be greater than zero, not {value!r}.")
     return float(value)
 
 
 def check_flag(name: str, value: Any) -> bool:
+    """Return `value` after checking that it is a bool."""
     if not isinstance(value, bool):
         raise InputError(f"{name} must be true or false, not {value!r}.")
     return value
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """At the line of the caller's own program, however deep in the package it arises."""
-    frame, depth = sys._getframe(), 1
+    """Issue a warning that points at the line of the user's program, however deep in the package it arises."""
+    frame = sys._getframe()
+    stack_level = 1
+    # A cached property puts a frame of functools between two frames of this package.
     while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in (__package__, "functools"):
-        frame, depth = frame.f_back, depth + 1
-    warnings.warn(message, category, stacklevel=depth)
+        frame = frame.f_back
+        stack_level += 1
+    warnings.warn(message, category, stacklevel=stack_level)

@@ -1,4 +1,4 @@
-"""Importing what is slow only when it is first used."""
+"""Helpers that put off slow imports until their first use, and make them cheaper."""
 
 import gc
 import importlib
@@ -8,7 +8,7 @@ from typing import Any
 
 
 def import_quickly(module: str) -> Any:
-    """A large import makes many objects and no garbage, so collecting is paused meanwhile."""
+    """Import a module with the garbage collector paused, because a large import makes many objects and no garbage."""
     if module in sys.modules:
         return importlib.import_module(module)
     was_collecting = gc.isenabled()
@@ -17,22 +17,28 @@ def import_quickly(module: str) -> Any:
         return importlib.import_module(module)
     finally:
         if not gc.get_freeze_count():
-            # They become the oldest generation at once, in place of being searched twice on the way there.
+            # This moves the new objects straight to the oldest generation, which spares two collections of them.
             gc.freeze()
             gc.unfreeze()
         if was_collecting:
             gc.enable()
 
 
-def lazy_names(package: str, homes: dict[str, list[str]]) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
-    """The package's `__getattr__` and `__dir__`. `homes` lists the names that each of its modules provides."""
-    modules = {name: module for module, names in homes.items() for name in names}
+def lazy_names(package: str, exports: dict[str, list[str]]) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
+    """Return a `__getattr__` and a `__dir__` for `package`, with which each name is imported on its first use.
 
-    def find(name: str) -> Any:
-        if name not in modules:
+    `exports` maps each module, given relative to the package as in ".io.plots", to the names that it provides.
+    """
+    module_of = {name: module for module, names in exports.items() for name in names}
+
+    def get_attribute(name: str) -> Any:
+        if name not in module_of:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        value = getattr(import_quickly(package + modules[name]), name)
+        value = getattr(import_quickly(package + module_of[name]), name)
         setattr(sys.modules[package], name, value)
         return value
 
-    return find, lambda: sorted({*vars(sys.modules[package]), *modules})
+    def list_attributes() -> list[str]:
+        return sorted({*vars(sys.modules[package]), *module_of})
+
+    return get_attribute, list_attributes
