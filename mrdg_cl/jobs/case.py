@@ -19,7 +19,7 @@ from ..space.box import Box
 from ..stepping.evolution import check_duration
 from ..wave.planning.method import METHOD_KEYS, read_method
 from ..wave.problem.definition import PointSource, Receivers, WaveProblem
-from .geometry import POINT_KEYS, Files, as_list, as_table, read_positions, read_wavelet
+from .case_tables import POINT_KEYS, Files, as_list, as_table, read_positions, read_wavelet
 from .output import Output, read_output
 
 SECTIONS = ["problem", "boundary", "method", "sources", "shots", "receivers", "output"]

@@ -1,43 +1,49 @@
-"""A results folder. It records what its run wrote, and nothing else in it is ever removed or replaced."""
+"""The results folder of a run. Only files that a run wrote there are ever removed or replaced."""
 
-import hashlib
 import json
 import os
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
 from ..errors import InputError
-from ..io.files import WriteError, aside_of, replacing, write_json
-from .names import ANY, CHECKPOINT, SETTINGS, SHOT, SUMMARY, VERSION
-from .unrecorded import files_of_its_run
+from ..io.files import aside_of, replacing, write_json
+from .names import CHECKPOINT, SETTINGS, SHOT_FOLDER, SUMMARY, VERSION
+from .record import Record, digest_of
 
-RECORD, LOCK = ".mrdg_cl-record", ".mrdg_cl-lock"
+LOCK = ".mrdg_cl-lock"
+MOST_LISTED_FILES = 6  # in the message about files that are in a run's way
 
 
 def default_folder(case: Path, reuse: bool) -> Path:
-    """CASE-results in the working folder, numbered so as not to meet an earlier run; with `reuse`, the latest."""
-    taken, number = Path(f"{case.stem}-results"), 1
-    while (folder := Path(f"{case.stem}-results" + f"-{number}" * (number > 1))).exists():
-        taken, number = folder, number + 1
-    return taken if reuse else folder
+    """Return the first of CASE-results, CASE-results-2, ... that does not exist in the working directory.
 
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    With `reuse`, return the last of them that exists instead, if any does.
+    """
+    latest = unused = Path(f"{case.stem}-results")
+    number = 1
+    while unused.exists():
+        latest = unused
+        number += 1
+        unused = Path(f"{case.stem}-results-{number}")
+    return latest if reuse else unused
 
 
 class Folder:
-    """A `with` lets go of it, if `hold` was called."""
+    """A results folder, which one run at a time may lock and write to. Leaving a `with` block releases the lock.
+
+    The folder *owns* a file if a run wrote it and nobody has changed it since. Any other file is the user's, and so
+    are the case's `inputs`, even if an earlier run wrote them.
+    """
 
     def __init__(self, path: Path, inputs: Sequence[Path] = ()) -> None:
-        self.path, self.inputs = path, inputs
-        self._lock: Any = None
-        self._made: list[Path] = []  # the folders that holding it has made
+        self.path = path
+        self.inputs = inputs
+        self._record = Record(path)
+        self._lock: Any = None  # a `filelock.FileLock` while the folder is locked
+        self._created: list[Path] = []  # the directories that `lock` made, innermost first
 
     def __enter__(self) -> Self:
         return self
@@ -46,22 +52,23 @@ class Folder:
         if self._lock is None:
             return
         with suppress(OSError):
-            (self.path / LOCK).unlink()  # whoever has it open meanwhile sees that it is gone
+            # The file goes before the lock is released, so that a process that has it open sees that it is gone.
+            (self.path / LOCK).unlink()
         self._lock.release()
         self._lock = None
-        for folder in self._made:
+        for directory in self._created:
             with suppress(OSError):
-                folder.rmdir()
+                directory.rmdir()  # This succeeds only if nothing was written there.
 
-    def hold(self) -> None:
-        """The system lets go of the lock when a process dies."""
+    def lock(self) -> None:
+        """Create the folder if necessary, and lock out other runs. The system releases the lock if the process dies."""
         import filelock
 
         if self._lock is not None:
             return
         lock = filelock.FileLock(self.path / LOCK, timeout=0)
         try:
-            self._made = [folder for folder in (self.path, *self.path.parents) if not folder.exists()]
+            self._created = [directory for directory in (self.path, *self.path.parents) if not directory.exists()]
             self.path.mkdir(parents=True, exist_ok=True)
             with tempfile.TemporaryFile(dir=self.path, buffering=0) as probe:
                 probe.write(b"0")
@@ -75,140 +82,126 @@ class Folder:
                 f"Cannot write results to {self.path}: {error.strerror}. Choose another folder with --out."
             ) from None
         self._lock = lock
-        vars(self).pop("_records", None)
-
-    @cached_property
-    def _records(self) -> dict[str, list[str]]:
-        """For each name, the digests of its last contents. A file is recorded before it takes its place."""
-        if not (self.path / RECORD).is_file():
-            return {name: [_digest(self.path / name)] for name in files_of_its_run(self.path)}
-        records: dict[str, list[str]] = {}
-        for line in (self.path / RECORD).read_bytes().splitlines():
-            with suppress(ValueError, TypeError, KeyError):
-                entry = json.loads(line)
-                if entry["version"] > VERSION:
-                    break
-                if ANY.fullmatch(name := entry["name"]):
-                    records[name] = [*records.get(name, [])[-1:], entry["sha256"]] if entry["sha256"] else []
-        else:
-            return records
-        raise InputError(f"{self.path} was written by a later release. Upgrade mrdg_cl.")
-
-    def _note(self, name: str, digest: str | None) -> None:
-        path, entries = self.path / RECORD, [(name, digest)]
-        if not path.exists():
-            entries = [(known, digests[-1]) for known, digests in self._records.items() if digests] + entries
-        lines = "".join(json.dumps({"version": VERSION, "name": a, "sha256": b}) + "\n" for a, b in entries).encode()
-        if not path.exists():
-            with replacing(path) as aside:
-                aside.write_bytes(lines)
-        else:
-            size = path.stat().st_size
-            try:
-                with path.open("ab") as file:
-                    file.write(lines)
-                    file.flush()
-                    os.fsync(file.fileno())
-            except OSError as error:
-                os.truncate(path, size)
-                raise WriteError(error.errno, error.strerror, str(path)) from None
-        self._records[name] = [*self._records.get(name, [])[-1:], digest] if digest else []
-
-    def _is_input(self, path: Path) -> bool:
-        return path.exists() and any(one.exists() and one.samefile(path) for one in self.inputs)
+        self._record = Record(self.path)  # Another run may have added to the record since it was read.
 
     def owns(self, name: str) -> bool:
-        """A checkpoint that has been damaged is still ours, but any other file that has changed is the user's."""
+        """Return whether the file `name` is as a run left it. A recorded checkpoint is owned even if it is damaged."""
         path = self.path / name
-        if not self._records.get(name) or not path.is_file() or path.is_symlink() or self._is_input(path):
+        digests = self._record.digests.get(name)
+        if not digests or not path.is_file() or path.is_symlink() or self._is_input(path):
             return False
-        return name == CHECKPOINT or _digest(path) in self._records[name]
-
-    def _is_taken(self, name: str) -> bool:
-        return os.path.lexists(self.path / name) and not self.owns(name)
+        return name == CHECKPOINT or digest_of(path) in digests
 
     @property
     def has_results(self) -> bool:
-        return any(map(self.owns, self._records))
+        """Whether the folder owns any file, not counting those in the shots' subfolders."""
+        return any(self.owns(name) for name in self._record.digests)
 
-    def shots(self) -> dict[int, "Folder"]:
-        """What is named like a shot's folder here, and is neither a run of its own nor a copy of another shot."""
-        found = sorted(self.path.glob("shot_*")) if self.path.is_dir() else []
-        named = {int(match[1]): Folder(path, self.inputs) for path in found if (match := SHOT.fullmatch(path.name))}
+    def shot_folders(self) -> dict[int, "Folder"]:
+        """Return the subfolders of a survey's shots, by shot number.
+
+        A subfolder that is named like a shot is left out if it holds a separate run, or a copy of another shot.
+        """
+        if not self.path.is_dir():
+            return {}
+        named = {}
+        for path in sorted(self.path.glob("shot_*")):
+            if match := SHOT_FOLDER.fullmatch(path.name):
+                named[int(match[1])] = Folder(path, self.inputs)
         return {number: folder for number, folder in named.items() if folder._may_be_shot(number)}
 
-    def _may_be_shot(self, number: int) -> bool:
-        with suppress(InputError):
-            return bool((self.read_json(SETTINGS) or {}).get("shot", number) == number)
-        return True
-
-    def check_unused(self, shots_too: bool = True) -> None:
-        if self.has_results or (shots_too and any(shot.has_results for shot in self.shots().values())):
+    def check_unused(self, include_shots: bool = True) -> None:
+        """Raise an InputError if the folder holds earlier results, or with `include_shots` if a shot's folder does."""
+        if self.has_results or (include_shots and any(shot.has_results for shot in self.shot_folders().values())):
             raise InputError(
                 f"{self.path} holds earlier results. Choose another folder with --out, continue with --resume, or "
                 "replace them with --overwrite."
             )
 
     def check_free(self, names: Iterable[str]) -> None:
-        """That the run can write these."""
+        """Check that a run can write files with these names without replacing anything of the user's."""
         if os.path.lexists(self.path) and not self.path.is_dir():
             raise InputError(f"Cannot write results to {self.path}, which is no folder. Move it, or use another --out.")
-        if taken := [name for name in names if self._is_taken(name)]:
-            path = self.path / taken[0]
-            what = "an input of the case" if self._is_input(path) else "not as any run left it"
-            raise InputError(
-                f"The run has to write {path}, and the file there is {what}. Move it away"
-                + f", and likewise {', '.join(taken[1:6])}{', ...' * (len(taken) > 6)}" * (len(taken) > 1)
-                + ", or choose another folder with --out."
-            )
+        taken = [name for name in names if self._is_users_file(name)]
+        if not taken:
+            return
+        path = self.path / taken[0]
+        reason = "an input of the case" if self._is_input(path) else "not as any run left it"
+        message = f"The run has to write {path}, and the file there is {reason}. Move it away"
+        if len(taken) > 1:
+            message += f", and likewise {', '.join(taken[1:MOST_LISTED_FILES])}"
+        if len(taken) > MOST_LISTED_FILES:
+            message += ", ..."
+        raise InputError(f"{message}, or choose another folder with --out.")
 
     @contextmanager
     def writing(self, name: str) -> Iterator[Path]:
-        """Write to the path that this yields."""
+        """Lock the folder and yield a temporary path, whose file is recorded and renamed to `name` once it is whole."""
 
-        def record(aside: Path) -> None:
-            if self._is_taken(name):
+        def record(temporary: Path) -> None:
+            if self._is_users_file(name):
                 raise OSError(None, "a file that is not the run's own has appeared there")
-            self._note(name, _digest(aside))
+            self._record.add(name, digest_of(temporary))
 
-        self.hold()
-        with replacing(self.path / name, record) as aside:
-            yield aside
+        self.lock()
+        with replacing(self.path / name, record) as temporary:
+            yield temporary
 
     def write_json(self, name: str, content: Any) -> None:
-        with self.writing(name) as aside:
-            write_json(aside, content)
+        """Write `content` atomically to the JSON file `name`."""
+        with self.writing(name) as temporary:
+            write_json(temporary, content)
 
     def read_json(self, name: str) -> dict[str, Any] | None:
+        """Return the contents of the versioned JSON file `name`, or None if the folder does not own such a file."""
         if not self.owns(name):
             return None
+        path = self.path / name
         try:
-            content = json.loads((self.path / name).read_bytes())
+            content = json.loads(path.read_bytes())
             if content["version"] <= VERSION:
                 return dict(content)
         except (ValueError, KeyError, TypeError) as error:
-            raise InputError(f"{self.path / name} is damaged ({error}). Start again with --overwrite.") from None
-        raise InputError(f"{self.path / name} was written by a later release. Upgrade mrdg_cl.")
+            raise InputError(f"{path} is damaged ({error}). Start again with --overwrite.") from None
+        raise InputError(f"{path} was written by a later release. Upgrade mrdg_cl.")
 
     def remove(self, name: str) -> None:
+        """Remove the file `name` if the folder owns it, and any partial copy that an interrupted write left."""
         with suppress(OSError):
             aside_of(self.path / name).unlink()
         if self.owns(name):
             (self.path / name).unlink()
-            with suppress(OSError):  # a record of a file that is gone does no harm
-                self._note(name, None)
+            with suppress(OSError):  # The record of a file that is gone does no harm.
+                self._record.add(name, None)
 
     def clear(self) -> None:
-        """Of all earlier results, a survey's too. What is left of a run, should this be cut short, is not done."""
-        for shot in self.shots().values():
+        """Remove all earlier results, including those of a survey's shots."""
+        for shot in self.shot_folders().values():
             if shot.has_results:
                 with shot:
                     shot.clear()
                 with suppress(OSError):
                     shot.path.rmdir()
-        if self._records:
-            self.hold()
-            for name in sorted(self._records, key=lambda name: (name != SUMMARY, name == SETTINGS)):
+        if self._record.digests:
+            self.lock()
+            # The summary goes first and the settings last, so that an interruption leaves an unfinished run.
+            removal_order = {SUMMARY: -1, SETTINGS: 1}
+            for name in sorted(self._record.digests, key=lambda name: removal_order.get(name, 0)):
                 self.remove(name)
-            (self.path / RECORD).unlink(missing_ok=True)
-            self._records.clear()
+            self._record.delete()
+
+    def _is_input(self, path: Path) -> bool:
+        """Return whether `path` is one of the case's input files, under any name."""
+        return path.exists() and any(file.exists() and file.samefile(path) for file in self.inputs)
+
+    def _is_users_file(self, name: str) -> bool:
+        """Return whether something that the folder does not own exists under `name`."""
+        return os.path.lexists(self.path / name) and not self.owns(name)
+
+    def _may_be_shot(self, number: int) -> bool:
+        """Return whether this folder may belong to shot `number`, which holds unless its settings say otherwise."""
+        try:
+            settings = self.read_json(SETTINGS) or {}
+        except InputError:
+            return True
+        return bool(settings.get("shot", number) == number)

@@ -80,7 +80,7 @@ class Job:
             return summary
         if not self.writes_results and not self.folder.path.exists():
             return None
-        self.folder.hold()
+        self.folder.lock()
         # Another run may have written to the folder between the first check and the lock.
         return self.check_folder()
 
@@ -162,8 +162,8 @@ class Job:
         """Return the names of all files that the run may write."""
         output = self.case.output.as_dict()
         receivers = self.problem.receivers
-        frame_files = names.of_frames(output, len(self._frame_times()))
-        final_files = names.of_end(output, bool(receivers), bool(receivers and receivers.names))
+        frame_files = names.frame_files(output, len(self._frame_times()))
+        final_files = names.final_files(output, bool(receivers), bool(receivers and receivers.names))
         return [SETTINGS, CHECKPOINT, *frame_files, *final_files]
 
     def _check_same_run(self, stored: dict[str, Any]) -> None:
@@ -186,7 +186,7 @@ class Job:
         """Write the run's settings and remove any stale summary, unless settings for the same end are stored."""
         if not self.writes_results and not self.folder.owns(SETTINGS):
             # `claim` may have left the folder unlocked, and another run may have used it since.
-            self.folder.hold()
+            self.folder.lock()
             self.folder.check_unused()
         stored = self.folder.read_json(SETTINGS)
         if stored is None or stored["identity"]["t_end"] != self.t_end:

@@ -1,43 +1,71 @@
-"""The names of the files that a run writes."""
+"""The names of the files that a run writes into its results folder."""
 
 import re
 from collections.abc import Mapping
 from typing import Any
 
-VERSION = 1  # of a folder's settings, summary and record
-SETTINGS, SUMMARY, CHECKPOINT, SOLUTION = "settings.json", "summary.json", "checkpoint.npz", "solution.npz"
-SHOT = re.compile(r"shot_(\d{4,9})", re.ASCII)
-ANY = re.compile(
+VERSION = 1  # the format version of a folder's settings, summary and record
+SETTINGS = "settings.json"
+SUMMARY = "summary.json"
+CHECKPOINT = "checkpoint.npz"
+SOLUTION = "solution.npz"
+# The files that hold the traces, for each format.
+TRACES = {"npy": ["traces.npy", "trace_times.npy", "receivers.npy"], "csv": ["traces.csv"], "segy": ["traces.sgy"]}
+
+SHOT_FOLDER = re.compile(r"shot_(\d{4,9})", re.ASCII)
+# Every name that a run or a gradient may write. Entries of a folder's record with any other name are ignored, so a
+# new kind of result file must be added here.
+RESULT_FILE = re.compile(
     r"(settings|summary)\.json|(checkpoint|solution|grid)\.npz|(field|elements|gather)\.png|animation\.gif"
     r"|(u|v|field|elements|frame)_\d{4,}\.(npy|vtu)|(field|elements)\.pvd|traces\.(npy|csv|sgy)"
     r"|(trace_times|receivers|receiver_names)\.npy|gradient_(c|c2|density|wavelet)\.npy|gradient\.json"
 )
-TRACES = {"npy": ["traces.npy", "trace_times.npy", "receivers.npy"], "csv": ["traces.csv"], "segy": ["traces.sgy"]}
 
 
 def numbered(stem: str, index: int, suffix: str) -> str:
+    """Return the name of the file for frame `index` of a series, such as u_0003.npy."""
     return f"{stem}_{index:04}.{suffix}"
 
 
-def of_frames(output: Mapping[str, Any], count: int) -> list[str]:
-    """For the [output] table with its defaults filled in."""
-    npy, vtk, elements = "npy" in output["fields"], "vtk" in output["fields"], output["elements"]
-    series = {
-        ("u", "npy"): npy,
-        ("v", "npy"): npy,
-        ("field", "vtu"): vtk,
-        ("elements", "npy"): elements,
-        ("elements", "vtu"): elements and vtk,
-        ("frame", "npy"): output["animation"],
-    }
-    names = [
-        numbered(stem, index, suffix) for (stem, suffix), wanted in series.items() if wanted for index in range(count)
+def frame_files(output: Mapping[str, Any], count: int) -> list[str]:
+    """Return the names of the files that `count` frames produce. `output` is the result of `Output.as_dict`."""
+    has_npy = "npy" in output["fields"]
+    has_vtk = "vtk" in output["fields"]
+    has_elements = output["elements"]
+    # Each row has a series' stem and suffix, the file that lists its times if it has one, and whether it is wanted.
+    series = [
+        ("u", "npy", "grid.npz", has_npy),
+        ("v", "npy", None, has_npy),
+        ("field", "vtu", "field.pvd", has_vtk),
+        ("elements", "npy", None, has_elements),
+        ("elements", "vtu", "elements.pvd", has_elements and has_vtk),
+        ("frame", "npy", None, output["animation"]),
     ]
-    return names + ["grid.npz"] * npy + ["field.pvd"] * vtk + ["elements.pvd"] * (elements and vtk) if count else []
+    frames = []
+    listings = []
+    for stem, suffix, listing, is_wanted in series:
+        if is_wanted and count:
+            frames += [numbered(stem, index, suffix) for index in range(count)]
+            if listing:
+                listings.append(listing)
+    return frames + listings
 
 
-def of_end(output: Mapping[str, Any], has_receivers: bool, has_names: bool = False) -> list[str]:
-    traces = [name for kind in output["traces"] for name in TRACES[kind]] + ["gather.png"] * output["plots"]
-    traces += ["receiver_names.npy"] * (has_names and "npy" in output["traces"])
-    pictures = ["field.png", "elements.png"] * output["plots"] + ["animation.gif"] * output["animation"]
-    return [SOLUTION, *traces * has_receivers, *pictures, SUMMARY]
+def final_files(output: Mapping[str, Any], has_receivers: bool, has_names: bool) -> list[str]:
+    """Return the names of the files that a run writes at its end.
+
+    `output` is the result of `Output.as_dict`, and `has_names` says whether the receivers are named.
+    """
+    files = [SOLUTION]
+    if has_receivers:
+        for trace_format in output["traces"]:
+            files += TRACES[trace_format]
+        if output["plots"]:
+            files.append("gather.png")
+        if has_names and "npy" in output["traces"]:
+            files.append("receiver_names.npy")
+    if output["plots"]:
+        files += ["field.png", "elements.png"]
+    if output["animation"]:
+        files.append("animation.gif")
+    return [*files, SUMMARY]

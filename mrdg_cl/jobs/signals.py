@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM."""
+"""The handling of Ctrl-C and SIGTERM, which lets a run finish its time step and write a checkpoint."""
 
 import signal
 from collections.abc import Iterator
@@ -9,39 +9,48 @@ from ..errors import MrdgError
 
 
 class Interrupted(MrdgError):
-    """The run was asked to stop, and did."""
+    """The run stopped early because a signal asked it to."""
 
 
 class Stop:
-    """Within a `with`, a first signal is only noted, for the run to stop after its step. A second stops it at once."""
+    """A context manager that turns SIGINT and SIGTERM into a request to stop.
+
+    The first signal only sets `is_requested`, which the run checks after each time step. A SIGINT after that raises
+    KeyboardInterrupt immediately.
+    """
 
     def __init__(self) -> None:
-        self.is_requested, self._is_urgent = False, False
+        self.is_requested = False
+        self._raises_at_once = False
+        self._previous_handlers: dict[int, Any] = {}
 
     def __enter__(self) -> Self:
-        self._previous = {number: signal.signal(number, self._note) for number in (signal.SIGINT, signal.SIGTERM)}
+        for number in (signal.SIGINT, signal.SIGTERM):
+            self._previous_handlers[number] = signal.signal(number, self._handle)
         return self
 
     def __exit__(self, *_: object) -> None:
-        for number, handler in self._previous.items():
+        for number, handler in self._previous_handlers.items():
             signal.signal(number, handler)
-
-    def _note(self, number: int, _: Any) -> None:
-        # A launcher may repeat its SIGTERM.
-        is_repeated, self.is_requested = self.is_requested and number == signal.SIGINT, True
-        if is_repeated or self._is_urgent:
-            self._is_urgent = False
-            raise KeyboardInterrupt
 
     @contextmanager
     def at_once(self) -> Iterator[None]:
-        """Around long work that writes nothing, and so has nothing to lose."""
+        """Let even the first signal raise `Interrupted` in this block. Use it around long work that writes nothing."""
         try:
-            self._is_urgent = True
+            self._raises_at_once = True
             if self.is_requested:
                 raise KeyboardInterrupt
             yield
         except KeyboardInterrupt:
             raise Interrupted("Interrupted before the run began.") from None
         finally:
-            self._is_urgent = False
+            self._raises_at_once = False
+
+    def _handle(self, number: int, _: Any) -> None:
+        """Note a signal, and raise KeyboardInterrupt if the run must not wait for the end of its step."""
+        # A launcher may repeat its SIGTERM, so only a further Ctrl-C counts as insisting.
+        is_insistent = self.is_requested and number == signal.SIGINT
+        self.is_requested = True
+        if is_insistent or self._raises_at_once:
+            self._raises_at_once = False
+            raise KeyboardInterrupt
