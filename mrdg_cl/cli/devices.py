@@ -1,4 +1,4 @@
-"""`mrdg-cl devices`."""
+"""The command `mrdg-cl devices`, which lists the OpenCL devices."""
 
 from argparse import Namespace
 
@@ -7,9 +7,11 @@ from ..errors import InputError
 
 
 def main(_: Namespace) -> None:
+    """Print a line for each device, and mark the device that a run takes by default."""
     try:
         default = candidates()[0]
-    except InputError:  # PYOPENCL_CTX names no device, and this list is how the user finds out what to write
+    except InputError:
+        # PYOPENCL_CTX names no device. The list must still appear, because it shows the user what to write there.
         default = None
     for label, device in all_devices().items():
         traits = [
@@ -18,4 +20,5 @@ def main(_: Namespace) -> None:
             f"{device.global_mem_size / 2**30:.1f} GiB",
             "float64" if has_float64(device) else "float32 only",
         ]
-        print(f"{label}  {describe(device)}: {', '.join(traits)}{'  [default]' * (device == default)}")
+        marker = "  [default]" if device == default else ""
+        print(f"{label}  {describe(device)}: {', '.join(traits)}{marker}")
