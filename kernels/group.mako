@@ -1,4 +1,5 @@
-## Work-groups that work together. On a CPU a group is one work-item, and all of this falls away.
+## These macros serve kernels whose work-items cooperate. A work-item is number `member` of the `members` in its
+## work-group, which is number `group` of `groups`. On a CPU a group is one work-item, and the cooperation falls away.
 % if gpu:
 #define member get_local_id(0)
 #define members get_local_size(0)
@@ -15,17 +16,18 @@
 #define SYNC(fences)
 % endif
 
-## Leaves in the first member's `own` the fold of all members', by `joined`: an expression of `own` and `other`.
-<%def name="fold(kind, own, joined)">
+## Reduce `variable`, of the C type `kind`, over the work-group, and leave the result in the first member's copy.
+## `combined` is the C expression that combines `variable` with another member's value, which is called `other`.
+<%def name="fold(kind, variable, combined)">
 % if gpu:
-    __local ${kind} all_${own}[${group_size}];
-    for (size_t rest = members / 2; rest > 0; rest /= 2) {
-        if (member >= rest && member < 2 * rest)
-            all_${own}[member] = ${own};
+    __local ${kind} all_${variable}[${group_size}];
+    for (size_t stride = members / 2; stride > 0; stride /= 2) {
+        if (member >= stride && member < 2 * stride)
+            all_${variable}[member] = ${variable};
         barrier(CLK_LOCAL_MEM_FENCE);
-        if (member < rest) {
-            const ${kind} other = all_${own}[member + rest];
-            ${own} = ${joined};
+        if (member < stride) {
+            const ${kind} other = all_${variable}[member + stride];
+            ${variable} = ${combined};
         }
     }
 % endif

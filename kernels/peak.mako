@@ -1,18 +1,19 @@
 <%inherit file="/base.mako"/>
-## Independent chains of multiply-adds, to measure the device's arithmetic peak.
-<% kind = f"real{width}" if width > 1 else "real" %>
+## This kernel measures the device's peak arithmetic rate. Each work-item runs `chains` independent chains of
+## multiply-adds on vectors of `width` reals, and stores their sum so that the compiler cannot drop them.
+<%namespace name="c" file="/spelling.mako"/>
 <%self:kernel>
     const int rounds, const real factor, __global real *results
 </%self:kernel>
 {
 % for chain in range(chains):
-    ${kind} v${chain} = factor + ${chain} + worker + (${kind})(${", ".join(map(str, range(width)))});
+    ${c.kind(width)} v${chain} = factor + ${chain} + worker + (${c.kind(width)})(${", ".join(map(str, range(width)))});
 % endfor
     for (int round = 0; round < rounds; ++round) {
 % for chain in range(chains):
         v${chain} = v${chain} * factor + factor;
 % endfor
     }
-    const ${kind} sum = ${" + ".join(f"v{chain}" for chain in range(chains))};
-    ${f"vstore{width}(sum, worker, results)" if width > 1 else "results[worker] = sum"};
+    const ${c.kind(width)} sum = ${" + ".join(f"v{chain}" for chain in range(chains))};
+    ${c.store(width, "sum", f"results + worker * {width}")};
 }

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from .launch import Ref, Vector
 from .runtime import Runtime
 
-MOST_COEFFICIENTS = 16
+MOST_COEFFICIENTS = 16  # they reach the kernel as one real16
 
 
 class Combination:
-    """outputs = coefficients @ inputs, in one pass. An output may also be an input."""
+    """A launch that computes outputs = coefficients @ inputs in one pass. An output may also be an input."""
 
     def __init__(
         self,
@@ -24,19 +24,26 @@ class Combination:
         coefficients: ArrayLike = (),
     ) -> None:
         assert len(outputs) * len(inputs) <= MOST_COEFFICIENTS
-        self._dtype, self._coefficients = runtime.dtype, Ref()
+        self._dtype = runtime.dtype
+        self._coefficients = Ref()
         self.set(coefficients)
-        flops, moved = 2 * len(inputs) * len(outputs), (len(inputs) + len(outputs)) * runtime.dtype.itemsize
+        arguments = {"length": length, "coefficients": self._coefficients}
+        arguments |= {f"y{index}": vector for index, vector in enumerate(outputs)}
+        arguments |= {f"x{index}": vector for index, vector in enumerate(inputs)}
+        flops_per_entry = 2 * len(inputs) * len(outputs)
+        bytes_per_entry = (len(inputs) + len(outputs)) * runtime.dtype.itemsize
         self._launch = runtime.launch(
             "combine",
-            [length, self._coefficients, *outputs, *inputs],
-            lambda: (flops * int(length.value), moved * int(length.value)),
+            arguments,
+            lambda: (flops_per_entry * int(length.value), bytes_per_entry * int(length.value)),
             outputs=len(outputs),
             inputs=len(inputs),
         )
 
     def set(self, coefficients: ArrayLike) -> None:
-        flat, padded = np.ravel(coefficients), np.zeros(MOST_COEFFICIENTS, self._dtype)
+        """Replace the matrix of coefficients, which has a row for each output. Missing entries are zero."""
+        flat = np.ravel(coefficients)
+        padded = np.zeros(MOST_COEFFICIENTS, self._dtype)
         padded[: len(flat)] = flat
         self._coefficients.value = padded
 
@@ -45,61 +52,81 @@ class Combination:
 
 
 class InnerProduct:
-    """(scale x) . (scale y). The scale keeps float32 squares in range whatever the units."""
+    """Inner products of device vectors, one at a time or summed into a running total on the device.
+
+    The kernel multiplies both vectors by a `scale`, which keeps float32 squares in range whatever the units.
+    The host divides the scale out again.
+    """
 
     def __init__(self, runtime: Runtime, length: Ref, is_shared: bool = False) -> None:
-        """If its running total `is_shared`, any kernel's work-item may add to its own entry of `partials`."""
-        self._runtime, self.count = runtime, runtime.workers if is_shared else runtime.groups
-        self._x, self._y, self._scale, self._weight = Vector(), Vector(), Ref(), Ref()
+        """With `is_shared`, `partials` has an entry for every work-item, to which other kernels may add."""
+        self._runtime = runtime
+        self.count = runtime.workers if is_shared else runtime.groups
+        self.partials = Ref(runtime.upload(np.zeros(self.count)))  # `count` parts of the running total
+        self._x = Vector()
+        self._y = Vector()
+        self._scale = Ref()
+        self._weight = Ref()
         self._is_signed = Ref(np.int32(0))
-        self.partials = Ref(runtime.upload(np.zeros(self.count)))
+        arguments = {
+            "length": length,
+            "x": self._x,
+            "y": self._y,
+            "scale": self._scale,
+            "weight": self._weight,
+            "is_signed": self._is_signed,
+            "partials": self.partials,
+        }
         self._launch = runtime.launch(
-            "dot",
-            {
-                "length": length,
-                "x": self._x,
-                "y": self._y,
-                "scale": self._scale,
-                "weight": self._weight,
-                "is_signed": self._is_signed,
-                "partials": self.partials,
-            },
-            lambda: (2.0 * int(length.value), 2.0 * int(length.value) * runtime.dtype.itemsize),
+            "dot", arguments, lambda: (2.0 * int(length.value), 2.0 * int(length.value) * runtime.dtype.itemsize)
         )
 
-    def _enqueue(self, x: Vector, y: Vector, scale: float, weight: float) -> None:
-        self._x.point_at(x)
-        self._y.point_at(y)
-        self._scale.value, self._weight.value = (self._runtime.dtype.type(value) for value in (scale, weight))
-        self._launch()
-
-    @cached_property
-    def _folding(self) -> tuple["InnerProduct", Vector]:
-        runtime = self._runtime
-        return InnerProduct(runtime, Ref(np.int64(self.count))), Vector(runtime.upload(np.ones(self.count)))
-
-    def total(self, scale: float) -> float:
-        if self.count > self._runtime.groups:
-            product, ones = self._folding
-            return product(Vector(self.partials.value), ones) / scale / scale
-        return float(self._runtime.read(self.partials, self.count).sum(dtype=float)) / scale / scale
-
     def __call__(self, x: Vector, y: Vector, scale: float = 1.0) -> float:
+        """Return x . y, which replaces the running total. This waits for the device."""
         self._enqueue(x, y, scale, 0.0)
         return self.total(scale)
 
     def accumulate(self, x: Vector, y: Vector, weight: float, scale: float = 1.0) -> None:
-        """Add at least weight |x . y| to a running total, without waiting."""
+        """Add an upper bound of weight * |x . y| to the running total, without waiting.
+
+        The bound is the sum of the magnitudes of the work-groups' parts.
+        """
         self._enqueue(x, y, scale, weight)
 
     def weighted_sum(self, terms: Iterable[tuple[float, Vector, Vector]], scale: float = 1.0) -> float:
-        """Of inner products, with one wait. The terms may be made as they are asked for."""
+        """Return the sum of weight * (x . y) over the terms (weight, x, y), with a single wait.
+
+        The first weight must be 1. Each term is enqueued before the next is drawn, so terms may reuse a vector.
+        """
         self._is_signed.value = np.int32(1)
         for index, (weight, x, y) in enumerate(terms):
-            assert weight == 1 or index, "the first term starts the total"
-            self._enqueue(x, y, scale, weight * bool(index))
+            assert weight == 1 or index > 0, "the first term starts the total"
+            self._enqueue(x, y, scale, weight if index > 0 else 0.0)
         self._is_signed.value = np.int32(0)
         return self.total(scale)
 
+    def total(self, scale: float) -> float:
+        """Wait for the device, and return the running total with `scale` divided out."""
+        if self.count > self._runtime.groups:
+            product, ones = self._summation
+            return product(Vector(self.partials.value), ones) / scale / scale
+        return float(self._runtime.read(self.partials, self.count).sum(dtype=float)) / scale / scale
+
     def reset(self) -> None:
+        """Set the running total to zero."""
         self._runtime.write(self.partials, np.zeros(self.count))
+
+    def _enqueue(self, x: Vector, y: Vector, scale: float, weight: float) -> None:
+        """Launch the kernel. A `weight` of zero overwrites the running total, and any other adds to it."""
+        real = self._runtime.dtype.type
+        self._x.point_at(x)
+        self._y.point_at(y)
+        self._scale.value = real(scale)
+        self._weight.value = real(weight)
+        self._launch()
+
+    @cached_property
+    def _summation(self) -> tuple["InnerProduct", Vector]:
+        """An inner product and a vector of ones, which together sum a long `partials` on the device."""
+        product = InnerProduct(self._runtime, Ref(np.int64(self.count)))
+        return product, Vector(self._runtime.upload(np.ones(self.count)))

@@ -1,4 +1,4 @@
-"""The user's cache folder, and writing into it beside other processes."""
+"""The user's cache folder, and writing into it while other processes use it."""
 
 import contextlib
 import uuid
@@ -8,16 +8,17 @@ import platformdirs
 
 
 def cache_folder(name: str) -> Path:
+    """Return the path of a subfolder of this package's cache. The subfolder may not exist yet."""
     return platformdirs.user_cache_path("mrdg_cl") / name
 
 
-def write_whole(path: Path, content: bytes) -> None:
-    """Write aside and rename, so that readers and other writers never meet half a file."""
+def write_atomically(path: Path, content: bytes) -> None:
+    """Write a temporary file and rename it to `path`, so that no other process ever meets half a file."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    aside = path.with_name(f"{uuid.uuid4().hex}.part")
+    temporary = path.with_name(f"{uuid.uuid4().hex}.part")
     try:
-        aside.write_bytes(content)
-        aside.replace(path)
+        temporary.write_bytes(content)
+        temporary.replace(path)
     finally:
         with contextlib.suppress(OSError):
-            aside.unlink()
+            temporary.unlink()

@@ -1,16 +1,18 @@
-"""OpenCL's threads do not survive a fork, so a child that used its parent's runtime would wait for ever."""
+"""A guard against forks. OpenCL's threads do not survive one, so a child that used them would wait for ever."""
 
 import os
 
 from ..errors import DeviceError
 
-_owner: list[int] = []  # the process that first used a device
+_first_pid: int | None = None  # of the process that first used a device
 
 
 def check_process() -> None:
-    if not _owner:
-        _owner.append(os.getpid())
-    elif _owner[0] != os.getpid():
+    """Raise a DeviceError if this process was forked from one that had already used a device."""
+    global _first_pid
+    if _first_pid is None:
+        _first_pid = os.getpid()
+    elif _first_pid != os.getpid():
         raise DeviceError(
             "This process was forked from one that had already used OpenCL, which cannot work. Start processes with "
             "multiprocessing.get_context('spawn'), or pass that as mp_context."

@@ -1,4 +1,4 @@
-"""Kernel launches whose arguments are bound once, and the references through which they can change."""
+"""Kernel launches whose arguments are bound once, and the references through which arguments can still change."""
 
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -13,71 +13,66 @@ import pyopencl as cl
 from .templates import Parameter
 
 NO_OFFSET = np.uint64(0)
-NOT_BOUND = object()
+_NOT_BOUND = object()  # None cannot serve, because it is the null pointer
+_PLAIN_DATA = (np.generic, np.ndarray)
+# set_arg tries every other kind of argument before plain bytes, which takes longer than a launch.
+_set_bytes = getattr(cl.Kernel, "_set_arg_buf", cl.Kernel.set_arg)
+
+Arguments = Mapping[str, Any] | Sequence[Any]  # by the names of the kernel's parameters, or a positional list
+Work = Callable[[], tuple[float, float]]  # returns a launch's floating-point operations and the bytes that it moves
+Plan = list[Callable[[], None]]  # launches that are made once, and replayed in order
 
 
 class Ref:
-    """A kernel argument that may be replaced: a buffer that grows, a count, a step size."""
+    """A kernel argument that may be replaced, such as a buffer that grows, a count or a step size.
+
+    A launch rebinds the argument when `value` is a new object. It does not notice changes inside an array.
+    """
 
     def __init__(self, value: Any = None) -> None:
         self.value = value
 
 
 class Vector(Ref):
-    """Reals in a device buffer, from an offset. It stands for two kernel arguments."""
+    """The reals in a device buffer from an offset on: the argument for a kernel's `VECTOR(name)` parameter."""
 
     def __init__(self, value: Any = None) -> None:
         super().__init__(value)
-        self.offset = Ref(NO_OFFSET)
+        self.offset = Ref(NO_OFFSET)  # in reals
 
     @property
     def buffer(self) -> "Buffer":
-        """As one argument, for a vector that is known to start at offset 0."""
+        """This vector as the argument for a plain pointer. The vector must start at offset 0."""
         return Buffer(self)
 
     def point_at(self, other: "Vector") -> None:
-        self.value, self.offset.value = other.value, other.offset.value
+        """Make this vector refer to the memory that `other` refers to at present."""
+        self.value = other.value
+        self.offset.value = other.offset.value
 
     def swap(self, other: "Vector") -> None:
-        """Exchange buffers, both of which start at offset 0."""
+        """Exchange buffers with `other`. Both vectors must start at offset 0."""
         self.value, other.value = other.value, self.value
 
 
 @dataclass(frozen=True)
 class Buffer:
+    """A kernel argument that follows a vector's buffer, and leaves out the offset."""
+
     vector: Vector
 
 
-def _parts(argument: Any) -> tuple[Any, ...]:
-    if isinstance(argument, Buffer):
-        return (argument.vector,)
-    return (argument, argument.offset) if isinstance(argument, Vector) else (argument,)
-
-
-# set_arg tries every other kind of argument before plain bytes, which takes longer than a launch.
-_set_bytes = getattr(cl.Kernel, "_set_arg_buf", cl.Kernel.set_arg)
-_BYTES = (np.generic, np.ndarray)
-
-
-def _bind(kernel: cl.Kernel, index: int, value: Any) -> None:
-    if isinstance(value, _BYTES):
-        _set_bytes(kernel, index, value)
-    else:
-        kernel.set_arg(index, value)
-
-
-Arguments = Mapping[str, Any] | Sequence[Any]  # by the names of the kernel's parameters, or a positional list
-Work = Callable[[], tuple[float, float]]
-
-
 class Observer(Protocol):
-    waits: int
+    """A listener to a stream, such as a profile."""
 
-    def add(self, label: str, work: Work | None, event: cl.Event) -> None: ...
+    waits: int  # how often the host has waited for a transfer
+
+    def add(self, label: str, work: Work | None, event: cl.Event) -> None:
+        """Note a launch that has just been enqueued."""
 
 
 class Stream:
-    """A queue, kept in order, and what is noted about the work that goes into it."""
+    """A queue whose commands are kept in order, with the bookkeeping that all launches on it share."""
 
     def __init__(self, queue: cl.CommandQueue) -> None:
         self.queue = queue
@@ -85,20 +80,40 @@ class Stream:
         self.last_event: cl.Event | None = None
         self.observer: Observer | None = None
         self.compile_seconds = 0.0
-        self.times_first_runs = False  # it takes waits, which a caller's own pipeline must not get
+        # Whether a kernel's first run counts as compiling. Timing it takes waits, which would stall a user's pipeline.
+        self.times_first_runs = False
 
 
 @dataclass(frozen=True)
-class Built:
+class BuiltKernel:
+    """A kernel object, with what a launch needs to bind and enqueue it."""
+
     kernel: cl.Kernel
     template: str
     parameters: tuple[Parameter, ...]
     groups: int
     group_size: int
-    is_untried: bool  # no launch in this process has run its code
+    is_untried: bool  # no launch in this process has run the kernel's code
 
 
-def _in_order(arguments: Mapping[str, Any], built: Built) -> list[Any]:
+def _parts(argument: Any) -> tuple[Any, ...]:
+    """Return the OpenCL arguments that `argument` stands for. A vector stands for its buffer and its offset."""
+    if isinstance(argument, Buffer):
+        return (argument.vector,)
+    if isinstance(argument, Vector):
+        return argument, argument.offset
+    return (argument,)
+
+
+def _bind(kernel: cl.Kernel, index: int, value: Any) -> None:
+    """Set the kernel's argument number `index`."""
+    if isinstance(value, _PLAIN_DATA):
+        _set_bytes(kernel, index, value)
+    else:
+        kernel.set_arg(index, value)
+
+
+def _in_order(arguments: Mapping[str, Any], built: BuiltKernel) -> list[Any]:
     """Return the named arguments in the order of the kernel's parameters, after checking that they match."""
     names = [parameter.name for parameter in built.parameters]
     faults = [f"the argument {name!r} is missing" for name in names if name not in arguments]
@@ -116,7 +131,12 @@ class Launch:
     """A kernel with its arguments. Calling the launch rebinds the arguments that changed, and enqueues the kernel."""
 
     def __init__(
-        self, stream: Stream, build: Callable[[], Built], label: str, arguments: Arguments, work: Work | None = None
+        self,
+        stream: Stream,
+        build: Callable[[], BuiltKernel],
+        label: str,
+        arguments: Arguments,
+        work: Work | None = None,
     ) -> None:
         """`build` is called at the first launch, so that kernels which are planned together are compiled together."""
         self.stream = stream
@@ -152,7 +172,7 @@ class Launch:
             ordered = _in_order(self._arguments, built)
         for index, part in enumerate(chain.from_iterable(map(_parts, ordered))):
             if isinstance(part, Ref):
-                self._bindings.append([part, NOT_BOUND, index])
+                self._bindings.append([part, _NOT_BOUND, index])
             else:
                 _bind(built.kernel, index, part)
         self.kernel = built.kernel
@@ -169,7 +189,9 @@ class Launch:
         stream.compile_seconds += time.perf_counter() - started
 
     def enqueue(self) -> None:
-        stream, size = self.stream, self._group_size
+        """Enqueue the kernel with the arguments that are bound."""
+        stream = self.stream
+        size = self._group_size
         stream.last_event = cl.enqueue_nd_range_kernel(stream.queue, self.kernel, (self.groups * size,), (size,))
         if stream.observer is not None:
             stream.observer.add(self.label, self.work, stream.last_event)
@@ -177,9 +199,7 @@ class Launch:
             cl.enqueue_barrier(stream.queue)
 
 
-Plan = list[Callable[[], None]]
-
-
 def run(plan: Sequence[Callable[[], None]]) -> None:
+    """Call the launches of a plan in order."""
     for launch in plan:
         launch()

@@ -1,7 +1,7 @@
-"""From requests for kernels to built programs: from the cache, or else many kernels to a program.
+"""Turning requests for kernels into built OpenCL programs, from the cache or else from source.
 
-A build costs much the same however little it holds. So kernels are compiled only when one is first launched,
-together with all others that have been requested by then.
+A build costs much the same however little it holds. So nothing is compiled until a kernel is first launched, and
+then all kernels that have been requested so far go into one program.
 """
 
 import json
@@ -29,23 +29,26 @@ DEFINITIONS = re.compile(
 
 @dataclass
 class Request:
+    """A kernel that some launch needs, and once it is built, the program that holds it."""
+
     template: str
     dtype: np.dtype
-    parameters: dict[str, Any]
-    key: str
+    template_parameters: dict[str, Any]
+    key: str  # of the kernel's entry in the cache
     program: cl.Program | None = None
-    name: str = ""
+    kernel_name: str = ""
     kernel_parameters: tuple[Parameter, ...] = ()
-    is_untried: bool = True
+    is_untried: bool = True  # no launch in this process has run the kernel
 
 
-def with_own_names(source: str, suffix: str) -> str:
-    """The source with all that it defines renamed, so that it can share a program with any other."""
-    names = {macro or other for macro, other in DEFINITIONS.findall(source)}
+def with_unique_names(source: str, suffix: str) -> str:
+    """Append `suffix` to every name that `source` defines, so that it can share a program with any other source."""
+    names = {macro or declared for macro, declared in DEFINITIONS.findall(source)}
     return re.sub(r"\w+", lambda word: f"{word[0]}_{suffix}" if word[0] in names else word[0], source)
 
 
-def _kernel(program: cl.Program, name: str) -> cl.Kernel:
+def _new_kernel(program: cl.Program, name: str) -> cl.Kernel:
+    """Return a new kernel object, even where PyOpenCL's own cache is unusable."""
     try:
         return cl.Kernel(program, name)
     except cl.Error:
@@ -57,65 +60,89 @@ def _kernel(program: cl.Program, name: str) -> cl.Kernel:
 
 
 class Programs:
+    """All kernels that have been requested for one device in one context. Threads may share this object."""
+
     def __init__(self, context: cl.Context, device: cl.Device) -> None:
-        self._context, self._device, self._lock = context, device, threading.Lock()
-        self._requests: dict[str, Request] = {}
-        self._waiting: list[Request] = []
-        self._loaded: dict[str, cl.Program | None] = {}
+        self._context = context
+        self._device = device
+        self._lock = threading.Lock()
+        self._requests: dict[str, Request] = {}  # by their keys
+        self._waiting: list[Request] = []  # those made since the last compilation
+        self._loaded: dict[str, cl.Program | None] = {}  # by the binary's digest; None if the binary is unusable
         traits = [device.name, device.version, device.driver_version, device.platform.version, device.extensions]
         flags = [os.environ.get(name) for name in ("PYOPENCL_BUILD_OPTIONS", "POCL_EXTRA_BUILD_FLAGS")]
-        self._identity = json.dumps([traits, OPTIONS, flags])
+        self._compiler_identity = json.dumps([traits, OPTIONS, flags])
 
     def request(self, template: str, dtype: np.dtype, **parameters: Any) -> Request:
-        """The key needs no rendering, since a template sees nothing but its parameters."""
-        described = json.dumps([self._identity, template_version(), template, dtype.name, parameters], default=asdict)
+        """Note that a kernel will be needed. Nothing is rendered, since a template sees only its parameters."""
+        description = [self._compiler_identity, template_version(), template, dtype.name, parameters]
+        key = digest(json.dumps(description, default=asdict).encode())
         with self._lock:
-            if (key := digest(described.encode())) not in self._requests:
+            if key not in self._requests:
                 self._requests[key] = Request(template, dtype, parameters, key)
                 self._waiting.append(self._requests[key])
         return self._requests[key]
 
     def kernel(self, request: Request) -> cl.Kernel:
+        """Return a new kernel object for `request`. If it must be compiled, all waiting requests are compiled too."""
         with self._lock:
-            if request.program is None and not self._load(request, binaries.find_entry(request.key)):
-                others, self._waiting = [other for other in self._waiting if other is not request], []
+            if not self._is_ready(request):
+                others = [other for other in self._waiting if other is not request]
+                self._waiting = []
                 self._compile(request, others)
-        return _kernel(request.program, request.name)
+        return _new_kernel(request.program, request.kernel_name)
 
     def _build(self, *source_or_binary: Any) -> cl.Program:
+        """Build a program from what `cl.Program` takes after the context."""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", cl.CompilerWarning)  # some compilers log every success
             return cl.Program(self._context, *source_or_binary).build(OPTIONS, devices=[self._device])
 
+    def _is_ready(self, request: Request) -> bool:
+        """Return whether `request` has its program, after trying the cache if it has none."""
+        return request.program is not None or self._load(request, binaries.find_entry(request.key))
+
     def _load(self, request: Request, entry: Entry | None) -> bool:
+        """Give `request` the cached kernel that `entry` names, and return whether that succeeded."""
         if entry is None:
             return False
         if entry.program not in self._loaded:
-            binary = binaries.find_program(entry.program)
-            try:
-                self._loaded[entry.program] = binary and self._build([self._device], [binary])
-            except cl.Error:
-                self._loaded[entry.program] = None
-        request.program, request.name = self._loaded[entry.program], entry.kernel
+            self._loaded[entry.program] = self._cached_program(entry.program)
+        request.program = self._loaded[entry.program]
+        request.kernel_name = entry.kernel
         request.kernel_parameters = entry.parameters
         return request.program is not None
 
+    def _cached_program(self, name: str) -> cl.Program | None:
+        """Build a program from its cached binary, or return None if that is missing or the driver refuses it."""
+        binary = binaries.find_program(name)
+        if not binary:
+            return None
+        try:
+            return self._build([self._device], [binary])
+        except cl.Error:
+            return None
+
     def _compile(self, wanted: Request, others: list[Request]) -> None:
+        """Compile those of the requests that are not cached into one program, and cache it."""
         sources: dict[str, str] = {}
-        missing: list[tuple[Request, str]] = []
+        uncached: list[tuple[Request, str]] = []
         for request in [wanted, *others]:
-            if request.program is not None or self._load(request, binaries.find_entry(request.key)):
+            if self._is_ready(request):
                 continue
-            # An edit to one template changes every key, but few sources.
-            source = render(request.template, request.dtype, **request.parameters)
-            source_key = digest((self._identity + source).encode())
-            if (entry := binaries.find_entry(source_key)) and self._load(request, entry):
+            # An edit to one template changes every request's key but few sources, so sources have entries too.
+            source = render(request.template, request.dtype, **request.template_parameters)
+            source_key = digest((self._compiler_identity + source).encode())
+            entry = binaries.find_entry(source_key)
+            if entry is not None and self._load(request, entry):
                 binaries.save_entry(request.key, entry)
-            else:
-                sources[source_key] = with_own_names(source, source_key[:8])
-                request.kernel_parameters = kernel_parameters(source)
-                missing.append((request, source_key))
-        if not missing:
+                continue
+            suffix = source_key[:8]
+            sources[source_key] = with_unique_names(source, suffix)
+            request.kernel_name = f"run_{suffix}"
+            request.kernel_parameters = kernel_parameters(source)
+            uncached.append((request, source_key))
+        if not uncached:
             return
         try:
             program = self._build("".join(sources.values()))
@@ -123,14 +150,17 @@ class Programs:
             if not others:
                 raise
             # One kernel that this device cannot build must not take the others with it.
-            return self._compile(wanted, [])
-        name = binaries.save_program(program.binaries[program.devices.index(self._device)])
-        for request, source_key in missing:
-            request.program, request.name = program, f"run_{source_key[:8]}"
-            for key in (request.key, source_key):
-                binaries.save_entry(key, Entry(name, request.name, request.kernel_parameters))
+            self._compile(wanted, [])
+            return
+        program_name = binaries.save_program(program.binaries[program.devices.index(self._device)])
+        for request, source_key in uncached:
+            request.program = program
+            entry = Entry(program_name, request.kernel_name, request.kernel_parameters)
+            binaries.save_entry(request.key, entry)
+            binaries.save_entry(source_key, entry)
 
 
 @cache
 def programs_on(context: cl.Context, device: cl.Device) -> Programs:
+    """Return the one `Programs` that all runtimes on this context and device share."""
     return Programs(context, device)

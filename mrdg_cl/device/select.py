@@ -1,7 +1,9 @@
 """Finding OpenCL devices and choosing one."""
 
 import os
+from contextlib import suppress
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import pyopencl as cl
@@ -18,50 +20,49 @@ NO_PLATFORM = (
 )
 
 
+class _Rank(NamedTuple):
+    """A device's drawbacks, the gravest first, so that the best device sorts first."""
+
+    lacks_precision: bool
+    is_cpu: bool
+    is_integrated_gpu: bool
+
+
 @starting_pocl()
 def all_devices() -> dict[str, cl.Device]:
-    """Every device, by its 'platform:device' numbers."""
+    """Return every device, labelled by its 'platform:device' numbers. Raise a DeviceError if there is none."""
     check_process()
-    found = {}
     try:
         platforms = cl.get_platforms()
     except cl.Error as error:
         raise DeviceError(NO_PLATFORM) from error
-    for number, platform in enumerate(platforms):
-        try:
-            found.update({f"{number}:{index}": device for index, device in enumerate(platform.get_devices())})
-        except cl.Error:
-            continue  # a driver that is installed without its hardware
-    if not found:
+    devices = {}
+    for platform_number, platform in enumerate(platforms):
+        with suppress(cl.Error):  # a driver may be installed without its hardware
+            for device_number, device in enumerate(platform.get_devices()):
+                devices[f"{platform_number}:{device_number}"] = device
+    if not devices:
         raise DeviceError(NO_PLATFORM)
-    return found
+    return devices
 
 
 def has_float64(device: cl.Device) -> bool:
+    """Return whether the device can compute in double precision."""
     return "cl_khr_fp64" in device.extensions
 
 
 def is_gpu(device: cl.Device) -> bool:
+    """Return whether the device is anything but a CPU."""
     return not device.type & cl.device_type.CPU
 
 
 def describe(device: cl.Device) -> str:
+    """Return the names of the device and its platform, for messages."""
     return f"{device.name.strip()} ({device.platform.name.strip()})"
 
 
-def _matches(spec: str, label: str, device: cl.Device) -> bool:
-    if spec in ("cpu", "gpu"):
-        return is_gpu(device) == (spec == "gpu")
-    # PoCL has its short name only in its version string.
-    platform_name = f"{device.platform.name} {device.platform.version}".lower()
-    if ":" not in spec and not spec.isdigit():
-        return spec in platform_name or spec in device.name.lower()
-    parts = zip(spec.split(":"), label.split(":"), (platform_name, device.name.lower()))
-    return all(part == number if part.isdigit() else part in name for part, number, name in parts)
-
-
 def candidates(spec: str | None = None, dtype: str = "float64") -> list[cl.Device]:
-    """The devices that `spec`, or else PYOPENCL_CTX, allows, the best first."""
+    """Return the devices that `spec`, or else PYOPENCL_CTX, allows, with the best for `dtype` first."""
     devices = all_devices()
     spec = spec or os.environ.get("PYOPENCL_CTX") or ""
     allowed = [device for label, device in devices.items() if _matches(spec.strip().lower(), label, device)]
@@ -71,33 +72,58 @@ def candidates(spec: str | None = None, dtype: str = "float64") -> list[cl.Devic
     return sorted(allowed, key=lambda device: _rank(device, dtype))
 
 
-def _rank(device: cl.Device, dtype: str) -> tuple[bool, bool, bool]:
-    """Lower is better: one with the precision, then a GPU, then one with memory of its own."""
-    lacks_precision = np.dtype(dtype) == np.float64 and not has_float64(device)
-    try:
-        is_integrated = bool(device.host_unified_memory)
-    except (cl.Error, AttributeError):  # OpenCL 2 has deprecated the question
-        is_integrated = False
-    return lacks_precision, not is_gpu(device), is_gpu(device) and is_integrated
-
-
 def best_devices(spec: str | None, dtype: str) -> list[cl.Device]:
-    """All that are as good as the first. Another platform may show the same hardware again."""
-    first, *_ = devices = candidates(spec, dtype)
-    return [own for own in devices if (own.platform, _rank(own, dtype)) == (first.platform, _rank(first, dtype))]
+    """Return the best candidate and its equals on the same platform. Other platforms may show the same hardware."""
+    devices = candidates(spec, dtype)
+    best = devices[0]
+    best_rank = _rank(best, dtype)
+    return [device for device in devices if device.platform == best.platform and _rank(device, dtype) == best_rank]
 
 
-@cache
-def _context_on(device: cl.Device) -> cl.Context:
-    """Kept here because Intel's runtime drops a context that only a queue refers to."""
-    return cl.Context([device])
+def default_queue(spec: str | None = None, dtype: str = "float64") -> cl.CommandQueue:
+    """Return the queue on the best device that `spec`, or else PYOPENCL_CTX, allows."""
+    return queue_on(candidates(spec, dtype)[0])
 
 
 @cache
 def queue_on(device: cl.Device) -> cl.CommandQueue:
-    """One queue for each device, so that its compiled programs are shared."""
+    """Return this process's one queue on `device`, so that all its users share their compiled programs."""
     return cl.CommandQueue(_context_on(device))
 
 
-def default_queue(spec: str | None = None, dtype: str = "float64") -> cl.CommandQueue:
-    return queue_on(candidates(spec, dtype)[0])
+@cache
+def _context_on(device: cl.Device) -> cl.Context:
+    """Return a context and keep it alive, because Intel's runtime drops one that only a queue refers to."""
+    return cl.Context([device])
+
+
+def _matches(spec: str, label: str, device: cl.Device) -> bool:
+    """Return whether the lower-case `spec` allows the device whose numbers are `label`.
+
+    A spec is 'cpu', 'gpu', part of a name, a platform's number, or 'platform:device' by numbers or parts of names.
+    """
+    if spec in ("cpu", "gpu"):
+        return is_gpu(device) == (spec == "gpu")
+    # PoCL has its short name only in its version string.
+    platform_name = f"{device.platform.name} {device.platform.version}".lower()
+    device_name = device.name.lower()
+    if ":" not in spec and not spec.isdigit():
+        return spec in platform_name or spec in device_name
+    for wanted, number, name in zip(spec.split(":"), label.split(":"), (platform_name, device_name)):
+        is_match = wanted == number if wanted.isdigit() else wanted in name
+        if not is_match:
+            return False
+    return True
+
+
+def _rank(device: cl.Device, dtype: str) -> _Rank:
+    """Return the key by which devices are sorted for a run in `dtype`."""
+    try:
+        shares_host_memory = bool(device.host_unified_memory)
+    except (cl.Error, AttributeError):  # OpenCL 2 has deprecated the question
+        shares_host_memory = False
+    return _Rank(
+        lacks_precision=np.dtype(dtype) == np.float64 and not has_float64(device),
+        is_cpu=not is_gpu(device),
+        is_integrated_gpu=is_gpu(device) and shares_host_memory,
+    )

@@ -11,12 +11,15 @@ from ..errors import InputError, check_choice, check_integer
 from .select import is_gpu
 
 SCHEDULES = ("cpu", "gpu")
-LONGEST_DENSE_POLE = 6
+LONGEST_DENSE_POLE = 6  # the largest value of Settings.dense
+CELL_LANES = {"cpu": (0, 1, 2, 4, 8, 16), "gpu": (0, 1, 2, 4, 8, 16, 32, 64)}  # the values of Settings.cell_lanes
 
 
 @dataclass(frozen=True)
 class Settings:
-    schedule: str
+    """A schedule, which is the way that kernels share work among work-items, and its tunable sizes."""
+
+    schedule: str  # one of SCHEDULES
     group_size: int  # work-items in a work-group of the GPU schedule
     groups_per_unit: int  # work-groups for each compute unit
     vector_width: int  # the most lines that are swept together
@@ -31,7 +34,7 @@ class Settings:
         check_integer("vector_width", self.vector_width, 1, 16)
         check_integer("batch", self.batch, 1, 1024)
         check_integer("dense", self.dense, 0, LONGEST_DENSE_POLE)
-        if self.cell_lanes not in ((0, 1, 2, 4, 8, 16) if self.schedule == "cpu" else (0, 1, 2, 4, 8, 16, 32, 64)):
+        if self.cell_lanes not in CELL_LANES[self.schedule]:
             raise InputError(f"cell_lanes must be a power of two that fits a vector, not {self.cell_lanes!r}.")
 
 
@@ -39,15 +42,17 @@ Schedule = Literal["cpu", "gpu"] | Settings
 
 
 def forced_schedule(schedule: str | None) -> str | None:
-    """The schedule that the caller or the environment insists on, if any."""
-    schedule = schedule or os.environ.get("MRDG_CL_SCHEDULE") or None
-    return schedule and check_choice("schedule", schedule, SCHEDULES)
+    """Return the schedule that the caller or the environment insists on, if any."""
+    schedule = schedule or os.environ.get("MRDG_CL_SCHEDULE")
+    return check_choice("schedule", schedule, SCHEDULES) if schedule else None
 
 
 def default_settings(device: cl.Device, shape: Sequence[int], schedule: str | None = None) -> Settings:
-    """`shape` starts with the dimension and the degree."""
-    if (schedule or ("gpu" if is_gpu(device) else "cpu")) == "gpu":
+    """Return untuned settings, by default for the device's own schedule. `shape` starts with dimension and degree."""
+    if not schedule:
+        schedule = "gpu" if is_gpu(device) else "cpu"
+    if schedule == "gpu":
         # Where a block has few lines, more elements have to fill the lanes.
         batch = 256 if max(shape[:2]) <= 2 else 128
-        return Settings("gpu", 256, groups_per_unit=8, vector_width=16, batch=batch, dense=4)
-    return Settings("cpu", 1, groups_per_unit=1, vector_width=16, batch=64, dense=4)
+        return Settings("gpu", group_size=256, groups_per_unit=8, vector_width=16, batch=batch, dense=4)
+    return Settings("cpu", group_size=1, groups_per_unit=1, vector_width=16, batch=64, dense=4)

@@ -22,6 +22,7 @@ class Parameter(NamedTuple):
 
 @cache
 def _lookup() -> Any:
+    """Return Mako's loader of the templates."""
     from mako.lookup import TemplateLookup  # slow to import, and a run from cached binaries needs none
 
     return TemplateLookup(directories=[str(FOLDER)], strict_undefined=True, input_encoding="utf-8")
@@ -29,30 +30,35 @@ def _lookup() -> Any:
 
 @cache
 def template_version() -> str:
-    """A digest of all that decides a kernel's source but its parameters."""
+    """Return a digest of all templates and of this file, which together with its parameters decide a kernel."""
     paths = [*sorted(FOLDER.rglob("*.mako")), Path(__file__)]
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:12]
 
 
-def names_in(parameters: str) -> list[str]:
-    """Those that a kernel's list of parameters declares. VECTOR(x) declares two."""
-    plain = re.sub(r"VECTOR\((\w+)\)", r"\1_start, \1_offset", parameters)
-    return re.findall(r"(\w+)\s*(?:,|$)", plain)
+def declared_parameters(declarations: str) -> tuple[Parameter, ...]:
+    """Return the parameters in a comma-separated list of C declarations."""
+    matches = re.findall(r"(VECTOR\()?(\w+)\)?\s*(?:,|$)", declarations)
+    return tuple(Parameter(name, is_vector=bool(macro)) for macro, name in matches)
 
 
 def kernel_parameters(source: str) -> tuple[Parameter, ...]:
     """Return the parameters of the kernel in a rendered template, in their order."""
     (declarations,) = re.findall(r"__kernel void run\(((?:[^()]|\(\w+\))*)\)", source)
-    matches = re.findall(r"(VECTOR\()?(\w+)\)?\s*(?:,|$)", declarations)
-    return tuple(Parameter(name, is_vector=bool(macro)) for macro, name in matches)
+    return declared_parameters(declarations)
 
 
 def render(name: str, dtype: np.dtype, **parameters: Any) -> str:
-    single = dtype == np.float32
+    """Return the OpenCL C that the template `name` gives for these parameters.
 
-    def literal(value: float) -> str:
-        return f"{float(value)!r}{'f' if single else ''}"
-
+    Every template also sees `real`, the C name of `dtype`, and `literal`, which spells a number in that precision.
+    """
+    is_single = dtype == np.float32
+    suffix = "f" if is_single else ""
     template = _lookup().get_template(f"/{name}.mako")
-    source = template.render(real="float" if single else "double", literal=literal, names_in=names_in, **parameters)
+    source = template.render(
+        real="float" if is_single else "double",
+        literal=lambda value: f"{float(value)!r}{suffix}",
+        declared_parameters=declared_parameters,
+        **parameters,
+    )
     return "".join(line for line in source.splitlines(keepends=True) if line.strip())
