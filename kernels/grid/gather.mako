@@ -1,5 +1,6 @@
 <%inherit file="/base.mako"/>
-## Block i of y becomes (or gains) alpha times block origins[i] of x; a negative origin stands for zeros.
+## This kernel sets block i of y to alpha times block origins[i] of x, or with `accumulate` adds that to it.
+## A negative origin stands for a block of zeros. A block of `block` reals is moved in parts of `width` reals.
 #define PARTS ${block // width}
 <%namespace name="c" file="/spelling.mako"/>
 typedef ${c.kind(width)} part;
@@ -13,10 +14,12 @@ typedef ${c.kind(width)} part;
     OPEN(y);
 % if gpu:
     FOR_EACH(i, (long)count * PARTS) {
-        const long origin = origins[i / PARTS], j = i % PARTS;
+        const long origin = origins[i / PARTS];
+        const long j = i % PARTS;
 % else:
     FOR_EACH(slot, count) for (int j = 0; j < PARTS; ++j) {
-        const long origin = origins[slot], i = slot * PARTS + j;
+        const long origin = origins[slot];
+        const long i = slot * PARTS + j;
 % endif
         if (origin < 0 && accumulate)
             continue;

@@ -1,5 +1,5 @@
 <%inherit file="/base.mako"/>
-## The slot of each wanted key in a grid, or NONE.
+## This kernel looks up `count` wanted keys in a grid's hash table, and writes the slot of each, or NONE.
 <%include file="/grid/table.mako"/>
 
 <%self:kernel>

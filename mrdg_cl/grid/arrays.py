@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakSet
 
 import numpy as np
@@ -13,58 +13,89 @@ from ..device.runtime import Runtime
 
 
 class ElementArray(Vector):
-    """`block` counts all of an element's reals. With several components, each lies whole before the next."""
+    """A vector with `block` reals for each element, counted over all components.
+
+    The components lie one after another, each with its blocks for all elements.
+    """
 
     def __init__(self, block: int, components: int = 1) -> None:
         super().__init__()
-        self.block, self.components = block, components
+        self.block = block
+        self.components = components
 
 
-class _Start(Ref):
-    def __init__(self, whole: Vector, index: int, length: Ref) -> None:
-        self._whole, self._index, self._length, self._last = whole, index, length, np.uint64(0)
+class _ComponentOffset(Ref):
+    """The offset of one component of a vector, which moves when the number of elements changes."""
+
+    def __init__(self, whole: Vector, index: int, component_length: Ref) -> None:
+        self._whole = whole
+        self._index = index
+        self._component_length = component_length
+        self._offset = np.uint64(0)
 
     @property
     def value(self) -> Any:  # type: ignore[override]
-        # A launch rebinds an argument whenever it is a new object.
-        if (start := int(self._whole.offset.value) + self._index * int(self._length.value)) != self._last:
-            self._last = np.uint64(start)
-        return self._last
+        """The present offset. It stays the same object until it changes, so that launches do not rebind it."""
+        offset = int(self._whole.offset.value) + self._index * int(self._component_length.value)
+        if offset != self._offset:
+            self._offset = np.uint64(offset)
+        return self._offset
 
 
 class _Component(Vector):
-    def __init__(self, whole: Vector, index: int, length: Ref) -> None:
-        self._whole, self.offset = whole, _Start(whole, index, length)
+    """A view of one component of a vector."""
+
+    def __init__(self, whole: Vector, index: int, component_length: Ref) -> None:
+        self._whole = whole
+        self.offset = _ComponentOffset(whole, index, component_length)
 
     @property
     def value(self) -> Any:  # type: ignore[override]
+        """The present buffer of the whole vector."""
         return self._whole.value
 
 
+class _Copier(NamedTuple):
+    """A reusable launch that copies between whatever its two vectors are pointed at."""
+
+    source: Vector
+    target: Vector
+    launch: Launch | Combination
+
+
 class Arrays:
-    """Keeps a grid's arrays large enough, and carries the contents of some through each change."""
+    """The owner of a grid's arrays, which keeps them large enough and carries some through each change of the grid."""
 
     def __init__(self, runtime: Runtime, count_argument: Ref) -> None:
-        self._runtime, self._count_argument = runtime, count_argument
-        self._count = self._capacity = 0
-        self._work: WeakSet[ElementArray] = WeakSet()
+        self._runtime = runtime
+        self._count_argument = count_argument
+        self._count = 0
+        self._capacity = 0
+        self._work: WeakSet[ElementArray] = WeakSet()  # their contents are lost when the grid changes
         self._carried: WeakSet[ElementArray] = WeakSet()
-        self._free: dict[int, list[ElementArray]] = {}
-        self._moves: dict[int, tuple[Vector, Vector, Launch]] = {}
+        # Each of these is indexed by the size of a block.
+        self._free_temporaries: dict[int, list[ElementArray]] = {}
         self._lengths: dict[int, Ref] = {}
-        self._copies: dict[int, tuple[Vector, Vector, Combination]] = {}
+        self._copiers: dict[int, _Copier] = {}
+        self._carriers: dict[int, _Copier] = {}
 
     def new(self, block: int, carried: bool = False, components: int = 1) -> ElementArray:
-        """A carried array keeps its blocks when the grid changes, and has zeros for new elements."""
+        """Return an uninitialised array with `block` reals for each element and component.
+
+        A `carried` array keeps its blocks when the grid changes, and has zeros for new elements.
+        """
         array = ElementArray(block * components, components)
         self._allocate(array)
-        (self._carried if carried else self._work).add(array)
+        if carried:
+            self._carried.add(array)
+        else:
+            self._work.add(array)
         return array
 
     @contextmanager
     def temporary(self, block: int) -> Iterator[ElementArray]:
-        """An array for the launches that are planned inside the `with`; later ones may overwrite it."""
-        free = self._free.setdefault(block, [])
+        """Lend an array to the launches that are planned inside the `with`. Later launches may overwrite it."""
+        free = self._free_temporaries.setdefault(block, [])
         array = free.pop() if free else self.new(block)
         try:
             yield array
@@ -72,60 +103,88 @@ class Arrays:
             free.append(array)
 
     def length(self, block: int) -> Ref:
-        """The number of reals in use in an array, as a kernel argument that follows the grid."""
+        """Return `block` times the number of elements, as a kernel argument that follows the grid."""
         return self._lengths.setdefault(block, Ref(np.int64(block * self._count)))
 
     def component(self, whole: Vector, index: int, block: int) -> Vector:
-        """For kernels' arguments: a view that follows both the vector and the grid."""
+        """Return a view of component `index` of `whole`, which follows both that vector and the grid."""
         return _Component(whole, index, self.length(block)) if index else whole
 
     def copy(self, y: Vector, x: Vector, block: int) -> None:
-        """Either may be a view."""
-        if block not in self._copies:
-            target, source = Vector(), Vector()
-            self._copies[block] = target, source, Combination(self._runtime, self.length(block), [target], [source], 1)
-        target, source, launch = self._copies[block]
-        target.point_at(y)
+        """Copy `block` reals for each element from x to y. Either vector may be a view."""
+        if block not in self._copiers:
+            source = Vector()
+            target = Vector()
+            combination = Combination(self._runtime, self.length(block), [target], [source], 1)
+            self._copiers[block] = _Copier(source, target, combination)
+        source, target, launch = self._copiers[block]
         source.point_at(x)
+        target.point_at(y)
         launch()
 
     def bytes_per_element(self) -> list[int]:
+        """Return the bytes that each live array takes for one element."""
         return [array.block * self._runtime.dtype.itemsize for array in (*self._work, *self._carried)]
 
     def gather(self, origins: Ref, block: int, x: Vector, y: Vector, alpha: float = 1, add: bool = False) -> Launch:
-        """Block i of y, on this grid, takes block origins[i] of x."""
+        """Return a launch that sets block i of y to alpha times block origins[i] of x, or with `add` adds that.
+
+        y belongs to this grid. A negative origin stands for a block of zeros.
+        """
         runtime = self._runtime
-        arguments = [self._count_argument, origins, x, y, runtime.dtype.type(alpha), np.int32(add)]
-        moved = 2.0 * block * runtime.dtype.itemsize
-        width = runtime.width_dividing(block)
-        return runtime.launch("grid/gather", arguments, lambda: (0.0, moved * self._count), block=block, width=width)
+        arguments = {
+            "count": self._count_argument,
+            "origins": origins,
+            "x": x,
+            "y": y,
+            "alpha": runtime.dtype.type(alpha),
+            "accumulate": np.int32(add),
+        }
+        bytes_per_element = 2.0 * block * runtime.dtype.itemsize
+        return runtime.launch(
+            "grid/gather",
+            arguments,
+            lambda: (0.0, bytes_per_element * self._count),
+            block=block,
+            width=runtime.width_dividing(block),
+        )
 
     def follow(self, origins: Ref, count: int, capacity: int) -> None:
-        """Catch up with a grid that has just changed."""
-        before = self._count
-        grown, self._count, self._capacity = capacity > self._capacity, count, capacity
+        """Bring all arrays up to date with a grid that has just changed. `origins` has each element's old slot."""
+        old_count = self._count
+        has_grown = capacity > self._capacity
+        self._count = count
+        self._capacity = capacity
         for block, length in self._lengths.items():
-            length.value = np.int64(block * self._count)
-        if grown:
+            length.value = np.int64(block * count)
+        if has_grown:
             for array in self._work:
                 array.value = None  # free them all first, so that old and new never add up
             for array in self._work:
                 self._allocate(array)
         for array in self._carried:
-            if (block := array.block // array.components) not in self._moves:
-                x, y = Vector(), Vector()
-                self._moves[block] = x, y, self.gather(origins, block, x, y)
-            x, y, move = self._moves[block]
             with self.temporary(array.block) as spare:
-                x.point_at(array)
-                y.point_at(spare)
-                for index in range(array.components):
-                    if index:
-                        x.offset.value, y.offset.value = (np.uint64(index * block * n) for n in (before, count))
-                    move()
+                self._carry(array, spare, origins, old_count)
                 array.swap(spare)
-                if grown:
+                if has_grown:
                     self._allocate(spare)
 
+    def _carry(self, array: ElementArray, spare: ElementArray, origins: Ref, old_count: int) -> None:
+        """Copy the blocks of `array` from their old slots to their new slots in `spare`."""
+        block = array.block // array.components
+        if block not in self._carriers:
+            source = Vector()
+            target = Vector()
+            self._carriers[block] = _Copier(source, target, self.gather(origins, block, source, target))
+        source, target, launch = self._carriers[block]
+        source.point_at(array)
+        target.point_at(spare)
+        launch()
+        for index in range(1, array.components):
+            source.offset.value = np.uint64(index * block * old_count)
+            target.offset.value = np.uint64(index * block * self._count)
+            launch()
+
     def _allocate(self, array: ElementArray) -> None:
+        """Give `array` a new buffer for the grid's capacity."""
         array.value = self._runtime.allocate(array.block * self._capacity * self._runtime.dtype.itemsize)

@@ -1,4 +1,4 @@
-"""The set of active elements, in device buffers that this driver owns and grows."""
+"""The set of active elements, with the device buffers that index it."""
 
 from typing import Any
 
@@ -12,41 +12,57 @@ from .keys import Levels
 from .phases import Phases
 from .poles import Poles
 
-GROWTH = 1.25
-REBUILD_PHASES = 4
+GROWTH = 1.25  # a grid that outgrows its buffers takes this many times the room that it needs
+REBUILD_PHASES = 4  # in kernels/grid/rebuild.mako
 
 
 def index_bytes(dimension: int) -> int:
-    """About what the table, the links and the poles take for each element."""
+    """Return about how many bytes the hash table, the links and the poles take for each element."""
     return 56 + 72 * dimension
 
 
+def _table_bits(count: int) -> int:
+    """Return the base-2 logarithm of the hash table's size, such that `count` elements fill less than a third."""
+    return (3 * count).bit_length()
+
+
 class Grid:
-    """Holds every parent, in every direction, of each of its elements."""
+    """The active elements. The set holds the parent of each of its elements in every direction.
+
+    An element's slot is its position in `keys`, and also that of its block in every array.
+    """
 
     def __init__(self, runtime: Runtime, finest: Levels, numbers: np.ndarray) -> None:
-        self.runtime, self.finest, self.dimension = runtime, finest, len(finest)
-        self.count = self.capacity = 0
+        """`finest` has the finest level that each direction may reach, and `numbers` the first elements."""
+        self.runtime = runtime
+        self.finest = finest
+        self.dimension = len(finest)
+        self.count = 0
+        self.capacity = 0  # the elements that the buffers have room for
         self.levels: Levels = ()  # the finest active level in each direction
         self.revision = 0  # counts changes, so that what depends on the set can tell when it is stale
-        self.count_argument, self.table_bits = Ref(), Ref()
-        self.keys, self.table, self.links = Ref(), Ref(), Ref()
-        self.poles = poles = Poles(runtime, finest)
-        self.next_keys, self.origins = Ref(), Ref()
-        self.phases, self.arrays = Phases(runtime), Arrays(runtime, self.count_argument)
+
+        self.count_argument = Ref()  # `count`, for kernels
+        self.keys = Ref()
+        self.table = Ref()  # the hash table from keys to slots
+        self.table_bits = Ref()
+        self.links = Ref()  # [slot][axis]: the slots of the parent and of the two children
+        self.next_keys = Ref()  # the keys of the set that `replace` switches to
+        self.origins = Ref()  # for each of those, the slot that it had before, or -1
+
+        self.poles = Poles(runtime, finest)
+        self.phases = Phases(runtime)
+        self.arrays = Arrays(runtime, self.count_argument)
         self._numbers: np.ndarray | None = None
         self._segments: dict[int, int] = {}
-        sorting = [self.links, poles.extents, poles.cuts, poles.classes, poles.lengths, poles.marks, poles.heads]
-        self._rebuild = self.launch(
-            "grid/rebuild",
-            [self.phases.first, self.phases.last, self.count_argument, *self.lookup, *sorting, poles.buffer],
-        )
-        self._forests = self.launch("grid/forest", [self.count_argument, *sorting, poles.buffer])
+        arguments = {"count": self.count_argument, "links": self.links, **self.poles.arguments}
+        self._rebuild = self.launch("grid/rebuild", arguments | self.phases.arguments | self.table_arguments)
+        self._lay_out_batches = self.launch("grid/forest", arguments)
         self.assign(numbers)
 
     @property
     def lookup(self) -> list[Ref]:
-        """The arguments with which a kernel finds elements."""
+        """The values of `table_arguments`, for a launch with positional arguments."""
         return [self.table_bits, self.keys, self.table]
 
     @property
@@ -55,30 +71,36 @@ class Grid:
         return {"table_bits": self.table_bits, "keys": self.keys, "table": self.table}
 
     def launch(self, template: str, arguments: Arguments, **parameters: Any) -> Launch:
-        """A kernel that includes the table template."""
+        """Return a launch as `Runtime.launch` does, with the parameters that kernels/grid/table.mako needs."""
         bits = key_tools.key_bits(self.dimension)
         return self.runtime.launch(template, arguments, dimension=self.dimension, bits=bits, **parameters)
 
+    def match(self, other: "Grid", slots: Ref) -> Launch:
+        """Return a launch that writes into `slots`, for each element of this grid, its slot in `other` or -1."""
+        arguments = {"count": self.count_argument, "wanted": self.keys, "slots": slots, **other.table_arguments}
+        return self.launch("grid/match", arguments)
+
     @property
     def numbers(self) -> np.ndarray:
-        """The elements (count, dimension) in the order of their slots; after a change this waits for the device."""
+        """The elements (count, dimension) in the order of their slots. After a change, this waits for the device."""
         if self._numbers is None:
-            self._numbers = key_tools.unpack(self.runtime.read(self.keys, self.count, np.uint64), self.dimension)
+            keys = self.runtime.read(self.keys, self.count, np.uint64)
+            self._numbers = key_tools.unpack(keys, self.dimension)
         return self._numbers
 
     def parents(self) -> np.ndarray:
-        """(dimension, count): the slot of each element's parent, or -1."""
-        return (
-            self.runtime.read(self.links, 3 * self.dimension * self.count, np.int32)
-            .reshape(-1, self.dimension, 3)[..., 0]
-            .T
-        )
+        """Return the slot of each element's parent in each direction, or -1, with the shape (dimension, count)."""
+        links = self.runtime.read(self.links, 3 * self.dimension * self.count, np.int32)
+        return links.reshape(-1, self.dimension, 3)[..., 0].T
 
     def segments(self, axis: int) -> int:
-        """Into which this direction's long poles are cut. After a change, this waits if there can be any."""
+        """Return the number of segments into which the long poles along `axis` are cut.
+
+        After a change of the grid, this waits for the device if any pole can be long.
+        """
         if axis not in self._segments:
-            is_short = 1 << self.levels[axis] <= self.runtime.settings.batch
-            self._segments[axis] = 0 if is_short else self.poles.segments(axis)
+            all_are_short = 1 << self.levels[axis] <= self.runtime.settings.batch
+            self._segments[axis] = 0 if all_are_short else self.poles.segments(axis)
         return self._segments[axis]
 
     def assign(self, numbers: np.ndarray) -> None:
@@ -92,46 +114,42 @@ class Grid:
         self._numbers = numbers
 
     def include(self, numbers: np.ndarray) -> None:
+        """Add these elements, whose ancestors must be active or among them, to the active set."""
         self.assign(key_tools.union(self.numbers, numbers))
 
     def reserve(self, count: int) -> int:
-        """Make room in `next_keys` and `origins`; the result is the capacity to pass to `replace`."""
+        """Make room for `count` elements in `next_keys` and `origins`, and return the capacity to pass to `replace`."""
         if count <= self.capacity:
             return self.capacity
         capacity = int(count * GROWTH) + 64 if self.capacity else count
         sizes = [*self.arrays.bytes_per_element(), index_bytes(self.dimension)]
         self.runtime.check_fits(f"A grid of {count:,} elements", capacity * sum(sizes), capacity * max(sizes))
-        self.next_keys.value, self.origins.value = (
-            self.runtime.allocate(8 * capacity),
-            self.runtime.allocate(4 * capacity),
-        )
+        self.next_keys.value = self.runtime.allocate(8 * capacity)
+        self.origins.value = self.runtime.allocate(4 * capacity)
         return capacity
 
     def replace(self, count: int, union: int, capacity: int) -> None:
-        """Switch to the keys in `next_keys`, whose bitwise or is `union`."""
-        grown = capacity > self.capacity
+        """Switch to the `count` keys in `next_keys`, whose bitwise or is `union`, and update the index and arrays."""
+        has_grown = capacity > self.capacity
         self.keys.value, self.next_keys.value = self.next_keys.value, self.keys.value
-        self.count, self.capacity, self.levels = count, capacity, key_tools.levels_in(union, self.dimension)
-        self.count_argument.value, self.table_bits.value = np.int32(count), np.int32((3 * count).bit_length())
+        self.count = count
+        self.capacity = capacity
+        self.levels = key_tools.levels_in(union, self.dimension)
+        self.count_argument.value = np.int32(count)
+        self.table_bits.value = np.int32(_table_bits(count))
         self.revision += 1
-        self._numbers, self._segments = None, {}
-        if grown:
-            self._allocate()
+        self._numbers = None
+        self._segments = {}
+        if has_grown:
+            self._allocate_index()
         self.phases.run(self._rebuild, REBUILD_PHASES, count)
-        self._forests.groups = self.runtime.groups if self.runtime.gpu else self.phases.groups(count)
-        self._forests()
+        self._lay_out_batches.groups = self.runtime.groups if self.runtime.gpu else self.phases.groups(count)
+        self._lay_out_batches()
         self.arrays.follow(self.origins, count, capacity)
 
-    def _allocate(self) -> None:
+    def _allocate_index(self) -> None:
+        """Replace the buffers that `reserve` has not, with ones for the present capacity."""
         self.poles.allocate(self.capacity)
-        sizes = {
-            self.next_keys: 8 * self.capacity,
-            self.table: 4 << (3 * self.capacity).bit_length(),
-            self.links: 12 * self.dimension * self.capacity,
-        }
-        for buffer, size in sizes.items():
-            buffer.value = self.runtime.allocate(size)
-
-    def match(self, other: "Grid", slots: Ref) -> Launch:
-        """A launch that writes, for each element here, its slot in the other grid or -1."""
-        return self.launch("grid/match", [self.count_argument, self.keys, *other.lookup, slots])
+        self.next_keys.value = self.runtime.allocate(8 * self.capacity)
+        self.table.value = self.runtime.allocate(4 << _table_bits(self.capacity))
+        self.links.value = self.runtime.allocate(12 * self.dimension * self.capacity)

@@ -1,7 +1,8 @@
 """Element keys and standard sets of elements, on the host.
 
-An element is one number per direction: 0 at level 0, and 2^(l-1) + j at level l. Its parent in a
-direction has half its number there. A key packs the numbers into 64 bits, the first direction lowest.
+An element has one number for each direction: 0 at level 0, and 2^(l-1) + j for the j-th wavelet support of level l.
+Its parent in a direction has half its number there. A set of elements is an array of `numbers` with the shape
+(count, dimension). A key packs an element's numbers into 64 bits, with the first direction lowest.
 """
 
 import math
@@ -13,20 +14,21 @@ import numpy as np
 
 from ..errors import InputError, check_integer
 
-Levels = tuple[int, ...]
+Levels = tuple[int, ...]  # one for each direction
 DEEPEST_LEVEL = 30  # cell numbers need one bit more, and kernels hold them in an int
 
 
 def key_bits(dimension: int) -> int:
+    """Return the number of bits that each direction has in a key."""
     return min(64 // dimension, 32)
 
 
 def check_levels(level: Any, dimension: int) -> Levels:
-    """One level for each direction, from one number or a list."""
-    given = list(level) if isinstance(level, list | tuple | np.ndarray) else [level] * dimension
-    if len(given) != dimension:
-        raise InputError(f"level has {len(given)} entries, but the domain has {dimension} directions.")
-    levels = tuple(check_integer("level", entry, 0) for entry in given)
+    """Return one level for each direction from the user's number or list, and refuse levels that no key can hold."""
+    entries = list(level) if isinstance(level, list | tuple | np.ndarray) else [level] * dimension
+    if len(entries) != dimension:
+        raise InputError(f"level has {len(entries)} entries, but the domain has {dimension} directions.")
+    levels = tuple(check_integer("level", entry, 0) for entry in entries)
     deepest = min(key_bits(dimension), DEEPEST_LEVEL)
     if max(levels) > deepest:
         raise InputError(
@@ -37,101 +39,119 @@ def check_levels(level: Any, dimension: int) -> Levels:
 
 
 def _shifts(dimension: int) -> np.ndarray:
+    """Return the lowest bit of each direction's number in a key."""
     return np.arange(dimension, dtype=np.uint64) * np.uint64(key_bits(dimension))
 
 
 def pack(numbers: np.ndarray) -> np.ndarray:
+    """Return the keys of the elements whose numbers lie along the last axis."""
     return np.bitwise_or.reduce(numbers.astype(np.uint64) << _shifts(numbers.shape[-1]), axis=-1)
 
 
 def unpack(keys: np.ndarray, dimension: int) -> np.ndarray:
-    return ((keys[:, None] >> _shifts(dimension)) & np.uint64((1 << key_bits(dimension)) - 1)).astype(np.int64)
+    """Return the numbers (count, dimension) of the elements with these keys."""
+    mask = np.uint64((1 << key_bits(dimension)) - 1)
+    return ((keys[:, None] >> _shifts(dimension)) & mask).astype(np.int64)
 
 
 def level_of(numbers: np.ndarray) -> np.ndarray:
+    """Return the level of each element number, which is its length in bits."""
     return np.frexp(numbers)[1]
 
 
 @lru_cache(maxsize=1024)
 def levels_in(union: int, dimension: int) -> Levels:
-    """The finest level in each direction, from the bitwise or of all keys."""
+    """Return a set's finest level in each direction, from `union`, the bitwise or of all its keys."""
     bits = key_bits(dimension)
-    return tuple((union >> (bits * axis) & ((1 << bits) - 1)).bit_length() for axis in range(dimension))
+    mask = (1 << bits) - 1
+    return tuple(((union >> (bits * axis)) & mask).bit_length() for axis in range(dimension))
 
 
 def count_elements(levels: Levels, total: int) -> int:
-    """How many elements `level_set` has, without making them."""
-    by_sum = [1]
-    for level in levels:
-        grown = [0] * (len(by_sum) + level)
-        for before, count in enumerate(by_sum):
-            for added in range(level + 1):
-                grown[before + added] += count << max(added - 1, 0)
-        by_sum = grown
-    return sum(by_sum[: total + 1])
+    """Return the number of elements in `level_set(levels, total)`, without making them."""
+    counts = [1]  # by the sum of the levels in the directions so far
+    for finest in levels:
+        next_counts = [0] * (len(counts) + finest)
+        for level_sum, count in enumerate(counts):
+            for level in range(finest + 1):
+                next_counts[level_sum + level] += count << max(level - 1, 0)
+        counts = next_counts
+    return sum(counts[: total + 1])
 
 
 def level_set(levels: Levels, total: int) -> np.ndarray:
-    """The elements up to `levels` whose levels sum to at most `total`, in lexicographic order."""
-    numbers, spent = np.zeros((1, 0), np.int64), np.zeros(1, np.int64)
-    for level in levels:
-        counts = 1 << np.minimum(level, total - spent)
-        rows = np.repeat(np.arange(len(counts)), counts)
-        column = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
-        numbers, spent = np.column_stack([numbers[rows], column]), spent[rows] + level_of(column)
+    """Return the elements up to `levels` whose levels sum to at most `total`, in lexicographic order."""
+    numbers = np.zeros((1, 0), np.int64)
+    level_sums = np.zeros(1, np.int64)
+    for finest in levels:
+        # Each row so far is repeated once for every number that the next direction can still afford.
+        repeats = 1 << np.minimum(finest, total - level_sums)
+        rows = np.repeat(np.arange(len(repeats)), repeats)
+        column = np.arange(len(rows)) - (np.cumsum(repeats) - repeats)[rows]
+        numbers = np.column_stack([numbers[rows], column])
+        level_sums = level_sums[rows] + level_of(column)
     return numbers
 
 
 def union(*sets: np.ndarray) -> np.ndarray:
+    """Return the distinct elements of all the sets, in lexicographic order."""
     numbers = np.concatenate(sets)
-    return numbers[np.unique(pack(numbers[:, ::-1]), return_index=True)[1]]
+    _, first_rows = np.unique(pack(numbers[:, ::-1]), return_index=True)
+    return numbers[first_rows]
 
 
 def closure(numbers: np.ndarray) -> np.ndarray:
-    """The elements with all their ancestors."""
+    """Return the elements together with all their ancestors."""
     for axis in range(numbers.shape[1]):
         generations = [numbers]
         while generations[-1][:, axis].any():
-            parents = generations[-1].copy()
+            has_parent = generations[-1][:, axis] > 0
+            parents = generations[-1][has_parent]
             parents[:, axis] >>= 1
-            generations.append(union(parents[generations[-1][:, axis] > 0]))
+            generations.append(union(parents))
         numbers = union(*generations)
     return numbers
 
 
 def children(numbers: np.ndarray, levels: Sequence[int]) -> np.ndarray:
-    """Those of all these elements, in all directions, up to `levels`."""
-    found = []
+    """Return the children of the elements in all directions, as far as they lie within `levels`."""
+    sets = []
     for axis, level in enumerate(levels):
         for side in (0, 1):
             child = numbers.copy()
             child[:, axis] = 2 * child[:, axis] + side
-            found.append(child[(child[:, axis] > 0) & (child[:, axis] < 1 << level)])
-    return union(*found)
+            exists = (child[:, axis] > 0) & (child[:, axis] < 1 << level)
+            sets.append(child[exists])
+    return union(*sets)
 
 
 def grow(levels: Sequence[int], wanted: Callable[[np.ndarray], np.ndarray], most: float = math.inf) -> np.ndarray:
-    """The root and the elements that are `wanted`, which must hold for the parents of any that are.
+    """Return the root and all elements within `levels` that are `wanted`, a generation at a time.
 
-    It stops early rather than return more than about `most`.
+    `wanted` maps elements to a mask, and must hold for the parents of any element for which it holds. The search
+    stops after the generation that brings the count to `most`.
     """
-    found = [np.zeros((1, len(levels)), np.int64)]
-    while len(found[-1]) and sum(map(len, found)) < most:
-        generation = children(found[-1], levels)
-        found.append(generation[wanted(generation)])
-    return np.concatenate(found)
+    generations = [np.zeros((1, len(levels)), np.int64)]
+    while len(generations[-1]) and sum(map(len, generations)) < most:
+        candidates = children(generations[-1], levels)
+        generations.append(candidates[wanted(candidates)])
+    return np.concatenate(generations)
 
 
 def positions(wanted: np.ndarray, among: np.ndarray) -> np.ndarray:
-    """Where each wanted element stands among the others, or -1."""
-    keys, known = pack(wanted), pack(among)
-    order = np.argsort(known)
-    found = order[np.minimum(np.searchsorted(known, keys, sorter=order), len(known) - 1)]
-    return np.where(known[found] == keys, found, -1)
+    """Return the row of `among` that holds each wanted element, or -1 where there is none."""
+    wanted_keys = pack(wanted)
+    keys = pack(among)
+    order = np.argsort(keys)
+    rows = order[np.minimum(np.searchsorted(keys, wanted_keys, sorter=order), len(keys) - 1)]
+    return np.where(keys[rows] == wanted_keys, rows, -1)
 
 
 def check_elements(numbers: np.ndarray, levels: Levels) -> np.ndarray:
-    """The kernels walk parent links unchecked, so a set from outside has to be closed and distinct."""
+    """Return a user's elements as int64, and refuse a set with repeats or without all parents.
+
+    The kernels follow parent links without checking them.
+    """
     if numbers.ndim != 2 or numbers.shape[1] != len(levels) or numbers.dtype.kind not in "iu" or not len(numbers):
         raise InputError(f"elements must be whole numbers of the shape (n, {len(levels)}), not {numbers.shape}.")
     numbers = numbers.astype(np.int64)
@@ -140,7 +160,9 @@ def check_elements(numbers: np.ndarray, levels: Levels) -> np.ndarray:
     if len(union(numbers)) != len(numbers):
         raise InputError("An element is listed twice.")
     for axis in range(len(levels)):
-        parents = numbers >> (np.arange(len(levels)) == axis)
-        if (lacking := positions(parents, numbers) < 0).any():
+        parents = numbers.copy()
+        parents[:, axis] >>= 1
+        lacking = positions(parents, numbers) < 0
+        if lacking.any():
             raise InputError(f"Element {numbers[lacking][0].tolist()} lacks its parent {parents[lacking][0].tolist()}.")
     return numbers

@@ -1,4 +1,9 @@
-"""The poles of each direction, sorted into classes and batches. kernels/grid/poles.mako has the layout."""
+"""The buffers in which each direction's poles are sorted into classes and laid out in batches.
+
+A pole is the set of active elements that differ in one direction only. Poles of about one length form a class, and
+a batch holds poles of one class. The kernels grid/rebuild and grid/forest fill the buffers, and
+kernels/grid/poles.mako describes the layout, with which the constants here must agree.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -9,85 +14,155 @@ from ..device.launch import Ref
 from ..device.runtime import Runtime
 from .keys import Levels
 
-HEADER, TALLY = 5, 3  # the entries before a header's ends of levels, and before a tally's classes
-SPAN_SHIFT = 3
-EXACT_LENGTHS = 6  # shorter poles have a class for each length, longer ones for each power of two
+HEADER_FIELDS = 5  # the entries of a batch's header before the ends of its levels
+TALLY_FIELDS = 3  # the entries of a direction's tally before the counts of its classes
+WORDS_PER_NODE = 9  # four for the node, four for its leaf, and one for its slot
+SPAN_SHIFT = 3  # a node's flags hold the number of segments that it spans from this bit up
+EXACT_LENGTHS = 6  # poles up to this length have a class for each length, longer ones for each power of two
 TWINS = 4  # whole trees in a batch, however long they are: enough to fill a vector with their lines
 LEAST_NODES = 72  # that a GPU's batch has room for: a segment of the deepest pole with all its ancestors
 
 
 class PoleClass(NamedTuple):
-    start: int  # of its roots, in the list of all
-    longest: int
-    per_batch: int
-    are_twins: bool
+    """A class of poles, as the kernels read it from an int4."""
+
+    start: int  # of the class's poles in the list of all roots
+    longest: int  # the length of its longest pole
+    per_batch: int  # the poles in a full batch
+    are_twins: bool  # the poles are whole trees of one depth, and share a batch's tree
+
+
+class Extents(NamedTuple):
+    """The sizes that fix the layout of one direction's batches, as the kernels read them from an int4."""
+
+    most_nodes: int
+    most_batches: int
+    header_length: int
+    tally_length: int
+
+    @property
+    def headers_start(self) -> int:
+        """The word at which the batches' headers start, after the tally."""
+        return _aligned(self.tally_length)
+
+    @property
+    def nodes_start(self) -> int:
+        """The word at which the nodes start, after the headers."""
+        return self.headers_start + self.most_batches * self.header_length
+
+    @property
+    def words(self) -> int:
+        """The number of 32-bit words that one direction takes."""
+        return self.nodes_start + WORDS_PER_NODE * self.most_nodes
 
 
 class Batch(NamedTuple):
-    size: int
-    longest: int  # pole of its class
-    twins: int
-    levels: list[int]  # the nodes on each
+    """A batch's shape as it is read back from the device, for tests and benchmarks."""
+
+    size: int  # the number of nodes
+    longest: int  # the length of the longest pole of the batch's class
+    twins: int  # the poles that share the batch's tree, or 1
+    levels: list[int]  # the number of nodes on each level
     spans: list[int]  # the most segments that a node of each level spans
 
 
+def _aligned(words: int) -> int:
+    """Round `words` up to a multiple of four, so that the nodes are aligned as int4."""
+    return words + -words % 4
+
+
 class Poles:
+    """The device buffers that hold the batches of poles of all directions."""
+
     def __init__(self, runtime: Runtime, finest: Levels) -> None:
-        self._runtime, self._finest, batch = runtime, finest, runtime.settings.batch
-        self.levels = max(finest) + 1
-        self.nodes_in_batch = max(batch, LEAST_NODES)  # on a GPU
-        self._halo = 2 * self.levels + 2
-        self._stretch = min(batch, self.nodes_in_batch - self._halo) * any(map(self.can_be_cut, range(len(finest))))
-        self.cuts = np.array([batch, self._stretch], np.int32)
-        self.buffer, self.extents, self.classes = Ref(), Ref(), Ref()
-        self.lengths, self.marks, self.heads = Ref(), Ref(), Ref()
+        batch = runtime.settings.batch
+        self._runtime = runtime
+        self._finest = finest
+        self.levels = max(finest) + 1  # the most levels of any pole
+        self.nodes_in_batch = max(batch, LEAST_NODES)  # the most that a batch has on a GPU
+        self._halo = 2 * self.levels + 2  # the most nodes that a segment holds without owning them
+        self._longest_segment = 0  # in leaves; 0 if no pole is ever cut
+        if any(self.can_be_cut(axis) for axis in range(len(finest))):
+            self._longest_segment = min(batch, self.nodes_in_batch - self._halo)
+
+        self.buffer = Ref()  # the tally, headers and nodes of each direction
+        self.extents = Ref()
+        self._classes = Ref()
+        self._lengths = Ref()
+        self._marks = Ref()
+        self._roots = Ref()
+        self.arguments = {  # of the kernels that fill the buffers; kernels/grid/rebuild.mako explains them
+            "poles": self.buffer,
+            "extents": self.extents,
+            "cuts": np.array([batch, self._longest_segment], np.int32),
+            "classes": self._classes,
+            "lengths": self._lengths,
+            "marks": self._marks,
+            "roots": self._roots,
+        }
 
     def can_be_cut(self, axis: int) -> bool:
-        """Into segments, so that many work-groups share it."""
+        """Return whether a pole along `axis` may grow so long that it is cut into segments for several work-groups."""
         return self._runtime.gpu and 1 << self._finest[axis] > self._runtime.settings.batch
 
     def allocate(self, capacity: int) -> None:
-        runtime, batch, dimension = self._runtime, self._runtime.settings.batch, len(self._finest)
-        segments = capacity // self._stretch + capacity // batch if self._stretch else 0
-        classes, start, shortest = [PoleClass(0, 1, 1, False)] * 2, 0, 1
-        for longest in [*range(1, EXACT_LENGTHS + 1), *(1 << level for level in range(3, self.levels))]:
-            for is_whole in (False, True):
-                are_twins = is_whole and not runtime.gpu
-                # Twins must not leave a core without work.
-                least = min(TWINS, capacity // (2 * runtime.workers * longest)) if are_twins else 1
-                classes.append(PoleClass(start, longest, max(batch // longest, least, 1), are_twins))
-                if longest.bit_count() == 1 if is_whole else longest > 2:
-                    start += capacity // (longest if is_whole else shortest)
-            shortest = longest + 1
-        classes.append(PoleClass(start, 1 << 30, 1, False))
-        # A GPU gives each pole room for the longest of its class.
-        nodes = capacity * (1 + runtime.gpu) + segments * (self._halo + 1)
-        batches = min(4 * capacity // batch + len(classes), capacity) + segments
-        header, tally = HEADER + self.levels, TALLY + len(classes)
-        nodes, batches = (size + -size % 4 for size in (nodes, batches))  # so that nodes are aligned as int4
-        self.extents.value = np.array([nodes, batches, header, tally], np.int32)
-        self.classes.value = runtime.upload(np.array(classes, np.int32))
-        words = {self.buffer: self._words, self.lengths: capacity, self.marks: capacity, self.heads: start + segments}
-        for buffer, size in words.items():
-            buffer.value = runtime.allocate(4 * dimension * size)
+        """Replace the buffers with ones that hold the poles of any set of up to `capacity` elements."""
+        runtime = self._runtime
+        batch = runtime.settings.batch
+        classes = self._classes_for(capacity)
+        segments = capacity // self._longest_segment + capacity // batch if self._longest_segment else 0
+        # A GPU gives each pole room for the longest of its class, which is less than twice as long.
+        nodes = 2 * capacity if runtime.gpu else capacity
+        extents = Extents(
+            most_nodes=_aligned(nodes + segments * (self._halo + 1)),
+            most_batches=_aligned(min(4 * capacity // batch + len(classes), capacity) + segments),
+            header_length=HEADER_FIELDS + self.levels,
+            tally_length=TALLY_FIELDS + len(classes),
+        )
+        self.extents.value = np.array(extents, np.int32)
+        self._classes.value = runtime.upload(np.array(classes, np.int32))
+        bytes_per_word = 4 * len(self._finest)  # each direction has its own copy of every word
+        self.buffer.value = runtime.allocate(bytes_per_word * extents.words)
+        self._lengths.value = runtime.allocate(bytes_per_word * capacity)
+        self._marks.value = runtime.allocate(bytes_per_word * capacity)
+        self._roots.value = runtime.allocate(bytes_per_word * (classes[-1].start + segments))
 
-    @property
-    def _words(self) -> int:
-        """Of one direction."""
-        nodes, batches, header, tally = self.extents.value.tolist()
-        return 9 * nodes + batches * header + tally + -tally % 4
+    def _classes_for(self, capacity: int) -> list[PoleClass]:
+        """List the classes as `class_of` in kernels/grid/rebuild.mako numbers them, and last that of the segments.
+
+        Each range of lengths has two classes: one for whole trees, and before it one for all other poles.
+        """
+        runtime = self._runtime
+        classes = [PoleClass(0, 1, 1, False)] * 2  # no pole has the length 0
+        start = 0
+        shortest = 1
+        for longest in [*range(1, EXACT_LENGTHS + 1), *(1 << level for level in range(3, self.levels))]:
+            per_batch = max(runtime.settings.batch // longest, 1)
+            classes.append(PoleClass(start, longest, per_batch, are_twins=False))
+            if longest > 2:  # shorter poles are always whole trees
+                start += capacity // shortest
+            if not runtime.gpu:
+                # Twins must not leave a core without work.
+                per_batch = max(per_batch, min(TWINS, capacity // (2 * runtime.workers * longest)))
+            classes.append(PoleClass(start, longest, per_batch, are_twins=not runtime.gpu))
+            if longest.bit_count() == 1:  # a whole tree's length is a power of two
+                start += capacity // longest
+            shortest = longest + 1
+        return [*classes, PoleClass(start, 1 << 30, 1, False)]
 
     def segments(self, axis: int) -> int:
-        """They are the direction's first batches. This waits for the device."""
-        last_class = axis * self._words + int(self.extents.value[3]) - 1
+        """Wait for the device, and return the number of segments along `axis`. They are its first batches."""
+        extents = Extents(*self.extents.value.tolist())
+        last_class = axis * extents.words + extents.tally_length - 1
         return int(self._runtime.read(self.buffer, 1, np.int32, last_class)[0])
 
     def batches(self, axis: int) -> Iterator[Batch]:
-        """As they are on the device."""
-        words = self._runtime.read(self.buffer, self._words, np.int32, axis * self._words)
-        _, most_batches, length, tally = self.extents.value.tolist()
-        _, headers, nodes = np.split(words, np.cumsum([tally + -tally % 4, most_batches * length]))
-        for first, size, longest, twins, levels, *ends in headers.reshape(-1, length)[: words[0]].tolist():
+        """Read the batches along `axis` back from the device."""
+        extents = Extents(*self.extents.value.tolist())
+        words = self._runtime.read(self.buffer, extents.words, np.int32, axis * extents.words)
+        tally, headers, nodes = np.split(words, [extents.headers_start, extents.nodes_start])
+        used_headers = headers.reshape(-1, extents.header_length)[: tally[0]]
+        for first, size, longest, twins, levels, *level_ends in used_headers.tolist():
             flags = nodes[4 * first + 3 : 4 * (first + size) : 4]
-            spans = [int(level.max()) >> SPAN_SHIFT for level in np.split(flags, ends[: levels - 1])]
-            yield Batch(size, longest, twins, np.diff(ends[:levels], prepend=0).tolist(), spans)
+            spans = [int(level.max()) >> SPAN_SHIFT for level in np.split(flags, level_ends[: levels - 1])]
+            yield Batch(size, longest, twins, np.diff(level_ends[:levels], prepend=0).tolist(), spans)
