@@ -1,24 +1,32 @@
-## Short poles: each element's output is a row of blocks of the 1D matrix times its pole's inputs.
+## These definitions sweep short poles without the tree. An element's output is one row of blocks of the 1D matrix,
+## which starts `tables`, times the inputs of its pole.
 <%namespace name="visit" file="/sweep/visit.mako"/>
 <%namespace name="blocks" file="/sweep/blocks.mako"/>
+
+## Copy the input of node p into scratch.
 <%def name="fill()">
     lanes v_x[${program.rows_in}];
     ${blocks.load("x", "v_x")}
     ${visit.write("x", program.rows_in, f"SCRATCH(0, {program.rows_in}, p)")}
 </%def>
 
-## It leaves v_y for the caller to store.
+## Compute the output of node p from scratch, and leave it in v_y for the caller to store.
 <%def name="multiply()">
-<% rows, columns = program.rows_out, program.rows_in %>
-    __global const real *blocks = dense + (size_t)nodes[4 * (size_t)p + 1] * dense_numbers * ${rows * columns};
-    lanes v_x[${columns}], v_y[${rows}] = {${", ".join(["(lanes)(0)"] * rows)}};
-    size_t mate = p;
+<%
+    rows = program.rows_out
+    columns = program.rows_in
+%>
+    __global const real *block_row = tables + (size_t)nodes[4 * (size_t)p + 1] * dense_numbers * ${rows * columns};
+    lanes v_x[${columns}];
+    lanes v_y[${rows}] = ${visit.zeros(rows)};
+    // Leaves have the indices of nodes, so the ring of leaves leads to every node of the pole.
+    size_t q = p;
     do {
-        __global const real *entry = blocks + (size_t)nodes[4 * mate + 1] * ${rows * columns};
-        ${visit.read("x", columns, f"SCRATCH(0, {columns}, mate)")}
+        __global const real *entry = block_row + (size_t)nodes[4 * q + 1] * ${rows * columns};
+        ${visit.read("x", columns, f"SCRATCH(0, {columns}, q)")}
     % for i in range(rows):
         v_y[${i}] = v_y[${i}]${"".join(f" + entry[{i * columns + j}] * v_x[{j}]" for j in range(columns))};
     % endfor
-        mate = leaves[4 * mate + 3];
-    } while (mate != p);
+        q = leaves[4 * q + 3];
+    } while (q != p);
 </%def>

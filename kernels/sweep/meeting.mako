@@ -1,11 +1,15 @@
-## On the way up, each segment of a pole finds only its own part of the nodes that span several. They add the parts
+## These functions let the segments of a pole add up their partial sums on a GPU.
+##
+## On the way up, each segment finds only its own part of the nodes that span several. The segments add the parts
 ## pair by pair, in a fixed order: the first of a pair to arrive leaves its sum, and the second goes on with both.
 ## Nobody waits. OpenCL 1.2 keeps only atomics coherent between groups, so all data passes through those.
-<%def name="function(rows)">
+<%def name="functions(rows)">
 #define WORDS (sizeof(real) / 4)
+// On each level a segment has two places for a sum: for a node that starts in an earlier segment, and in this one.
 #define PART(index) (((size_t)(first + (index)) * levels + level) * 2 + !(index))
 #define WORD(index, row) (parts + (PART(index) * ${rows} + (row)) * WORDS * ${lanes.lines} + line)
 
+// Write `value` atomically, word by word. The result means nothing, but depends on the writes having finished.
 INLINE uint leave(__global uint *word, real value)
 {
 % if real == "double":
@@ -15,6 +19,7 @@ INLINE uint leave(__global uint *word, real value)
 % endif
 }
 
+// Return the value that another segment has left at `word`.
 INLINE real take(__global uint *word)
 {
 % if real == "double":
@@ -24,24 +29,25 @@ INLINE real take(__global uint *word)
 % endif
 }
 
-// Whether `sum` has become the whole. The node spans `count` segments from `first` on, and this is number `index`.
+// Add the other segments' parts to `sum` as far as they have arrived, and return whether `sum` has become the whole.
+// The node spans `count` segments from the batch `first` on, and this segment is number `index` of those.
 INLINE bool meet(real *sum, uint first, uint index, uint count, uint level, uint levels, uint line,
                  __global uint *parts, __global uint *meetings)
 {
-    for (uint reach = 1; reach < count; index &= ~reach, reach *= 2) {
-        if ((index ^ reach) >= count)
+    for (uint stride = 1; stride < count; index &= ~stride, stride *= 2) {
+        if ((index ^ stride) >= count)
             continue;
-        uint before = 0;
+        uint written = 0;
 % for row in range(rows):
-        before |= leave(WORD(index, ${row}), sum[${row}]);
+        written |= leave(WORD(index, ${row}), sum[${row}]);
 % endfor
         mem_fence(CLK_GLOBAL_MEM_FENCE);
-        // Only the lowest bit counts. The rest makes this wait for the exchanges, even where a fence would not.
-        if (!(atomic_xor(meetings + PART(index | reach) * ${lanes.lines} + line, before | 1) & 1))
+        // Only the lowest bit counts. `written` makes this wait for the exchanges, even where a fence would not.
+        if (!(atomic_xor(meetings + PART(index | stride) * ${lanes.lines} + line, written | 1) & 1))
             return false;
         mem_fence(CLK_GLOBAL_MEM_FENCE);
 % for row in range(rows):
-        sum[${row}] += take(WORD(index ^ reach, ${row}));
+        sum[${row}] += take(WORD(index ^ stride, ${row}));
 % endfor
     }
     return true;

@@ -1,10 +1,11 @@
 """Pole programs between Alpert coefficients and a derivative's values at any Gauss rule's points or on faces.
 
-Those on leaves give each element's block to one leaf of its pole. So they suit the last direction of a chain, or
-any direction of a full grid. Those on parts suit any direction of any set (see signed.py). All work on [0, 1].
+The programs on leaves and faces give each element's block to one leaf of its pole. So they suit the last direction
+of a chain, or any direction of a full grid. The programs on parts suit any direction of any set (see signed.py).
 
-The derivative is that of each partial sum. Partial sums of the derivative would not integrate by parts against the
-terms on the faces, and transport would be unstable.
+All work on [0, 1]. `size` is the degree plus one, `points` the number of Gauss points, and `order` that of the
+derivative. The derivative is that of each partial sum. Partial sums of the derivative would not integrate by parts
+against the terms on the faces, and transport would be unstable.
 """
 
 from functools import cache
@@ -12,18 +13,24 @@ from functools import cache
 import numpy as np
 
 from ..basis.legendre import gauss, legendre, without_noise
-from .program import Pass, Program, Scale, Step, ascend, descend, merge_steps
+from .program import Pass, Program, Scale, Step, ascend, descend
+from .signed import PART_VALUES, collecting_pass
 
 
 def _values(size: int, points: int, order: int) -> np.ndarray:
-    return without_noise(legendre(size, gauss(points)[0], order))
+    """Return the matrix from Legendre coefficients to a derivative's values at the Gauss points."""
+    nodes, _ = gauss(points)
+    return without_noise(legendre(size, nodes, order))
 
 
 def _moments(size: int, points: int, order: int) -> np.ndarray:
-    return _values(size, points, order).T * gauss(points)[1]
+    """Return the matrix from values at the Gauss points to integrals against a derivative of each polynomial."""
+    _, weights = gauss(points)
+    return _values(size, points, order).T * weights
 
 
 def _from_leaves(name: str, matrix: np.ndarray, power: int) -> Program:
+    """Return a program that scales each leaf's input by `power`, applies `matrix`, and ascends to wavelets."""
     size, rows = matrix.shape
     steps: list[Step] = [("scaled", [(Scale((power,) * rows), "x")]), ("to_own", [(matrix, "scaled")])]
     return Program(name, (Pass("leaves", steps, []), ascend(size)))
@@ -31,6 +38,7 @@ def _from_leaves(name: str, matrix: np.ndarray, power: int) -> Program:
 
 @cache
 def at_leaves(size: int, points: int, order: int) -> Program:
+    """Return the program that evaluates a derivative at the Gauss points of each leaf."""
     steps: list[Step] = [
         ("values", [(_values(size, points, order), "own")]),
         ("y", [(Scale((1 + 2 * order,) * points), "values")]),
@@ -40,17 +48,22 @@ def at_leaves(size: int, points: int, order: int) -> Program:
 
 @cache
 def over_leaves(size: int, points: int, order: int) -> Program:
-    """The integrals of such values times each basis function."""
+    """Return the program that integrates values at the leaves' Gauss points against the basis's derivatives."""
     return _from_leaves("over leaves", _moments(size, points, order), 2 * order - 1)
 
 
 @cache
 def at_faces(size: int, from_above: bool, order: int) -> Program:
-    """The limits from one side on a leaf's lower and upper face. Beyond an end lies the other end."""
-    trace, cells = (
-        legendre(size, [0 if from_above else 1], order),
-        ("own", "after") if from_above else ("before", "own"),
-    )
+    """Return the program for a derivative's limits from one side on each leaf's lower and upper face.
+
+    Beyond one end of the interval lies the other end.
+    """
+    if from_above:
+        trace = legendre(size, [0], order)
+        cells = ("own", "after")
+    else:
+        trace = legendre(size, [1], order)
+        cells = ("before", "own")
     steps: list[Step] = [(f"end_{end}", [(np.eye(2)[:, [end]] @ trace, cell)]) for end, cell in enumerate(cells)]
     steps.append(("y", [(Scale((1 + 2 * order,) * 2, cell), f"end_{end}") for end, cell in enumerate(cells)]))
     return Program("at faces", (descend(size), Pass("leaves", steps, [])))
@@ -58,17 +71,22 @@ def at_faces(size: int, from_above: bool, order: int) -> Program:
 
 @cache
 def over_faces(size: int, order: int) -> Program:
-    """Values on a leaf's two faces, times its own limits there."""
+    """Return the program that tests values on each leaf's two faces with the basis's derivatives inside the leaf."""
     return _from_leaves("over faces", legendre(size, [0, 1], order).T, 1 + 2 * order)
 
 
 @cache
 def at_parts(size: int, points: int, order: int) -> Program:
-    """A root has one part, and repeats it, so that no function is taken of a value that u never has."""
-    down, values = descend(size), _values(size, points, order)
-    rows = [np.kron(part[:, None], values) for part in np.diag([1, 2, 2]) ** (0.5 + order)]
+    """Return the program that evaluates a derivative at the Gauss points of each element's three parts.
+
+    A root has one part and repeats it, so that no function is ever applied to a value that the field does not have.
+    """
+    down = descend(size)
+    values = _values(size, points, order)
+    part_scales = np.diag([1, 2, 2]) ** (0.5 + order)  # the halves are one level deeper
+    matrices = [np.kron(scales[:, None], values) for scales in part_scales]
     steps: list[Step] = [
-        ("values", list(zip(rows, ("own", "to_left", "to_right")))),
+        ("values", list(zip(matrices, PART_VALUES))),
         ("y", [(Scale((1 + 2 * order,) * 3 * points), "values")]),
     ]
     root: Step = ("y", [(np.tile(values, (3, 1)), "x")])
@@ -77,13 +95,10 @@ def at_parts(size: int, points: int, order: int) -> Program:
 
 @cache
 def over_parts(size: int, points: int, order: int) -> Program:
-    identity, moments = np.eye(size), _moments(size, points, order)
-    whole, left, right = (np.kron(part, moments) for part in np.eye(3))
-    steps: list[Step] = [
-        ("scaled", [(Scale((2 * order - 1,) * 3 * points), "x")]),
-        ("first", [(identity, "left"), (left * 2 ** (order - 0.5), "scaled")]),
-        ("second", [(identity, "right"), (right * 2 ** (order - 0.5), "scaled")]),
-        *merge_steps(size, "first", "second", "cell", "y"),
-        ("to_own", [(identity, "cell"), (-whole, "scaled")]),
-    ]
-    return Program("over parts", (Pass("up", steps, [("y", [(identity, "right"), (right, "x")])]),))
+    """Return the program that integrates values on the parts, with their signs, against the basis's derivatives."""
+    moments = _moments(size, points, order)
+    whole, left, right = (np.kron(selector, moments) for selector in np.eye(3))
+    half_scale = 2 ** (order - 0.5)  # the halves are one level deeper
+    scaling: Step = ("scaled", [(Scale((2 * order - 1,) * 3 * points), "x")])
+    up = collecting_pass(whole, left * half_scale, right * half_scale, root=right, source="scaled")
+    return Program("over parts", (Pass("up", [scaling, *up.steps], up.root),))

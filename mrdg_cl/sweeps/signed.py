@@ -2,7 +2,10 @@
 
 An element has three parts, each with its own Gauss points: its whole support, where the sum up to its parent counts
 negatively, and its two halves, where the sum up to itself counts. Along a pole they telescope to the rule on the
-leaves. A root has only a right half. Values are times the roots of their weights, so no program needs a scale.
+leaves. A root has only a right half.
+
+`size` is the degree plus one, which is also the number of points, and `parts` says which parts a block holds.
+Weighted values are those times the square roots of the quadrature weights, with which no program needs a scale.
 """
 
 from functools import cache
@@ -12,52 +15,76 @@ import numpy as np
 from ..basis.legendre import gauss, to_points
 from .program import Pass, Program, Scale, Step, Weighted, ascend, descend, merge_steps
 
-WHOLE, LEFT, RIGHT = PARTS = (0, 1, 2)
+WHOLE = 0
+LEFT = 1
+RIGHT = 2
+PARTS = (WHOLE, LEFT, RIGHT)
+PART_VALUES = ("own", "to_left", "to_right")  # the values of `descend` with each part's Legendre coefficients
 Parts = tuple[int, ...]
 
 
 def _values(size: int, parts: Parts, part: int) -> np.ndarray:
-    """From Legendre coefficients on one part to its rows among those of `parts`."""
+    """Return the matrix from Legendre coefficients on `part` to a block of `parts`, with zeros for other parts."""
     return np.kron((np.array(parts) == part)[:, None], to_points(size))
 
 
 @cache
 def spread(size: int, parts: Parts) -> Program:
-    """E. It reads only coarser elements, so one sweep for each direction is exact on any active set."""
-    down, sources = descend(size), ("own", "to_left", "to_right")
-    values: Step = ("y", [(_values(size, parts, part), sources[part]) for part in parts])
+    """Return the program from Alpert coefficients to the partial sums' weighted values on the parts.
+
+    The program reads only coarser elements, so one sweep for each direction is exact on any active set.
+    """
+    down = descend(size)
+    values: Step = ("y", [(_values(size, parts, part), PART_VALUES[part]) for part in parts])
     root: Step = ("y", [(_values(size, parts, RIGHT), "x")])
     return Program("spread", (Pass("down", [*down.steps, values], [*down.root, root]),))
 
 
 @cache
 def partial_sums(size: int, parts: Parts) -> Program:
-    """As `spread`, but the plain values on [0, 1]."""
-    down, sources, plain = descend(size), ("own", "to_left", "to_right"), np.tile(gauss(size)[1] ** -0.5, len(parts))
-    rows = [plain[:, None] * _values(size, parts, part) for part in PARTS]
+    """Return the program from Alpert coefficients on [0, 1] to the partial sums' plain values on the parts."""
+    down = descend(size)
+    _, weights = gauss(size)
+    unweighting = np.tile(weights**-0.5, len(parts))
+    matrices = [unweighting[:, None] * _values(size, parts, part) for part in PARTS]
+    part_scales = (1, 2**0.5, 2**0.5)  # the halves are one level deeper
     steps: list[Step] = [
-        ("values", [(rows[part] * (1 if part == WHOLE else 2**0.5), sources[part]) for part in parts]),
-        ("y", [(Scale((1,) * len(plain)), "values")]),
+        ("values", [(matrices[part] * part_scales[part], PART_VALUES[part]) for part in parts]),
+        ("y", [(Scale((1,) * len(unweighting)), "values")]),
     ]
-    return Program("sums", (Pass("down", [*down.steps, *steps], [*down.root, ("y", [(rows[RIGHT], "x")])]),))
+    root: Step = ("y", [(matrices[RIGHT], "x")])
+    return Program("sums", (Pass("down", [*down.steps, *steps], [*down.root, root]),))
+
+
+def collecting_pass(whole: np.ndarray, left: np.ndarray, right: np.ndarray, root: np.ndarray, source: str) -> Pass:
+    """Return the upward pass that sums the parts' integrals, with their signs, into Alpert coefficients.
+
+    `whole`, `left` and `right` take the value `source` to each part's Legendre moments. `root` does so for a root's x.
+    """
+    size = len(whole)
+    identity = np.eye(size)
+    steps: list[Step] = [
+        ("first", [(identity, "left"), (left, source)]),
+        ("second", [(identity, "right"), (right, source)]),
+        *merge_steps(size, "first", "second", "cell", "y"),
+        ("to_own", [(identity, "cell"), (-whole, source)]),
+    ]
+    return Pass("up", steps, [("y", [(identity, "right"), (root, "x")])])
 
 
 @cache
 def collect(size: int, parts: Parts) -> Program:
-    """The transpose of E, with the signs."""
-    identity, (whole, left, right) = np.eye(size), (_values(size, parts, part).T for part in PARTS)
-    steps: list[Step] = [
-        ("first", [(identity, "left"), (left, "x")]),
-        ("second", [(identity, "right"), (right, "x")]),
-        *merge_steps(size, "first", "second", "cell", "y"),
-        ("to_own", [(identity, "cell"), (-whole, "x")]),
-    ]
-    return Program("collect", (Pass("up", steps, [("y", [(identity, "right"), (right, "x")])]),))
+    """Return the program from weighted values on the parts to Alpert coefficients: `spread`'s transpose, with signs."""
+    whole, left, right = (_values(size, parts, part).T for part in PARTS)
+    return Program("collect", (collecting_pass(whole, left, right, root=right, source="x"),))
 
 
 @cache
 def weigh(size: int) -> Program:
-    """E, the weights and E's transpose in the last direction, where only the leaves are left to visit."""
+    """Return the program that multiplies by the weights at the leaves' Gauss points, from Alpert coefficients and back.
+
+    In the last direction, where only the leaves are left to visit, this stands for `spread`, a product and `collect`.
+    """
     steps: list[Step] = [
         ("values", [(to_points(size), "own")]),
         ("product", [(Weighted(size), "values")]),

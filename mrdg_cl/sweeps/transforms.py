@@ -1,8 +1,8 @@
 """Pole programs between Alpert coefficients, interpolation surpluses and point values.
 
-Each is triangular in level: it reads either only finer elements (`up`) or only coarser ones (`down`).
-So a tensor product of them is exact on any active set, provided that no `up` follows a `down` in another
-direction. They work on [0, 1]; the caller scales for the box.
+Unless its docstring says otherwise, each program is triangular in level: it reads either only finer elements (`up`)
+or only coarser ones (`down`). So a tensor product of them is exact on any active set, provided that no `up` follows
+a `down` in another direction. They work on [0, 1], and the caller scales for the box. `size` is the degree plus one.
 """
 
 from functools import cache
@@ -16,65 +16,83 @@ from .program import Factor, Pass, Program, Scale, Step, Weighted, ascend, copy,
 
 
 def _on_both_halves(matrix: np.ndarray) -> np.ndarray:
+    """Return the matrix that applies `matrix` to each half of [left; right]."""
     return np.kron(np.eye(2), matrix)
 
 
-def _halves(matrix: np.ndarray, left: str, right: str) -> list[tuple[Factor, str]]:
+def _terms_of_halves(matrix: np.ndarray) -> list[tuple[Factor, str]]:
+    """Return the terms of matrix @ [left; right]."""
     size = matrix.shape[1] // 2
-    return [(matrix[:, :size], left), (matrix[:, size:], right)]
+    return [(matrix[:, :size], "left"), (matrix[:, size:], "right")]
 
 
 def _to_surpluses(name: str, basis: InterpolatoryBasis, root: np.ndarray, halves: np.ndarray, power: int) -> Program:
-    """`root` and `halves` give an element's function at the points of [0, 1] and of its halves."""
-    halves, identity = without_noise(halves), np.eye(basis.size)
+    """Return the program for the surpluses of a sum of hierarchical functions, whose coefficients are the input.
+
+    `root` gives a root's function at the points of [0, 1]. `halves` gives any other element's function at the points
+    of its two halves, and `power` says how that scales with the depth.
+    """
+    halves = without_noise(halves)
     steps: list[Step] = [
         ("scaled", [(Scale((power,) * halves.shape[1]), "x")]),
-        ("to_own", [(basis.old @ halves, "scaled"), *_halves(basis.old, "left", "right")]),
-        ("y", [(basis.new @ halves, "scaled"), *_halves(basis.new, "left", "right"), (-basis.prediction, "to_own")]),
+        ("to_own", [(basis.old @ halves, "scaled"), *_terms_of_halves(basis.old)]),
+        ("y", [(basis.new @ halves, "scaled"), *_terms_of_halves(basis.new), (-basis.prediction, "to_own")]),
     ]
-    return Program(name, (Pass("up", steps, [("y", [(without_noise(root), "x"), (identity, "right")])]),))
+    root_step: Step = ("y", [(without_noise(root), "x"), (np.eye(basis.size), "right")])
+    return Program(name, (Pass("up", steps, [root_step]),))
 
 
 @cache
 def alpert_to_surpluses(size: int, basis: InterpolatoryBasis) -> Program:
+    """Return the program from Alpert coefficients to the surpluses of the function's interpolant."""
     values = legendre(size, basis.points)
-    return _to_surpluses("surpluses", basis, values, np.sqrt(2) * _on_both_halves(values) @ two_scale(size)[size:].T, 1)
+    wavelet_values = np.sqrt(2) * _on_both_halves(values) @ two_scale(size)[size:].T
+    return _to_surpluses("surpluses", basis, values, wavelet_values, power=1)
 
 
 @cache
 def differentiate(basis: InterpolatoryBasis) -> Program:
-    """The cell-wise derivative, from surpluses to surpluses."""
+    """Return the program from a function's surpluses to those of its cell-wise derivative."""
     slopes = legendre(basis.size, basis.points, 1) @ basis.to_legendre
-    return _to_surpluses("derivative", basis, slopes, 2 * _on_both_halves(slopes) @ basis.new.T, 2)
+    wavelet_slopes = 2 * _on_both_halves(slopes) @ basis.new.T
+    return _to_surpluses("derivative", basis, slopes, wavelet_slopes, power=2)
 
 
-def _through_points(name: str, basis: InterpolatoryBasis, sign: int, values: str) -> Program:
+def _with_prediction(name: str, basis: InterpolatoryBasis, sign: int, values: str) -> Program:
+    """Return the program y = x + sign * (the prediction from coarser points). `values` is x or y, the point values."""
     size = basis.size
-    steps: list[Step] = [("y", [(np.eye(size), "x"), (sign * basis.prediction, "own")])]
-    for target, rows in (("to_left", slice(0, size)), ("to_right", slice(size, None))):
-        steps.append((target, [(basis.old.T[rows], "own"), (basis.new.T[rows], values)]))
+    steps: list[Step] = [
+        ("y", [(np.eye(size), "x"), (sign * basis.prediction, "own")]),
+        ("to_left", [(basis.old.T[:size], "own"), (basis.new.T[:size], values)]),
+        ("to_right", [(basis.old.T[size:], "own"), (basis.new.T[size:], values)]),
+    ]
     return Program(name, (Pass("down", steps, [copy("y", "x", size), copy("to_right", "x", size)]),))
 
 
 @cache
 def surpluses_to_values(basis: InterpolatoryBasis) -> Program:
-    return _through_points("values", basis, 1, "y")
+    """Return the program from surpluses to the values at each element's own points."""
+    return _with_prediction("values", basis, sign=1, values="y")
 
 
 @cache
 def values_to_surpluses(basis: InterpolatoryBasis) -> Program:
-    return _through_points("interpolate", basis, -1, "x")
+    """Return the program from the values at each element's own points to surpluses."""
+    return _with_prediction("interpolate", basis, sign=-1, values="x")
 
 
 @cache
 def multiply(size: int) -> Program:
+    """Return the program that multiplies each block by its block of weights, entry by entry."""
     steps: list[Step] = [("y", [(Weighted(size), "x")])]
     return Program("multiply", (Pass("down", steps, steps),))
 
 
 @cache
 def surpluses_to_alpert(basis: InterpolatoryBasis) -> Program:
-    size, identity = basis.size, np.eye(basis.size)
+    """Return the program from an interpolant's surpluses to its Alpert coefficients of the same degree."""
+    size = basis.size
+    identity = np.eye(size)
     halves = _on_both_halves(basis.to_legendre) @ basis.new.T / np.sqrt(2)
     steps: list[Step] = [
         ("scaled", [(Scale((-1,) * size), "x")]),
@@ -82,13 +100,15 @@ def surpluses_to_alpert(basis: InterpolatoryBasis) -> Program:
         ("second", [(identity, "right"), (halves[size:], "scaled")]),
         *merge_steps(size, "first", "second", "to_own", "y"),
     ]
-    return Program("alpert", (Pass("up", steps, [("y", [(basis.to_legendre, "x"), (identity, "right")])]),))
+    root: Step = ("y", [(basis.to_legendre, "x"), (identity, "right")])
+    return Program("alpert", (Pass("up", steps, [root]),))
 
 
 def _degree_change(high: int, low: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """From [the cell's Legendre coefficients above degree k; wavelets] to: low wavelets, and those on each half.
+    """Return three matrices that act on [a cell's Legendre coefficients from `low` on; its wavelets of size `high`].
 
-    The lower wavelets are orthogonal to the cell's lower coefficients, so only the upper ones travel.
+    They give the wavelets of size `low`, and the Legendre coefficients from `low` on of the left and the right half.
+    The lower wavelets are orthogonal to the cell's lower coefficients, so only the upper ones travel along the tree.
     """
     split = two_scale(high).T[:, low:]
     lower_wavelets = two_scale(low)[low:] @ np.vstack([split[:low], split[high : high + low]])
@@ -97,7 +117,7 @@ def _degree_change(high: int, low: int) -> tuple[np.ndarray, np.ndarray, np.ndar
 
 @cache
 def lower_degree(high: int, low: int) -> Program:
-    """L2 projection from Alpert wavelets of `high` coefficients to those of `low`."""
+    """Return the program for the L2 projection from Alpert coefficients of size `high` to those of size `low`."""
     extra = high - low
     steps: list[Step] = [
         (target, [(matrix[:, :extra], "own"), (matrix[:, extra:], "x")])
@@ -109,12 +129,12 @@ def lower_degree(high: int, low: int) -> Program:
 
 @cache
 def raise_degree(low: int, high: int) -> Program:
-    """The transpose of `lower_degree`, which is exact."""
+    """Return the program that embeds Alpert coefficients of size `low` in size `high`: `lower_degree`'s transpose."""
     extra = high - low
-    parts = list(zip(_degree_change(high, low), ("x", "left", "right")))
+    terms = list(zip(_degree_change(high, low), ("x", "left", "right")))
     steps: list[Step] = [
-        ("to_own", [(matrix.T[:extra], source) for matrix, source in parts]),
-        ("y", [(matrix.T[extra:], source) for matrix, source in parts]),
+        ("to_own", [(matrix.T[:extra], source) for matrix, source in terms]),
+        ("y", [(matrix.T[extra:], source) for matrix, source in terms]),
     ]
     root: list[Step] = [("y", [(np.eye(high)[:, :low], "x"), (np.eye(high)[:, low:], "right")])]
     return Program("raise", (Pass("up", steps, root),))
@@ -122,15 +142,23 @@ def raise_degree(low: int, high: int) -> Program:
 
 @cache
 def unchanged(size: int) -> Program:
-    return Program("copy", (Pass("down", [copy("y", "x", size)], [copy("y", "x", size)]),))
+    """Return the program y = x."""
+    steps = [copy("y", "x", size)]
+    return Program("copy", (Pass("down", steps, steps),))
 
 
 @cache
 def alpert_to_points(size: int) -> Program:
-    """Unlike the others it is not triangular, and needs a full grid. An element's block takes one leaf's values."""
-    return Program("points", (descend(size), Pass("leaves", [("y", [(to_points(size), "own")])], [])))
+    """Return the program from Alpert coefficients to Gauss point values, times the square roots of their weights.
+
+    Each element's block takes the values of one leaf. The program is not triangular, and needs a full grid.
+    """
+    steps: list[Step] = [("y", [(to_points(size), "own")])]
+    return Program("points", (descend(size), Pass("leaves", steps, [])))
 
 
 @cache
 def points_to_alpert(size: int) -> Program:
-    return Program("moments", (Pass("leaves", [("to_own", [(to_points(size).T, "x")])], []), ascend(size)))
+    """Return the inverse of the program `alpert_to_points`. It is not triangular either, and needs a full grid."""
+    steps: list[Step] = [("to_own", [(to_points(size).T, "x")])]
+    return Program("moments", (Pass("leaves", steps, []), ascend(size)))
