@@ -1,4 +1,4 @@
-"""A case file's TOML text, and the command line's changes to it."""
+"""Parsing a case file's TOML text, and applying the command line's `--set` options to the result."""
 
 import re
 import tomllib
@@ -9,6 +9,7 @@ from typing import Any
 from ..errors import InputError
 from .files import read_text
 
+# Common mistakes in a line of TOML, with the advice for each. The first pattern that matches is used.
 HINTS = [
     (r"[\u2018\u2019\u201c\u201d]", "Replace the curly quotes with straight ones."),
     (r"=\s*[-+]?\d+,\d", "Write decimals with a point, not a comma."),
@@ -19,58 +20,87 @@ HINTS = [
     (r"=\s*[^\s\"'\[{]*[A-Za-z(*/]", "Put words and expressions between quotes."),
     (r"^[^=\[]*$", "If this is a title or a note, start it with #."),
 ]
-# Setting one of a pair on the command line replaces the other.
+DEFAULT_HINT = "Check quotes and brackets."
+# Either quoted text, as group 1, or one of the special blanks that come with text pasted from a web page.
+QUOTED_OR_SPECIAL_BLANK = re.compile(r"(\"[^\"\n]*\"|'[^'\n]*')|[\u00a0\u2009\u202f\u200b]")
+# Keys that exclude each other. Setting one of a pair on the command line removes the other.
 ALTERNATIVES = {"eps": "rtol", "rtol": "eps", "c": "c2", "c2": "c", "times": "every", "every": "times"}
 
 
-def _strings(value: Any) -> Iterator[str]:
+def _strings_in(value: Any) -> Iterator[str]:
+    """Yield every string among the values of nested tables and lists."""
     if isinstance(value, str):
         yield value
-    elif isinstance(value, dict | list):
-        for part in value.values() if isinstance(value, dict) else value:
-            yield from _strings(part)
+    elif isinstance(value, dict):
+        for entry in value.values():
+            yield from _strings_in(entry)
+    elif isinstance(value, list):
+        for entry in value:
+            yield from _strings_in(entry)
+
+
+def _syntax_error(path: Path, text: str, error: Exception) -> InputError:
+    """Return the error for invalid TOML, with a hint and the faulty line if the parser's `error` names one."""
+    message = f"{path} is not valid TOML: {error}."
+    location = re.search(r"line (\d+)", str(error))
+    line = text.split("\n")[int(location[1]) - 1].strip() if location else ""
+    if not line:
+        return InputError(f"{message} {DEFAULT_HINT}")
+    hint = next((hint for pattern, hint in HINTS if re.search(pattern, line)), DEFAULT_HINT)
+    return InputError(f"{message} {hint}\n    {line[:200]}")
 
 
 def read_document(path: Path) -> dict[str, Any]:
-    text, certain = read_text(path)
-    # Blanks that were pasted from a web page, outside quotes.
-    text = re.sub(r"(\"[^\"\n]*\"|'[^'\n]*')|[\u00a0\u2009\u202f\u200b]", lambda match: match[1] or " ", text)
+    """Return the tables of a TOML file. A file that is not Unicode is accepted only if all its values are ASCII."""
+    text, is_unicode = read_text(path)
+    text = QUOTED_OR_SPECIAL_BLANK.sub(lambda match: match[1] or " ", text)
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        place = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
-        hint = next(
-            (hint for pattern, hint in HINTS if line and re.search(pattern, line)), "Check quotes and brackets."
-        )
-        raise InputError(f"{path} is not valid TOML: {error}. {hint}" + f"\n    {line[:200]}" * bool(line)) from None
-    if not certain and (unsure := next((word for word in _strings(document) if not word.isascii()), None)):
-        raise InputError(
-            f"{path} is not UTF-8, so the letters in {unsure!r} could be read in several ways. Save it as UTF-8."
-        )
+        raise _syntax_error(path, text, error) from None
+    if not is_unicode:
+        for string in _strings_in(document):
+            if not string.isascii():
+                raise InputError(
+                    f"{path} is not UTF-8, so the letters in {string!r} could be read in several ways. "
+                    "Save it as UTF-8."
+                )
     return document
 
 
+def _parse_value(text: str) -> Any:
+    """Return the TOML value that `text` spells, or else the text itself."""
+    try:
+        (value,) = tomllib.loads(f"value = {text}").values()
+    except (ValueError, RecursionError):
+        return text.strip()
+    return value
+
+
+def _descend(document: dict[str, Any], keys: list[str]) -> Any:
+    """Return the entry that a path of keys and list indices leads to, and create missing tables on the way."""
+    entry: Any = document
+    for key in keys:
+        if isinstance(entry, list) and key in map(str, range(len(entry))):
+            entry = entry[int(key)]
+        elif isinstance(entry, dict):
+            # A side of the boundary may be given as a word, which is short for a table with that kind.
+            if keys[0] == "boundary" and isinstance(entry.get(key), str):
+                entry[key] = {"kind": entry[key]}
+            entry = entry.setdefault(key, {})
+    return entry
+
+
 def apply_settings(document: dict[str, Any], settings: Sequence[str]) -> None:
-    """Each is SECTION.KEY=VALUE. A value that is not TOML is taken as text."""
+    """Change `document` in place by settings of the form SECTION.KEY=VALUE. A value that is not TOML is text."""
     for setting in settings:
         name, equals, text = setting.partition("=")
         *parents, key = [part.strip() for part in name.split(".")]
         if not equals or not parents or not key:
             raise InputError(f"--set {setting}: write SECTION.KEY=VALUE, such as method.level=6.")
-        try:
-            (value,) = tomllib.loads(f"value = {text}").values()
-        except (ValueError, RecursionError):
-            value = text.strip()
-        table: Any = document
-        for parent in parents:
-            if isinstance(table, list) and parent in map(str, range(len(table))):
-                table = table[int(parent)]
-            elif isinstance(table, dict):
-                if parents[0] == "boundary" and isinstance(table.get(parent), str):
-                    table[parent] = {"kind": table[parent]}
-                table = table.setdefault(parent, {})
+        table = _descend(document, parents)
         if not isinstance(table, dict):
             raise InputError(f"--set {setting}: {'.'.join(parents)} is not a table. Entries of a list count from 0.")
-        table.pop(ALTERNATIVES.get(key), None)
-        table[key] = value
+        if key in ALTERNATIVES:
+            table.pop(ALTERNATIVES[key], None)
+        table[key] = _parse_value(text)

@@ -1,18 +1,33 @@
-"""Units and axes, as files name them."""
+"""Recognising units and the names of axes in the headings and variable names of input files."""
 
 import re
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from ..errors import InputError
 from ..functions.tree import axis_names
 
+
+class SpeedUnit(NamedTuple):
+    """A unit of speed, or of the square of a speed."""
+
+    metres: float  # the size of the unit of length
+    power: int  # 1 for a speed, and 2 for its square
+
+
+# Each table maps the standard spelling of a unit to its size in SI units.
 METRES = {"m": 1.0, "km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
-# The size in metres, and 1 for a speed or 2 for its square.
-SPEEDS = {f"{name}{n}/s{n}": (size, power) for power, n in ((1, ""), (2, "2")) for name, size in METRES.items()}
+SPEEDS = {
+    **{f"{name}/s": SpeedUnit(metres, 1) for name, metres in METRES.items()},
+    **{f"{name}2/s2": SpeedUnit(metres, 2) for name, metres in METRES.items()},
+}
 DENSITIES = {"kg/m3": 1.0, "g/cm3": 1000.0}
+ALL_UNITS = {*METRES, *SECONDS, *SPEEDS, *DENSITIES}
+
+# The substitutions that bring a unit into its standard spelling, in the order in which they apply.
 SPELLINGS = [
-    (r"\^|\*\*|\.$", ""),
+    (r"\^|\*\*|\.$", ""),  # m^2, m**2, ft.
     (r"kilo", "k"),
     (r"centi", "c"),
     (r"milli", "m"),
@@ -21,68 +36,92 @@ SPELLINGS = [
     (r"met(er|re)s?", "m"),
     (r"f(ee|oo)t", "ft"),
     (r"sec(ond)?s?", "s"),
-    (r"[ .*]?s-(\d)$", r"/s\1"),
-    (r" ?(per|/) ?|p(?=s$)", "/"),
+    (r"[ .*]?s-(\d)$", r"/s\1"),  # m s-1
+    (r" ?(per|/) ?|p(?=s$)", "/"),  # m per s, mps
     (r"/s1$", "/s"),
     (r"gram(me)?s?", "g"),
-    (r"[ .*]?(c?m)-3$", r"/\g<1>3"),
+    (r"[ .*]?(c?m)-3$", r"/\g<1>3"),  # kg m-3
     (r"/(cc|ml)$", "/cm3"),
-    (r"\u00b3$", "3"),
+    (r"\u00b3$", "3"),  # a superscript 3
 ]
+# Group 1 is the text in brackets, as in "x (km)" or "x [in km]".
+BRACKETED = re.compile(r"[(\[]\s*(?:in )?([^)\]]*)[)\]]")
+# What may come before a unit without brackets: a separator (x_km), a change of case (xKm), or a short name (tms).
+BEFORE_UNIT = re.compile(r"[\s_/.,]+|(?<=[a-z])(?=[A-Z])|^(?i:time|depth|[txyz])(?=[a-z]{2}$)")
+# An axis's letter with a prefix or a suffix, such as gx, zs or xpos. Group 1 or 2 is the letter.
+DECORATED_AXIS = re.compile(r"^(?:[grs]|rec|src|pos)([xyz])$|^([xyz])(?:[grs]|rec|src|pos|coord)$")
+# Other words for the first direction.
 ALONG_X = {"offset", "distance", "dist", "range", "easting", "east", "lateral", "horizontal"}
 
 
 def unit_named(text: str) -> str:
-    """In the spelling of the tables above, if it is one of theirs."""
+    """Return the standard spelling of a unit: "km/s" for "kilometres per second". The result need not be a unit."""
     text = text.strip().lower()
-    for pattern, plain in SPELLINGS:
-        text = re.sub(pattern, plain, text)
+    for pattern, replacement in SPELLINGS:
+        text = re.sub(pattern, replacement, text)
     return text
 
 
 def is_unit(text: str) -> bool:
-    return unit_named(text) in {*METRES, *SECONDS, *SPEEDS, *DENSITIES}
+    """Return whether `text` spells a known unit of length, time, speed or density."""
+    return unit_named(text) in ALL_UNITS
 
 
 def unit_in(heading: str) -> str | None:
-    """As in x (km), x_km, xKm, tms, or what R and MATLAB make of brackets: vp..km.s. and x_km_."""
-    brackets = re.findall(r"[(\[]\s*(?:in )?([^)\]]*)[)\]]", heading)
-    if brackets and brackets[-1].strip(" -"):
-        return str(brackets[-1])
+    """Return the unit in a heading such as "x (km)", "x_km", "xKm" or "tms", or None.
+
+    Text in brackets is returned even if it is no known unit, so that the caller can refuse it.
+    """
+    bracketed = BRACKETED.findall(heading)
+    if bracketed and bracketed[-1].strip(" -"):
+        return str(bracketed[-1])
+    # R turns "vp (km/s)" into "vp..km.s.", and MATLAB turns "x (km)" into "x_km_".
     heading = heading.rstrip("._ ")
-    starts = re.finditer(r"[\s_/.,]+|(?<=[a-z])(?=[A-Z])|^(?i:time|depth|[txyz])(?=[a-z]{2}$)", heading)
-    tails = [heading[match.end() :] for match in starts] + [heading] * (len(heading) > 1)
-    spellings = [own for tail in tails for own in (tail, re.sub(r"[_.]", "/", tail), tail.replace("kms", "km/s"))]
-    return next(filter(is_unit, spellings), None)
+    endings = [heading[match.end() :] for match in BEFORE_UNIT.finditer(heading)]
+    if len(heading) > 1:  # a lone "m" or "s" is a name
+        endings.append(heading)
+    for ending in endings:
+        for spelling in (ending, re.sub(r"[_.]", "/", ending), ending.replace("kms", "km/s")):
+            if is_unit(spelling):
+                return spelling
+    return None
 
 
-def size_of(unit: str | None, known: Mapping[str, float], own: str, what: str) -> float:
-    """In `own` units, which are also those of whatever names none."""
+def conversion_factor(unit: str | None, target: str, sizes: Mapping[str, float], subject: str) -> float:
+    """Return the factor that converts from `unit` to `target`, which is 1 if no unit is given.
+
+    `sizes` is the table of the allowed units, such as `METRES`. `subject` starts the error message for any other unit.
+    """
     if not unit:
         return 1.0
-    if unit_named(unit) not in known:
-        raise InputError(f"{what} is in {unit!r}, which is none of {', '.join(known)}. Convert it to one of those.")
-    return known[unit_named(unit)] / known[own]
+    if unit_named(unit) not in sizes:
+        raise InputError(f"{subject} is in {unit!r}, which is none of {', '.join(sizes)}. Convert it to one of those.")
+    return sizes[unit_named(unit)] / sizes[target]
 
 
 def field_axis_names(dimension: int) -> dict[str, int]:
-    """Also those that seismic files use for the last direction."""
-    return axis_names(dimension) | {"depth": dimension - 1} | ({"z": 1} if dimension == 2 else {})
+    """Return the direction of each axis name, including the seismic names for the last: depth and, in 2D, z."""
+    names = axis_names(dimension) | {"depth": dimension - 1}
+    if dimension == 2:
+        names["z"] = 1
+    return names
 
 
 def words_in(text: str) -> list[str]:
-    """Outside brackets, with ReceiverX and receiver_x alike."""
-    bare = re.sub(r"[(\[].*?[)\]]", " ", text)
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", bare).lower())
+    """Return the words outside brackets in lower case. Both ReceiverX and receiver_x give "receiver" and "x"."""
+    without_brackets = re.sub(r"[(\[].*?[)\]]", " ", text)
+    separated = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", without_brackets)
+    return re.findall(r"[^\W_]+", separated.lower())
 
 
 def axes_in(text: str, dimension: int) -> list[int]:
-    """The directions that it names, in its order."""
-    known = field_axis_names(dimension) | ({"northing": 1, "north": 1} if dimension > 1 else {})
-    # Such as gx, zs and xpos.
-    words = [
-        re.sub(r"^(?:[grs]|rec|src|pos)([xyz])$|^([xyz])(?:[grs]|rec|src|pos|coord)$", r"\1\2", w)
-        for w in words_in(text)
-    ]
-    found = [0 if word.removesuffix("s") in ALONG_X else known.get(word.removesuffix("s")) for word in words]
-    return list(dict.fromkeys(axis for axis in found if axis is not None))
+    """Return the directions that the words of `text` name, counted from 0, each once and in the order of the text."""
+    known = field_axis_names(dimension) | dict.fromkeys(ALONG_X, 0)
+    if dimension > 1:
+        known |= {"northing": 1, "north": 1}
+    directions = []
+    for word in words_in(text):
+        name = DECORATED_AXIS.sub(r"\1\2", word).removesuffix("s")
+        if name in known and known[name] not in directions:
+            directions.append(known[name])
+    return directions

@@ -1,4 +1,4 @@
-"""Models as traces: SEG-Y, and Seismic Unix."""
+"""Reading models that are stored as seismic traces along depth, in SEG-Y or Seismic Unix files."""
 
 import warnings
 from pathlib import Path
@@ -8,66 +8,109 @@ import numpy as np
 
 from ...errors import InputError
 from ..files import read_bytes, require
-from .raw import ORDERS
-from .stored import Axis, Stored
+from .raw import BYTE_ORDERS, ByteOrder
+from .stored import Axis, StoredModel
 
-# Where a trace's header may say where it stands in a cube, as the bytes at which two fields start.
-PLACES = [(189, 193), (181, 185), (81, 85), (73, 77), (9, 21)]
+# The pairs of trace-header fields that may place a trace in a cube, as the bytes at which the fields start.
+LINE_NUMBERS = (189, 193)  # inline and crossline
+POSITION_FIELDS = [
+    LINE_NUMBERS,
+    (181, 185),  # x and y of the common depth point
+    (81, 85),  # x and y of the receiver group
+    (73, 77),  # x and y of the source
+    (9, 21),  # field record and ensemble
+]
 
 
-def _as_cube(path: Path, traces: np.ndarray, places: np.ndarray, is_in_lines: bool) -> np.ndarray | None:
-    """[inline, crossline, sample], if the places form a lattice."""
-    (first, rows), (second, columns) = (np.unique(column, return_inverse=True) for column in places)
-    if min(len(first), len(second)) < 2 or max(len(first), len(second)) == len(traces):
+def _as_cube(path: Path, traces: np.ndarray, positions: np.ndarray, must_fill: bool) -> np.ndarray | None:
+    """Return the traces as [inline, crossline, sample], or None if their `positions` do not form a full lattice.
+
+    `positions` has the shape (2, traces). With `must_fill`, a lattice with gaps or repeats is an error.
+    """
+    inlines, rows = np.unique(positions[0], return_inverse=True)
+    crosslines, columns = np.unique(positions[1], return_inverse=True)
+    shape = (len(inlines), len(crosslines))
+    if min(shape) < 2 or max(shape) == len(traces):
         return None
-    if len(first) * len(second) != len(traces) or len(set(zip(rows, columns))) != len(traces):
-        if not is_in_lines:
-            return None
+    if len(inlines) * len(crosslines) == len(traces) == len(set(zip(rows, columns))):
+        return traces[np.lexsort((columns, rows))].reshape(*shape, -1)
+    if must_fill:
         raise InputError(
-            f"{path} has {len(traces)} traces, which do not fill its {len(first)} inlines and {len(second)} crosslines "
-            "once each. Pad or resample the cube."
+            f"{path} has {len(traces)} traces, which do not fill its {len(inlines)} inlines and {len(crosslines)} "
+            "crosslines once each. Pad or resample the cube."
         )
-    return traces[np.lexsort((columns, rows))].reshape(len(first), len(second), -1)
+    return None
 
 
-def read_segy(path: Path, byte_order: str, shape: tuple[int, ...] | None, has_swapped_axes: bool) -> Stored:
-    """A cube's first axis is that of the inlines, unless `shape` or the axes describe a file sorted the other way."""
+def read_segy(path: Path, byte_order: ByteOrder, shape: tuple[int, ...] | None, x2_is_first: bool) -> StoredModel:
+    """Read a SEG-Y file as [trace, sample], or as [inline, crossline, sample] if its trace headers describe a cube.
+
+    A cube has its crosslines first if only that order fits `shape`. Where `shape` does not decide, the crosslines come
+    first if the file is sorted by them and the user lists x2 as the slowest axis (`x2_is_first`).
+    """
     segyio = require("segyio", "Reading SEG-Y", "segy")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", UserWarning)  # segyio would guess at an unknown sample format
             with segyio.open(str(path), ignore_geometry=True, endian=byte_order) as file:
                 traces = np.atleast_2d(file.trace.raw[:])
-                places = [np.array([file.attributes(byte)[:] for byte in pair]) for pair in PLACES]
+                positions_by_fields = {}
+                for fields in POSITION_FIELDS:
+                    positions_by_fields[fields] = np.array([file.attributes(byte)[:] for byte in fields])
     except (OSError, RuntimeError, ValueError, IndexError, UserWarning) as error:
         raise InputError(
             f"Cannot read {path} as {byte_order}-endian SEG-Y: {error}. Check the file and byte_order."
         ) from None
-    for pair, own in zip(PLACES, places) if shape is None or len(shape) == 3 else ():
-        if (cube := _as_cube(path, traces, own, pair == PLACES[0])) is not None:
-            other, is_by_crossline = cube.swapaxes(0, 1), own[1, 0] == own[1, 1]
-            is_other = (
-                shape == other.shape if shape and cube.shape != other.shape else has_swapped_axes and is_by_crossline
-            )
-            return Stored(other if is_other else cube, has_usual_order=True)
-    return Stored(traces, has_usual_order=True)
+
+    if shape is None or len(shape) == 3:
+        for fields, positions in positions_by_fields.items():
+            cube = _as_cube(path, traces, positions, must_fill=fields == LINE_NUMBERS)
+            if cube is None:
+                continue
+            swapped = cube.swapaxes(0, 1)
+            if shape and cube.shape != swapped.shape:
+                crosslines_first = shape == swapped.shape
+            else:
+                is_sorted_by_crossline = positions[1, 0] == positions[1, 1]
+                crosslines_first = x2_is_first and is_sorted_by_crossline
+            return StoredModel(swapped if crosslines_first else cube, has_usual_order=True)
+    return StoredModel(traces, has_usual_order=True)
 
 
-def read_su(path: Path, byte_order: str | None) -> Stored:
-    """Traces of float32 behind SEG-Y's headers, in either byte order, with their spacing in d1, f1, d2 and f2."""
+def _su_trace_type(byte_order: ByteOrder, samples: int) -> np.dtype:
+    """Return the NumPy type of one Seismic Unix trace, with names for the header fields that are used."""
+    prefix = BYTE_ORDERS[byte_order]
+    return np.dtype(
+        [
+            ("", "V114"),
+            ("ns", f"{prefix}u2"),  # the number of samples
+            ("", "V64"),
+            ("sampling", f"{prefix}f4", 4),  # d1, f1, d2 and f2
+            ("", "V44"),
+            ("values", f"{prefix}f4", (samples,)),
+        ]
+    )
+
+
+def _su_axis(step: float, start: float) -> Axis:
+    """Return an axis from a Seismic Unix header, or an unknown axis if the header's step is unset or absurd."""
+    return Axis("", step, start) if 1e-12 < abs(step) < 1e12 else Axis()
+
+
+def read_su(path: Path, byte_order: ByteOrder | None) -> StoredModel:
+    """Read a Seismic Unix file as [trace, sample]. Without a `byte_order`, take the one that fits the file's size."""
     data = read_bytes(path)
-    for mark in [ORDERS[byte_order]] if byte_order else ORDERS.values():
-        samples = int.from_bytes(data[114:116], "little" if mark == "<" else "big")
-        if samples and len(data) % (240 + 4 * samples) == 0:
-            fields = [("", "V114"), ("ns", f"{mark}u2"), ("", "V64"), ("steps", f"{mark}f4", 4), ("", "V44")]
-            traces: Any = np.frombuffer(data, [*fields, ("values", f"{mark}f4", (samples,))])
-            if (traces["ns"] == samples).all():
-                d1, f1, d2, f2 = (float(f"{value:.7g}") for value in traces["steps"][0])
-                axes = [
-                    Axis("", step, start) if 1e-12 < abs(step) < 1e12 else Axis()
-                    for step, start in ((d2, f2), (d1, f1))
-                ]
-                return Stored(traces["values"], axes, has_usual_order=True)
+    orders = [byte_order] if byte_order else list(BYTE_ORDERS)
+    for order in orders:
+        samples = int.from_bytes(data[114:116], order)
+        trace_type = _su_trace_type(order, samples)
+        if samples == 0 or len(data) % trace_type.itemsize != 0:
+            continue
+        traces: Any = np.frombuffer(data, trace_type)
+        if (traces["ns"] == samples).all():
+            # Rounding to the seven digits of float32 recovers steps such as 0.1.
+            d1, f1, d2, f2 = [float(f"{value:.7g}") for value in traces["sampling"][0]]
+            return StoredModel(traces["values"], [_su_axis(d2, f2), _su_axis(d1, f1)], has_usual_order=True)
     raise InputError(
         f"{path} is not whole Seismic Unix data: its size does not fit the samples that its header counts."
     )

@@ -1,4 +1,4 @@
-"""Refusing speeds that no medium has, with their likely cause."""
+"""Checks that refuse wave speeds that no medium has, and name the likely mistake."""
 
 from pathlib import Path
 
@@ -8,47 +8,74 @@ from ...errors import InputError
 from ...functions.gridded import GriddedModel
 from ..units import SPEEDS
 
-SLOWEST, FASTEST = 20.0, 50_000.0  # in m/s, for the fastest wave of a model that states its units
-MARKERS = (-999.25, -999.0, -9999.0, -99999.0, -32768.0, -32767.0, 99999.0, 999999.0)  # of missing values
+# If a model states its units, its largest speed must lie between these two, in m/s.
+SLOWEST = 20.0
+FASTEST = 50_000.0
+# The values that programs commonly write for missing data.
+MISSING_DATA_MARKS = (-999.25, -999.0, -9999.0, -99999.0, -32768.0, -32767.0, 99999.0, 999999.0)
+
+
+def _check_for_missing_data(path: Path, values: np.ndarray) -> None:
+    """Refuse huge values, and the usual marks for missing data if they are negative or far above the median."""
+    magnitudes = abs(values)
+    stands_out = (values < 0) | (magnitudes > 10 * np.median(magnitudes))
+    is_missing = (np.isin(values, MISSING_DATA_MARKS) & stands_out) | (magnitudes > 1e29)
+    if is_missing.any():
+        raise InputError(
+            f"{path} holds the value {values[is_missing][0]:g} at {is_missing.sum()} sample(s). That is likely a mark "
+            "for missing data: fill them in."
+        )
+
+
+def _likely_cause(fastest: float, power: int) -> str:
+    """Return the likeliest reason for an impossible largest speed, which is given in the model's stated unit."""
+    if 0.1 < fastest < SLOWEST:
+        return "they are in km/s"
+    if 100 < fastest < 15_000:
+        return "they are in m/s"
+    if fastest < 0.01:
+        return "they are slownesses, of which you need the reciprocals"
+    if 1e5 < fastest < 1e8 and power == 1:
+        return "they are squares of speeds, for c2"
+    return "they have another type or unit"
 
 
 def check_speeds(path: Path, values: np.ndarray, units: str | None) -> None:
+    """Refuse marks for missing data, vanishingly small values and, if `units` of speed are given, impossible speeds."""
     finite = values[np.isfinite(values)].astype(float)
     if not finite.any():
         return
-    is_marked = np.isin(finite, MARKERS) & (abs(finite) > 10 * np.median(abs(finite))) | (abs(finite) > 1e29)
-    if (is_marked := is_marked | np.isin(finite, MARKERS) & (finite < 0)).any():
-        raise InputError(
-            f"{path} holds the value {finite[is_marked][0]:g} at {is_marked.sum()} sample(s). That is likely a mark "
-            "for missing data: fill them in."
-        )
-    if abs(finite).max() < 1e-29:
-        raise InputError(f"The values in {path} are all below {abs(finite).max():.1g}. Check their type.")
+    _check_for_missing_data(path, finite)
+    largest = float(abs(finite).max())
+    if largest < 1e-29:
+        raise InputError(f"The values in {path} are all below {largest:.1g}. Check their type.")
     if units is None:
         return
-    size, power = SPEEDS[units]
-    fastest = float(abs(finite).max()) ** (1 / power)
-    if not SLOWEST <= size * fastest <= FASTEST:
-        causes = {
-            "they are in km/s": 0.1 < fastest < SLOWEST,
-            "they are in m/s": 100 < fastest < 15_000,
-            "they are slownesses, of which you need the reciprocals": fastest < 0.01,
-            "they are squares of speeds, for c2": 1e5 < fastest < 1e8 and power == 1,
-        }
-        cause = next((cause for cause, holds in causes.items() if holds), "they have another type or unit")
+    metres, power = SPEEDS[units]
+    fastest = largest ** (1 / power)
+    if not SLOWEST <= metres * fastest <= FASTEST:
         raise InputError(
-            f"With units = '{units}', the fastest wave in {path} travels at {size * fastest:.4g} m/s. Most likely "
-            f"{cause}. If they are right, give them in the domain's units, and set units = '-'."
+            f"With units = '{units}', the fastest wave in {path} travels at {metres * fastest:.4g} m/s. Most likely "
+            f"{_likely_cause(fastest, power)}. If they are right, give them in the domain's units, and set units = '-'."
         )
 
 
 def check_against_domain(path: Path, model: GriddedModel, power: int, length_unit: str, t_end: float) -> None:
-    """For a model that states no units. Any would do, unless kilometres have met metres."""
-    fastest, width = float(abs(model.values).max()) ** (1 / power), float((model.spacing * model.values.shape).max())
-    is_slow = length_unit == "m" and 1 < fastest < 10 and model.spacing.min() >= 2 and 0 < fastest * t_end < width / 100
-    if is_slow or (length_unit == "km" and 300 < fastest < 15_000):
-        likely = ("km" if is_slow else "m") + ("/s" if power == 1 else "2/s2")
-        raise InputError(
-            f"The fastest wave in {path} travels at {fastest:.4g} {length_unit}/s. Most likely it needs "
-            f"units = '{likely}'. If it is right as it is, set units = '-'."
-        )
+    """Refuse a model without stated units if it seems to be in km/s on a domain in metres, or the other way round.
+
+    `power` is 1 for a model of speeds, and 2 for a model of their squares.
+    """
+    fastest = float(abs(model.values).max()) ** (1 / power)
+    width = float((model.spacing * model.values.shape).max())
+    barely_moves = 0 < fastest * t_end < width / 100
+    if length_unit == "m" and 1 < fastest < 10 and model.spacing.min() >= 2 and barely_moves:
+        likely_length = "km"
+    elif length_unit == "km" and 300 < fastest < 15_000:
+        likely_length = "m"
+    else:
+        return
+    likely_units = f"{likely_length}/s" if power == 1 else f"{likely_length}2/s2"
+    raise InputError(
+        f"The fastest wave in {path} travels at {fastest:.4g} {length_unit}/s. Most likely it needs "
+        f"units = '{likely_units}'. If it is right as it is, set units = '-'."
+    )

@@ -1,4 +1,4 @@
-"""A model as its file has it, with whatever that says of its axes."""
+"""What the readers of all model formats share: the records that they return, and the choice among named arrays."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,22 +9,28 @@ import numpy as np
 from ...errors import InputError
 from ..units import words_in
 
-VALUE_NAMES = {"vp", "c", "v", "vel", "velocity", "speed", "c2", "model", "value", "values"}
+SPEED_NAMES = {"vp", "c", "v", "vel", "velocity", "speed", "c2"}
+# An array with one of these names is taken for a speed, or for a density if it is the file's only array.
+GENERIC_NAMES = {"model", "value", "values"}
 DENSITY_NAMES = {"rho", "density", "dens"}
-OTHER_NAMES = {"vs", "slowness", "q", "qp", "qs", "impedance", "epsilon", "delta", "porosity"}
+# An array with one of these words in its name is taken only if the user asks for it.
+OTHER_QUANTITIES = {"vs", "slowness", "q", "qp", "qs", "impedance", "epsilon", "delta", "porosity"}
 
 
 @dataclass
 class Axis:
+    """What a file says about one axis of its array. None means that the file does not say."""
+
     name: str = ""
-    step: float | None = None  # negative if it runs backwards
+    step: float | None = None  # negative if the coordinates decrease
     start: float | None = None
     unit: str | None = None
 
     @classmethod
-    def at(cls, path: Path, name: str, x: np.ndarray, unit: str | None = None) -> "Axis":
-        """From all of its coordinates."""
-        rounding, x = np.spacing(abs(x).max()) if x.dtype.kind == "f" else 0, x.astype(float)
+    def from_coordinates(cls, path: Path, name: str, coordinates: np.ndarray, unit: str | None = None) -> "Axis":
+        """Return the axis whose samples lie at `coordinates`, which must be evenly spaced to within 1% of a step."""
+        rounding = np.spacing(abs(coordinates).max()) if coordinates.dtype.kind == "f" else 0
+        x = coordinates.astype(float)
         if len(x) < 2:
             return cls(name, None, float(x[0]), unit)
         step = (x[-1] - x[0]) / (len(x) - 1)
@@ -34,33 +40,51 @@ class Axis:
 
 
 @dataclass
-class Stored:
+class StoredModel:
+    """A model's array as its file holds it, with whatever the file says about its axes and its unit."""
+
     values: np.ndarray
     axes: list[Axis] = field(default_factory=list)  # the slowest first; empty if the file says nothing
     unit: str | None = None
-    has_usual_order: bool = False  # axes without names are x1, x2, ...
-    # Axes that are not tied to one of the array's, by their names or else by their places in it.
-    loose: dict[str, Axis] = field(default_factory=dict)
+    has_usual_order: bool = False  # by the format's convention, axes without names are x1, x2, ...
+    # Axes that the file describes without attaching them to the array. A key is a name, such as "x", or a position in
+    # the array, such as "0".
+    unattached_axes: dict[str, Axis] = field(default_factory=dict)
 
 
-class Wanted(NamedTuple):
-    """Which of a file's arrays or columns."""
+class Selection(NamedTuple):
+    """Which of a file's arrays or columns the user wants."""
 
-    variable: str | None
+    variable: str | None  # the name, if the user gave one
     is_density: bool = False
 
 
-def choose_variable(path: Path, candidates: list[str], wanted: Wanted) -> str:
-    """The one that was asked for, the only one that is called like the quantity, or a lone one that may be it."""
-    variable, speeds = wanted.variable, VALUE_NAMES - {"model", "value", "values"}
-    names, others = (DENSITY_NAMES, speeds) if wanted.is_density else (VALUE_NAMES, DENSITY_NAMES)
-    if variable is not None:
-        found = [name for name in candidates if str(variable).strip("/") in (name, name.rpartition("/")[2])]
+def base_name(name: str) -> str:
+    """Return the name of a variable without the groups that hold it: "vp" for "earth/vp"."""
+    return name.rpartition("/")[2]
+
+
+def choose_variable(path: Path, candidates: list[str], selection: Selection) -> str:
+    """Return the name of the array that is the model, and refuse the file unless exactly one candidate fits.
+
+    A candidate fits if the user named it. Without such a name, it fits if it is named like the wanted quantity, or if
+    it is the only candidate and is not named like another quantity.
+    """
+    if selection.is_density:
+        wanted_names = DENSITY_NAMES
+        unwanted_words = OTHER_QUANTITIES | SPEED_NAMES
     else:
-        found = [name for name in candidates if name.rpartition("/")[2].lower() in names]
-        if len(candidates) == 1 and (OTHER_NAMES | others).isdisjoint(words_in(candidates[0].rpartition("/")[2])):
-            found = candidates
-    if len(found) != 1:
+        wanted_names = SPEED_NAMES | GENERIC_NAMES
+        unwanted_words = OTHER_QUANTITIES | DENSITY_NAMES
+
+    if selection.variable is not None:
+        requested = str(selection.variable).strip("/")
+        matches = [name for name in candidates if requested in (name, base_name(name))]
+    elif len(candidates) == 1 and unwanted_words.isdisjoint(words_in(base_name(candidates[0]))):
+        matches = candidates
+    else:
+        matches = [name for name in candidates if base_name(name).lower() in wanted_names]
+    if len(matches) != 1:
         advice = f"Set variable to one of: {', '.join(candidates)}." if candidates else "It holds no array of numbers."
         raise InputError(f"Which array in {path} is the model is not clear. {advice}")
-    return found[0]
+    return matches[0]

@@ -1,107 +1,178 @@
-"""Models as text: a matrix, a list of values, or a row for each point."""
+"""Reading models from text tables: a matrix, a list of values, or a row of coordinates and values for each point."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 
 from ...errors import InputError
 from ..tables.cells import is_number, looks_numeric
-from ..tables.rows import is_ladder
-from ..tables.table import Table
+from ..tables.rows import is_evenly_spaced
+from ..tables.table import SKIP, Table
 from ..units import DENSITIES, METRES, SPEEDS, axes_in, is_unit, unit_named, words_in
-from .stored import Axis, Stored, Wanted, choose_variable
+from .stored import Axis, Selection, StoredModel, choose_variable
 
 
 def _unit_of_values(table: Table, columns: list[int]) -> str | None:
-    units = {unit_named(unit) for column in columns if (unit := table.unit(column, SPEEDS | DENSITIES))} - METRES.keys()
-    if len(units := set(filter(is_unit, units))) > 1:
-        raise InputError(f"The columns of {table.path} are in different units: {', '.join(sorted(units))}.")
-    return units.pop() if units else None
+    """Return the one unit that the table gives for the values in `columns`, or None if it gives none."""
+    stated = [table.unit(column, SPEEDS | DENSITIES) for column in columns]
+    # A length in a heading belongs to the column's coordinate, and not to its values.
+    names = {unit_named(unit) for unit in stated if unit} - METRES.keys()
+    units = sorted(filter(is_unit, names))
+    if len(units) > 1:
+        raise InputError(f"The columns of {table.path} are in different units: {', '.join(units)}.")
+    return units[0] if units else None
 
 
-def _as_points(table: Table, columns: list[int], wanted: Wanted, is_certain: bool) -> Stored | None:
-    """If some columns are coordinates that fill a regular grid."""
-    places = [column for column in columns if axes_in(table.headings[column], 3)]
-    if not (is_named := len(places) > 1 and len(places) < len(columns) or (is_certain and bool(places))):
-        places = columns[:-1]
-    if not (is_certain or is_named or 2 <= len(places) <= 3):
+def _coordinate_columns(table: Table, columns: list[int]) -> list[int]:
+    """Return those of `columns` whose headings name a coordinate."""
+    return [column for column in columns if axes_in(table.headings[column], 3)]
+
+
+def _choose_column(table: Table, columns: list[int], selection: Selection) -> int:
+    """Return the selected one of `columns`. Each is known by its heading's first word, or else as column1, ..."""
+    by_name = {}
+    for column in columns:
+        words = words_in(table.headings[column])
+        by_name[words[0] if words else f"column{column + 1}"] = column
+    if selection.variable:
+        selection = selection._replace(variable=str(selection.variable).lower())
+    return by_name[choose_variable(table.path, list(by_name), selection)]
+
+
+def _as_points(table: Table, columns: list[int], selection: Selection, is_xyz: bool) -> StoredModel | None:
+    """Return the model of a table with a row for each point of a regular grid, or None if the table is a matrix.
+
+    A table lists points if its format `is_xyz`, if its headings name coordinates, or if its first two or three columns
+    run through a grid.
+    """
+    coordinate_columns = _coordinate_columns(table, columns)
+    is_named = 1 < len(coordinate_columns) < len(columns) or (is_xyz and bool(coordinate_columns))
+    is_declared = is_xyz or is_named
+    if not is_named:
+        coordinate_columns = columns[:-1]
+    if not is_declared and len(coordinate_columns) not in (2, 3):
         return None
-    lines = [np.unique(x, return_inverse=True) for x in table.numbers(places).T]
-    shape = [len(x) for x, _ in lines]
-    is_filled = bool(shape) and math.prod(shape) == len(table.rows) == len(set(zip(*(index for _, index in lines))))
-    # With a few points missing, it still must not pass for a matrix.
-    is_likely = min(shape, default=0) > 1 and (
-        is_filled or 6 <= len(table.rows) < math.prod(shape) < 1.2 * len(table.rows) + 1
-    )
-    if not (is_certain or is_named or (is_likely and all(is_ladder(x) for x, _ in lines))):
-        return None
+
+    grid_lines = []  # the distinct coordinates along each axis
+    indices = []  # the index of each point along each axis
+    for coordinates in table.numbers(coordinate_columns).T:
+        distinct, index = np.unique(coordinates, return_inverse=True)
+        grid_lines.append(distinct)
+        indices.append(index)
+    shape = [len(line) for line in grid_lines]
+    count = len(table.rows)
+    is_filled = bool(shape) and math.prod(shape) == count == len(set(zip(*indices)))
+    if not is_declared:
+        # A list with a few points missing still must not pass for a matrix.
+        is_nearly_filled = 6 <= count < math.prod(shape) < 1.2 * count + 1
+        if not (min(shape) > 1 and (is_filled or is_nearly_filled) and all(map(is_evenly_spaced, grid_lines))):
+            return None
     if not is_filled:
         raise InputError(
-            f"{table.path} has {len(table.rows)} points, which do not fill a grid of {' x '.join(map(str, shape))} "
+            f"{table.path} has {count} points, which do not fill a grid of {' x '.join(map(str, shape))} "
             "once each. Name its columns, as in columns = ['x', 'z', 'vp', '-'], or resample it on a regular grid. "
             "If it is a matrix, set format = 'text'."
         )
-    rest = {(words_in(table.headings[c]) or [f"column{c + 1}"])[0]: c for c in columns if c not in places}
-    column, values = (
-        rest[
-            choose_variable(
-                table.path, list(rest), wanted._replace(variable=wanted.variable and str(wanted.variable).lower())
-            )
-        ],
-        np.empty(shape),
-    )
-    values[tuple(index for _, index in lines)] = table.numbers([column])[:, 0]
-    axes = [Axis.at(table.path, table.headings[c], x, table.unit(c, METRES)) for c, (x, _) in zip(places, lines)]
-    axes = [axis for axis, length in zip(axes, shape) if length > 1]
-    return Stored(values.squeeze(), axes, _unit_of_values(table, [column]), not is_named)
+
+    value_column = _choose_column(table, [column for column in columns if column not in coordinate_columns], selection)
+    values = np.empty(shape)
+    values[tuple(indices)] = table.numbers([value_column])[:, 0]
+    axes = []
+    for column, line in zip(coordinate_columns, grid_lines):
+        axis = Axis.from_coordinates(table.path, table.headings[column], line, table.unit(column, METRES))
+        if len(line) > 1:
+            axes.append(axis)
+    return StoredModel(values.squeeze(), axes, _unit_of_values(table, [value_column]), has_usual_order=not is_named)
 
 
-def _is_index(path: object, line: np.ndarray, beside: np.ndarray, setting: str) -> bool:
-    """Whether the first column or row places the others. Speeds that rise evenly have their like beside them."""
-    if len(line) < 2 or not is_ladder(line) or line.min() > 0.3 * abs(beside[line.argmin()]):
+def _holds_labels(path: Path, edge: np.ndarray, neighbour: np.ndarray, setting: str) -> bool:
+    """Return whether a matrix's first row or column, `edge`, holds indices or coordinates rather than values.
+
+    Speeds may rise evenly too, but then they resemble the `neighbour`, which is the second row or column. If the edge
+    could be either, the error asks for `setting`.
+    """
+    if len(edge) < 2 or not is_evenly_spaced(edge) or edge.min() > 0.3 * abs(neighbour[edge.argmin()]):
         return False
-    if len(line) == 2 and line.min() > 1:
-        if line.max() > 0.1 * abs(beside).min():
+    if len(edge) == 2 and edge.min() > 1:
+        if edge.max() > 0.1 * abs(neighbour).min():
             return False
         raise InputError(
-            f"{path} starts with {line[0]:g}, {line[1]:g}, which may be values or labels. "
+            f"{path} starts with {edge[0]:g}, {edge[1]:g}, which may be values or labels. "
             f"Set {setting} = true or false."
         )
     return True
 
 
-def read_text_model(table: Table, kind: str | None, wanted: Wanted, index: bool | None, header: bool | None) -> Stored:
-    """`kind` is 'xyz', 'text' for a matrix, or None for either."""
-    # A column with a digit in it, or with nothing, is no column of notes.
-    is_words = [any(cells) and not any(map(looks_numeric, cells)) for cells in map(table.cells, range(table.width))]
-    columns = [column for column in range(table.width) if not is_words[column] and table.headings[column] != "-"]
-    columns = [column for column in columns if column or (table.is_numeric(0) and not table.is_label(0))]
-    if any(is_words[1:-1]) and not any(table.headings):
-        table.numbers(range(1, table.width))  # it names the cell
-    if kind != "text" and (points := _as_points(table, columns, wanted, kind == "xyz")) is not None:
-        return points
+def _as_matrix(table: Table, columns: list[int], index: bool | None, header: bool | None) -> StoredModel:
+    """Return the model of a table that is a matrix, without any first row and column of labels or coordinates."""
+    path = table.path
     if index is not None:
-        columns = [column for column in range(int(index), table.width) if column in columns or column == 0]
+        columns = [column for column in columns if column != 0]
+        if not index:
+            columns = [0, *columns]
     if not columns:
-        raise InputError(f"{table.path} holds no numbers but its labels.")
-    down, across, path = Axis(), Axis(), table.path
-    named = [column for column in columns if axes_in(table.headings[column], 3)]
-    if index is None and len(named) == 1 < len(columns):
-        columns.remove(place := named[0])
-        corner = table.headings[place].replace("\\", "/").split("/")[0]
-        down = Axis.at(path, corner, table.numbers(named)[:, 0], table.unit(place, METRES))
+        raise InputError(f"{path} holds no numbers but its labels.")
+
+    row_axis = Axis()
+    coordinate_columns = _coordinate_columns(table, columns)
+    if index is None and len(coordinate_columns) == 1 and len(columns) > 1:
+        coordinate_column = coordinate_columns[0]
+        columns = [column for column in columns if column != coordinate_column]
+        # A corner such as "depth\x" names the rows' axis first.
+        name = table.headings[coordinate_column].replace("\\", "/").split("/")[0]
+        coordinates = table.numbers([coordinate_column])[:, 0]
+        row_axis = Axis.from_coordinates(path, name, coordinates, table.unit(coordinate_column, METRES))
+
     values = table.numbers(columns)
     if header is None and not any(table.headings) and min(values.shape) > 1:
-        skip = int(values.shape[1] > 2 and not is_ladder(values[0]))  # the corner, which may hold anything
-        values = values[_is_index(path, values[0, skip:], values[1, skip:], "header") :]
-    if (
-        index is None
-        and not named
-        and columns[0] == 0 < len(columns) - 1
-        and _is_index(path, values[:, 0], values[:, 1], "index")
-    ):
-        values, columns = values[:, 1:], columns[1:]
-    labels = [table.headings[column] for column in columns]
-    if down.name and len(labels) > 1 and all(map(is_number, labels)) and is_ladder(labels):
-        across = Axis.at(path, "", np.array([float(label.replace(",", ".")) for label in labels]), down.unit)
-    return Stored(values, [down, across], _unit_of_values(table, columns))
+        has_corner = values.shape[1] > 2 and not is_evenly_spaced(values[0])  # a corner may hold any number
+        start = 1 if has_corner else 0
+        if _holds_labels(path, values[0, start:], values[1, start:], "header"):
+            values = values[1:]
+    may_have_index = index is None and not coordinate_columns and columns[0] == 0 and len(columns) > 1
+    if may_have_index and _holds_labels(path, values[:, 0], values[:, 1], "index"):
+        values = values[:, 1:]
+        columns = columns[1:]
+
+    column_axis = Axis()
+    headings = [table.headings[column] for column in columns]
+    if row_axis.name and len(headings) > 1 and all(map(is_number, headings)) and is_evenly_spaced(headings):
+        coordinates = np.array([float(heading.replace(",", ".")) for heading in headings])
+        column_axis = Axis.from_coordinates(path, "", coordinates, row_axis.unit)
+    return StoredModel(values, [row_axis, column_axis], _unit_of_values(table, columns))
+
+
+def _data_columns(table: Table) -> list[int]:
+    """Return the columns that may hold coordinates or values: all but notes, skipped columns and leading labels."""
+    is_notes = []
+    for column in range(table.width):
+        cells = table.cells(column)
+        # An empty column, or one with a number in it, is faulty data and must be reported.
+        is_notes.append(any(cells) and not any(map(looks_numeric, cells)))
+    if any(is_notes[1:-1]) and not any(table.headings):
+        table.numbers(range(1, table.width))  # raises the error that names the first bad cell
+    columns = [column for column in range(table.width) if not is_notes[column] and table.headings[column] != SKIP]
+    if 0 in columns and (not table.is_numeric(0) or table.is_label(0)):
+        columns.remove(0)
+    return columns
+
+
+def read_text_model(
+    table: Table, layout: str | None, selection: Selection, index: bool | None, header: bool | None
+) -> StoredModel:
+    """Return the model that a text table holds.
+
+    Args:
+        table: The table.
+        layout: "xyz" for a row for each point, "text" for a matrix, or None to infer which.
+        selection: The column to take from a list of points.
+        index: Whether a matrix's first column labels the rows, or None to infer that.
+        header: The user's `header` setting. Only if it is None may a first row of numbers be dropped here.
+    """
+    columns = _data_columns(table)
+    if layout != "text":
+        model = _as_points(table, columns, selection, is_xyz=layout == "xyz")
+        if model is not None:
+            return model
+    return _as_matrix(table, columns, index, header)

@@ -1,4 +1,4 @@
-"""From the text of a table to its cells, and from cells to numbers."""
+"""Splitting the text of a table into cells, and converting cells to numbers."""
 
 import csv
 import re
@@ -11,125 +11,174 @@ import numpy as np
 from ...errors import InputError
 from ..files import read_text
 
-DIGITS = re.compile(r"[-+]?[.,]?\d[\d.,]*([eEdD][-+]?\d+)?|[-+]?(nan|inf|infinity)", re.IGNORECASE | re.ASCII)
+# A number with any decimal mark and thousands separators, and with an exponent in C's or Fortran's style.
+NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*([eEdD][-+]?\d+)?|[-+]?(nan|inf|infinity)", re.IGNORECASE | re.ASCII)
+# Group 1 is the comment. Quoted text is skipped, and so are spreadsheets' error values, such as #N/A and #DIV/0!.
 COMMENT = re.compile(r'"[^"]*"|(?:^|\s)((?:#|%|//|!)(?!N/A|[A-Z/0]+[!?]).*)')
+COMMENT_MARK = re.compile(r"(^|\s)(#+|%+|//|!)")
+# Lines that hold no content: Excel's "sep=;" and Markdown's code fences.
+MARKUP = re.compile(r'"?sep=."?\s*|```\w*\s*')
+# The characters of empty rows and of ruled lines.
+RULING = ' \t,;|"-=+:_'
+# The minus sign and the en dash become a hyphen. The zero-width space and the direction marks are dropped.
+TYPOGRAPHY = {0x2212: "-", 0x2013: "-", 0x200B: None, 0x200E: None, 0x200F: None}
+LARGEST_VALUE = 1e100
 
 
 class Row(NamedTuple):
+    """One line of a table's file. Rows sort by their line numbers."""
+
+    line: int  # counted from 1
+    cells: list[str]  # empty for a comment
+    text: str
+
+
+class Cell(NamedTuple):
+    """The text of one cell, with its line number for messages."""
+
     line: int
-    cells: list[str]
     text: str
 
 
 def is_number(cell: str) -> bool:
-    return bool(DIGITS.fullmatch(cell))
+    """Return whether the whole cell is written as a number, with either decimal mark."""
+    return bool(NUMBER.fullmatch(cell))
 
 
 def looks_numeric(cell: str) -> bool:
-    """Also a number with a slip in it."""
+    """Return whether the cell is a number, or starts like one and so may be a mistyped number."""
     return bool(re.match(r"[-+]?[.,]?\d", cell)) or is_number(cell)
 
 
+def numerals(count: int, first: int = 0) -> list[str]:
+    """Return `count` consecutive integers as text, starting at `first`."""
+    return [str(first + offset) for offset in range(count)]
+
+
 def counts_up(cells: list[str]) -> bool:
-    return cells in ([str(n + first) for n in range(len(cells))] for first in (0, 1))
+    """Return whether the cells read 0, 1, 2, ... or 1, 2, 3, ..."""
+    return cells == numerals(len(cells)) or cells == numerals(len(cells), first=1)
 
 
-def _lines(path: Path) -> tuple[list[tuple[int, str]], list[Row]]:
-    """Those with content, and those that are comments as a whole."""
+def _read_lines(path: Path) -> tuple[list[Row], list[Row]]:
+    """Return the lines that have content, not yet split into cells, and the lines that are only a comment."""
     # Compatibility forms cover no-break spaces and full-width digits.
-    text = unicodedata.normalize("NFKC", read_text(path)[0])
-    text = text.translate({0x2212: "-", 0x2013: "-", 0x200B: None, 0x200E: None, 0x200F: None})
-    content, comments = [], []
+    text = unicodedata.normalize("NFKC", read_text(path).text).translate(TYPOGRAPHY)
+    content = []
+    comments = []
     for number, line in enumerate(text.split("\n"), 1):
         comment = next((match for match in COMMENT.finditer(line) if match[1]), None)
-        line = line[: comment.start()] if comment else line
-        if line.strip(' \t,;|"-=+:_') and not re.fullmatch(r'"?sep=."?\s*|```\w*\s*', line):
-            content.append((number, line))
+        if comment:
+            line = line[: comment.start()]
+        if line.strip(RULING) and not MARKUP.fullmatch(line):
+            content.append(Row(number, [], line))
         elif comment:
-            comments.append(Row(number, [], re.sub(r"(^|\s)(#+|%+|//|!)", r"\1", comment[1]).strip()))
+            comments.append(Row(number, [], COMMENT_MARK.sub(r"\1", comment[1]).strip()))
     return content, comments
 
 
-def _delimiter(lines: list[str], decimal: str | None) -> str:
-    """Judged by the last lines, which a title cannot be. A space stands for any run of blanks."""
-    bare = [re.sub(r'"[^"]*"', "0", line).strip() for line in lines[len(lines) // 2 :][-20:]]
+def _guess_delimiter(lines: list[str], decimal: str | None) -> str:
+    """Return the character between the columns. A space stands for any run of blanks."""
+    # The last lines cannot be a title. Quoted text may hold any character, so it is masked.
+    sample = [re.sub(r'"[^"]*"', "0", line).strip() for line in lines[len(lines) // 2 :][-20:]]
     for mark in ";|":
-        if sum(mark in line for line in bare) > len(bare) // 2:
+        if sum(mark in line for line in sample) > len(sample) // 2:
             return mark
+
+    lines_with_commas = sum("," in line for line in sample)
+    all_have_tabs = all("\t" in line for line in sample)
     # The notes beside the numbers may hold commas and blanks of their own.
-    if sum("," in line for line in bare) <= (len(bare) - 1) // 2 and all(len(line.split()) > 1 for line in bare):
-        return "\t" if all("\t" in line for line in bare) else " "
-    if all("\t" in line and not re.search(r",\s*\t|\t,", line) for line in bare):
+    if 2 * lines_with_commas < len(sample) and all(len(line.split()) > 1 for line in sample):
+        return "\t" if all_have_tabs else " "
+    if all_have_tabs and not any(re.search(r",\s*\t|\t,", line) for line in sample):
         return "\t"
-    commas_between = any(re.search(r",\s|\s,", line) for line in bare)
-    if any("\t" in line for line in bare) and not commas_between:
+
+    # A comma next to a blank cannot be a decimal mark.
+    commas_separate = any(re.search(r",\s|\s,", line) for line in sample)
+    if any("\t" in line for line in sample) and not commas_separate:
         return "\t"
-    blanks_between_numbers = all(re.search(r"\d\s+[-+]?\d", line) for line in bare)
-    if decimal == "," or not any("," in line for line in bare) or (blanks_between_numbers and not commas_between):
+    blanks_separate = all(re.search(r"\d\s+[-+]?\d", line) for line in sample)
+    if decimal == "," or not lines_with_commas or (blanks_separate and not commas_separate):
         return " "
     return ","
 
 
-def split(line: str, delimiter: str) -> list[str]:
-    line = " ".join(line.split()) if delimiter == " " else line
-    cells = [
-        cell.strip().strip("'") for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    ]
+def split_line(line: str, delimiter: str) -> list[str]:
+    """Return the cells of a line, without their quotes and without empty cells at the end."""
+    if delimiter == " ":
+        line = " ".join(line.split())
+    reader = csv.reader([line], delimiter=delimiter, skipinitialspace=True)
+    cells = [cell.strip().strip("'") for cell in next(reader, [])]
     while cells and not cells[-1]:
         cells.pop()
     return cells
 
 
+def _indent(row: Row) -> int:
+    """Return the number of empty cells at the start of a row."""
+    return next(column for column, cell in enumerate(row.cells) if cell)
+
+
 def read_rows(path: Path, decimal: str | None) -> tuple[list[Row], list[Row], str]:
-    """The rows, the comments and the delimiter."""
-    lines, comments = _lines(path)
-    delimiter = _delimiter([line for _, line in lines], decimal)
+    """Return a file's rows of cells, its comment lines and its delimiter. Empty columns on the left are dropped."""
+    lines, comments = _read_lines(path)
+    delimiter = _guess_delimiter([line.text for line in lines], decimal)
     try:
-        rows = [Row(number, cells, line) for number, line in lines if (cells := split(line, delimiter))]
+        rows = [line._replace(cells=split_line(line.text, delimiter)) for line in lines]
     except csv.Error as error:
         raise InputError(f"{path} is not a table of numbers: {error}.") from None
-    margin = min((next(place for place, cell in enumerate(row.cells) if cell) for row in rows), default=0)
+    rows = [row for row in rows if row.cells]
+    margin = min(map(_indent, rows), default=0)
     return [row._replace(cells=row.cells[margin:]) for row in rows], comments, delimiter
 
 
-def decimal_mark(path: Path, fields: list[tuple[int, str]], delimiter: str) -> str:
-    """From cells, each with its line."""
-    for _, field in fields:
-        if "," in field and "." in field:
-            return max(",.", key=field.rfind)
-    for mark, other in (",.", ".,"):
-        marked = [(number, field) for number, field in fields if mark in field]
+def decimal_mark(path: Path, cells: list[Cell], delimiter: str) -> str:
+    """Return the decimal mark that the cells use. Refuse them if all are as ambiguous as 1,500."""
+    for cell in cells:
+        if "," in cell.text and "." in cell.text:
+            return max(",.", key=cell.text.rfind)
+    for mark, other in ((",", "."), (".", ",")):
+        marked = [cell for cell in cells if mark in cell.text]
         if not marked:
             continue
-        if any(field.count(mark) > 1 for _, field in marked):
+        if any(cell.text.count(mark) > 1 for cell in marked):
             return other
         # Semicolons come from places where a point groups thousands.
-        suspect = mark == "," or delimiter == ";"
-        if suspect and all(re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}[{mark}]\d{{3}}", field) for _, field in marked):
+        may_group_thousands = mark == "," or delimiter == ";"
+        grouped_number = rf"[-+]?[1-9]\d{{0,2}}[{mark}]\d{{3}}"
+        if may_group_thousands and all(re.fullmatch(grouped_number, cell.text) for cell in marked):
             raise InputError(
-                f"{path}, line {marked[0][0]}: in '{marked[0][1]}', '{mark}' may mark decimals or thousands. "
+                f"{path}, line {marked[0].line}: in '{marked[0].text}', '{mark}' may mark decimals or thousands. "
                 f"Set decimal = '{mark}' or decimal = '{other}' beside the file's name."
             )
         return mark
     return "."
 
 
-def to_number(path: Path, line: int, field: str, decimal: str) -> float:
+def _parse_number(text: str, decimal: str) -> float | None:
+    """Return the number that `text` spells with the given decimal mark, or None if it spells none."""
     thousands = "," if decimal == "." else "."
-    plain = field
-    if thousands in field and re.fullmatch(rf"[-+]?\d{{1,3}}([{thousands}]\d{{3}})+([{decimal}]\d*)?", field):
-        plain = field.replace(thousands, "")
+    if thousands in text:
+        if not re.fullmatch(rf"[-+]?\d{{1,3}}([{thousands}]\d{{3}})+([{decimal}]\d*)?", text):
+            return None
+        text = text.replace(thousands, "")
+    if not is_number(text):
+        return None
     try:
-        if thousands in plain or not DIGITS.fullmatch(plain):
-            raise ValueError
-        value = float(plain.replace(decimal, ".").lower().replace("d", "e"))
+        return float(text.replace(decimal, ".").lower().replace("d", "e"))
     except ValueError:
-        what = f"'{field}' is not a number with '{decimal}' for decimals" if field else "a cell is empty"
-        raise InputError(
-            f"{path}, line {line}: {what}. Correct it, or start the line with # if it is no data."
-        ) from None
-    if np.isfinite(value) and abs(value) > 1e100:
-        raise InputError(f"{path}, line {line}: '{field}' is too large. Correct it, or choose other units.")
+        return None
+
+
+def to_number(path: Path, cell: Cell, decimal: str) -> float:
+    """Return the value of a cell, or raise an error that names its line if it is not a usable number."""
+    line, text = cell
+    value = _parse_number(text, decimal)
+    if value is None:
+        fault = f"'{text}' is not a number with '{decimal}' for decimals" if text else "a cell is empty"
+        raise InputError(f"{path}, line {line}: {fault}. Correct it, or start the line with # if it is no data.")
     if not np.isfinite(value):
-        raise InputError(f"{path}, line {line}: '{field}' is not finite. Fill it in.")
+        raise InputError(f"{path}, line {line}: '{text}' is not finite. Fill it in.")
+    if abs(value) > LARGEST_VALUE:
+        raise InputError(f"{path}, line {line}: '{text}' is too large. Correct it, or choose other units.")
     return value

@@ -1,54 +1,67 @@
-"""Tables of a wavelet's samples."""
+"""Interpreting a table as the samples of a source wavelet."""
 
 import numpy as np
 
 from ...errors import InputError
 from ...functions.wavelets import SampledWavelet
-from ..units import SECONDS, size_of, unit_named, words_in
+from ..units import SECONDS, conversion_factor, unit_named, words_in
 from .table import Table
 
-TIME = {"t", "time", "times", "twt", "tau", "zeit", "temps"}
-VALUE = {"amplitude", "amp", "value", "values", "wavelet", "signal"}
+TIME_WORDS = {"time", "times", "twt", "tau", "zeit", "temps"}
+VALUE_WORDS = {"amplitude", "amp", "value", "values", "wavelet", "signal"}
 
 
-def _is_time(text: str) -> bool:
-    words = words_in(text)
-    return bool(words) and (
-        words[0] in TIME or TIME - {"t"} & set(words) != set() or unit_named(text) in SECONDS.keys() - {"s"}
-    )
+def _is_time(heading: str) -> bool:
+    """Return whether a heading names time: it starts with t, has a word for time, or is a unit such as ms."""
+    words = words_in(heading)
+    if not words:
+        return False
+    # A lone "s" may as well stand for a signal.
+    return words[0] == "t" or not TIME_WORDS.isdisjoint(words) or unit_named(heading) in SECONDS.keys() - {"s"}
+
+
+def _starts_with_row_numbers(table: Table, columns: list[int], expected: int) -> bool:
+    """Return whether a table without headings has one column more than `expected`, and its first counts the rows."""
+    if len(columns) != expected + 1 or any(table.headings):
+        return False
+    # "0,5" may be one value with a decimal comma.
+    may_be_decimals = expected == 1 and table.delimiter == ","
+    return table.counts_rows(columns[0]) and not may_be_decimals
 
 
 def read_signal(table: Table, interval: float | None) -> SampledWavelet:
-    """From times and values or, with an `interval`, from values alone."""
-    path, numeric = table.path, [c for c in range(table.width) if table.is_numeric(c) and not table.is_label(c)]
-    times = [column for column in numeric if _is_time(table.headings[column])]
-    values = [column for column in numeric if VALUE & set(words_in(table.headings[column])) and column not in times]
-    wanted = 1 if interval else 2
-    if len(values) == 1 and len(times) == wanted - 1:
-        numeric = times + values
-    elif (
-        len(numeric) == wanted + 1
-        and not any(table.headings)
-        and table.counts_rows(numeric[0])
-        and table.delimiter != "," * (wanted == 1)
-    ):
-        numeric = numeric[1:]
-    if interval and len(table.rows) == 1 and len(numeric) > 2:
-        samples = table.numbers(numeric).T
-    elif len(numeric) == wanted and len(times) < wanted:
-        numeric.sort(key=lambda column: (column not in times, column in values))
-        samples = table.numbers(numeric)
+    """Return the wavelet that a table gives as times and values or, with a sampling `interval`, as values alone."""
+    columns = table.value_columns()
+    time_columns = [column for column in columns if _is_time(table.headings[column])]
+    other_columns = [column for column in columns if column not in time_columns]
+    value_columns = [column for column in other_columns if VALUE_WORDS & set(words_in(table.headings[column]))]
+    expected = 1 if interval else 2
+    if len(value_columns) == 1 and len(time_columns) == expected - 1:
+        columns = time_columns + value_columns
+    elif _starts_with_row_numbers(table, columns, expected):
+        columns = columns[1:]
+
+    if interval and len(table.rows) == 1 and len(columns) > 2:
+        samples = table.numbers(columns).T
+    elif len(columns) == expected and len(time_columns) < expected:
+        # Put the times first and the values last, if a heading identifies either.
+        columns.sort(key=lambda column: (column not in time_columns, column in value_columns))
+        samples = table.numbers(columns)
     else:
-        comma = " If its commas mark decimals, set decimal = ','." * (table.delimiter == ",")
-        raise InputError(
-            f"{path} has {len(numeric)} column(s) of samples. Give times and values, or values alone with an interval. "
-            f"To pick among more, set columns = ['time', 'value', '-'].{comma}"
+        message = (
+            f"{table.path} has {len(columns)} column(s) of samples. Give times and values, or values alone with an "
+            "interval. To pick among more, set columns = ['time', 'value', '-']."
         )
+        if table.delimiter == ",":
+            message += " If its commas mark decimals, set decimal = ','."
+        raise InputError(message)
+
     if interval:
-        at = np.arange(len(samples)) * interval
+        times = np.arange(len(samples)) * interval
     else:
-        at = samples[:, 0] * size_of(table.unit(numeric[0], SECONDS), SECONDS, "s", f"The time in {path}")
+        unit = table.unit(columns[0], SECONDS)
+        times = samples[:, 0] * conversion_factor(unit, "s", SECONDS, f"The time in {table.path}")
     try:
-        return SampledWavelet(at, samples[:, -1])
+        return SampledWavelet(times, samples[:, -1])
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{table.path}: {error}") from None

@@ -1,7 +1,7 @@
-"""A table with its header understood, whose columns become numbers when they are asked for."""
+"""Reading a text file as a `Table`, whose columns are converted to numbers only when they are asked for."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,78 +10,134 @@ import numpy as np
 
 from ...errors import InputError, check_choice
 from ..units import axes_in, is_unit, unit_in, unit_named, words_in
-from .cells import Row, counts_up, decimal_mark, is_number, read_rows, to_number
+from .cells import Cell, Row, counts_up, decimal_mark, is_number, read_rows, to_number
 from .header import Header, read_header
-from .rows import divide, numeric_columns, with_words_joined
+from .rows import numeric_columns, separate_data, with_names_joined
 
+# The options that a case file may give beside a table's file name, in the order of `read_table`'s arguments.
 TABLE_KEYS = ["decimal", "header", "columns"]
-LABELS = {"id", "no", "nr", "num", "number", "index", "idx", "n", "i", "row", "sample", "channel", "trace", "unnamed"}
-NAMES = {"name", "station", "sta", "code", "label", "receiver", "shot", "source", "sensor", "site"}
+# The heading by which the user skips a column.
+SKIP = "-"
+# Words in the heading of a column that numbers the rows.
+INDEX_WORDS = {
+    "id",
+    "no",
+    "nr",
+    "num",
+    "number",
+    "index",
+    "idx",
+    "n",
+    "i",
+    "row",
+    "sample",
+    "channel",
+    "trace",
+    "unnamed",
+}
+# Words in the heading of a column that names the rows.
+NAME_WORDS = {"name", "station", "sta", "code", "label", "receiver", "shot", "source", "sensor", "site"}
+# Group 1 may be a unit, as in "(km)", "in km" or "units: km".
+UNIT_MENTION = re.compile(r"(?:[(\[]|\bin\s+|\bunits?\s*[:=]?\s*)([\w/^]+)", re.I)
 
 
 @dataclass(frozen=True)
 class Table:
+    """The data of a text table as cells of text, with what the file says about its columns."""
+
     path: Path
-    rows: list[Row]  # of data, all equally long
-    headings: list[str]  # of each column, joined from all the header's rows; empty if there is none
-    titles: list[str]  # the other lines, and what else may name a unit
-    has_row_names: bool  # the header marks the first column as such
+    rows: list[Row]  # the data, padded to equal lengths
+    headings: list[str]  # one for each column, joined from all the header's rows; "" where there is none
+    titles: list[str]  # all other text that may name a unit, such as titles and footnotes
+    has_row_names: bool  # the header marks the first column as the rows' names
     delimiter: str
-    decimal: str | None
-    has_given_headings: bool  # they are the user's, not the file's
+    decimal: str | None  # the decimal mark, if the user gave one
+    has_given_headings: bool  # the headings come from the user, and not from the file
 
     @property
     def width(self) -> int:
+        """The number of columns."""
         return len(self.headings)
 
     def cells(self, column: int) -> list[str]:
+        """Return the text of a column's cells."""
         return [row.cells[column] for row in self.rows]
 
     def numbers(self, columns: Sequence[int]) -> np.ndarray:
-        cells = [(row.line, row.cells[column]) for row in self.rows for column in columns]
+        """Return the values of the given columns, with the shape (rows, columns). A bad cell raises an error."""
+        cells = [Cell(row.line, row.cells[column]) for row in self.rows for column in columns]
         decimal = self.decimal or decimal_mark(self.path, cells, self.delimiter)
-        return np.reshape([to_number(self.path, *cell, decimal) for cell in cells], (len(self.rows), len(columns)))
+        values = [to_number(self.path, cell, decimal) for cell in cells]
+        return np.reshape(values, (len(self.rows), len(columns)))
 
     def is_label(self, column: int) -> bool:
-        """It names or counts the rows."""
-        words = set(words_in(self.headings[column]))
-        is_whole = not any(is_number(cell) and "." in cell.removesuffix(".0") for cell in self.cells(column))
-        return (column == 0 and self.has_row_names) or (
-            is_whole and bool(words - {"0"}) and words <= LABELS | NAMES | {"0"}
-        )
+        """Return whether the header marks a column as the rows' names or numbers, and so as no measurement."""
+        if column == 0 and self.has_row_names:
+            return True
+        words = set(words_in(self.headings[column])) - {"0"}  # pandas writes "Unnamed: 0"
+        has_fractions = any(is_number(cell) and "." in cell.removesuffix(".0") for cell in self.cells(column))
+        return bool(words) and words <= INDEX_WORDS | NAME_WORDS and not has_fractions
 
     def counts_rows(self, column: int) -> bool:
+        """Return whether a column counts the rows, from 0 or from 1."""
         return counts_up(self.cells(column))
 
     def is_numeric(self, column: int) -> bool:
-        """Or is meant to be, with a slip or a gap."""
-        return self.headings[column] != "-" and any(map(is_number, self.cells(column)))
+        """Return whether a column is not skipped and is meant to hold numbers, though some may be bad or missing."""
+        return self.headings[column] != SKIP and any(map(is_number, self.cells(column)))
 
-    def unit(self, column: int, known: Sequence[str] | dict[str, Any]) -> str | None:
-        """That which its heading gives, or else the only `known` one that the titles do."""
-        if own := unit_in(self.headings[column]):
-            return own
-        pattern = r"(?:[(\[]|\bin\s+|\bunits?\s*[:=]?\s*)([\w/^]+)"
+    def value_columns(self) -> list[int]:
+        """Return the indices of the numeric columns that are not labels."""
+        return [column for column in range(self.width) if self.is_numeric(column) and not self.is_label(column)]
+
+    def unit(self, column: int, known: Container[str]) -> str | None:
+        """Return the unit in a column's heading, or else the one `known` unit that the titles mention, or None."""
+        heading_unit = unit_in(self.headings[column])
+        if heading_unit:
+            return heading_unit
         text = " ".join(self.titles)
-        matches = [match for match in re.finditer(pattern, text, re.I) if unit_named(match[1]) in known]
-        found = {unit_named(match[1]) for match in matches}
-        # In "x (km) and depth", it need not hold for both.
-        if len(found) > 1 or (found - {"m"} and "m" in known and axes_in(text[matches[-1].end() :], 3)):
+        mentions = [match for match in UNIT_MENTION.finditer(text) if unit_named(match[1]) in known]
+        if not mentions:
+            return None
+        units = sorted({unit_named(match[1]) for match in mentions})
+        # In "x (km) and depth", the unit need not hold for both coordinates.
+        may_be_partial = "m" in known and units != ["m"] and axes_in(text[mentions[-1].end() :], 3)
+        if len(units) > 1 or may_be_partial:
             raise InputError(
-                f"{self.path} speaks of {' and '.join(sorted(found))} beside its numbers. Give each column's unit, as "
+                f"{self.path} speaks of {' and '.join(units)} beside its numbers. Give each column's unit, as "
                 "in columns = ['x (km)', 'depth (m)']."
             )
-        return found.pop() if found else None
+        return units[0]
 
 
 def _check_widths(path: Path, rows: list[Row], width: int, delimiter: str) -> None:
-    """Notes may follow the numbers, but no further number."""
+    """Refuse a row with fewer than `width` cells, or with a further number. A note may follow the numbers."""
     for row in rows:
-        if len(row.cells) < width or any(map(is_number, row.cells[width : width + 1])):
-            hint = " If its commas mark decimals, set decimal = ',' beside the file's name." * (delimiter == ",")
-            raise InputError(
-                f"{path}, line {row.line}: there are {len(row.cells)} values, where other lines have {width}.{hint}"
-            )
+        has_extra_number = len(row.cells) > width and is_number(row.cells[width])
+        if len(row.cells) < width or has_extra_number:
+            message = f"{path}, line {row.line}: there are {len(row.cells)} values, where other lines have {width}."
+            if delimiter == ",":
+                message += " If its commas mark decimals, set decimal = ',' beside the file's name."
+            raise InputError(message)
+
+
+def _units_among_data(rows: list[Row], first_column: int) -> list[str]:
+    """Return a title such as "in km" for each unit in a column that holds only units, from `first_column` on."""
+    titles: list[str] = []
+    for column in range(first_column, min(len(row.cells) for row in rows)):
+        cells = {row.cells[column] for row in rows}
+        if all(map(is_unit, cells)):
+            titles.extend(f"in {cell}" for cell in sorted(cells))
+    return titles
+
+
+def _given_header(path: Path, columns: Any, numeric_width: int, width: int) -> Header:
+    """Return the header that the user's `columns` describe. They must reach to the last numeric column."""
+    is_list_of_names = isinstance(columns, list | tuple) and all(isinstance(name, str) for name in columns)
+    if not is_list_of_names or len(columns) < numeric_width:
+        raise InputError(f"columns must name each of the {numeric_width} columns of {path}, with '-' for one to skip.")
+    headings = [name or SKIP for name in columns] + [SKIP] * width
+    return Header(headings[:width], titles=[])
 
 
 def read_table(
@@ -92,33 +148,38 @@ def read_table(
     *,
     is_model: bool = False,
 ) -> Table:
-    """`header` says whether a first row of numbers is one, and `columns` stands for any that the file has."""
+    """Read a text file as a table, and work out its delimiter, its header and its rows of data.
+
+    Args:
+        path: The file.
+        decimal: The decimal mark, "." or ",". By default it is inferred from the numbers.
+        header: Whether a first row of numbers is a header. By default that is inferred.
+        columns: Headings to use in place of the file's, with "-" for a column to skip.
+        is_model: Whether the table holds a gridded medium, whose first row may be coordinates.
+    """
     if decimal is not None:
         check_choice("decimal", decimal, ".,")
     rows, comments, delimiter = read_rows(path, decimal)
-    rows = with_words_joined(rows) if delimiter == " " else rows
-    if not (numeric := numeric_columns(rows)):
+    if delimiter == " ":
+        rows = with_names_joined(rows)
+    numeric = numeric_columns(rows)
+    if not numeric:
         raise InputError(f"{path} holds no numbers. A number needs a cell of its own, and # starts a comment.")
-    every_row, (above, rows) = rows, divide(path, rows, numeric, header, is_model)
-    numeric, width = numeric_columns(rows) or numeric, max(len(row.cells) for row in rows)
+    above, data = separate_data(path, rows, numeric, header, is_model)
+    numeric = numeric_columns(data) or numeric
+    width = max(len(row.cells) for row in data)
+
     if columns is None:
-        lines = sorted(above + [comment for comment in comments if comment.line < rows[0].line])
-        found = read_header(path, lines, rows, numeric, delimiter)
-        found.titles.extend(line.text for line in sorted(every_row + comments) if line.line > rows[-1].line)
-        beside = [{row.cells[at] for row in rows} for at in range(numeric[0], min(len(row.cells) for row in rows))]
-        found.titles.extend(f"in {cell}" for cells in beside if all(map(is_unit, cells)) for cell in sorted(cells))
-    elif (
-        isinstance(columns, list | tuple)
-        and all(isinstance(name, str) for name in columns)
-        and len(columns) > numeric[-1]
-    ):
-        found = Header([name or "-" for name in [*columns, *[""] * width][:width]], [])
+        lines_above = sorted(above + [comment for comment in comments if comment.line < data[0].line])
+        headings, titles, has_row_names = read_header(path, lines_above, data, numeric, delimiter)
+        titles += [row.text for row in sorted(rows + comments) if row.line > data[-1].line]
+        titles += _units_among_data(data, numeric[0])
     else:
-        raise InputError(
-            f"columns must name each of the {numeric[-1] + 1} columns of {path}, with '-' for one to skip."
-        )
-    # Under a heading for each, an empty cell is in no doubt.
-    if delimiter == " " or not all(found.headings[found.has_row_names :]):
-        _check_widths(path, rows, numeric[-1] + 1, delimiter)
-    rows = [row._replace(cells=(row.cells + [""] * width)[:width]) for row in rows]
-    return Table(path, rows, *found, delimiter, decimal, columns is not None)
+        headings, titles, has_row_names = _given_header(path, columns, numeric[-1] + 1, width)
+
+    # Rows may differ in length only where delimiters and headings show which cells are empty.
+    value_headings = headings[1:] if has_row_names else headings
+    if delimiter == " " or not all(value_headings):
+        _check_widths(path, data, numeric[-1] + 1, delimiter)
+    padded = [row._replace(cells=(row.cells + [""] * width)[:width]) for row in data]
+    return Table(path, padded, headings, titles, has_row_names, delimiter, decimal, columns is not None)
