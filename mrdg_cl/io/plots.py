@@ -1,4 +1,4 @@
-"""Pictures of fields, active elements and traces. Each function returns a Matplotlib figure."""
+"""Drawing fields, active elements and traces with Matplotlib, and saving the pictures as PNG files and animations."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -19,136 +19,184 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-COLOURS = "RdBu_r"
-# The strongest few samples, such as those at a source, would leave everything else white.
-CLIP_PERCENTILE = 99.5
+FIELD_COLOURS = "RdBu_r"
+# Colours saturate at these percentiles. The strongest few samples, such as those at a source, would otherwise leave
+# everything else blank.
+FIELD_PERCENTILE = 99.5
+GATHER_PERCENTILE = 97
 MARGINS = (0.9, 0.75, 0.55, 0.4)  # inches to the left, right, bottom and top
+CURVE_PROPORTIONS = (2, 1)  # width to height, for a plot along one direction
+MOST_CURVES = 8  # more traces than this are drawn as an image
 
 
-def _axes(ax: Any, extents: Sequence[float] = (1.25, 1), **options: Any) -> Any:
+def _axes_or_new(ax: Any, extents: Sequence[float] = (1.25, 1), **options: Any) -> Any:
+    """Return `ax` or, if it is None, the axes of a new figure whose proportions follow the data's `extents`."""
     if ax is not None:
         return ax
     ratio = float(np.clip(extents[-1] / extents[0], 0.3, 1.0))
-    width, height = 5 / ratio**0.5 + 1.4, 5 * ratio**0.5 + 0.6
-    # Most runs from Python draw nothing. Matplotlib's own layout would take longer than the drawing.
+    width = 5 / ratio**0.5 + 1.4
+    height = 5 * ratio**0.5 + 0.6
+    # Matplotlib is imported late, because most runs from Python draw nothing.
     figure = import_quickly("matplotlib.figure").Figure(figsize=(width, height), dpi=120)
+    # Matplotlib's automatic layout would take longer than the drawing.
     left, right, bottom, top = MARGINS
     figure.subplots_adjust(left / width, bottom / height, 1 - right / width, 1 - top / height)
     return figure.add_subplot(**options)
 
 
-def _colour_bar(artist: Any, ax: Any, label: str, pad: float = 0.04, **options: Any) -> Any:
+def _view_extents(view: View) -> Sequence[float]:
+    """Return the relative width and height of a picture of `view`."""
+    if len(view.free) == 1:
+        return CURVE_PROPORTIONS
+    return [np.ptp(x) for x in view.free.values()]
+
+
+def _add_colour_bar(artist: Any, ax: Any, label: str, pad: float = 0.04, **options: Any) -> Any:
+    """Add a narrow colour bar for `artist` beside `ax`, and return it."""
     return ax.figure.colorbar(artist, ax=ax, label=label, shrink=0.85, fraction=0.05, pad=pad, **options)
 
 
-def _value_bar(image: Any, ax: Any) -> None:
-    """With a common power of ten, the numbers fit the margin."""
-    bar = _colour_bar(image, ax, "u", extend="both")
+def _add_value_bar(image: Any, ax: Any) -> None:
+    """Add the colour bar for an image of u. Its ticks share a power of ten, so that they fit in the margin."""
+    bar = _add_colour_bar(image, ax, "u", extend="both")
     bar.formatter.set_powerlimits((-2, 3))
     bar.ax.yaxis.get_offset_text().set(x=1, horizontalalignment="left")
 
 
-def save_png(figure: "Figure", path: Path) -> None:
-    figure.savefig(path, pil_kwargs={"compress_level": 1})
+def _colour_limit(values: np.ndarray) -> float:
+    """Return the magnitude at which the colours of a field saturate, which is 1 for a field that is zero."""
+    magnitudes = abs(values)
+    return float(max(np.percentile(magnitudes, FIELD_PERCENTILE), 0.05 * magnitudes.max())) or 1.0
 
 
-def _limit(values: np.ndarray) -> float:
-    return float(max(np.percentile(abs(values), CLIP_PERCENTILE), 0.05 * abs(values).max())) or 1.0
-
-
-def _draw(ax: Any, view: View, values: np.ndarray, limit: float, depth_down: bool) -> Any:
-    (first, x), *rest = view.free.items()
-    ax.set_xlabel(f"x{first + 1}")
-    if not rest:
+def _draw_samples(ax: Any, view: View, values: np.ndarray, limit: float, depth_down: bool) -> Any:
+    """Draw values on a view as a curve, or as an image with colours from -`limit` to `limit`, and return the artist."""
+    directions = list(view.free)
+    x = view.free[directions[0]]
+    ax.set_xlabel(f"x{directions[0] + 1}")
+    if len(directions) == 1:
         ax.set_ylabel("u")
         return ax.plot(x, values)[0]
-    second, y = rest[0]
-    ratio = np.ptp(y) / np.ptp(x)
-    image = ax.imshow(
-        values.T, origin="lower", extent=(x[0], x[-1], y[0], y[-1]), aspect="equal" if 0.1 < ratio < 10 else "auto"
-    )
-    image.set(cmap=COLOURS, clim=(-limit, limit), interpolation_stage="data")
-    ax.set_ylabel(f"x{second + 1}")
+    y = view.free[directions[1]]
+    aspect = "equal" if 0.1 < np.ptp(y) / np.ptp(x) < 10 else "auto"
+    image = ax.imshow(values.T, origin="lower", extent=(x[0], x[-1], y[0], y[-1]), aspect=aspect)
+    image.set(cmap=FIELD_COLOURS, clim=(-limit, limit), interpolation_stage="data")
+    ax.set_ylabel(f"x{directions[1] + 1}")
     ax.yaxis.set_inverted(depth_down)
-    _value_bar(image, ax)
+    _add_value_bar(image, ax)
     return image
 
 
 def plot_field(
     field: Field, fixed: Mapping[str, float] | None = None, *, ax: "Axes | None" = None, depth_down: bool = False
 ) -> "Figure":
-    """Along the first two directions that are not `fixed`, as in {"x3": 0.5}; further ones are cut in the middle.
+    """Plot a scalar field along the first two directions that are not `fixed`, and return the Matplotlib figure.
 
-    It draws into `ax` if that is given. With `depth_down`, the vertical axis is the last direction, and points down.
+    Args:
+        field: The field to plot.
+        fixed: The coordinates at which to cut the box, as in {"x3": 0.5}. Further directions are cut in the middle.
+        ax: The Matplotlib axes to draw into. By default, a new figure is made.
+        depth_down: Whether the vertical axis is the last direction, and points down.
     """
-    names = axis_names(field.space.dimension)
-    check_keys("fixed", fixed or {}, names)
-    view = View.of(field.space, 2, {names[name]: value for name, value in (fixed or {}).items()}, None, depth_down)
-    ax = _axes(ax, [np.ptp(x) for x in view.free.values()] if len(view.free) > 1 else (2, 1))
+    fixed = fixed or {}
+    directions = axis_names(field.space.dimension)
+    check_keys("fixed", fixed, directions)
+    view = View.of(field.space, 2, {directions[name]: x for name, x in fixed.items()}, keeps_depth=depth_down)
+    ax = _axes_or_new(ax, _view_extents(view))
     values = view.sample(field)
-    _draw(ax, view, values, _limit(values), depth_down)
-    ax.set_title(f"u at t = {field.t:g}{view.caption}", y=1)  # given a place, it is not measured against the ticks
+    _draw_samples(ax, view, values, _colour_limit(values), depth_down)
+    # A title with a given position is not measured against the ticks, which saves time.
+    ax.set_title(f"u at t = {field.t:g}{view.caption}", y=1)
     return ax.figure
 
 
 def plot_elements(space: Space, *, ax: "Axes | None" = None, depth_down: bool = False) -> "Figure":
-    """The centres of the active elements in the first three directions, coloured by their finest level.
+    """Plot the centres of the active elements, coloured by their finest level, and return the Matplotlib figure.
 
-    It draws into `ax` if that is given. With `depth_down`, the vertical axis points down.
+    Args:
+        space: The space whose elements to plot. Only its first three directions are shown.
+        ax: The Matplotlib axes to draw into. By default, a new figure is made.
+        depth_down: Whether the vertical axis points down.
     """
-    centres, levels = space.centres[:, :3], level_of(space.elements).max(axis=1)
+    centres = space.centres[:, :3]
+    levels = level_of(space.elements).max(axis=1)
+    is_3d = space.dimension > 2
     if space.dimension == 1:
-        ax = _axes(ax, (2, 1), xlim=space.domain[0], ylabel="level")
+        ax = _axes_or_new(ax, CURVE_PROPORTIONS, xlim=space.domain[0], ylabel="level")
         centres = np.column_stack([centres, levels])
     else:
-        options = {"projection": "3d"} if space.dimension > 2 else {}
-        ax = _axes(ax, space.box.widths if space.dimension == 2 else (1, 1), **options)
-        for name, ends, number in zip("xyz", space.domain, range(1, 4)):
-            ax.set(**{f"{name}lim": ends, f"{name}label": f"x{number}"})
-        (ax.zaxis if space.dimension > 2 else ax.yaxis).set_inverted(depth_down)
-    dots = ax.scatter(
-        *centres.T, c=levels, s=np.clip(8000 / len(levels), 0.5, 20), cmap="viridis_r", vmin=-1, linewidths=0
-    )
-    _colour_bar(dots, ax, "finest level", 0.04 + 0.08 * (space.dimension > 2), ticks=range(levels.max() + 1))
+        ax = _axes_or_new(ax, (1, 1), projection="3d") if is_3d else _axes_or_new(ax, space.box.widths)
+        for number, (name, limits) in enumerate(zip("xyz", space.domain), 1):
+            ax.set(**{f"{name}lim": limits, f"{name}label": f"x{number}"})
+        vertical_axis = ax.zaxis if is_3d else ax.yaxis
+        vertical_axis.set_inverted(depth_down)
+    dot_area = np.clip(8000 / len(levels), 0.5, 20)
+    dots = ax.scatter(*centres.T, c=levels, s=dot_area, cmap="viridis_r", vmin=-1, linewidths=0)
+    _add_colour_bar(dots, ax, "finest level", pad=0.12 if is_3d else 0.04, ticks=range(levels.max() + 1))
     ax.set_xlabel("x1")
     ax.set_title(f"{len(levels):,} active elements, {space.dof:,} DoF", y=1)
     return ax.figure
 
 
+def _receiver_axis(positions: np.ndarray) -> tuple[np.ndarray, str]:
+    """Return the horizontal coordinates of a gather and their label.
+
+    They are the receivers' most widely spread coordinate if that is evenly spaced, and otherwise their numbers.
+    """
+    axis = int(np.ptp(positions, axis=0).argmax())
+    x = positions[:, axis]
+    if x[0] != x[-1] and np.allclose(x, np.linspace(x[0], x[-1], len(x))):
+        return x, f"receiver x{axis + 1}"
+    return np.arange(1, len(x) + 1), "receiver"
+
+
 def plot_gather(traces: Traces, *, ax: "Axes | None" = None) -> "Figure":
-    """A shot gather with time running down or, for a few receivers, their traces as curves; in `ax` if given."""
-    ax, (count, samples) = _axes(ax), traces.values.shape
-    if count <= 8 or samples < 2:
-        ax.plot(traces.times, traces.values.T, label=[f"receiver {number + 1}" for number in range(count)])
+    """Plot a shot gather with time running down, or a few traces as curves, and return the Matplotlib figure.
+
+    Args:
+        traces: The traces to plot.
+        ax: The Matplotlib axes to draw into. By default, a new figure is made.
+    """
+    ax = _axes_or_new(ax)
+    receivers, samples = traces.values.shape
+    if receivers <= MOST_CURVES or samples < 2:
+        ax.plot(traces.times, traces.values.T, label=[f"receiver {index + 1}" for index in range(receivers)])
         ax.set(xlabel="t", ylabel="u", title="Traces")
-        ax.legend(ax.lines[:8], [line.get_label() for line in ax.lines[:8]])
+        labelled = ax.lines[:MOST_CURVES]
+        ax.legend(labelled, [line.get_label() for line in labelled])
         return ax.figure
-    axis = int(np.ptp(traces.positions, axis=0).argmax())
-    x, label = traces.positions[:, axis], f"receiver x{axis + 1}"
-    if x[0] == x[-1] or not np.allclose(x, np.linspace(x[0], x[-1], count)):
-        x, label = np.arange(1, count + 1), "receiver"
-    limit = float(np.percentile(abs(traces.values), 97)) or _limit(traces.values)
+    x, label = _receiver_axis(traces.positions)
+    limit = float(np.percentile(abs(traces.values), GATHER_PERCENTILE)) or _colour_limit(traces.values)
     extent = (x[0], x[-1], traces.times[-1], 0)
     image = ax.imshow(traces.values.T, extent=extent, aspect="auto", cmap="gray", vmin=-limit, vmax=limit)
-    _value_bar(image, ax)
+    _add_value_bar(image, ax)
     ax.set(xlabel=label, ylabel="t", title="Shot gather")
     return ax.figure
+
+
+def save_png(figure: "Figure", path: Path) -> None:
+    """Save a figure as a PNG file, with the fastest compression."""
+    figure.savefig(path, pil_kwargs={"compress_level": 1})
 
 
 def write_animation(
     path: Path, view: View, times: Sequence[float], frames: Sequence[np.ndarray], depth_down: bool
 ) -> None:
+    """Write `frames`, which hold u on `view` at the given `times`, as an animated GIF with one scale for all."""
     from matplotlib.animation import PillowWriter
 
-    flat = len(view.free) == 1
-    ax = _axes(None, (2, 1) if flat else [np.ptp(x) for x in view.free.values()])
-    limit = float(np.median([_limit(frame) for frame in frames if frame.any()] or [1.0]))
-    artist = _draw(ax, view, frames[0], limit, depth_down)
-    if flat:
-        ax.set_ylim(np.array([-1.05, 1.05]) * (max(abs(frame).max() for frame in frames) or 1.0))
+    is_curve = len(view.free) == 1
+    ax = _axes_or_new(None, _view_extents(view))
+    limits = [_colour_limit(frame) for frame in frames if frame.any()]
+    limit = float(np.median(limits)) if limits else 1.0
+    artist = _draw_samples(ax, view, frames[0], limit, depth_down)
+    if is_curve:
+        peak = max(abs(frame).max() for frame in frames) or 1.0
+        ax.set_ylim(np.array([-1.05, 1.05]) * peak)
+    show_frame = artist.set_ydata if is_curve else artist.set_data
     writer = PillowWriter(fps=10)
     with writer.saving(ax.figure, str(path), dpi=80):
         for t, frame in zip(times, frames):
-            (artist.set_ydata if flat else artist.set_data)(frame.T)
+            show_frame(frame.T)
             ax.set_title(f"u at t = {t:.4g}{view.caption}")
             writer.grab_frame()

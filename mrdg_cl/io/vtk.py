@@ -1,4 +1,4 @@
-"""Files for ParaView: fields and active elements as .vtu, and their series in time as .pvd."""
+"""Writing files for ParaView: fields and active elements as .vtu, and their series in time as .pvd."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,38 +10,56 @@ from ..grid.keys import level_of
 from ..space.space import Space
 from .views import View
 
-CELLS: dict[int, tuple[str, list[tuple[int, ...]]]] = {
-    1: ("line", [(0,), (1,)]),
-    2: ("quad", [(0, 0), (1, 0), (1, 1), (0, 1)]),
-    3: ("hexahedron", [(i, j, k) for k in (0, 1) for i, j in [(0, 0), (1, 0), (1, 1), (0, 1)]]),
+# The type of a grid's cells in each dimension, and the offsets of a cell's corners in VTK's order.
+CELL_TYPES = {1: "line", 2: "quad", 3: "hexahedron"}
+CELL_CORNERS: dict[int, list[tuple[int, ...]]] = {
+    1: [(0,), (1,)],
+    2: [(0, 0), (1, 0), (1, 1), (0, 1)],
+    3: [(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0), (0, 0, 1), (1, 0, 1), (1, 1, 1), (0, 1, 1)],
 }
 
 
-def _write(path: Path, points: np.ndarray, kind: str, cells: np.ndarray, data: Mapping[str, np.ndarray]) -> None:
+def _write_mesh(
+    path: Path, points: np.ndarray, cell_type: str, cells: np.ndarray, point_data: Mapping[str, np.ndarray]
+) -> None:
+    """Write an unstructured mesh as .vtu. Each row of `cells` lists the indices of one cell's points."""
     import meshio  # slow to import
 
-    mesh = meshio.Mesh(np.pad(points, [(0, 0), (0, 3 - points.shape[1])]), [(kind, cells.astype(np.int32))], dict(data))
+    points_3d = np.pad(points, [(0, 0), (0, 3 - points.shape[1])])
+    mesh = meshio.Mesh(points_3d, [(cell_type, cells.astype(np.int32))], dict(point_data))
     mesh.write(path, file_format="vtu")
 
 
+def _grid_cells(shape: list[int]) -> np.ndarray:
+    """Return the indices of the corners of each cell of a regular grid of points, with one row for each cell."""
+    indices = np.arange(np.prod(shape)).reshape(shape)
+    corners = []
+    for offsets in CELL_CORNERS[len(shape)]:
+        window = tuple(slice(offset, offset + count - 1) for offset, count in zip(offsets, shape))
+        corners.append(indices[window].ravel())
+    return np.column_stack(corners)
+
+
 def write_field(path: Path, view: View, data: Mapping[str, np.ndarray]) -> None:
-    """A slice of a box of up to three directions keeps its place in it; in more, only the free directions count."""
+    """Write named arrays that were sampled on `view` as a .vtu file.
+
+    In up to three dimensions, a slice keeps its position in the box. In more, only the free directions are written.
+    """
     axes = view.coordinates if len(view.coordinates) <= 3 else list(view.free.values())
     points = np.stack([x.ravel() for x in np.meshgrid(*axes, indexing="ij")], axis=1)
     shape = [len(x) for x in view.free.values()]
-    numbers, (kind, corners) = np.arange(len(points)).reshape(shape), CELLS[len(shape)]
-    cells = [
-        numbers[tuple(slice(at, count - 1 + at) for at, count in zip(corner, shape))].ravel() for corner in corners
-    ]
-    _write(path, points, kind, np.column_stack(cells), {name: values.ravel() for name, values in data.items()})
+    point_data = {name: values.ravel() for name, values in data.items()}
+    _write_mesh(path, points, CELL_TYPES[len(shape)], _grid_cells(shape), point_data)
 
 
 def write_elements(path: Path, space: Space) -> None:
+    """Write the centres of the active elements as points in a .vtu file, with their level in each direction."""
     levels = {f"level_x{axis + 1}": column for axis, column in enumerate(level_of(space.elements).T)}
-    _write(path, space.centres[:, :3], "vertex", np.arange(space.grid.count)[:, None], levels)
+    _write_mesh(path, space.centres[:, :3], "vertex", np.arange(space.grid.count)[:, None], levels)
 
 
 def write_series(path: Path, files: Mapping[str, float]) -> None:
+    """Write a .pvd file that lists a series in time. `files` maps the name of each .vtu file to its time."""
     root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
     collection = ElementTree.SubElement(root, "Collection")
     for name, t in files.items():
