@@ -8,7 +8,7 @@ from typing import Any
 import pytest
 
 import mrdg_cl as mr
-from mrdg_cl.wave.planning.method import METHOD_KEYS
+from mrdg_cl.wave.planning.keywords import METHOD_KEYS
 
 PUBLIC = {name: getattr(module, name) for module in (mr, mr.operators) for name in module.__all__}
 CALLABLES = {

@@ -16,7 +16,7 @@ from ..jobs.ranks import Ranks
 from ..jobs.results import Summary
 from ..jobs.signals import Stop
 from ..jobs.survey import Survey
-from ..wave.planning.defaults import describe_method
+from ..wave.planning.memory import describe_method
 from ..wave.planning.method import with_precision
 from ..wave.run.simulation import Simulation
 from .report import report

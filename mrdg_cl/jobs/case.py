@@ -17,7 +17,8 @@ from ..io.models.speeds import check_against_domain
 from ..io.units import DENSITIES, METRES, SPEEDS
 from ..space.box import Box
 from ..stepping.evolution import check_duration
-from ..wave.planning.method import METHOD_KEYS, read_method
+from ..wave.planning.keywords import METHOD_KEYS
+from ..wave.planning.method import read_method
 from ..wave.problem.definition import PointSource, Receivers, WaveProblem
 from .case_tables import POINT_KEYS, Files, as_list, as_table, read_positions, read_wavelet
 from .output import Output, read_output

@@ -1,23 +1,21 @@
 """The misfit of simulated traces and its adjoint-state gradient, summed over shots and MPI ranks."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Unpack
 
 import numpy as np
 import pyopencl as cl
 from numpy.typing import ArrayLike
 
-from ..device.runtime import RealType
 from ..device.select import default_queue
 from ..device.settings import Schedule
-from ..errors import InputError, check_choice, check_number, check_positive, named_keywords
-from ..space.interpolation import PointKind
+from ..errors import InputError, check_choice, check_number, check_positive
 from ..stepping.evolution import check_duration
-from ..stepping.steppers.tableaus import StepperName
 from ..wave.adjoint.parameters import PARAMETERS, check_differentiable, samples_of, speed_name
 from ..wave.adjoint.shot import Shot
-from ..wave.planning.defaults import choose_method
-from ..wave.planning.method import GridKind, MediumKind, method_keywords, with_precision
+from ..wave.planning.keywords import MethodKeywords, takes_method_keywords
+from ..wave.planning.method import with_precision
+from ..wave.planning.plan import choose_method, plan_run
 from ..wave.problem.definition import WaveProblem
 from ..wave.run.recorder import samples_until
 from ..wave.run.simulation import Simulation
@@ -28,7 +26,7 @@ Parameter = Literal["c", "c2", "density", "wavelet"]
 Misfit = Callable[[np.ndarray, np.ndarray], tuple[float, ArrayLike]]
 
 
-@named_keywords("gradient")
+@takes_method_keywords("gradient")
 def gradient(
     problem: WaveProblem | Sequence[WaveProblem],
     observed: ArrayLike | Sequence[ArrayLike] | None = None,
@@ -39,23 +37,10 @@ def gradient(
     adjoint_source: ArrayLike | Sequence[ArrayLike] | None = None,
     memory: float | None = None,
     callback: Callable[[int], object] | None = None,
-    degree: int | None = None,
-    level: int | Sequence[int] | None = None,
-    grid: GridKind | None = None,
-    rtol: float | None = None,
-    eps: float | None = None,
-    medium: MediumKind | None = None,
-    interpolation_degree: int | None = None,
-    interpolation_points: PointKind | None = None,
-    penalty: float | None = None,
-    stepper: StepperName | None = None,
-    dt: float | None = None,
-    preset: Literal["paper"] | None = None,
-    watch: bool | None = None,
-    dtype: RealType | None = None,
     queue: cl.CommandQueue | None = None,
     device: str | None = None,
     schedule: Schedule | None = None,
+    **keywords: Unpack[MethodKeywords],
 ) -> tuple[float, Any]:
     """Return the misfit of a problem's traces, and its exact gradient with respect to a gridded model's samples.
 
@@ -80,7 +65,7 @@ def gradient(
     Example:
         >>> value, slope = gradient(problem, observed, degree=4, level=[6, 5], dt=1e-3)
     """
-    options = method_keywords(locals())
+    options = dict(keywords)
     if (observed is None) == (adjoint_source is None) or (misfit and observed is None):
         raise InputError("Give either observed, with or without a misfit, or else adjoint_source.")
     if adjoint_source is None:
@@ -153,7 +138,7 @@ def start_shot(
     """
     t_end = check_duration(problem.t_end if t_end is None else t_end)
     method = choose_method(problem, t_end, check_differentiable(problem, options))
-    simulation = Simulation.of(problem, method, t_end, queue_for(method.dtype), schedule)
+    simulation = Simulation.from_plan(problem, plan_run(problem, t_end, method), queue_for(method.dtype), schedule)
     if memory is not None:
         memory = check_positive("memory", memory)
     return Shot(simulation, parameters, memory)

@@ -15,15 +15,15 @@ from ..functions.function import sample_points
 from ..functions.tree import TIME
 from ..io import storage
 from ..io.traces import check_segy
-from ..wave.planning.defaults import choose_method
 from ..wave.planning.method import Method
+from ..wave.planning.plan import choose_method, plan_run
 from ..wave.problem.definition import WaveProblem
 from ..wave.run.simulation import Simulation
 from . import names
 from .case import Case
-from .checkpoints import go_on, progress_of, resume, write_checkpoint
+from .checkpoints import continue_from_solution, progress_of, resume, write_checkpoint
 from .folder import Folder
-from .identity import changes, differences, method_to_go_on
+from .identity import StoredRun, differences
 from .names import CHECKPOINT, SETTINGS, SOLUTION, SUMMARY
 from .results import Results, Summary, settings_of, summary_of
 from .signals import Interrupted, Stop
@@ -71,7 +71,7 @@ class Job:
         stored = self._resumed_settings()
         if stored is None:
             return choose_method(self.problem, self.t_end, self.case.method)
-        return method_to_go_on(stored["identity"], self.problem, self.t_end, self.case.method, stored.get("edition", 1))
+        return StoredRun.of_folder(stored).method(self.problem, self.t_end, self.case.method)
 
     def claim(self) -> Summary | None:
         """Lock the folder for this run and return None, or return the summary if the run is already finished there."""
@@ -103,14 +103,18 @@ class Job:
         A resumed run starts from the folder's checkpoint, or else from the solution with which a shorter run ended.
         """
         folder = self.folder
-        is_resumed = self._resumed_settings() is not None
-        if is_resumed and folder.owns(CHECKPOINT):
+        stored = self._resumed_settings()
+        if stored is None:
+            plan = plan_run(self.problem, self.t_end, self.method)
+            simulation = Simulation.from_plan(self.problem, plan, queue, schedule)
+        elif folder.owns(CHECKPOINT):
             checkpoint = folder.path / CHECKPOINT
             simulation = resume(checkpoint, self.problem, queue=queue, schedule=schedule, **self.case.method)
         else:
-            simulation = Simulation.of(self.problem, self.method, self.t_end, queue, schedule)
-            if is_resumed and folder.owns(SOLUTION):
-                go_on(simulation, folder.path / SOLUTION)
+            plan = StoredRun.of_folder(stored).plan(self.problem, self.method, self.t_end)
+            simulation = Simulation.from_plan(self.problem, plan, queue, schedule)
+            if folder.owns(SOLUTION):
+                continue_from_solution(simulation, folder.path / SOLUTION)
         self._results = Results(folder, self.case, self._frame_times(), simulation.space, self.shot or 1)
         return simulation
 
@@ -168,7 +172,7 @@ class Job:
 
     def _check_same_run(self, stored: dict[str, Any]) -> None:
         """Check that the case differs from the `stored` settings by no more than a later end and its frame times."""
-        changed = changes(stored["identity"], self.problem, self.method, self.t_end)
+        changed = StoredRun.of_folder(stored).changes(self.problem, self.method, self.t_end)
         for key, default in REPORTING_KEYS.items():
             if stored["case"]["problem"].get(key, default) != self.case.document["problem"].get(key, default):
                 changed.append(key)
@@ -191,7 +195,7 @@ class Job:
         stored = self.folder.read_json(SETTINGS)
         if stored is None or stored["identity"]["t_end"] != self.t_end:
             self.folder.remove(SUMMARY)
-            settings = settings_of(self.case, self.problem, self.method)
+            settings = settings_of(self.case, self.problem, simulation.plan)
             settings |= {"shot": self.shot, "frames": self._results.frame_times, "derived": simulation.derived()}
             self.folder.write_json(SETTINGS, settings)
 

@@ -12,7 +12,7 @@ from ..io import plots, storage, traces, vtk
 from ..io.files import write_array
 from ..io.views import View
 from ..space.space import Space
-from ..wave.planning.method import Method
+from ..wave.planning.plan import RunPlan
 from ..wave.problem.definition import WaveProblem
 from ..wave.run.solution import Solution
 from .case import Case
@@ -23,13 +23,15 @@ from .names import CHECKPOINT, SOLUTION, SUMMARY, TRACES, VERSION, numbered
 Summary = dict[str, Any]  # the figures of a finished run or survey, as they are printed in JSON
 
 
-def settings_of(case: Case, problem: WaveProblem, method: Method) -> dict[str, Any]:
+def settings_of(case: Case, problem: WaveProblem, plan: RunPlan) -> dict[str, Any]:
     """Return everything that decides a run's results, with the defaults filled in, for settings.json."""
-    boundary = {f"x{side.axis + 1}_{side.end}": side.kind for pair in problem.sides for side in pair}
+    method = plan.method
+    boundary = {side.name: side.kind for side in problem.all_sides}
     return {
         "version": VERSION,
         "mrdg_cl": version("mrdg_cl"),
-        "edition": method.edition,
+        "edition": method.rules.edition,
+        "plan": plan.as_record(),
         "case": case.document,
         "method": method.as_dict(),
         "boundary": boundary,

@@ -13,7 +13,8 @@ from ..io.files import require
 from ..jobs.gradient import start_shot
 from ..wave.adjoint.parameters import PARAMETERS, samples_of
 from ..wave.driver import solve
-from ..wave.planning.method import METHOD_KEYS, with_precision
+from ..wave.planning.keywords import METHOD_KEYS
+from ..wave.planning.method import with_precision
 from ..wave.problem.definition import WaveProblem
 
 torch = require("torch", "The PyTorch plugin", "torch")

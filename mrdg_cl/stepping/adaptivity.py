@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..grid import keys
 from ..grid.keys import Levels, levels_in
 from ..grid.selection import AS_BEFORE, Choice
 from ..space.indicator import COARSEN_FRACTION, Indicator
@@ -104,8 +105,17 @@ class Adaptivity:
         self._choose_present(keep_above, refine_above)
         return self._wait()
 
-    def refine_initial(self, write: Callable[[], None]) -> None:
-        """Add the children of elements above the tolerance until none is missing; `write` projects the data."""
+    def build_first_grid(
+        self, pinned: Sequence[np.ndarray], needed: Sequence[np.ndarray], write: Callable[[], None]
+    ) -> None:
+        """Add the `pinned` elements, which stay throughout the run, and those that the initial data is `needed` on.
+
+        Then add the children of elements above the tolerance until none is missing. `write` projects the data.
+        """
+        root = np.zeros((1, self.space.dimension), np.int64)
+        permanent = keys.union(root, *pinned)
+        self.space.grid.include(keys.union(permanent, *needed))
+        self.selection.pin(permanent)
         write()
         while self.selection.commit(self._select_present(0.0, 1.0)):
             write()

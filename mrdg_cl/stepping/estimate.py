@@ -2,7 +2,6 @@
 
 import math
 from bisect import bisect
-from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,10 +10,10 @@ import numpy as np
 
 from ..errors import ResolutionWarning, warn
 from ..grid import keys
-from ..space.space import Space
 from ..space.tails import missing_parts, wavenumbers
+from .error_model import ErrorModel
+from .steppers.stepper import Stepper
 
-DEFAULT_RTOL = 1e-4
 WARN_ABOVE = 2.5  # times the tolerance; the estimate is good to about three, so ten times is not passed in silence
 LOOKS = (1 / 16, 1 / 4, 1 / 2, 3 / 4)  # fractions of the run
 FEWEST_STEPS = 128  # between two of them
@@ -22,20 +21,6 @@ FADING = 14.0  # a first-order system is judged by its present size, but that ma
 SHED = 0.4  # of an adaptive grid's relative tolerance: what the elements that it drops add up to
 MEAN = 0.01  # the weight of a mean that moves. It is no wave, but may be all there is
 NO_WAVE = 1e3  # times the round-off of the whole solution
-
-
-@dataclass(frozen=True)
-class Target:
-    """What a run answers for: an error of `rtol` times the solution's size, or of `eps` itself."""
-
-    rtol: float | None
-    eps: float | None = None
-
-    def of(self, size: float) -> float:
-        return max((self.rtol or 0.0) * size, self.eps or 0.0)
-
-    def __str__(self) -> str:
-        return f"a tolerance of {self.rtol:g}" if self.rtol else f"eps = {self.eps:g}"
 
 
 class Tail(NamedTuple):
@@ -74,40 +59,42 @@ class Findings:
 
 
 class ErrorEstimate:
-    def __init__(self, space: Space, order: int, t_end: float, target: Target, times: Sequence[float] = ()) -> None:
-        """It looks at the solution at fixed fractions of the run, and at these `times`."""
-        self.space, self.target, self.t_end, self._is_first_order = space, target, t_end, order == 1
-        self._times = sorted({*times, *(share * t_end for share in LOOKS)})
-        self.found, self.has_warned = Findings(), False
-        self.speed = 0.0  # of the waves
-        self.is_averaged = False  # the medium is, so what u lacks at its jumps does not alter the waves' speed
-        self.expected = 0.0  # the size that the loads are sure to give the solution
-        self.swing = 0.0  # the size that u_t at the start is sure to give it
-        self.unseen = 0.0  # the part of the data that the grid has no elements for
-        self.misled = 0.0  # how far the solution may go after the error in the mean of interpolated loads
-        self.unseen_share = 0.0  # the same of the loads, relative to them
-        self.is_open = False  # waves can leave the box, and take their errors along
-        self.echo = 0.0  # the share of them that matched layers return
-        self.counts: Callable[[float], np.ndarray | float] = lambda t: 1.0  # which elements do at a time
-        self.rates: Callable[[], tuple[float, float]] = lambda: (0.0, 0.0)  # in a first-order system; see `_drift`
-        self.cause: Callable[[], str | None] = lambda: None  # of a poor result, if there is one to tell
-        self._mean = self._mean_rate = np.zeros(1)  # of each component
-        self._background: tuple[np.ndarray, np.ndarray] | None = None
+    """A run's estimate of its own error, from the solution's coefficients at fixed fractions of the run."""
 
-    def begin(self, u: np.ndarray, v: np.ndarray | None, wave: float | None = None) -> None:
-        """From the coefficients at t = 0. If u is mostly a still background, `wave` is the size of the rest."""
-        space = self.space
+    def __init__(self, stepper: Stepper, t_end: float, model: ErrorModel) -> None:
+        """Examine the initial state, which the `stepper` must still hold as wavelet coefficients."""
+        space = stepper.space
+        self.space = space
+        self.t_end = t_end
+        self.model = model
+        self.target = model.target
+        self.has_warned = model.has_warned
+        self._is_first_order = stepper.order == 1
+        self._times = sorted({*model.sample_times, *(share * t_end for share in LOOKS)})
+
+        u = space.runtime.read(stepper.state[0], stepper.system.layout.dof)
+        v = None if self._is_first_order else space.runtime.read(stepper.state[1], stepper.system.layout.dof)
+        # The constant's coefficient in each component at t = 0, and its rate.
         self._mean = u[space.constant :: space.dof].astype(float)
         self._mean_rate = 0 * self._mean if v is None else v[space.constant :: space.dof].astype(float)
-        self._background = None if wave is None else (space.grid.numbers, space.by_element(u))
-        self.found.size = self.found.moved = wave or 0.0
+        self._background = None if model.wave_size is None else (space.grid.numbers, space.by_element(u))
+        self._unresolved = 0.0  # the size of the part of the initial data that the grid has no elements for
+
+        self.found = Findings(size=model.wave_size or 0.0, moved=model.wave_size or 0.0)
         self.found = self.look(0.0, 0, u)
-        if v is not None and v.any() and self.t_end:
-            # Each part of u_t lasts until its wave has turned.
-            swing = v.reshape(-1, space.dof) / np.maximum(self.speed * wavenumbers(space).ravel(), 1 / self.t_end)
-            swing[:, space.constant] = 0
-            self.swing = _norm(swing) / 2
-            self.found.size = self.found.moved = max(self.found.size, self.swing)
+        swing = 0.0
+        if v is not None and v.any() and t_end:
+            swing = self._swing(v)
+            self.found.size = self.found.moved = max(self.found.size, swing)
+        self._unresolved = model.unresolved_u + model.unresolved_velocity_share * swing / 2
+
+    def _swing(self, v: np.ndarray) -> float:
+        """Return the size that the initial velocity `v` is sure to give u. Each part lasts until its wave turns."""
+        space = self.space
+        frequencies = np.maximum(self.model.wave_speed * wavenumbers(space).ravel(), 1 / self.t_end)
+        displacement = v.reshape(-1, space.dof) / frequencies
+        displacement[:, space.constant] = 0
+        return _norm(displacement) / 2
 
     def is_due(self, t: float, steps: int) -> bool:
         """A short run is looked at only in its middle."""
@@ -121,7 +108,7 @@ class ErrorEstimate:
         constants = blocks[space.constant // space.block, :: space.block]
         mean, constants[:] = constants.copy(), 0.0
         whole = math.hypot(size := _norm(blocks), *mean)
-        missing, ratios = missing_parts(space, blocks, self.counts(t))
+        missing, ratios = missing_parts(space, blocks, self.model.counted_elements(t))
         if self._background is not None:
             slots = keys.positions(space.grid.numbers, self._background[0])
             blocks -= self._background[1][slots] * (slots >= 0)[:, None]
@@ -132,9 +119,11 @@ class ErrorEstimate:
         now = Findings(t, steps, max(size, fade * before.size), whole=max(whole, fade * before.whole))
         now.moved = max(math.hypot(size, *(mean - self._mean - t * self._mean_rate)), before.moved)
         smooth = missing * np.minimum(2.0**-space.size / np.maximum(ratios, 1e-9), 1)
-        unseen = self.unseen * (size / now.size if self.is_open and t and now.size else 1.0)
+        unseen = self._unresolved * (size / now.size if self.model.is_open and t and now.size else 1.0)
         now.drift_rate, forgetting = self._drift(
-            smooth if self.is_averaged else missing, unseen, max(now.size, self.expected, MEAN * now.moved)
+            smooth if self.model.is_averaged else missing,
+            unseen,
+            max(now.size, self.model.expected_size, MEAN * now.moved),
         )
         kept = math.exp(-forgetting * (t - before.t))
         lasting = (1 - kept) / forgetting if kept < 0.99 else t - before.t
@@ -152,30 +141,42 @@ class ErrorEstimate:
         if not size or _norm(missing) < 1e-15 * size:
             return 0.0, 0.0
         if self._is_first_order:
-            radius, decay = self.rates()
+            radius, decay = self.model.first_order_rates()
             return min(radius / space.dimension * _norm(missing) ** 2 / size, radius * size), max(decay, 0.0)
         missing = missing * max(unseen / _norm(missing), 1.0)
         # The radians per cell of a sine that lacks this much, and its phase error (Ainsworth, 2004).
         fit = math.factorial(k) / math.factorial(2 * k) / (2 * (2 * k + 1) * math.sqrt(2 * k + 3))
         radians = (_norm(missing) / size / fit) ** (1 / (k + 1))
         widths = np.array(space.box.widths)[:, None] / 2.0 ** np.arange(missing.shape[1])
-        rate = 2 * (2 * k + 1) * (2 * k + 3) * self.speed * float(np.sum(missing**2 / widths)) / (radians * size)
+        rate = (
+            2
+            * (2 * k + 1)
+            * (2 * k + 3)
+            * self.model.wave_speed
+            * float(np.sum(missing**2 / widths))
+            / (radians * size)
+        )
         return rate, 0.0
 
     def size(self, found: Findings) -> float:
         """What errors are relative to. A solution with no wave in it has only its mean to go by."""
         size = max(found.size, MEAN * min(found.moved, found.whole))
-        return max(size, self.expected * (found.t < self.t_end or not size)) or found.whole
+        return max(size, self.model.expected_size * (found.t < self.t_end or not size)) or found.whole
 
     def in_space(self, found: Findings) -> float:
-        return max(found.tail.norm, self.unseen) + found.drift
+        return max(found.tail.norm, self._unresolved) + found.drift
 
     def judge(self, found: Findings, steps: int, in_time: float, on_time: str, adapts_to: float) -> float:
         """The relative error, given that of the steps and what to do about it. The first that is too large warns."""
-        size = self.size(found) or self.unseen or 1.0
+        size = self.size(found) or self._unresolved or 1.0
         round_off = float(np.finfo(self.space.dtype).eps) * found.whole * (1 + steps**0.5) / size
-        misled = self.misled * found.t / (self.t_end or 1.0) / max(size, min(found.moved, found.whole))
-        parts = [max(self.in_space(found) / size + misled, self.unseen_share), in_time, round_off, self.echo]
+        misled = self.model.load_mean_error * found.t / (self.t_end or 1.0) / max(size, min(found.moved, found.whole))
+        parts = [
+            max(self.in_space(found) / size + misled, self.model.unresolved_load_share),
+            in_time,
+            round_off,
+            self.model.pml_echo,
+        ]
         error, tolerance = (
             min(math.hypot(*parts, SHED * min(adapts_to, self.target.of(size) / size)), 1.0),
             self.target.of(size) / size,
@@ -184,9 +185,12 @@ class ErrorEstimate:
             self.has_warned = True
             on_round_off = "It is round-off: use dtype = 'float64', take out any large offset, or loosen the tolerance."
             on_echo = "It is the echo of a 'pml' side. Give that a thicker layer, or take a higher degree."
-            advice = [self.cause() or self._on_space(found, parts[0] / tolerance), on_time, on_round_off, on_echo][
-                2 if round_off > tolerance else int(np.argmax(parts))
-            ]
+            advice = [
+                self.model.known_cause() or self._on_space(found, parts[0] / tolerance),
+                on_time,
+                on_round_off,
+                on_echo,
+            ][2 if round_off > tolerance else int(np.argmax(parts))]
             warn(f"The relative error is estimated at {error:.2g}, against {self.target}. {advice}", ResolutionWarning)
         return error
 

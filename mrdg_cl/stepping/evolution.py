@@ -1,41 +1,87 @@
-"""The time loop, for the wave equation and for users' own operators."""
+"""The time loop, which the wave equation and users' own operators share."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
 
 from ..errors import InputError, check_number
 from ..grid.keys import Levels
 from ..space.field import Field
 from ..space.space import Space
 from .adaptivity import Adaptivity
-from .control.embedded import StepControl
+from .control.controller import StepController, StepRules
+from .control.embedded import ControlledSteps
+from .control.equal import EqualSteps
+from .error_model import ErrorModel
 from .estimate import ErrorEstimate, Findings
 from .live import LiveState
-from .steppers.leapfrog import Leapfrog
-from .steppers.runge_kutta import RungeKutta
 from .steppers.stepper import Stepper
-from .steppers.tableaus import LEAPFROGS
-from .systems.system import System
 
 STEPS_BETWEEN_CHECKS = 32
 MOST_STEPS = 1e9  # days of work on the smallest grid
+FIRST_EARLY_SAMPLE = 8  # a controlled run samples its error after this many steps, and after each doubling of them
+
+
+class Observer:
+    """Follows a run without steering it: it records something, or raises an error if the run goes wrong."""
+
+    def start(self, run: "Evolution") -> None:
+        """Take note of the state at t = 0."""
+
+    def before_step(self, run: "Evolution") -> None:
+        """Take note of the grid on which the next step is taken."""
+
+    def after_step(self, run: "Evolution") -> None:
+        """Take note of the state after a step, and after any adaptation that followed it."""
+
+
+@dataclass(frozen=True)
+class RunSetup:
+    """The parts from which every run is started.
+
+    Attributes:
+        stepper: Holds the system, and the initial state as wavelet coefficients on the first grid.
+        t_end: When the run ends.
+        size: A rough norm of the solution, by which inner products are scaled.
+        error_model: What the equation tells the error estimate.
+        step_rules: What the equation tells the step controller.
+        adaptivity: Moves the grid with the solution, or is None if the grid is fixed.
+        observers: Are called around each step, in this order.
+    """
+
+    stepper: Stepper
+    t_end: float
+    size: float
+    error_model: ErrorModel
+    step_rules: StepRules
+    adaptivity: Adaptivity | None
+    observers: Sequence[Observer]
 
 
 class Evolution:
-    """Steps a system in time. A subclass writes the first state, and sets up the rest."""
+    """A run in progress, at the time `t` after `steps` steps, the last of which had the length `dt`."""
 
-    estimate: ErrorEstimate
-    control: StepControl | None = None
-    adaptivity: Adaptivity | None = None
-    equal_steps = True  # to the next stop; otherwise only the last one is shortened
+    def __init__(self, setup: RunSetup) -> None:
+        self.stepper = setup.stepper
+        self.adaptivity = setup.adaptivity
+        self.space = setup.stepper.space
+        self.t_end = setup.t_end
+        self.t = 0.0
+        self.steps = 0
+        self.dt = 0.0
+        self._observers = setup.observers
 
-    def __init__(self, system: System, stepper: str, order: int, t_end: float) -> None:
-        self.stepper: Stepper = (
-            Leapfrog(stepper, system) if stepper in LEAPFROGS else RungeKutta(stepper, system, order)
-        )
+        self.stepper.system.scale = 1 / (setup.size or 1.0)
+        self.estimate = ErrorEstimate(self.stepper, self.t_end, setup.error_model)
         self.live = LiveState(self.stepper)
-        self.space, self.fields, self.t_end = system.space, self.live.fields, t_end
-        self.t, self.steps, self.dt = 0.0, 0, 0.0
+        self.fields = self.live.fields
+        self.live.load(self.stepper.state)  # from here on, the state is in the system's own layout
+        controller_class = ControlledSteps if setup.step_rules.is_controlled else EqualSteps
+        self.controller: StepController = controller_class(self.stepper, self.estimate, setup.step_rules)
+        check_steps(self.t_end, self.longest_step(self.space.levels))
+        for observer in self._observers:
+            observer.start(self)
 
     @property
     def u(self) -> Field[Space]:
@@ -47,39 +93,81 @@ class Evolution:
         """The number of u's coefficients."""
         return self.stepper.system.layout.dof
 
+    def step(self, until: float | None = None) -> None:
+        """Take one step, which does not pass `until` (by default the end)."""
+        stop = self._check_stop(until)
+        if stop == self.t:
+            raise InputError(f"The run is already at t = {stop:g}, so there is no step to take.")
+        stop = self.controller.next_stop(self.t, stop)
+        remaining = stop - self.t
+        step_size = partial(self._step_size, remaining)
+
+        # Settle the grid and the step's length.
+        self.live.take_changes()
+        if self.adaptivity is None:
+            self.dt = step_size(self.space.levels)
+            first_is_known = False
+        else:
+            self.dt, first_is_known = self.adaptivity.before_step(self.t, step_size)
+        for observer in self._observers:
+            observer.before_step(self)
+
+        # Advance the state. A controller that rejects a step has shortened the next one.
+        while not self.controller.attempt(self.t, self.dt, first_is_known):
+            self.dt = step_size(self.space.levels)
+        self.t = stop if self.dt == remaining else self.t + self.dt
+        self.steps += 1
+        for field in self.fields:
+            field.t = self.t
+
+        # Let the grid follow the new state, and examine that state.
+        if self.adaptivity is not None:
+            self.adaptivity.after_step(self.t, self.dt)
+        self.live.has_moved()
+        for observer in self._observers:
+            observer.after_step(self)
+        if self._is_sample_due():
+            self.estimate.found = self.findings()
+        if self.t == self.t_end:
+            self.estimated_error()
+
+    def advance(self, until: float | None = None, callback: Callable[..., object] | None = None) -> None:
+        """Step exactly to `until` (by default the end), and call `callback(self)` after each step."""
+        stop = self._check_stop(until)
+        while self.t < stop:
+            self.step(stop)
+            if callback is not None:
+                callback(self)
+        self.estimated_error(self.estimate.found)
+
     def longest_step(self, levels: Levels) -> float:
-        raise NotImplementedError
+        """Return the length that no step exceeds on a grid whose finest active levels are `levels`."""
+        return self.controller.longest_step(levels)
 
     def present_step(self, levels: Levels) -> float:
-        """The longest that the error allows too."""
-        longest = self.longest_step(levels)
-        return longest if self.control is None else min(longest, self.control.memory.dt)
+        """Return the greatest length that the next step may have on a grid with these `levels`."""
+        return self.controller.next_step(levels)
 
     def time_error(self) -> float:
-        """Relative, of the steps so far."""
-        return 0.0 if self.control is None else self.control.memory.error
-
-    def findings(self) -> Findings:
-        if self.estimate.found.t == self.t:
-            return self.estimate.found
-        return self.estimate.look(self.t, self.steps, self.live.coefficients())
+        """Return the error that the time steps have made so far, relative to the solution's size."""
+        return self.controller.time_error(self.t, self.steps)
 
     def estimated_error(self, found: Findings | None = None) -> float:
-        """Relative, in L2. It warns, once, of one that is well above the tolerance."""
-        advice = "It comes from the time steps, so leave out dt and stepper, or give a smaller dt."
-        if self.control is not None and self.control.is_free:
-            advice = "The equation magnifies the steps' errors, as it does near a blow-up. Compare with a smaller rtol."
-        tolerance = self.adaptivity and self.adaptivity.tolerance
-        adapts_to = tolerance.value / tolerance.size if tolerance and tolerance.size and self.steps else 0.0
-        return self.estimate.judge(found or self.findings(), self.steps, self.time_error(), advice, adapts_to)
+        """Return the estimated relative L2 error. The first estimate that is well above the tolerance warns."""
+        adaptive_tolerance = 0.0
+        if self.adaptivity is not None and self.adaptivity.tolerance.size and self.steps:
+            adaptive_tolerance = self.adaptivity.tolerance.value / self.adaptivity.tolerance.size
+        return self.estimate.judge(
+            found or self.findings(), self.steps, self.time_error(), self.controller.advice, adaptive_tolerance
+        )
 
-    def _before_step(self) -> None:
-        """Once the step's grid is settled."""
+    @property
+    def is_check_due(self) -> bool:
+        """Whether observers should make their periodic checks, which wait for the device, after this step."""
+        return self.steps % STEPS_BETWEEN_CHECKS == 0 or self.t == self.t_end
 
-    def _after_step(self) -> None:
-        """For checks and bookkeeping."""
-
-    def _stop(self, until: float | None) -> float:
+    def _check_stop(self, until: float | None) -> float:
+        """Return the time to which the caller wants to go, if it lies ahead within the run."""
         stop = self.t_end if until is None else check_number("until", until)
         if not self.t <= stop <= self.t_end:
             raise InputError(
@@ -87,70 +175,49 @@ class Evolution:
             )
         return stop
 
-    def step(self, until: float | None = None) -> None:
-        """Take one step, which does not pass `until` (by default the end)."""
-        stop = self._stop(until)
-        if not (remaining := stop - self.t):
-            raise InputError(f"The run is already at t = {stop:g}, so there is no step to take.")
+    def _step_size(self, remaining: float, levels: Levels) -> float:
+        """Return the length of the next step on a grid with these `levels`, with the time `remaining` to the stop."""
+        longest = self.present_step(levels)
+        count = max(1, math.ceil(remaining / longest - 1e-7))
+        if count == 1:
+            return remaining
+        if not self.controller.rules.divides_evenly:
+            return longest
+        if self.stepper.keeps_time:
+            return remaining / count
+        # Rounding makes equal steps equal to the bit, so that the stepper can keep its coefficients.
+        return float(f"{remaining / count:.10e}")
 
-        if self.control is not None:
-            stop = self.control.stop(self.t, stop)
-            remaining = stop - self.t
-
-        def step_size(levels: Levels) -> float:
-            longest = self.present_step(levels)
-            count = max(1, math.ceil(remaining / longest - 1e-7))
-            if count == 1 or (self.stepper.keeps_time and self.equal_steps):
-                return remaining / count
-            # Rounded, so that equal steps are equal to the bit and the stepper keeps its coefficients.
-            return float(f"{remaining / count:.10e}") if self.equal_steps else longest
-
-        self.live.take_changes()
-        if self.adaptivity is None:
-            self.dt, first_is_known = step_size(self.space.levels), False
-        else:
-            self.dt, first_is_known = self.adaptivity.before_step(self.t, step_size)
-        self._before_step()
-        if self.control is None:
-            self.stepper.step(self.t, self.dt, first_is_known)
-        else:
-            while not self.control.step(self.t, self.dt, self.longest_step(self.space.levels)):
-                self.dt = step_size(self.space.levels)
-        self.t, self.steps = stop if self.dt == remaining else self.t + self.dt, self.steps + 1
-        for field in self.fields:
-            field.t = self.t
-        if self.adaptivity is not None:
-            self.adaptivity.after_step(self.t, self.dt)
-        self.live.has_moved()
-        self._after_step()
+    def _is_sample_due(self) -> bool:
+        """Return whether the error estimate should examine the present state."""
         # A controlled run has to know its mesh's noise from early on.
-        is_early = self.control is not None and self.steps >= 8 and self.steps.bit_count() == 1
-        if is_early or self.t == self.t_end or self.estimate.is_due(self.t, self.steps):
-            self.estimate.found = self.findings()
-        if self.t == self.t_end:
-            self.estimated_error()
+        is_early_sample = self.steps >= FIRST_EARLY_SAMPLE and self.steps.bit_count() == 1
+        if self.controller.rules.is_controlled and is_early_sample:
+            return True
+        return self.t == self.t_end or self.estimate.is_due(self.t, self.steps)
 
-    def advance(self, until: float | None = None, callback: Callable[..., object] | None = None) -> None:
-        """Step exactly to `until` (by default the end), and call `callback(self)` after each step."""
-        stop = self._stop(until)
-        while self.t < stop:
-            self.step(stop)
-            if callback is not None:
-                callback(self)
-        self.estimated_error(self.estimate.found)
+    def findings(self) -> Findings:
+        """Return what the error estimate knows once it has examined the present state."""
+        if self.estimate.found.t == self.t:
+            return self.estimate.found
+        return self.estimate.look(self.t, self.steps, self.live.coefficients())
 
 
 def check_steps(t_end: float, dt: float) -> None:
+    """Refuse a run that would take absurdly many steps of length `dt`."""
     if t_end > MOST_STEPS * dt:
+        count = t_end / dt if dt else math.inf
         raise InputError(
-            f"t_end = {t_end:g} would take {t_end / dt if dt else math.inf:.1e} steps or more, and a "
+            f"t_end = {t_end:g} would take {count:.1e} steps or more, and a "
             f"run may take {MOST_STEPS:.0e}. Check the units of t_end, the speed and the domain."
         )
 
 
 def check_duration(t_end: object) -> float:
+    """Return the user's `t_end` as a number that is not negative."""
     if t_end is None:
         raise InputError("t_end is missing: give the time at which the run ends.")
-    if (duration := check_number("t_end", t_end)) < 0:
+    duration = check_number("t_end", t_end)
+    if duration < 0:
         raise InputError(f"t_end must not be negative, and is {duration:g}.")
     return duration

@@ -1,23 +1,21 @@
-"""`solve`: a simulation run to its end."""
+"""The public function `solve`, which runs a simulation to its end."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Literal
+from typing import Any, Unpack
 
 import numpy as np
 import pyopencl as cl
 
-from ..device.runtime import RealType
 from ..device.settings import Schedule
-from ..errors import InputError, check_number, named_keywords
-from ..space.interpolation import PointKind
-from ..stepping.steppers.tableaus import StepperName
-from .planning.method import GridKind, MediumKind, method_keywords
+from ..errors import InputError, check_number
+from .planning.keywords import MethodKeywords, takes_method_keywords
 from .problem.definition import WaveProblem
 from .run.simulation import Simulation
 from .run.solution import Solution
 
 
 def check_times(times: Any, t_end: float) -> list[float]:
+    """Return the user's snapshot `times` in order and without repeats, if they all lie within the run."""
     if not isinstance(times, list | tuple | np.ndarray):
         raise InputError(f"times must be a list of numbers, not {times!r}.")
     checked = sorted({check_number("times", t) for t in times})
@@ -28,30 +26,17 @@ def check_times(times: Any, t_end: float) -> list[float]:
     return [min(t, t_end) for t in checked]
 
 
-@named_keywords("method")
+@takes_method_keywords("method")
 def solve(
     problem: WaveProblem,
     t_end: float | None = None,
     *,
     times: Sequence[float] = (),
     callback: Callable[[Simulation], object] | None = None,
-    degree: int | None = None,
-    level: int | Sequence[int] | None = None,
-    grid: GridKind | None = None,
-    rtol: float | None = None,
-    eps: float | None = None,
-    medium: MediumKind | None = None,
-    interpolation_degree: int | None = None,
-    interpolation_points: PointKind | None = None,
-    penalty: float | None = None,
-    stepper: StepperName | None = None,
-    dt: float | None = None,
-    preset: Literal["paper"] | None = None,
-    watch: bool | None = None,
-    dtype: RealType | None = None,
     queue: cl.CommandQueue | None = None,
     device: str | None = None,
     schedule: Schedule | None = None,
+    **keywords: Unpack[MethodKeywords],
 ) -> Solution:
     """Solve a wave problem. A setting that is left at None takes its default, or is derived from the problem.
 
@@ -68,10 +53,10 @@ def solve(
             a run that is estimated to miss it warns.
         eps: An absolute tolerance in place of `rtol`.
         medium: How c2 enters the form: "auto" (the default), "galerkin", "squared" or "interpolation".
-        interpolation_degree: M, from k to 5; by default k + 1.
-        interpolation_points: "interface" (the default) or "inner".
+        interpolation_degree: The degree M of an interpolated medium or source, from k to 5; by default k + 1.
+        interpolation_points: The points of that interpolation, "interface" (the default) or "inner".
         penalty: Sigma in sigma / h, not scaled by c2. One that is unstable is refused.
-        stepper: "leapfrog4", "leapfrog2", "rk4", "rkn4", "ssprk2" or "ssprk3".
+        stepper: The time stepper, "leapfrog4", "leapfrog2", "rk4", "rkn4", "ssprk2" or "ssprk3".
         dt: Equal steps of at most this length. One that is unstable is refused.
         preset: "paper" takes the settings behind the paper's tables for all that is not given.
         watch: Whether to stop a run whose energy grows without cause; by default True.
@@ -84,7 +69,7 @@ def solve(
         >>> problem = WaveProblem([(0, 1), (0, 1)], u0="cos(pi*x)*cos(pi*y)")
         >>> solve(problem, t_end=0.5, level=6, rtol=1e-5).u([[0.3, 0.4]])
     """
-    simulation = Simulation(problem, t_end, queue=queue, device=device, schedule=schedule, **method_keywords(locals()))
+    simulation = Simulation(problem, t_end, queue=queue, device=device, schedule=schedule, **keywords)
     snapshots = []
     for t in check_times(times, simulation.t_end):
         simulation.advance(t, callback)

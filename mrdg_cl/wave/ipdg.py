@@ -7,11 +7,12 @@ from ..functions.function import FunctionLike
 from ..operators.operator import Operator
 from ..space.interpolation import Interpolation, PointKind
 from ..space.space import Space
-from .planning.method import MediumKind
-from .problem.boundary import Boundary, read_boundary
-from .problem.definition import read_medium
-from .schemes.medium import choose_medium, warn_if_inexact
-from .schemes.scheme import Scheme
+from .planning.keywords import MediumKind
+from .problem.boundary import Boundary, each_side, read_boundary
+from .problem.coefficients import read_squared_speed
+from .schemes.choice import GridOutline, build_scheme, choose_scheme, warn_if_inexact
+from .schemes.medium import Medium
+from .schemes.scheme import SchemeOptions
 
 
 def ipdg(
@@ -24,28 +25,31 @@ def ipdg(
     interpolation_degree: int | None = None,
     interpolation_points: PointKind = "interface",
 ) -> Operator:
-    """The symmetric interior-penalty form B(u, v), which approximates -div(c2 grad u).
+    """Return the symmetric interior-penalty form B(u, v), which approximates -div(c2 grad u).
 
     Args:
-        space: The operator acts on its coefficients, and follows it as it adapts.
+        space: The space on whose coefficients the operator acts, and which it follows as that adapts.
         c2: The medium: a number, an expression, a callable or a `GriddedModel`.
         boundary: The sides' kinds, as for `WaveProblem`. Their values play no part.
         penalty: Sigma in sigma / h, not scaled by c2. By default it is derived from the medium.
         medium: How c2 enters the form: "auto", "galerkin", "squared" or "interpolation".
-        interpolation_degree: M, from k to 5; by default k + 1.
-        interpolation_points: "interface" or "inner".
+        interpolation_degree: The degree M of an interpolated medium, from k to 5; by default k + 1.
+        interpolation_points: The points of an interpolated medium, "interface" or "inner".
     """
     if not isinstance(space, Space):
         raise InputError(f"ipdg needs a Space, not {type(space).__name__}.")
     sides = read_boundary(boundary, space.box)
-    if any(side.kind == "pml" for pair in sides for side in pair):
+    if any(side.traits.has_pml for side in each_side(sides)):
         raise InputError("A matched layer changes in time, and is no part of this form. Use 'neumann' for that side.")
     request = check_choice("medium", medium, get_args(MediumKind))
-    interpolation = Interpolation(space, interpolation_degree, interpolation_points)
-    chosen = choose_medium(space, read_medium(c2, None, space.box, sides), request, space.levels != space.grid.finest)
-    warn_if_inexact(chosen, request)
-    operator = Scheme(
-        space, chosen, sides, None if penalty is None else check_positive("penalty", penalty), interpolation
-    ).operator
-    operator.prepared()
-    return Operator(operator)
+    if penalty is not None:
+        penalty = check_positive("penalty", penalty)
+    options = SchemeOptions(penalty, Interpolation(space, interpolation_degree, interpolation_points), is_exact=True)
+    described = Medium.of(space.box, read_squared_speed(c2, None, space.box, sides))
+
+    can_refine = space.levels != space.grid.finest
+    grid = GridOutline(space.box, space.degree, space.grid.finest, space.grid.count, space.is_full, can_refine)
+    scheme = build_scheme(choose_scheme(grid, described, request, is_exact=True), space, described, sides, options)
+    warn_if_inexact(scheme, request)
+    scheme.operator.prepared()  # so that a form that cannot be applied fails here
+    return Operator(scheme.operator)

@@ -8,7 +8,7 @@ import reference
 from helpers import mismatch, slow
 
 import mrdg_cl as mr
-from mrdg_cl.wave.run.step_size import DAMPED_LEAPFROG
+from mrdg_cl.wave.run.stability import DAMPED_LEAPFROG
 
 UNIT = [(0, 1), (0, 1)]
 GRIDS, BOTH = ["full", "sparse"], ["leapfrog4", "leapfrog2"]

@@ -9,7 +9,7 @@ from derived_defaults import error_of, random_shot
 from helpers import mismatch, slow
 
 import mrdg_cl as mr
-from mrdg_cl.wave.planning.defaults import choose_method
+from mrdg_cl.wave.planning.plan import choose_method
 
 
 @pytest.mark.parametrize(("seed", "dimension"), [(20, 1), slow(21, 2), slow(22, 2), slow(23, 2), slow(24, 3)])

@@ -7,8 +7,7 @@ import pytest
 from helpers import mismatch
 
 import mrdg_cl as mr
-from mrdg_cl.wave.schemes import damping as absorbing
-from mrdg_cl.wave.schemes import medium
+from mrdg_cl.wave.schemes import choice, squared
 
 UNIT = [(0, 1), (0, 1)]
 DISC = "where((x - 0.5)**2 + (y - 0.5)**2 < 0.09, {}, 1)"
@@ -16,7 +15,7 @@ DISC = "where((x - 0.5)**2 + (y - 0.5)**2 < 0.09, {}, 1)"
 
 @pytest.fixture
 def no_full_grid(monkeypatch):
-    monkeypatch.setattr(medium, "LARGEST_ENCLOSING_GRID", 0)
+    monkeypatch.setattr(choice, "LARGEST_ENCLOSING_GRID", 0)
 
 
 @pytest.mark.parametrize("contrast", [1e-2, 100])
@@ -51,7 +50,7 @@ def test_rough_absorbing_sides_take_energy_and_give_none(stepper, monkeypatch):
         np.random.default_rng(0).choice([1.0, 10.0], (4, 4, 4)) * np.linspace(1, 2, 64).reshape(4, 4, 4), 1 / 3
     )
     problem = mr.WaveProblem([(0, 1)] * 3, c=c, boundary="absorbing", v0=1)
-    monkeypatch.setattr(absorbing, "MOST_PRODUCTS", 0)
+    monkeypatch.setattr(squared, "MOST_SIDE_PRODUCTS", 0)
     run = mr.Simulation(problem, 0.1, grid="sparse", level=4, degree=1, stepper=stepper, medium="squared")
     damping = mr.operators.Operator(run.setup.system.damping).to_scipy().toarray()
     assert np.linalg.eigvalsh(damping)[0] > -1e-12 * abs(damping).max()

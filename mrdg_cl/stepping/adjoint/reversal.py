@@ -51,7 +51,7 @@ class Reversal:
     def _count_steps(self) -> int:
         """Steps that are controlled have to be taken to be known."""
         run = self._run
-        if run.control is None:
+        if not run.controller.rules.is_controlled:
             return max(1, math.ceil(run.t_end / run.longest_step(run.space.levels) - 1e-7))
         self._save(0)
         while run.t < run.t_end:

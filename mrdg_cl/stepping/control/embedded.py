@@ -2,7 +2,6 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -10,9 +9,12 @@ import numpy as np
 
 from ...device.launch import Ref
 from ...errors import InstabilityError
+from ...grid.keys import Levels
 from ..estimate import FADING, ErrorEstimate
 from ..steppers.runge_kutta import RungeKutta
+from ..steppers.stepper import Stepper
 from ..steppers.tableaus import ACCURACY
+from .controller import StepController, StepRules
 
 FIRST_STEP, SHORTEST_STEP = 7.3e-4, 1e-13  # of the run; no round number, which a period might divide
 LONGEST_CRAWL = 200  # it takes far fewer to cross a jump
@@ -37,26 +39,39 @@ class _Memory:
     radians: float = 0.0  # that the solution has turned through
 
 
-class StepControl:
-    def __init__(
-        self, stepper: RungeKutta, name: str, estimate: ErrorEstimate, edges: Iterable[float], is_free: bool
-    ) -> None:
-        """Steps stop at the `edges`. Unless it `is_free`, it takes them as they come and only adds up the errors."""
+class ControlledSteps(StepController):
+    """Sizes each step by its embedded error. If the rules do not limit the error, it only adds the errors up."""
+
+    def __init__(self, stepper: Stepper, estimate: ErrorEstimate, rules: StepRules) -> None:
+        super().__init__(rules)
+        assert isinstance(stepper, RungeKutta), "only Runge-Kutta steppers have an embedded result"
+        is_free = rules.limits_error
         self._stepper, self._estimate, self._t_end, self.is_free = stepper, estimate, estimate.t_end, is_free
-        self._edges = sorted(edges) if is_free else []
-        self._order, self._constant = ACCURACY[name]
+        self._edges = sorted(rules.breakpoints) if is_free else []
+        self._order, self._constant = ACCURACY[stepper.name]
         self._round_off = float(np.finfo(stepper.space.dtype).eps)
         self._work = Ref(stepper.system.runtime.upload(np.zeros(stepper.system.work.count)))
         self.memory = _Memory((FIRST_STEP if is_free else 1) * self._t_end)
 
-    def stop(self, t: float, stop: float) -> float:
-        """The next on the way to this one."""
+    @property
+    def advice(self) -> str:
+        if self.is_free:
+            return "The equation magnifies the steps' errors, as it does near a blow-up. Compare with a smaller rtol."
+        return super().advice
+
+    def next_step(self, levels: Levels) -> float:
+        return min(self.longest_step(levels), self.memory.dt)
+
+    def time_error(self, t: float, steps: int) -> float:
+        return self.memory.error
+
+    def next_stop(self, t: float, stop: float) -> float:
         close = SHORTEST_STEP * self._t_end
         index = bisect_right(self._edges, t + close)
         return self._edges[index] if index < len(self._edges) and self._edges[index] < stop - close else stop
 
-    def step(self, t: float, dt: float, stable: float) -> bool:
-        """Take the step, or leave the state as it is. `stable` is the longest that the mesh allows."""
+    def attempt(self, t: float, dt: float, first_is_known: bool) -> bool:
+        stable = self.longest_step(self._stepper.space.levels)
         stepper, memory, system = self._stepper, self.memory, self._stepper.system
         system.runtime.copy(self._work, system.work.partials, system.work.count)
         stepper.attempt(t, dt)
@@ -94,19 +109,21 @@ class StepControl:
         norm, is_first_order = stepper.norm(stepper.state[0]), len(stepper.state) == 1
         rate = stepper.norm(stepper.residuals[0] if is_first_order else stepper.state[1])
         if not math.isfinite(norm + rate):
-            raise InstabilityError(f"The solution or its rate is no longer finite at t = {t:.6g}. {self._advice}")
+            raise InstabilityError(
+                f"The solution or its rate is no longer finite at t = {t:.6g}. {self._advice_on_blow_up}"
+            )
         if memory.looked_at != found.t:
             memory.looked_at, memory.travelled = found.t, 0.0
         memory.travelled += rate * min(dt, memory.dt)
         memory.size = max(norm, memory.size * fade if is_first_order else max(memory.size, found.size))
         memory.rate = max(rate, memory.rate * (0 if is_first_order else fade))
         # An offset does not count, since the solution has not come that far.
-        size = max(min(memory.size, found.moved + memory.travelled), 1e-6 * norm, estimate.expected)
+        size = max(min(memory.size, found.moved + memory.travelled), 1e-6 * norm, estimate.model.expected_size)
         noise = NOISE * found.tail.norm + 30 * self._round_off * norm
         return size, max(memory.rate / (size or 1.0), 1 / self._t_end), noise
 
     @property
-    def _advice(self) -> str:
+    def _advice_on_blow_up(self) -> str:
         return "Check the signs in the equation, and that its source stays finite." + " Or lower dt." * (
             not self.is_free
         )
@@ -117,8 +134,8 @@ class StepControl:
         if memory.crawled > LONGEST_CRAWL:
             raise InstabilityError(
                 f"The solution blows up: it is no longer finite just after t = {t:.6g}, where its norm is "
-                f"{self.memory.size:.3g} and the steps have shrunk to nothing. {self._advice} If the blow-up is real, "
-                "end the run before it."
+                f"{self.memory.size:.3g} and the steps have shrunk to nothing. {self._advice_on_blow_up} "
+                "If the blow-up is real, end the run before it."
             )
 
     def progress(self) -> dict[str, Any]:

@@ -12,7 +12,6 @@ from ..steppers.tableaus import ACCURACY
 
 QUADRATURE = 0.02  # times (omega dt)^p: the error in following a load, beside that of its waves' phase
 ITERATIONS = 16
-RESOLVED = 0.15  # of the mesh's highest frequency; the mesh itself gets faster waves more wrong than any step does
 # A load's derivatives times powers of dt, as sums over neighbouring steps.
 STENCILS = np.array([[0, 0, 12, 0, 0], [1, -8, 0, 8, -1], [-1, 16, -30, 16, -1], [-6, 12, 0, -12, 6]]) / 12
 
@@ -25,7 +24,7 @@ class TimeError:
         self._order, self._constant = ACCURACY[name]
         self._t_end, self._loads, self._of_free_waves = t_end, loads, 0.0
 
-    def add_free_waves(self, stepper: Stepper, highest: float, size: float, resolved: float = RESOLVED) -> None:
+    def add_free_waves(self, stepper: Stepper, highest: float, size: float, resolved: float) -> None:
         """Those of the state at t = 0, from the spectra of u's fourth and fifth derivative."""
         system, dt = stepper.system, min(1 / highest, self._t_end / 4)
         chain = [*stepper.state, *(system.layout.new_vector() for _ in STENCILS)]

@@ -48,7 +48,7 @@ class Leapfrog(Stepper):
     keeps_time, shows_its_state = True, False
 
     def __init__(self, name: str, system: System) -> None:
-        super().__init__(system, 2)
+        super().__init__(name, system, 2)
         self._variant = VARIANTS[name]
         self._z, self._spare = system.layout.new_vector(), system.layout.new_vector()
         self.residuals = [system.last_residual or self._z]

@@ -29,7 +29,7 @@ class _Sum:
 
 class RungeKutta(Stepper):
     def __init__(self, name: str, system: System, order: int) -> None:
-        super().__init__(system, order)
+        super().__init__(name, system, order)
         self.tableau = tableau = TABLEAUS[name]
         self.residuals = [self.system.layout.new_vector() for _ in range(tableau.stages)]
         self._between: list[Vector] = [self.system.layout.new_vector() for _ in range(1 + (system.damping is not None))]

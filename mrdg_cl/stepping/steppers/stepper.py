@@ -15,7 +15,8 @@ class Stepper:
     keeps_time = False  # it has its own count of equal steps, which then need not be equal to the bit
     shows_its_state = True  # w is always u' itself
 
-    def __init__(self, system: System, order: int) -> None:
+    def __init__(self, name: str, system: System, order: int) -> None:
+        self.name, self.order = name, order
         self.system, self.space = system, system.space
         self.state: list[Vector] = [system.layout.new_vector(carried=True) for _ in range(order)]
         self.dot = system.layout.inner_product()

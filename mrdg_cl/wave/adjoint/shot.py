@@ -14,7 +14,7 @@ from ...stepping.adjoint.reversal import Reversal
 from ...stepping.adjoint.tape import Tape
 from ...stepping.systems.cell_system import CellSystem
 from ..planning.method import Method
-from ..problem.definition import POWERS
+from ..problem.coefficients import POWERS
 from ..run.loads import InterpolatedLoad, SeparableLoad
 from ..run.recorder import NODES
 from ..run.simulation import Simulation

@@ -1,0 +1,7 @@
+"""How a problem is to be solved: from the user's settings to one frozen plan, without any device.
+
+Start at plan.py, where `choose_method` fills in the settings and `plan_run` derives the rest. method.py checks the
+settings, keywords.py declares them for the public functions, and rules.py has the editions and the preset.
+derived_grid.py chooses the grid for a shot, from the error model in bands.py and the limits in resolution.py. pml.py
+sizes the matched layers, and memory.py predicts the memory.
+"""

@@ -10,6 +10,7 @@ from ...functions.analysis.marks import around_marks, joined
 from ...functions.function import Function, Ranges, sample_points
 from ...functions.tree import SOLUTION, TIME
 from ...functions.wavelets import Band, band_of, band_of_signal
+from ...space.summary import summary_of
 from ..problem.definition import WaveProblem
 
 SAMPLES = 1 << 12
@@ -65,7 +66,7 @@ def _peak(function: Function, ranges: Ranges) -> dict[int, float]:
 def _data_bands(problem: WaveProblem, t_end: float) -> Iterator[Band]:
     """From lines through each function's peak: in time, and in space at the speed there."""
     ranges = {**problem.box.ranges, TIME: (0.0, t_end)}
-    sides = [side.value for pair in problem.sides for side in pair]
+    sides = [side.value for side in problem.all_sides]
     for function in (problem.u0, problem.v0, problem.source.fixed({SOLUTION: 0}), *sides):
         peak = _peak(function, ranges) if function.variables else {}
         for key in function.variables:
@@ -84,7 +85,7 @@ def waves_of(problem: WaveProblem, t_end: float) -> list[Waves]:
     if not t_end:
         return []
     box = problem.box
-    slownesses = problem.c2(sample_points(box.ranges, SAMPLES)) ** -0.5
+    slownesses = summary_of(problem.c2, box).samples ** -0.5
     points = np.vstack([problem.source_points, problem.receiver_points])
     local = float(problem.c2(dict(enumerate(points.T))).min()) ** -0.5 if len(points) else slownesses.max()
 

@@ -1,7 +1,8 @@
-"""How it is to be solved: the keys of [method], checked, with the preset and the defaults filled in."""
+"""The settings of a run, checked, with the preset and the plain defaults filled in."""
 
-from dataclasses import dataclass, fields
-from typing import Any, Literal, get_args
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any, get_args
 
 from ...device.runtime import real_type
 from ...device.select import candidates, describe, has_float64
@@ -18,21 +19,19 @@ from ...errors import (
 from ...grid.keys import Levels, check_levels
 from ...space.interpolation import check_interpolation
 from ...space.space import HIGHEST_DEGREE
-from ...stepping.estimate import DEFAULT_RTOL, Target
+from ...stepping.error_model import DEFAULT_RTOL, Target
 from ...stepping.steppers.tableaus import STEPPERS
+from .keywords import METHOD_KEYS, GridKind, MediumKind
+from .rules import CURRENT_RULES, PRESETS, Rules
 
-DEFAULT_LEVELS = {1: 10, 2: 7, 3: 6, 4: 5, 5: 4, 6: 3}
-# Of the defaults and the schemes behind them. A run goes on in the edition that it was started in; the first has
-# no derived grid, no averaged medium and no leapfrog, and keeps its state in wavelets.
-EDITION = 2
-GridKind = Literal["adaptive", "sparse", "full"]
-MediumKind = Literal["auto", "galerkin", "squared", "interpolation"]
-FLOAT32_TOLERANCE = 1e-5  # the tightest that it can meet
+DEFAULT_DEGREE = 3
+DEFAULT_LEVELS = {1: 10, 2: 7, 3: 6, 4: 5, 5: 4, 6: 3}  # by dimension
+FLOAT32_TOLERANCE = 1e-5  # the tightest that float32 can meet
 
 
 @dataclass(frozen=True)
 class Method:
-    """None stands for what is derived from the problem."""
+    """The value of each of the method's keywords. A penalty, stepper or dt of None is derived during the set-up."""
 
     degree: int
     level: Levels
@@ -48,76 +47,97 @@ class Method:
     interpolation_points: str
     dtype: str
     watch: bool
-    target: Target  # what the run answers for
-    edition: int = EDITION
+    target: Target  # the error that the run answers for, which for a shot need not be rtol
+    rules: Rules
+    given_keys: frozenset[str] = frozenset()  # the keywords that the user gave
+
+    @property
+    def is_adaptive(self) -> bool:
+        """Whether the grid adapts during the run."""
+        return self.grid == "adaptive"
 
     def as_dict(self) -> dict[str, Any]:
+        """Return the keywords that have a value, as `solve` takes them."""
         values = {key: getattr(self, key) for key in METHOD_KEYS} | {"level": list(self.level)}
         return {key: value for key, value in values.items() if value is not None}
 
+    def as_record(self) -> dict[str, Any]:
+        """Return the whole method as data for JSON."""
+        return {
+            "settings": self.as_dict(),
+            "target": asdict(self.target),
+            "rules": asdict(self.rules),
+            "given_keys": sorted(self.given_keys),
+        }
 
-METHOD_KEYS = [field.name for field in fields(Method) if field.name not in ("target", "edition")]
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> "Method":
+        """Return the method that `as_record` described."""
+        settings = record["settings"]
+        return replace(
+            read_method(len(settings["level"]), settings),
+            target=Target(**record["target"]),
+            rules=Rules(**record["rules"]),
+            given_keys=frozenset(record["given_keys"]),
+        )
 
 
-def method_keywords(arguments: dict[str, Any]) -> dict[str, Any]:
-    """Those of a function's arguments that are keys of the method."""
-    return {key: arguments[key] for key in METHOD_KEYS}
+def with_precision(keywords: Mapping[str, Any], device: str | None) -> dict[str, Any]:
+    """Return the method's `keywords`, with dtype = "float32" added if the best device has no float64.
 
-
-def with_precision(given: dict[str, Any], device: str | None) -> dict[str, Any]:
-    """float32 where none is asked for and no device has float64, if the tolerance allows."""
-    if given.get("dtype") is not None or has_float64(best := candidates(device)[0]):
-        return given
-    tolerances = [check_positive(key, given[key]) for key in ("eps", "rtol") if given.get(key) is not None]
+    The keywords stay as they are if they give a dtype, or a tolerance that float32 cannot meet.
+    """
+    if keywords.get("dtype") is not None:
+        return dict(keywords)
+    best = candidates(device)[0]
+    if has_float64(best):
+        return dict(keywords)
+    tolerances = [check_positive(key, keywords[key]) for key in ("eps", "rtol") if keywords.get(key) is not None]
     if min(tolerances, default=DEFAULT_RTOL) < FLOAT32_TOLERANCE:
-        return given
+        return dict(keywords)
     warn(
         f"{describe(best)} has no float64, so the run takes float32. Set dtype = 'float32' to accept that, or install "
         "PoCL for float64 on the CPU.",
         SchemeWarning,
     )
-    return given | {"dtype": "float32"}
+    return {**keywords, "dtype": "float32"}
 
 
-def _paper(dimension: int, degree: int) -> dict[str, Any]:
-    # The paper's text says 30 in 3D, but its tables were made with 20.
-    stepper = {1: "ssprk2", 2: "ssprk3"}.get(degree, "rk4")
-    return {"penalty": 10.0 if dimension <= 2 else 20.0, "stepper": stepper, "medium": "interpolation"}
-
-
-def read_method(dimension: int, options: dict[str, Any], edition: int = EDITION) -> Method:
-    check_keys("method", options, METHOD_KEYS)
-    given = {key: value for key, value in options.items() if value is not None}
-    degree = check_integer("degree", given.get("degree", 3), 1, HIGHEST_DEGREE)
-    if "preset" in given:
-        check_choice("preset", given["preset"], ["paper"])
-        given = _paper(dimension, degree) | given
-    if "eps" in given and "rtol" in given:
+def read_method(dimension: int, keywords: Mapping[str, Any], rules: Rules = CURRENT_RULES) -> Method:
+    """Check the method's `keywords`, and fill in the preset and the defaults that do not depend on the problem."""
+    check_keys("method", keywords, METHOD_KEYS)
+    settings = {key: value for key, value in keywords.items() if value is not None}
+    degree = check_integer("degree", settings.get("degree", DEFAULT_DEGREE), 1, HIGHEST_DEGREE)
+    if "preset" in settings:
+        preset = PRESETS[check_choice("preset", settings["preset"], PRESETS)]
+        settings = preset.defaults(dimension, degree) | settings
+        rules = preset.amend(rules)
+    if "eps" in settings and "rtol" in settings:
         raise InputError("Give the tolerance as eps (absolute) or as rtol (relative), not both.")
-    if "eps" not in given:
-        given.setdefault("rtol", DEFAULT_RTOL)
+    if "eps" not in settings:
+        settings.setdefault("rtol", DEFAULT_RTOL)
 
     def positive(key: str) -> float | None:
-        return check_positive(key, given[key]) if key in given else None
+        return check_positive(key, settings[key]) if key in settings else None
 
-    interpolation = check_interpolation(
-        degree, given.get("interpolation_degree"), given.get("interpolation_points", "interface")
+    interpolation_degree, interpolation_points = check_interpolation(
+        degree, settings.get("interpolation_degree"), settings.get("interpolation_points", "interface")
     )
     return Method(
         degree=degree,
-        level=check_levels(given.get("level", DEFAULT_LEVELS[dimension]), dimension),
-        grid=check_choice("grid", given.get("grid", "adaptive"), get_args(GridKind)),
+        level=check_levels(settings.get("level", DEFAULT_LEVELS[dimension]), dimension),
+        grid=check_choice("grid", settings.get("grid", "adaptive"), get_args(GridKind)),
         eps=positive("eps"),
         rtol=positive("rtol"),
-        preset=given.get("preset"),
+        preset=settings.get("preset"),
         penalty=positive("penalty"),
-        stepper=check_choice("stepper", given["stepper"], STEPPERS) if "stepper" in given else None,
+        stepper=check_choice("stepper", settings["stepper"], STEPPERS) if "stepper" in settings else None,
         dt=positive("dt"),
-        medium=check_choice("medium", given.get("medium", "auto"), get_args(MediumKind)),
-        interpolation_degree=interpolation[0],
-        interpolation_points=interpolation[1],
-        dtype=real_type(given.get("dtype", "float64")).name,
-        watch=check_flag("watch", given.get("watch", True)),
+        medium=check_choice("medium", settings.get("medium", "auto"), get_args(MediumKind)),
+        interpolation_degree=interpolation_degree,
+        interpolation_points=interpolation_points,
+        dtype=real_type(settings.get("dtype", "float64")).name,
+        watch=check_flag("watch", settings.get("watch", True)),
         target=Target(positive("rtol"), positive("eps")),
-        edition=edition,
+        rules=rules,
     )

@@ -9,8 +9,9 @@ from ...cells.pml import Profile
 from ...errors import InputError, ResolutionWarning, warn
 from ...functions.function import sample_points
 from ...functions.tree import SOLUTION
+from ...space.mesh import Mesh
 from ...stepping.steppers.tableaus import LEAPFROG, LEAPFROGS
-from ..problem.boundary import Side
+from ..problem.boundary import ENDS, Side
 from ..problem.definition import WaveProblem
 from .method import Method
 
@@ -55,9 +56,9 @@ def _growth_for(echo: float, degree: int) -> float:
 
 
 def cells_beyond(problem: WaveProblem, side: Side, method: Method) -> int:
-    if side.kind != "pml":
+    if not side.traits.has_pml:
         return 0
-    width = problem.box.cell_widths(method.level)[side.axis]
+    width = Mesh.dyadic(problem.box, method.level).widths[side.axis]
     if side.outside:
         return max(math.floor(side.outside / width + 1e-9), 1)
     # An absolute tolerance is taken for that of a solution of size 1.
@@ -78,7 +79,7 @@ def _slanted_echo(problem: WaveProblem, side: Side, count: int, method: Method) 
     if not problem.point_sources or problem.receivers is None:
         return 0.0
     box, axis, images = problem.box, side.axis, np.array(problem.source_points, float)
-    far_end = box.ranges[axis][side.normal > 0] + side.normal * count * box.cell_widths(method.level)[axis]
+    far_end = box.ranges[axis][side.normal > 0] + side.normal * count * Mesh.dyadic(box, method.level).widths[axis]
     images[:, axis] = 2 * far_end - images[:, axis]
     # A hundred sources stand for any more.
     rays = images[:: 1 + len(images) // 100, None] - problem.receiver_points
@@ -86,11 +87,13 @@ def _slanted_echo(problem: WaveProblem, side: Side, count: int, method: Method) 
     return float(np.mean(np.exp(-4 * _absorption(count, method.degree) * cosines))) ** 0.5
 
 
-def echo_of(problem: WaveProblem, method: Method) -> float:
+def echo_of(problem: WaveProblem, method: Method, profile: Profile | None) -> float:
     """The most that a layer returns: of a wave that meets it squarely, or of a shot to its receivers."""
+    if profile is None:
+        return 0.0
     degree, echoes = method.degree, [0.0]
-    for side in (side for pair in problem.sides for side in pair):
-        if count := cells_beyond(problem, side, method):
+    for side in problem.all_sides:
+        if count := profile.margins[side.axis][ENDS.index(side.end)]:
             echoes.append(ECHOES[degree] * (count / CELLS[degree]) ** (-2 * degree * (POWER - 1) / POWER))
             echoes.append(_slanted_echo(problem, side, count, method))
     return max(echoes)
@@ -98,7 +101,7 @@ def echo_of(problem: WaveProblem, method: Method) -> float:
 
 def _speed_on(problem: WaveProblem, side: Side) -> float:
     """The fastest, rounded up to a rung of a ladder. So a small change of the medium leaves the layer as it is."""
-    wall = problem.box.coordinate(side.axis, float(side.normal > 0), -side.normal)
+    wall = problem.box.side_coordinate(side.axis, side.is_upper)
     fastest = float(problem.c2({**sample_points(problem.box.ranges, 4096), side.axis: wall}).max()) ** 0.5
     # No round number lies on a rung.
     return 2 ** ((math.ceil(RUNGS * math.log2(fastest) - 1 / math.e) + 1 / math.e) / RUNGS)
@@ -112,10 +115,10 @@ def profile_of(problem: WaveProblem, method: Method) -> Profile | None:
     def rates(side: Side) -> list[float]:
         if not (count := cells_beyond(problem, side, method)):
             return []
-        width = box.cell_widths(method.level)[side.axis]
+        width = Mesh.dyadic(box, method.level).widths[side.axis]
         if count < FEWEST_CELLS[degree]:
             warn(
-                f"The layer beyond x{side.axis + 1}_{side.end} is only {count} cell(s) thick, and will reflect. "
+                f"The layer beyond {side.name} is only {count} cell(s) thick, and will reflect. "
                 f"Make it {FEWEST_CELLS[degree] * width:.3g} or more, or leave out layer.",
                 ResolutionWarning,
             )

@@ -1,4 +1,15 @@
-"""Boundary conditions, side by side."""
+"""The kinds of boundary condition, and the condition on each side of the box.
+
+A new kind starts as a row of `KINDS`. The rest of the package reads that row's properties and not the kind's name:
+
+    condition    wave/schemes/forms.py writes the face terms of the periodic, Dirichlet and Neumann conditions
+    takes_value  wave/run/loads.py turns the side's value into a load, through `Scheme.boundary_load`
+    is_damped    wave/schemes/damping.py adds the side to the damping matrix
+    has_pml      wave/planning/pml.py adds cells beyond the side
+
+A kind that combines these needs nothing else. One with a new term, such as Robin's, also needs a new property here,
+and its term in the file that writes that part of the equation.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,68 +21,147 @@ from ...functions.function import Function, FunctionLike, as_function
 from ...functions.tree import TIME, axis_names
 from ...space.box import Box
 
-KINDS = ("periodic", "dirichlet", "neumann", "absorbing", "pml")
+
+@dataclass(frozen=True)
+class BoundaryKind:
+    """What one kind of boundary condition contributes to the discrete equation."""
+
+    condition: str  # in the interior-penalty form: "periodic", "dirichlet" or "neumann"
+    takes_value: bool = False
+    is_damped: bool = False  # by the first-order absorbing condition u_t + c du/dn = 0
+    has_pml: bool = False  # a perfectly matched layer lies beyond the side
+
+    @property
+    def is_open(self) -> bool:
+        """Whether waves leave the box through a side of this kind."""
+        return self.is_damped or self.has_pml
+
+
+KINDS = {
+    "periodic": BoundaryKind("periodic"),
+    "dirichlet": BoundaryKind("dirichlet", takes_value=True),
+    "neumann": BoundaryKind("neumann", takes_value=True),
+    "absorbing": BoundaryKind("neumann", is_damped=True),
+    "pml": BoundaryKind("neumann", has_pml=True),
+}
 ENDS: tuple[End, End] = ("lower", "upper")
-Condition = str | tuple[str, FunctionLike] | Mapping[str, Any]  # a kind, with its value, or a table
+
+Condition = str | tuple[str, FunctionLike] | Mapping[str, Any]  # a kind, a kind with its value, or a table
 Boundary = Condition | Mapping[str, Condition]
 
 
 @dataclass(frozen=True)
 class Side:
+    """One side of the box, with its boundary condition."""
+
     axis: int
     end: End
-    kind: str
-    value: Function  # u, or the outward normal derivative, on the side itself
-    layer: float  # the thickness of the absorbing layer inside this side, or 0
-    given: Function | None = None  # the value, before it was confined to the side
-    outside: float = 0.0  # the thickness that was given for the matched layer beyond this side, or 0
+    kind: str  # a key of KINDS
+    value: Function  # u, or its outward normal derivative, with the side's own coordinate filled in
+    layer: float = 0.0  # the thickness of the sponge layer inside the side, or 0
+    given: Function | None = None  # the value as the user gave it
+    outside: float = 0.0  # the thickness that the user gave for the PML beyond the side, or 0
+
+    @property
+    def name(self) -> str:
+        """The side's key in a table of boundary conditions, such as "x1_lower"."""
+        return f"x{self.axis + 1}_{self.end}"
+
+    @property
+    def is_upper(self) -> bool:
+        """Whether the side lies at the larger coordinate."""
+        return self.end == "upper"
 
     @property
     def normal(self) -> int:
-        return 1 if self.end == "upper" else -1
+        """The sign of the outward normal along the side's axis."""
+        return 1 if self.is_upper else -1
+
+    @property
+    def traits(self) -> BoundaryKind:
+        """What the side's kind contributes to the equation."""
+        return KINDS[self.kind]
+
+    @property
+    def is_periodic(self) -> bool:
+        """Whether the side is joined to the opposite one."""
+        return self.traits.condition == "periodic"
+
+    @property
+    def is_dirichlet(self) -> bool:
+        """Whether u is prescribed on the side."""
+        return self.traits.condition == "dirichlet"
+
+    def wall(self, box: Box) -> float:
+        """Return the coordinate of the side along its axis."""
+        lower, upper = box.intervals[self.axis]
+        return upper if self.is_upper else lower
 
 
-Sides = list[tuple[Side, Side]]
+SidePair = tuple[Side, Side]  # the lower and the upper side across one axis
+Sides = list[SidePair]
+
+
+def each_side(sides: Sides) -> list[Side]:
+    """Return all sides in one list, axis by axis and the lower one first."""
+    return [side for pair in sides for side in pair]
 
 
 def _read_side(given: Any, key: str, box: Box, axis: int, end: End) -> Side:
+    """Read the condition of one side, which stands under `key` in the user's table."""
     name = f"boundary.{key}"
     if isinstance(given, tuple) and len(given) == 2:
-        given = dict(zip(("kind", "value"), given))
-    table = dict(given) if isinstance(given, Mapping) else {"kind": given}
+        table = dict(zip(("kind", "value"), given))
+    elif isinstance(given, Mapping):
+        table = dict(given)
+    else:
+        table = {"kind": given}
     check_keys(name, table, ["kind", "value", "layer"])
     if "kind" not in table:
         raise InputError(f"{name} needs a kind: one of {', '.join(KINDS)}.")
-    kind = check_choice(name, table["kind"].lower() if isinstance(table["kind"], str) else table["kind"], KINDS)
+    kind = table["kind"].lower() if isinstance(table["kind"], str) else table["kind"]
+    traits = KINDS[check_choice(name, kind, KINDS)]
+
     value = as_function(table.get("value", 0), f"{name}.value", box.dimension, (TIME,))
-    if kind in ("periodic", "absorbing", "pml") and value.constant != 0:
+    if not traits.takes_value and value.constant != 0:
         raise InputError(f"{name} is {kind} and takes no value. Remove it, or use dirichlet or neumann.")
-    if "layer" in table and kind not in ("absorbing", "pml"):
+    on_side = value.fixed({axis: box.intervals[axis][ENDS.index(end)]})
+
+    if "layer" in table and not traits.is_open:
         raise InputError(f"{name} has a layer, which only the kinds 'absorbing' and 'pml' take.")
-    layer = check_positive(f"{name}.layer", table["layer"]) if "layer" in table else 0.0
-    inside, outside = (0.0, layer) if kind == "pml" else (layer, 0.0)
-    return Side(axis, end, kind, value.fixed({axis: box.intervals[axis][ENDS.index(end)]}), inside, value, outside)
+    thickness = check_positive(f"{name}.layer", table["layer"]) if "layer" in table else 0.0
+    if traits.has_pml:
+        return Side(axis, end, kind, on_side, given=value, outside=thickness)
+    return Side(axis, end, kind, on_side, given=value, layer=thickness)
+
+
+def _key_for(table: Mapping[str, Any], axis_aliases: list[str], end: End) -> str:
+    """Return the most specific key of `table` that applies to a side: its own, its axis's, or "default"."""
+    side_keys = [f"{alias}_{end}" for alias in axis_aliases if f"{alias}_{end}" in table]
+    axis_keys = [alias for alias in axis_aliases if alias in table]
+    for keys in (side_keys, axis_keys):
+        if len(keys) > 1:
+            raise InputError(f"boundary.{keys[0]} and boundary.{keys[1]} name the same thing. Keep one.")
+    return [*side_keys, *axis_keys, "default"][0]
 
 
 def read_boundary(given: Any, box: Box) -> Sides:
-    """From one condition for all sides, or a table by 'default', axis ('x1') and side ('x1_lower')."""
-    table = dict(given) if isinstance(given, Mapping) and "kind" not in given else {"default": given}
+    """Read one condition for all sides, or a table of conditions by "default", axis ("x1") and side ("x1_lower")."""
+    is_table = isinstance(given, Mapping) and "kind" not in given
+    table = dict(given) if is_table else {"default": given}
     names = axis_names(box.dimension)
     check_keys("boundary", table, ["default", *names, *(f"{name}_{end}" for name in names for end in ENDS)])
     sides = []
     for axis in range(box.dimension):
-        own = [name for name, index in names.items() if index == axis]
+        aliases = [name for name, index in names.items() if index == axis]
         pair = []
         for end in ENDS:
-            groups = [[key for key in keys if key in table] for keys in ([f"{name}_{end}" for name in own], own)]
-            if twice := next((keys for keys in groups if len(keys) > 1), None):
-                raise InputError(f"boundary.{twice[0]} and boundary.{twice[1]} name the same thing. Keep one.")
-            key = [*groups[0], *groups[1], "default"][0]
+            key = _key_for(table, aliases, end)
             pair.append(_read_side(table.get(key, "neumann"), key, box, axis, end))
         lower, upper = pair
-        if (lower.kind == "periodic") != (upper.kind == "periodic"):
+        if lower.is_periodic != upper.is_periodic:
             raise InputError(
-                f"x{axis + 1} is periodic on one side only: x{axis + 1}_lower is {lower.kind} and x{axis + 1}_upper is "
+                f"x{axis + 1} is periodic on one side only: {lower.name} is {lower.kind} and {upper.name} is "
                 f"{upper.kind}. Make both periodic, or neither."
             )
         if lower.layer + upper.layer >= box.widths[axis]:

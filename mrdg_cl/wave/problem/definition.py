@@ -1,32 +1,29 @@
-"""What is to be solved: m u_tt = div(a grad u) + m f on a box, with a / m = c2."""
+"""A wave problem as the user states it: m u_tt = div(a grad u) + m f on a box, with a / m = c2."""
 
 from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError, check_choice, check_number, check_positive
-from ...functions.analysis.features import models_in
-from ...functions.function import Function, FunctionLike, as_function, describe_point, sample_points
+from ...functions.function import Function, FunctionLike, as_function
 from ...functions.gridded import GriddedModel
-from ...functions.tree import SOLUTION, TIME, apply
+from ...functions.tree import SOLUTION, TIME
 from ...functions.wavelets import Signal, Wavelet, as_signal
 from ...space.box import Box, Domain
-from .boundary import Boundary, Sides, read_boundary
-
-Equation = Literal["divergence", "acoustic"]
-# The powers of c2 and of the density in the stiffness a, and in the mass m.
-POWERS = {"divergence": ((1, 1), (0, 1)), "acoustic": ((0, -1), (-1, -1))}
+from ...space.summary import summary_of
+from .boundary import Boundary, Side, each_side, read_boundary
+from .coefficients import POWERS, Equation, power_product, read_positive, read_squared_speed
 
 
 @dataclass(frozen=True)
 class PointSource:
-    """Adds amplitude * wavelet(t) * delta(x - position) to the source f.
+    """A point source, which adds amplitude * wavelet(t) * delta(x - position) to the source f.
 
     The wavelet is a `Ricker`, a `Gaussian`, a `SampledWavelet`, an expression in t or a callable of t.
     """
@@ -38,7 +35,7 @@ class PointSource:
 
 @dataclass(frozen=True)
 class Receivers:
-    """u is recorded at these positions (n, d) at the times 0, interval, 2 interval, ... They may have `names`."""
+    """Receivers that record u at `positions`, of shape (n, d), every `interval` from t = 0. They may have `names`."""
 
     positions: ArrayLike
     interval: float
@@ -46,58 +43,16 @@ class Receivers:
 
     @property
     def points(self) -> np.ndarray:
+        """The positions as an array."""
         return np.asarray(self.positions)
 
 
-class Positive(Function):
-    """A function that checks its sign wherever it is evaluated."""
+class CheckedSource(NamedTuple):
+    """A point source whose position has been checked, and whose wavelet has been read as a function of the time."""
 
-    def __call__(self, variables: Any) -> np.ndarray:
-        values = super().__call__(variables)
-        if values.size and values.min() <= 0:
-            index = np.unravel_index(np.argmin(values), values.shape)
-            place = f" at {describe_point(variables, index)}" if self.variables else ""
-            raise InputError(f"{self.name} is {values[index]:.6g}{place}. It must be greater than zero everywhere.")
-        return values
-
-
-def look_at(function: Function, box: Box) -> np.ndarray:
-    """Its values at many points, inside the box and on its sides and corners."""
-    lattice = max(2, int(65536 ** (1 / box.dimension)) | 1)
-    fractions = np.ix_(*[np.linspace(0, 1, lattice)] * box.dimension)
-    regular = {axis: box.coordinate(axis, x, (x == 0) * 1 - (x == 1)) for axis, x in enumerate(fractions)}
-    return np.concatenate([function(regular).ravel(), function(sample_points(box.ranges, 65536))])
-
-
-def read_medium(c2: Any, c: Any, box: Box, sides: Sides) -> Function:
-    if c is not None and c2 is not None:
-        raise InputError("Give the medium as c or as c2, not both.")
-    if c is None:
-        return read_positive("c2", 1.0 if c2 is None else c2, box, sides)
-    return Positive(apply("**", read_positive("c", c, box, sides).node, 2), "c2")
-
-
-def read_positive(name: str, given: Any, box: Box, sides: Sides) -> Function:
-    function = Positive(as_function(given, name, box.dimension).node, name)
-    if isinstance(given, GriddedModel):
-        # The model's edge is continued into the absorbing layers.
-        given.check_covers(name, [(low + a.layer, high - b.layer) for (low, high), (a, b) in zip(box.intervals, sides)])
-        if given.values.min() <= 0:
-            where = np.argwhere(given.values <= 0)[0].tolist()
-            raise InputError(
-                f"{name} is {given.values.min():g} at sample {where}. It must be greater than zero everywhere."
-            )
-    look_at(function, box)
-    return function
-
-
-def _product(c2: Function, density: Function, powers: tuple[int, int], factor: float = 1.0) -> Function:
-    parts = [
-        function.node if power > 0 else apply("/", 1, function.node)
-        for function, power in zip((c2, density), powers)
-        if power
-    ]
-    return Positive(apply("*", factor, *parts), "the medium")
+    position: np.ndarray
+    signal: Signal
+    amplitude: float
 
 
 class WaveProblem:
@@ -117,7 +72,7 @@ class WaveProblem:
         exact: A solution to measure the error against, which may also take t.
         c: The wave speed itself, in place of `c2`.
         t_end: When runs end, unless `solve` is given another time.
-        point_sources: They fire together.
+        point_sources: Point sources, which all fire in the same run.
         receivers: Where and how often u is recorded.
         equation: With the density rho, "divergence" is rho u_tt = div(rho c2 grad u) + rho f, as for a displacement,
             and "acoustic" is u_tt = rho c2 div(grad u / rho) + f, as for a pressure.
@@ -144,85 +99,122 @@ class WaveProblem:
         equation: Equation = "divergence",
         density: FunctionLike = 1.0,
     ) -> None:
-        self.box = box = Box.of(domain)
-        self.domain, self.t_end, dimension = box.intervals, t_end, box.dimension
-        self.sides = read_boundary(boundary, box)
+        self.box = Box.of(domain)
+        self.domain = self.box.intervals
+        self.t_end = t_end
+        self.sides = read_boundary(boundary, self.box)
         self.equation = check_choice("equation", equation, get_args(Equation))
         self._read_media({"c": c, "c2": c2, "density": 1.0 if density is None else density})
-        self.data = [as_function(u0, "u0", dimension, (TIME,)), as_function(v0, "v0", dimension, (TIME,))]  # as given
-        self.u0, self.v0 = (function.fixed({TIME: 0}) for function in self.data)
+
+        dimension = self.box.dimension
+        # The initial data as it was given, which may depend on t.
+        self.data = [as_function(u0, "u0", dimension, (TIME,)), as_function(v0, "v0", dimension, (TIME,))]
+        self.u0 = self.data[0].fixed({TIME: 0})
+        self.v0 = self.data[1].fixed({TIME: 0})
         self.source = as_function(source, "source", dimension, (TIME, SOLUTION))
         self.exact = None if exact is None else as_function(exact, "exact", dimension, (TIME,))
-        given_sources = [point_sources] if isinstance(point_sources, PointSource) else point_sources
-        self.point_sources = [self._read_point_source(given) for given in given_sources]
+
+        if isinstance(point_sources, PointSource):
+            point_sources = [point_sources]
+        self.point_sources = [self._read_point_source(given) for given in point_sources]
         self.receivers = None if receivers is None else self._read_receivers(receivers)
 
     def _read_media(self, media: dict[str, Any]) -> None:
-        box, self._media, self.is_given_squared = self.box, media, media["c"] is None
+        """Read the user's "c", "c2" and "density", and set the equation's `stiffness` and `mass` from them."""
+        self._media = media
+        self.is_given_squared = media["c"] is None
         self.gridded = {name: given for name, given in media.items() if isinstance(given, GriddedModel)}
-        self.c2 = read_medium(media["c2"], media["c"], box, self.sides)
-        self.density = read_positive("density", media["density"], box, self.sides)
-        # Both sides are divided by the least mass, which keeps them in range in any units.
-        mass = _product(self.c2, self.density, POWERS[self.equation][1])
-        self.least_mass, self.stiffness = mass.constant or float(look_at(mass, box).min()), self.c2
+        self.c2 = read_squared_speed(media["c2"], media["c"], self.box, self.sides)
+        self.density = read_positive("density", media["density"], self.box, self.sides)
+
+        # The equation is divided by its least mass, which keeps it in range in any units. A constant mass drops out.
+        stiffness_powers, mass_powers = POWERS[self.equation]
+        mass = power_product(self.c2, self.density, mass_powers)
+        self.least_mass = mass.constant or summary_of(mass, self.box).range[0]
+        self.stiffness = self.c2
         self.mass: Function | None = None
         if mass.constant is None:
-            self.stiffness, self.mass = (
-                _product(self.c2, self.density, own, 1 / self.least_mass) for own in POWERS[self.equation]
-            )
-
-    def with_samples(self, changes: dict[str, Any]) -> WaveProblem:
-        """With other media, or another "wavelet" for all point sources. This is no part of the public interface."""
-        problem, media = copy.copy(self), dict(changes)
-        if (wavelet := media.pop("wavelet", None)) is not None:
-            problem.point_sources = [(x, as_signal(wavelet, own.name), size) for x, own, size in self.point_sources]
-        problem._read_media(self._media | media)
-        return problem
-
-    @property
-    def has_pml(self) -> bool:
-        return any(side.kind == "pml" for pair in self.sides for side in pair)
-
-    @property
-    def models(self) -> list[GriddedModel]:
-        return models_in(self.c2) + models_in(self.density)
-
-    @property
-    def source_points(self) -> np.ndarray:
-        return np.reshape([position for position, _, _ in self.point_sources], (-1, self.box.dimension))
-
-    @property
-    def receiver_points(self) -> np.ndarray:
-        return self.receivers.points if self.receivers else np.zeros((0, self.box.dimension))
+            self.stiffness = power_product(self.c2, self.density, stiffness_powers, 1 / self.least_mass)
+            self.mass = power_product(self.c2, self.density, mass_powers, 1 / self.least_mass)
 
     def with_source(self, source: PointSource) -> WaveProblem:
-        """The same problem with one more point source, as for each shot of a survey."""
+        """Return a copy of the problem with one more point source, as for each shot of a survey."""
         problem = copy.copy(self)
         problem.point_sources = [*self.point_sources, self._read_point_source(source)]
         return problem
 
+    # What follows serves the layers above, and is no part of the public interface.
+
+    def with_samples(self, changes: dict[str, Any]) -> WaveProblem:
+        """Return a copy with another "c", "c2" or "density", or with another "wavelet" for all point sources."""
+        problem = copy.copy(self)
+        media = dict(changes)
+        wavelet = media.pop("wavelet", None)
+        if wavelet is not None:
+            problem.point_sources = [
+                source._replace(signal=as_signal(wavelet, source.signal.name)) for source in self.point_sources
+            ]
+        problem._read_media(self._media | media)
+        return problem
+
+    def forget_summaries(self) -> None:
+        """Drop what is cached of the callables and models, which the user may have changed since the last run."""
+        for function in (self.c2, self.density, self.stiffness, self.mass, self.u0, self.v0):
+            if function is not None and not function.is_expression:
+                function.summaries.clear()
+
+    @property
+    def all_sides(self) -> list[Side]:
+        """The sides of all axes in one list."""
+        return each_side(self.sides)
+
+    @property
+    def has_pml(self) -> bool:
+        """Whether a perfectly matched layer lies beyond any side."""
+        return any(side.traits.has_pml for side in self.all_sides)
+
+    @property
+    def has_sponge(self) -> bool:
+        """Whether a sponge layer lies inside any side."""
+        return any(side.layer for side in self.all_sides)
+
+    @property
+    def models(self) -> list[GriddedModel]:
+        """The gridded models that the speed and the density read."""
+        return summary_of(self.c2, self.box).models + summary_of(self.density, self.box).models
+
+    @property
+    def source_points(self) -> np.ndarray:
+        """The positions of the point sources, of shape (n, d)."""
+        return np.reshape([source.position for source in self.point_sources], (-1, self.box.dimension))
+
+    @property
+    def receiver_points(self) -> np.ndarray:
+        """The positions of the receivers, of shape (n, d), where n may be 0."""
+        return self.receivers.points if self.receivers else np.zeros((0, self.box.dimension))
+
     def check_radiating(self, positions: np.ndarray) -> None:
-        for side in (side for pair in self.sides for side in pair if side.kind == "dirichlet"):
-            if (self.box.fractions(side.axis, positions[:, side.axis]) == (side.normal > 0)).any():
+        """Refuse point sources at `positions` if any lies on a side where u is prescribed."""
+        for side in self.all_sides:
+            if side.is_dirichlet and (self.box.fractions(side.axis, positions[:, side.axis]) == side.is_upper).any():
                 raise InputError(
-                    f"A point source lies on x{side.axis + 1}_{side.end}, where u is prescribed, and would radiate "
+                    f"A point source lies on {side.name}, where u is prescribed, and would radiate "
                     "nothing. Move it inside the domain."
                 )
 
-    def _read_point_source(self, given: PointSource) -> tuple[np.ndarray, Signal, float]:
+    def _read_point_source(self, given: PointSource) -> CheckedSource:
+        """Check a user's point source."""
         if not isinstance(given, PointSource):
             raise InputError(f"point_sources must hold PointSource objects, not {type(given).__name__}.")
-        position, *more = self.box.check_points([given.position], "a point source's position").tolist() or [[]]
-        if more or not position:
+        positions = self.box.check_points([given.position], "a point source's position")
+        if len(positions) != 1:
             raise InputError(f"A point source's position must be {self.box.dimension} number(s).")
-        self.check_radiating(np.array([position]))
-        return (
-            np.array(position),
-            as_signal(given.wavelet, "a point source's wavelet"),
-            check_number("amplitude", given.amplitude),
-        )
+        self.check_radiating(positions)
+        signal = as_signal(given.wavelet, "a point source's wavelet")
+        return CheckedSource(positions[0], signal, check_number("amplitude", given.amplitude))
 
     def _read_receivers(self, given: Receivers) -> Receivers:
+        """Check a user's receivers, and return them with their positions as an array."""
         if not isinstance(given, Receivers):
             raise InputError("receivers must be Receivers(positions, interval).")
         positions = self.box.check_points(given.positions, "receivers")

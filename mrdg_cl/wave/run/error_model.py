@@ -1,4 +1,4 @@
-"""The error estimate of a wave run: what its medium, its loads and its data add to that of any run."""
+"""What a wave run's medium, loads and initial data contribute to its error estimate."""
 
 from functools import partial
 
@@ -7,87 +7,123 @@ import numpy as np
 from ...basis.alpert import depth_of
 from ...functions.function import sample_points
 from ...functions.tree import TIME
-from ...stepping.estimate import ErrorEstimate
+from ...space.summary import summary_of
+from ...stepping.error_model import ErrorModel
 from ...stepping.steppers.stepper import Stepper
 from ..planning.pml import echo_of
 from ..problem.definition import WaveProblem
-from .discretisation import Setup
+from .discretisation import Discretisation
 from .loads import InterpolatedLoad
-from .start import Start
+from .start import InitialState
 
-NEAR = 2.5  # times an element's width: how far from its middle a source still disturbs it
-HOPELESS = 0.1  # an error in the initial data that is told at once, though the end would give better advice
+SOURCE_REACH = 2.5  # a point source disturbs the elements whose middle lies within this many of their widths
+FIRING = 1e-3  # a source fires while its signal is above this share of its peak
+FOLLOWED_LOADS = 4  # the solution is examined just after each of this many bursts of the loads
+SPEED_SAMPLES = 1024
+SIDE_SAMPLES = 256
+MISMATCH = 0.01  # of u0's range: a larger difference from a boundary condition is reported
+LEFT_OVER = 3  # times the tolerance: with more than this on its finest level, an adaptive grid has cut the data short
 
 
-def _away_from_sources(setup: Setup, t: float) -> np.ndarray | float:
-    """1 for the elements that hold no point source that is firing. Its field is singular, and no level resolves it."""
-    space, found = setup.space, 1.0
+def _away_from_sources(setup: Discretisation, t: float) -> np.ndarray | float:
+    """Return 0 for each element beside a point source that fires at the time `t`, and 1 for all others.
+
+    A source's field is singular, so no level would resolve it.
+    """
+    space = setup.space
+    counted: np.ndarray | float = 1.0
     for load in setup.loads:
-        if load.points is not None and abs(load.timeline.signal(np.array([t]))[0]) > 1e-3 * load.timeline.peak:
-            sizes, centres = np.array(space.box.widths) / 2.0 ** depth_of(space.grid.numbers), space.centres
-            for position in load.points[0]:
-                found = found * (abs(centres - position) > NEAR * sizes).any(axis=1)
-    return found
+        if load.points is None or abs(load.timeline.signal(np.array([t]))[0]) <= FIRING * load.timeline.peak:
+            continue
+        widths = np.array(space.box.widths) / 2.0 ** depth_of(space.grid.numbers)
+        centres = space.centres
+        for position in load.points[0]:
+            counted = counted * (abs(centres - position) > SOURCE_REACH * widths).any(axis=1)
+    return counted
 
 
-def _on_finest(setup: Setup, coefficients: np.ndarray) -> float:
-    """The norm of what the elements of the finest level hold."""
-    grid = setup.space.grid
-    is_finest = (2 * grid.numbers >= 1 << np.array(grid.finest)).any(axis=1)
-    return float(np.linalg.norm(coefficients.reshape(grid.count, -1)[is_finest]))
+def _holds_all_data(setup: Discretisation, start: InitialState, stepper: Stepper) -> bool:
+    """Return whether an adaptive grid took all that the initial data needs, before it reached its finest level."""
+    if start.adaptivity is None:
+        return False
+    space = setup.space
+    u, v = (space.runtime.read(vector, space.dof) for vector in stepper.state)
+    sizes = (abs(u) + setup.response.tau * abs(v)).reshape(space.grid.count, -1)
+    is_finest = (2 * space.grid.numbers >= space.finest_mesh.counts).any(axis=1)
+    return bool(np.linalg.norm(sizes[is_finest]) <= LEFT_OVER * start.adaptivity.tolerance.value)
 
 
-def _add_unseen(estimate: ErrorEstimate, setup: Setup, start: Start, u: np.ndarray, v: np.ndarray) -> None:
-    # An adaptive grid takes all that the data needs, unless it reaches its finest level with much left over.
-    tolerance = start.adaptivity and start.adaptivity.tolerance.value
-    if not tolerance or _on_finest(setup, abs(u) + setup.response.tau * abs(v)) > 3 * tolerance:
-        # The data's own tail is known exactly, even where a symmetry hides it from the finest elements.
-        of_v0 = start.v0.outside() / (start.v0.norm() or 1.0) * estimate.swing / 2
-        estimate.unseen = start.u0.outside() + of_v0
-    is_held = any(side.kind == "dirichlet" for pair in setup.problem.sides for side in pair)
-    for load in (load.at_rest for load in setup.loads if isinstance(load, InterpolatedLoad) and load.side is None):
-        lasting = min(load.timeline.lasting, setup.response.tau / 3 if is_held else setup.t_end)
-        estimate.misled += load.error_of_mean() * lasting**2 / 2
-        estimate.unseen_share = max(estimate.unseen_share, load.unseen())
-
-
-def _mismatch(problem: WaveProblem) -> str | None:
-    """Between u0 and the sides, which no level would mend."""
-    box, points = problem.box, sample_points(problem.box.ranges, 256)
-    for lower, upper in problem.sides:
-        ends = [problem.u0({**points, lower.axis: box.coordinate(lower.axis, end, 1 - 2 * end)}) for end in (0, 1)]
-        for side, own, other in zip((lower, upper), ends, ends[::-1]):
-            wanted = {"periodic": other, "dirichlet": side.value({**points, TIME: 0.0})}.get(side.kind, own)
-            if abs(own - wanted).max() > 0.01 * np.ptp(np.r_[problem.u0(points), wanted]) > 0:
-                return (
-                    f"u0 does not meet the {side.kind} condition on x{side.axis + 1}_{side.end}, so the solution "
-                    "starts with a jump, which no level resolves. Make them agree, or loosen the tolerance."
-                )
+def _boundary_mismatch(problem: WaveProblem) -> str | None:
+    """Return a message about a jump between u0 and a boundary condition, or None if they agree."""
+    box = problem.box
+    points = sample_points(box.ranges, SIDE_SAMPLES)
+    for side in problem.all_sides:
+        on_side = problem.u0({**points, side.axis: box.side_coordinate(side.axis, side.is_upper)})
+        if side.is_periodic:
+            wanted = problem.u0({**points, side.axis: box.side_coordinate(side.axis, not side.is_upper)})
+        elif side.is_dirichlet:
+            wanted = side.value({**points, TIME: 0.0})
+        else:
+            continue
+        if abs(on_side - wanted).max() > MISMATCH * np.ptp(np.r_[problem.u0(points), wanted]) > 0:
+            return (
+                f"u0 does not meet the {side.kind} condition on {side.name}, so the solution "
+                "starts with a jump, which no level resolves. Make them agree, or loosen the tolerance."
+            )
     return None
 
 
-def begin_estimate(setup: Setup, start: Start, stepper: Stepper) -> ErrorEstimate:
-    """While the state is still in wavelets."""
-    space, lines = setup.space, [load.timeline for load in setup.loads if load.timeline.frequency]
-    # Waves may leave the box long before the run ends, so they are also looked at soon after they are made.
-    times = [line.loudest + 2 * np.pi / line.frequency for line in lines[:4] if not line.is_even]
-    is_open = any(side.kind in ("absorbing", "pml") for pair in setup.problem.sides for side in pair)
-    times += [count * max(space.box.widths) / setup.medium.slowest for count in (1, 4)] * is_open
-    estimate = ErrorEstimate(space, 2, setup.t_end, setup.method.target, times)
-    estimate.is_open, estimate.echo = is_open, echo_of(setup.problem, setup.method)
-    # The waves are shortest, and so most wrong, where they are slow.
-    slownesses = setup.medium.fastest**2 / setup.problem.c2(sample_points(space.box.ranges, 1024))
-    estimate.speed = float(setup.medium.fastest**2 / np.mean(slownesses**space.degree) ** (1 / space.degree)) ** 0.5
-    estimate.is_averaged = any(scheme in ("averaged", "layered") for scheme, _ in setup.schemes)
-    estimate.counts = partial(_away_from_sources, setup)
-    sizes = setup.response.changing_sizes(0.0) if start.u0.norm() else setup.response.sizes(0.0)
-    estimate.expected = float(sizes.max(initial=0))
-    u, v = (space.runtime.read(vector, space.dof) for vector in stepper.state)
-    estimate.begin(u, v, start.wave)
-    estimate.cause = partial(_mismatch, setup.problem)
-    _add_unseen(estimate, setup, start, u, v)
-    return estimate
+def _sample_times(setup: Discretisation, is_open: bool) -> list[float]:
+    """Return times soon after waves are made, since those may leave the box long before the run ends."""
+    timelines = [load.timeline for load in setup.loads if load.timeline.frequency][:FOLLOWED_LOADS]
+    times = [timeline.loudest + 2 * np.pi / timeline.frequency for timeline in timelines if not timeline.is_even]
+    if is_open:
+        times += [crossings * max(setup.space.box.widths) / setup.medium.slowest for crossings in (1, 4)]
+    return times
 
 
-def is_hopeless(estimate: ErrorEstimate) -> bool:
-    return estimate.in_space(estimate.found) > HOPELESS * estimate.size(estimate.found)
+def _effective_speed(setup: Discretisation) -> float:
+    """Return a mean of the wave speed that favours slow regions, where the waves are shortest and so most wrong."""
+    degree = setup.space.degree
+    largest_c2 = setup.medium.fastest**2
+    slownesses = largest_c2 / summary_of(setup.problem.c2, setup.problem.box).samples[:SPEED_SAMPLES]
+    return float(largest_c2 / np.mean(slownesses**degree) ** (1 / degree)) ** 0.5
+
+
+def error_model_of(setup: Discretisation, start: InitialState, stepper: Stepper, has_warned: bool) -> ErrorModel:
+    """Return the error model of a wave run, whose `stepper` holds the initial state as wavelet coefficients."""
+    problem = setup.problem
+    response = setup.response
+    is_open = any(side.traits.is_open for side in problem.all_sides)
+    load_sizes = response.changing_sizes(0.0) if start.u0.norm() else response.sizes(0.0)
+
+    unresolved_u = 0.0
+    unresolved_velocity_share = 0.0
+    if not _holds_all_data(setup, start, stepper):
+        # The data's own tail is known exactly, even where a symmetry hides it from the finest elements.
+        unresolved_u = start.u0.outside()
+        unresolved_velocity_share = start.v0.outside() / (start.v0.norm() or 1.0)
+
+    # An error in a source's mean accelerates all of u, until a Dirichlet side holds it back.
+    is_held = any(side.is_dirichlet for side in problem.all_sides)
+    longest_push = response.tau / 3 if is_held else setup.t_end
+    sources = [load.at_rest for load in setup.loads if isinstance(load, InterpolatedLoad) and load.side is None]
+    mean_error = sum(source.error_of_mean() * min(source.timeline.lasting, longest_push) ** 2 / 2 for source in sources)
+
+    return ErrorModel(
+        setup.method.target,
+        sample_times=_sample_times(setup, is_open),
+        wave_speed=_effective_speed(setup),
+        is_averaged=setup.is_averaged,
+        is_open=is_open,
+        pml_echo=echo_of(problem, setup.method, setup.pml),
+        expected_size=float(load_sizes.max(initial=0)),
+        wave_size=start.wave_size,
+        unresolved_u=unresolved_u,
+        unresolved_velocity_share=unresolved_velocity_share,
+        unresolved_load_share=max((source.unseen() for source in sources), default=0.0),
+        load_mean_error=mean_error,
+        counted_elements=partial(_away_from_sources, setup),
+        known_cause=partial(_boundary_mismatch, problem),
+        has_warned=has_warned,
+    )

@@ -18,7 +18,7 @@ from ...space.interpolation import Interpolation
 from ...space.projection.choice import Projection, projection_of
 from ...space.projection.factors import PointFactor
 from ...space.projection.separable import SeparableProjection, Term, terms_of
-from ...stepping.estimate import DEFAULT_RTOL
+from ...stepping.error_model import DEFAULT_RTOL
 from ...stepping.systems.forcing import Forcing, SeparableTerm
 from ...stepping.systems.time_dependent_load import LOOK_TOLERANCE, TimeDependentLoad
 from ..planning.method import Method
@@ -149,14 +149,14 @@ def read_loads(
     problem: WaveProblem,
     method: Method,
     scheme: Scheme,
-    interpolation: Interpolation,
     t_end: float,
     mass: Action | None,
 ) -> list[AnyLoad]:
+    interpolation = scheme.options.interpolation
     space, tolerance = interpolation.space, method.target.rtol or DEFAULT_RTOL
-    reader = _Reader(interpolation, t_end, scheme.finest_step, tolerance, method.grid == "adaptive", problem.u0)
+    reader = _Reader(interpolation, t_end, scheme.finest_step, tolerance, method.is_adaptive, problem.u0)
     loads = reader.loads(problem.source, None, mass)
-    for side in (side for pair in problem.sides for side in pair if side.value.constant != 0):
+    for side in (side for side in problem.all_sides if side.value.constant != 0):
         loads += reader.loads(side.value, side, scheme.boundary_load(side))
     by_signal = defaultdict(list)
     for position, signal, amplitude in problem.point_sources:

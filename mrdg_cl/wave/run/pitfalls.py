@@ -10,26 +10,26 @@ from ...functions.tree import SOLUTION, TIME
 from ...functions.wavelets import Signal
 from ..problem.definition import WaveProblem
 from ..schemes.damping import PROFILE_POWER, ROUND_TRIP
-from .discretisation import Setup
+from .discretisation import Discretisation
 from .loads import SeparableLoad
-from .start import Start
+from .start import InitialState
 from .surface import depths_under, free_surfaces
 
 NOTICEABLE = 0.01  # of an amplitude
 NET = 0.05  # of a push, beside its magnitude
 
 
-def _warn_of_silence(setup: Setup) -> None:
+def _warn_of_silence(setup: Discretisation) -> None:
     problem, ranges = setup.problem, {**setup.space.box.ranges, TIME: (0.0, setup.t_end)}
     for function in problem.data:
         warn_if_silent(function, ranges | {TIME: (0.0, setup.t_end or 1.0)})
-    values = dict.fromkeys(side.given for pair in problem.sides for side in pair if side.given)
+    values = dict.fromkeys(side.given for side in problem.all_sides if side.given)
     signals = dict.fromkeys(signal for _, signal, _ in problem.point_sources)
     for function in (problem.source, *values, *signals) if setup.t_end else ():
         warn_if_silent(function, ranges, setup.scheme.finest_step)
 
 
-def _warn_of_cut_wavelets(setup: Setup) -> bool:
+def _warn_of_cut_wavelets(setup: Discretisation) -> bool:
     for load in setup.loads if setup.t_end else ():
         if not (isinstance(load, SeparableLoad) and isinstance(signal := load.signal, Signal)):
             continue
@@ -57,9 +57,9 @@ def _losses(problem: WaveProblem, points: dict[int, np.ndarray]) -> np.ndarray:
     return 1 - ROUND_TRIP ** (np.sum(np.array(depths) ** (PROFILE_POWER + 1), axis=0) / 2)
 
 
-def _warn_of_layers(setup: Setup) -> None:
+def _warn_of_layers(setup: Discretisation) -> None:
     problem, found = setup.problem, {}
-    if not any(side.layer for pair in problem.sides for side in pair):
+    if not any(side.layer for side in problem.all_sides):
         return
     for name, points in {"point source": problem.source_points, "receiver": problem.receiver_points}.items():
         if len(points):
@@ -81,9 +81,9 @@ def _warn_of_layers(setup: Setup) -> None:
             )
 
 
-def _warn_of_offset(setup: Setup, start: Start) -> None:
+def _warn_of_offset(setup: Discretisation, start: InitialState) -> None:
     """A constant satisfies the absorbing condition. On a line the offset is real."""
-    box, kinds = setup.space.box, {side.kind for pair in setup.problem.sides for side in pair}
+    box, kinds = setup.space.box, {side.kind for side in setup.problem.all_sides}
     has_returned = setup.t_end * setup.medium.fastest > min(box.widths)
     if box.dimension == 1 or "absorbing" not in kinds or kinds & {"dirichlet", "pml"} or not has_returned:
         return
@@ -106,30 +106,30 @@ def _warn_of_cut_data(problem: WaveProblem) -> bool:
     box = problem.box
     for function in (problem.u0, problem.v0) if problem.has_pml else ():
         points = joined(sample_points(box.ranges, 1 << 12), around_marks(function.node, box.ranges, 1024))
-        for side in (side for pair in problem.sides for side in pair if side.kind == "pml"):
-            wall = box.coordinate(side.axis, float(side.normal > 0), -side.normal)
+        for side in (side for side in problem.all_sides if side.traits.has_pml):
+            wall = box.side_coordinate(side.axis, side.is_upper)
             if abs(function({**points, side.axis: wall})).max() > NOTICEABLE * abs(function(points)).max():
                 warn(
-                    f"{function.name} does not vanish on x{side.axis + 1}_{side.end}. The layer beyond starts at rest, "
+                    f"{function.name} does not vanish on {side.name}. The layer beyond starts at rest, "
                     f"so that is a jump. Widen the domain, or taper {function.name}."
                 )
                 return True
     return False
 
 
-def _warn_of_deaf_receivers(setup: Setup) -> None:
+def _warn_of_deaf_receivers(setup: Discretisation) -> None:
     problem, receivers = setup.problem, setup.problem.receivers
     if receivers is not None and 0 < setup.t_end * (1 + 1e-9) < receivers.interval:
         warn("The receivers' interval exceeds t_end, so they record nothing but t = 0. Check its unit.")
     for side in free_surfaces(setup.scheme, setup.method):
         if (on_it := depths_under(side, problem.receiver_points, setup.scheme) == 0).any():
             warn(
-                f"{on_it.sum()} receiver(s), from number {on_it.argmax() + 1} on, lie on x{side.axis + 1}_{side.end}, "
+                f"{on_it.sum()} receiver(s), from number {on_it.argmax() + 1} on, lie on {side.name}, "
                 "where u is held at 0. Move them inside the domain."
             )
 
 
-def warn_of_pitfalls(setup: Setup, start: Start) -> bool:
+def warn_of_pitfalls(setup: Discretisation, start: InitialState) -> bool:
     """Whether it found a cause of roughness that no level would mend."""
     _warn_of_silence(setup)
     _warn_of_deaf_receivers(setup)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...stepping.evolution import Evolution, Observer
 from ...stepping.steppers.stepper import Stepper
 from .surface import Points
 
@@ -41,7 +42,7 @@ def _hermite(nodes: np.ndarray, values: np.ndarray, slopes: np.ndarray, times: n
     return ((times - nodes[0]) / span)[:, None] ** powers @ np.linalg.solve(matrix, np.vstack([values, span * slopes]))
 
 
-class Recorder:
+class Recorder(Observer):
     """It treats every receiver alike and needs nothing but u, so sources and receivers can be swapped exactly."""
 
     def __init__(self, stepper: Stepper, points: Points, interval: float, t_end: float) -> None:
@@ -57,7 +58,12 @@ class Recorder:
         self._final: list[np.ndarray] = []  # the samples that later steps will not change
         self._earlier = np.zeros((points.owners.max() + 1, 0))  # the traces of a shorter run that this one goes on from
         self._dropped: list[float] = []  # the times that gave way
+
+    def start(self, run: Evolution) -> None:
         self._start(0.0)
+
+    def after_step(self, run: Evolution) -> None:
+        self.record(run.t, run.present_step(run.space.levels))
 
     def _due(self, t: float) -> int:
         return samples_until(t, self._interval)

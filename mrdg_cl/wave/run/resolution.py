@@ -3,19 +3,18 @@
 import numpy as np
 
 from ...errors import ResolutionWarning, warn
-from ...functions.analysis.features import thin_axes, varies_within_cells
+from ...functions.analysis.features import thin_axes
 from ...functions.function import sample_points
 from ...functions.wavelets import band_of_signal
 from ...space.space import Space
 from ..planning.resolution import POINTS_PER_WAVELENGTH, levels_for, near_a_source
 from ..problem.definition import WaveProblem
-from ..schemes.medium import WITHIN_A_CELL
-from .discretisation import Setup
+from .discretisation import Discretisation
 
 STRONG_CONTRAST = 100.0
 
 
-def _warn_of_short_waves(setup: Setup) -> bool:
+def _warn_of_short_waves(setup: Discretisation) -> bool:
     """So that a mesh which is hopeless is known before the run."""
     space, signals = setup.space, {signal for _, signal, _ in setup.problem.point_sources if setup.t_end}
     if not (frequency := max((band_of_signal(signal, setup.t_end).top for signal in signals), default=0.0)):
@@ -33,15 +32,13 @@ def _warn_of_short_waves(setup: Setup) -> bool:
     return is_short
 
 
-def _warn_of_thin_features(setup: Setup) -> None:
-    space, medium = setup.space, setup.medium
-    ranges, finest, cells = space.box.ranges, space.grid.finest, 1
-    if medium.scheme == "separable":
-        # It is exact where the jumps lie on faces, and elsewhere too stiff in the cells that they cut.
-        cells = 4 * varies_within_cells(medium.products, ranges, finest, WITHIN_A_CELL * medium.smallest)
-    if medium.scheme not in ("separable", "quadrature", "squared") or not cells:
+def _warn_of_thin_features(setup: Discretisation) -> None:
+    space, cells = setup.space, setup.scheme.cells_per_feature()
+    if not cells:
         return
-    if axes := thin_axes(medium.c2, ranges, [cells * width for width in space.box.cell_widths(finest)]):
+    if axes := thin_axes(
+        setup.scheme.coefficient, space.box.ranges, [cells * width for width in space.finest_mesh.widths]
+    ):
         warn(
             f"The medium has features along x{axes[0] + 1} that are too thin for this form on these cells, and waves "
             "that cross them may be far off. To have them averaged, use grid = 'full' or a lower level, and leave out "
@@ -50,7 +47,7 @@ def _warn_of_thin_features(setup: Setup) -> None:
         )
 
 
-def _warn_of_cut_contrasts(setup: Setup) -> None:
+def _warn_of_cut_contrasts(setup: Discretisation) -> None:
     """A cell's polynomial cannot move in a light medium and stand still in a far heavier one."""
     space, mass = setup.space, setup.problem.mass
     if mass is None:
@@ -70,7 +67,7 @@ def _warn_of_cut_contrasts(setup: Setup) -> None:
 
 
 def _warn_of_near_receivers(space: Space, problem: WaveProblem) -> None:
-    if (near := near_a_source(problem, space.grid.finest)).any():
+    if (near := near_a_source(problem, space.finest_mesh)).any():
         warn(
             f"{near.sum()} receiver(s), from number {near.argmax() + 1} on, lie within a few cells of a "
             "point source, where its field is singular. Their traces may be off by several per cent or more. "
@@ -79,7 +76,7 @@ def _warn_of_near_receivers(space: Space, problem: WaveProblem) -> None:
         )
 
 
-def warn_of_resolution(setup: Setup) -> bool:
+def warn_of_resolution(setup: Discretisation) -> bool:
     """Whether it has already told that the level is too low."""
     _warn_of_thin_features(setup)
     _warn_of_cut_contrasts(setup)

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...basis.legendre import gauss, legendre
-from ...grid import keys
 from ..planning.method import Method
 from ..problem.boundary import Side
 from ..problem.definition import WaveProblem
+from ..schemes.pinning import elements_holding_levels
 from ..schemes.scheme import Scheme
 
 FAINTEST = 0.01
@@ -38,8 +38,8 @@ def _line_weights(size: int, depths: np.ndarray, penalties: np.ndarray) -> np.nd
 
 
 def free_surfaces(scheme: Scheme, method: Method) -> list[Side]:
-    sides = [side for pair in scheme.sides for side in pair if side.kind == "dirichlet" and side.value.constant == 0]
-    return sides if method.edition > 1 else []
+    sides = [side for pair in scheme.sides for side in pair if side.is_dirichlet and side.value.constant == 0]
+    return sides if method.rules.rebuilds_free_surfaces else []
 
 
 def depths_under(side: Side, positions: np.ndarray, scheme: Scheme) -> np.ndarray:
@@ -59,7 +59,7 @@ def beside_surfaces(positions: np.ndarray, scheme: Scheme, method: Method, stiff
         if not (near := depths < REACH).any():
             continue
         lines = np.repeat(points.positions[near], space.size, axis=0)
-        c2 = stiffening * scheme.medium.c2(dict(enumerate(positions[points.owners[near]].T)))
+        c2 = stiffening * scheme.coefficient(dict(enumerate(positions[points.owners[near]].T)))
         weights = points.weights[near, None] * _line_weights(space.size, depths[near], scheme.side_penalty(side, c2))
         fractions = (side.normal > 0) - side.normal * gauss(space.size)[0] / 2 ** space.grid.finest[side.axis]
         lines[:, side.axis] = np.tile(space.box.coordinate(side.axis, fractions), near.sum())
@@ -71,9 +71,8 @@ def beside_surfaces(positions: np.ndarray, scheme: Scheme, method: Method, stiff
 def elements_beside(problem: WaveProblem, scheme: Scheme, method: Method) -> np.ndarray:
     """Those that an adaptive grid must keep, so that the penalty on such a side is that of the finest mesh."""
     points = np.vstack([problem.source_points, problem.receiver_points])
-    deepest = np.diag((1 << np.array(method.level)) // 2)
     axes = [side.axis for side in free_surfaces(scheme, method) if (depths_under(side, points, scheme) < REACH).any()]
-    return keys.closure(np.vstack([0 * deepest[:1], deepest[axes]]))
+    return elements_holding_levels(method.level, axes)
 
 
 def faintness(problem: WaveProblem, omega: float) -> float:
@@ -89,7 +88,7 @@ def faintness(problem: WaveProblem, omega: float) -> float:
         omega / problem.c2(dict(enumerate(sources.T))) ** 0.5,
     )
     shares = np.ones_like(distances)
-    for side in (side for pair in problem.sides for side in pair if side.kind == "dirichlet"):
+    for side in (side for side in problem.all_sides if side.is_dirichlet):
         below, above = (
             abs(x[..., side.axis] - problem.domain[side.axis][side.normal > 0]) for x in (receivers, sources)
         )

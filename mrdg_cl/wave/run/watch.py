@@ -1,4 +1,4 @@
-"""The energy balance: the energy may rise only by the work that the loads do."""
+"""The energy balance of a wave run: the energy may rise only by the work that the loads do."""
 
 import math
 from typing import Any
@@ -6,59 +6,109 @@ from typing import Any
 import numpy as np
 
 from ...errors import InstabilityError
+from ...stepping.evolution import Evolution, Observer
 from ...stepping.steppers.stepper import Stepper
+from .discretisation import Discretisation
 
 ALLOWED_GROWTH = 3.0  # room for a changing grid and for the crude integral of the work
 
 
-class EnergyWatch:
-    def __init__(self, stepper: Stepper, size: float, advice: str | None, dirichlet: bool) -> None:
-        """`size` is the solution's rough norm. Without `advice`, only values that are not finite stop the run."""
-        self._stepper, self._space, self._work = stepper, stepper.space, stepper.system.work
-        self._scale = stepper.system.scale = 1 / (size or 1.0)
-        self._advice, self._has_dirichlet_data = advice, dirichlet
-        self._levels, self._allowance = self._space.levels, 1.0
-        kinetic, potential = stepper.raw_energies()
-        self.initial, self._budget = kinetic + potential, kinetic + abs(potential)
+def _advice_on_growth(setup: Discretisation) -> str | None:
+    """Return what the user should change if the energy grows, or None if its growth is not watched."""
+    method = setup.method
+    if not method.watch:
+        return None
+    if not setup.scheme.is_symmetric:
+        points = " or at least interpolation_points = 'interface'" if method.interpolation_points == "inner" else ""
+        return f"The interpolated medium is not symmetric, and has growing modes. Set medium = 'auto'{points}."
+    if method.preset or method.penalty or method.dt:
+        return "The penalty is too small or the step too long. Leave out penalty, dt and preset to have them derived."
+    return "The step may be too long for this source or medium. Set a smaller dt."
 
-    def note_levels(self) -> None:
-        """The energy of a jump doubles with each level, since it holds penalty / h.
 
-        The solution smooths its own jumps out, so only new depths count. Those against Dirichlet data stay.
-        """
-        if (levels := self._space.levels) != self._levels:
-            self._allowance *= 2 ** max(0, *(new - old for new, old in zip(levels, self._levels)))
-            self._levels = levels if self._has_dirichlet_data else tuple(map(max, levels, self._levels))
+class EnergyWatch(Observer):
+    """Stops a run whose energy exceeds what its initial data and loads account for, or is no longer finite."""
 
-    def check(self, t: float, longest_step: float, keep: bool = True) -> float:
-        """The state's energy, unless the balance is broken. Without `keep`, the check leaves no trace in later ones."""
+    def __init__(self, setup: Discretisation, stepper: Stepper) -> None:
+        self._stepper = stepper
+        self._system = stepper.system
+        self._space = stepper.space
+        self._advice = _advice_on_growth(setup)
+        self._has_dirichlet_data = any(load.side and load.side.is_dirichlet for load in setup.loads)
+        self._levels = self._space.levels
+        self.initial = 0.0  # the energy at t = 0
+        self._budget = 0.0  # the energy that was accounted for at the last check
+        self._allowance = 1.0  # the factor by which refining may have raised the energy since then
+        self._final: tuple[int, float] | None = None  # the grid's revision and the energy, once checked at the end
+
+    def start(self, run: Evolution) -> None:
         kinetic, potential = self._stepper.raw_energies()
-        # A negative potential would hide a growing mode behind a constant sum.
-        energy, budget = kinetic + abs(potential), (self._budget + self._work.total(self._scale)) * self._allowance
+        self.initial = kinetic + potential
+        self._budget = kinetic + abs(potential)
+
+    def before_step(self, run: Evolution) -> None:
+        self._note_levels()
+
+    def after_step(self, run: Evolution) -> None:
+        self._note_levels()
+        if not run.is_check_due:
+            return
+        energy = self.check(run)
+        self._budget = self._present_budget() * self._allowance
+        self._allowance = 1.0
+        self._system.work.reset()
+        if run.t == run.t_end:
+            self._final = (self._space.grid.revision, energy)
+
+    def _note_levels(self) -> None:
+        """Allow for the energy of jumps, which holds penalty / h and so doubles with each level that the grid gains.
+
+        The solution smooths its own jumps out, so only levels that were never reached before count. Jumps against
+        Dirichlet data stay, so with such data every gain counts.
+        """
+        levels = self._space.levels
+        if levels == self._levels:
+            return
+        self._allowance *= 2 ** max(0, *(new - old for new, old in zip(levels, self._levels)))
+        self._levels = levels if self._has_dirichlet_data else tuple(map(max, levels, self._levels))
+
+    def _present_budget(self) -> float:
+        """Return the energy that the initial data and the loads' work so far account for."""
+        return self._budget + self._system.work.total(self._system.scale)
+
+    def check(self, run: Evolution) -> float:
+        """Return the energy of the run's state, or raise an InstabilityError. It has no effect on later checks."""
+        if self._final is not None and self._final[0] == self._space.grid.revision:
+            return self._final[1]
+        kinetic, potential = self._stepper.raw_energies()
+        energy = kinetic + abs(potential)  # a negative potential would hide a growing mode behind a constant sum
+        budget = self._present_budget() * self._allowance
         if not math.isfinite(energy):
             advice = self._advice or "The watch is off, so it could not stop the growth earlier."
             raise InstabilityError(
-                f"The solution is no longer finite at t = {t:.4g}. Check that the source stays finite. {advice}"
+                f"The solution is no longer finite at t = {run.t:.4g}. Check that the source stays finite. {advice}"
             )
-        if self._advice and energy > ALLOWED_GROWTH * budget and energy > self._round_off(longest_step):
+        if self._advice and energy > ALLOWED_GROWTH * budget and energy > self._round_off(run):
             raise InstabilityError(
-                f"The run was stopped at t = {t:.4g}: its energy has grown to {energy:.3g}, and the initial data and "
-                f"the loads account for only {budget:.3g}. {self._advice} To see the growth, set watch = false."
+                f"The run was stopped at t = {run.t:.4g}: its energy has grown to {energy:.3g}, and the initial data "
+                f"and the loads account for only {budget:.3g}. {self._advice} To see the growth, set watch = false."
             )
-        if keep:
-            self._budget, self._allowance = budget, 1.0
-            self._work.reset()
         return kinetic + potential
 
-    def _round_off(self, longest_step: float) -> float:
-        """In the energy of a u that is nearly constant. B's largest eigenvalue is about 10 / dt^2."""
+    def _round_off(self, run: Evolution) -> float:
+        """Return the round-off in the energy of a u that is nearly constant."""
         u = self._stepper.state[0]
-        return 10 * float(np.finfo(self._space.dtype).eps) * self._stepper.dot(u, u, self._scale) / longest_step**2
+        largest_eigenvalue = 10 / run.longest_step(self._space.levels) ** 2  # roughly, for any stepper
+        return float(np.finfo(self._space.dtype).eps) * largest_eigenvalue * self._stepper.dot(u, u, self._system.scale)
 
     def progress(self) -> dict[str, Any]:
-        budget = self._budget + self._work.total(self._scale)
+        """Return the state of the balance, for a checkpoint."""
+        budget = self._present_budget()
         return {"initial": self.initial, "budget": budget, "allowance": self._allowance, "levels": self._levels}
 
-    def restore(self, state: dict[str, Any]) -> None:
-        self.initial, self._budget, self._allowance = state["initial"], state["budget"], state["allowance"]
-        self._levels = tuple(state["levels"])
+    def restore(self, progress: dict[str, Any]) -> None:
+        """Continue the balance from what `progress` returned."""
+        self.initial = progress["initial"]
+        self._budget = progress["budget"]
+        self._allowance = progress["allowance"]
+        self._levels = tuple(progress["levels"])

@@ -1,79 +1,87 @@
-"""Open boundaries: the first-order condition u_t + c du/dn = 0, and damping layers in front of it."""
+"""The damping C in M u_tt + C u_t + B u = f: absorbing sides, with u_t + c du/dn = 0, and sponge layers inside them."""
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
-from ...actions.action import Action, Composition, Sum
-from ...forms.bilinear import Form, boundary_face, mass
-from ...functions.analysis.separable import separate
+from ...actions.action import Action, Sum
+from ...forms.bilinear import mass
 from ...functions.function import Function, sample_points
 from ...functions.tree import Node, apply, number, variable
 from ...grid.keys import Levels
 from ...operators.binding import BoundForm
 from ...solvers.eigenvalues import extreme_eigenvalues
-from ...space.space import Space
-from ..problem.boundary import Side, Sides
+from ...space.box import Box
+from ...space.mesh import Mesh
+from ..problem.boundary import Side
 from ..problem.definition import WaveProblem
-from .medium import Medium
-from .squared import SquaredForm
+from .scheme import Scheme
 
-# A wave that crosses a layer and comes back, at normal incidence, keeps this much of its amplitude. The side
-# behind the layer absorbs such waves anyway, and stronger damping would itself reflect the oblique ones.
+# A wave that crosses a sponge and comes back, at normal incidence, keeps this much of its amplitude. The side
+# behind the sponge absorbs such waves anyway, and stronger damping would itself reflect the oblique ones.
 ROUND_TRIP = 0.09
-PROFILE_POWER = 2
-MOST_PRODUCTS = 8  # of c on a side; more cost more than signed quadrature
+PROFILE_POWER = 2  # the sponge's rate grows with this power of the depth
+SPEED_SAMPLES = 1024
+DECAY_ITERATIONS = 20
+DECAY_MARGIN = 1.05
 
 
 def _peak_rate(side: Side, speed: float) -> float:
-    return (PROFILE_POWER + 1) * speed * -math.log(ROUND_TRIP) / side.layer if side.layer else 0.0
+    """Return the sponge's rate at the side itself for waves of this speed, or 0 if the side has no sponge."""
+    if not side.layer:
+        return 0.0
+    return (PROFILE_POWER + 1) * speed * -math.log(ROUND_TRIP) / side.layer
 
 
-def _rate(space: Space, side: Side, c2: Function) -> Node:
-    """gamma in u_tt + gamma u_t, which grows from 0 at the layer's inner edge."""
-    wall = space.domain[side.axis][side.normal > 0]
-    speed = float(
-        np.sqrt(c2({**sample_points(space.box.ranges, 1024), side.axis: wall - side.normal * side.layer / 2})).mean()
-    )
-    depth = apply("max", 0, apply("+", 1, apply("*", side.normal / side.layer, apply("+", variable(side.axis), -wall))))
+def _sponge_rate(box: Box, side: Side, c2: Function) -> Node:
+    """Return gamma in u_tt + gamma u_t, which grows from 0 at the inner edge of the sponge."""
+    wall = side.wall(box)
+    middle = {**sample_points(box.ranges, SPEED_SAMPLES), side.axis: wall - side.normal * side.layer / 2}
+    speed = float(np.sqrt(c2(middle)).mean())
+    beyond_wall = apply("*", side.normal / side.layer, apply("+", variable(side.axis), -wall))
+    depth = apply("max", 0, apply("+", 1, beyond_wall))
     return apply("*", _peak_rate(side, speed), apply("**", depth, PROFILE_POWER))
 
 
-def damping_operator(
-    space: Space, problem: WaveProblem, medium: Medium, squared: SquaredForm | None = None
-) -> Action | None:
-    """C in M u_tt + C u_t + B u = f. Beside the `squared` form, it has to do without the enclosing full grid."""
-    form, rough, inertia = Form(), Form(), problem.mass or Function(number(1))
-    impedance = Function(apply("sqrt", medium.c2.times(inertia).node), "c")
-    for side in (side for pair in problem.sides for side in pair if side.kind == "absorbing"):
-        wall = space.box.coordinate(side.axis, float(side.normal > 0), -side.normal)
-        speed = impedance.fixed({side.axis: wall})
-        products = separate(speed, space.box.ranges) if squared else []
-        if products is None or len(products) > MOST_PRODUCTS:
-            rough += boundary_face(side.axis, side.end)
-        else:
-            form += boundary_face(side.axis, side.end).weighted(speed)
+def damping_operator(problem: WaveProblem, scheme: Scheme) -> Action | None:
+    """Return the damping C on wavelet coefficients, or None if the problem has no absorbing side."""
+    sides = [side for side in problem.all_sides if side.traits.is_damped]
+    if not sides:
+        return None
+    inertia = problem.mass or Function(number(1))
+    impedance = Function(apply("sqrt", scheme.coefficient.times(inertia).node), "c")
+    form, rest = scheme.side_damping(sides, impedance)
+    for side in sides:
         if side.layer:
-            form += mass(Function(_rate(space, side, problem.c2), "the layer's damping").times(inertia))
-    if squared is None or not rough.terms:
-        return BoundForm(space, form) if form.terms else None
-    # Signed quadrature of c on the sides could feed energy in. Between two equal symmetric factors it cannot.
-    root = squared.product_with(Function(apply("sqrt", impedance.node), "The root of c"))
-    return Sum(Composition(root, Composition(BoundForm(space, rough), root)), BoundForm(space, form))
+            form += mass(Function(_sponge_rate(problem.box, side, problem.c2), "the layer's damping").times(inertia))
+    bound_form = BoundForm(scheme.space, form)
+    return bound_form if rest is None else Sum(rest, bound_form)
 
 
-def measured(damping: Action, inverse_mass: Action | None) -> Callable[[Levels], float]:
-    """In place of `damping_bound` where there is none: the largest eigenvalue on the grid as it is."""
-    largest = lru_cache(1)(lambda revision: 1.05 * extreme_eigenvalues(damping, 20, inverse_mass)[1])
-    return lambda levels: largest(damping.space.grid.revision)
-
-
-def damping_bound(space: Space, sides: Sides, speed: float, levels: Levels) -> float:
-    """On C's eigenvalues, for speeds up to `speed`. A unit polynomial's square reaches (k + 1)^2 / h at an end."""
+def _analytic_decay_bound(scheme: Scheme, levels: Levels) -> float:
+    """Return a bound on the eigenvalues of C. The square of a unit polynomial reaches (k + 1)^2 / h at a cell's end."""
+    space = scheme.space
+    speed = scheme.medium.fastest
     total = 0.0
-    for pair, level, width in zip(sides, levels, space.box.cell_widths(levels)):
-        rates = [speed * space.size**2 / width + _peak_rate(side, speed) for side in pair if side.kind == "absorbing"]
+    for pair, level, width in zip(scheme.sides, levels, Mesh.dyadic(space.box, levels).widths):
+        rates = [speed * space.size**2 / width + _peak_rate(side, speed) for side in pair if side.traits.is_damped]
+        # With a single cell along the axis, both sides damp the same cell.
         total += max(rates, default=0.0) if level else sum(rates)
     return total
+
+
+def decay_bound(scheme: Scheme, damping: Action, inverse_mass: Action | None) -> Callable[[Levels], float]:
+    """Return a function that bounds the eigenvalues of M^-1 C within given levels.
+
+    With a variable mass or signed quadrature no bound is known, so the function measures them on each new grid.
+    """
+    if isinstance(damping, BoundForm) and inverse_mass is None:
+        return partial(_analytic_decay_bound, scheme)
+
+    @lru_cache(1)
+    def measured(grid_revision: int) -> float:
+        return DECAY_MARGIN * extreme_eigenvalues(damping, DECAY_ITERATIONS, inverse_mass)[1]
+
+    return lambda levels: measured(scheme.space.grid.revision)

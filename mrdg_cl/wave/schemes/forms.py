@@ -1,4 +1,10 @@
-"""The parts of the symmetric interior-penalty form along one axis, written with the operator layer."""
+"""The terms of the symmetric interior-penalty form along one axis, with the boundary conditions of its two sides.
+
+With the jump [.] and the mean {.} on faces, the form is (u', v') - {u'} [v] - {v'} [u] + sigma / h [u] [v]. A
+Dirichlet side counts as a face with zero beyond it, a Neumann side has no term, and periodic sides are one face.
+"""
+
+from collections.abc import Iterable
 
 from ...forms.bilinear import (
     CoefficientSide,
@@ -12,59 +18,60 @@ from ...forms.bilinear import (
     jump,
     volume,
 )
-from ..problem.boundary import Side
-
-Pair = tuple[Side, Side]
+from ..problem.boundary import Side, SidePair
 
 
-def _faces(sides: Pair, test: Trace, trial: Trace, coefficient_side: CoefficientSide) -> Form:
-    return interior_faces(sides[0].axis, test, trial, None, sides[0].kind == "periodic", coefficient_side)
+def _interior(sides: SidePair, test: Trace, trial: Trace, coefficient_side: CoefficientSide) -> Form:
+    """Return the product of two traces on the faces between cells, including that which joins periodic sides."""
+    lower, _ = sides
+    return interior_faces(lower.axis, test, trial, None, lower.is_periodic, coefficient_side)
 
 
-def _dirichlet(sides: tuple[Side, ...], test: int, trial: int) -> Form:
-    """With the outward normal's sign."""
-    parts = [
-        side.normal * boundary_face(side.axis, side.end, test, trial) for side in sides if side.kind == "dirichlet"
-    ]
+def _dirichlet(sides: Iterable[Side], test: int, trial: int) -> Form:
+    """Return the product of derivatives of these orders on the Dirichlet sides, times the outward normal."""
+    parts = [side.normal * boundary_face(side.axis, side.end, test, trial) for side in sides if side.is_dirichlet]
     return sum(parts, Form())
 
 
-def kind_in_form(side: Side) -> str:
-    """An absorbing side is a Neumann side with damping, and a matched layer is no part of the form."""
-    return "neumann" if side.kind in ("absorbing", "pml") else side.kind
+def flux(sides: SidePair, order: int = 1) -> Form:
+    """Return (q, v') - {q} [v] for the flux q = u'. With `order` 0, the trial function is the flux itself."""
+    inside_cells = volume(sides[0].axis, 1, order)
+    return inside_cells - _interior(sides, jump(), average(order), "trial") - _dirichlet(sides, 0, order)
 
 
-def flux(sides: Pair, order: int = 1) -> Form:
-    """(q, v') - {q} [v] for the flux q = u'. With order 0, the trial function is the flux itself."""
-    return (
-        volume(sides[0].axis, 1, order) - _faces(sides, jump(), average(order), "trial") - _dirichlet(sides, 0, order)
-    )
-
-
-def gradient(sides: Pair) -> Form:
-    """(u', q) - [u] {q}: the central derivative, with its face terms."""
+def gradient(sides: SidePair) -> Form:
+    """Return (u', q) - [u] {q}, the discrete derivative of u with central fluxes."""
     return flux(sides, order=0).T
 
 
-def symmetry(sides: Pair) -> Form:
-    """-{v'} [u]."""
+def symmetry(sides: SidePair) -> Form:
+    """Return -{v'} [u], the term that makes the form symmetric."""
     return one_sided_symmetry(sides, -1) + one_sided_symmetry(sides, 1)
 
 
-def one_sided_symmetry(sides: Pair, limit: int) -> Form:
-    """The half of `symmetry` that has v' from below (-1) or from above (+1)."""
-    return -0.5 * _faces(sides, below(1) if limit < 0 else above(1), jump(), "test") + boundary_symmetry(
-        sides[limit < 0]
-    )
+def one_sided_symmetry(sides: SidePair, limit: int) -> Form:
+    """Return the half of the symmetry term that takes v' from below a face (`limit` -1) or from above it (1)."""
+    lower, upper = sides
+    if limit < 0:
+        return -0.5 * _interior(sides, below(1), jump(), "test") + boundary_symmetry(upper)
+    return -0.5 * _interior(sides, above(1), jump(), "test") + boundary_symmetry(lower)
 
 
 def boundary_symmetry(side: Side) -> Form:
-    return -_dirichlet((side,), 1, 0)
+    """Return the symmetry term on one side, which is empty unless that is a Dirichlet side."""
+    return -_dirichlet([side], 1, 0)
 
 
-def interior_jumps(sides: Pair) -> Form:
-    return _faces(sides, jump(), jump(), "mean")
+def interior_jumps(sides: SidePair) -> Form:
+    """Return [u] [v] on the faces between cells."""
+    return _interior(sides, jump(), jump(), "mean")
 
 
-def boundary_jump(side: Side) -> Form:
-    return side.normal * _dirichlet((side,), 0, 0)
+def boundary_jumps(sides: Iterable[Side]) -> Form:
+    """Return u v on those of `sides` that are Dirichlet sides."""
+    return sum((boundary_face(side.axis, side.end) for side in sides if side.is_dirichlet), Form())
+
+
+def boundary_data(side: Side) -> Form:
+    """Return the term through which a side's value enters the load, apart from the penalty."""
+    return boundary_symmetry(side) if side.is_dirichlet else boundary_face(side.axis, side.end)

@@ -1,144 +1,187 @@
 """How large the interior penalty has to be, from the medium.
 
 On one line through a cell, let g = u' and let j be the jumps at its two ends. The cell's share of the form is
-the integral of c2 g^2, less 2 w c2 g j at each end (w = 1/2, or 1 on a Dirichlet side). Its minimum over g is
+the integral of a g^2, less 2 w a g j at each end (w = 1/2, or 1 on a Dirichlet side). Its minimum over g is
 -j.Q j, so a penalty of at least Q_ii + |Q_12| from each adjoining cell keeps the form non-negative.
-For c2 = 1 that is k (k + 1) / 2 on an interior face.
+For a = 1 that is k (k + 1) / 2 on an interior face. Every penalty here is sigma in sigma / h.
 """
 
-from dataclasses import dataclass
-from typing import Any
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...basis.averaging import MARGIN
 from ...basis.legendre import gauss, legendre
 from ...basis.panels import START_PANELS, cell_rule
-from ...functions.analysis.features import edges_along
-from ...functions.analysis.symbolic import Product
+from ...forms.bilinear import Form
 from ...functions.function import Function, sample_points
-from ...space.box import Box
-from ..problem.boundary import Side
+from ...functions.tree import apply, variable
+from ...space.mesh import Mesh
+from ...space.summary import summary_of
+from ..problem.boundary import SidePair
 
-SHARE_OF_FLUX = {"periodic": 0.5, "dirichlet": 1.0, "neumann": 0.0, "absorbing": 0.0}
-LINES = 128
+INTERIOR_FLUX_SHARE = 0.5
+FLUX_SHARES = {"periodic": INTERIOR_FLUX_SHARE, "dirichlet": 1.0, "neumann": 0.0}  # w, by a side's condition
+LINES = 128  # along which a separable medium is examined, times the square of the number of other directions
+EVEN_PANELS = 128  # into which the axis is cut for integrating, beside the cuts at the medium's features
+
+
+class Penalties(NamedTuple):
+    """The penalty on the faces between cells, and that on Dirichlet sides."""
+
+    interior: float
+    boundary: float
 
 
 def least_uniform_penalty(degree: int) -> float:
-    """For c2 = 1 and h = 1 on interior faces; Dirichlet sides need up to twice as much."""
+    """Return the least stable penalty on interior faces for a = 1. Dirichlet sides need up to twice as much."""
     return degree * (degree + 1) / 2
 
 
-def _needs(gram: np.ndarray, fluxes: np.ndarray) -> np.ndarray:
-    """At both ends, from the cell's c2-weighted Gram matrix of the polynomials g and from w c2 at the ends."""
+def derived_penalties(degree: int, coefficient: float = 1.0) -> Penalties:
+    """Return the penalties, with their safety margin, for a uniform medium with this coefficient."""
+    interior = MARGIN * least_uniform_penalty(degree) * coefficient
+    return Penalties(interior, 2 * interior)
+
+
+def _needed_at_ends(gram: np.ndarray, fluxes: np.ndarray) -> np.ndarray:
+    """Return the penalty that cells need at their two ends.
+
+    `gram` is each cell's Gram matrix of the polynomials g with the weight a, and `fluxes` has w a at its two ends.
+    """
     ends = legendre(gram.shape[-1], [0.0, 1.0]) * fluxes[..., None]
     return abs(ends @ np.linalg.solve(gram, ends.mT)).sum(axis=-1)
 
 
-@dataclass(eq=False)
-class _Lines:
-    """Lines along one axis, cut into the cells of one level."""
+class VariablePenalty(ABC):
+    """A penalty that follows the medium, on the faces of a mesh between two opposite sides."""
 
-    c2: Function
-    box: Box
-    sides: tuple[Side, Side]
-    level: int
-    degree: int
+    def __init__(self, coefficient: Function, mesh: Mesh, sides: SidePair, degree: int) -> None:
+        self._coefficient = coefficient
+        self._mesh = mesh
+        self._sides = sides
+        self._degree = degree
+        self._axis = sides[0].axis
+        self._count = mesh.counts[self._axis]
 
-    @property
-    def axis(self) -> int:
-        return self.sides[0].axis
+    @abstractmethod
+    def weigh(self, jumps: Form) -> Form:
+        """Return the form `jumps` with the penalty under its integrals."""
 
-    def values(self, cell: np.ndarray, local: Any, others: dict[int, Any], side: Any = 0) -> np.ndarray:
-        """c2 at the coordinates `local`, along a new last axis, of these cells."""
-        x = self.box.coordinate(self.axis, (cell[..., None] + local) / 2**self.level, side)
-        return self.c2({**{key: np.asarray(value)[..., None] for key, value in others.items()}, self.axis: x})
+    @abstractmethod
+    def largest(self, mesh: Mesh) -> np.ndarray:
+        """Return the largest penalty on each face, where `mesh` gives the cells in the other directions."""
 
-    def ends(self, cell: np.ndarray, others: dict[int, Any]) -> tuple[np.ndarray, np.ndarray]:
-        """c2 at both ends of the cells, and the share of the flux that they have there."""
-        first, last = (SHARE_OF_FLUX[side.kind] for side in self.sides)
-        shares = np.stack(
-            [np.where(cell == 0, first, 0.5), np.where(cell == (1 << self.level) - 1, last, 0.5)], axis=-1
-        )
-        return self.values(cell, np.array([0.0, 1.0]), others, np.array([1, -1])), shares
+    def _values(self, cells: np.ndarray, local: Any, lines: dict[int, Any], side: Any = 0) -> np.ndarray:
+        """Return the medium at the positions `local` within `cells`, along a new last axis.
 
-    def face_of(self, x: Any) -> np.ndarray:
-        return np.rint(self.box.fractions(self.axis, np.asarray(x)) * 2**self.level).astype(np.int64)
+        `lines` has the coordinates in the other directions, and `side` is as for `Mesh.coordinates`.
+        """
+        points = {axis: np.asarray(x)[..., None] for axis, x in lines.items()}
+        points[self._axis] = self._mesh.coordinates(self._axis, cells[..., None] + local, side)
+        return self._coefficient(points)
+
+    def _at_ends(self, cells: np.ndarray, lines: dict[int, Any]) -> tuple[np.ndarray, np.ndarray]:
+        """Return the medium at both ends of `cells`, and the share w of the flux that the cells have there."""
+        lower, upper = self._sides
+        at_lower = np.where(cells == 0, FLUX_SHARES[lower.traits.condition], INTERIOR_FLUX_SHARE)
+        at_upper = np.where(cells == self._count - 1, FLUX_SHARES[upper.traits.condition], INTERIOR_FLUX_SHARE)
+        values = self._values(cells, np.array([0.0, 1.0]), lines, np.array([1, -1]))
+        return values, np.stack([at_lower, at_upper], axis=-1)
+
+    def _face_at(self, x: Any) -> np.ndarray:
+        """Return the number of the face that is nearest to each coordinate."""
+        return np.rint(self._mesh.places(self._axis, np.asarray(x))).astype(np.int64)
 
 
-@dataclass(eq=False)
-class PointwisePenalty(_Lines):
-    """The penalty times h at points of faces, for a form that is integrated with `points` Gauss points."""
+class PointwisePenalty(VariablePenalty):
+    """The penalty at each point of a face, for a form that is integrated with `points` Gauss points in each cell."""
 
-    points: int
+    def __init__(self, coefficient: Function, mesh: Mesh, sides: SidePair, degree: int, points: int) -> None:
+        super().__init__(coefficient, mesh, sides, degree)
+        self._points = points
 
     def __call__(self, *coordinates: Any) -> np.ndarray:
-        others = {axis: x for axis, x in enumerate(coordinates) if axis != self.axis}
-        face, cells, (nodes, weights) = self.face_of(coordinates[self.axis]), 1 << self.level, gauss(self.points)
-        basis = legendre(self.degree, nodes)
+        """Return the penalty at points on faces: the sum of what the cells below and above need there."""
+        lines = {axis: x for axis, x in enumerate(coordinates) if axis != self._axis}
+        faces = self._face_at(coordinates[self._axis])
+        nodes, weights = gauss(self._points)
+        basis = legendre(self._degree, nodes)
+        products = basis[:, :, None] * basis[:, None]
         total: Any = 0.0
-        for cell, end in ((face - 1, 1), (face, 0)):
-            exists = (self.sides[0].kind == "periodic") | ((cell >= 0) & (cell < cells))
-            gram = np.tensordot(
-                self.values(cell % cells, nodes, others) * weights, basis[:, :, None] * basis[:, None], 1
-            )
-            values, shares = self.ends(cell % cells, others)
-            total = total + exists * _needs(gram, values * shares)[..., end]
+        for cells, end in ((faces - 1, 1), (faces, 0)):
+            exists = self._sides[0].is_periodic | ((cells >= 0) & (cells < self._count))
+            wrapped = cells % self._count
+            gram = np.tensordot(self._values(wrapped, nodes, lines) * weights, products, 1)
+            values, shares = self._at_ends(wrapped, lines)
+            total = total + exists * _needed_at_ends(gram, values * shares)[..., end]
         return MARGIN * total
 
-    def largest(self, levels: tuple[int, ...]) -> np.ndarray:
-        """On each face, over its Gauss points."""
-        fractions = [((np.arange(1 << level)[:, None] + gauss(self.points)[0]) / 2**level).ravel() for level in levels]
-        fractions[self.axis] = np.linspace(0, 1, (1 << self.level) + 1)
-        values = self(*(self.box.coordinate(axis, x) for axis, x in enumerate(np.ix_(*fractions))))
-        return values.max(axis=tuple(axis for axis in range(len(levels)) if axis != self.axis))
+    def weigh(self, jumps: Form) -> Form:
+        return jumps.weighted(Function(apply(self, *map(variable, range(self._mesh.box.dimension)))))
+
+    def largest(self, mesh: Mesh) -> np.ndarray:
+        nodes, _ = gauss(self._points)
+        places = [(np.arange(count)[:, None] + nodes).ravel() for count in mesh.counts]
+        places[self._axis] = np.arange(self._count + 1)
+        values = self(*(mesh.coordinates(axis, along) for axis, along in enumerate(np.ix_(*places))))
+        return values.max(axis=tuple(axis for axis in range(len(places)) if axis != self._axis))
 
 
-def _features(products: list[Product], box: Box, axis: int) -> np.ndarray:
-    """Fractions of the axis that close in on the medium's jumps and narrow peaks."""
-    edges = edges_along(products, axis, box.intervals[axis], "c2")
-    return edges[edges * START_PANELS % 1 > 0]
+class FacePenalty(VariablePenalty):
+    """The penalty for a separable medium: on each face, one multiple of the mean of the medium's two limits.
 
+    The penalty term is then as separable as the medium itself.
+    """
 
-class FacePenalty(_Lines):
-    """For a separable medium: each face's penalty times h, as a multiple of the mean of c2's two limits on it."""
-
-    def __init__(
-        self, c2: Function, box: Box, sides: tuple[Side, Side], level: int, degree: int, products: list[Product]
-    ) -> None:
-        super().__init__(c2, box, sides, level, degree)
-        others = self._lines(products)
-        cuts = np.union1d(_features(products, box, self.axis), np.linspace(0, 1, 129))
+    def __init__(self, coefficient: Function, mesh: Mesh, sides: SidePair, degree: int) -> None:
+        super().__init__(coefficient, mesh, sides, degree)
+        lines = self._choose_lines()
+        cuts = np.union1d(self._features(self._axis), np.linspace(0, 1, EVEN_PANELS + 1))
+        level = self._count.bit_length() - 1
         rule = cell_rule(level, cuts, degree + 2)
         basis = legendre(degree, rule.local)
-        weighted = self.values(rule.cell[:, None], rule.local[:, None], others) * rule.weights[:, None]
+        weighted = self._values(rule.cell[:, None], rule.local[:, None], lines) * rule.weights[:, None]
         gram = rule.cell_sums(np.einsum("plq,pqi,pqj->plij", weighted, basis, basis, optimize=True))
-        values, shares = self.ends(np.arange(1 << level)[:, None], others)
-        needed, mean = (
-            self._on_faces(both) for both in (_needs(gram, values * shares), values * np.maximum(shares, 0.5))
-        )
-        self._ratios = MARGIN * (needed / mean).max(axis=1)
-        self._penalties = (self._ratios[:, None] * mean).max(axis=1)
 
-    def largest(self, levels: tuple[int, ...]) -> np.ndarray:
-        """On each face."""
-        return self._penalties
-
-    def _lines(self, products: list[Product]) -> dict[int, np.ndarray]:
-        """Where the lines lie in the other directions: spread evenly, and through every feature."""
-        ranges = {axis: self.box.intervals[axis] for axis in self.c2.variables if axis != self.axis}
-        count = LINES * len(ranges) ** 2 or 1
-        lines, generator = sample_points(ranges, 2 * count), np.random.default_rng(0)
-        for axis in ranges:
-            if len(features := _features(products, self.box, axis)):
-                lines[axis][count:] = self.box.coordinate(axis, generator.choice(features, count))
-        return lines
-
-    def _on_faces(self, at_ends: np.ndarray) -> np.ndarray:
-        total = np.pad(at_ends[..., 0], [(0, 1), (0, 0)]) + np.pad(at_ends[..., 1], [(1, 0), (0, 0)])
-        if self.sides[0].kind == "periodic":
-            total[[0, -1]] = total[0] + total[-1]
-        return total
+        values, shares = self._at_ends(np.arange(self._count)[:, None], lines)
+        needed = self._sum_on_faces(_needed_at_ends(gram, values * shares))
+        mean = self._sum_on_faces(values * np.maximum(shares, INTERIOR_FLUX_SHARE))
+        self._multiples = MARGIN * (needed / mean).max(axis=1)
+        self._largest = (self._multiples[:, None] * mean).max(axis=1)
 
     def __call__(self, x: Any) -> np.ndarray:
-        return self._ratios[self.face_of(x)]
+        """Return the multiple of the medium that is the penalty on the faces at these coordinates."""
+        return self._multiples[self._face_at(x)]
+
+    def weigh(self, jumps: Form) -> Form:
+        return jumps.weighted(self._coefficient).weighted(Function(apply(self, variable(self._axis))))
+
+    def largest(self, mesh: Mesh) -> np.ndarray:
+        return self._largest
+
+    def _features(self, axis: int) -> np.ndarray:
+        """Return fractions of `axis` that close in on the medium's jumps and narrow peaks."""
+        edges = summary_of(self._coefficient, self._mesh.box).edges(axis)
+        return edges[edges * START_PANELS % 1 > 0]
+
+    def _choose_lines(self) -> dict[int, np.ndarray]:
+        """Return the other coordinates of the lines to examine: half spread evenly, and half through features."""
+        box = self._mesh.box
+        ranges = {axis: box.intervals[axis] for axis in self._coefficient.variables if axis != self._axis}
+        count = LINES * len(ranges) ** 2 or 1
+        lines = sample_points(ranges, 2 * count)
+        generator = np.random.default_rng(0)
+        for axis in ranges:
+            features = self._features(axis)
+            if len(features):
+                lines[axis][count:] = box.coordinate(axis, generator.choice(features, count))
+        return lines
+
+    def _sum_on_faces(self, at_ends: np.ndarray) -> np.ndarray:
+        """Add up, for each face and line, the values of shape (cells, lines, 2) at the ends of the adjoining cells."""
+        total = np.pad(at_ends[..., 0], [(0, 1), (0, 0)]) + np.pad(at_ends[..., 1], [(1, 0), (0, 0)])
+        if self._sides[0].is_periodic:
+            total[[0, -1]] = total[0] + total[-1]
+        return total

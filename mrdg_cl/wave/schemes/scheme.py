@@ -1,253 +1,250 @@
-"""The interior-penalty operator B for a medium, the loads of boundary data, and bounds on B's eigenvalues."""
+"""What every scheme provides, and the penalty terms and eigenvalue bounds that the schemes share."""
 
 import math
-from collections.abc import Callable
-from functools import cache
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ...actions.action import Action, Sum
+from ...actions.action import Action
 from ...cells.kernel import CellForm
-from ...cells.pieces.quadrature import choose_points, is_smooth
 from ...cells.pml import Profile
 from ...errors import InputError
 from ...forms.bilinear import Form, boundary_face, diffusion
-from ...functions.analysis.symbolic import Product
-from ...functions.function import Function, sample_points
-from ...functions.tree import apply, variable
+from ...functions.function import Function
 from ...grid.keys import Levels
 from ...operators.binding import BoundForm, Route, product_of
-from ...operators.lowering.interpolated import Interpolated, Stage
-from ...operators.lowering.line import Line
 from ...solvers.eigenvalues import extreme_eigenvalues
-from ...space.box import Box
 from ...space.interpolation import Interpolation
+from ...space.mesh import Mesh
 from ...space.space import Space
-from ..problem.boundary import ENDS, Side, Sides
+from ..problem.boundary import Side, SidePair, Sides, each_side
 from . import forms
 from .medium import Medium
-from .penalty import MARGIN, FacePenalty, PointwisePenalty, least_uniform_penalty
-from .squared import SquaredForm
-
-MODEL_LEVEL = 4  # a 1D mesh this fine has the extreme eigenvalues, times h^2, of all finer ones to 1 %
+from .penalty import Penalties, derived_penalties, least_uniform_penalty
+from .spectrum import LANCZOS_MARGIN, MODEL_MARGIN, line_spectrum
 
 
-@cache
-def model_spectrum(
-    size: int, kinds: tuple[str, str], level: int, interior: float, boundary: float, squared: bool = False
-) -> tuple[float, float]:
-    """The extreme eigenvalues of the 1D form with c2 = 1 on cells of width 1."""
-    lower, upper = (Side(0, end, kind, Function(apply("+")), 0.0) for end, kind in zip(ENDS, kinds))
-    pair = (lower, upper)
+@dataclass(frozen=True)
+class SchemeOptions:
+    """The settings that shape a scheme, beside its space, its medium and its boundary conditions."""
 
-    def matrix(form: Form) -> np.ndarray:
-        atoms: dict[Any, float] = {}
-        for term in form.terms:
-            atoms[term.atoms[0][1]] = atoms.get(term.atoms[0][1], 0.0) + term.scale
-        return Line(atoms, size, Box(((0.0, 2.0**level),)), 0, level).mesh_matrix(level)
-
-    inside, sides = interior * forms.interior_jumps(pair), boundary * sum(map(forms.boundary_jump, pair), Form())
-    if squared:
-        gradient = matrix(forms.gradient(pair))
-        values = np.linalg.eigvalsh(gradient.T @ gradient + matrix(inside + sides))
-    else:
-        values = np.linalg.eigvalsh(matrix(forms.flux(pair) + forms.symmetry(pair) + inside + sides))
-    return float(values[0]), float(values[-1])
+    penalty: float | None  # sigma in sigma / h, or None to have it derived
+    interpolation: Interpolation
+    is_exact: bool  # the exact form was asked for, so the scheme may not simplify or project the medium
 
 
-class Scheme:
-    def __init__(
-        self, space: Space, medium: Medium, sides: Sides, penalty: float | None, interpolation: Interpolation
-    ) -> None:
-        self.space, self.medium, self.sides, self.penalty, self._interpolation = (
-            space,
-            medium,
-            sides,
-            penalty,
-            interpolation,
+class Scheme(ABC):
+    """One way of discretising -div(a grad u) by the interior-penalty method.
+
+    A subclass gives `operator` and `boundary_load`, and overrides whatever else differs from the exact form with one
+    penalty for all faces.
+
+    Attributes:
+        name: Identifies the scheme in a stored plan.
+        is_symmetric: Whether the operator is symmetric, and so conserves energy.
+        is_averaged: Whether the compliance 1/a is averaged over cells, so that a jump leaves the waves' speed right.
+        is_restriction: Whether the operator on any active set is the restriction of that on the finest active mesh,
+            so that `eigenvalue_bound` holds for certain.
+        uses_enclosing_grid: Whether an application goes through the full grid around the active set.
+        coefficient: The function a as the form has it.
+    """
+
+    name: str
+    is_symmetric = True
+    is_averaged = False
+    is_restriction = True
+    uses_enclosing_grid = False
+
+    def __init__(self, space: Space, medium: Medium, sides: Sides, options: SchemeOptions) -> None:
+        self.space = space
+        self.medium = medium
+        self.sides = sides
+        self.options = options
+        self.coefficient = medium.stiffness
+
+    @abstractmethod
+    def _label(self) -> str:
+        """Return the scheme's name for users."""
+
+    @abstractmethod
+    def _operator_on(self, space: Space) -> Action:
+        """Return B on the scheme's space or, if it `is_restriction`, on another with the same box and degree."""
+
+    @abstractmethod
+    def boundary_load(self, side: Side) -> Action:
+        """Return the action that takes a side's value, continued unchanged along the normal, to its load vector."""
+
+    @property
+    def description(self) -> str:
+        """The scheme as a run's summary names it."""
+        return f"{self._label()} with a variable mass" if self.medium.has_variable_mass else self._label()
+
+    @cached_property
+    def operator(self) -> Action:
+        """The operator B on wavelet coefficients. It follows the space as that adapts."""
+        return self._operator_on(self.space)
+
+    def on_cells(self, pml: Profile | None = None) -> CellForm | None:
+        """Return B as one kernel on a full grid's cells and those of a `pml`, or None if it has no such form."""
+        assert pml is None, "only the constant and the averaged scheme can have a PML"
+        return self.operator.on_cells()
+
+    def pinned_elements(self) -> list[np.ndarray]:
+        """Return the sets of elements that an adaptive grid must keep for the scheme to see the medium."""
+        return []
+
+    def cells_per_feature(self) -> int:
+        """Return how many cells a strong feature of the medium must span to be treated right, or 0 if any will do."""
+        return 0
+
+    def side_damping(self, sides: Sequence[Side], impedance: Function) -> tuple[Form, Action | None]:
+        """Return the integral of `impedance` u v over absorbing `sides`, as a form and any part that is no form."""
+        form = Form()
+        for side in sides:
+            form += boundary_face(side.axis, side.end).weighted(self._on_side(impedance, side))
+        return form, None
+
+    def _on_side(self, function: Function, side: Side) -> Function:
+        """Return the limit of `function` on `side`, from within the box."""
+        return function.fixed({side.axis: self.space.box.side_coordinate(side.axis, side.is_upper)})
+
+    # The penalty.
+
+    def _given_penalty(self, axis: int, levels: Levels) -> float | None:
+        """Return the user's penalty, if any, rescaled to the h of `axis`.
+
+        The user's h is the paper's, which belongs to the finest active level of any direction.
+        """
+        if self.options.penalty is None:
+            return None
+        return self.options.penalty * 2 ** (min(max(levels), self.space.grid.finest[axis]) - levels[axis])
+
+    def _derived_penalties(self, axis: int, levels: Levels) -> Penalties:
+        """Return the largest derived penalties on the faces across `axis`."""
+        return derived_penalties(self.space.degree, self.medium.largest)
+
+    def _penalties(self, axis: int, levels: Levels) -> Penalties:
+        """Return the largest penalties on the faces across `axis`, given or derived."""
+        given = self._given_penalty(axis, levels)
+        return self._derived_penalties(axis, levels) if given is None else Penalties(given, given)
+
+    def _penalise(self, axis: int, mesh_levels: Levels, interior: Form, boundary: Form) -> Form:
+        """Return the jump terms `interior` and `boundary` across `axis`, each times its sigma / h."""
+        penalties = self._penalties(axis, mesh_levels)
+        width = Mesh.dyadic(self.space.box, mesh_levels).widths[axis]
+        return (penalties.interior * interior + penalties.boundary * boundary) / width
+
+    def _penalty_form(self, space: Space) -> Form:
+        """Return the penalty terms of all faces, on the present mesh of `space`."""
+        form = Form()
+        for axis, pair in enumerate(self.sides):
+            form += self._penalise(axis, space.levels, forms.interior_jumps(pair), forms.boundary_jumps(pair))
+        return form
+
+    def _side_penalty_form(self, side: Side) -> Form:
+        """Return the penalty term of one side on the present mesh, which is empty unless u is prescribed there."""
+        return self._penalise(side.axis, self.space.levels, Form(), forms.boundary_jumps([side]))
+
+    def side_penalty(self, side: Side, coefficient: np.ndarray) -> np.ndarray:
+        """Return sigma in the flux du/dn - sigma u / h of a Dirichlet side, on the finest mesh.
+
+        `coefficient` has the values of a at the points for which sigma is wanted.
+        """
+        given = self._given_penalty(side.axis, self.space.grid.finest)
+        if given is not None:
+            return given / coefficient
+        return np.full_like(coefficient, derived_penalties(self._flux_points).boundary)
+
+    @property
+    def _flux_points(self) -> int:
+        """The number of values that determine the flux on a line through a cell."""
+        return self.space.degree
+
+    def check_penalty(self, unit: float = 1.0) -> None:
+        """Refuse a given penalty that leaves B with negative eigenvalues on the finest mesh.
+
+        The equation has been divided by `unit`, so the message multiplies its figures by that.
+        """
+        penalty = self.options.penalty
+        if penalty is None:
+            return
+        largest = self.medium.largest
+        relative = Penalties(penalty / largest, penalty / largest)
+        spectra = [self._line_spectrum(axis, level, relative) for axis, level in enumerate(self.space.grid.finest)]
+        if all(lowest >= -1e-12 * highest for lowest, highest in spectra):
+            return
+        factor = 2 if any(side.is_dirichlet for side in each_side(self.sides)) else 1
+        enough = least_uniform_penalty(self.space.degree) * factor * largest
+        name = "c2" if unit == 1 else "a coefficient"
+        least = math.ceil(enough) if unit == 1 else f"{1.01 * enough * unit:.3g}"
+        raise InputError(
+            f"penalty = {penalty * unit:g} is unstable for degree {self.space.degree} with {name} up to "
+            f"{largest * unit:g}: the form has negative eigenvalues. Use more than {least}, "
+            "or leave out penalty (and the preset, which sets one) to have it derived."
         )
-        self.is_symmetric = medium.scheme != "interpolation"
-        self._points = None
-        self._is_smooth = medium.scheme == "averaged" and is_smooth(medium.c2, space.box, space.grid.finest)
-        self._route: Route = "sweeps" if medium.scheme in ("layered", "squared") else "cells"
-        self.squared = SquaredForm(space, medium, sides) if medium.scheme == "squared" else None
-        if medium.scheme == "quadrature":
-            self._points = choose_points([medium.c2], space.box, space.grid.finest, space.degree)
-        self._derived = cache(self._derive_penalty)
-        self.operator = self.on(space)
+
+    # The form with averaged fluxes, which in a uniform medium is the exact form in fewer operations.
+
+    def _diffusion(self, space: Space, route: Route = "cells") -> BoundForm:
+        """Return the form with averaged fluxes along all axes, bound to `space`."""
+        form = Form()
+        for axis, pair in enumerate(self.sides):
+            form += self._diffusion_along(axis, conditions_of(pair))
+        return BoundForm(space, form.weighted(self.coefficient), route=route)
+
+    def _diffusion_along(self, axis: int, conditions: tuple[str, str]) -> Form:
+        """Return the form with averaged fluxes along one axis, with these conditions at its two ends."""
+        is_smooth = self._flux_points > self.space.degree
+        return diffusion(axis, conditions, self._given_penalty(axis, self.space.levels), is_smooth)
+
+    def _diffusion_on_cells(self, pml: Profile | None) -> CellForm | None:
+        """Return the form with averaged fluxes as one kernel on a full grid's cells and those of a `pml`."""
+        form = self._diffusion(self.space)
+        if pml is None:
+            return form.on_cells()
+        return CellForm(self.space, [(term, product_of(functions)) for term, functions in form.terms()], 0, pml)
+
+    # Bounds on the eigenvalues.
 
     @property
     def finest_step(self) -> float:
-        """Roughly, the stable step on the finest mesh."""
-        return min(self.space.box.cell_widths(self.space.grid.finest)) / (self.space.size * self.medium.fastest)
+        """Roughly the longest stable time step on the finest mesh."""
+        return self.space.finest_mesh.smallest_width / (self.space.size * self.medium.fastest)
 
-    def side_penalty(self, side: Side, c2: np.ndarray) -> np.ndarray:
-        """Sigma in the flux du/dn - sigma u / h of a Dirichlet side, on the finest mesh and where the medium is c2."""
-        space = self.space
-        if self.penalty is None and self.medium.scheme not in ("squared", "interpolation"):
-            return np.full_like(c2, 2 * MARGIN * least_uniform_penalty(space.degree + self._is_smooth))
-        sigmas = self._uniform_penalties(side.axis, space.grid.finest)
-        assert sigmas is not None
-        return sigmas[1] / c2 + space.size**2 * bool(self.squared)
+    def _line_spectrum(self, axis: int, level: int, penalties: Penalties) -> tuple[float, float]:
+        """Return the extreme eigenvalues, times h^2, of the scheme along `axis` for a = 1."""
+        return line_spectrum(self.space.degree, conditions_of(self.sides[axis]), level, penalties)
 
-    def on(self, space: Space) -> Action:
-        """B on this scheme's space or, for a Galerkin scheme, on another with the same box and degree."""
-        if self.medium.scheme in ("averaged", "layered"):
-            return self._diffusion(space)
-        if self.squared is not None:
-            return Sum(self.squared.operator(), BoundForm(space, lambda _: self._penalty_form(space.levels)))
-        if self.medium.scheme != "interpolation":
-            consistent = sum((forms.flux(pair) + forms.symmetry(pair) for pair in self.sides), Form())
-            return self._galerkin(space, lambda: consistent.weighted(self.medium.c2) + self._penalty_form(space.levels))
-        stages = [Stage(forms.flux(pair, order=0), pair[0].axis) for pair in self.sides]
-        continuous = [pair for pair in self.sides if not self._jumps_at_faces(pair)]
-        stages.append(Stage(sum(map(forms.symmetry, continuous), Form())))
-        stages += [
-            Stage(forms.one_sided_symmetry(pair, limit), limit=(pair[0].axis, limit, pair[0].kind == "periodic"))
-            for pair in self.sides
-            if pair not in continuous
-            for limit in (-1, 1)
-        ]
-        penalty = BoundForm(space, lambda _: self._penalty_form(space.levels))
-        return Sum(Interpolated(self._interpolation, self.medium.c2, stages), penalty)
-
-    def on_cells(self, profile: Profile | None = None) -> CellForm | None:
-        """B for a state that is kept cell by cell, if it has that form."""
-        if profile is not None:
-            return CellForm(
-                self.space, [(term, product_of(own)) for term, own in self._diffusion().terms()], 0, profile
-            )
-        if self.medium.scheme == "constant" and self.space.is_full:
-            return self._diffusion().on_cells()
-        return self.operator.on_cells() if isinstance(self.operator, BoundForm) else None
-
-    def _diffusion(self, space: Space | None = None) -> BoundForm:
-        """In a uniform medium it is the exact form, in fewer operations."""
-        form = Form()
-        for axis, (lower, upper) in enumerate(self.sides):
-            ends = (forms.kind_in_form(lower), forms.kind_in_form(upper))
-            given = None if self.penalty is None else self._given_penalty(axis, self.space.levels)
-            form += diffusion(axis, ends, given, self._is_smooth)
-        return BoundForm(space or self.space, form.weighted(self.medium.c2), route=self._route)
-
-    def boundary_load(self, side: Side) -> Action:
-        """Takes the side's value, continued unchanged along the normal, to its load vector."""
-        scheme, c2 = self.medium.scheme, self.medium.c2
-        if scheme in ("averaged", "layered") and side.kind == "dirichlet":
-            # The value has no slope along the normal and no jumps, so all that acts on it is its own side.
-            ends = ("dirichlet", "neumann") if side.end == "lower" else ("neumann", "dirichlet")
-            given = None if self.penalty is None else self._given_penalty(side.axis, self.space.levels)
-            return BoundForm(
-                self.space, diffusion(side.axis, ends, given, self._is_smooth).weighted(c2), route=self._route
-            )
-        if scheme in ("averaged", "layered", "squared") and side.kind != "dirichlet":
-            return BoundForm(self.space, boundary_face(side.axis, side.end).weighted(c2), route=self._route)
-        form = forms.boundary_symmetry(side) if side.kind == "dirichlet" else boundary_face(side.axis, side.end)
-
-        def penalty() -> Form:
-            return self._penalty_on(side.axis, self.space.levels, Form(), forms.boundary_jump(side))
-
-        if self.squared is not None:
-            return Sum(self.squared.dirichlet_load(side), BoundForm(self.space, lambda _: penalty()))
-        if scheme != "interpolation":
-            return self._galerkin(self.space, lambda: form.weighted(c2) + penalty())
-        interpolated = Interpolated(self._interpolation, c2, [Stage(form)])
-        return Sum(interpolated, BoundForm(self.space, lambda _: penalty()))
-
-    def _galerkin(self, space: Space, form: Callable[[], Form]) -> Action:
-        def known_products(function: Function) -> list[Product] | None:
-            return self.medium.products if self.medium.scheme == "separable" else None
-
-        return BoundForm(space, lambda _: form(), known_products, self._points, self._route)
-
-    def _jumps_at_faces(self, pair: forms.Pair) -> bool:
-        """Whether c2's two limits differ on a face of the finest mesh. If not, one chain serves for both."""
-        box, axis, c2 = self.space.box, pair[0].axis, self.medium.c2
-        cells = 1 << min(self.space.grid.finest[axis], 14)
-        faces = np.arange(pair[0].kind != "periodic", cells)[:, None] / cells
-        lines = sample_points(box.ranges, max(64, (1 << 18) // cells))
-        after = c2({**lines, axis: box.coordinate(axis, faces, 1)})
-        before = c2({**lines, axis: box.coordinate(axis, np.where(faces == 0, 1, faces), -1)})
-        return bool((abs(after - before) > 1e-9 * self.medium.largest).any())
-
-    def _given_penalty(self, axis: int, levels: Levels) -> float:
-        """The paper's h belongs to the finest active level of any direction."""
-        assert self.penalty is not None
-        return self.penalty * 2 ** (min(max(levels), self.space.grid.finest[axis]) - levels[axis])
-
-    def _uniform_penalties(self, axis: int, levels: Levels) -> tuple[float, float] | None:
-        """Sigma in sigma / h on interior faces and on Dirichlet sides, unless it differs from face to face."""
-        if self.penalty is not None:
-            sigma = self._given_penalty(axis, levels)
-            return sigma, sigma
-        if self.medium.scheme in ("separable", "quadrature"):
-            return None
-        # The interpolant of c2 u' overshoots where c2 is rough.
-        room = 2 if self.medium.scheme == "interpolation" else 1
-        sigma = room * MARGIN * least_uniform_penalty(self.space.degree) * self.medium.largest
-        return sigma, 2 * sigma
-
-    def _derive_penalty(self, axis: int, level: int) -> FacePenalty | PointwisePenalty:
-        common = (self.medium.c2, self.space.box, self.sides[axis], level, self.space.degree)
-        return PointwisePenalty(*common, self._points) if self._points else FacePenalty(*common, self.medium.products)
-
-    def _penalty_on(self, axis: int, levels: Levels, interior: Form, boundary: Form) -> Form:
-        width = self.space.box.cell_widths(levels)[axis]
-        if (uniform := self._uniform_penalties(axis, levels)) is not None:
-            return (uniform[0] * interior + uniform[1] * boundary) / width
-        derived, form = self._derived(axis, levels[axis]), (interior + boundary) / width
-        if isinstance(derived, FacePenalty):
-            return form.weighted(self.medium.c2).weighted(Function(apply(derived, variable(axis))))
-        return form.weighted(Function(apply(derived, *map(variable, range(self.space.dimension)))))
-
-    def _penalty_form(self, levels: Levels) -> Form:
-        parts = [
-            self._penalty_on(axis, levels, forms.interior_jumps(pair), sum(map(forms.boundary_jump, pair), Form()))
-            for axis, pair in enumerate(self.sides)
-        ]
-        return sum(parts, Form())
-
-    def _model(self, axis: int, level: int, interior: float, boundary: float) -> tuple[float, float]:
-        kinds = (self.sides[axis][0].kind, self.sides[axis][1].kind)
-        return model_spectrum(self.space.size, kinds, min(level, MODEL_LEVEL), interior, boundary, bool(self.squared))
-
-    def unit_bound(self, levels: Levels) -> float:
-        """On the eigenvalues for c2 = 1, with the derived penalty."""
-        sigma, widths = MARGIN * least_uniform_penalty(self.space.degree), self.space.box.cell_widths(levels)
-        return sum(self._model(axis, levels[axis], sigma, 2 * sigma)[1] / width**2 for axis, width in enumerate(widths))
+    def speed_bound(self, levels: Levels) -> float:
+        """Return the largest eigenvalue within `levels` of a uniform medium that has the fastest speed everywhere."""
+        penalties = derived_penalties(self.space.degree)
+        total = 0.0
+        for axis, width in enumerate(Mesh.dyadic(self.space.box, levels).widths):
+            total += self._line_spectrum(axis, levels[axis], penalties)[1] / width**2
+        return self.medium.fastest**2 * total
 
     def eigenvalue_bound(self, levels: Levels) -> float:
-        """For any active set within these levels: that of the fastest medium with the largest penalties."""
-        total, largest = 0.0, self.medium.largest
-        for axis, (level, width) in enumerate(zip(levels, self.space.box.cell_widths(levels))):
-            if self.medium.scheme == "layered" and axis in self.medium.c2.variables:
-                alone = tuple(level * (other == axis) for other in range(len(levels)))
-                total += 1.01 * extreme_eigenvalues(self.on(self.space.enclosing(alone)))[1]
-                continue
-            sigmas = self._uniform_penalties(axis, levels)
-            if sigmas is None:
-                faces = self._derived(axis, level).largest(levels)
-                inner = faces if self.sides[axis][0].kind == "periodic" else faces[1:-1]
-                sigmas = float(inner.max(initial=0)), float(faces[[0, -1]].max())
-            total += 1.01 * largest * self._model(axis, level, sigmas[0] / largest, sigmas[1] / largest)[1] / width**2
-        return total
+        """Return a bound on the eigenvalues of B for any active set within `levels`."""
+        return sum(self._bound_along(axis, levels) for axis in range(self.space.dimension))
 
-    def check_penalty(self, unit: float = 1.0) -> None:
-        """Refuse a given penalty that leaves B with negative eigenvalues on the finest mesh. It was in this `unit`."""
-        if self.penalty is None or self.squared:
-            return
-        sigma = self.penalty / self.medium.largest
-        for axis, level in enumerate(self.space.grid.finest):
-            lowest, highest = self._model(axis, level, sigma, sigma)
-            if lowest < -1e-12 * highest:
-                dirichlet = any(side.kind == "dirichlet" for pair in self.sides for side in pair)
-                enough = least_uniform_penalty(self.space.degree) * (1 + dirichlet) * self.medium.largest
-                name, least = (
-                    ("c2", math.ceil(enough)) if unit == 1 else ("a coefficient", f"{1.01 * enough * unit:.3g}")
-                )
-                raise InputError(
-                    f"penalty = {self.penalty * unit:g} is unstable for degree {self.space.degree} with {name} up to "
-                    f"{self.medium.largest * unit:g}: the form has negative eigenvalues. Use more than {least}, "
-                    "or leave out penalty (and the preset, which sets one) to have it derived."
-                )
+    def _bound_along(self, axis: int, levels: Levels) -> float:
+        """Return the part of `axis` in the bound: that of the stiffest uniform medium with the largest penalties."""
+        largest = self.medium.largest
+        interior, boundary = self._penalties(axis, levels)
+        _, highest = self._line_spectrum(axis, levels[axis], Penalties(interior / largest, boundary / largest))
+        return MODEL_MARGIN * largest * highest / Mesh.dyadic(self.space.box, levels).widths[axis] ** 2
+
+    def _largest_on_full_grid(self, levels: Levels, prefers_cells: bool = True) -> float:
+        """Return B's largest eigenvalue on the full grid of `levels`, by Lanczos iteration and with its margin."""
+        operator = self._operator_on(self.space.enclosing(levels))
+        on_cells = operator.on_cells() if prefers_cells else None
+        return LANCZOS_MARGIN * extreme_eigenvalues(on_cells or operator)[1]
+
+
+def conditions_of(sides: SidePair) -> tuple[str, str]:
+    """Return the conditions that the form imposes on the lower and the upper side."""
+    lower, upper = sides
+    return lower.traits.condition, upper.traits.condition

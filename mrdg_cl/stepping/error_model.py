@@ -1,0 +1,64 @@
+"""What a run answers for, and what its equation tells the error estimate beyond the solution's own coefficients."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+DEFAULT_RTOL = 1e-4
+
+
+@dataclass(frozen=True)
+class Target:
+    """The error that a run answers for: `rtol` times the solution's size, or else the absolute `eps`."""
+
+    rtol: float | None
+    eps: float | None = None
+
+    def of(self, size: float) -> float:
+        """Return the absolute error that is allowed in a solution of this size."""
+        return max((self.rtol or 0.0) * size, self.eps or 0.0)
+
+    def __str__(self) -> str:
+        return f"a tolerance of {self.rtol:g}" if self.rtol else f"eps = {self.eps:g}"
+
+
+@dataclass(frozen=True)
+class ErrorModel:
+    """What an equation, its data and its loads contribute to a run's error estimate. Sizes are L2 norms.
+
+    Attributes:
+        target: The error that the run answers for.
+        sample_times: Times at which to examine the solution, beside fixed fractions of the run.
+        wave_speed: The speed at which errors in the waves' phase add up, in a second-order system.
+        is_averaged: Whether the medium is averaged, so that what u lacks at its jumps does not alter the waves' speed.
+        is_open: Whether waves can leave the box, and take their errors along.
+        pml_echo: The share of a wave that the matched layers return.
+        expected_size: The size that the loads are sure to give the solution.
+        wave_size: If u starts mostly as a background that stands still, the size of the rest.
+        unresolved_u: The size of the part of the initial u that the grid has no elements for.
+        unresolved_velocity_share: The share of the initial u_t that the grid has no elements for.
+        unresolved_load_share: The largest share of an interpolated load that the grid has no elements for.
+        load_mean_error: How far the solution may drift over the run, from the error in the mean of interpolated loads.
+        counted_elements: Gives, for a time, 1 for each element whose coefficients count and 0 for the others.
+        first_order_rates: Gives a first-order system's spectral radius, and the rate at which its solution decays.
+        known_cause: Gives the cause of a poor result, if it is one that no level would mend.
+        has_warned: Whether the user has already been warned of such a cause, or of too coarse a level.
+    """
+
+    target: Target
+    sample_times: Sequence[float] = ()
+    wave_speed: float = 0.0
+    is_averaged: bool = False
+    is_open: bool = False
+    pml_echo: float = 0.0
+    expected_size: float = 0.0
+    wave_size: float | None = None
+    unresolved_u: float = 0.0
+    unresolved_velocity_share: float = 0.0
+    unresolved_load_share: float = 0.0
+    load_mean_error: float = 0.0
+    counted_elements: Callable[[float], np.ndarray | float] = lambda t: 1.0
+    first_order_rates: Callable[[], tuple[float, float]] = lambda: (0.0, 0.0)
+    known_cause: Callable[[], str | None] = lambda: None
+    has_warned: bool = False

@@ -1,0 +1,150 @@
+"""The plan of a run: everything that is decided from the problem and the user's settings, in one frozen record."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any, NamedTuple
+
+from ...cells.pml import Profile
+from ...errors import InputError, check_choice
+from ...grid.keys import count_elements
+from ...space.mesh import Mesh
+from ...space.summary import summary_of
+from ...stepping.error_model import Target
+from ...stepping.evolution import check_steps
+from ...stepping.steppers.tableaus import STEPPERS
+from ..problem.definition import WaveProblem
+from ..schemes.choice import MASS_SCHEMES, SCHEMES, GridOutline, choose_mass_scheme, choose_scheme
+from ..schemes.mass import MassScheme
+from ..schemes.medium import Medium
+from ..schemes.scheme import Scheme
+from .derived_grid import DATA_ERROR, DERIVED_KEYS, SHOT_ERROR, derive_grid, has_derived_grid
+from .method import Method, read_method
+from .pml import profile_of, with_layer_settings
+from .rules import CURRENT_RULES, Rules
+
+RECORD_VERSION = 1
+
+
+class TimeStepping(NamedTuple):
+    """The stepper's name, and whether each step is checked against an embedded error."""
+
+    stepper: str
+    is_controlled: bool
+
+
+@dataclass(frozen=True)
+class RunPlan:
+    """All the choices that determine a run's results. A checkpoint stores them, and so outlasts the defaults.
+
+    Attributes:
+        method: The settings, with the derived grid and the rules.
+        t_end: When the run ends.
+        scheme: How the medium enters the form.
+        is_exact: Whether the exact form was asked for.
+        mass_scheme: How a variable mass is inverted, or None if the mass is constant.
+        pml: The absorption in each cell of the matched layers, or None if there are none.
+        stepping: None in a new plan. The choice needs the loads as they act on the grid, so the set-up makes it.
+    """
+
+    method: Method
+    t_end: float
+    scheme: type[Scheme]
+    is_exact: bool
+    mass_scheme: type[MassScheme] | None
+    pml: Profile | None
+    stepping: TimeStepping | None = None
+
+    def as_record(self) -> dict[str, Any]:
+        """Return the plan as data for JSON."""
+        return {
+            "version": RECORD_VERSION,
+            "method": self.method.as_record(),
+            "t_end": self.t_end,
+            "scheme": self.scheme.name,
+            "is_exact": self.is_exact,
+            "mass_scheme": self.mass_scheme.name if self.mass_scheme else None,
+            "pml": asdict(self.pml) if self.pml else None,
+            "stepping": self.stepping._asdict() if self.stepping else None,
+        }
+
+    @classmethod
+    def from_record(cls, record: Any) -> "RunPlan":
+        """Return the plan that `as_record` described. A damaged or newer record is an InputError."""
+        try:
+            if record["version"] != RECORD_VERSION:
+                raise InputError(f"it has version {record['version']!r}, and this release reads {RECORD_VERSION}")
+            stepping = TimeStepping(**record["stepping"]) if record["stepping"] else None
+            if stepping is not None:
+                check_choice("stepper", stepping.stepper, STEPPERS)
+            return cls(
+                method=Method.from_record(record["method"]),
+                t_end=float(record["t_end"]),
+                scheme=SCHEMES[record["scheme"]],
+                is_exact=bool(record["is_exact"]),
+                mass_scheme=MASS_SCHEMES[record["mass_scheme"]] if record["mass_scheme"] else None,
+                pml=Profile(**record["pml"]) if record["pml"] else None,
+                stepping=stepping,
+            )
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(
+                f"The stored plan of this run cannot be read ({error}). Upgrade mrdg_cl if a later version wrote it, "
+                "or else start a new run."
+            ) from error
+
+
+def choose_method(
+    problem: WaveProblem, t_end: float, keywords: Mapping[str, Any], rules: Rules = CURRENT_RULES
+) -> Method:
+    """Check the method's `keywords` against the problem, and fill in all that they leave open of the grid.
+
+    Every run starts here. The result depends on the arguments alone, and not on any device.
+    """
+    problem.forget_summaries()
+    dimension = problem.box.dimension
+    given = {key: value for key, value in keywords.items() if value is not None}
+    read_method(dimension, given)  # so that a mistake in a setting is reported before its conflict with a PML
+    settings = with_layer_settings(problem, given)
+    method = read_method(dimension, settings, rules)
+
+    # No step is longer than the time in which a wave crosses the box.
+    fastest = float(summary_of(problem.c2, problem.box).samples.max()) ** 0.5
+    check_steps(t_end, min(problem.box.widths) / fastest)
+
+    if has_derived_grid(problem):
+        if method.rules.derives_grid and method.preset is None and not settings.keys() >= set(DERIVED_KEYS):
+            method = read_method(dimension, derive_grid(problem, t_end, settings, method) | settings, rules)
+        if not settings.keys() & {"eps", "rtol"}:
+            method = replace(method, target=Target(SHOT_ERROR if problem.point_sources else DATA_ERROR))
+    return replace(method, given_keys=frozenset(given))
+
+
+def medium_of(problem: WaveProblem) -> Medium:
+    """Return the problem's medium as the schemes see it."""
+    return Medium.of(problem.box, problem.stiffness, problem.c2 if problem.mass else None)
+
+
+def _asks_for_exact_form(problem: WaveProblem, method: Method) -> bool:
+    """Return whether the settings rule out averaging or otherwise simplifying the medium."""
+    if method.medium != "auto" or not method.rules.averages_medium:
+        return True
+    # A penalty asks for the exact form, except where only the averaged one has all that the problem needs.
+    needs_averaging = method.grid == "full" and (problem.has_pml or bool(problem.models))
+    return method.penalty is not None and not needs_averaging
+
+
+def plan_run(problem: WaveProblem, t_end: float, method: Method) -> RunPlan:
+    """Choose the schemes and the matched layers that go with a method from `choose_method`."""
+    if problem.mass is not None and method.medium == "interpolation":
+        raise InputError(
+            "The interpolated medium, which the preset also takes, is for the equation 'divergence' with a constant "
+            "density. Leave out medium and preset."
+        )
+    # An adaptive grid is outlined as the sparse one, since its size is not known beforehand.
+    full_count = Mesh.dyadic(problem.box, method.level).cell_count
+    elements = full_count if method.grid == "full" else count_elements(method.level, max(method.level))
+    is_full = elements == full_count and not method.is_adaptive
+    grid = GridOutline(problem.box, method.degree, method.level, elements, is_full, method.is_adaptive)
+    is_exact = _asks_for_exact_form(problem, method)
+    scheme = choose_scheme(grid, medium_of(problem), method.medium, is_exact)
+    mass_scheme = choose_mass_scheme(grid, problem.mass, scheme) if problem.mass else None
+    return RunPlan(method, t_end, scheme, is_exact, mass_scheme, profile_of(problem, method))

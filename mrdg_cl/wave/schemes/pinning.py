@@ -1,0 +1,25 @@
+"""Sets of elements that an adaptive grid must keep, because a scheme would otherwise not see the medium."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...functions.function import Function
+from ...grid import keys
+from ...grid.keys import Levels
+
+
+def elements_holding_levels(finest: Levels, axes: Sequence[int]) -> np.ndarray:
+    """Return the fewest elements that hold the finest active level of each of `axes` at its level in `finest`."""
+    deepest = np.diag((1 << np.array(finest)) // 2)[list(axes)]
+    root = np.zeros((1, len(finest)), np.int64)
+    return keys.closure(np.vstack([root, deepest]))
+
+
+def elements_across_layers(finest: Levels, layers: Function) -> np.ndarray:
+    """Return the whole line of elements across a medium that depends on one coordinate.
+
+    A coarse element barely feels a thin bed, and would never ask for the children that let u jump there.
+    """
+    levels = tuple(level if axis in layers.variables else 0 for axis, level in enumerate(finest))
+    return keys.level_set(levels, sum(levels))
