@@ -1,10 +1,14 @@
 <%inherit file="/base.mako"/>
-## Several expressions of several arrays, point by point. x0 is 0 on a leaf's lower face, and 1 on its upper.
+## This kernel evaluates the integrands of a weak form at every quadrature point.
+##
+## `recipe` lists the operations, and `results` says which of their values go to out0, out1, and so on. The recipe's
+## variables x1, x2, ... are read from the `inputs` arrays in0, in1, and so on. For terms on faces, x0 is 0 on a leaf's
+## lower face and 1 on its upper face; the two alternate in runs of `face_stride` points.
 <%namespace name="expression" file="/expression.mako"/>
 ${expression.operations()}
 
 <%self:kernel>
-    const long length, const int points_per_end, __global const real *restrict constants
+    const long length, const int face_stride, __global const real *restrict constants
 % for index in range(inputs):
     , __global const real *restrict in${index}
 % endfor
@@ -14,13 +18,13 @@ ${expression.operations()}
 </%self:kernel>
 {
     FOR_EACH(i, length) {
-        const real x0 = i / points_per_end & 1;
+        const real x0 = (i / face_stride) & 1;
 % for index in range(inputs):
         const real x${index + 1} = in${index}[i];
 % endfor
         ${expression.evaluate(recipe)}
-% for place in results:
-        out${loop.index}[i] = v${place};
+% for index, place in enumerate(results):
+        out${index}[i] = v${place};
 % endfor
     }
 }

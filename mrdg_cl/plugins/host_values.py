@@ -26,7 +26,7 @@ class Watched:
 class CellValues(Watched):
     """One for each cell of a uniform mesh of the box, on the array's last axes."""
 
-    degree, is_boxed = 0, True
+    degree, has_box_cells = 0, True
 
     def __init__(self, array: np.ndarray, box: Box, name: str) -> None:
         super().__init__(array, name)

@@ -1,1 +1,11 @@
-"""Weak forms of systems, given as expressions. They may be nonlinear, and may read fields and numbers that change."""
+"""Weak forms of systems, given as expressions. They may be nonlinear, and may read fields and numbers that change.
+
+The UFL plugin builds them. Start with `form.py`, whose `WeakForm` applies the linear terms as ordinary bilinear forms
+and the other terms by quadrature.
+
+- `symbols.py` says what the variables of an integrand stand for, and `algebra.py` takes integrands apart.
+- `sorting.py` sorts the terms into bilinear forms, sources, and terms that need quadrature.
+- `parts.py` has the small actions that apply sources, fields and changing factors.
+- `pointwise.py` turns the terms that need quadrature into expressions at a point, `resolution.py` chooses the mesh for
+  them, and `quadrature.py` integrates them on the device.
+"""

@@ -1,4 +1,4 @@
-"""A weak form as an action: its linear terms by the usual lowerings, and the rest by quadrature."""
+"""A weak form as an action. Its linear terms take the usual lowerings, and its other terms take quadrature."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -18,19 +18,25 @@ from ...functions.tree import TIME, Node
 from ...space.field import Field
 from ...space.space import Space
 from ..binding import BoundForm
-from .algebra import FREE, ONE, REST, linear_parts
+from .algebra import ONE, is_linear_in, linear_parts
 from .parts import LiveMultiple, OnVector, Source
 from .pointwise import PointwiseTerms
 from .quadrature import Quadrature
+from .sorting import FormKey, SortedTerms
 from .symbols import Place, Scalar, Symbols, Value
-from .terms import Key, Terms
-
-
-def is_linear_in(node: Node, variables: frozenset[int]) -> bool:
-    return linear_parts(node, variables).keys().isdisjoint({FREE, REST})
 
 
 class WeakForm(Action):
+    """The action that integrates expressions against each basis function of the space.
+
+    Args:
+        integrands: The expression on each place. Each is linear in the test function.
+        symbols: The meanings of the expressions' variables.
+        shape: The numbers of components of the result and of the input.
+        updates: Calls that bring the form's fields up to date. They run before each application.
+        test_degree: The degree of the test functions that quadrature has to allow for; by default the space's.
+    """
+
     def __init__(
         self,
         space: Space,
@@ -40,20 +46,26 @@ class WeakForm(Action):
         updates: Sequence[Callable[[], None]] = (),
         test_degree: int | None = None,
     ) -> None:
-        """The integrands are linear in the test function. `updates` bring its fields up to date before each use."""
         super().__init__(space)
-        self._integrands, self._symbols, self._updates = integrands, symbols, updates
-        (self.outputs, self.inputs), self._test_degree = shape, space.degree if test_degree is None else test_degree
-        tests, inputs = symbols.values_of(["test"]), symbols.values_of(["input"])
-        self.is_linear = all(is_linear_in(node, inputs) for node in integrands.values())
-        factors = {place: linear_parts(node, tests) for place, node in integrands.items()}
-        self._terms = cache(partial(Terms, space, factors, symbols))
-        self._form = cache(lambda key: BoundForm(space, lambda widths: self._terms(widths).forms.get(key, Form())))
+        self.outputs, self.inputs = shape
+        self._integrands = integrands
+        self._symbols = symbols
+        self._updates = updates
+        self._test_degree = space.degree if test_degree is None else test_degree
+        input_variables = symbols.variables_of("input")
+        self.is_linear = all(is_linear_in(node, input_variables) for node in integrands.values())
+
+        test_variables = symbols.variables_of("test")
+        test_factors = {place: linear_parts(node, test_variables) for place, node in integrands.items()}
+        # These caches keep the parts, and their plans, while an adaptive space moves between meshes.
+        self._terms_for = cache(partial(SortedTerms, space, test_factors, symbols))
+        self._bound_form = cache(lambda key: BoundForm(space, partial(self._bilinear_form, key)))
         self._source = cache(lambda node: Source(space, Function(node, "the form's source")))
         self._lowered = cache(self._lower)
 
     @property
     def _action(self) -> Action:
+        """The action that applies the form on the space's present mesh."""
         return self._lowered(self.space.levels, self.space.is_full)
 
     @property
@@ -65,49 +77,74 @@ class WeakForm(Action):
         return self.is_linear and not any(TIME in node.variables for node in self._integrands.values())
 
     @cached_property
-    def _one(self) -> Field:
+    def _unit_field(self) -> Field:
+        """The function 1, which terms with no trial function act on."""
         return self.space.project(1)
 
-    def _value_of(self, factor: Node) -> float:
-        scalars = {key: own.read() for key in factor.variables if isinstance(own := self._symbols.get(key), Scalar)}
-        if not math.isfinite(value := float(factor.evaluate({TIME: self.t, **scalars}))):
+    def _bilinear_form(self, key: FormKey, cell_widths: tuple[float, ...]) -> Form:
+        """Return the bilinear form of `key` on the mesh with these cell widths, or an empty form if it has none."""
+        return self._terms_for(cell_widths).forms.get(key, Form())
+
+    def _present_value(self, factor: Node) -> float:
+        """Evaluate a function of the time and the scalars at their present values."""
+        scalars = {}
+        for key in factor.variables:
+            symbol = self._symbols.get(key)
+            if isinstance(symbol, Scalar):
+                scalars[key] = symbol.read()
+        value = float(factor.evaluate({TIME: self.t, **scalars}))
+        if not math.isfinite(value):
             raise InputError(f"With its constants at {list(scalars.values())}, a factor of the form is {value}.")
         return value
 
-    def _times(self, factor: Node, action: Action) -> Action:
-        return action if factor == ONE else LiveMultiple(partial(self._value_of, factor), action)
+    def _scaled(self, factor: Node, action: Action) -> Action:
+        """Return `action` times a factor that is evaluated at each application."""
+        if factor == ONE:
+            return action
+        return LiveMultiple(partial(self._present_value, factor), action)
 
-    def _entry(self, key: Key) -> Entry:
-        action = self._times(key.factor, self._form(key))
-        if key.source == "input":
+    def _block_entry(self, key: FormKey) -> Entry:
+        """Return the block that applies the bilinear form of `key` to the input, to a field or to the function 1."""
+        action = self._scaled(key.factor, self._bound_form(key))
+        if key.operand == "input":
             return key.row, key.column, action
-        field = key.source if isinstance(key.source, Field) else self._one
+        field = key.operand if isinstance(key.operand, Field) else self._unit_field
         return key.row, 0, OnVector(action, self.space.component(field.vector, key.column))
 
     def _lower(self, levels: tuple[int, ...], is_full: bool) -> Action:
-        space, shape = self.space, (self.outputs, self.inputs)
-        terms = self._terms(space.box.cell_widths(levels))
-        entries = [self._entry(key) for key, form in terms.forms.items() if form.terms]
-        entries += [(row, 0, self._times(factor, self._source(node))) for (row, factor), node in terms.sources.items()]
-        linear = entries[0][2] if len(entries) == 1 and shape == (1, 1) else Blocks(space, *shape, entries)
-        rest = [
-            Quadrature(space, PointwiseTerms(space, axis, terms.rest, self._symbols), shape, self._test_degree)
-            for axis in dict.fromkeys(place.axis for place in terms.rest)
-        ]
-        return Sum(linear, *rest) if rest else linear
+        """Build the action for the space's present mesh. The arguments are the key under which it is cached."""
+        space = self.space
+        shape = (self.outputs, self.inputs)
+        terms = self._terms_for(space.mesh.widths)
+        entries = [self._block_entry(key) for key, form in terms.forms.items() if form.terms]
+        for (row, factor), node in terms.sources.items():
+            entries.append((row, 0, self._scaled(factor, self._source(node))))
+        if len(entries) == 1 and shape == (1, 1):
+            _, _, linear = entries[0]
+        else:
+            linear = Blocks(space, *shape, entries)
+
+        quadratures = []
+        for axis in dict.fromkeys(place.axis for place in terms.pointwise):
+            pointwise = PointwiseTerms(space, axis, terms.pointwise, self._symbols)
+            quadratures.append(Quadrature(space, pointwise, shape, self._test_degree))
+        # A quadrature can only add to its result, so the linear part comes first even if it is empty.
+        return Sum(linear, *quadratures) if quadratures else linear
 
     def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
         self._action.set_time(self.t)
         return [*self._updates, *self._action.plan(x, y, alpha, accumulate)]
 
     def transposed(self) -> Action:
+        """Return the form with the test function and the input exchanged."""
         if not self.is_linear:
             raise InputError("A residual that is not linear has no transpose. Compile its ufl.derivative.")
-        swapped: dict[Any, Any] = {"test": "input", "input": "test"}
-        symbols = Symbols(
-            (key, replace(own, source=swapped.get(own.source, own.source)) if isinstance(own, Value) else own)
-            for key, own in self._symbols.items()
-        )
+        symbols = Symbols(self._symbols)
+        for key, value in self._symbols.of_kind(Value).items():
+            if value.source == "test":
+                symbols[key] = replace(value, source="input")
+            elif value.source == "input":
+                symbols[key] = replace(value, source="test")
         return WeakForm(self.space, self._integrands, symbols, (self.inputs, self.outputs), self._updates)
 
     def on_cells(self) -> Any:
@@ -118,5 +155,7 @@ class WeakForm(Action):
 
     def diagonal(self) -> np.ndarray:
         if not self.is_linear:
-            return super().diagonal()  # it says why there is none
-        return self.probed_diagonal() if isinstance(self._action, Sum) else self._action.diagonal()
+            return super().diagonal()  # raises the error that says why there is none
+        if isinstance(self._action, Sum):  # it has quadratures, whose diagonal would take one pass for each entry
+            return self.probed_diagonal()
+        return self._action.diagonal()

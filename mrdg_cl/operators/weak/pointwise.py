@@ -1,8 +1,8 @@
-"""The terms on the cells, or on the faces across one axis, as expressions of what is known at a point."""
+"""The terms that need quadrature, as expressions of what is known at a quadrature point."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,122 +10,175 @@ from ...forms.bilinear import ABOVE, BELOW
 from ...functions.function import sample_points
 from ...functions.tree import SOLUTION, TIME, Node, apply, variable
 from ...space.space import Space
-from .algebra import ZERO, degree_of
-from .symbols import BEYOND, Orders, Place, Sample, Symbols, Value
+from .algebra import ZERO, polynomial_degree
+from .symbols import COORDINATE_ABOVE, HostFunction, Orders, Place, Sample, Symbols, Value
 
-END = SOLUTION  # 0 on a leaf's lower face, and 1 on its upper
-INNER = ("interior", "periodic")
-Test = tuple[int, Orders]  # its component and its derivative
+# The variable that is 0 on a leaf's lower face and 1 on its upper face. No weak form has another use for SOLUTION.
+IS_UPPER_FACE = SOLUTION
+INTERIOR_FACES = ("interior", "periodic")
+CHECK_POINTS = 16  # the number of points at which a face term is checked for vanishing
+
+
+class TestDerivative(NamedTuple):
+    """A derivative of one component of the test function, on either side of a face."""
+
+    component: int
+    orders: Orders
+
+
+class Term(NamedTuple):
+    """An expression that multiplies a derivative of the test function on one place."""
+
+    where: str  # as in a Place
+    test: TestDerivative
+    side: int  # the side of a face that the test function is taken on
+    factor: Node  # in the box's own coordinates
 
 
 @dataclass(frozen=True)
 class _Sampler:
+    """A `Sample` as a function of the coordinates. Equal samplers compare equal, so each is evaluated only once."""
+
     sample: Sample
 
     def __call__(self, *x: np.ndarray) -> np.ndarray:
-        points, own = np.stack(np.broadcast_arrays(*x), axis=-1), self.sample
-        return own.function.at(points.reshape(-1, len(x)), own.component, own.orders).reshape(points.shape[:-1])
+        points = np.stack(np.broadcast_arrays(*x), axis=-1)
+        values = self.sample.function.at(points.reshape(-1, len(x)), self.sample.component, self.sample.orders)
+        return values.reshape(points.shape[:-1])
 
 
 class PointwiseTerms:
-    """In `results`, the coordinates' variables stand for fractions of the box."""
+    """The terms on the cells if `axis` is None, or else the terms on all faces normal to `axis`.
+
+    Attributes:
+        integrands: The expression that multiplies each derivative of the test function. In these, the coordinates'
+            variables stand for fractions of the box.
+        host_calls: The calls of Python functions, which no kernel can make, each with the negative variable that
+            takes its place in `integrands`.
+        host_functions: The piecewise polynomials on the host that the terms read.
+    """
 
     def __init__(
-        self, space: Space, axis: int | None, terms: Mapping[Place, Mapping[Value, Node]], symbols: Symbols
+        self, space: Space, axis: int | None, factors: Mapping[Place, Mapping[Value, Node]], symbols: Symbols
     ) -> None:
-        self._space, self.axis, self.symbols = space, axis, symbols
-        self._terms = [(place.where, *pair) for place in terms if place.axis == axis for pair in terms[place].items()]
-        used = frozenset().union(*(node.variables for _, _, node in self._terms))
-        self._samples = {key: own for key, own in symbols.items() if key in used and isinstance(own, Sample)}
-        self.host_functions = list({id(own.function): own.function for own in self._samples.values()}.values())
-        self.on_host: dict[Node, int] = {}  # calls of Python functions, and the variables that take their place
-        tests = dict.fromkeys((test.component, test.orders) for _, test, _ in self._terms)
-        self.results = {test: self._without_calls(self._result(test)) for test in tests}
+        self._space = space
+        self.axis = axis
+        self.symbols = symbols
+        self.terms: list[Term] = []
+        for place in factors:
+            if place.axis == axis:
+                for test, factor in factors[place].items():
+                    self.terms.append(Term(place.where, TestDerivative(test.component, test.orders), test.side, factor))
 
-    @property
-    def nodes(self) -> list[tuple[str, Node]]:
-        """Each term's place and its factor, in the box's own coordinates."""
-        return [(where, node) for where, _, node in self._terms]
+        used = frozenset().union(*(term.factor.variables for term in self.terms))
+        self._samples = {key: sample for key, sample in symbols.of_kind(Sample).items() if key in used}
+        distinct_functions = {id(sample.function): sample.function for sample in self._samples.values()}
+        self.host_functions: list[HostFunction] = list(distinct_functions.values())
+        self.host_calls: dict[Node, int] = {}
+        tests = dict.fromkeys(term.test for term in self.terms)
+        self.integrands = {test: self._extract_host_calls(self._integrand(test)) for test in tests}
 
     def degree(self, test_degree: int) -> int:
-        """The highest along any axis, with the test function."""
-        k, found = self._space.degree, 0
-        for along in range(self._space.dimension):
-            degrees = {key: own.function.degree for key, own in self._samples.items()} | {along: 1}
-            degrees |= {key: max(k - self.symbols.value(key).orders[along], 0) for key in self.symbols.of_kind(Value)}
-            for _, test, node in self._terms if along != self.axis else ():
-                found = max(found, degree_of(node, degrees, k + 2) + max(test_degree - test.orders[along], 0))
-        return found
+        """Return the highest degree of a term times its test function along any axis that is integrated over."""
+        space_degree = self._space.degree
+        highest = 0
+        for axis in range(self._space.dimension):
+            if axis == self.axis:
+                continue
+            degrees = {key: sample.function.degree for key, sample in self._samples.items()}
+            degrees[axis] = 1
+            for key, value in self.symbols.of_kind(Value).items():
+                degrees[key] = max(space_degree - value.orders[axis], 0)
+            for term in self.terms:
+                factor_degree = polynomial_degree(term.factor, degrees, space_degree + 2)
+                highest = max(highest, factor_degree + max(test_degree - term.test.orders[axis], 0))
+        return highest
 
     def vanishes_where_smooth(self) -> bool:
-        """On a face across which nothing jumps, as a flux times the jump of the test function does."""
-        variables: dict[int, Any] = sample_points({**self._space.box.ranges, TIME: (0.0, 1.0)}, 16)
-        variables[BEYOND], random, drawn = variables[self.axis or 0], np.random.default_rng(0), dict[Any, Any]()
-        for key, own in self.symbols.items():
-            name = (*vars(own).values(),)[:3] if isinstance(own, Value | Sample) else key
-            variables[key] = drawn.setdefault(name, random.uniform(0.5, 1.5, 16))
-        for wanted in self.results:
-            own_terms = [node for where, test, node in self._terms if where in INNER and _is(test, wanted)]
-            parts = [np.nan_to_num(node.evaluate(variables)) for node in own_terms]
-            if np.any(abs(sum(parts)) > 1e-12 * sum(map(abs, parts))):
+        """Return whether the terms cancel on an interior face across which nothing jumps.
+
+        A flux times the jump of the test function does. The check draws random values, the same for both sides.
+        """
+        variables: dict[int, Any] = sample_points({**self._space.box.ranges, TIME: (0.0, 1.0)}, CHECK_POINTS)
+        variables[COORDINATE_ABOVE] = variables[self.axis or 0]
+        random = np.random.default_rng(0)
+        drawn: dict[Any, np.ndarray] = {}
+        for key, symbol in self.symbols.items():
+            quantity: Any = key
+            if isinstance(symbol, Value):
+                quantity = (symbol.source, symbol.component, symbol.orders)
+            elif isinstance(symbol, Sample):
+                quantity = (symbol.function, symbol.component, symbol.orders)
+            variables[key] = drawn.setdefault(quantity, random.uniform(0.5, 1.5, CHECK_POINTS))
+        for test in self.integrands:
+            factors = [term.factor for term in self.terms if term.where in INTERIOR_FACES and term.test == test]
+            values = [np.nan_to_num(factor.evaluate(variables)) for factor in factors]
+            if np.any(abs(sum(values)) > 1e-12 * sum(map(abs, values))):
                 return False
         return True
 
-    def _result(self, wanted: Test) -> Node:
+    def _integrand(self, test: TestDerivative) -> Node:
+        """Return the one expression that multiplies `test` at every point of a leaf, or of both of its faces."""
+
         def total(side: int, *places: str) -> Node:
-            own = [term for term in self._terms if term[0] in places and _is(term[1], wanted) and term[1].side == side]
-            return apply("+", *(self._located(node, where) for where, _, node in own))
+            terms = [term for term in self.terms if term.where in places and term.test == test and term.side == side]
+            return apply("+", *(self._in_fractions(term) for term in terms))
 
         if self.axis is None:
             return total(BELOW, "cells")
         # The fraction is a limit from above, so it is 0 at both ends of the box.
-        is_on_side = apply("==", self._face_fraction(), 0)
-        lower, upper = (
-            _where(is_on_side, total(side, end, "periodic"), total(side, *INNER))
-            for side, end in ((ABOVE, "lower"), (BELOW, "upper"))
-        )
-        return _where(variable(END), upper, lower)
+        is_on_boundary = apply("==", self._face_fraction(self.axis), 0)
+        # A leaf lies above its lower face, and below its upper face.
+        on_lower_face = _where(is_on_boundary, total(ABOVE, "lower", "periodic"), total(ABOVE, *INTERIOR_FACES))
+        on_upper_face = _where(is_on_boundary, total(BELOW, "upper", "periodic"), total(BELOW, *INTERIOR_FACES))
+        return _where(variable(IS_UPPER_FACE), on_upper_face, on_lower_face)
 
-    def _face_fraction(self) -> Node:
-        assert self.axis is not None
-        cells = 1 << self._space.levels[self.axis]
-        return apply("/", apply("floor", apply("+", apply("*", variable(self.axis), cells), 0.5)), cells)
+    def _face_fraction(self, axis: int) -> Node:
+        """Return the fraction along `axis`, rounded to the nearest face of the finest mesh to remove round-off."""
+        cells = self._space.mesh.counts[axis]
+        return apply("/", apply("floor", apply("+", apply("*", variable(axis), cells), 0.5)), cells)
 
-    def _located(self, node: Node, where: str) -> Node:
+    def _in_fractions(self, term: Term) -> Node:
+        """Return a term's factor as a function of fractions of the box, with its samples as calls."""
         box = self._space.box
 
-        def coordinate(axis: int, fraction: Node, side: int = 0) -> Node:
-            start = box.intervals[axis][0] + side * box.nudge(axis, self._space.dtype)
+        def coordinate(axis: int, fraction: Node, direction: int = 0) -> Node:
+            start = box.intervals[axis][0] + direction * box.nudge(axis, self._space.dtype)
             return apply("+", start, apply("*", box.widths[axis], fraction))
 
-        x = {axis: coordinate(axis, variable(axis)) for axis in range(box.dimension)}
-        above = dict(x)
-        if (axis := self.axis) is not None:
-            fraction = self._face_fraction()
-            above[axis] = coordinate(axis, fraction, 1)
-            wrapped = apply("where", apply("==", fraction, 0), 1, fraction)
-            x[axis] = above[axis] if where == "lower" else coordinate(axis, wrapped, -1)
-        samples = {
-            key: apply(_Sampler(own), *(above if own.side == ABOVE else x).values())
-            for key, own in self._samples.items()
-        }
-        return node.substitute({**x, BEYOND: above[self.axis or 0], **samples})
-
-    def _without_calls(self, root: Node) -> Node:
-        known: dict[int, Node] = {}
-        for node in root.walk():
-            arguments = [known[id(argument)] for argument in node.arguments]
-            if not isinstance(node.operation, str):
-                known[id(node)] = variable(self.on_host.setdefault(node, -1 - len(self.on_host)))
+        below = {axis: coordinate(axis, variable(axis)) for axis in range(box.dimension)}
+        above = dict(below)
+        normal = self.axis
+        if normal is not None:
+            fraction = self._face_fraction(normal)
+            above[normal] = coordinate(normal, fraction, 1)
+            if term.where == "lower":
+                below[normal] = above[normal]
             else:
-                is_same = all(new is old for new, old in zip(arguments, node.arguments))
-                known[id(node)] = node if is_same else apply(node.operation, *arguments)
-        return known[id(root)]
+                wrapped = apply("where", apply("==", fraction, 0), 1, fraction)
+                below[normal] = coordinate(normal, wrapped, -1)
+        replacements = {**below, COORDINATE_ABOVE: above[normal or 0]}
+        for key, sample in self._samples.items():
+            point = above if sample.side == ABOVE else below
+            replacements[key] = apply(_Sampler(sample), *point.values())
+        return term.factor.substitute(replacements)
+
+    def _extract_host_calls(self, root: Node) -> Node:
+        """Return `root` with a variable in place of each call of a Python function, and record it in `host_calls`."""
+        rebuilt: dict[int, Node] = {}
+        for node in root.walk():
+            arguments = [rebuilt[id(argument)] for argument in node.arguments]
+            if not isinstance(node.operation, str):
+                rebuilt[id(node)] = variable(self.host_calls.setdefault(node, -1 - len(self.host_calls)))
+            elif all(new is old for new, old in zip(arguments, node.arguments)):
+                rebuilt[id(node)] = node
+            else:
+                rebuilt[id(node)] = apply(node.operation, *arguments)
+        return rebuilt[id(root)]
 
 
-def _is(test: Value, wanted: Test) -> bool:
-    return (test.component, test.orders) == wanted
-
-
-def _where(condition: Node, yes: Node, no: Node) -> Node:
-    return ZERO if yes == no == ZERO else apply("where", condition, yes, no)
+def _where(condition: Node, if_true: Node, if_false: Node) -> Node:
+    """Return a conditional expression, or plain zero if both branches are zero."""
+    if if_true == if_false == ZERO:
+        return ZERO
+    return apply("where", condition, if_true, if_false)

@@ -1,10 +1,9 @@
-"""Pointwise terms on the device: sweeps to Gauss points, one kernel there, and sweeps back."""
+"""Gauss quadrature of pointwise terms on the device: sweeps to the points, one kernel there, and sweeps back."""
 
 import math
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import ExitStack
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,27 +20,31 @@ from ...space.space import Space
 from ...sweeps import quadrature as programs
 from ...sweeps.chain import Link, plan_chain
 from ..lowering.enclosing import Embedding
-from .pointwise import END, PointwiseTerms
+from .pointwise import IS_UPPER_FACE, PointwiseTerms
 from .resolution import quadrature_levels
 from .symbols import Orders, Scalar, Value
 
-MOST_POINTS = {1: 16, 2: 16, 3: 12}  # along an axis of a cell
-SMALL = 1 << 19  # points; up to these the enclosing full grid is taken, which is exact
-LARGE = 1 << 24  # points that may be spent on following the cells of a coefficient
-DEARER = 2  # and so it is if it has at most this many times the points of signed quadrature
+MOST_POINTS = {1: 16, 2: 16, 3: 12}  # along an axis of a cell, by the dimension
+MOST_NESTING_POINTS = 1 << 24  # the points that may be spent on following the cells of a coefficient
+# Quadrature on the enclosing full grid is exact, so it is preferred to signed quadrature in two cases.
+SMALL = 1 << 19  # The full grid has at most this many points,
+DEARER = 2  # or it has at most this many times the points of signed quadrature.
 
 
-def _elements(space: Space, terms: PointwiseTerms, points: int) -> Space:
-    """The enclosing full grid, or else the space itself, for signed quadrature."""
-    cells, dimension = 1 << sum(space.levels), space.dimension
-    levels = quadrature_levels(space, terms, points, (SMALL / points**dimension, LARGE / points**dimension))
+def _quadrature_space(space: Space, terms: PointwiseTerms, points: int) -> Space:
+    """Return the elements to integrate on: an enclosing full grid, or `space` itself for signed quadrature."""
+    points_per_cell = points**space.dimension
+    levels = quadrature_levels(space, terms, points, SMALL / points_per_cell, MOST_NESTING_POINTS / points_per_cell)
     if levels != space.levels:
         return space.enclosing(levels)
-    is_cheap = cells * points**dimension <= SMALL or cells <= DEARER * 3 ** (dimension - 1) * space.grid.count
-    is_needed = terms.axis is not None and not terms.vanishes_where_smooth()
-    if space.is_full or ((is_cheap or is_needed or terms.host_functions) and full_grid_fits(space, space.levels)):
+    cells = space.mesh.cell_count
+    signed_cells = 3 ** (space.dimension - 1) * space.grid.count
+    is_cheap = cells * points_per_cell <= SMALL or cells <= DEARER * signed_cells
+    needs_full_grid = terms.axis is not None and not terms.vanishes_where_smooth()
+    prefers_full_grid = is_cheap or needs_full_grid or bool(terms.host_functions)
+    if space.is_full or (prefers_full_grid and full_grid_fits(space, space.levels)):
         return space.enclosing(space.levels)
-    if is_needed:
+    if needs_full_grid:
         raise InputError(
             f"The full grid of levels {list(space.levels)} does not fit the device. Without it, a term on the interior "
             "faces that is not linear, or has a field for a factor, needs a jump. Change it, or lower the level."
@@ -56,146 +59,190 @@ def _elements(space: Space, terms: PointwiseTerms, points: int) -> Space:
 
 
 class Quadrature(Action):
-    """It only ever adds to its result."""
+    """The action that integrates pointwise terms by Gauss quadrature. It can only add to its result.
+
+    The sweeps to the points end along the leaf axis, which is the faces' normal, or axis 0 for terms on the cells.
+    That sweep gives values on the leaves of each pole. Off a full grid, the other axes take signed quadrature.
+    """
 
     def __init__(self, space: Space, terms: PointwiseTerms, shape: tuple[int, int], test_degree: int) -> None:
         super().__init__(space)
-        self._terms, (self.outputs, self.inputs), size, axis = terms, shape, space.size, terms.axis
-        points = min(max(terms.degree(test_degree) // 2 + 1, size), MOST_POINTS[space.dimension])
-        self._on = on = _elements(space, terms, points)
-        self._embedding = None if on is space else Embedding(on, space)
-        self._points, self._last = points, axis or 0
-        self._shape = [
-            link.program.rows_in for link in sorted(self._back((0,) * on.dimension), key=lambda link: link.axis)
-        ]
-        self._block = math.prod(self._shape)
+        self.outputs, self.inputs = shape
+        self._terms = terms
+        exact_points = terms.degree(test_degree) // 2 + 1
+        self._points = min(max(exact_points, space.size), MOST_POINTS[space.dimension])
+        self._elements = elements = _quadrature_space(space, terms, self._points)
+        self._embedding = None if elements is space else Embedding(elements, space)
+        self._leaf_axis = terms.axis or 0
+        self._other_axes = [axis for axis in range(space.dimension) if axis != self._leaf_axis]
+        links = sorted(self._links_from_points((0,) * space.dimension), key=lambda link: link.axis)
+        self._point_shape = [link.program.rows_in for link in links]  # of the values in one element
+        self._point_block = math.prod(self._point_shape)
 
-        used = frozenset().union(*(node.variables for node in terms.results.values()))
-        self._values = sorted(used & terms.symbols.of_kind(Value))
-        self._scalars = {key: own for key, own in terms.symbols.items() if key in used and isinstance(own, Scalar)}
-        self._axes = [own for own in range(space.dimension) if own in used or terms.on_host]
-        kept = [*self._axes, *terms.on_host.values()]
-        nbytes = float(self._block * on.grid.count * space.dtype.itemsize)
-        arrays = len(kept) + len(self._values) + len(terms.results) + 2
-        space.runtime.check_fits("The form at its quadrature points", arrays * nbytes, nbytes)
-        self._kept, self._seen = {key: on.grid.arrays.new(self._block) for key in kept}, list[int]()
-        self._fractions = [self._fraction(own) for own in self._axes]
+        used = frozenset().union(*(node.variables for node in terms.integrands.values()))
+        self._values = {key: value for key, value in terms.symbols.of_kind(Value).items() if key in used}
+        self._scalars = {key: scalar for key, scalar in terms.symbols.of_kind(Scalar).items() if key in used}
+        coordinate_axes = [axis for axis in range(space.dimension) if axis in used or terms.host_calls]
+        stored_variables = [*coordinate_axes, *terms.host_calls.values()]
+        array_bytes = float(self._point_block * elements.grid.count * space.dtype.itemsize)
+        array_count = len(stored_variables) + len(self._values) + len(terms.integrands) + 2
+        space.runtime.check_fits("The form at its quadrature points", array_count * array_bytes, array_bytes)
+        # The coordinates and the host calls' results at the points are kept from one application to the next.
+        self._stored = {key: elements.grid.arrays.new(self._point_block) for key in stored_variables}
+        self._stored_revisions: list[int] = []
+        self._fraction_fields = {axis: self._fraction_field(axis) for axis in coordinate_axes}
 
-    def _across(self, orders: Orders) -> list[Link]:
-        on, program = self._on, programs.at_leaves if self._on.is_full else programs.at_parts
-        axes = [axis for axis in reversed(range(on.dimension)) if axis != self._last]
-        return [Link(axis, program(on.size, self._points, orders[axis])) for axis in axes]
+    def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
+        assert accumulate
+        space = self.space
+        temporary = self._elements.grid.arrays.temporary
+        plan: Plan = [self._plan_stored_update()]
+        if self._embedding is not None:
+            plan.append(self._embedding.follow_grid)
+        with ExitStack() as stack:
+            inputs = {key: stack.enter_context(temporary(self._point_block)) for key in self._values}
+            outputs: list[Vector] = [stack.enter_context(temporary(self._point_block)) for _ in self._terms.integrands]
+            # The limits from the two sides of a face share all sweeps but the last.
+            targets: dict[tuple[Any, int, Orders], dict[int, Vector]] = defaultdict(dict)
+            for key, value in self._values.items():
+                targets[value.source, value.component, value.orders][value.side] = inputs[key]
+            for (source, component, orders), targets_by_side in targets.items():
+                vector = source.vector if isinstance(source, Field) else x
+                plan += self._plan_values(space.component(vector, component), orders, targets_by_side)
+            plan.append(self._plan_kernel({**self._stored, **inputs}, outputs))
+            for test, integrand in zip(self._terms.integrands, outputs):
+                plan += self._plan_integral(integrand, test.orders, space.component(y, test.component), alpha)
+        return plan
 
-    def _along(self, orders: Orders, side: int) -> Link:
-        size, order = self._on.size, orders[self._last]
+    def _links_to_points(self, orders: Orders) -> list[Link]:
+        """Return the sweeps that evaluate a derivative at the Gauss points along all axes but the leaf axis."""
+        program = programs.at_leaves if self._elements.is_full else programs.at_parts
+        return [Link(axis, program(self.space.size, self._points, orders[axis])) for axis in reversed(self._other_axes)]
+
+    def _link_to_leaves(self, orders: Orders, side: int) -> Link:
+        """Return the sweep along the leaf axis that evaluates a derivative at Gauss points, or on faces from `side`."""
+        order = orders[self._leaf_axis]
         if self._terms.axis is None:
-            return Link(self._last, programs.at_leaves(size, self._points, order))
-        return Link(self._last, programs.at_faces(size, side == ABOVE, order))
+            return Link(self._leaf_axis, programs.at_leaves(self.space.size, self._points, order))
+        return Link(self._leaf_axis, programs.at_faces(self.space.size, side == ABOVE, order))
 
-    def _back(self, orders: Orders) -> list[Link]:
-        size, order = self._on.size, orders[self._last]
-        own = (
-            programs.over_leaves(size, self._points, order)
-            if self._terms.axis is None
-            else programs.over_faces(size, order)
-        )
-        program = programs.over_leaves if self._on.is_full else programs.over_parts
-        others = [link.axis for link in reversed(self._across(orders))]
-        return [Link(self._last, own), *(Link(axis, program(size, self._points, orders[axis])) for axis in others)]
+    def _links_from_points(self, orders: Orders) -> list[Link]:
+        """Return the sweeps that integrate values at the points against a derivative of each basis function."""
+        size = self.space.size
+        order = orders[self._leaf_axis]
+        if self._terms.axis is None:
+            links = [Link(self._leaf_axis, programs.over_leaves(size, self._points, order))]
+        else:
+            links = [Link(self._leaf_axis, programs.over_faces(size, order))]
+        program = programs.over_leaves if self._elements.is_full else programs.over_parts
+        return links + [Link(axis, program(size, self._points, orders[axis])) for axis in self._other_axes]
 
-    def _slope(self, orders: Orders) -> float:
+    def _derivative_scale(self, orders: Orders) -> float:
+        """Return the factor that takes a derivative on the unit cube, where the sweeps work, to one on the box."""
         return math.prod(width**-order for width, order in zip(self.space.box.widths, orders))
 
-    def _fraction(self, axis: int) -> Vector:
-        """The coordinate on [0, 1], as a field. So the sweeps themselves tell where their points are."""
-        on, coefficients = self._on, np.zeros(self._on.dof)
-        coefficients[on.constant + np.array([0, on.size ** (on.dimension - 1 - axis)])] = 0.5, 12**-0.5
-        on.runtime.write(vector := on.new_array(carried=True), coefficients)
+    def _fraction_field(self, axis: int) -> Vector:
+        """Return the coefficients of the coordinate on [0, 1], so that the sweeps can tell where their points are."""
+        elements = self._elements
+        coefficients = np.zeros(elements.dof)
+        linear = elements.constant + elements.size ** (elements.dimension - 1 - axis)
+        coefficients[elements.constant] = 0.5
+        coefficients[linear] = 12**-0.5
+        vector = elements.new_array(carried=True)
+        elements.runtime.write(vector, coefficients)
         return vector
 
-    def _plan_kept(self) -> Callable[[], None]:
-        """What changes only with the grid, or with a function on the host."""
-        on, terms, sweeps = self._on, self._terms, []
-        links = [*self._across(plain := (0,) * on.dimension), self._along(plain, ABOVE)]
-        for axis, fraction in zip(self._axes, self._fractions):
-            sweeps += plan_chain(on.sweeper, links, on.shape, fraction, self._kept[axis])
+    def _plan_stored_update(self) -> Callable[[], None]:
+        """Return a call that computes the stored arrays again if the grid or a host function has changed."""
+        elements = self._elements
+        runtime = elements.runtime
+        terms = self._terms
+        no_derivative = (0,) * elements.dimension
+        links = [*self._links_to_points(no_derivative), self._link_to_leaves(no_derivative, ABOVE)]
+        sweeps: Plan = []
+        for axis, field in self._fraction_fields.items():
+            sweeps += plan_chain(elements.sweeper, links, elements.shape, field, self._stored[axis])
 
         def update() -> None:
-            if self._seen != (now := [on.grid.revision, *(own.revision() for own in terms.host_functions)]):
-                run(sweeps)
-                count, axes = on.grid.count * self._block, self._axes if terms.on_host else []
-                fractions = {axis: on.runtime.read(self._kept[axis], count).astype(float) for axis in axes}
-                for node, key in terms.on_host.items():
-                    on.runtime.write(self._kept[key], np.broadcast_to(node.evaluate(fractions), count) * 1.0)
-                self._seen = now
+            revisions = [elements.grid.revision, *(function.revision() for function in terms.host_functions)]
+            if revisions == self._stored_revisions:
+                return
+            run(sweeps)
+            if terms.host_calls:
+                count = elements.grid.count * self._point_block
+                axes = range(elements.dimension)
+                fractions = {axis: runtime.read(self._stored[axis], count).astype(float) for axis in axes}
+                for call, key in terms.host_calls.items():
+                    runtime.write(self._stored[key], np.broadcast_to(call.evaluate(fractions), count) * 1.0)
+            self._stored_revisions = revisions
 
         return update
 
-    def _plan_values(self, source: Vector, orders: Orders, targets: dict[int, Vector]) -> Plan:
-        """`targets` has one for each side."""
-        space, on, plan, temporary = self.space, self._on, list[Any](), self._on.grid.arrays.temporary
-        shape = [space.size if axis == self._last else length for axis, length in enumerate(self._shape)]
-        scale = space.box.volume**-0.5 * self._slope(orders)
+    def _plan_values(self, source: Vector, orders: Orders, targets_by_side: dict[int, Vector]) -> Plan:
+        """Plan the evaluation of a derivative of the function with the coefficients `source` at the points."""
+        space = self.space
+        elements = self._elements
+        temporary = elements.grid.arrays.temporary
+        shape = list(self._point_shape)  # before the sweep along the leaf axis
+        shape[self._leaf_axis] = space.size
+        scale = space.box.volume**-0.5 * self._derivative_scale(orders)
+        plan: Plan = []
         with ExitStack() as stack:
             if self._embedding is not None:
-                plan.append(self._embedding.inward(source, source := stack.enter_context(temporary(space.block))))
-            if across := self._across(orders):
-                wide = stack.enter_context(temporary(math.prod(shape)))
-                plan += plan_chain(on.sweeper, across, on.shape, source, source := wide)
-            for side, target in targets.items():
-                plan += plan_chain(on.sweeper, [self._along(orders, side)], shape, source, target, scale)
+                embedded = stack.enter_context(temporary(space.block))
+                plan.append(self._embedding.inward(source, embedded))
+                source = embedded
+            if self._other_axes:
+                on_lines = stack.enter_context(temporary(math.prod(shape)))
+                plan += plan_chain(elements.sweeper, self._links_to_points(orders), elements.shape, source, on_lines)
+                source = on_lines
+            for side, target in targets_by_side.items():
+                plan += plan_chain(elements.sweeper, [self._link_to_leaves(orders, side)], shape, source, target, scale)
         return plan
 
-    def _plan_integral(self, values: Vector, orders: Orders, y: Vector, alpha: float) -> Plan:
-        box, on, axis = self.space.box, self._on, self._terms.axis
-        alpha *= box.volume**0.5 * self._slope(orders) / (1.0 if axis is None else box.widths[axis])
-        sweeps = partial(plan_chain, on.sweeper, self._back(orders), self._shape, values)
-        if self._embedding is None:
-            return sweeps(y, alpha, True)
-        with on.grid.arrays.temporary(on.block) as result:
-            return [*sweeps(result), self._embedding.outward(result, y, alpha, True)]
-
-    def _kernel(self, inputs: dict[int, Vector], outputs: list[Vector]) -> Callable[[], None]:
-        runtime, places = self.space.runtime, {key: place for place, key in enumerate([END, *inputs])}
-        variables: dict[int, Any] = places | dict.fromkeys([TIME, *self._scalars])
-        recipe, constants, results = recipe_of_all(list(self._terms.results.values()), variables)
-        numbers, seen = Ref(), None
-        arguments = [
-            self._on.grid.arrays.length(self._block),
-            np.int32(math.prod(self._shape[self._last + 1 :])),
-            numbers,
-        ]
-        arguments += [vector.buffer for vector in (*inputs.values(), *outputs)]
+    def _plan_kernel(self, inputs: dict[int, Vector], outputs: list[Vector]) -> Callable[[], None]:
+        """Return a call that evaluates the integrands at all points, from the array of each variable in `inputs`."""
+        runtime = self.space.runtime
+        # The kernel's x0, x1, ... are these variables. The time and the scalars are among its constants.
+        slots: dict[int, int | None] = {key: slot for slot, key in enumerate([IS_UPPER_FACE, *inputs])}
+        slots |= dict.fromkeys([TIME, *self._scalars])
+        recipe, constants, results = recipe_of_all(list(self._terms.integrands.values()), slots)
+        constants_buffer = Ref()
+        arguments = {
+            "length": self._elements.grid.arrays.length(self._point_block),
+            "face_stride": np.int32(math.prod(self._point_shape[self._leaf_axis + 1 :])),
+            "constants": constants_buffer,
+            **{f"in{index}": vector.buffer for index, vector in enumerate(inputs.values())},
+            **{f"out{index}": vector.buffer for index, vector in enumerate(outputs)},
+        }
         launch = runtime.launch("integrand", arguments, recipe=recipe, inputs=len(inputs), results=results)
         has_time = any(TIME in node.variables for node in constants)
+        uploaded: dict[int, float] | None = None
 
         def evaluate() -> None:
-            nonlocal seen
-            if seen != (now := {TIME: self.t * has_time} | {key: own.read() for key, own in self._scalars.items()}):
-                values = [node.value if node.is_number else now[int(node.value)] for node in constants]
-                seen, numbers.value = now, runtime.upload(np.array([*values, 0.0]))
+            nonlocal uploaded
+            present = {key: scalar.read() for key, scalar in self._scalars.items()}
+            if has_time:
+                present[TIME] = self.t
+            if present != uploaded:
+                values = [node.value if node.is_number else present[int(node.value)] for node in constants]
+                constants_buffer.value = runtime.upload(np.array([*values, 0.0]))  # a buffer cannot be empty
+                uploaded = present
             launch()
 
         return evaluate
 
-    def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
-        assert accumulate
-        space, terms = self.space, self._terms
-        plan: Plan = [self._plan_kept(), *([self._embedding.follow_grid] if self._embedding else [])]
-        with ExitStack() as stack:
-            arrays: list[Vector] = [
-                stack.enter_context(self._on.grid.arrays.temporary(self._block))
-                for _ in (*self._values, *terms.results)
-            ]
-            inputs, outputs = dict(zip(self._values, arrays)), arrays[len(self._values) :]
-            by_sides: dict[tuple[Any, int, Orders], dict[int, Vector]] = defaultdict(dict)
-            for key, array in inputs.items():
-                value = terms.symbols.value(key)
-                by_sides[value.source, value.component, value.orders][value.side] = array
-            for (source, component, orders), targets in by_sides.items():
-                vector = source.vector if isinstance(source, Field) else x
-                plan += self._plan_values(space.component(vector, component), orders, targets)
-            plan.append(self._kernel({**self._kept, **inputs}, outputs))
-            for (component, orders), values in zip(terms.results, outputs):
-                plan += self._plan_integral(values, orders, space.component(y, component), alpha)
-        return plan
+    def _plan_integral(self, integrand: Vector, orders: Orders, y: Vector, alpha: float) -> Plan:
+        """Plan y += alpha times the integrals of `integrand` against a derivative of each basis function."""
+        box = self.space.box
+        elements = self._elements
+        scale = box.volume**0.5 * self._derivative_scale(orders)
+        if self._terms.axis is not None:
+            scale /= box.widths[self._terms.axis]
+        alpha *= scale
+        links = self._links_from_points(orders)
+        if self._embedding is None:
+            return plan_chain(elements.sweeper, links, self._point_shape, integrand, y, alpha, True)
+        with elements.grid.arrays.temporary(elements.block) as integrals:
+            plan = plan_chain(elements.sweeper, links, self._point_shape, integrand, integrals)
+            return [*plan, self._embedding.outward(integrals, y, alpha, True)]

@@ -61,7 +61,7 @@ class MeshFunction(WatchedFunction):
     def __init__(self, function: Any, space: Space) -> None:
         super().__init__(function, space)
         self.degree = max(part.degree for part in self._basis.parts)
-        self.is_boxed, self.breaks = self._basis.mesh.is_boxed, self._basis.mesh.breaks
+        self.has_box_cells, self.breaks = self._basis.mesh.has_box_cells, self._basis.mesh.breaks
 
     def at(self, points: np.ndarray, component: int, orders: Orders) -> np.ndarray:
         part = self._basis.parts[component]
@@ -73,7 +73,7 @@ class _Indicator:
     degree = 0
 
     def __init__(self, mesh: Mesh, cells: np.ndarray) -> None:
-        self._mesh, self._cells, self.is_boxed, self.breaks = mesh, cells, mesh.is_boxed, mesh.breaks
+        self._mesh, self._cells, self.has_box_cells, self.breaks = mesh, cells, mesh.has_box_cells, mesh.breaks
 
     def revision(self) -> int:
         return 0

@@ -50,7 +50,7 @@ class Mesh:
             raise InputError("The DOLFINx mesh has curved, distorted or prismatic cells. Interpolate to a plain mesh.")
 
     @property
-    def is_boxed(self) -> bool:
+    def has_box_cells(self) -> bool:
         """Its cells are boxes along the axes."""
         return bool(np.allclose(np.ptp(self.corners, axis=1).prod(axis=1), self.scales, rtol=1e-6, atol=0)) and (
             self.box.dimension == 1 or not self.is_simplex

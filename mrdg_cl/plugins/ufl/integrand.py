@@ -7,7 +7,7 @@ import ufl.classes as kinds
 
 from ...forms.bilinear import ABOVE, BELOW
 from ...functions.tree import ONE_ARGUMENT, Node, apply, number, variable
-from ...operators.weak.symbols import BEYOND, Place, Width
+from ...operators.weak.symbols import COORDINATE_ABOVE, Place, Width
 from .bindings import COMPLEX, Bindings
 from .elements import refuse
 
@@ -103,7 +103,7 @@ class Integrand:
         else:
             value = self._geometry(term, index, side)
         if side == ABOVE and self.inside is None and self._axis is not None:
-            return value.substitute({self._axis: variable(BEYOND)})
+            return value.substitute({self._axis: variable(COORDINATE_ABOVE)})
         return value
 
     def _geometry(self, term: Any, index: tuple[int, ...], side: int | None) -> Node:
