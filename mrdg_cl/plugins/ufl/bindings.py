@@ -1,8 +1,8 @@
-"""What a form's arguments, coefficients and constants stand for."""
+"""The translation of a UFL form's arguments, coefficients and constants into expressions."""
 
 from collections.abc import Callable, Mapping
 from functools import cache, partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import ufl
@@ -11,141 +11,194 @@ from ...errors import InputError, check_number
 from ...forms.bilinear import HIGHEST_ORDER
 from ...functions.function import as_function
 from ...functions.tree import TIME, Node, number, variable
+from ...operators.weak.algebra import ZERO
 from ...operators.weak.symbols import Orders, Sample, Scalar, Symbols, Value
 from ...space.field import Field
 from ...space.space import Space
-from ..dolfinx.live import MeshFunction, Shadow, is_from_dolfinx
+from ..dolfinx.functions import ProjectedFunction, SampledFunction
+from ..dolfinx.mesh import is_from_dolfinx
 from ..host_values import CellValues
-from .elements import component_numbers, count_components, is_ours, refuse, scalar_elements
+from .elements import component_numbers, count_components, matches_space, scalar_elements
+from .refusals import IS_COMPLEX, refuse
 
-COMPLEX = "it is complex. Write the real and the imaginary part as two components of a system."
+# UFL's numbers for the arguments of a form.
+TEST = 0
+TRIAL = 1
+
+Index = tuple[int, ...]  # picks an entry of a vector or a tensor, and is empty for a scalar
 
 
 class Bindings:
-    def __init__(self, form: Any, space: Space, given: Mapping[Any, Any], unknown: Any, time: Any) -> None:
-        if not isinstance(given, Mapping) or not all(isinstance(key, ufl.Coefficient | ufl.Constant) for key in given):
+    """The meanings of a form's arguments, coefficients and constants.
+
+    `values` has what the user bound to them, and `unknown` and `time` are as in `compile_form`.
+
+    Attributes:
+        symbols: The symbols of all expressions that have been translated so far.
+        updates: The calls that bring the projections of DOLFINx's functions up to date.
+        component_counts: The numbers of components of the TEST function, and of the TRIAL function or the unknown.
+        argument_variables: The variables that stand for the TEST function, and those for the TRIAL function.
+    """
+
+    def __init__(self, form: Any, space: Space, values: Mapping[Any, Any], unknown: Any, time: Any) -> None:
+        is_mapping = isinstance(values, Mapping)
+        if not is_mapping or not all(isinstance(key, ufl.Coefficient | ufl.Constant) for key in values):
             raise InputError("The bindings are a dict whose keys are whole Coefficients and Constants of the form.")
-        self.space, self._given, self._unknown, self._time = space, dict(given), unknown, time
-        self.symbols, self.updates = Symbols(), list[Callable[[], None]]()
-        self.counts = [0, 0 if unknown is None else count_components(unknown, space)]  # of test and trial components
-        self._starts = {}
-        self.arguments: tuple[set[int], set[int]] = set(), set()  # the variables of the test and the trial function
-        for argument in sorted(form.arguments(), key=lambda own: own.part() or 0):
-            self._starts[argument] = self.counts[argument.number()]
-            self.counts[argument.number()] += count_components(argument, space)
-        self._meaning, self._scalar = cache(self._read), cache(self._read_scalar)
+        self.space = space
+        self._values = dict(values)
+        self._unknown = unknown
+        self._time = time
+        self.symbols = Symbols()
+        self.updates: list[Callable[[], None]] = []
+        self.argument_variables: tuple[set[int], set[int]] = (set(), set())
+        self.component_counts = [0, 0]
+        if unknown is not None:
+            self.component_counts[TRIAL] = count_components(unknown, space)
+        # A MixedFunctionSpace has an argument for each of its parts, whose components follow one another.
+        self._first_components: dict[Any, int] = {}
+        for argument in sorted(form.arguments(), key=lambda argument: argument.part() or 0):
+            self._first_components[argument] = self.component_counts[argument.number()]
+            self.component_counts[argument.number()] += count_components(argument, space)
+        # Each is read once, so that all its occurrences share their symbols.
+        self._coefficient = cache(self._read_coefficient)
+        self._constant = cache(self._read_constant)
         self._function = cache(self._read_function)
 
-    def is_piecewise(self, term: Any) -> bool:
-        """Whether it has two limits on a face, whatever its values."""
-        return term in self._starts or term is self._unknown or isinstance(self._meaning(term), Field)
+    def is_discontinuous(self, term: Any) -> bool:
+        """Return whether an argument or a coefficient lies in our space, and so has two limits on a face."""
+        return term in self._first_components or term is self._unknown or isinstance(self._coefficient(term), Field)
 
-    def node(self, term: Any, index: tuple[int, ...], orders: Orders, side: int) -> Node:
+    def node(self, term: Any, index: Index, orders: Orders, side: int) -> Node:
+        """Return the expression for a derivative of one entry of an argument, a coefficient or a constant."""
         if isinstance(term, ufl.Constant):
-            return number(0) if any(orders) else variable(TIME) if term is self._time else self._scalar(term, index)
-        component = int(component_numbers(term.ufl_element())[index]) if self._has_components(term) else 0
-        if max(orders) > self.space.degree and self.is_piecewise(term):
-            return number(0)
+            if any(orders):
+                return ZERO
+            return variable(TIME) if term is self._time else self._constant(term, index)
+
+        component = 0
+        if term.ufl_shape and term.ufl_element().reference_value_size > 1:
+            component = int(component_numbers(term.ufl_element())[index])
+        if max(orders) > self.space.degree and self.is_discontinuous(term):
+            return ZERO
         if max(orders) > HIGHEST_ORDER:
             refuse(term, f"it has a derivative beyond order {HIGHEST_ORDER} along one axis. Integrate by parts.")
-        if term in self._starts:
-            source: Any = ("test", "input")[term.number()]
-            node = self.symbols.node(Value(source, self._starts[term] + component, orders, side))
-            self.arguments[term.number()].update(node.variables)
+        if term in self._first_components:
+            source: Literal["test", "input"] = "test" if term.number() == TEST else "input"
+            node = self.symbols.node(Value(source, self._first_components[term] + component, orders, side))
+            self.argument_variables[term.number()].update(node.variables)
             return node
         if term is self._unknown:
             return self.symbols.node(Value("input", component, orders, side))
-        meaning = self._meaning(term)
-        if isinstance(meaning, Field):
-            return self.symbols.node(Value(meaning, component, orders, side))
-        if isinstance(meaning, MeshFunction | CellValues):
-            return self.symbols.node(Sample(meaning, component, orders, side))
-        entry = _entry(term, meaning, index)
+
+        value = self._coefficient(term)
+        if isinstance(value, Field):
+            return self.symbols.node(Value(value, component, orders, side))
+        if isinstance(value, SampledFunction | CellValues):
+            return self.symbols.node(Sample(value, component, orders, side))
+        entry = _entry(term, value, index)
         if isinstance(entry, Field) and entry.space is self.space:
             entry.check_scalar(f"An entry of {term}")
             return self.symbols.node(Value(entry, 0, orders, side))
         node = self._function(term, index)
-        if any(orders) and not node.is_number:
+        if not any(orders):
+            return node
+        if not node.is_number:
             refuse(
                 term,
                 "it is differentiated, so it has to be a field of this space. Bind space.project(it), or write it in "
                 "SpatialCoordinate.",
             )
-        return number(0) if any(orders) else node
+        return ZERO
 
-    @staticmethod
-    def _has_components(term: Any) -> bool:
-        return bool(term.ufl_shape) and term.ufl_element().reference_value_size > 1
-
-    def _read(self, term: Any) -> Any:
-        space, given = self.space, self._given.get(term, term if is_from_dolfinx(term) else None)
-        if given is None:
+    def _read_coefficient(self, term: Any) -> Any:
+        """Return a coefficient's value: a field of our space, a host function, or else data to read entry by entry."""
+        value = self._values.get(term, term if is_from_dolfinx(term) else None)
+        if value is None:
             refuse(term, "it has no value. Bind it: {it: a number, an expression, a callable or a Field}.")
-        count = term.ufl_element().reference_value_size
-        if is_from_dolfinx(given) and isinstance(given, ufl.Coefficient):
-            if given.ufl_shape != term.ufl_shape:
-                refuse(term, f"it has the shape {term.ufl_shape}, and its value has {given.ufl_shape}.")
-            if not all(is_ours(element, space) for element in scalar_elements(given.ufl_element())):
-                return MeshFunction(given, space)
-            self.updates.append((shadow := Shadow(given, space)).update)
-            return shadow.field
-        if isinstance(given, Field):
-            if given.components != count:
-                refuse(term, f"it has {count} component(s), and its field has {given.components}.")
-            if given.space is not space:  # a copy, as a function
-                if given.space.dimension == space.dimension:
-                    given.space.box.check_points(
-                        np.array(space.domain).T, f"The box of the form, for the field of {term}"
-                    )
-                parts = np.array([None] * count)
-                for index in range(count):
-                    parts[index] = as_function(given[index], str(term), space.dimension)
-                return parts[component_numbers(term.ufl_element())]
-        if isinstance(given, np.ndarray) and given.ndim == len(term.ufl_shape) + space.dimension:
-            if given.shape[: len(term.ufl_shape)] != term.ufl_shape or count != np.prod(term.ufl_shape):
-                refuse(
-                    term, f"its values for each cell need the shape {term.ufl_shape}, and then one axis a direction."
-                )
-            return CellValues(given, space.box, str(term))
-        return given
+        if is_from_dolfinx(value) and isinstance(value, ufl.Coefficient):
+            return self._read_dolfinx_function(term, value)
+        if isinstance(value, Field):
+            return self._read_field(term, value)
+        shape = term.ufl_shape
+        if isinstance(value, np.ndarray) and value.ndim == len(shape) + self.space.dimension:
+            if value.shape[: len(shape)] != shape or term.ufl_element().reference_value_size != np.prod(shape):
+                refuse(term, f"its values for each cell need the shape {shape}, and then one axis a direction.")
+            return CellValues(value, self.space.box, str(term))
+        return value
 
-    def _read_function(self, term: Any, index: tuple[int, ...]) -> Node:
-        if isinstance(entry := _entry(term, self._meaning(term), index), complex):
-            refuse(term, COMPLEX)
+    def _read_dolfinx_function(self, term: Any, function: Any) -> Field | SampledFunction:
+        """Return the projection of a DOLFINx function that has our element, or a host function for any other."""
+        if function.ufl_shape != term.ufl_shape:
+            refuse(term, f"it has the shape {term.ufl_shape}, and its value has {function.ufl_shape}.")
+        if not all(matches_space(element, self.space) for element in scalar_elements(function.ufl_element())):
+            return SampledFunction(function, self.space)
+        projected = ProjectedFunction(function, self.space)
+        self.updates.append(projected.update)
+        return projected.field
+
+    def _read_field(self, term: Any, field: Field) -> Any:
+        """Return a field of our space as it is. Copy a field of another space to a function for each entry."""
+        space = self.space
+        count = term.ufl_element().reference_value_size
+        if field.components != count:
+            refuse(term, f"it has {count} component(s), and its field has {field.components}.")
+        if field.space is space:
+            return field
+        if field.space.dimension == space.dimension:
+            field.space.box.check_points(np.array(space.domain).T, f"The box of the form, for the field of {term}")
+        functions = np.empty(count, object)
+        for component in range(count):
+            functions[component] = as_function(field[component], str(term), space.dimension)
+        return functions[component_numbers(term.ufl_element())]
+
+    def _read_function(self, term: Any, index: Index) -> Node:
+        """Return the expression for an entry of a coefficient that is bound to a function of the coordinates."""
+        dimension = self.space.dimension
+        entry = _entry(term, self._coefficient(term), index)
+        if isinstance(entry, complex):
+            refuse(term, IS_COMPLEX)
         if isinstance(entry, list | tuple | np.ndarray):
             refuse(term, "values for each cell go in a NumPy array with one axis for each direction.")
-        if isinstance(entry, str) and TIME in as_function(entry, str(term), self.space.dimension, (TIME,)).variables:
+        if isinstance(entry, str) and TIME in as_function(entry, str(term), dimension, (TIME,)).variables:
             refuse(term, "a bound expression has no time. Write it in the form, with a Constant for t, and pass time=.")
-        return as_function(entry, f"the value of {term}", self.space.dimension).node
+        return as_function(entry, f"the value of {term}", dimension).node
 
-    def _read_scalar(self, term: Any, index: tuple[int, ...]) -> Node:
-        """An array may change, and so may whatever has a `value`, as DOLFINx's constants do."""
-        given = self._given.get(term, term)
-        if given is term and getattr(term, "value", None) is None:
+    def _read_constant(self, term: Any, index: Index) -> Node:
+        """Return the expression for an entry of a constant: a symbol if its value may change, and else a number.
+
+        An array may change, and so may whatever has a `value`, as DOLFINx's constants do.
+        """
+        holder = self._values.get(term, term)
+        if holder is term and getattr(term, "value", None) is None:
             refuse(term, "it has no value. Bind it: {it: a number}, or set its attribute `value`.")
-        read = partial(_number_in, term, given, index, self.space.dimension)
-        value = read()
-        return (
-            self.symbols.node(Scalar(read))
-            if isinstance(given, np.ndarray) or hasattr(given, "value")
-            else number(value)
-        )
+        read = partial(_constant_entry, term, holder, index, self.space.dimension)
+        present_value = read()  # so that a bad value fails here
+        if isinstance(holder, np.ndarray) or hasattr(holder, "value"):
+            return self.symbols.node(Scalar(read))
+        return number(present_value)
 
 
-def _entry(term: Any, given: Any, index: tuple[int, ...]) -> Any:
-    for place, length in zip(index, term.ufl_shape):
-        if not isinstance(given, list | tuple | np.ndarray) or getattr(given, "ndim", 1) == 0 or len(given) != length:
+def _entry(term: Any, value: Any, index: Index) -> Any:
+    """Return one entry of `value`, whose nested sequences must have the shape of `term`."""
+    for position, length in zip(index, term.ufl_shape):
+        is_sequence = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+        if not is_sequence or len(value) != length:
             refuse(term, f"it has the shape {term.ufl_shape}, and its value does not.")
-        given = given[place]
-    return given.item() if isinstance(given, np.ndarray | np.generic) and given.size == 1 else given
+        value = value[position]
+    if isinstance(value, np.ndarray | np.generic) and value.size == 1:
+        return value.item()
+    return value
 
 
-def _number_in(term: Any, given: Any, index: tuple[int, ...], dimension: int) -> float:
-    entry, name = _entry(term, getattr(given, "value", given), index), "a Constant's value"
+def _constant_entry(term: Any, holder: Any, index: Index, dimension: int) -> float:
+    """Return the present number in one entry of the constant `term`. `holder` is its value, or has that as `value`."""
+    name = "a Constant's value"
+    entry = _entry(term, getattr(holder, "value", holder), index)
     if isinstance(entry, complex):
-        refuse(term, COMPLEX)
+        refuse(term, IS_COMPLEX)
     if isinstance(entry, float):
         return check_number(name, entry)
-    if (value := as_function(entry, name, dimension).constant) is None:
+    constant = as_function(entry, name, dimension).constant
+    if constant is None:
         refuse(term, "a Constant takes a number. Use a Coefficient for a function.")
-    return value
+    return constant

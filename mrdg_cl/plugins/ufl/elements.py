@@ -1,49 +1,51 @@
-"""Which of our components an entry of a UFL function is."""
+"""The matching of UFL's cells and elements to our space, and of a UFL function's entries to our components."""
 
 from collections.abc import Iterator
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 import ufl
 
 from ...errors import InputError
 from ...space.space import Space
+from .refusals import refuse
 
-CELLS = {1: "interval", 2: "quadrilateral", 3: "hexahedron"}
-NITSCHE = (
+CELL_NAMES = {1: "interval", 2: "quadrilateral", 3: "hexahedron"}  # by the dimension
+NITSCHE_ADVICE = (
     "Take the family 'DG' with interior-penalty terms under dS. In place of a Dirichlet condition u = g, add Nitsche's "
     "terms: (sigma/h*(u - g)*v - dot(grad(u), n)*v - (u - g)*dot(grad(v), n))*ds."
 )
 
 
-def refuse(term: Any, reason: str) -> NoReturn:
-    text = " ".join(str(term).split())
-    raise InputError(f"The term {text[:200]} ({type(term).__name__}) is not supported: {reason}")
-
-
 def scalar_elements(element: Any) -> Iterator[Any]:
-    """One for each component."""
+    """Yield the element of each component of a vector, tensor or mixed element, or else the element itself."""
     if not element.sub_elements:
         yield element
-    for part in element.sub_elements:
-        yield from scalar_elements(part)
+    for sub_element in element.sub_elements:
+        yield from scalar_elements(sub_element)
 
 
 def component_numbers(element: Any) -> np.ndarray:
-    """In the shape of a value. The two halves of a symmetric tensor share theirs."""
+    """Return the number of our component for each entry of the element's value, in the shape of that value.
+
+    The two halves of a symmetric tensor share their components.
+    """
     if not element.sub_elements:
         return np.arange(element.reference_value_size).reshape(element.reference_value_shape)
-    if symmetry := getattr(element.pullback, "_symmetry", None):
-        return np.reshape([symmetry[index] for index in sorted(symmetry)], np.add(max(symmetry), 1))
-    parts, start = [], 0
-    for part in element.sub_elements:
-        parts.append(start + component_numbers(part).ravel())
-        start += part.reference_value_size
-    return np.concatenate(parts).reshape(-1 if element.is_mixed else element.reference_value_shape)
+    symmetry = getattr(element.pullback, "_symmetry", None)
+    if symmetry:
+        shape = np.add(max(symmetry), 1)
+        return np.reshape([symmetry[index] for index in sorted(symmetry)], shape)
+    numbers = []
+    start = 0
+    for sub_element in element.sub_elements:
+        numbers.append(start + component_numbers(sub_element).ravel())
+        start += sub_element.reference_value_size
+    return np.concatenate(numbers).reshape(-1 if element.is_mixed else element.reference_value_shape)
 
 
-def is_ours(element: Any, space: Space) -> bool:
-    """Whether a scalar element is that of the space."""
+def matches_space(element: Any, space: Space) -> bool:
+    """Return whether `element` is scalar and discontinuous, and has the polynomials of `space`."""
     return bool(
         element.sobolev_space == ufl.L2
         and not element.reference_value_shape
@@ -53,26 +55,31 @@ def is_ours(element: Any, space: Space) -> bool:
 
 
 def count_components(function: Any, space: Space) -> int:
-    """Of a test, trial or unknown function, whose elements have to be the space's."""
-    parts = list(scalar_elements(function.ufl_element()))
-    for element in parts:
+    """Return the number of components of a test, trial or unknown function. Each must have the space's element."""
+    elements = list(scalar_elements(function.ufl_element()))
+    for element in elements:
         if element.sobolev_space != ufl.L2 or element.reference_value_shape:
-            refuse(function, f"its element is {element}, and only discontinuous Lagrange ones are. {NITSCHE}")
-        if not is_ours(element, space):
+            refuse(function, f"its element is {element}, and only discontinuous Lagrange ones are. {NITSCHE_ADVICE}")
+        if not matches_space(element, space):
             refuse(
                 function,
                 f"its element is {element}, and the space is DG of degree {space.degree} in each direction. All "
                 "components need that degree.",
             )
-    return len(parts)
+    return len(elements)
 
 
 def check_cells(form: Any, space: Space) -> None:
+    """Refuse a form unless it is written on one mesh, with tensor-product cells of the space's dimension."""
     if len(form.ufl_domains()) != 1:
         raise InputError("The form is written on several meshes, and one is supported.")
-    mesh, wanted = form.ufl_domain(), CELLS.get(space.dimension)
-    if str(mesh.ufl_cell()) != wanted or ufl.SpatialCoordinate(mesh).ufl_shape != (space.dimension,):
-        fix = f"Write it on a mesh of {wanted} cells." if wanted else "Beyond three dimensions, use mrdg_cl.operators."
+    mesh = form.ufl_domain()
+    cell_name = CELL_NAMES.get(space.dimension)
+    if str(mesh.ufl_cell()) != cell_name or ufl.SpatialCoordinate(mesh).ufl_shape != (space.dimension,):
+        if cell_name is None:
+            advice = "Beyond three dimensions, use mrdg_cl.operators."
+        else:
+            advice = f"Write it on a mesh of {cell_name} cells."
         raise InputError(
-            f"The form is on {mesh.ufl_cell()} cells, and the space has {space.dimension} direction(s). {fix}"
+            f"The form is on {mesh.ufl_cell()} cells, and the space has {space.dimension} direction(s). {advice}"
         )

@@ -1,137 +1,172 @@
-"""A scalar UFL integrand, on one kind of cell or face, as an expression."""
+"""The translation of a scalar UFL integrand, on one kind of cell or face, into an expression."""
 
 from collections.abc import Callable
 from typing import Any
 
-import ufl.classes as kinds
+from ufl import classes
 
 from ...forms.bilinear import ABOVE, BELOW
 from ...functions.tree import ONE_ARGUMENT, Node, apply, number, variable
+from ...operators.weak.algebra import ONE, ZERO
 from ...operators.weak.symbols import COORDINATE_ABOVE, Place, Width
-from .bindings import COMPLEX, Bindings
-from .elements import refuse
+from .bindings import Bindings, Index
+from .refusals import IS_COMPLEX, refuse
 
-CONDITIONS: dict[type, Callable[..., Node]] = {
-    kinds.LT: lambda a, b: apply("<", a, b),
-    kinds.LE: lambda a, b: apply("<=", a, b),
-    kinds.GT: lambda a, b: apply("<", b, a),
-    kinds.GE: lambda a, b: apply("<=", b, a),
-    kinds.EQ: lambda a, b: apply("==", a, b),
-    kinds.NE: lambda a, b: apply("not", apply("==", a, b)),
+COMPARISONS: dict[type, Callable[..., Node]] = {
+    classes.LT: lambda a, b: apply("<", a, b),
+    classes.LE: lambda a, b: apply("<=", a, b),
+    classes.GT: lambda a, b: apply("<", b, a),
+    classes.GE: lambda a, b: apply("<=", b, a),
+    classes.EQ: lambda a, b: apply("==", a, b),
+    classes.NE: lambda a, b: apply("not", apply("==", a, b)),
 }
+# Our names of UFL's operators. A MathFunction that is not listed has its class's name, in lower case.
 OPERATIONS = {
-    kinds.Sum: "+",
-    kinds.Product: "*",
-    kinds.Division: "/",
-    kinds.Conditional: "where",
-    kinds.Power: "**",
-    kinds.Abs: "abs",
-    kinds.Ln: "log",
-    kinds.Atan2: "atan2",
-    kinds.MinValue: "min",
-    kinds.MaxValue: "max",
-    kinds.AndCondition: "and",
-    kinds.OrCondition: "or",
-    kinds.NotCondition: "not",
+    classes.Sum: "+",
+    classes.Product: "*",
+    classes.Division: "/",
+    classes.Conditional: "where",
+    classes.Power: "**",
+    classes.Abs: "abs",
+    classes.Ln: "log",
+    classes.Atan2: "atan2",
+    classes.MinValue: "min",
+    classes.MaxValue: "max",
+    classes.AndCondition: "and",
+    classes.OrCondition: "or",
+    classes.NotCondition: "not",
 }
+# The side that values are taken on, for the places that have only one. The box lies above its lower side.
+ONLY_SIDE = {"cells": BELOW, "lower": ABOVE, "upper": BELOW}
 
 
-INSIDE = {"cells": BELOW, "lower": ABOVE, "upper": BELOW}  # the only side that these places have
+class IntegrandTranslator:
+    """The translator of UFL expressions on one place. On an interior face, UFL's side '+' is the cell below.
 
-
-class Integrand:
-    """On an interior face, '+' is the cell below."""
+    The expressions' derivatives and indices must have been expanded.
+    """
 
     def __init__(self, bindings: Bindings, place: Place) -> None:
-        self._bindings, self._axis, self.inside = bindings, place.axis, INSIDE.get(place.where)
-        self._known: dict[tuple[Any, int | None], Node] = {}
-        symbols = bindings.symbols
-        self._widths = [symbols.node(Width(axis)) for axis in range(bindings.space.dimension)]
+        self._bindings = bindings
+        self._normal = place.axis
+        self._only_side = ONLY_SIDE.get(place.where)  # None on interior faces
+        self._translated: dict[tuple[Any, int | None], Node] = {}
+        self._widths = [bindings.symbols.node(Width(axis)) for axis in range(bindings.space.dimension)]
 
     def node(self, term: Any, side: int | None = None) -> Node:
-        side = side if self.inside is None else self.inside
-        if (term, side) not in self._known:
-            self._known[term, side] = self._translate(term, side)
-        return self._known[term, side]
+        """Return the expression for `term`. `side` is that of the restriction that encloses it, if there is one."""
+        if self._only_side is not None:
+            side = self._only_side
+        if (term, side) not in self._translated:
+            self._translated[term, side] = self._translate(term, side)
+        return self._translated[term, side]
 
     def _translate(self, term: Any, side: int | None) -> Node:
-        parts = term.ufl_operands
-        if isinstance(term, kinds.Restricted):
-            if self.inside is not None:
+        """Translate `term` according to its class."""
+        operands = term.ufl_operands
+        if isinstance(term, classes.Restricted):
+            if self._only_side is not None:
                 refuse(term, "restrictions, jump and avg belong under dS.")
-            return self.node(parts[0], BELOW if term.side() == "+" else ABOVE)
-        if isinstance(term, kinds.Variable | kinds.Conj | kinds.Real):
-            return self.node(parts[0], side)
-        if isinstance(term, kinds.Imag | kinds.ComplexValue):
-            refuse(term, COMPLEX)
-        if isinstance(term, kinds.Indexed):
-            return self._terminal(parts[0], tuple(int(index) for index in parts[1]), side)
-        if isinstance(term, kinds.Terminal):
+            return self.node(operands[0], BELOW if term.side() == "+" else ABOVE)
+        if isinstance(term, classes.Variable | classes.Conj | classes.Real):
+            return self.node(operands[0], side)
+        if isinstance(term, classes.Imag | classes.ComplexValue):
+            refuse(term, IS_COMPLEX)
+        if isinstance(term, classes.Indexed):
+            tensor, indices = operands
+            return self._terminal(tensor, tuple(int(index) for index in indices), side)
+        if isinstance(term, classes.Terminal):
             return self._terminal(term, (), side)
-        name = OPERATIONS.get(type(term)) or (
-            type(term).__name__.lower() if isinstance(term, kinds.MathFunction) else None
-        )
-        if type(term) not in CONDITIONS and name not in [*OPERATIONS.values(), *ONE_ARGUMENT]:
-            refuse(term, "see docs/plugins.md for what is.")
-        values = [self.node(part, side) for part in parts]
-        self._check_linear(term, name, values)
-        if name == "/" and values[0] == number(0):
-            return values[0]
-        return CONDITIONS[type(term)](*values) if name is None else apply(name, *values)
+        return self._operator(term, side)
 
-    def _check_linear(self, term: Any, name: str | None, values: list[Node]) -> None:
-        for arguments in self._bindings.arguments:
-            involved = [place for place, value in enumerate(values) if not value.variables.isdisjoint(arguments)]
-            allowed = {"+": involved, "*": involved[:1], "/": [0], "where": [1, 2]}.get(name or "", [])
-            if not set(involved) <= set(allowed):
+    def _operator(self, term: Any, side: int | None) -> Node:
+        """Translate an arithmetic operation, a mathematical function or a condition."""
+        name = OPERATIONS.get(type(term))
+        if name is None and type(term) not in COMPARISONS:
+            name = type(term).__name__.lower()
+            if not isinstance(term, classes.MathFunction) or name not in ONE_ARGUMENT:
+                refuse(term)
+        operands = [self.node(operand, side) for operand in term.ufl_operands]
+        self._check_linear(term, name, operands)
+        if name is None:
+            return COMPARISONS[type(term)](*operands)
+        if name == "/" and operands[0] == ZERO:
+            return operands[0]
+        return apply(name, *operands)
+
+    def _check_linear(self, term: Any, name: str | None, operands: list[Node]) -> None:
+        """Refuse `term` if its operation, called `name`, is not linear in the test function or the trial function."""
+        for variables in self._bindings.argument_variables:
+            dependent = [index for index, operand in enumerate(operands) if not operand.variables.isdisjoint(variables)]
+            if not dependent or name == "+":
+                continue
+            is_linear = (
+                (name == "*" and len(dependent) == 1)
+                or (name == "/" and dependent == [0])  # only the numerator
+                or (name == "where" and 0 not in dependent)  # only the branches
+            )
+            if not is_linear:
                 refuse(term, "it is not linear in the test and trial functions. Make the unknown a Coefficient.")
 
-    def _terminal(self, term: Any, index: tuple[int, ...], side: int | None) -> Node:
-        whole, orders = term, [0] * len(self._widths)
-        while isinstance(term, kinds.Grad):
+    def _terminal(self, term: Any, index: Index, side: int | None) -> Node:
+        """Translate one entry of a terminal, or of a terminal's gradient of any order."""
+        terminal = term
+        orders = [0] * len(self._widths)
+        while isinstance(terminal, classes.Grad):
             orders[index[-1]] += 1
-            term, index = term.ufl_operands[0], index[:-1]
-        is_function = isinstance(term, kinds.Argument | kinds.Coefficient)
-        if side is None and (
-            isinstance(term, kinds.FacetNormal) or (is_function and self._bindings.is_piecewise(term))
-        ):
-            refuse(whole, "under dS it needs a side. Write ('+') or ('-'), or use jump or avg.")
-        if is_function or isinstance(term, kinds.Constant):
-            value = self._bindings.node(term, index, tuple(orders), side or BELOW)
-        elif any(orders):
-            refuse(whole, "see docs/plugins.md for what is.")
-        else:
-            value = self._geometry(term, index, side)
-        if side == ABOVE and self.inside is None and self._axis is not None:
-            return value.substitute({self._axis: variable(COORDINATE_ABOVE)})
-        return value
+            index = index[:-1]
+            terminal = terminal.ufl_operands[0]
 
-    def _geometry(self, term: Any, index: tuple[int, ...], side: int | None) -> Node:
-        if isinstance(term, kinds.Zero | kinds.RealValue):
+        is_function = isinstance(terminal, classes.Argument | classes.Coefficient)
+        if side is None:
+            is_normal = isinstance(terminal, classes.FacetNormal)
+            if is_normal or (is_function and self._bindings.is_discontinuous(terminal)):
+                refuse(term, "under dS it needs a side. Write ('+') or ('-'), or use jump or avg.")
+        if is_function or isinstance(terminal, classes.Constant):
+            node = self._bindings.node(terminal, index, tuple(orders), BELOW if side is None else side)
+        elif any(orders):
+            refuse(term)
+        else:
+            node = self._literal_or_geometry(terminal, index, side)
+        if side == ABOVE and self._only_side is None and self._normal is not None:
+            return node.substitute({self._normal: variable(COORDINATE_ABOVE)})
+        return node
+
+    def _literal_or_geometry(self, term: Any, index: Index, side: int | None) -> Node:
+        """Translate one entry of a literal or of a geometric quantity."""
+        if isinstance(term, classes.Zero | classes.RealValue):
             return number(float(term))
-        if isinstance(term, kinds.Identity):
-            return number(index[0] == index[1])
-        if isinstance(term, kinds.PermutationSymbol):
+        if isinstance(term, classes.Identity):
+            return ONE if index[0] == index[1] else ZERO
+        if isinstance(term, classes.PermutationSymbol):
             return number(float(term[index]))
-        if isinstance(term, kinds.SpatialCoordinate):
+        if isinstance(term, classes.SpatialCoordinate):
             return variable(index[0])
-        if isinstance(term, kinds.GeometricFacetQuantity) and self._axis is None:
+        if isinstance(term, classes.GeometricFacetQuantity) and self._normal is None:
             refuse(term, "it belongs under ds or dS.")
-        if isinstance(term, kinds.FacetNormal):
-            return number((index[0] == self._axis) * (1 if side == BELOW else -1))
+        if isinstance(term, classes.FacetNormal):
+            if index[0] != self._normal:
+                return ZERO
+            return number(1 if side == BELOW else -1)
+        return self._size(term)
+
+    def _size(self, term: Any) -> Node:
+        """Translate a measure of the size of a cell or a facet, which is that on the space's finest mesh."""
         widths = self._widths
-        along = [width for axis, width in enumerate(widths) if axis != self._axis] or [number(1)]
+        facet_widths = [width for axis, width in enumerate(widths) if axis != self._normal]
+        if not facet_widths:  # a facet in 1D is a point
+            facet_widths = [ONE]
         diagonal = apply("sqrt", apply("+", *(apply("*", width, width) for width in widths)))
         sizes = {
-            kinds.CellDiameter: diagonal,
-            kinds.Circumradius: apply("*", 0.5, diagonal),
-            kinds.CellVolume: apply("*", *widths),
-            kinds.MinCellEdgeLength: apply("min", *widths),
-            kinds.MaxCellEdgeLength: apply("max", *widths),
-            kinds.FacetArea: apply("*", *along),
-            kinds.MinFacetEdgeLength: apply("min", *along),
-            kinds.MaxFacetEdgeLength: apply("max", *along),
+            classes.CellDiameter: diagonal,
+            classes.Circumradius: apply("*", 0.5, diagonal),
+            classes.CellVolume: apply("*", *widths),
+            classes.MinCellEdgeLength: apply("min", *widths),
+            classes.MaxCellEdgeLength: apply("max", *widths),
+            classes.FacetArea: apply("*", *facet_widths),
+            classes.MinFacetEdgeLength: apply("min", *facet_widths),
+            classes.MaxFacetEdgeLength: apply("max", *facet_widths),
         }
         if type(term) not in sizes:
-            refuse(term, "see docs/plugins.md for what is.")
+            refuse(term)
         return sizes[type(term)]
