@@ -28,7 +28,7 @@ def test_keywords_are_named_and_typed(name):
 
 @pytest.mark.parametrize("name", ["solve", "Simulation", "resume"])
 def test_every_key_of_the_method_is_a_keyword_that_is_explained(name):
-    assert set(METHOD_KEYS) < inspect.signature(CALLABLES[name]).parameters.keys()
+    assert set() < set(METHOD_KEYS) < inspect.signature(CALLABLES[name]).parameters.keys()
     assert all(f"{key}: " in mr.solve.__doc__ for key in METHOD_KEYS)
 
 
@@ -38,4 +38,5 @@ import sys, mrdg_cl as mr, mrdg_cl.cli
 mr.solve(mr.WaveProblem([(0, 1)], u0="cos(pi*x)"), 0.1).u([0.5])
 print(sorted({"scipy", "matplotlib", "meshio"} & sys.modules.keys()), set(mr.__all__) <= set(dir(mr)))
 """
-    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "[] True\n"
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (result.returncode, result.stdout) == (0, "[] True\n"), result.stderr

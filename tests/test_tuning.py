@@ -71,6 +71,7 @@ def test_the_budget_is_kept_and_an_unwritable_record_only_warns(device, tmp_path
 def test_a_damaged_record_is_ignored(device):
     base = default_settings(device, (2, 3))
     path = records.save_settings(device, SHAPE, FLOAT64, replace(base, batch=77))
+    assert settings_in_use() == replace(base, batch=77)
     whole = path.read_text()
     for content in (
         "",

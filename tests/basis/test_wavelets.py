@@ -15,8 +15,8 @@ def test_alperts_wavelets_are_orthonormal_with_extra_vanishing_moments(size):
     x, weights = reference.gauss(12)
     values = np.concatenate([wavelets(size, np.full(12, half), x) for half in (0, 1)])
     x, weights = np.concatenate([x, x + 1]) / 2, np.tile(weights, 2) / 2
-    assert np.allclose(values.T * weights @ values, np.eye(size), atol=1e-14)
-    assert np.allclose(two_scale(size) @ two_scale(size).T, np.eye(2 * size), atol=1e-14)
+    assert np.allclose(values.T * weights @ values, np.eye(size), rtol=0, atol=1e-14)
+    assert np.allclose(two_scale(size) @ two_scale(size).T, np.eye(2 * size), rtol=0, atol=1e-14)
     for j in range(size):
         assert np.allclose((values[:, j] * weights) @ x[:, None] ** np.arange(size + j), 0, atol=1e-14)
 

@@ -212,7 +212,7 @@ def test_a_survey_leaves_no_stale_shot(cli):
     assert "holds shot 2" in cli("run", "survey.toml", "--out", "out", *one, status=2)
     assert "length_unit" in cli("run", "survey.toml", "--out", "out", "--set", "problem.length_unit=ft", status=2)
     before = contents()
-    cli("run", "survey.toml", "--out", "out", "--overwrite", "--set", "method.dt=1", status=2)
+    assert "unstable" in cli("run", "survey.toml", "--out", "out", "--overwrite", "--set", "method.dt=1", status=2)
     assert contents() == before
     cli("run", "survey.toml", "--out", "out", "--overwrite", *one, "problem.c=1600")
     assert [path.name for path in Path("out").iterdir()] == ["shot_0001"]

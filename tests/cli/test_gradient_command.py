@@ -52,6 +52,7 @@ def recorded(tmp_path, monkeypatch, cli):
 def test_every_way_to_name_the_traces(cli, recorded):
     case = mr.read_case("case.toml")
     value, expected = mr.gradient(case.shots, recorded, **case.method)
+    assert value > 0 and expected.any()
     np.save("all.npy", np.pad(recorded, [(0, 0), (0, 0), (0, 7)]))
     for way in (
         ["--observed", "data"],
@@ -59,7 +60,7 @@ def test_every_way_to_name_the_traces(cli, recorded):
         ["--set", "receivers.observed=all.npy"],
     ):
         summary = cli("gradient", "case.toml", *way, "--json", "--out", "out", "--overwrite")
-        assert summary["misfit"] == pytest.approx(value, rel=1e-5)
+        assert summary["misfit"] == pytest.approx(value, rel=1e-5, abs=0)
         assert np.load("out/gradient_c.npy") == pytest.approx(expected, abs=1e-5 * abs(expected).max())
 
 
@@ -92,6 +93,7 @@ def test_two_ranks_give_the_gradient_of_one(cli, recorded):
     command = [launcher if launcher.exists() else "mpiexec", "-n", "2", sys.executable, "-m", "mrdg_cl", "gradient"]
     command += ["case.toml", "--observed", "data", "--out", "two", "--json"]
     result = subprocess.run(command, capture_output=True, text=True, timeout=300, stdin=subprocess.DEVNULL)
+    assert result.returncode == 0, result.stderr
     assert json.loads(result.stdout)["ranks"] == 2
     assert np.allclose(np.load("two/gradient_c.npy"), np.load("one/gradient_c.npy"), rtol=1e-12, atol=0)
 

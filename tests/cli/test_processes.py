@@ -37,8 +37,9 @@ for use in (lambda: mr.Space.full([(0, 1)], 2), lambda: u.coefficients):
         except mr.DeviceError as error:
             print("'spawn'" in str(error))
         sys.exit()
-    os.wait()
+    assert os.wait()[1] == 0
 print(round(u([0.3])[0], 9))
 """
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=120)
+    assert result.returncode == 0, result.stderr
     assert result.stdout.split() == ["True", "True", "0.3"]

@@ -227,7 +227,9 @@ def test_two_ranks_give_the_traces_of_one_and_survive_a_failure(cli):
     assert failed.stderr.count("1 of 3 shots failed") == 1
     Path("two/shot_0002/.part-settings.json").rmdir()
     Path("two/shot_0003/summary.json").unlink()
-    summary = json.loads(mpiexec("--out", "two").stdout)
+    mended = mpiexec("--out", "two")
+    assert mended.returncode == 0, mended.stderr
+    summary = json.loads(mended.stdout)
     assert (summary["computed"], [shot.get("rank") for shot in summary["shots"]]) == ([2, 3], [None, 0, 1])
     for shot in ("shot_0001", "shot_0002", "shot_0003"):
         assert np.array_equal(np.load(f"one/{shot}/traces.npy"), np.load(f"two/{shot}/traces.npy"))

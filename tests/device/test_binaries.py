@@ -106,6 +106,7 @@ def run_processes(count, cache):
     ]
     for process in processes:
         assert float(process.communicate()[0]) == pytest.approx(3**-0.5)
+        assert process.returncode == 0
 
 
 @pytest.mark.slow

@@ -61,7 +61,7 @@ class Source:
     ],
 )
 def test_parameters_are_bound_by_name_and_then_by_position(given, expected):
-    assert np.allclose(as_function(given, "source", 2, (TIME, SOLUTION))(POINTS), expected, rtol=1e-14)
+    assert np.allclose(as_function(given, "source", 2, (TIME, SOLUTION))(POINTS), expected, rtol=1e-14, atol=0)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Reading expressions, and separating functions into products."""
 
+import re
 from contextlib import suppress
 
 import numpy as np
@@ -92,7 +93,7 @@ def test_any_text_is_read_or_refused(text):
     try:
         assert as_function(text, "f", 2).variables <= {0, 1}
     except mr.InputError as error:
-        assert "f" in str(error)
+        assert re.match(r"Cannot read f:|f ", str(error))
 
 
 @settings(max_examples=500)

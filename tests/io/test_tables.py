@@ -143,8 +143,12 @@ def test_an_ordinary_table_gives_the_right_values_or_an_error(table, points, del
     cells = [{"name": f"S{n}", "x": x / 8, "depth": z, "note": "ok"} for n, (x, z) in enumerate(points)]
     text = header.format(delimiter.join(name + unit[0] * (name == "x") for name in order))
     text += "".join(delimiter.join(str(row[name]) for name in order) + "\n" for row in cells) + footer
-    with suppress(mr.InputError):
+    try:
         found = read_points(table(text), 2, "m")[0]
+    except mr.InputError:
+        is_plain = delimiter == "," and unit[1] == 1 and footer != "End of file\n"
+        assert not is_plain
+    else:
         np.testing.assert_allclose(found, np.array(points) * [unit[1] / 8, 1], strict=True)
 
 

@@ -142,7 +142,9 @@ KEYS = [*keys_in(tomllib.loads(FULL)), *MORE, "receivers.columns", "output.folde
 
 @pytest.fixture(scope="module")
 def case_file(tmp_path_factory):
-    return write_case(tmp_path_factory.mktemp("case"), FULL)
+    path = write_case(tmp_path_factory.mktemp("case"), FULL)
+    assert mr.read_case(path).problem.t_end == 0.5  # or else every variation of it might be refused, and so pass
+    return path
 
 
 @pytest.mark.parametrize("key", KEYS)

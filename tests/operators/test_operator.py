@@ -121,8 +121,9 @@ def test_the_diagonal_preconditioner_saves_iterations():
     B, f = mr.ipdg(space, boundary="dirichlet"), np.random.default_rng(0).standard_normal(space.dof)
     plain, scaled = [], []
     cg(B, f, rtol=1e-8, callback=plain.append)
-    cg(B, f, rtol=1e-8, callback=scaled.append, M=B.preconditioner())
-    assert len(scaled) < len(plain) / 2
+    _, failed = cg(B, f, rtol=1e-8, callback=scaled.append, M=B.preconditioner())
+    assert not failed
+    assert 0 < len(scaled) < len(plain) / 2
 
 
 @pytest.mark.kernels

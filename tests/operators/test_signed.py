@@ -92,6 +92,7 @@ def test_it_follows_the_grid_and_looks_at_each_element_once(on_host):
     seen.clear()
     field = space.project("exp(-100*((x - 0.4)**2 + y**2))", eps=1e-3)
     operator @ (operator @ field)
+    assert len(space.elements) > before
     assert sum(seen) == on_host * (len(space.elements) - before) * 2 * 3 * 16
     assert space.adapt(field, 1e-2)
     assert_acts_as(operator, signed_product(space, function))

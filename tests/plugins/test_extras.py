@@ -17,6 +17,7 @@ import mrdg_cl.plugins.ufl
 """
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert float(result.stdout) < 1e-4
+    assert result.returncode == 1
     assert "pip install '.[ufl]'" in result.stderr
 
 
@@ -25,6 +26,9 @@ def test_dolfinx_is_imported_only_when_it_is_used():
 import sys
 sys.modules["dolfinx"] = None
 import mrdg_cl.plugins.ufl, mrdg_cl.plugins.dolfinx as plugin
+print("imported")
 plugin.from_dolfinx(None, None)
 """
-    assert "needs DOLFINx" in subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (result.returncode, result.stdout) == (1, "imported\n")
+    assert "needs DOLFINx" in result.stderr

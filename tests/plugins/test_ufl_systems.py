@@ -158,6 +158,7 @@ def test_plane_elastic_waves_converge_and_keep_their_energy(direction, speed):
 
         errors.append(mr.evolve(A, wave, rate, t_end=0.1, callback=note).l2_error(wave))
     assert order_of(errors) > 2.4 and errors[-1] < 3e-4
+    assert len(energies) > 1
     assert np.ptp(energies) < 1e-5 * energies[0]
 
 

@@ -77,7 +77,7 @@ def test_a_source_in_u_is_followed(source, force, t_end, start, rtol):
 def test_a_blow_up_is_reported_with_its_time():
     with pytest.raises(mr.InstabilityError, match=r"blows up.*t = (1|0\.9999\d+|1\.0000\d+),"):
         mr.solve(mr.WaveProblem(LINE, 1, 1, 1, "2*u**3"), 1.01, level=2, grid="full")
-    with pytest.raises(mr.InstabilityError):
+    with pytest.raises(mr.InstabilityError, match="no longer finite"):
         mr.evolve(pointwise(space(), lambda x, u: -np.exp(u)), 0, t_end=1.5)
 
 
@@ -91,7 +91,7 @@ def test_a_given_step_is_kept_and_judged():
     times = []
     with pytest.warns(mr.ResolutionWarning, match="time steps"):
         mr.evolve(assemble(mass(100), space()), 1, 0, t_end=2, dt=0.1, callback=lambda run: times.append(run.t))
-    assert np.allclose(np.diff(times), 0.1)
+    assert times == pytest.approx(0.1 * np.arange(1, 21))
     with pytest.warns(mr.ResolutionWarning, match="time steps"):
         mr.solve(mr.WaveProblem(LINE, source="cos(50*t)"), 1, level=2, grid="full", dt=0.03)
 

@@ -96,6 +96,7 @@ def test_the_energy_is_conserved_to_round_off_and_is_that_of_the_fields(stepper)
     energies = []
     run.advance(callback=lambda _: energies.append(run.energy()))
     u, v = run.u.coefficients, run.v.coefficients
+    assert len(energies) == run.steps > 1
     assert np.ptp(energies) < 1e-12 * energies[0]
     assert energies[-1] == pytest.approx((v @ v + u @ (mr.ipdg(run.space) @ u)) / 2, rel=1e-4)
 

@@ -52,7 +52,8 @@ def test_a_phase_error_that_builds_up_is_told():
     mr.solve(problem, 0.1, **method)
     with pytest.warns(mr.ResolutionWarning):
         solution = mr.solve(problem, 30.08, **method)
-    assert solution.estimated_error == pytest.approx(solution.u.l2_error("cos(6*pi*x)*cos(6*pi*t)") * 2**0.5, rel=2)
+    relative_error = solution.u.l2_error("cos(6*pi*x)*cos(6*pi*t)") * 2**0.5
+    assert 1 / 3 < solution.estimated_error / relative_error < 3
 
 
 def test_data_that_a_sparse_grid_cannot_see_at_all_is_told():

@@ -47,7 +47,7 @@ def assert_passes_the_dot_product_test(values, names, method=METHOD, tolerance=1
     weights = np.random.default_rng(2).standard_normal((base := traces("c", 0)).shape)
     value, found = mr.gradient(problem_of(values, **options), adjoint_source=weights, wrt=names, **method)
     assert value == pytest.approx(np.sum(weights * base), rel=1e-13)
-    for name, slope in zip(names, found):
+    for name, slope in zip(names, found, strict=True):
         change = 1e-3 * values[name].max() * smooth(3, values[name].shape, 0.5)
         parts = [weights * (traces(name, n * change) - traces(name, -n * change)) for n in (1, 2, 3)]
         expected = (45 * parts[0] - 9 * parts[1] + parts[2]) / 60

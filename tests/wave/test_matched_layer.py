@@ -64,7 +64,7 @@ def test_corners_and_a_free_surface_leave_the_field_of_a_half_space(d, method):
     )
     # Stops on the way restart the stepper.
     solution = mr.solve(problem, 4, times=[1.03, 1.9], degree=3, **{"level": 4} | method)
-    for found, position in zip(solution.traces.values, receivers):
+    for found, position in zip(solution.traces.values, receivers, strict=True):
         direct, ghost = (
             green(np.linalg.norm(position - source * [1, sign, 1][:d]), solution.traces.times, ricker(1.2), d)
             for sign in (1, -1)

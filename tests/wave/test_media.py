@@ -33,6 +33,7 @@ def test_the_energy_never_rises_in_a_long_run(name):
         grid="sparse",
         callback=lambda run: run.steps % 16 or energies.append(run.energy()),
     )
+    assert energies
     energies = np.array([solution.energy_initial, *energies, solution.energy_final])
     assert solution.medium.startswith("galerkin")
     assert (energies / np.minimum.accumulate(energies)).max() < 1 + 1e-6
@@ -93,18 +94,22 @@ def test_the_watch_lets_sound_runs_pass(problem, method):
 
 @pytest.mark.slow
 def test_a_solution_that_overflows_is_never_returned():
-    with pytest.raises(mr.InstabilityError):
+    with pytest.raises(mr.InstabilityError, match="no longer finite"):
         mr.solve(mr.WaveProblem([(0, 1)], u0=5, source="u**3"), 5, level=2, grid="full", watch=False)
 
 
 @pytest.mark.slow
 def test_galerkin_is_as_accurate_as_the_paper():
-    for row in paper_tables.rows():
-        options = row.options
-        if (row.example, row.dimension, row.dof) == ("2", 2, None) and options["interpolation_degree"] == options[
-            "degree"
-        ] + 1:
-            assert row.unstable or row.run(preset=None)[1] <= 1.1 * row.published, row
+    rows = [
+        row
+        for row in paper_tables.rows()
+        if (row.example, row.dimension, row.dof) == ("2", 2, None)
+        and row.options["interpolation_degree"] == row.options["degree"] + 1
+        and not row.unstable
+    ]
+    assert rows
+    for row in rows:
+        assert row.run(preset=None)[1] <= 1.1 * row.published, row
 
 
 @pytest.mark.slow
@@ -188,5 +193,5 @@ def test_c2_is_evaluated_only_on_new_elements():
     field = space.project("exp(-100*((x - 0.4)**2 + y**2))", eps=1e-3)
     evaluated.clear()
     results = [(operator @ field).coefficients for _ in range(3)]
-    assert sum(evaluated) == (space.grid.count - before) * 25
+    assert sum(evaluated) == (space.grid.count - before) * 25 > 0
     assert mismatch(results[-1], mr.ipdg(space, c2, "periodic", medium="interpolation") @ field.coefficients) < 1e-14

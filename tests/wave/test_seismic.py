@@ -35,7 +35,7 @@ def test_a_point_source_gives_the_greens_function(source, method):
     receivers = np.array([[0.25, 0.5, 0.5], [0.63, 0.66, 0.41], [0.4, 0.71, 0.55]])[:, :d]
     traces = record([(0, 1)] * d, source, receivers, mr.Ricker(5), 0.75, **method)
     assert np.allclose(traces.times, np.arange(151) * 0.005)
-    for position, trace in zip(receivers, traces.values):
+    for position, trace in zip(receivers, traces.values, strict=True):
         assert mismatch(trace, green(np.linalg.norm(position - source), traces.times, ricker(5), d)) < 0.01
 
 

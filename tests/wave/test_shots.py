@@ -39,7 +39,7 @@ def test_shots_and_receivers_at_any_depth_under_a_free_surface(options):
     deep, shallow = [0.515, 0.26], [[0.505, depth] for depth in (1e-6, 5e-4, 0.002, 0.005, 0.01, 0.02)]
     there = shoot(deep, shallow, boundary=MARINE, t_end=0.65, **options).traces
     back = shoot(shallow[1], [deep], boundary=MARINE, t_end=0.65, **options).traces
-    for (_, depth), trace in zip([*shallow, shallow[1]], [*there.values, *back.values]):
+    for (_, depth), trace in zip([*shallow, shallow[1]], [*there.values, *back.values], strict=True):
         direct, ghost = (green(np.hypot(0.01, 0.26 + image), there.times, ricker(6), 2) for image in (-depth, depth))
         assert mismatch(trace, direct - ghost) < 0.005
 

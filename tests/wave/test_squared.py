@@ -25,6 +25,7 @@ def test_the_energy_is_conserved_at_any_contrast(contrast, no_full_grid):
     energies = []
     run.advance(callback=lambda _: run.steps % 50 or energies.append(run.energy()))
     assert run.solution().medium == "squared (signed quadrature)"
+    assert len(energies) > 1
     assert np.ptp(energies) < 1e-10 * energies[0]
 
 
@@ -38,6 +39,7 @@ def test_an_adaptive_run_agrees_with_the_cells_and_resumes_bit_for_bit(no_full_g
     again = mr.resume(tmp_path / "half.npz", problem, 0.2, level=6, rtol=1e-3)
     for one in (run, again):
         one.advance()
+    assert run.solution().medium == "squared (signed quadrature)"
     assert np.array_equal(run.u.coefficients, again.u.coefficients)
     x = np.linspace(0.01, 0.99, 60)
     assert mismatch(run.u.on_grid(x, x), mr.solve(problem, 0.2, level=6, grid="full").u.on_grid(x, x)) < 0.01
@@ -66,11 +68,14 @@ def test_rough_absorbing_sides_take_energy_and_give_none(stepper, monkeypatch):
 def test_example_2_is_about_as_accurate_as_in_the_paper():
     """From level 4, k = 3 in 3D lies between the paper's M = k and M = k + 1; see docs/accuracy.md."""
     rows = [row for row in paper_tables.rows() if row.example == "2" and "eps" not in row.options and not row.unstable]
+    compared = 0
     for row in rows:
         degree, level, extra = row.options["degree"], row.options["level"], row.options["interpolation_degree"]
         is_between = (row.dimension, degree) == (3, 3) and level > 3
         if extra == degree + (not is_between) and level <= 5:
             assert row.run(preset=None, medium="squared")[1] <= (1 if is_between else 1.25) * row.published, row
+            compared += 1
+    assert compared
 
 
 @pytest.mark.slow
