@@ -28,7 +28,6 @@ EXAMPLES = ROOT / "examples"
         slow("elastic_waves", 1e-3),
     ],
 )
-@pytest.mark.filterwarnings("error::mrdg_cl.errors.ResolutionWarning")
 def test_scripts(name, bound, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert runpy.run_path(str(EXAMPLES / f"{name}.py"))["error"] < bound

@@ -17,7 +17,7 @@ import meshio
 import numpy as np
 import pytest
 import segyio
-from helpers import mismatch, slow
+from helpers import mismatch, misses_tolerance, slow
 from PIL import Image
 
 import mrdg_cl as mr
@@ -220,7 +220,11 @@ def test_a_survey_leaves_no_stale_shot(cli):
     assert not Path("out/shot_0001").exists()
 
 
-@pytest.mark.parametrize("method", [[], slow(["method.grid=adaptive", "method.rtol=1e-5"])], ids=["full", "adaptive"])
+@pytest.mark.parametrize(
+    "method",
+    [[], pytest.param(["method.grid=adaptive", "method.rtol=1e-5"], marks=[pytest.mark.slow, misses_tolerance])],
+    ids=["full", "adaptive"],
+)
 @pytest.mark.parametrize("start", ["finished", "interrupted", "of version 0.1"])
 def test_a_run_goes_on_to_a_later_end(cli, monkeypatch, method, start):
     run = ["run", "one.toml", "--json", "--set", *method, "output.every=0.2"]

@@ -5,7 +5,6 @@ import json
 import shutil
 import subprocess
 import sys
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -112,7 +111,6 @@ def test_offsets_in_segy_headers_are_compared_with_the_case(unit, tmp_path, monk
 
     points = shot(300).receiver_points, shot(300).source_points
     write_segy(Path("shot.sgy"), Traces(np.arange(3) * 0.004, np.ones((2, 3)), *points), 0.004, unit)
-    with warnings.catch_warnings(action="error"):
-        assert (read_observed([Path("shot.sgy")], [shot(300)], unit)[0] == 1).all()
+    assert (read_observed([Path("shot.sgy")], [shot(300)], unit)[0] == 1).all()
     with pytest.warns(UserWarning, match="Trace 1 of shot.sgy has an offset"):
         read_observed([Path("shot.sgy")], [shot(320)], unit)

@@ -14,6 +14,7 @@ import meshio
 import numpy as np
 import pytest
 import segyio
+from helpers import misses_tolerance
 from PIL import Image
 
 import mrdg_cl as mr
@@ -98,6 +99,7 @@ def test_bad_input_exits_with_2(cli, arguments, message):
 
 
 @pytest.mark.slow
+@misses_tolerance
 def test_a_run_that_grows_exits_with_1(cli):
     assert "no longer finite" in cli(
         "run",
@@ -145,7 +147,8 @@ def test_every_kind_of_output(cli):
             1900,
             -300,
         ]
-    assert Image.open("out/animation.gif").n_frames == 3
+    with Image.open("out/animation.gif") as animation:
+        assert animation.n_frames == 3
     assert all(np.asarray(Image.open(f"out/{name}.png")).std() > 10 for name in ("field", "elements", "gather"))
     assert json.loads(Path("out/settings.json").read_text())["method"]["rtol"] == 1e-4
 

@@ -39,7 +39,6 @@ def test_the_mandatory_fields(count, tmp_path):
     assert [at(last + byte) for byte in (29, 89, 115, 117)] == [1, 1, 7, 4000]
 
 
-@pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_obspy_and_segyio_read_it_back(tmp_path):
     import obspy
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import mismatch, slow
+from helpers import coarse_grid, mismatch, slow, unresolved_wavelet
 
 import mrdg_cl as mr
 from mrdg_cl.cli import main
@@ -81,10 +81,14 @@ def test_a_solution_opens_in_another_schedule_and_precision(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "method"),
     [
-        ({"u0": 0, "point_sources": [mr.PointSource([0.4, 1.1], mr.Ricker(6))], "boundary": "absorbing"}, METHOD),
+        pytest.param(
+            {"u0": 0, "point_sources": [mr.PointSource([0.4, 1.1], mr.Ricker(6))], "boundary": "absorbing"},
+            METHOD,
+            marks=unresolved_wavelet,
+        ),
         ({"boundary": {"x": ("dirichlet", EXACT)}, "c2": "where(x < 0.3, 1, 2)"}, {"level": 5, "eps": 1e-3}),
         slow({"c2": "1 + x*y/4"}, {"level": 4, "eps": 1e-3, "preset": "paper"}),
-        ({"c2": "where(x*x + y*y < 0.7, 1, 2)"}, {"level": 3, "grid": "full"}),
+        pytest.param({"c2": "where(x*x + y*y < 0.7, 1, 2)"}, {"level": 3, "grid": "full"}, marks=coarse_grid),
         ({"point_sources": [mr.PointSource([0.4, 1.1], mr.Ricker(6))], "boundary": "absorbing"}, {"degree": 3}),
         ({"source": "x*sin(9*t)"}, {"level": 4, "grid": "sparse"}),
     ],

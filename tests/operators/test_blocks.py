@@ -44,7 +44,6 @@ def test_components_adapt_on_one_grid_and_are_stored(variant, tmp_path):
     assert (loaded.t, loaded.components) == (2.0, 2) and np.array_equal(loaded.coefficients, field.coefficients)
 
 
-@pytest.mark.filterwarnings("error::mrdg_cl.errors.ResolutionWarning")
 def test_a_first_order_system_evolves_adaptively():
     space, pulse = mr.Space.adaptive([(0, 1)], 7, 3), "exp(-400*(x - 0.3 - t)**2)"
     D = assemble(interior_faces(0, jump(), average(), periodic=True) - volume(0, 1, 0), space)

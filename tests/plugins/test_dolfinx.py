@@ -17,7 +17,6 @@ from mrdg_cl.plugins.ufl import compile_form, prepare_form
 dolfinx = pytest.importorskip("dolfinx")
 fem, MPI = dolfinx.fem, pytest.importorskip("mpi4py.MPI")
 BOX = [(-0.5, 1.0), (0.25, 1.0), (0.0, 2.0)]
-pytestmark = pytest.mark.filterwarnings("error::mrdg_cl.errors.SchemeWarning")
 
 
 def mesh_of(cells, kind=None, box=BOX):

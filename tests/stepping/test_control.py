@@ -9,7 +9,6 @@ import mrdg_cl as mr
 from mrdg_cl.operators import assemble, mass, pointwise
 from mrdg_cl.stepping.steppers.tableaus import ACCURACY, TABLEAUS
 
-pytestmark = pytest.mark.filterwarnings("error")
 LINE = [(0, 1)]
 
 

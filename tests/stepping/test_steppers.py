@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers import long_steps, tolerates
 
 import mrdg_cl as mr
 
@@ -9,6 +10,7 @@ import mrdg_cl as mr
 @pytest.mark.parametrize(
     ("stepper", "order"), [("ssprk2", 2), ("ssprk3", 3), ("rk4", 4), ("rkn4", 4), ("leapfrog4", 4)]
 )
+@long_steps
 def test_steppers_have_their_order(stepper, order):
     """The solution lies in the space, so all of the error is the stepper's."""
     exact = "(x**3 - x)*sin(3*t)"
@@ -21,6 +23,7 @@ def test_steppers_have_their_order(stepper, order):
 
 @pytest.mark.parametrize("stepper", ["ssprk2", "ssprk3", "rk4", "rkn4", "leapfrog4"])
 @pytest.mark.parametrize("grid", ["full", "adaptive"])
+@tolerates(".*u0 does not meet the dirichlet")
 def test_derived_steps_are_stable_for_rough_data(stepper, grid):
     problem = mr.WaveProblem([(0, 3)], 7.0, "where(x < 1.1, 1, 0)", boundary="dirichlet")
     solution = mr.solve(problem, 2.0, level=4, grid=grid, stepper=stepper)

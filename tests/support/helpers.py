@@ -79,6 +79,18 @@ def slow(*values):
     return pytest.param(*values, marks=pytest.mark.slow)
 
 
+def tolerates(message):
+    """Return a mark that lets a ResolutionWarning pass if its start matches `message`, a pattern with no colon."""
+    return pytest.mark.filterwarnings(f"ignore:{message}:mrdg_cl.errors.ResolutionWarning")
+
+
+# Every warning fails its test, unless the test says with one of these that it is inaccurate on purpose.
+coarse_grid = tolerates("The relative error .* is too coarse")
+long_steps = tolerates("The relative error .* comes from the time steps")
+misses_tolerance = tolerates("The relative error is estimated")  # whichever cause the warning names
+unresolved_wavelet = tolerates("The finest level cannot resolve the shortest wavelength")
+
+
 SLIPS = [
     "",
     "9" * 400,

@@ -11,7 +11,6 @@ from mrdg_cl.functions.function import as_function
 from mrdg_cl.operators.binding import BoundForm
 from mrdg_cl.operators.lowering import flux_line
 
-pytestmark = pytest.mark.filterwarnings("error")
 FAST, FREQUENCY = 2000.0, 10
 
 

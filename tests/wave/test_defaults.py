@@ -1,7 +1,6 @@
 """What is derived for shots and gridded media."""
 
 import logging
-import warnings
 
 import numpy as np
 import pytest
@@ -14,9 +13,7 @@ from mrdg_cl.wave.planning.plan import choose_method
 
 @pytest.mark.parametrize(("seed", "dimension"), [(20, 1), slow(21, 2), slow(22, 2), slow(23, 2), slow(24, 3)])
 def test_a_shot_with_no_method_is_within_a_per_cent_and_has_no_warning(seed, dimension):
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        solution, error = error_of(random_shot(seed, dimension))
+    solution, error = error_of(random_shot(seed, dimension))
     assert solution.method["grid"] == "full"
     assert error < 0.01
 
@@ -48,9 +45,8 @@ def test_what_is_given_holds_and_steers_the_rest():
 
 
 def test_a_near_receiver_gets_a_finer_mesh_if_that_is_cheap():
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        mr.Simulation(shot(receivers=mr.Receivers([[440, 300]], 0.01)), 0.5)
+    """Any warning fails, and a coarse mesh would give one."""
+    mr.Simulation(shot(receivers=mr.Receivers([[440, 300]], 0.01)), 0.5)
 
 
 def test_a_pulse_in_a_gridded_medium_is_resolved():

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import slow
+from helpers import coarse_grid, slow
 
 import mrdg_cl as mr
 
@@ -79,6 +79,7 @@ def test_a_manufactured_solution_with_data_on_the_sides(equation, method):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("medium", ["auto", "squared"])
+@coarse_grid
 def test_energy_is_conserved_on_a_sparse_grid_in_a_rough_medium(medium):
     disc = "(x - 0.4)**2 + (y - 0.5)**2 < 0.06"
     problem = mr.WaveProblem(

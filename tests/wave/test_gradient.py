@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import slow
+from helpers import slow, tolerates, unresolved_wavelet
 from scipy.ndimage import gaussian_filter
 
 import mrdg_cl as mr
@@ -10,6 +10,8 @@ import mrdg_cl as mr
 TIMES = np.linspace(0, 0.7, 71)
 OPEN = {"default": "pml", "y_lower": "dirichlet"}
 METHOD = {"degree": 3, "level": [3, 3], "dt": 0.7 / 200}
+# A gradient is that of the discrete traces, however poorly the mesh resolves the wavelet, medium and layers.
+any_resolution = tolerates(".*")
 
 
 def smooth(seed, shape, blur=1.0):
@@ -56,6 +58,7 @@ def assert_passes_the_dot_product_test(values, names, method=METHOD, tolerance=1
 
 
 @pytest.mark.slow
+@unresolved_wavelet
 def test_the_dot_product_with_a_free_surface_and_the_layer():
     assert_passes_the_dot_product_test(samples(), ["c", "density", "wavelet"])
 
@@ -73,6 +76,7 @@ def test_the_dot_product_with_a_free_surface_and_the_layer():
     ],
     ids=str,
 )
+@any_resolution
 def test_the_dot_product_in_other_settings(options, method):
     names = ["c", "wavelet"] if "density" in options else ["c", "density", "wavelet"]
     assert_passes_the_dot_product_test(samples(), names, METHOD | method, **options)
@@ -83,12 +87,14 @@ def test_the_dot_product_in_other_settings(options, method):
 @pytest.mark.parametrize(
     ("d", "method"), [(1, {"level": 4}), (3, {"degree": 1, "level": 2}), (2, {"degree": 1, "schedule": "gpu"})], ids=str
 )
+@any_resolution
 def test_the_dot_product_in_other_shapes(d, method):
     boundary = {"default": {"kind": "pml", "layer": 0.5}, "x_upper": "absorbing"}
     assert_passes_the_dot_product_test(samples(d), ["density"], METHOD | method | {"dt": 0.002}, boundary=boundary)
 
 
 @pytest.mark.slow
+@any_resolution
 def test_the_derivative_where_the_averages_are_limited():
     """The limiter has kinks, so the differences are plain and short."""
     values, method = samples(), METHOD | {"dt": 0.7 / 1500}
@@ -107,6 +113,7 @@ def test_the_derivative_where_the_averages_are_limited():
 
 
 @pytest.mark.parametrize("equation", ["acoustic", slow("divergence")])
+@unresolved_wavelet
 def test_taylor_remainders_fall_at_second_order_from_a_uniform_model(equation):
     start = samples(roughness=0)
     observed, change = mr.solve(problem_of(samples(), equation=equation), **METHOD).traces, smooth(4, (13, 11), 0.5)
@@ -121,6 +128,7 @@ def test_taylor_remainders_fall_at_second_order_from_a_uniform_model(equation):
 
 
 @pytest.mark.slow
+@unresolved_wavelet
 def test_little_memory_a_survey_and_an_own_misfit_give_the_same():
     shots, observed = [problem_of(samples(), shot=x) for x in (0.2, 0.8)], [np.full((4, 54), 0.01)] * 2
     parts = [mr.gradient(*pair, **METHOD) for pair in zip(shots, observed)]
@@ -131,6 +139,7 @@ def test_little_memory_a_survey_and_an_own_misfit_give_the_same():
 
 
 @pytest.mark.slow
+@unresolved_wavelet
 def test_controlled_steps_and_float32():
     problem, weights = problem_of(samples(), "absorbing"), np.ones((4, 54))
     plain = mr.gradient(problem, adjoint_source=weights, **METHOD | {"dt": 0.001})[1]
@@ -144,14 +153,19 @@ def test_controlled_steps_and_float32():
     [
         ({}, {"observed": np.zeros((54, 4))}, "Transpose"),
         ({}, {"observed": np.full((4, 54), np.nan)}, "NaN"),
-        ({}, {"observed": np.full((4, 54), np.nan), "misfit": lambda *_: 1.0} | METHOD, "two things"),
+        pytest.param(
+            {},
+            {"observed": np.full((4, 54), np.nan), "misfit": lambda *_: 1.0} | METHOD,
+            "two things",
+            marks=unresolved_wavelet,
+        ),
         ({}, {"observed": None}, "either observed"),
         ({}, {"grid": "adaptive"}, "Leave out grid"),
         ({}, {"wrt": "c2"}, "given as c"),
         ({}, {"wrt": "densty"}, "Did you mean 'density'"),
         ({"density": "1 + x"}, {"wrt": "density"}, "GriddedModel"),
         ({"boundary": {"kind": "absorbing", "layer": 0.1}}, {}, "make it 'pml'"),
-        ({}, {"memory": 1e4} | METHOD, "too little"),
+        pytest.param({}, {"memory": 1e4} | METHOD, "too little", marks=unresolved_wavelet),
     ],
 )
 def test_what_cannot_be_differentiated_is_refused(options, given, message):

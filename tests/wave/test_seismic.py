@@ -4,7 +4,7 @@ import finite_difference
 import numpy as np
 import pytest
 from finite_difference import ricker
-from helpers import green, mismatch, slow
+from helpers import coarse_grid, green, mismatch, slow, unresolved_wavelet
 from scipy.ndimage import gaussian_filter
 
 import mrdg_cl as mr
@@ -45,6 +45,7 @@ def rough():
 
 
 @pytest.mark.parametrize("grid", [slow("sparse"), "full"])
+@unresolved_wavelet
 def test_source_and_receiver_can_be_swapped(rough, grid):
     a, b = [500.0, 130.0], [1333.0, 750.0]
     problem = {"c": mr.GriddedModel(rough, 20), "boundary": {"default": "absorbing", "x2_lower": "dirichlet"}}
@@ -68,6 +69,7 @@ def test_a_shot_in_a_rough_medium_matches_finite_differences(rough):
 
 
 @pytest.mark.slow
+@unresolved_wavelet
 def test_units_and_amplitude_do_not_matter(rough):
     def run(length, amplitude):
         problem = mr.WaveProblem(
@@ -88,6 +90,7 @@ def test_units_and_amplitude_do_not_matter(rough):
         assert other_dof == dof
 
 
+@coarse_grid
 def test_the_first_order_side_swallows_a_wave_that_meets_it_squarely():
     problem = mr.WaveProblem([(0, 2)], 4.0, "exp(-100*(x - 1)**2)", boundary="absorbing")
     solution = mr.solve(problem, 1.0, level=6, eps=1e-6)

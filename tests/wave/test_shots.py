@@ -7,7 +7,6 @@ from helpers import green, mismatch, slow
 
 import mrdg_cl as mr
 
-pytestmark = pytest.mark.filterwarnings("error")
 MARINE = {"default": "absorbing", "y_lower": "dirichlet"}
 LAYERS = {"kind": "absorbing", "layer": 0.3}
 

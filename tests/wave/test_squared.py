@@ -4,7 +4,7 @@ import numpy as np
 import paper_problems
 import paper_tables
 import pytest
-from helpers import mismatch
+from helpers import coarse_grid, mismatch, misses_tolerance, tolerates
 
 import mrdg_cl as mr
 from mrdg_cl.wave.schemes import choice, squared
@@ -20,6 +20,7 @@ def no_full_grid(monkeypatch):
 
 @pytest.mark.parametrize("contrast", [1e-2, 100])
 @pytest.mark.slow
+@misses_tolerance
 def test_the_energy_is_conserved_at_any_contrast(contrast, no_full_grid):
     run = mr.Simulation(mr.WaveProblem(UNIT, DISC.format(contrast), "cos(pi*x)"), 0.5, grid="sparse", level=5)
     energies = []
@@ -30,6 +31,7 @@ def test_the_energy_is_conserved_at_any_contrast(contrast, no_full_grid):
 
 
 @pytest.mark.slow
+@coarse_grid
 def test_an_adaptive_run_agrees_with_the_cells_and_resumes_bit_for_bit(no_full_grid, tmp_path):
     problem = mr.WaveProblem(UNIT, DISC.format(0.5), "exp(-80*((x - 0.3)**2 + (y - 0.4)**2))", boundary="absorbing")
     run = mr.Simulation(problem, 0.2, level=6, rtol=1e-3)
@@ -47,6 +49,8 @@ def test_an_adaptive_run_agrees_with_the_cells_and_resumes_bit_for_bit(no_full_g
 
 @pytest.mark.slow
 @pytest.mark.parametrize("stepper", [None, "leapfrog4"])
+@misses_tolerance
+@tolerates("The medium has features .* too thin")
 def test_rough_absorbing_sides_take_energy_and_give_none(stepper, monkeypatch):
     c = mr.GriddedModel(
         np.random.default_rng(0).choice([1.0, 10.0], (4, 4, 4)) * np.linspace(1, 2, 64).reshape(4, 4, 4), 1 / 3
@@ -65,6 +69,7 @@ def test_rough_absorbing_sides_take_energy_and_give_none(stepper, monkeypatch):
 
 
 @pytest.mark.slow
+@coarse_grid
 def test_example_2_is_about_as_accurate_as_in_the_paper():
     """From level 4, k = 3 in 3D lies between the paper's M = k and M = k + 1; see docs/accuracy.md."""
     rows = [row for row in paper_tables.rows() if row.example == "2" and "eps" not in row.options and not row.unstable]
@@ -79,6 +84,7 @@ def test_example_2_is_about_as_accurate_as_in_the_paper():
 
 
 @pytest.mark.slow
+@coarse_grid
 def test_a_smooth_medium_in_four_dimensions_converges():
     problem = paper_problems.smooth_medium(4)
     errors = [
