@@ -48,7 +48,7 @@ def assert_passes_the_dot_product_test(values, names, method=METHOD, tolerance=1
 
     weights = np.random.default_rng(2).standard_normal((base := traces("c", 0)).shape)
     value, found = mr.gradient(problem_of(values, **options), adjoint_source=weights, wrt=names, **method)
-    assert value == pytest.approx(np.sum(weights * base), rel=1e-13)
+    assert value == pytest.approx(np.sum(weights * base), rel=1e-13, abs=0)
     for name, slope in zip(names, found, strict=True):
         change = 1e-3 * values[name].max() * smooth(3, values[name].shape, 0.5)
         parts = [weights * (traces(name, n * change) - traces(name, -n * change)) for n in (1, 2, 3)]
@@ -134,7 +134,7 @@ def test_little_memory_a_survey_and_an_own_misfit_give_the_same():
     parts = [mr.gradient(*pair, **METHOD) for pair in zip(shots, observed)]
     doubled = lambda traces, given: (np.sum((traces - given) ** 2), 2 * (traces - given))  # noqa: E731
     value, slope = mr.gradient(shots, observed, misfit=doubled, memory=1e6, **METHOD)
-    assert value == pytest.approx(2 * (parts[0][0] + parts[1][0]), rel=1e-13)
+    assert value == pytest.approx(2 * (parts[0][0] + parts[1][0]), rel=1e-13, abs=0)
     assert np.allclose(slope, 2 * (parts[0][1] + parts[1][1]), rtol=1e-11, atol=0)
 
 
