@@ -153,7 +153,7 @@ def test_an_ordinary_table_gives_the_right_values_or_an_error(table, points, del
 
 
 @pytest.mark.filterwarnings("ignore:axes =")
-# The reader lets this through from NumPy when a row named "std" follows a single row of numbers.
+# The reader lets this through from NumPy when it tries a footer as the standard deviation of a single row.
 @pytest.mark.filterwarnings("ignore:Degrees of freedom <= 0:RuntimeWarning")
 @settings(max_examples=600)
 @given(st.sampled_from([text for text, _ in READ]), st.data())
