@@ -186,6 +186,7 @@ def test_what_the_leapfrog_cannot_take_is_refused():
 @pytest.mark.parametrize("grid", GRIDS)
 @pytest.mark.parametrize("signal", ["sin(20*t)**3", "t**5", "max(t - 0.021, 0)**3"])
 @pytest.mark.slow
+@coarse_grid
 def test_the_watch_lets_a_load_set_in(grid, signal):
     run = mr.Simulation(
         mr.WaveProblem(UNIT, boundary={"x_lower": ("dirichlet", signal)}), 1, grid=grid, level=4, degree=5
