@@ -51,6 +51,7 @@ def test_an_adaptive_run_agrees_with_the_cells_and_resumes_bit_for_bit(no_full_g
 @pytest.mark.parametrize("stepper", [None, "leapfrog4"])
 @misses_tolerance
 @tolerates("The medium has features .* too thin")
+@pytest.mark.filterwarnings("ignore:The sources or v0 give a net push")
 def test_rough_absorbing_sides_take_energy_and_give_none(stepper, monkeypatch):
     c = mr.GriddedModel(
         np.random.default_rng(0).choice([1.0, 10.0], (4, 4, 4)) * np.linspace(1, 2, 64).reshape(4, 4, 4), 1 / 3
