@@ -1,4 +1,7 @@
-"""Reading expressions. Python's parser gives the syntax tree; nothing is compiled or run."""
+"""Reading expressions into trees. Python's parser gives the syntax; nothing is compiled or run.
+
+A checkpoint recognises its problem by a hash of these trees, so the tree that a text gives must not change.
+"""
 
 import ast
 import math
@@ -9,52 +12,73 @@ from ..errors import InputError, suggestion
 from .tree import ONE_ARGUMENT, Node, apply, number, variable
 
 CONSTANTS = {"pi": math.pi, "e": math.e}
-ALIASES = {f"arc{name[1:]}": name for name in ("asin", "acos", "atan", "atan2", "asinh", "acosh", "atanh")}
-ALIASES |= {"minimum": "min", "maximum": "max", "ln": "log", "pow": "**"}
+# Other names that users may write for an operation.
+ALIASES = {
+    **{f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")},
+    "minimum": "min",
+    "maximum": "max",
+    "ln": "log",
+    "pow": "**",
+}
+# The operations that can be written as calls. `min` and `max` also take more arguments than this.
 ARGUMENT_COUNTS = dict.fromkeys(ONE_ARGUMENT, 1) | {"atan2": 2, "hypot": 2, "**": 2, "where": 3, "min": 2, "max": 2}
-DEEPEST = 200
+BINARY_OPERATIONS: dict[type, str] = {ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
+DEEPEST_NESTING = 200
+QUOTED_CHARACTERS = 60  # an error message quotes this much of the text on each side of the fault
 
 
 def parse(text: str, name: str, variables: dict[str, int]) -> Node:
-    """`name` says, in errors, whose expression this is."""
+    """Return the tree of the expression `text`, which errors call `name`. `variables` maps names to indices."""
     # Word processors and web pages turn the minus sign into other dashes.
     text = " ".join(text.replace("\u2212", "-").replace("\u2013", "-").split())
     reader = _Reader(text, name, variables)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            tree = ast.parse(text, mode="eval")
-        return reader.read(tree.body)
+            syntax = ast.parse(text, mode="eval")
+        return reader.read(syntax.body)
     except SyntaxError as error:
-        start = (error.offset or len(text) + 1) - 1
+        start = error.offset - 1 if error.offset else len(text)
         reader.fail_at(start, start + 1, f"{error.msg}. Check the brackets, and write every product with *.")
     except (RecursionError, MemoryError):
         raise InputError(f"{name} is nested too deeply. Simplify it, or pass a Python function.") from None
 
 
 class _Reader:
+    """A translator from Python's syntax tree of one expression to a tree of nodes."""
+
     def __init__(self, text: str, name: str, variables: dict[str, int]) -> None:
-        self.text, self.name, self.variables = text, name, variables
+        self.text = text
+        self.name = name
+        self.variables = variables
 
     def fail_at(self, start: int, end: int, problem: str) -> NoReturn:
-        shown = max(0, start - 60)
-        pointer = " " * (start - shown) + "^" * max(1, min(end - start, 60))
-        raise InputError(f"Cannot read {self.name}: {problem}\n    {self.text[shown : start + 60]}\n    {pointer}")
+        """Raise an InputError that quotes the text and underlines its characters from `start` to `end`."""
+        first_quoted = max(0, start - QUOTED_CHARACTERS)
+        quote = self.text[first_quoted : start + QUOTED_CHARACTERS]
+        pointer = " " * (start - first_quoted) + "^" * max(1, min(end - start, QUOTED_CHARACTERS))
+        raise InputError(f"Cannot read {self.name}: {problem}\n    {quote}\n    {pointer}")
 
-    def fail(self, node: ast.expr, problem: str) -> NoReturn:
-        start, end = (len(self.text.encode()[:offset].decode()) for offset in (node.col_offset, node.end_col_offset))
+    def fail(self, syntax: ast.expr, problem: str) -> NoReturn:
+        """Raise an InputError that underlines the part of the text that `syntax` stands for."""
+        # Python's offsets count bytes, not characters.
+        encoded = self.text.encode()
+        start = len(encoded[: syntax.col_offset].decode())
+        end = len(encoded[: syntax.end_col_offset].decode())
         self.fail_at(start, end, problem)
 
-    def read(self, node: ast.expr, depth: int = 0) -> Node:
-        if depth > DEEPEST:
+    def read(self, syntax: ast.expr, depth: int = 0) -> Node:
+        """Translate a subexpression that is nested `depth` deep, and refuse it if it is a constant but not finite."""
+        if depth > DEEPEST_NESTING:
             raise RecursionError
-        result = self._read(node, depth + 1)
-        if result.is_number and not math.isfinite(result.value):
-            self.fail(node, f"this part is {result.value}, and must be finite.")
-        return result
+        node = self._translate(syntax, depth + 1)
+        if node.is_number and not math.isfinite(node.value):
+            self.fail(syntax, f"this part is {node.value}, and must be finite.")
+        return node
 
-    def _read(self, node: ast.expr, depth: int) -> Node:
-        match node:
+    def _translate(self, syntax: ast.expr, depth: int) -> Node:
+        """Translate a subexpression according to its kind."""
+        match syntax:
             case ast.Constant(value=int() | float() as value):
                 return number(value if abs(value) < 1e308 else math.inf)
             case ast.Name(id=word) if word in self.variables:
@@ -62,64 +86,78 @@ class _Reader:
             case ast.Name(id=word) if word in CONSTANTS:
                 return number(CONSTANTS[word])
             case ast.Name(id=word):
-                self.fail(node, f"'{word}' is not known here. {suggestion(word, [*self.variables, *CONSTANTS])}")
-            case ast.UnaryOp(op=ast.UAdd() | ast.USub() as sign):
-                return apply("*", 1 if isinstance(sign, ast.UAdd) else -1, self.read(node.operand, depth))
+                self.fail(syntax, f"'{word}' is not known here. {suggestion(word, [*self.variables, *CONSTANTS])}")
+            case ast.UnaryOp(op=ast.UAdd()):
+                return apply("*", 1, self.read(syntax.operand, depth))
+            case ast.UnaryOp(op=ast.USub()):
+                return apply("*", -1, self.read(syntax.operand, depth))
             case ast.UnaryOp(op=ast.Not()):
-                return apply("not", self.read(node.operand, depth))
+                return apply("not", self.read(syntax.operand, depth))
+            case ast.BinOp(op=ast.Add() | ast.Sub()):
+                return self._sum(syntax, depth)
             case ast.BinOp():
-                return self._binary(node, depth)
+                return self._binary(syntax, depth)
             case ast.BoolOp():
-                return _fold(
-                    "and" if isinstance(node.op, ast.And) else "or", [self.read(v, depth) for v in node.values]
-                )
+                operation = "and" if isinstance(syntax.op, ast.And) else "or"
+                return _fold(operation, [self.read(value, depth) for value in syntax.values])
             case ast.Compare():
-                values = [self.read(value, depth) for value in (node.left, *node.comparators)]
-                return _fold("and", [self._compare(node, *link) for link in zip(node.ops, values, values[1:])])
+                operands = [self.read(value, depth) for value in (syntax.left, *syntax.comparators)]
+                links = zip(syntax.ops, operands, operands[1:])
+                return _fold("and", [self._comparison(syntax, kind, left, right) for kind, left, right in links])
             case ast.Call(func=ast.Name(id=word), keywords=[]):
-                return self._call(node, word, [self.read(argument, depth) for argument in node.args])
+                return self._call(syntax, word, [self.read(argument, depth) for argument in syntax.args])
             case ast.Tuple():
-                self.fail(node, "a comma stands outside a function's brackets. Write decimals with a point.")
-        self.fail(node, "only numbers, variables, arithmetic, comparisons and functions such as sin(x) are allowed.")
+                self.fail(syntax, "a comma stands outside a function's brackets. Write decimals with a point.")
+        self.fail(syntax, "only numbers, variables, arithmetic, comparisons and functions such as sin(x) are allowed.")
 
-    def _binary(self, node: ast.BinOp, depth: int) -> Node:
-        if isinstance(node.op, ast.Add | ast.Sub):
-            # A long sum is a deep tree to Python, so it is walked in a loop.
-            terms: list[Node] = []
-            rest: ast.expr = node
-            while isinstance(rest, ast.BinOp) and isinstance(rest.op, ast.Add | ast.Sub):
-                terms.append(apply("*", 1 if isinstance(rest.op, ast.Add) else -1, self.read(rest.right, depth)))
-                rest = rest.left
-            return apply("+", self.read(rest, depth), *reversed(terms))
-        if isinstance(node.op, ast.BitXor):
+    def _sum(self, syntax: ast.expr, depth: int) -> Node:
+        """Translate a chain of additions and subtractions, in a loop, since a long sum is a deep tree to Python."""
+        terms = []
+        while isinstance(syntax, ast.BinOp) and isinstance(syntax.op, ast.Add | ast.Sub):
+            sign = 1 if isinstance(syntax.op, ast.Add) else -1
+            terms.append(apply("*", sign, self.read(syntax.right, depth)))
+            syntax = syntax.left
+        return apply("+", self.read(syntax, depth), *reversed(terms))
+
+    def _binary(self, syntax: ast.BinOp, depth: int) -> Node:
+        """Translate a product, a quotient or a power."""
+        if isinstance(syntax.op, ast.BitXor):
             self.fail_at(self.text.index("^"), 0, "write powers with **, not ^.")
-        if not isinstance(node.op, ast.Mult | ast.Div | ast.Pow):
-            self.fail(node, "the operators are + - * / **, comparisons, `and`, `or` and `not`.")
-        operation = {ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}[type(node.op)]
-        return apply(operation, self.read(node.left, depth), self.read(node.right, depth))
+        if type(syntax.op) not in BINARY_OPERATIONS:
+            self.fail(syntax, "the operators are + - * / **, comparisons, `and`, `or` and `not`.")
+        return apply(BINARY_OPERATIONS[type(syntax.op)], self.read(syntax.left, depth), self.read(syntax.right, depth))
 
-    def _compare(self, node: ast.expr, kind: ast.cmpop, left: Node, right: Node) -> Node:
+    def _comparison(self, syntax: ast.expr, kind: ast.cmpop, left: Node, right: Node) -> Node:
+        """Translate one link of a chain of comparisons, using only <, <=, == and `not`."""
         match kind:
-            case ast.Lt() | ast.LtE():
-                return apply("<" if isinstance(kind, ast.Lt) else "<=", left, right)
-            case ast.Gt() | ast.GtE():
-                return apply("<" if isinstance(kind, ast.Gt) else "<=", right, left)
+            case ast.Lt():
+                return apply("<", left, right)
+            case ast.LtE():
+                return apply("<=", left, right)
+            case ast.Gt():
+                return apply("<", right, left)
+            case ast.GtE():
+                return apply("<=", right, left)
             case ast.Eq():
                 return apply("==", left, right)
             case ast.NotEq():
                 return apply("not", apply("==", left, right))
-        self.fail(node, "the comparisons are < <= > >= == and !=.")
+        self.fail(syntax, "the comparisons are < <= > >= == and !=.")
 
-    def _call(self, node: ast.Call, word: str, arguments: list[Node]) -> Node:
+    def _call(self, syntax: ast.Call, word: str, arguments: list[Node]) -> Node:
+        """Translate a call of the function that the user wrote as `word`."""
         operation = ALIASES.get(word, word)
         if operation not in ARGUMENT_COUNTS:
-            known = [name for name in ARGUMENT_COUNTS if name != "**"]
-            self.fail(node.func, f"there is no function '{word}'. {suggestion(word, known)}")
+            names = [name for name in ARGUMENT_COUNTS if name != "**"]
+            self.fail(syntax.func, f"there is no function '{word}'. {suggestion(word, names)}")
         count = ARGUMENT_COUNTS[operation]
-        if len(arguments) != count and not (operation in ("min", "max") and len(arguments) > count):
-            self.fail(node, f"{word} takes {count} argument(s), not {len(arguments)}.")
+        if len(arguments) < count or (len(arguments) > count and operation not in ("min", "max")):
+            self.fail(syntax, f"{word} takes {count} argument(s), not {len(arguments)}.")
         return apply(operation, *arguments)
 
 
-def _fold(operation: str, values: list[Node]) -> Node:
-    return values[0] if len(values) == 1 else apply(operation, _fold(operation, values[:-1]), values[-1])
+def _fold(operation: str, operands: list[Node]) -> Node:
+    """Combine `operands` from the left by a binary `operation`."""
+    if len(operands) == 1:
+        return operands[0]
+    return apply(operation, _fold(operation, operands[:-1]), operands[-1])

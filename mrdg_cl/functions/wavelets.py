@@ -1,4 +1,4 @@
-"""Time signatures of point sources."""
+"""The time signatures of point sources, which seismologists call wavelets, and the frequencies that they hold."""
 
 from __future__ import annotations
 
@@ -11,18 +11,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, check_number, check_positive
-from .analysis.timeline import Timeline
+from .analysis.timeline import NEGLIGIBLE, Timeline
 from .callables import node_of_time
 from .function import Function
 from .parser import parse
 from .tree import TIME, Node, apply, variable
 
-SAMPLES, PADDING = 1 << 12, 8  # of a spectrum
+SPECTRUM_SAMPLES = 1 << 12
+ZERO_PADDING = 8  # the Fourier transform is this many times as long as the samples
 
 
 @dataclass(frozen=True)
 class Gaussian:
-    """exp(-(pi f (t - delay))^2). The delay defaults to 1.5 / f, which starts it from rest."""
+    """The pulse exp(-(pi f (t - delay))^2) of frequency f. The delay defaults to 1.5 / f, which starts it from rest."""
 
     frequency: float
     delay: float | None = None
@@ -33,30 +34,36 @@ class Gaussian:
             check_number("delay", self.delay)
 
     def span(self) -> tuple[float, float]:
+        """Return the times between which the wavelet is not negligible."""
         start = 0.0 if self.delay is None else self.delay - 1.5 / self.frequency
         return start, start + 3 / self.frequency
 
-    def _square(self) -> Node:
+    def _squared_phase(self) -> Node:
+        """Return the tree of (pi f (t - delay))^2."""
         delay = 1.5 / self.frequency if self.delay is None else self.delay
-        return apply("**", apply("*", np.pi * self.frequency, apply("+", variable(TIME), -delay)), 2)
+        phase = apply("*", np.pi * self.frequency, apply("+", variable(TIME), -delay))
+        return apply("**", phase, 2)
 
     def signal(self) -> Node:
-        return apply("exp", apply("*", -1, self._square()))
+        """Return the wavelet as a tree in the time."""
+        return apply("exp", apply("*", -1, self._squared_phase()))
 
 
 @dataclass(frozen=True)
 class Ricker(Gaussian):
-    """(1 - 2 s^2) exp(-s^2) with s = pi f (t - delay), whose spectrum peaks at f."""
+    """The Ricker wavelet (1 - 2 s^2) exp(-s^2) with s = pi f (t - delay), whose spectrum peaks at the frequency f."""
 
     def signal(self) -> Node:
-        return apply("*", apply("+", 1, apply("*", -2, self._square())), super().signal())
+        polynomial = apply("+", 1, apply("*", -2, self._squared_phase()))
+        return apply("*", polynomial, super().signal())
 
 
 class SampledWavelet:
-    """A cubic spline through (times, values), and zero outside them."""
+    """A wavelet that is the cubic spline through (times, values), and zero before and after those times."""
 
     def __init__(self, times: ArrayLike, values: ArrayLike) -> None:
-        self.times, self.values = np.array(times, dtype=float), np.array(values, dtype=float)
+        self.times = np.array(times, dtype=float)
+        self.values = np.array(values, dtype=float)
         if self.times.ndim != 1 or self.times.shape != self.values.shape or len(self.times) < 2:
             raise InputError(
                 "A sampled wavelet needs two equally long lists, of times and of values, with two or more each."
@@ -68,27 +75,38 @@ class SampledWavelet:
         self._spline = CubicSpline(self.times, self.values)
 
     def span(self) -> tuple[float, float]:
-        loud = np.flatnonzero(abs(self.values) >= 1e-6 * abs(self.values).max())
-        return float(self.times[max(loud[0] - 1, 0)]), float(self.times[min(loud[-1] + 1, len(self.times) - 1)])
+        """Return the times between which the wavelet is not negligible."""
+        significant = np.flatnonzero(abs(self.values) >= NEGLIGIBLE * abs(self.values).max())
+        first = max(significant[0] - 1, 0)
+        last = min(significant[-1] + 1, len(self.times) - 1)
+        return float(self.times[first]), float(self.times[last])
 
-    def _at(self, t: Any) -> np.ndarray:
-        return np.where((t >= self.times[0]) & (t <= self.times[-1]), self._spline(t), 0.0)
+    def _covers(self, t: Any) -> np.ndarray:
+        """Return whether each time lies between the first and the last sample."""
+        return (t >= self.times[0]) & (t <= self.times[-1])
+
+    def _evaluate(self, t: Any) -> np.ndarray:
+        """Return the wavelet's values at the times `t`."""
+        return np.where(self._covers(t), self._spline(t), 0.0)
 
     def by_samples(self, t: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-        """From derivatives by its values at these times, to those by its samples."""
+        """Convert `slopes`, a gradient with respect to the values at the times `t`, to one for the samples."""
         from scipy.interpolate import BSpline, make_interp_spline
         from scipy.sparse.linalg import spsolve
 
-        # The same spline, written in B-splines.
-        degree, inside = min(len(self.times) - 1, 3), (t >= self.times[0]) & (t <= self.times[-1])
-        knots = make_interp_spline(self.times, self.values, degree).t
-        if not inside.any():
+        is_covered = self._covers(t)
+        if not is_covered.any():
             return np.zeros_like(self.values)
-        at_samples, at_times = (BSpline.design_matrix(own, knots, degree) for own in (self.times, t[inside]))
-        return spsolve(at_samples.T.tocsc(), at_times.T @ slopes[inside])
+        # In B-splines, the same spline has sparse matrices from its coefficients to its values.
+        degree = min(len(self.times) - 1, 3)
+        knots = make_interp_spline(self.times, self.values, degree).t
+        at_samples = BSpline.design_matrix(self.times, knots, degree)
+        at_times = BSpline.design_matrix(t[is_covered], knots, degree)
+        return spsolve(at_samples.T.tocsc(), at_times.T @ slopes[is_covered])
 
     def signal(self) -> Node:
-        return apply(self._at, variable(TIME))
+        """Return the wavelet as a tree in the time."""
+        return apply(self._evaluate, variable(TIME))
 
 
 Wavelet = Gaussian | SampledWavelet | str | Callable[[np.ndarray], ArrayLike]
@@ -96,48 +114,67 @@ Wavelet = Gaussian | SampledWavelet | str | Callable[[np.ndarray], ArrayLike]
 
 @dataclass(frozen=True)
 class Signal(Function):
-    span: tuple[float, float] | None = field(default=None, compare=False)  # all that it takes, if that is known
+    """A function of the time alone, with what is known about the wavelet that it came from."""
+
+    span: tuple[float, float] | None = field(default=None, compare=False)  # outside these times it is negligible
     samples: SampledWavelet | None = field(default=None, compare=False)
 
 
-def as_signal(given: Any, name: str) -> Signal:
-    """From a wavelet, an expression in t or a callable of t."""
-    if isinstance(given, Gaussian | SampledWavelet):
-        return Signal(given.signal(), name, given.span(), given if isinstance(given, SampledWavelet) else None)
-    if isinstance(given, str):
-        return Signal(parse(given, name, {"t": TIME}), name)
-    if not callable(given):
+def as_signal(wavelet: Any, name: str) -> Signal:
+    """Convert a wavelet object, an expression in t or a callable of t to a `Signal` called `name`."""
+    if isinstance(wavelet, Gaussian):
+        return Signal(wavelet.signal(), name, wavelet.span())
+    if isinstance(wavelet, SampledWavelet):
+        return Signal(wavelet.signal(), name, wavelet.span(), wavelet)
+    if isinstance(wavelet, str):
+        return Signal(parse(wavelet, name, {"t": TIME}), name)
+    if not callable(wavelet):
         raise InputError(
             f"{name} must be Ricker(f), Gaussian(f), a SampledWavelet, an expression in t or a function of t."
         )
-    return Signal(node_of_time(given, name), name)
+    return Signal(node_of_time(wavelet, name), name)
 
 
 class Band(NamedTuple):
-    frequencies: np.ndarray  # in cycles
-    energies: np.ndarray
-    top: float  # 99.9 % of the energy lies below it
+    """The energy spectrum of a signal."""
+
+    frequencies: np.ndarray  # in cycles per unit of time
+    energies: np.ndarray  # at each frequency, in an arbitrary unit
+    top: float  # 99.9 % of the energy lies below this frequency
+
+
+def _taper(ramp: np.ndarray) -> np.ndarray:
+    """Return a window that rises smoothly from 0 to 1 as `ramp` does, and stays at 1 beyond."""
+    return np.sin(np.pi / 2 * np.minimum(ramp, 1)) ** 2
 
 
 def band_of(samples: np.ndarray, duration: float) -> Band:
-    """From evenly spaced samples. Tapering the end keeps a signal that the run cuts off from seeming to jump."""
-    tapered = samples * np.sin(np.pi / 2 * np.minimum(np.linspace(4, 0, len(samples)), 1)) ** 2
-    energies = abs(np.fft.rfft(tapered / (abs(tapered).max() or 1.0), PADDING * len(samples))) ** 2
-    frequencies, total = np.fft.rfftfreq(PADDING * len(samples), duration / (len(samples) - 1)), np.cumsum(energies)
-    return Band(frequencies, energies, float(frequencies[np.searchsorted(total, 0.999 * total[-1])]))
+    """Return the spectrum of a signal from `samples` that are evenly spaced over `duration`."""
+    # Tapering the last quarter keeps a signal that is cut off from seeming to jump.
+    tapered = samples * _taper(np.linspace(4, 0, len(samples)))
+    length = ZERO_PADDING * len(samples)
+    energies = abs(np.fft.rfft(tapered / (abs(tapered).max() or 1.0), length)) ** 2
+    frequencies = np.fft.rfftfreq(length, duration / (len(samples) - 1))
+    cumulative = np.cumsum(energies)
+    top = frequencies[np.searchsorted(cumulative, 0.999 * cumulative[-1])]
+    return Band(frequencies, energies, float(top))
 
 
 def band_of_signal(signal: Signal, t_end: float) -> Band:
-    """Of the signal itself, and not of the jumps where the run cuts it off."""
+    """Return the spectrum of `signal` itself, without the jumps where a run from 0 to `t_end` cuts it off."""
     if signal.span is not None:
         start, end = signal.span
-        return band_of(signal({TIME: np.linspace(start, end + (end - start) / 3, SAMPLES)}), 4 / 3 * (end - start))
-    start, end = Timeline(signal, {TIME: (0.0, t_end)}, t_end / SAMPLES, 1e-3).span
+        # A third is added, so that the taper falls after the wavelet.
+        times = np.linspace(start, end + (end - start) / 3, SPECTRUM_SAMPLES)
+        return band_of(signal({TIME: times}), 4 / 3 * (end - start))
+    start, end = Timeline(signal, {TIME: (0.0, t_end)}, t_end / SPECTRUM_SAMPLES, 1e-3).span
     bands = []
     # What follows the run may complete a pulse, but may also be faster than all within it, or not defined.
     for duration in (4 / 3 * (end - start), 6 * (end - start), end - start):
         with suppress(InputError):
-            samples = signal({TIME: np.linspace(start, start + duration, SAMPLES)})
-            onset = np.minimum(np.linspace(0, 8, SAMPLES), 1) if abs(samples[0]) > 0.01 * abs(samples).max() else 1
-            bands.append(band_of(samples * np.sin(np.pi / 2 * onset) ** 2, duration))
+            samples = signal({TIME: np.linspace(start, start + duration, SPECTRUM_SAMPLES)})
+            starts_abruptly = abs(samples[0]) > 0.01 * abs(samples).max()
+            if starts_abruptly:
+                samples = samples * _taper(np.linspace(0, 8, SPECTRUM_SAMPLES))
+            bands.append(band_of(samples, duration))
     return min(bands, key=lambda band: band.top)

@@ -11,108 +11,146 @@ from ..function import Function, Ranges, sample_points
 from ..gridded import GriddedModel
 from ..tree import variable
 from .separable import on_unit_interval, panel_edges
-from .switches import hints
+from .switches import hints, is_jump
 from .symbolic import Product
 
-JUMP = 2.0**-30  # bisection that goes this deep has found a jump or a kink
-DEEPEST_LOOK = 14
-LOOKS = 1 << 16
-WEAK, STRONG = math.log(1.05), math.log(1.5)
+JUMP_WIDTH = 2.0**-30  # bisection that reaches so narrow a panel has found a jump or a kink
+DEEPEST_FIT_LEVEL = 14  # polynomials are fitted on the cells of at most this level
+FIT_SIZE = 6  # the number of coefficients of each fitted polynomial
+SAMPLES = 1 << 16
+SAMPLES_PER_HINT = 8
+# Contrasts are logarithms of the ratio between two values of a medium.
+WEAK_CONTRAST = math.log(1.05)
+STRONG_CONTRAST = math.log(1.5)
 
 
 def models_in(function: Function) -> list[GriddedModel]:
-    return list(dict.fromkeys(n.operation for n in function.node.walk() if isinstance(n.operation, GriddedModel)))
+    """Return the distinct gridded models that `function` reads."""
+    models = [node.operation for node in function.node.walk() if isinstance(node.operation, GriddedModel)]
+    return list(dict.fromkeys(models))
 
 
 def is_for_device(function: Function, dimension: int) -> bool:
-    """A kernel can evaluate expressions, and one gridded model."""
-    models, own = models_in(function), tuple(map(variable, range(dimension)))
+    """Return whether a kernel can evaluate `function`: an expression with at most one model of the coordinates."""
+    models = models_in(function)
+    coordinates = tuple(map(variable, range(dimension)))
     calls = [node for node in function.node.walk() if not isinstance(node.operation, str)]
-    return len(models) <= 1 and all(node.operation in models and node.arguments == own for node in calls)
+    return len(models) <= 1 and all(node.operation in models and node.arguments == coordinates for node in calls)
 
 
 def has_oblique_jumps(function: Function) -> bool:
-    """By its structure. Cross approximation would have to hit a thin feature of that kind to know of it."""
-    jumps = [node for node in function.node.walk() if node.operation in ("<", "<=", "floor", "ceil", "sign")]
-    return any(len(node.variables) > 1 for node in jumps)
+    """Return whether the structure of `function` shows a jump whose position depends on several variables.
+
+    Cross approximation would have to hit a thin feature of that kind to know of it.
+    """
+    return any(is_jump(node) and len(node.variables) > 1 for node in function.node.walk())
 
 
 def edges_along(products: list[Product], axis: int, interval: tuple[float, float], name: str) -> np.ndarray:
-    """Fractions of the interval between which all the products' factors along an axis are smooth."""
+    """Return the fractions of `interval` between which the factors of all `products` along `axis` are smooth."""
     factors = {Function(product.factors[axis], name) for product in products if axis in product.factors}
-    return np.unique(np.concatenate([[0.0, 1.0], *(panel_edges(factor, interval) for factor in factors)]))
+    edges = [panel_edges(factor, interval) for factor in factors]
+    return np.unique(np.concatenate([[0.0, 1.0], *edges]))
 
 
 def breaks_among(edges: np.ndarray, finer_than: float) -> np.ndarray:
     """Select the panel `edges` that mark a jump, a kink, or a smooth feature that is `finer_than` this fraction."""
+    starts = edges[:-1]
     widths = np.diff(edges)
-    close, fine = edges[:-1][widths < JUMP], (widths >= JUMP) & (widths < min(finer_than, 1 / START_PANELS))
-    jumps = close[np.diff(close, prepend=-1) > 4 * JUMP]
+    at_jumps = starts[widths < JUMP_WIDTH]
+    jumps = at_jumps[np.diff(at_jumps, prepend=-1) > 4 * JUMP_WIDTH]
+    is_fine = (widths >= JUMP_WIDTH) & (widths < min(finer_than, 1 / START_PANELS))
     # The panels that close in on a jump are no feature of their own.
-    distances = abs(edges[:-1][fine, None] - jumps).min(axis=1, initial=np.inf)
-    fine[fine] = distances > 3 * widths[fine]
-    return np.unique(np.concatenate([jumps, edges[:-1][fine], edges[1:][fine]]))
+    distances = abs(starts[is_fine, None] - jumps).min(axis=1, initial=np.inf)
+    is_fine[is_fine] = distances > 3 * widths[is_fine]
+    return np.unique(np.concatenate([jumps, starts[is_fine], edges[1:][is_fine]]))
+
+
+def _fit_error(factor: Function, interval: tuple[float, float], level: int) -> tuple[float, float]:
+    """Return the largest RMS error of a polynomial fit to `factor` in any cell, relative to its peak, and that peak."""
+    rule = cell_rule(level, panel_edges(factor, interval))
+    values = on_unit_interval(factor, interval, rule.x)
+    basis = legendre(FIT_SIZE, rule.local)
+    moments = rule.cell_sums(np.einsum("pq,pqi->pi", values * rule.weights, basis))
+    residual = values - np.einsum("pqi,pi->pq", basis, moments[rule.cell])
+    mean_squares = rule.cell_sums((residual**2 * rule.weights).sum(axis=1))
+    peak = float(abs(values).max()) or 1.0
+    return mean_squares.max() ** 0.5 / peak, peak
 
 
 def varies_within_cells(products: list[Product], ranges: Ranges, levels: Sequence[int], amount: float) -> bool:
-    """Whether their sum departs from a polynomial of high degree by this root mean square in any cell."""
+    """Return whether any of `products` departs from a polynomial of high degree in a cell of the mesh of `levels`.
+
+    A departure counts if its root mean square over the cell may exceed `amount`.
+    """
     for product in products:
-        errors, peaks = [], []
+        errors = []
+        peaks = []
         for axis, node in product.factors.items():
-            factor = Function(node)
-            rule = cell_rule(min(levels[axis], DEEPEST_LOOK), panel_edges(factor, ranges[axis]))
-            values, basis = on_unit_interval(factor, ranges[axis], rule.x), legendre(6, rule.local)
-            moments = rule.cell_sums(np.einsum("pq,pqi->pi", values * rule.weights, basis))
-            rest = values - np.einsum("pqi,pi->pq", basis, moments[rule.cell])
-            peaks.append(float(abs(values).max()) or 1.0)
-            errors.append(rule.cell_sums((rest**2 * rule.weights).sum(axis=1)).max() ** 0.5 / peaks[-1])
+            error, peak = _fit_error(Function(node), ranges[axis], min(levels[axis], DEEPEST_FIT_LEVEL))
+            errors.append(error)
+            peaks.append(peak)
         if abs(product.scale) * math.prod(peaks) * max(errors, default=0) > amount:
             return True
     return False
 
 
+def _varies_only_along(model: GriddedModel, axis: int) -> bool:
+    """Return whether all lines of a model's samples along `axis` are equal."""
+    lines = np.moveaxis(model.values, axis, -1).reshape(-1, model.values.shape[axis])
+    return bool((lines == lines[0]).all())
+
+
 def as_layers(function: Function, ranges: Ranges) -> Function | None:
-    """The same function written in one coordinate, if it depends on no other."""
+    """Return `function` written in one coordinate, or None if its values depend on several."""
     if len(function.variables) == 1:
         return function
     if function.is_expression:
         return None
-    values = function(points := sample_points(ranges, 1 << 16))
+    # A callable or a model takes all the coordinates, whether or not its values depend on them.
+    points = sample_points(ranges, SAMPLES)
+    values = function(points)
     for axis in function.variables:
-        line = function.fixed({other: float(x[0]) for other, x in points.items() if other != axis})
-        columns = [
-            np.moveaxis(model.values, axis, -1).reshape(-1, model.values.shape[axis]) for model in models_in(function)
-        ]
-        if all((one == one[0]).all() for one in columns) and np.allclose(line(points), values, rtol=1e-13, atol=0):
-            return None if has_oblique_jumps(function) else type(function)(line.node, function.name)
+        profile = function.fixed({other: float(x[0]) for other, x in points.items() if other != axis})
+        models_are_layered = all(_varies_only_along(model, axis) for model in models_in(function))
+        if models_are_layered and np.allclose(profile(points), values, rtol=1e-13, atol=0):
+            return None if has_oblique_jumps(function) else type(function)(profile.node, function.name)
     return None
 
 
-def _steps(function: Function, ranges: Ranges, axis: int, width: float) -> np.ndarray:
-    """At many points, the logarithm of a positive function less that half a width before, and after."""
-    points, (low, high) = sample_points(ranges, LOOKS), ranges[axis]
-    known = np.repeat(hints(function.node, axis, ranges[axis]), 8)[:LOOKS]
-    points[axis][: len(known)] = low + (high - low) * known
-    before, here, after = (
-        np.log(function({**points, axis: np.clip(points[axis] + shift * width, low, high)})) for shift in (-0.5, 0, 0.5)
-    )
+def _contrasts(function: Function, ranges: Ranges, axis: int, width: float) -> np.ndarray:
+    """Return, as (2, points), the contrast of a positive function with its values half a `width` before and after."""
+    low, high = ranges[axis]
+    points = sample_points(ranges, SAMPLES)
+    in_features = np.repeat(hints(function.node, axis, ranges[axis]), SAMPLES_PER_HINT)[:SAMPLES]
+    points[axis][: len(in_features)] = low + (high - low) * in_features
+
+    def logarithm(shift: float) -> np.ndarray:
+        return np.log(function({**points, axis: np.clip(points[axis] + shift * width, low, high)}))
+
+    before = logarithm(-0.5)
+    here = logarithm(0)
+    after = logarithm(0.5)
     return np.array([here - before, here - after])
 
 
 def has_steps(function: Function, ranges: Ranges, widths: Sequence[float]) -> bool:
-    """Whether cells of these widths see a jump, and not a slope."""
-    return any(
-        abs(_steps(function, ranges, axis, widths[axis]).sum(axis=0)).max() > WEAK for axis in function.variables
-    )
+    """Return whether a positive `function` looks like a jump, and not like a slope, to cells of these `widths`."""
+    for axis in function.variables:
+        second_differences = _contrasts(function, ranges, axis, widths[axis]).sum(axis=0)
+        if abs(second_differences).max() > WEAK_CONTRAST:
+            return True
+    return False
 
 
 def thin_axes(function: Function, ranges: Ranges, widths: Sequence[float]) -> list[int]:
-    """Those along which it has strong features that are narrower than `widths`."""
-    found = []
+    """Return the axes along which a positive `function` has strong features that are narrower than `widths`."""
+    axes = []
     for axis in sorted(function.variables):
-        steps = _steps(function, ranges, axis, widths[axis])
-        is_thin = (steps > STRONG).all(axis=0) | (steps < -STRONG).all(axis=0)
-        # Some lines graze any curved interface.
-        if is_thin.sum() > max(0.05 * (abs(steps) > STRONG).any(axis=0).sum(), 2):
-            found.append(axis)
-    return found
+        contrasts = _contrasts(function, ranges, axis, widths[axis])
+        is_thin = (contrasts > STRONG_CONTRAST).all(axis=0) | (contrasts < -STRONG_CONTRAST).all(axis=0)
+        is_at_interface = (abs(contrasts) > STRONG_CONTRAST).any(axis=0)
+        # Some lines graze any curved interface, so a few thin crossings do not count.
+        if is_thin.sum() > max(0.05 * is_at_interface.sum(), 2):
+            axes.append(axis)
+    return axes

@@ -1,70 +1,87 @@
-"""Finding out whether a function is a short sum of products, and integrating the factors."""
+"""Finding out whether a function is a short sum of products, and where each factor is smooth."""
 
 import math
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import chain
 
 import numpy as np
 
 from ...basis.panels import resolve
-from ..function import Function, Ranges, sample_points
+from ..function import Function, Points, Ranges, sample_points
 from ..tree import TIME, apply
 from .lowrank import Residual, separate_numerically
-from .marks import Points, around_marks
+from .marks import around_marks
 from .switches import hints
 from .symbolic import Product, separate_symbolically
 
-ROUND_OFF = 1e-13
-MOST_PRODUCTS = 32
-CHECK_POINTS, POINTS_IN_A_STEP, MOST_POINTS = 1 << 16, 128, 1 << 24
+ROUND_OFF = 1e-13  # the relative tolerance of cross approximation
+CHECK_TOLERANCE = 50 * ROUND_OFF
+MOST_PRODUCTS = 32  # that cross approximation may take
+POINTS_NEAR_MARKS = 256  # that cross approximation adds to its samples
+POINTS_IN_A_SET = 1 << 16
+POINTS_IN_A_STEP = 128
+MOST_POINTS = 1 << 24
+SKIPPED_POINTS = 10_000  # the start of the sequence of sample points is left to cross approximation
 
 
 def separate(function: Function, ranges: Ranges, step: float = math.inf) -> list[Product] | None:
-    """The function's products, checked at points that played no part in finding them, or None.
+    """Return `function` as a short sum of products of one-variable factors, or None if it is no such sum.
 
-    One that depends on the time is checked throughout every `step`.
+    The sum is checked at points of `ranges` that played no part in finding it. A function of the time is checked
+    throughout every time `step`.
     """
     ranges = {key: ranges[key] for key in sorted(function.variables)}
+    products = separate_symbolically(function.node)
+    if products is not None and _matches(function, products, scattered(ranges)):
+        return products
+    near_marks = around_marks(function.node, ranges, POINTS_NEAR_MARKS)
+    products = separate_numerically(function, ranges, ROUND_OFF, MOST_PRODUCTS, near_marks)
+    check_points = chain([around_marks(function.node, ranges, seed=1)], scattered(ranges, step))
+    if products is not None and _matches(function, products, check_points):
+        return products
+    return None
 
-    def matches(terms: list[Product], sets: Iterable[Points]) -> bool:
-        found, worst, scale = apply("+", *(term.node() for term in terms)), 0.0, 0.0
-        for points in (points for points in sets if all(map(len, points.values()))):
-            values = function(points)
-            scale = max(scale, abs(values).max(initial=0))
-            worst = np.maximum(worst, abs(found.evaluate(points) - values).max(initial=0))
-        return bool(worst <= 50 * ROUND_OFF * scale)
 
-    terms = separate_symbolically(function.node)
-    if terms is not None and matches(terms, scattered(ranges)):
-        return terms
-    terms = separate_numerically(function, ranges, ROUND_OFF, MOST_PRODUCTS, around_marks(function.node, ranges, 256))
-    checks = chain([around_marks(function.node, ranges, seed=1)], scattered(ranges, step))
-    return terms if terms is not None and matches(terms, checks) else None
+def _matches(function: Function, products: list[Product], point_sets: Iterable[Points]) -> bool:
+    """Return whether the sum of `products` equals `function`, but for round-off, at all the points."""
+    total = apply("+", *[product.node() for product in products])
+    error = 0.0
+    scale = 0.0
+    for points in point_sets:
+        if not all(map(len, points.values())):
+            continue
+        values = function(points)
+        scale = max(scale, abs(values).max(initial=0))
+        # Unlike max, np.maximum keeps a NaN, which then fails the comparison.
+        error = np.maximum(error, abs(total.evaluate(points) - values).max(initial=0))
+    return bool(error <= CHECK_TOLERANCE * scale)
 
 
 def scattered(ranges: Ranges, step: float = math.inf) -> Iterator[Points]:
-    """Evenly spread points, a set at a time. With the time among the ranges, every `step` of it gets its share."""
+    """Yield sets of points that spread evenly over `ranges`, with enough for every time `step` to get its share."""
     steps = ranges[TIME][1] / step if TIME in ranges else 0
-    for start in range(0, int(np.clip(POINTS_IN_A_STEP * steps, CHECK_POINTS, MOST_POINTS)), CHECK_POINTS):
-        yield sample_points(ranges, CHECK_POINTS, skip=10_000 + start)
+    total = int(np.clip(POINTS_IN_A_STEP * steps, POINTS_IN_A_SET, MOST_POINTS))
+    for start in range(0, total, POINTS_IN_A_SET):
+        yield sample_points(ranges, POINTS_IN_A_SET, skip=SKIPPED_POINTS + start)
 
 
 def on_unit_interval(factor: Function, interval: tuple[float, float], x: np.ndarray) -> np.ndarray:
-    """A function of at most one variable, at fractions x of its interval."""
-    return factor({min(factor.variables, default=0): interval[0] + (interval[1] - interval[0]) * x})
+    """Evaluate `factor`, a function of at most one variable, at the fractions `x` of `interval`."""
+    low, high = interval
+    return factor({min(factor.variables, default=0): low + (high - low) * x})
 
 
 def panel_edges(factor: Function, interval: tuple[float, float]) -> np.ndarray:
-    """Fractions of the interval between which the factor is smooth."""
+    """Return the fractions of `interval` between which `factor`, a function of at most one variable, is smooth."""
     node = factor.node
     if not any(isinstance(part.operation, Residual) for part in node.walk()):
-        return resolve(
-            lambda x: on_unit_interval(factor, interval, x), hints(node, min(factor.variables, default=0), interval)
-        )
-    # A residual is mostly round-off, and is rough only where its fibres are.
-    known = node.operation.edges_of_fibres if isinstance(node.operation, Residual) else {}
-    parts = [part for part in node.arguments if part.variables]
-    for part in parts:
-        if part not in known:
-            known[part] = panel_edges(Function(part, factor.name), interval)
-    return np.unique(np.concatenate([known[part] for part in parts]))
+        axis = min(factor.variables, default=0)
+        return resolve(partial(on_unit_interval, factor, interval), hints(node, axis, interval))
+    # A residual is mostly round-off, which bisection would chase. It is rough only where its fibres are.
+    edges = node.operation.edges_of_fibres if isinstance(node.operation, Residual) else {}
+    arguments = [argument for argument in node.arguments if argument.variables]
+    for argument in arguments:
+        if argument not in edges:
+            edges[argument] = panel_edges(Function(argument, factor.name), interval)
+    return np.unique(np.concatenate([edges[argument] for argument in arguments]))

@@ -1,80 +1,138 @@
-"""Where an expression changes from one formula to another, which is how a feature of any width gets into it."""
+"""Where an expression switches from one formula to another, which is how a feature of any width gets into it."""
 
 from collections.abc import Callable
 from functools import partial
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ..gridded import GriddedModel
 from ..tree import Node, apply
 
-LOOKS = 1 << 12
-HALVINGS = 42
-Along = Callable[[np.ndarray], np.ndarray]
+SCAN_INTERVALS = 1 << 12  # roots and extrema are bracketed on this many equal intervals
+SEARCH_STEPS = 42  # each bracket is narrowed this many times
+ROOT_OFFSET = 2.0**-44  # a hint lies this far beside a root, since sin(x) / x, say, has no value at the root itself
+
+Curve = Callable[[np.ndarray], np.ndarray]  # a function on [0, 1]
 
 
-def squared_in(node: Node) -> list[Node]:
-    """The base of a power, or the factors that a product repeats."""
+class Switch(NamedTuple):
+    """How an operation gives an expression a jump, a kink or a peak.
+
+    Attributes:
+        locus: Where that happens: where the arguments are "equal", where one is "zero" or an "integer", or where the
+            "base" of a power is zero.
+        branch: What a kernel watches to notice it: the operation's "value", which jumps, the "order" of the two
+            arguments, or the "sign" of each.
+    """
+
+    locus: Literal["equal", "zero", "integer", "base"]
+    branch: Literal["value", "order", "sign"] | None
+
+
+SWITCHES = {
+    "<": Switch("equal", "value"),
+    "<=": Switch("equal", "value"),
+    "==": Switch("equal", None),  # not counted as a jump, though the roots of its two sides are sought
+    "sign": Switch("zero", "value"),
+    "floor": Switch("integer", "value"),
+    "ceil": Switch("integer", "value"),
+    "min": Switch("equal", "order"),
+    "max": Switch("equal", "order"),
+    "abs": Switch("zero", "sign"),
+    "hypot": Switch("zero", "sign"),
+    "**": Switch("base", "sign"),
+    "*": Switch("base", "sign"),  # only a product that repeats a factor, and so is a power
+}
+
+
+def is_jump(node: Node) -> bool:
+    """Return whether the operation at `node` is one whose value jumps."""
+    return node.operation in SWITCHES and SWITCHES[node.operation].branch == "value"
+
+
+def power_bases(node: Node) -> list[Node]:
+    """Return the base of a power, or the factors that a product repeats. Any other node has none."""
     if node.operation == "**":
         return [node.arguments[0]]
-    factors = node.arguments if node.operation == "*" else ()
-    return [factor for place, factor in enumerate(factors) if factor in factors[:place]]
+    if node.operation == "*":
+        return [factor for index, factor in enumerate(node.arguments) if factor in node.arguments[:index]]
+    return []
 
 
-def switches(root: Node) -> list[Node]:
-    """Functions that change sign at its jumps and kinks, and in the middle of its peaks; the innermost first."""
-    found: list[Node] = []
+def switching_functions(root: Node) -> list[Node]:
+    """Return functions that change sign at a tree's jumps and kinks and in the middle of its peaks, innermost first."""
+    functions: list[Node] = []
     for node in root.walk():
-        match node.operation, node.arguments:
-            case "<" | "<=" | "==" | "min" | "max", (first, *rest):
-                found += [apply("+", first, apply("*", -1, other)) for other in rest]
-            case "abs" | "sign" | "hypot", arguments:
-                found += arguments
-            case "**" | "*", _:
-                found += squared_in(node)
-            case "floor" | "ceil", (argument,):
-                found.append(apply("sin", apply("*", np.pi, argument)))
-    return [node for node in dict.fromkeys(found) if node.variables]
+        if node.operation not in SWITCHES:
+            continue
+        first, *others = node.arguments
+        match SWITCHES[node.operation].locus:
+            case "equal":
+                functions += [apply("+", first, apply("*", -1, other)) for other in others]
+            case "zero":
+                functions += node.arguments
+            case "integer":
+                functions.append(apply("sin", apply("*", np.pi, first)))
+            case "base":
+                functions += power_bases(node)
+    return [function for function in dict.fromkeys(functions) if function.variables]
 
 
-def _extrema(along: Along, x: np.ndarray) -> np.ndarray:
-    """A function may cross zero and come back between two looks."""
-    slopes = np.sign(np.diff(along(x)))
+def _extrema(curve: Curve, x: np.ndarray) -> np.ndarray:
+    """Locate, by ternary search, the extrema of `curve` that its values at the sorted points `x` bracket."""
+    slopes = np.sign(np.diff(curve(x)))
     turns = np.flatnonzero(slopes[:-1] * slopes[1:] < 0)
-    start, end, sign = x[turns], x[turns + 2], slopes[turns]
-    for _ in range(HALVINGS if len(turns) else 0):
-        first, second = (2 * start + end) / 3, (start + 2 * end) / 3
-        is_later = sign * along(second) > sign * along(first)
-        start, end = np.where(is_later, first, start), np.where(is_later, end, second)
+    if not len(turns):
+        return np.zeros(0)
+    start = x[turns]
+    end = x[turns + 2]
+    sign = slopes[turns]  # 1 at a maximum, and -1 at a minimum
+    for _ in range(SEARCH_STEPS):
+        first = (2 * start + end) / 3
+        second = (start + 2 * end) / 3
+        is_later = sign * curve(second) > sign * curve(first)
+        start = np.where(is_later, first, start)
+        end = np.where(is_later, end, second)
     return (start + end) / 2
 
 
-def _roots(along: Along, x: np.ndarray) -> np.ndarray:
-    x = np.union1d(x, _extrema(along, x))
-    signs = along(x) < 0
-    changes = np.flatnonzero(signs[:-1] != signs[1:])
-    start, end = x[changes], x[changes + 1]
-    for _ in range(HALVINGS if len(changes) else 0):
+def _roots(curve: Curve, x: np.ndarray) -> np.ndarray:
+    """Locate, by bisection, the changes of sign of `curve` between the sorted points `x`."""
+    # A curve may cross zero and come back between two points, but then an extremum lies between its crossings.
+    x = np.union1d(x, _extrema(curve, x))
+    is_negative = curve(x) < 0
+    changes = np.flatnonzero(is_negative[:-1] != is_negative[1:])
+    if not len(changes):
+        return np.zeros(0)
+    start = x[changes]
+    end = x[changes + 1]
+    for _ in range(SEARCH_STEPS):
         middle = (start + end) / 2
-        is_same = (along(middle) < 0) == signs[changes]
-        start, end = np.where(is_same, middle, start), np.where(is_same, end, middle)
+        is_later = (curve(middle) < 0) == is_negative[changes]
+        start = np.where(is_later, middle, start)
+        end = np.where(is_later, end, middle)
     return end
 
 
 def hints(root: Node, axis: int, interval: tuple[float, float]) -> np.ndarray:
-    """Fractions of the interval that lie in all the thin features along it that the structure shows."""
-    (low, high), nodes = interval, [node for node in switches(root) if node.variables == {axis}]
+    """Return fractions of `interval` that lie in all the thin features along `axis` that a tree's structure shows.
+
+    The fractions lie at and midway between the knots of gridded models and the roots of those switching functions
+    that depend on `axis` alone.
+    """
+    low, high = interval
+
+    def evaluate(node: Node, fractions: np.ndarray) -> np.ndarray:
+        return np.nan_to_num(node.evaluate({axis: low + (high - low) * fractions}), posinf=1e150, neginf=-1e150)
+
     models = {node.operation for node in root.walk() if isinstance(node.operation, GriddedModel)}
-    found = [(model.knots(axis) - low) / (high - low) for model in models if axis < model.values.ndim]
-
-    def value(node: Node, x: np.ndarray) -> np.ndarray:
-        return np.nan_to_num(node.evaluate({axis: low + (high - low) * x}), posinf=1e150, neginf=-1e150)
-
-    for node in nodes:
-        # A thin feature's own middle is among the roots of the switches inside it.
-        x = np.unique(np.concatenate([np.linspace(0, 1, LOOKS + 1), *found]).clip(0, 1))
-        found.append(_roots(partial(value, node), x))
-    points = np.unique(np.concatenate([np.zeros(0), *found]))
+    breaks = [(model.knots(axis) - low) / (high - low) for model in models if axis < model.values.ndim]
+    for node in switching_functions(root):
+        if node.variables == {axis}:
+            # The scan includes the roots of inner switches, since a thin feature's own middle is among them.
+            scan = np.unique(np.concatenate([np.linspace(0, 1, SCAN_INTERVALS + 1), *breaks]).clip(0, 1))
+            breaks.append(_roots(partial(evaluate, node), scan))
+    points = np.unique(np.concatenate([np.zeros(0), *breaks]))
     points = points[(points > 0) & (points < 1)]
-    # A little to one side, since a formula such as sin(x) / x has no value at the root itself.
-    return np.r_[points + 2.0**-44, (points[1:] + points[:-1]) / 2]
+    return np.r_[points + ROOT_OFFSET, (points[1:] + points[:-1]) / 2]
