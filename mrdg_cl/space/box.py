@@ -1,4 +1,4 @@
-"""The domain, and where points lie in its meshes."""
+"""The domain, which is a box, and checks that points lie in it."""
 
 import math
 from collections.abc import Sequence
@@ -15,10 +15,13 @@ Domain = Sequence[Sequence[float]] | np.ndarray  # (lower, upper) for each direc
 
 @dataclass(frozen=True)
 class Box:
+    """A product of intervals, with (lower, upper) for each axis. A *fraction* of an interval runs from 0 to 1."""
+
     intervals: tuple[tuple[float, float], ...]
 
     @classmethod
     def of(cls, domain: Any) -> "Box":
+        """Check a user's list of (lower, upper) pairs, and return it as a box. A box is returned unchanged."""
         if isinstance(domain, Box):
             return domain
         try:
@@ -39,29 +42,35 @@ class Box:
 
     @property
     def dimension(self) -> int:
+        """The number of axes."""
         return len(self.intervals)
 
     @property
     def widths(self) -> tuple[float, ...]:
+        """The box's extent along each axis."""
         return tuple(high - low for low, high in self.intervals)
 
     @property
     def volume(self) -> float:
+        """The product of the box's widths."""
         return math.prod(self.widths)
 
     @property
     def ranges(self) -> dict[int, tuple[float, float]]:
+        """The intervals by axis, which is the form in which `functions` takes the ranges of variables."""
         return dict(enumerate(self.intervals))
 
     def cell_widths(self, levels: Sequence[int]) -> tuple[float, ...]:
+        """Return the widths of the cells when each axis is divided into 2^level equal ones."""
         return tuple(width / 2**level for width, level in zip(self.widths, levels))
 
     def nudge(self, axis: int, dtype: Any = float) -> float:
-        """How far beside a point its one-sided limits are taken: well above round-off, and no more."""
-        coarser = float(np.finfo(dtype).eps) / float(np.finfo(float).eps)
-        return 2.0**-46 * max(coarser / 32, 1) * max(map(abs, self.intervals[axis]))
+        """Return how far beside a point its one-sided limits are taken: well above the round-off of `dtype`."""
+        relative_round_off = float(np.finfo(dtype).eps) / float(np.finfo(float).eps)
+        return 2.0**-46 * max(relative_round_off / 32, 1) * max(map(abs, self.intervals[axis]))
 
     def coordinate(self, axis: int, fraction: Any, side: Any = 0) -> Any:
+        """Convert fractions along `axis` to coordinates, just below them if `side` is -1 and just above if it is 1."""
         return self.intervals[axis][0] + self.widths[axis] * fraction + side * self.nudge(axis)
 
     def side_coordinate(self, axis: int, is_upper: bool) -> float:
@@ -71,10 +80,12 @@ class Box:
         return self.coordinate(axis, 0.0, 1)
 
     def check_points(self, points: Any, name: str = "points") -> np.ndarray:
+        """Return a user's `points` as an array (n, dimension), after checking that they lie in the box."""
         try:
             array = np.asarray(points, dtype=float)
         except (TypeError, ValueError, OverflowError):
             raise InputError(f"{name} must be a list of points, each of {self.dimension} number(s).") from None
+        # A flat list is a single point, or in one dimension any number of them.
         if array.size == 0 or (array.ndim == 1 and self.dimension in (1, len(array))):
             array = array.reshape(-1, self.dimension)
         if array.ndim != 2 or array.shape[1] != self.dimension:
@@ -84,15 +95,16 @@ class Box:
         return array
 
     def fractions(self, axis: int, x: np.ndarray, name: str = "points") -> np.ndarray:
+        """Convert the coordinates `x` along `axis` to fractions. One outside the box is an InputError about `name`."""
         low, high = self.intervals[axis]
         fractions = (x - low) / (high - low)
-        beyond = abs(fractions - 0.5) - 0.5
+        overshoot = abs(fractions - 0.5) - 0.5
         # Coordinates that were float32 may lie beyond an edge by its rounding.
         rounding = min(2.0**-24 * max(abs(low), abs(high)) / (high - low), 1e-3)
-        outside = ~(beyond <= max(1e-7, rounding))
-        if outside.any():
+        is_inside = overshoot <= max(1e-7, rounding)  # false for a NaN
+        if not is_inside.all():
             raise InputError(
-                f"{name}: x{axis + 1} = {x[outside][0]:.12g} lies outside the domain, which runs from {low:.12g} to "
+                f"{name}: x{axis + 1} = {x[~is_inside][0]:.12g} lies outside the domain, which runs from {low:.12g} to "
                 f"{high:.12g}."
             )
         return np.clip(fractions, 0, 1)

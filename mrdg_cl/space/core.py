@@ -18,18 +18,21 @@ from .box import Box
 from .mesh import Mesh
 
 START_LEVEL = 2  # an adaptive space starts as the sparse grid of this level
-VECTORS_IN_A_RUN = 8
+VECTORS_IN_A_RUN = 8  # a grid is refused unless the device can hold this many of its vectors
 
 
 def check_size(runtime: Runtime, dimension: int, degree: int, elements: int) -> None:
+    """Raise an InputError if a run on so many `elements` would not fit in the device's memory."""
     block = (degree + 1) ** dimension
     vector_bytes = float(elements * block * runtime.dtype.itemsize)
-    # On a GPU, the scratch of long poles takes one more.
-    total = (VECTORS_IN_A_RUN + runtime.gpu) * vector_bytes + elements * index_bytes(dimension)
-    runtime.check_fits(f"A grid of {float(elements * block):.3g} degrees of freedom", total, vector_bytes)
+    # On a GPU, the scratch of long poles takes one more vector.
+    vectors = VECTORS_IN_A_RUN + 1 if runtime.gpu else VECTORS_IN_A_RUN
+    total_bytes = vectors * vector_bytes + elements * index_bytes(dimension)
+    runtime.check_fits(f"A grid of {float(elements * block):.3g} degrees of freedom", total_bytes, vector_bytes)
 
 
 def full_grid_fits(space: "SpaceCore", levels: Levels) -> bool:
+    """Return whether a run on the full grid of `levels` would fit in the memory of the device of `space`."""
     try:
         check_size(space.runtime, space.dimension, space.degree, 1 << sum(levels))
     except InputError:
@@ -38,21 +41,41 @@ def full_grid_fits(space: "SpaceCore", levels: Levels) -> bool:
 
 
 def initial_elements(kind: str, finest: Levels, degree: int, runtime: Runtime) -> np.ndarray:
-    total = {"full": sum(finest), "sparse": max(finest), "adaptive": START_LEVEL}[kind]
-    check_size(runtime, len(finest), degree, keys.count_elements(finest, total))
-    return keys.level_set(finest, total)
+    """Return the elements with which a "full", "sparse" or "adaptive" space starts, after checking that they fit."""
+    level_sum = {"full": sum(finest), "sparse": max(finest), "adaptive": START_LEVEL}[kind]
+    check_size(runtime, len(finest), degree, keys.count_elements(finest, level_sum))
+    return keys.level_set(finest, level_sum)
+
+
+def _is_full_grid(numbers: np.ndarray, finest: Levels) -> bool:
+    """Return whether `numbers` lists all the elements up to the `finest` levels, in lexicographic order."""
+    return len(numbers) == 1 << sum(finest) and np.array_equal(numbers, keys.level_set(finest, sum(finest)))
 
 
 class SpaceCore:
+    """The piecewise polynomials of one degree that a set of active elements spans on a box.
+
+    Attributes:
+        size: The number of an element's coefficients along one axis, which is the degree plus one.
+        shape: The shape of an element's block of coefficients.
+        block: The number of coefficients in that block.
+        grid: The active elements on the device.
+        sweeper: Applies one-dimensional transforms along the grid's poles.
+    """
+
     def __init__(self, box: Box, degree: int, runtime: Runtime, finest: Levels, numbers: np.ndarray) -> None:
-        self.box, self.degree, self.runtime = box, degree, runtime
-        self.dimension, self.size = box.dimension, degree + 1
-        self.shape, self.block = (self.size,) * self.dimension, self.size**self.dimension
+        """Start with the elements `numbers` (n, dimension), which may later be refined up to the `finest` levels."""
+        self.box = box
+        self.degree = degree
+        self.runtime = runtime
+        self.dimension = box.dimension
+        self.size = degree + 1
+        self.shape = (self.size,) * self.dimension
+        self.block = self.size**self.dimension
         self.grid = Grid(runtime, finest, numbers)
         self.sweeper = Sweeper(self.grid)
         self._enclosing: dict[Levels, Any] = {}
-        whole = len(numbers) == 1 << sum(finest) and np.array_equal(numbers, keys.level_set(finest, sum(finest)))
-        self._full_revision = self.grid.revision if whole else None
+        self._full_revision = self.grid.revision if _is_full_grid(numbers, finest) else None
 
     @property
     def dof(self) -> int:
@@ -66,12 +89,12 @@ class SpaceCore:
 
     @property
     def dtype(self) -> np.dtype:
-        """Of the coefficients: float64 or float32."""
+        """The type of the coefficients: float64 or float32."""
         return self.runtime.dtype
 
     @property
     def domain(self) -> tuple[tuple[float, float], ...]:
-        """(lower, upper) for each direction."""
+        """The box, as (lower, upper) for each direction."""
         return self.box.intervals
 
     @property
@@ -81,7 +104,7 @@ class SpaceCore:
 
     @property
     def elements(self) -> np.ndarray:
-        """One number per direction for each active element: 0 at level 0, and 2^(l-1) + j at level l."""
+        """The active elements, each as one number per direction: 0 at level 0, and 2^(l-1) + j at level l."""
         return self.grid.numbers.copy()
 
     @property
@@ -105,31 +128,34 @@ class SpaceCore:
 
     @property
     def is_full(self) -> bool:
-        """It was made as the full grid, in lexicographic order, and has not changed since."""
+        """Whether the space was made as the full grid, in lexicographic order, and has not changed since."""
         return self._full_revision == self.grid.revision
 
     @property
     def constant(self) -> int:
-        """Which of the coefficients is that of the constant."""
-        return int(self.grid.numbers.any(axis=1).argmin()) * self.block
+        """The index in a coefficient vector of the constant function's coefficient."""
+        root_slot = int(self.grid.numbers.any(axis=1).argmin())
+        return root_slot * self.block
 
     def new_array(self, carried: bool = False, components: int = 1) -> ElementArray:
+        """Allocate a coefficient vector that grows with the grid. A `carried` one keeps its values as that adapts."""
         return self.grid.arrays.new(self.block, carried, components)
 
     def component(self, vector: Vector, index: int) -> Vector:
+        """Return a view of one component of a coefficient vector."""
         return self.grid.arrays.component(vector, index, self.block)
 
     def by_element(self, coefficients: np.ndarray) -> np.ndarray:
-        """A copy with a row for each element, which holds the blocks of all components."""
+        """Copy flat `coefficients` to float64 with a row for each element, which holds the blocks of all components."""
         blocks = coefficients.reshape(-1, self.grid.count, self.block).swapaxes(0, 1)
         return np.array(blocks, float, order="C").reshape(self.grid.count, -1)
 
     def sibling(self, numbers: np.ndarray, finest: Levels | None = None) -> Self:
-        """Another set of elements on the same box and device."""
+        """Return a new space with the elements `numbers`, and with this space's box, degree and device."""
         return type(self)(self.box, self.degree, self.runtime, finest or self.grid.finest, numbers)
 
     def enclosing(self, levels: Levels) -> Self:
-        """The full grid of these levels, in lexicographic order."""
+        """Return the space on the full grid of `levels`, in lexicographic order. Later calls get the same space."""
         if self.is_full and levels == self.levels:
             return self
         if levels not in self._enclosing:

@@ -16,21 +16,29 @@ from .projection.choice import Projection, projection_of
 
 
 class Data:
+    """A user's data for all components of a field, which can be written again each time that the grid changes."""
+
     def __init__(
-        self, space: SpaceCore, given: Any, name: str, times: tuple[float, float], components: int | None = None
+        self, space: SpaceCore, definition: Any, name: str, times: tuple[float, float], components: int | None = None
     ) -> None:
-        """Functions are taken at the first of the `times`."""
-        self._space, self._parts = space, []
-        for part in components_of(given, name, components):
-            if not (isinstance(part, Field) and part.space is space):
-                function = as_function(part, name, space.dimension, (TIME,))
-                warn_if_silent(function, {**space.box.ranges, TIME: times})
-                part = projection_of(space, function.fixed({TIME: times[0]}))
-            self._parts.append(part)
+        """Read a function, a field or a list of them, which errors call `name`.
+
+        Functions are taken at the first of the `times`. One that is zero throughout those times draws a warning.
+        """
+        self._space = space
+        self._parts: list[Field | Projection] = []
+        for part in components_of(definition, name, components):
+            if isinstance(part, Field) and part.space is space:
+                self._parts.append(part)
+                continue
+            function = as_function(part, name, space.dimension, (TIME,))
+            warn_if_silent(function, {**space.box.ranges, TIME: times})
+            self._parts.append(projection_of(space, function.fixed({TIME: times[0]})))
+        self._projections = [part for part in self._parts if not isinstance(part, Field)]
         self.components = len(self._parts)
-        self._projections: list[Projection] = [part for part in self._parts if not isinstance(part, Field)]
 
     def write(self, vector: Vector) -> None:
+        """Fill `vector` with the data's coefficients on the elements that are active now."""
         space = self._space
         for index, part in enumerate(self._parts):
             if isinstance(part, Field):
@@ -38,20 +46,27 @@ class Data:
             elif index == 0:
                 part.write(vector)
             else:
-                part.write(spare := space.new_array())
-                space.grid.arrays.copy(space.component(vector, index), spare, space.block)
+                # Not every kind of projection can write at an offset.
+                scratch = space.new_array()
+                part.write(scratch)
+                space.grid.arrays.copy(space.component(vector, index), scratch, space.block)
 
     def norm(self) -> float:
-        return math.hypot(*(part.l2_norm() if isinstance(part, Field) else part.norm() for part in self._parts))
+        """Return the L2 norm of all components together."""
+        norms = [part.l2_norm() if isinstance(part, Field) else part.norm() for part in self._parts]
+        return math.hypot(*norms)
 
     def mean(self) -> float:
-        """The norm of the constants' coefficients."""
-        at = self._space.constant
-        return math.hypot(*(part.coefficients[at] if isinstance(part, Field) else part.mean for part in self._parts))
+        """Return the L2 norm of the components' means, which is the norm of their constants' coefficients."""
+        index = self._space.constant
+        constants = [part.coefficients[index] if isinstance(part, Field) else part.mean for part in self._parts]
+        return math.hypot(*constants)
 
     def outside(self) -> float:
-        return math.hypot(*(part.outside() for part in self._projections))
+        """Return the L2 norm of the part of the data that lies beyond the active elements."""
+        return math.hypot(*[projection.outside() for projection in self._projections])
 
     def significant(self, threshold: float) -> np.ndarray:
+        """Return the root, the elements where a function's coefficients may pass `threshold`, and their ancestors."""
         root = np.zeros((1, self._space.dimension), np.int64)
-        return keys.union(root, *(part.significant(threshold) for part in self._projections))
+        return keys.union(root, *[projection.significant(threshold) for projection in self._projections])

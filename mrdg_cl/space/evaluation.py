@@ -1,6 +1,8 @@
 """Values of fields: at scattered points on the device, and on tensor grids on the host."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,88 +15,142 @@ from .mesh import Mesh
 POINTS_AT_ONCE = 1 << 15
 
 
-class Probes:
-    """Fixed points on a space that may change. A point on faces becomes several one-sided ones."""
+class Probes(ABC):
+    """Fixed points at which the vectors of a space are evaluated, while its grid may change.
+
+    Each point has one probe, except that a point on faces has one in each adjoining cell, and takes their mean.
+
+    Attributes:
+        count: The number of probes.
+        owners: The index of the point that each probe belongs to.
+        weights: Each probe's weight in the value at its point.
+        cells: The cell of each probe, as (count, dimension).
+        local: Each probe's position within its cell, from 0 to 1, as (count, dimension).
+    """
 
     def __init__(self, space: SpaceCore, points: np.ndarray, mesh: Mesh) -> None:
-        """The points are located in the cells of `mesh`."""
-        self.space, self._points = space, len(points)
-        self.owners, self.weights = np.arange(len(points)), np.ones(len(points))
-        cells, local = np.zeros((len(points), 0), np.int64), np.zeros((len(points), 0))
+        """Locate `points` (n, dimension) in the cells of `mesh`."""
+        self.space = space
+        self._point_count = len(points)
+        self.owners = np.arange(len(points))
+        self.weights = np.ones(len(points))
+        self.cells = np.zeros((len(points), 0), np.int64)
+        self.local = np.zeros((len(points), 0))
         for axis in range(space.dimension):
-            which, weights, cell, within = mesh.locate(axis, points[self.owners, axis])
-            self.owners, self.weights = self.owners[which], self.weights[which] * weights
-            cells, local = np.column_stack([cells[which], cell]), np.column_stack([local[which], within])
-        self.count, self.cells, self.local = len(self.owners), cells, local
+            # Every probe that lies on a face across this axis splits in two.
+            location = mesh.locate(axis, points[self.owners, axis])
+            self.owners = self.owners[location.owners]
+            self.weights = self.weights[location.owners] * location.weights
+            self.cells = np.column_stack([self.cells[location.owners], location.cells])
+            self.local = np.column_stack([self.local[location.owners], location.local])
+        self.count = len(self.owners)
 
     def merge(self, owners: np.ndarray, weights: np.ndarray) -> None:
-        """From now on the points' values are added up for their `owners`, with these weights."""
-        self.owners, self.weights, self._points = (
-            owners[self.owners],
-            self.weights * weights[self.owners],
-            owners.max() + 1,
-        )
+        """Make `combine` return weighted sums of points: point i enters the sum `owners[i]` with `weights[i]`."""
+        self.weights = self.weights * weights[self.owners]
+        self.owners = owners[self.owners]
+        self._point_count = owners.max() + 1
 
+    @abstractmethod
     def launch(self, x: Vector, values: Vector) -> Launch:
-        """Writes `count` one-sided values, as if the box had volume 1."""
-        raise NotImplementedError
+        """Return the launch that writes the value of `x` at each probe to `values`, as if the box had volume 1."""
 
     def combine(self, values: np.ndarray) -> np.ndarray:
-        """Values at the points, from the one-sided ones along the first axis."""
+        """Return the values at the points, from the probes' `values` along the first axis."""
         weights = self.weights / self.space.box.volume**0.5
-        result = np.zeros((self._points, *values.shape[1:]))
+        result = np.zeros((self._point_count, *values.shape[1:]))
         np.add.at(result, self.owners, (weights * values.T).T)
         return result
 
 
 class WaveletProbes(Probes):
+    """Probes for vectors of wavelet coefficients. No element may be finer than `level` when they are launched."""
+
     def __init__(self, space: SpaceCore, points: np.ndarray, level: int) -> None:
         super().__init__(space, points, Mesh.dyadic(space.box, [level] * space.dimension))
         self._level = level
 
     def launch(self, x: Vector, values: Vector) -> Launch:
-        grid, upload, level = self.space.grid, self.space.runtime.upload, self._level
-        basis = elements_at(self.space.size, level, self.cells.ravel(), self.local.ravel())[1]
-        arguments = [np.int32(self.count), np.int32(level), upload(self.cells.astype(np.int32)), upload(basis)]
-        return grid.launch("evaluate", [*arguments, *grid.lookup, grid.links, x, values], size=self.space.size)
+        space = self.space
+        _, basis = elements_at(space.size, self._level, self.cells.ravel(), self.local.ravel())
+        arguments = {
+            "points": np.int32(self.count),
+            "deepest": np.int32(self._level),
+            "cells": space.runtime.upload(self.cells.astype(np.int32)),
+            "basis": space.runtime.upload(basis),
+            **space.grid.table_arguments,
+            "links": space.grid.links,
+            "x": x,
+            "values": values,
+        }
+        return space.grid.launch("evaluate", arguments, size=space.size)
 
 
 def at_points(space: SpaceCore, x: Vector, points: np.ndarray) -> np.ndarray:
+    """Evaluate the wavelet coefficients `x` at `points` (n, dimension) on the device, and wait for the values."""
     result = np.empty(len(points))
     for start in range(0, len(points), POINTS_AT_ONCE):
-        probes = WaveletProbes(space, points[start : start + POINTS_AT_ONCE], max(space.levels))
+        batch = slice(start, start + POINTS_AT_ONCE)
+        probes = WaveletProbes(space, points[batch], max(space.levels))
         values = space.runtime.vector(probes.count)
         probes.launch(x, values)()
-        result[start : start + POINTS_AT_ONCE] = probes.combine(space.runtime.read(values, probes.count))
+        result[batch] = probes.combine(space.runtime.read(values, probes.count))
     return result
 
 
-def basis_values(space: SpaceCore, axis: int, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The 1D elements that do not vanish at the points: their numbers in order, the points, and the values there."""
-    which, weights, cells, local = space.mesh.locate(axis, x)
-    numbers, values = elements_at(space.size, space.levels[axis], cells, local)
-    pairs, pair = np.unique(numbers * len(x) + which[:, None], return_inverse=True)
+class _BasisTable(NamedTuple):
+    """The 1D basis at some points, with a row for each element and each point in its support, sorted by element."""
+
+    numbers: np.ndarray  # the element of each row
+    points: np.ndarray  # the index of the point of each row
+    values: np.ndarray  # (rows, size)
+
+
+def _tabulate_basis(space: SpaceCore, axis: int, x: np.ndarray) -> _BasisTable:
+    """Evaluate the 1D elements along `axis`, up to the finest active level, at the coordinates `x`."""
+    location = space.mesh.locate(axis, x)
+    numbers, values = elements_at(space.size, space.levels[axis], location.cells, location.local)
+    # Both one-sided limits at a face may lie in one element, and then share a row.
+    pairs, rows = np.unique(numbers * len(x) + location.owners[:, None], return_inverse=True)
     summed = np.zeros((len(pairs), space.size))
-    np.add.at(summed, pair.reshape(numbers.shape), values * weights[:, None, None])
-    return pairs // len(x), pairs % len(x), summed / space.box.widths[axis] ** 0.5
+    np.add.at(summed, rows.reshape(numbers.shape), values * location.weights[:, None, None])
+    return _BasisTable(pairs // len(x), pairs % len(x), summed / space.box.widths[axis] ** 0.5)
+
+
+def _sum_along_poles(
+    space: SpaceCore, numbers: np.ndarray, data: np.ndarray, axis: int, x: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Evaluate the blocks `data` of the elements `numbers` at the coordinates `x` along one `axis`.
+
+    The elements of each pole add up to one block, which holds values in place of coefficients along that axis.
+    Return the poles' root elements and their blocks.
+    """
+    along = numbers[:, axis]
+    roots = numbers.copy()
+    roots[:, axis] = 0
+    _, first_of_pole, pole = np.unique(keys.pack(roots), return_index=True, return_inverse=True)
+    table = _tabulate_basis(space, axis, x)
+    starts, ends = np.searchsorted(table.numbers, [along, along + 1])
+    point_counts = ends - starts
+
+    moved = np.moveaxis(data, axis + 1, 1)
+    blocks = moved.reshape(len(numbers), space.size, -1)
+    sums = np.zeros((len(first_of_pole), len(x), blocks.shape[2]))
+    # Elements of one level and parity share no point, so those with equally many points can be added at once.
+    groups = point_counts * 64 + 2 * keys.level_of(along) + along % 2
+    for group in set(groups[point_counts > 0].tolist()):
+        members = np.flatnonzero(groups == group)
+        rows = starts[members, None] + np.arange(point_counts[members[0]])
+        sums[pole[members, None], table.points[rows]] += table.values[rows] @ blocks[members]
+    sums = sums.reshape(*sums.shape[:2], *moved.shape[2:])
+    return roots[first_of_pole], np.moveaxis(sums, 1, axis + 1)
 
 
 def on_grid(space: SpaceCore, coefficients: np.ndarray, coordinates: Sequence[np.ndarray]) -> np.ndarray:
-    """Sums one direction at a time; the elements of each pole merge into one row as it goes."""
-    numbers = space.grid.numbers.copy()
+    """Evaluate flat wavelet `coefficients` on the tensor grid of `coordinates`, one axis at a time, on the host."""
+    numbers = space.grid.numbers
     data = coefficients.astype(float).reshape(len(numbers), *space.shape)
+    # The axes with the fewest points go first, which keeps the intermediate arrays small.
     for axis in np.argsort([len(x) for x in coordinates]):
-        seen, points, values = basis_values(space, axis, coordinates[axis])
-        own, numbers[:, axis] = numbers[:, axis].copy(), 0
-        _, first, pole = np.unique(keys.pack(numbers), return_index=True, return_inverse=True)
-        moved, (starts, ends) = np.moveaxis(data, axis + 1, 1), np.searchsorted(seen, [own, own + 1])
-        blocks = moved.reshape(len(own), space.size, -1)
-        summed = np.zeros((len(first), len(coordinates[axis]), blocks.shape[2]))
-        # Elements of one level and parity share no point, so those with equally many points go together.
-        kinds = (ends - starts) * 64 + 2 * keys.level_of(own) + own % 2
-        for kind in set(kinds[ends > starts].tolist()):
-            elements = np.flatnonzero(kinds == kind)
-            rows = starts[elements, None] + np.arange(kind // 64)
-            summed[pole[elements, None], points[rows]] += values[rows] @ blocks[elements]
-        data, numbers = np.moveaxis(summed.reshape(*summed.shape[:2], *moved.shape[2:]), 1, axis + 1), numbers[first]
+        numbers, data = _sum_along_poles(space, numbers, data, axis, coordinates[axis])
     return data[0]

@@ -19,51 +19,61 @@ from . import evaluation
 from .core import SpaceType
 from .projection.choice import projection_of
 
-MOST_GRID_POINTS = 1 << 28
+MOST_GRID_POINTS = 1 << 28  # in one call of `on_grid`
 
 
 class Field(Generic[SpaceType]):
-    """It follows its space: when elements come or go, it keeps its coefficients on those that stay.
+    """A function in a space, with its coefficients on the device.
+
+    A field follows its space: when elements come or go, it keeps its coefficients on those that stay.
 
     A system's field has several `components`. Their coefficients follow one another, and their values have one more
-    axis, the first. `field[i]` is a copy of one.
+    axis, the first. `field[i]` is a copy of one component.
     """
 
     def __init__(self, space: SpaceType, t: float = 0.0, vector: Vector | None = None, components: int = 1) -> None:
-        self.space, self.components = space, components
+        self.space = space
+        self.components = components
         self.t = t  # the time at which `l2_error` takes a time-dependent function
-        self._vector = vector or space.new_array(True, components)
+        self._vector = vector or space.new_array(carried=True, components=components)
 
     def __getitem__(self, index: int) -> Field[SpaceType]:
-        space, part = self.space, Field(self.space, self.t)
         if not -self.components <= index < self.components:
             raise IndexError(f"The field has {self.components} component(s), and none with the index {index}.")
-        space.grid.arrays.copy(part.vector, space.component(self.vector, index % self.components), space.block)
-        return part
+        space = self.space
+        component = Field(space, self.t)
+        space.grid.arrays.copy(component.vector, space.component(self.vector, index % self.components), space.block)
+        return component
 
     @property
-    def _parts(self) -> list[Field[SpaceType]]:
-        return [self] if self.components == 1 else [self[index] for index in range(self.components)]
+    def _scalar_fields(self) -> list[Field[SpaceType]]:
+        """A scalar field for each component: copies for a system, and otherwise the field itself."""
+        if self.components == 1:
+            return [self]
+        return [self[index] for index in range(self.components)]
 
     @property
     def _length(self) -> int:
+        """The number of coefficients of all components."""
         return self.components * self.space.dof
 
     def _stacked(self, values: list[np.ndarray]) -> np.ndarray:
+        """Join the `values` of the components along a new first axis, which a scalar field does not get."""
         return values[0] if self.components == 1 else np.stack(values)
 
     @property
     def vector(self) -> Vector:
+        """The coefficients on the device, as the argument that kernels take."""
         return self._vector
 
     @property
     def coefficients(self) -> np.ndarray:
-        """A flat copy on the host, in the orthonormal basis."""
+        """A flat copy on the host of the coefficients in the orthonormal basis."""
         return self.space.runtime.read(self.vector, self._length)
 
     @property
     def array(self) -> cl_array.Array:
-        """The coefficients on the device, not copied. Ask again after the space has changed."""
+        """The coefficients as a PyOpenCL array, not copied. Ask again after the space has changed."""
         space = self.space
         return cl_array.Array(
             space.queue, (self._length,), space.dtype, allocator=space.runtime.allocator, data=self.vector.value
@@ -73,100 +83,116 @@ class Field(Generic[SpaceType]):
         return np.asarray(self.coefficients, dtype=dtype)
 
     def __call__(self, points: ArrayLike) -> np.ndarray:
-        """Values at points of shape (n, d). On a face between cells, that is the mean of the limits."""
+        """Return the values at `points` of shape (n, d). On a face between cells, that is the mean of the limits."""
         points = self.space.box.check_points(points)
-        return self._stacked([evaluation.at_points(self.space, part.vector, points) for part in self._parts])
+        return self._stacked([evaluation.at_points(self.space, field.vector, points) for field in self._scalar_fields])
 
     def on_grid(self, *coordinates: ArrayLike) -> np.ndarray:
-        """Values on the tensor grid of one array for each direction. A number fixes its direction and drops it."""
+        """Return the values on the tensor grid of one array of `coordinates` for each direction.
+
+        A number in place of an array fixes its direction, and drops it from the result.
+        """
         if len(coordinates) != self.space.dimension or any(np.ndim(x) > 1 or np.size(x) == 0 for x in coordinates):
             raise InputError(f"on_grid takes {self.space.dimension} arguments, each a number or a 1D array of numbers.")
         arrays = [np.atleast_1d(np.asarray(x, dtype=float)) for x in coordinates]
-        if (total := np.prod([float(len(x)) for x in arrays])) > MOST_GRID_POINTS:
+        total = np.prod([float(len(x)) for x in arrays])
+        if total > MOST_GRID_POINTS:
             raise InputError(f"A grid of {total:.3g} points is too large. Take fewer, or fix some directions.")
-        shape, parts = [np.size(x) for x in coordinates if np.ndim(x)], self.coefficients.reshape(self.components, -1)
-        return self._stacked([evaluation.on_grid(self.space, part, arrays).reshape(shape) for part in parts])
+        shape = [np.size(x) for x in coordinates if np.ndim(x) == 1]
+        by_component = self.coefficients.reshape(self.components, -1)
+        return self._stacked([evaluation.on_grid(self.space, row, arrays).reshape(shape) for row in by_component])
 
     def slice(self, resolution: int = 256, **fixed: float) -> tuple[list[np.ndarray], np.ndarray]:
-        """The free directions' coordinates and the values, with some directions fixed: `u.slice(x3=0.5)`."""
+        """Sample the field with some directions `fixed`, as in `u.slice(x3=0.5)`.
+
+        Return the coordinates of the free directions, each with `resolution` points, and the values on their grid.
+        """
         names = axis_names(self.space.dimension)
         check_keys("slice", fixed, names)
-        coordinates: list[Any] = [
-            np.linspace(*ends, check_integer("resolution", resolution, 2)) for ends in self.space.domain
-        ]
+        resolution = check_integer("resolution", resolution, 2)
+        coordinates: list[Any] = [np.linspace(low, high, resolution) for low, high in self.space.domain]
         for name, value in fixed.items():
             coordinates[names[name]] = value
-        return [x for x in coordinates if np.ndim(x)], self.on_grid(*coordinates)
+        return [x for x in coordinates if np.ndim(x) > 0], self.on_grid(*coordinates)
 
     def l2_norm(self) -> float:
-        """Over the box."""
+        """Return the L2 norm over the box, of all components together."""
         return float(np.linalg.norm(self.coefficients.astype(float)))
 
     def l2_error(self, exact: FunctionLike | Sequence[FunctionLike], t: float | None = None) -> float:
-        """The L2 distance to a number, an expression or a callable, taken at `t` or else at the field's time.
+        """Return the L2 distance to a number, an expression or a callable, taken at `t` or else at the field's time.
 
-        A system's field takes a list with one for each component.
+        A system's field takes a list with one function for each component.
         """
-        parts = components_of(exact, "exact", self.components)
-        return math.hypot(*(own._distance(part, t) for own, part in zip(self._parts, parts)))
+        functions = components_of(exact, "exact", self.components)
+        time = self.t if t is None else t
+        distances = [field._distance(function, time) for field, function in zip(self._scalar_fields, functions)]
+        return math.hypot(*distances)
 
-    def _distance(self, exact: FunctionLike, t: float | None) -> float:
-        function = as_function(exact, "exact", self.space.dimension, (TIME,)).fixed({TIME: self.t if t is None else t})
+    def _distance(self, exact: FunctionLike, t: float) -> float:
+        """Return the L2 distance from a scalar field to the function `exact` at the time `t`."""
+        function = as_function(exact, "exact", self.space.dimension, (TIME,)).fixed({TIME: t})
         coefficients = self.coefficients
         # A rough distance says how exactly a function that is not separable has to be interpolated.
         tolerance = 1e-5
         while True:
             projection = projection_of(self.space, function, tolerance)
             distance = projection.distance(coefficients)
-            enough = max(1e-3 * distance / (projection.norm() or 1.0), 1e-15)
-            if projection.is_final or tolerance <= 2 * enough:
+            needed_tolerance = max(1e-3 * distance / (projection.norm() or 1.0), 1e-15)
+            if projection.is_final or tolerance <= 2 * needed_tolerance:
                 return distance
-            tolerance = enough
+            tolerance = needed_tolerance
 
     def assign(self, coefficients: Any) -> None:
         """Overwrite the coefficients with those of a flat NumPy or PyOpenCL array."""
-        space = self.space
         values = coefficients.get() if isinstance(coefficients, cl_array.Array) else np.asarray(coefficients)
         if values.shape != (self._length,) or values.dtype.kind not in "fiu" or not np.isfinite(values).all():
             raise InputError(
                 f"A field here needs {self._length} finite real coefficients in a flat array; got {values.shape}."
             )
-        space.runtime.write(self.vector, values.astype(space.dtype, copy=False))
+        self.space.runtime.write(self.vector, values.astype(self.space.dtype, copy=False))
 
     def copy_to(self, space: SpaceType) -> Field[SpaceType]:
-        """On a sibling space with the same elements in the same order."""
+        """Copy the field to a sibling `space` that has the same elements in the same order."""
         field = Field(space, self.t, components=self.components)
         space.runtime.copy(field.vector, self.vector, self._length)
         return field
 
     def check_scalar(self, name: str) -> None:
+        """Raise an InputError, which calls the field `name`, if the field has several components."""
         if self.components > 1:
             raise InputError(f"{name} has {self.components} components, and one is needed. Choose it: field[0].")
 
     def as_node(self, name: str, dimension: int) -> Node:
-        """Lets a field stand wherever a function can. Later changes to the field have no effect there."""
+        """Return a tree that evaluates a copy of the field, so that a field can stand wherever a function can."""
         if dimension != self.space.dimension:
             raise InputError(f"{name} is a field in {self.space.dimension} dimensions, but {dimension} are needed.")
         self.check_scalar(name)
-        frozen = self.copy_to(self.space.sibling(self.space.grid.numbers))
+        snapshot = self.copy_to(self.space.sibling(self.space.grid.numbers))
 
-        def values(*x: np.ndarray) -> np.ndarray:
-            points = np.stack(np.broadcast_arrays(*x), axis=-1)
-            return evaluation.at_points(frozen.space, frozen.vector, points.reshape(-1, dimension)).reshape(
-                points.shape[:-1]
-            )
+        def evaluate(*coordinates: np.ndarray) -> np.ndarray:
+            points = np.stack(np.broadcast_arrays(*coordinates), axis=-1)
+            values = evaluation.at_points(snapshot.space, snapshot.vector, points.reshape(-1, dimension))
+            return values.reshape(points.shape[:-1])
 
-        return apply(values, *map(variable, range(dimension)))
+        return apply(evaluate, *map(variable, range(dimension)))
 
 
-def components_of(given: Any, name: str, count: int | None = None) -> list[Any]:
-    """From one function, a field or nested lists of them. Where `count` are needed, one number serves for all."""
-    if isinstance(given, list | tuple):
-        parts = [part for entry in given for part in components_of(entry, name)]
-    elif isinstance(given, Field):
-        parts = given._parts
+def components_of(definition: Any, name: str, count: int | None = None) -> list[Any]:
+    """Flatten a function, a field or nested lists of them to one entry for each component.
+
+    If a `count` of components is needed, any other count is an InputError, but a single number serves for all.
+    """
+    components: list[Any] = []
+    if isinstance(definition, list | tuple):
+        for entry in definition:
+            components += components_of(entry, name)
+    elif isinstance(definition, Field):
+        components = definition._scalar_fields
+    elif count and isinstance(definition, numbers.Real):
+        components = [definition] * count
     else:
-        parts = [given] * (count if count and isinstance(given, numbers.Real) else 1)
-    if not parts or len(parts) != (count or len(parts)):
-        raise InputError(f"{name} has {len(parts)} component(s), and needs {count or 'some'}. List one for each.")
-    return parts
+        components = [definition]
+    if not components or (count and len(components) != count):
+        raise InputError(f"{name} has {len(components)} component(s), and needs {count or 'some'}. List one for each.")
+    return components

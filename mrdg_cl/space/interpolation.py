@@ -15,83 +15,114 @@ from .core import SpaceType
 
 POINTS_AT_ONCE = 1 << 20
 PointKind = Literal["interface", "inner"]
+# (axis, side, is_periodic): along that axis, every point is approached from below (side -1) or from above (side 1).
+Limit = tuple[int, int, bool]
 
 
 def check_interpolation(space_degree: int, degree: int | None, points: str) -> tuple[int, str]:
-    """M, by default k + 1, and the kind of points."""
+    """Check and return the degree of interpolation, by default one above the space's, and the kind of points."""
     highest = max(POINTS["interface"])
-    degree = min(space_degree + 1, highest) if degree is None else degree
-    return check_integer("interpolation_degree", degree, space_degree, highest), check_choice(
-        "interpolation_points", points, POINTS
-    )
+    if degree is None:
+        degree = min(space_degree + 1, highest)
+    degree = check_integer("interpolation_degree", degree, space_degree, highest)
+    return degree, check_choice("interpolation_points", points, POINTS)
+
+
+def _approach(fractions: np.ndarray, sides: np.ndarray, side: int, is_periodic: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Return the positions in [0, 1] and the sides of interpolation points when all are approached from one `side`.
+
+    One end of the box cannot be approached from that side. A point there moves to the other end if the axis
+    `is_periodic`, and otherwise keeps its own side.
+    """
+    is_at_end = fractions == (1.0 if side > 0 else 0.0)
+    if is_periodic:
+        return np.where(is_at_end, 1 - fractions, fractions), np.full_like(sides, side)
+    return fractions, np.where(is_at_end, sides, side)
 
 
 class Interpolation(Generic[SpaceType]):
-    """Of degree M, at least the space's k. Each element has a block of (M + 1)^d points."""
+    """Interpolation of a degree M that is at least the space's degree k, with (M + 1)^d points in each element.
+
+    A *surplus* is the value at a point minus what the coarser levels predict there, and so is a coefficient in the
+    interpolatory wavelets. The methods that return links give one transform along each of some axes, for `plan_chain`.
+
+    Attributes:
+        size: The number of an element's points along one axis, M + 1.
+        shape: The shape of an element's block of points.
+        block: The number of points in that block.
+    """
 
     def __init__(self, space: SpaceType, degree: int | None = None, points: str = "interface") -> None:
         degree, points = check_interpolation(space.degree, degree, points)
-        self.space, self.basis = space, interpolatory_basis(degree, points)
+        self.space = space
+        self.basis = interpolatory_basis(degree, points)
         self.size = degree + 1
         self.shape = (self.size,) * space.dimension
         self.block = self.size**space.dimension
         self.axes = list(range(space.dimension))
 
     def to_surpluses(self, axes: Sequence[int]) -> list[Link]:
+        """Return the links that take Alpert coefficients of degree k to surpluses."""
         return [Link(axis, transforms.alpert_to_surpluses(self.space.size, self.basis)) for axis in axes]
 
     def to_values(self, axes: Sequence[int]) -> list[Link]:
+        """Return the links that take surpluses to values at the points."""
         return [Link(axis, transforms.surpluses_to_values(self.basis)) for axis in axes]
 
     def interpolate(self, axes: Sequence[int]) -> list[Link]:
+        """Return the links that take values at the points to surpluses."""
         return [Link(axis, transforms.values_to_surpluses(self.basis)) for axis in axes]
 
     def to_alpert(self, axes: Sequence[int]) -> list[Link]:
+        """Return the links that take surpluses to Alpert coefficients of degree M."""
         return [Link(axis, transforms.surpluses_to_alpert(self.basis)) for axis in axes]
 
     def lower(self, axes: Sequence[int]) -> list[Link]:
+        """Return the links that project Alpert coefficients of degree M to degree k. There are none if M is k."""
         if self.size == self.space.size:
             return []
         return [Link(axis, transforms.lower_degree(self.size, self.space.size)) for axis in axes]
 
     def plan_values(self, coefficients: Vector, values: Vector) -> Plan:
+        """Return the plan that evaluates the space's `coefficients` at the points, into `values`."""
+        space = self.space
         links = self.to_surpluses(self.axes[::-1]) + self.to_values(self.axes)
-        return plan_chain(
-            self.space.sweeper, links, self.space.shape, coefficients, values, self.space.box.volume**-0.5
-        )
+        return plan_chain(space.sweeper, links, space.shape, coefficients, values, space.box.volume**-0.5)
 
     def plan_projection(
         self, values: Vector, y: Vector, alpha: float = 1.0, accumulate: bool = False, lowered: bool = True
     ) -> Plan:
-        """The interpolant's coefficients: of degree k, or with `lowered` off, of degree M."""
-        links = (
-            self.interpolate(self.axes) + self.to_alpert(self.axes[::-1]) + (self.lower(self.axes) if lowered else [])
-        )
-        return plan_chain(
-            self.space.sweeper, links, self.shape, values, y, alpha * self.space.box.volume**0.5, accumulate
-        )
+        """Return the plan that writes `alpha` times the Alpert coefficients of the interpolant of `values` to `y`.
 
-    def coordinates(self, numbers: np.ndarray, limit: tuple[int, int, bool] | None = None) -> dict[int, np.ndarray]:
-        """Arrays that broadcast to (elements, M + 1, ..., M + 1).
-
-        `limit` is (axis, side, periodic): along that axis, every point is approached from that side.
+        With `accumulate`, the plan adds to `y`. The coefficients have degree k if `lowered`, and otherwise degree M.
         """
-        box, coordinates = self.space.box, {}
+        space = self.space
+        links = self.interpolate(self.axes) + self.to_alpert(self.axes[::-1])
+        if lowered:
+            links += self.lower(self.axes)
+        return plan_chain(space.sweeper, links, self.shape, values, y, alpha * space.box.volume**0.5, accumulate)
+
+    def coordinates(self, numbers: np.ndarray, limit: Limit | None = None) -> dict[int, np.ndarray]:
+        """Return the points of the elements `numbers`, as an array for each axis that broadcasts to (elements, *shape).
+
+        A `limit` moves all points to one side along one axis.
+        """
+        coordinates = {}
         for axis in self.axes:
             fractions, sides = self.basis.element_points(numbers[:, axis])
-            if limit is not None and limit[0] == axis:
-                beyond = fractions == (limit[1] > 0)
-                fractions = np.where(beyond, 1 - fractions, fractions) if limit[2] else fractions
-                sides = np.where(beyond & (not limit[2]), sides, limit[1])
-            shape = [len(numbers)] + [self.size if other == axis else 1 for other in self.axes]
-            coordinates[axis] = box.coordinate(axis, fractions, sides).reshape(shape)
+            if limit is not None:
+                limit_axis, side, is_periodic = limit
+                if axis == limit_axis:
+                    fractions, sides = _approach(fractions, sides, side, is_periodic)
+            shape = [self.size if other == axis else 1 for other in self.axes]
+            coordinates[axis] = self.space.box.coordinate(axis, fractions, sides).reshape(len(numbers), *shape)
         return coordinates
 
-    def sample(self, function: Function, numbers: np.ndarray, limit: tuple[int, int, bool] | None = None) -> np.ndarray:
-        """A function of the coordinates at the points of these elements, as (elements, block)."""
+    def sample(self, function: Function, numbers: np.ndarray, limit: Limit | None = None) -> np.ndarray:
+        """Evaluate a `function` of the coordinates at the points of the elements `numbers`, as (elements, block)."""
         values = np.empty((len(numbers), self.block), self.space.dtype)
-        step = POINTS_AT_ONCE // self.block + 1
-        for start in range(0, len(numbers), step):
-            part = function(self.coordinates(numbers[start : start + step], limit))
-            values[start : start + step] = part.reshape(-1, self.block)
+        elements_at_once = POINTS_AT_ONCE // self.block + 1
+        for start in range(0, len(numbers), elements_at_once):
+            batch = slice(start, start + elements_at_once)
+            values[batch] = function(self.coordinates(numbers[batch], limit)).reshape(-1, self.block)
         return values

@@ -1,4 +1,4 @@
-"""A box, a degree and a set of active elements."""
+"""The public face of a space: its constructors, projection into it, and adaptation of its active elements."""
 
 from __future__ import annotations
 
@@ -26,13 +26,13 @@ HIGHEST_DEGREE = 5
 
 
 class Space(SpaceCore):
-    """Piecewise polynomials on a box, in Alpert's basis, which is orthonormal there.
+    """A space of piecewise polynomials on a box, in Alpert's basis, which is orthonormal there.
 
-    Make one with `sparse`, `full`, `adaptive` or `from_elements`. A coefficient vector is flat: element by
+    Make a space with `sparse`, `full`, `adaptive` or `from_elements`. A coefficient vector is flat: element by
     element in the order of `elements`, each a C-ordered block of (degree + 1)^d.
     """
 
-    is_adaptive = False  # it was made to be refined
+    is_adaptive = False  # whether the space was made to be refined during a run
 
     @classmethod
     def _create(
@@ -46,7 +46,9 @@ class Space(SpaceCore):
         allocator: Allocator | None,
         schedule: Schedule | None,
     ) -> Space:
-        box, degree = Box.of(domain), check_integer("degree", degree, 1, HIGHEST_DEGREE)
+        """Check a constructor's arguments and build the space. `elements` is a kind of grid, or the elements."""
+        box = Box.of(domain)
+        degree = check_integer("degree", degree, 1, HIGHEST_DEGREE)
         finest = keys.check_levels(level, box.dimension)
         runtime = Runtime.create((box.dimension, degree, 0), queue, dtype, schedule, allocator)
         if isinstance(elements, str):
@@ -67,15 +69,15 @@ class Space(SpaceCore):
         allocator: Allocator | None = None,
         schedule: Schedule | None = None,
     ) -> Space:
-        """The elements whose levels sum to at most `level`.
+        """Return the sparse-grid space of the elements whose levels sum to at most `level`.
 
         Args:
-            domain: (lower, upper) for each of 1 to 6 directions.
-            level: The finest mesh has 2^level cells in a direction. One number, or one for each direction.
-            degree: Of the polynomials in each direction, from 1 to 5.
+            domain: The box, as (lower, upper) for each of 1 to 6 directions.
+            level: The finest mesh has 2^level cells in a direction. Give one number, or one for each direction.
+            degree: The degree of the polynomials in each direction, from 1 to 5.
             queue: Your own PyOpenCL queue; by default one on the best device.
-            dtype: "float64" or "float32".
-            allocator: Gives all device buffers, such as a `pyopencl.tools.MemoryPool`.
+            dtype: The precision, "float64" or "float32".
+            allocator: The source of all device buffers, such as a `pyopencl.tools.MemoryPool`.
             schedule: "cpu" or "gpu" forces that kind of kernel on any device.
 
         Example:
@@ -95,7 +97,7 @@ class Space(SpaceCore):
         allocator: Allocator | None = None,
         schedule: Schedule | None = None,
     ) -> Space:
-        """The ordinary DG space on 2^level cells in each direction. The arguments are those of `sparse`."""
+        """Return the ordinary DG space on 2^level cells in each direction. `Space.sparse` explains the arguments."""
         return cls._create("full", domain, level, degree, queue, dtype, allocator, schedule)
 
     @classmethod
@@ -110,7 +112,10 @@ class Space(SpaceCore):
         allocator: Allocator | None = None,
         schedule: Schedule | None = None,
     ) -> Space:
-        """A coarse space that `adapt` and `evolve` may refine as far as `level`. The rest is as for `sparse`."""
+        """Return a coarse space that `adapt` and `evolve` may refine as far as `level`.
+
+        `Space.sparse` explains the other arguments.
+        """
         return cls._create("adaptive", domain, level, degree, queue, dtype, allocator, schedule)
 
     @classmethod
@@ -126,19 +131,23 @@ class Space(SpaceCore):
         allocator: Allocator | None = None,
         schedule: Schedule | None = None,
     ) -> Space:
-        """These `elements` (n, d), in this order, with every parent of each among them. The rest is as for `sparse`."""
+        """Return the space of exactly these `elements` (n, d), in this order. They must include all their parents.
+
+        `Space.sparse` explains the other arguments.
+        """
         return cls._create(np.asarray(elements), domain, level, degree, queue, dtype, allocator, schedule)
 
     def field(
         self, coefficients: ArrayLike | cl_array.Array | None = None, t: float = 0.0, components: int | None = None
     ) -> Field[Space]:
-        """A field with a copy of these `coefficients`, or with zeros, at the time `t`.
+        """Return a field with a copy of these `coefficients`, or with zeros, at the time `t`.
 
-        By default it has as many `components` as the coefficients fill.
+        By default the field has as many `components` as the coefficients fill.
         """
         if components is None:
-            count, rest = divmod(0 if coefficients is None else np.size(coefficients), self.dof)
-            components = count if count and not rest else 1
+            length = 0 if coefficients is None else np.size(coefficients)
+            # `assign` reports a length that fills no whole number of components.
+            components = length // self.dof if length and length % self.dof == 0 else 1
         field: Field[Space] = Field(self, t, components=check_integer("components", components, 1))
         field.assign(np.zeros(components * self.dof) if coefficients is None else coefficients)
         return field
@@ -146,28 +155,33 @@ class Space(SpaceCore):
     def project(
         self, function: FunctionLike | Sequence[FunctionLike], t: float = 0.0, eps: float | None = None
     ) -> Field[Space]:
-        """The L2 projection of a number, an expression or a callable, taken at the time `t`.
+        """Return the L2 projection of a number, an expression or a callable, taken at the time `t`.
 
-        A list of them gives a field with components. With `eps`, the space first gains every element on which
+        A list of functions gives a field with components. With `eps`, the space first gains every element on which
         the function's coefficients exceed it.
         """
-        projection = Data(self, function, "the function", (t, t + 1))
-        field = self.field(t=t, components=projection.components)
+        data = Data(self, function, "the function", (t, t + 1))
+        field = self.field(t=t, components=data.components)
         if eps is not None:
-            self.grid.include(projection.significant(check_positive("eps", eps)))
-        projection.write(field.vector)
-        while eps is not None and self._select(field, eps, keep_above=0.0):
-            projection.write(field.vector)
+            self.grid.include(data.significant(check_positive("eps", eps)))
+        data.write(field.vector)
+        while eps is not None and self._adapt_once(field, eps, keep_above=0.0):
+            data.write(field.vector)
         return field
 
     def adapt(self, field: Field, eps: float) -> bool:
-        """Add the children of elements above `eps`, drop leaves below a tenth of it, and say if anything changed."""
+        """Adapt the space to `field` once, and return whether its elements changed.
+
+        Elements whose coefficients exceed `eps` gain their children, and leaves below a tenth of it are removed.
+        """
         if field.space is not self:
             raise InputError("The field belongs to another space.")
-        return self._select(field, check_positive("eps", eps), COARSEN_FRACTION)
+        return self._adapt_once(field, check_positive("eps", eps), COARSEN_FRACTION)
 
-    def _select(self, field: Field, eps: float, keep_above: float) -> bool:
-        Indicator(self.selection, self.block, [field.vector], components=field.components)(eps)
+    def _adapt_once(self, field: Field, eps: float, keep_above: float) -> bool:
+        """Refine where `field` exceeds `eps`, coarsen below `keep_above` times that, and return if the grid changed."""
+        indicator = Indicator(self.selection, self.block, [field.vector], components=field.components)
+        indicator(eps)
         self.selection.choose(keep_above, 1.0)
         return self.selection.commit(self.selection.wait())
 
@@ -175,6 +189,7 @@ class Space(SpaceCore):
 
     @cached_property
     def selection(self) -> Selection:
+        """The kernels and arrays that decide which of the space's elements are refined or removed."""
         return Selection(self.grid)
 
     def __repr__(self) -> str:

@@ -10,7 +10,10 @@ Projection = SeparableProjection | SampledProjection
 
 
 def projection_of(space: SpaceCore, function: Function, tolerance: float = 1e-13) -> Projection:
-    """`tolerance` is relative, and matters only if the function is not separable."""
+    """Return the projection of a `function` of the coordinates on `space`.
+
+    The relative `tolerance` matters only if the function is not separable, and so has to be interpolated.
+    """
     products = summary_of(function, space.box).products
     if products is None:
         return SampledProjection(space, function, tolerance)

@@ -13,136 +13,192 @@ from ...sweeps.chain import Link, plan_chain
 from ...sweeps.transforms import raise_degree
 from ..core import SpaceCore
 from ..interpolation import Interpolation
-from .separable import Gain
+from .separable import Gain, unit_gain
 
-FIRST_POINTS = 1 << 18  # in the dense look that finds narrow features
+FIRST_POINTS = 1 << 18  # in each of the dense first grids, which find narrow features
 MOST_POINTS = 1 << 23
 EXTRA_LEVELS = 6  # beyond the space's own, so that interpolating errs far less than projecting
+FIRST_THRESHOLD = 1e-2  # the largest details are refined first, in case the points run out
+RIDGE_MARKS = 4
 
 
-def first_look(finest: keys.Levels, elements: int) -> np.ndarray:
-    """The largest full grid and the largest sparse grid within a number of elements."""
-    full = max(n for n in range(max(finest) + 1) if n == 0 or 1 << sum(min(n, level) for level in finest) <= elements)
-    sparse = max(n for n in range(max(finest) + 1) if n == 0 or keys.count_elements(finest, n) <= elements)
-    return keys.union(keys.level_set(tuple(min(full, level) for level in finest), 64), keys.level_set(finest, sparse))
+def _dense_elements(finest: keys.Levels, most: int) -> np.ndarray:
+    """Return the union of the largest full grid and the largest sparse grid, each of up to `most` elements."""
+    full_levels = (0,) * len(finest)
+    sparse_level = 0
+    for level in range(1, max(finest) + 1):
+        capped = tuple(min(level, limit) for limit in finest)
+        if 1 << sum(capped) <= most:
+            full_levels = capped
+        if keys.count_elements(finest, level) <= most:
+            sparse_level = level
+    return keys.union(keys.level_set(full_levels, sum(full_levels)), keys.level_set(finest, sparse_level))
 
 
-def _over_marks(space: SpaceCore, function: Function, finest: keys.Levels) -> np.ndarray:
-    """Elements that close in on the places where the function's structure shows a small feature."""
-    points, dimension = marks(function.node, space.box.ranges), space.dimension
-    loudness = abs(np.nan_to_num(np.broadcast_to(function.node.evaluate(points), len(points[0]))))
-    x = np.column_stack([space.box.fractions(axis, x[loudness > 0]) for axis, x in points.items()])
-    # The middle of a spot is found again and again. Points that are found once lie on ridges, which a few will show.
-    _, first, repeats = np.unique(np.rint(x * 2**20), axis=0, return_index=True, return_counts=True)
-    x = x[np.r_[first[repeats > 1], np.sort(first[repeats == 1])[-4:]]]
+def _elements_over_marks(space: SpaceCore, function: Function, finest: keys.Levels) -> np.ndarray:
+    """Return elements that close in on the points where the structure of `function` shows a small feature."""
+    points = marks(function.node, space.box.ranges)
+    is_nonzero = np.nan_to_num(np.broadcast_to(function.node.evaluate(points), len(points[0]))) != 0
+    fractions = np.column_stack([space.box.fractions(axis, x[is_nonzero]) for axis, x in points.items()])
+    # The middle of a spot is marked again and again. Points that are marked once lie on ridges, which a few will show.
+    _, first, repeats = np.unique(np.rint(fractions * 2**20), axis=0, return_index=True, return_counts=True)
+    spots = first[repeats > 1]
+    ridges = np.sort(first[repeats == 1])[-RIDGE_MARKS:]
+    fractions = fractions[np.r_[spots, ridges]]
+
+    # The finest level is taken whose elements, with all their ancestors, are affordable.
     for level in range(max(finest), 0, -1):
-        halves = 1 << np.maximum(np.minimum(finest, level) - 1, 0)
-        cells = keys.union(halves + np.minimum((x * halves).astype(np.int64), halves - 1))
-        if len(cells) * (level + 1) ** dimension * (space.size + 2) ** dimension <= 4 * FIRST_POINTS:
-            return keys.closure(cells) if len(cells) else cells
-    return np.zeros((0, dimension), np.int64)
+        # The elements of a level have as many supports as the number of the first of them.
+        supports = 1 << np.maximum(np.minimum(finest, level) - 1, 0)
+        elements = keys.union(supports + np.minimum((fractions * supports).astype(np.int64), supports - 1))
+        points_per_mark = ((level + 1) * (space.size + 2)) ** space.dimension
+        if len(elements) * points_per_mark <= 4 * FIRST_POINTS:
+            return keys.closure(elements) if len(elements) else elements
+    return np.zeros((0, space.dimension), np.int64)
 
 
-class Sampling:
-    """Interpolates functions on any set of elements. It is costly to set up, so one is kept for each space."""
+class Sampler:
+    """A finer sibling of a space, which interpolates functions with a degree M >= k on any set of elements."""
 
     def __init__(self, space: SpaceCore) -> None:
-        dimension = space.dimension
-        deepest = min(keys.key_bits(dimension), keys.DEEPEST_LEVEL)
+        deepest = min(keys.key_bits(space.dimension), keys.DEEPEST_LEVEL)
         finest = tuple(min(level + EXTRA_LEVELS, deepest) for level in space.grid.finest)
-        self.space = space.sibling(np.zeros((1, dimension), np.int64), finest)
-        self.interpolation = high = Interpolation(self.space, 5 if dimension <= 3 else None)
-        self._high, self._low = self.space.grid.arrays.new(high.block), self.space.new_array()
-        self._interpolate = high.plan_projection(self._high, self._high, lowered=False)
+        self.space = space.sibling(np.zeros((1, space.dimension), np.int64), finest)
+        self.interpolation = Interpolation(self.space, 5 if space.dimension <= 3 else None)
+        self._high_degree = self.space.grid.arrays.new(self.interpolation.block)
+        self._low_degree = self.space.new_array()
+        self._interpolate = self.interpolation.plan_projection(self._high_degree, self._high_degree, lowered=False)
+
+    def _read(self, vector: Vector, block: int) -> np.ndarray:
+        """Fetch `vector` from the device, with a row of `block` coefficients for each element."""
+        count = self.space.grid.count
+        return self.space.runtime.read(vector, count * block).reshape(count, block)
 
     def coefficients(self, function: Function, numbers: np.ndarray, lowered: bool = False) -> np.ndarray:
-        """Of the interpolant on these elements, in Alpert wavelets of degree M, or if `lowered`, of degree k."""
-        space, high = self.space, self.interpolation
+        """Interpolate `function` on the elements `numbers`, and return a row of Alpert coefficients for each.
+
+        The coefficients have degree M, or degree k if `lowered`.
+        """
+        space = self.space
+        interpolation = self.interpolation
         space.grid.assign(numbers)
-        space.runtime.write(self._high, high.sample(function, numbers))
+        space.runtime.write(self._high_degree, interpolation.sample(function, numbers))
         run(self._interpolate)
-        if lowered and high.size > space.size:
-            run(plan_chain(space.sweeper, high.lower(high.axes), high.shape, self._high, self._low))
-            return space.runtime.read(self._low, space.dof).reshape(len(numbers), -1)
-        return space.runtime.read(self._high, len(numbers) * high.block).reshape(len(numbers), -1)
+        if not lowered or interpolation.size == space.size:
+            return self._read(self._high_degree, interpolation.block)
+        links = interpolation.lower(interpolation.axes)
+        run(plan_chain(space.sweeper, links, interpolation.shape, self._high_degree, self._low_degree))
+        return self._read(self._low_degree, space.block)
 
     def raised(self, coefficients: np.ndarray) -> np.ndarray:
-        """Degree k coefficients on the elements last used, as degree M ones."""
-        space, high = self.space, self.interpolation
-        if high.size == space.size:
+        """Convert `coefficients` of degree k, on the elements of the latest interpolation, to degree M."""
+        space = self.space
+        interpolation = self.interpolation
+        if interpolation.size == space.size:
             return coefficients
-        space.runtime.write(self._low, coefficients)
-        links = [Link(axis, raise_degree(space.size, high.size)) for axis in high.axes]
-        run(plan_chain(space.sweeper, links, space.shape, self._low, self._high))
-        return space.runtime.read(self._high, len(coefficients) * high.block).reshape(len(coefficients), -1)
+        space.runtime.write(self._low_degree, coefficients)
+        links = [Link(axis, raise_degree(space.size, interpolation.size)) for axis in interpolation.axes]
+        run(plan_chain(space.sweeper, links, space.shape, self._low_degree, self._high_degree))
+        return self._read(self._high_degree, interpolation.block)
 
 
-_samplings: WeakKeyDictionary[SpaceCore, Sampling] = WeakKeyDictionary()
+_samplers: WeakKeyDictionary[SpaceCore, Sampler] = WeakKeyDictionary()
 
 
-def _sampling_for(space: SpaceCore) -> Sampling:
-    if space not in _samplings:
-        _samplings[space] = Sampling(space)
-    return _samplings[space]
+def _sampler_for(space: SpaceCore) -> Sampler:
+    """Return the sampler of `space`. It is costly to set up, so it is kept for as long as the space lives."""
+    if space not in _samplers:
+        _samplers[space] = Sampler(space)
+    return _samplers[space]
 
 
 class SampledProjection:
+    """The projection of any function, found as that of an interpolant on a finer grid.
+
+    Attributes:
+        mean: The coefficient of the constant function.
+        is_final: Whether the interpolant ran out of points, so that no tighter tolerance would change it.
+    """
+
     def __init__(self, space: SpaceCore, function: Function, tolerance: float) -> None:
-        """The interpolant is refined until its details fall below `tolerance` times its norm, or it grows too large."""
-        self.space, self.function, self._sampling = space, function, _sampling_for(space)
-        block, finest = self._sampling.interpolation.block, self._sampling.space.grid.finest
-        round_off = 30 * float(np.finfo(space.dtype).eps)
+        """Refine the interpolant until its details fall below `tolerance` times its norm, or it grows too large."""
+        self.space = space
+        self.function = function
+        self.mean = 0.0
+        self.is_final = False
+        self._sampler = _sampler_for(space)
+        # These are the interpolant's elements, and the norm of the coefficients of each without the constant's.
+        self._numbers, self._norms = self._refine(tolerance)
+
+    def _refine(self, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+        """Find the elements that the interpolant needs, and return them with their norms."""
+        block = self._sampler.interpolation.block
+        finest = self._sampler.space.grid.finest
+        round_off = 30 * float(np.finfo(self.space.dtype).eps)
         tolerance = max(tolerance, round_off)
-        numbers = keys.union(first_look(finest, FIRST_POINTS // block), _over_marks(space, function, finest))
-        sizes, threshold = self._measure(numbers), 1e-2
+        numbers = keys.union(
+            _dense_elements(finest, FIRST_POINTS // block), _elements_over_marks(self.space, self.function, finest)
+        )
+        norms = self._measure(numbers)
+        threshold = FIRST_THRESHOLD
         while True:
-            # The mean is left out, or a large offset would hide all else.
-            norm = max(float(np.linalg.norm(sizes)), round_off / tolerance * abs(self.mean))
-            loud = numbers[sizes > max(threshold, tolerance) * norm]
-            refined = keys.union(numbers, keys.closure(keys.children(loud, finest)))
-            self.is_final = len(refined) * block > MOST_POINTS  # no tighter tolerance would change it
-            if self.is_final or (len(refined) == len(numbers) and threshold <= tolerance):
+            # The mean counts only through its round-off, or a large offset would hide all else.
+            scale = max(float(np.linalg.norm(norms)), round_off / tolerance * abs(self.mean))
+            significant = numbers[norms > max(threshold, tolerance) * scale]
+            refined = keys.union(numbers, keys.closure(keys.children(significant, finest)))
+            if len(refined) * block > MOST_POINTS:
+                self.is_final = True
                 break
-            if len(refined) == len(numbers):
+            if len(refined) > len(numbers):
+                numbers = refined
+                norms = self._measure(numbers)
+            elif threshold > tolerance:
                 threshold /= 10
             else:
-                numbers = refined
-                sizes = self._measure(numbers)
-        self._numbers = keys.closure(np.concatenate([numbers[:1], numbers[sizes > 0.01 * tolerance * norm]]))
-        self._sizes = sizes[keys.positions(self._numbers, numbers)]
+                break
+        kept = keys.closure(np.concatenate([numbers[:1], numbers[norms > 0.01 * tolerance * scale]]))
+        return kept, norms[keys.positions(kept, numbers)]
 
     def _measure(self, numbers: np.ndarray) -> np.ndarray:
-        coefficients = self._sampling.coefficients(self.function, numbers).astype(float)
-        self.mean, coefficients[0, 0] = float(coefficients[0, 0]), 0.0  # the constant's coefficient
+        """Interpolate on the elements `numbers`, set `mean`, and return each element's norm without the constant."""
+        coefficients = self._sampler.coefficients(self.function, numbers).astype(float)
+        self.mean = float(coefficients[0, 0])
+        coefficients[0, 0] = 0.0
         return np.linalg.norm(coefficients, axis=1)
 
     def _with_active(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the union of the interpolant's and the space's elements, and the positions of the space's in it."""
         numbers = keys.union(self._numbers, self.space.grid.numbers)
         return numbers, keys.positions(self.space.grid.numbers, numbers)
 
     def write(self, y: Vector) -> None:
+        """Write the coefficients on the space's present elements to `y`, which must start at offset 0."""
         numbers, active = self._with_active()
-        self.space.runtime.write(y, self._sampling.coefficients(self.function, numbers, lowered=True)[active])
+        self.space.runtime.write(y, self._sampler.coefficients(self.function, numbers, lowered=True)[active])
 
     def norm(self, level: int = keys.DEEPEST_LEVEL) -> float:
-        """Of the projection on the full grid of `level`, or of the whole interpolant."""
-        return math.hypot(self.mean, np.linalg.norm(self._sizes[(self._numbers < 1 << level).all(axis=1)]))
+        """Return the L2 norm of the interpolant's part on the full grid of `level`, and by default of all of it."""
+        is_within = (self._numbers < 1 << level).all(axis=1)
+        return math.hypot(self.mean, np.linalg.norm(self._norms[is_within]))
 
     def outside(self) -> float:
-        """The norm of what lies beyond the active elements."""
-        return float(np.linalg.norm(self._sizes[keys.positions(self._numbers, self.space.grid.numbers) < 0]))
+        """Return the L2 norm of the interpolant's part beyond the active elements."""
+        is_inactive = keys.positions(self._numbers, self.space.grid.numbers) < 0
+        return float(np.linalg.norm(self._norms[is_inactive]))
 
-    def significant(self, threshold: float, gain: Gain = lambda numbers: 1.0) -> np.ndarray:
+    def significant(self, threshold: float, gain: Gain = unit_gain) -> np.ndarray:
+        """Return the elements whose norm, times their `gain`, exceeds `threshold`, with the root and all ancestors."""
         numbers = self._numbers
-        sizes = np.linalg.norm(self._sampling.coefficients(self.function, numbers, lowered=True).astype(float), axis=1)
-        loud = numbers[sizes * gain(numbers) > threshold]
+        coefficients = self._sampler.coefficients(self.function, numbers, lowered=True).astype(float)
+        significant = numbers[np.linalg.norm(coefficients, axis=1) * gain(numbers) > threshold]
         # A feature finer than the space allows still needs the finest elements over it.
-        excess = np.maximum(keys.level_of(loud) - np.array(self.space.grid.finest), 0)
-        return keys.closure(np.concatenate([numbers[:1], loud >> excess]))
+        excess_levels = np.maximum(keys.level_of(significant) - np.array(self.space.grid.finest), 0)
+        return keys.closure(np.concatenate([numbers[:1], significant >> excess_levels]))
 
     def distance(self, coefficients: np.ndarray) -> float:
+        """Return the L2 distance from the interpolant to the field with these flat `coefficients`."""
         numbers, active = self._with_active()
-        exact = self._sampling.coefficients(self.function, numbers)
-        spread = np.zeros((len(numbers), self.space.block), self.space.dtype)
-        spread[active] = coefficients.reshape(len(active), -1)
-        return float(np.linalg.norm(exact.astype(float) - self._sampling.raised(spread)))
+        exact = self._sampler.coefficients(self.function, numbers)
+        padded = np.zeros((len(numbers), self.space.block), self.space.dtype)
+        padded[active] = coefficients.reshape(len(active), -1)
+        return float(np.linalg.norm(exact.astype(float) - self._sampler.raised(padded)))
