@@ -1,0 +1,9 @@
+"""Iterative solvers and eigenvalue estimates for any `Action`, with all vectors on the device.
+
+A solver gets its vectors, linear combinations and inner products from the action's layout, so it works with any.
+
+- conjugate_gradients.py solves a symmetric positive definite system. Start there.
+- chebyshev.py solves (1 + gamma A) x = b without inner products.
+- eigenvalues.py has the Lanczos and power iterations that limit the time step.
+- mass.py pairs a mass matrix with its inverse.
+"""

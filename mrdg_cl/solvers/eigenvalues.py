@@ -1,28 +1,31 @@
-"""Iterations on the device: estimates of an operator's extreme eigenvalues, and a solver that needs only those."""
+"""Estimates of an operator's eigenvalues, by Lanczos and power iterations on the device."""
 
 import math
-from functools import partial
 
 import numpy as np
 
 from ..actions.action import Action
-from ..device.algebra import Combination, InnerProduct
 from ..device.launch import Plan, Vector, run
+from ..space.layout import Layout
 
 ITERATIONS = 40
+BREAKDOWN = 100  # in machine epsilons: a Lanczos vector this small, beside the first product, is only round-off
+DIFFERENCE_EXPONENT = 0.4  # a finite difference steps by the state's norm times the machine epsilon to this power
+NORM_OF_ZERO_STATE = 1e-3  # stands in for that norm if the state is zero
 
 
-def _random(operator: Action) -> Vector:
-    space = operator.space
-    start, vector = np.random.default_rng(0).standard_normal(operator.length.value), operator.layout.new_vector()
-    start /= np.sqrt(np.einsum("i,i", start, start))  # BLAS would leave its threads spinning beside the kernels
-    space.runtime.write(vector, start)
+def _random_unit_vector(layout: Layout) -> Vector:
+    """Return a random vector of norm 1, which is the same in every run."""
+    values = np.random.default_rng(0).standard_normal(layout.length.value)
+    values /= np.sqrt(np.einsum("i,i", values, values))  # BLAS would leave its threads spinning beside the kernels
+    vector = layout.new_vector()
+    layout.runtime.write(vector, values)
     return vector
 
 
-def _scale_of(operator: Action, product: Vector) -> float:
-    """One that keeps the squares of such a vector in range."""
-    values = operator.space.runtime.read(product, operator.length.value)
+def _scale_of(layout: Layout, vector: Vector) -> float:
+    """Return the factor that brings the vector's largest entry to 1, and so keeps its squares in range."""
+    values = layout.runtime.read(vector, layout.length.value)
     largest = float(max(values.max(), -values.min()))
     return 1 / largest if largest > np.finfo(values.dtype).tiny else 1.0
 
@@ -30,72 +33,103 @@ def _scale_of(operator: Action, product: Vector) -> float:
 def spectrum_of(
     operator: Action, unit: Vector, iterations: int, inverse_mass: Action | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Eigenvalues of a symmetric operator, by Lanczos iteration, and a unit vector's shares in them. It is used up.
+    """Return the Ritz values of a symmetric operator, ascending, and the share of a start vector's square in each.
 
-    With an inverse mass W they are those of W times the operator, and the vector stands for a momentum.
+    The Lanczos iteration starts from the vector `unit`, of norm 1, and overwrites it. With an `inverse_mass` W, the
+    values are those of W times the operator, and the start vector is a momentum of any norm.
     """
-    space, length = operator.space, operator.length
-    current, product, previous = unit, operator.layout.new_vector(), operator.layout.new_vector()
-    space.runtime.copy(previous, unit, int(length.value))
-    dot, scale = InnerProduct(space.runtime, length), 0.0
-    orthogonalise = Combination(space.runtime, length, [previous], [product, current, previous])
-    normalise = Combination(space.runtime, length, [current, previous], [previous, current])
-    light = operator.layout.new_vector() if inverse_mass else None
+    layout = operator.layout
+    current = unit
+    product = layout.new_vector()
+    previous = layout.new_vector()
+    layout.copy(previous, unit)
+    dot = layout.inner_product()
+    # The next Lanczos vector is formed in `previous`, and changes places with `current` as it is normalised.
+    orthogonalise = layout.combination([previous], [product, current, previous])
+    normalise = layout.combination([current, previous], [previous, current])
 
-    def velocity(momentum: Vector) -> Vector:
-        if inverse_mass is None or light is None:
+    def velocity_of(momentum: Vector) -> Vector:
+        if inverse_mass is None:
             return momentum
-        inverse_mass.enqueue(momentum, light)
-        return light
+        inverse_mass.enqueue(momentum, weighted)
+        return weighted
 
     if inverse_mass is not None:
-        normalise.set(np.eye(2) / dot(unit, velocity(unit)) ** 0.5)
+        weighted = layout.new_vector()
+        normalise.set(np.eye(2) / dot(unit, velocity_of(unit)) ** 0.5)
         normalise()
-    diagonal, beside = [], [0.0]
-    for _ in range(min(iterations, length.value)):
-        operator.enqueue(moving := velocity(current), product)
-        scale = scale or _scale_of(operator, product)
-        diagonal.append(dot(moving, product))
-        orthogonalise.set([1, -diagonal[-1], -beside[-1]])
+
+    diagonal = []
+    off_diagonal = [0.0]
+    scale = 1.0
+    for iteration in range(min(iterations, layout.length.value)):
+        velocity = velocity_of(current)
+        operator.enqueue(velocity, product)
+        if iteration == 0:
+            scale = _scale_of(layout, product)
+        diagonal.append(dot(velocity, product))
+        orthogonalise.set([1, -diagonal[-1], -off_diagonal[-1]])
         orthogonalise()
-        beside.append(max(dot(previous, velocity(previous), scale), 0.0) ** 0.5)
-        if beside[-1] * scale < 100 * np.finfo(space.dtype).eps:
+        norm = max(dot(previous, velocity_of(previous), scale), 0.0) ** 0.5
+        off_diagonal.append(norm)
+        if norm * scale < BREAKDOWN * np.finfo(layout.runtime.dtype).eps:
             break
-        normalise.set(np.diag([1 / beside[-1], 1]))
+        normalise.set(np.diag([1 / norm, 1]))
         normalise()
-    values, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(beside[1:-1], -1))
+    values, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(off_diagonal[1:-1], -1))
     return values, vectors[0] ** 2
 
 
 def extreme_eigenvalues(
     operator: Action, iterations: int = ITERATIONS, inverse_mass: Action | None = None
 ) -> tuple[float, float]:
-    """Of a symmetric operator. Both lie just inside the spectrum."""
-    values = spectrum_of(operator, _random(operator), iterations, inverse_mass)[0]
+    """Estimate the least and the largest eigenvalue of a symmetric operator, or of `inverse_mass` times it.
+
+    Both estimates lie just inside the spectrum.
+    """
+    values, _ = spectrum_of(operator, _random_unit_vector(operator.layout), iterations, inverse_mass)
     return float(values[0]), float(values[-1])
 
 
+def _plan_derivative(operator: Action, state: Vector, direction: Vector, out: Vector) -> Plan:
+    """Plan the finite difference of the operator at `state` along a unit `direction`, which the plan overwrites."""
+    layout = operator.layout
+    norm = layout.inner_product()(state, state) ** 0.5
+    step = float(np.finfo(layout.runtime.dtype).eps ** DIFFERENCE_EXPONENT) * (norm or NORM_OF_ZERO_STATE)
+    at_state = layout.new_vector()
+    operator.enqueue(state, at_state)
+    return [
+        layout.combination([direction], [state, direction], [1, step]),
+        lambda: operator.enqueue(direction, out),
+        layout.combination([out], [out, at_state], [1 / step, -1 / step]),
+    ]
+
+
 def spectral_radius(operator: Action, around: Vector | None = None, iterations: int = ITERATIONS) -> float:
-    """Of any operator, or of its derivative `around` a state: the largest late growth in a power iteration."""
-    space, length = operator.space, operator.length
-    current, product, dot = _random(operator), operator.layout.new_vector(), InnerProduct(space.runtime, length)
-    combine = partial(Combination, space.runtime, length)
-    normalise, growth, scale = combine([current], [product]), [], 0.0
+    """Estimate the spectral radius of any linear operator, or of a nonlinear one's derivative `around` a state.
+
+    The estimate is the largest growth in the second half of a power iteration. It is 0 if an iterate vanishes or is
+    not finite.
+    """
+    layout = operator.layout
+    current = _random_unit_vector(layout)
+    product = layout.new_vector()
+    dot = layout.inner_product()
+    normalise = layout.combination([current], [product])
     plan: Plan = [lambda: operator.enqueue(current, product)]
     if around is not None:
-        there, shift = (
-            operator.layout.new_vector(),
-            float(np.finfo(space.dtype).eps ** 0.4) * (dot(around, around) ** 0.5 or 1e-3),
-        )
-        operator.enqueue(around, there)
-        plan = [combine([current], [around, current], [1, shift]), *plan]
-        plan.append(combine([product], [product, there], [1 / shift, -1 / shift]))
-    for _ in range(iterations):
+        plan = _plan_derivative(operator, around, current, product)
+
+    growths = []
+    scale = 1.0
+    for iteration in range(iterations):
         run(plan)
-        scale = scale or _scale_of(operator, product)
-        growth.append(dot(product, product, scale) ** 0.5)
-        if not 0 < growth[-1] < math.inf:
+        if iteration == 0:
+            scale = _scale_of(layout, product)
+        growth = dot(product, product, scale) ** 0.5
+        if not 0 < growth < math.inf:
             return 0.0
-        normalise.set([1 / growth[-1]])
+        growths.append(growth)
+        normalise.set([1 / growth])
         normalise()
-    return max(growth[iterations // 2 :])
+    return max(growths[iterations // 2 :])
