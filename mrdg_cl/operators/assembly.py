@@ -1,8 +1,10 @@
-"""Making operators from forms and from pointwise functions."""
+"""The public functions that make operators: from a form, from a pointwise function, or from other operators."""
 
 from collections.abc import Sequence
 from itertools import accumulate
+from typing import Any
 
+from ..actions.action import Action
 from ..actions.blocks import Blocks
 from ..errors import InputError
 from ..forms.bilinear import Form
@@ -16,10 +18,10 @@ from .operator import Operator
 
 
 def assemble(form: Form | FormOnMesh, space: Space) -> Operator:
-    """The operator A with (A u) . v = form(u, v). No matrix is stored.
+    """Return the operator A with (A u) . v = form(u, v). No matrix is stored.
 
     A form that needs the cell size is given as a function of h, the cell widths of the space's finest mesh.
-    It is called again whenever that mesh changes.
+    That function is called again whenever the mesh changes.
     """
     if not isinstance(space, Space):
         raise InputError(f"assemble(form, space) needs a Space, not {type(space).__name__}.")
@@ -28,38 +30,57 @@ def assemble(form: Form | FormOnMesh, space: Space) -> Operator:
     return Operator(action)
 
 
+def pointwise(
+    space: Space, function: FunctionLike, degree: int | None = None, points: PointKind = "interface"
+) -> Operator:
+    """Return the operator u -> f(x, t, u), which interpolates f with `degree` (by default k + 1) at these `points`.
+
+    The function need not be linear in u. An expression runs on the device. A callable of (x1, ..., xd, t, u) costs a
+    trip to the host each time.
+    """
+    interpolation = Interpolation(space, degree, points)
+    checked = as_function(function, "the pointwise function", space.dimension, (TIME, SOLUTION))
+    return Operator(Pointwise(interpolation, checked))
+
+
 def block(rows: Sequence[Sequence[Operator | None]]) -> Operator:
-    """The operator of a system, from rows of operators on one space. None stands for zero.
+    """Return the operator of a system, from rows of operators on one space. None stands for zero.
 
     Example:
         >>> acoustics = block([[None, D], [D, None]])
     """
-    table = [list(row) for row in rows if isinstance(row, list | tuple)] if isinstance(rows, list | tuple) else []
-    given = {(i, j): entry for i, row in enumerate(table) for j, entry in enumerate(row) if entry is not None}
-    if (
-        len({*map(len, table)}) != 1
-        or len(table) != len(rows)
-        or {type(entry) for entry in given.values()} != {Operator}
-    ):
+    if not _is_table_of_operators(rows):
         raise InputError("block takes rows of equal length, whose entries are assembled operators or None.")
-    heights = [{own.action.outputs for (i, _), own in given.items() if i == row} or {1} for row in range(len(table))]
-    widths = [{own.action.inputs for (_, j), own in given.items() if j == at} or {1} for at in range(len(table[0]))]
-    if any(len(sizes) > 1 for sizes in heights + widths):
-        raise InputError("The operators of a row must give, and those of a column take, equally many components.")
-    down, across = (list(accumulate(map(min, sizes), initial=0)) for sizes in (heights, widths))
-    entries = [(down[i], across[j], entry.action) for (i, j), entry in given.items()]
-    return Operator(Blocks(entries[0][2].space, down[-1], across[-1], entries))
+    actions: dict[tuple[int, int], Action] = {}
+    heights: list[set[int]] = [set() for _ in rows]
+    widths: list[set[int]] = [set() for _ in rows[0]]
+    for i, row in enumerate(rows):
+        for j, operator in enumerate(row):
+            if operator is not None:
+                actions[i, j] = operator.action
+                heights[i].add(operator.action.outputs)
+                widths[j].add(operator.action.inputs)
+    row_starts = _first_components(heights)
+    column_starts = _first_components(widths)
+    entries = [(row_starts[i], column_starts[j], action) for (i, j), action in actions.items()]
+    space = next(iter(actions.values())).space
+    return Operator(Blocks(space, row_starts[-1], column_starts[-1], entries))
 
 
-def pointwise(
-    space: Space, function: FunctionLike, degree: int | None = None, points: PointKind = "interface"
-) -> Operator:
-    """The stage u -> f(x, t, u), by interpolation of `degree` (by default k + 1) at these `points`.
+def _is_table_of_operators(rows: Any) -> bool:
+    """Return whether `rows` is a rectangular table of operators and Nones that has at least one operator."""
+    if not isinstance(rows, list | tuple) or not all(isinstance(row, list | tuple) for row in rows):
+        return False
+    lengths = {len(row) for row in rows}
+    types = {type(entry) for row in rows for entry in row if entry is not None}
+    return len(lengths) == 1 and types == {Operator}
 
-    It need not be linear. An expression runs on the device. A callable of (x1, ..., xd, t, u) costs a trip to the
-    host each time.
+
+def _first_components(sizes: list[set[int]]) -> list[int]:
+    """Return the first component of each block row or column, followed by the total number of components.
+
+    `sizes` has the numbers of components of the operators in each row or column. An empty one gets one component.
     """
-    interpolation = Interpolation(space, degree, points)
-    return Operator(
-        Pointwise(interpolation, as_function(function, "the pointwise function", space.dimension, (TIME, SOLUTION)))
-    )
+    if any(len(distinct) > 1 for distinct in sizes):
+        raise InputError("The operators of a row must give, and those of a column take, equally many components.")
+    return list(accumulate((min(distinct, default=1) for distinct in sizes), initial=0))

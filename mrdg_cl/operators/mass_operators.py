@@ -1,7 +1,7 @@
-"""A variable mass M, and a symmetric positive W that is its inverse or stands for it, on any grid."""
+"""Three ways to build a variable mass matrix and a symmetric positive definite inverse, on any active set."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -24,39 +24,50 @@ from .lowering.signed import SignedProduct
 
 
 def restricted_mass(space: Space, function: Function) -> Mass:
-    """Both diagonals of the enclosing full grid, restricted to the active set."""
+    """Return the mass and the inverse mass of the enclosing full grid, each restricted to the active set.
+
+    Both are diagonal on the full grid's cells. Their restrictions are each other's inverses only on a full grid.
+    """
 
     @cache
-    def whole(levels: Levels) -> Mass:
+    def full_grid_mass(levels: Levels) -> Mass:
         return CellMass(Cells(space.enclosing(levels)), function).on_wavelets()
 
-    def restricted(part: Callable[[Mass], Action]) -> Action:
+    def restricted(select: Callable[[Mass], Action]) -> Action:
         def plan(x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
-            action = part(whole(space.levels))
+            action = select(full_grid_mass(space.levels))
             return plan_on(action.space, space, action.plan, x, y, alpha, accumulate)
 
         return PlannedAction(space, plan)
 
-    return Mass(restricted(lambda mass: mass.product), restricted(lambda mass: mass.inverse), space.is_full)
+    product = restricted(lambda mass: mass.product)
+    inverse = restricted(lambda mass: mass.inverse)
+    return Mass(product, inverse, is_exact=space.is_full)
 
 
 def layered_mass(space: Space, function: Function) -> Mass:
-    """Of one coordinate. It has a block for each leaf of a pole, so one sweep inverts it exactly on any set."""
-    (axis,), level = function.variables, space.grid.finest[min(function.variables)]
+    """Return the exact mass for a function of one coordinate.
+
+    That mass has one block for each leaf of a pole, so a single sweep inverts it exactly on any active set.
+    """
+    (axis,) = function.variables
+    level = space.grid.finest[axis]
     line = Line({Volume(0, 0, function): 1.0}, space.size, space.box, axis, level)
-    blocks = line.inside(np.arange(2 << level))
+    blocks = line.inside(np.arange(2 << level))  # for the cells of all levels
 
-    def sweep(matrices: np.ndarray) -> Action:
-        links = [Link(axis, on_each_leaf(space.size), Tables(space.runtime.upload(matrices), False))]
-        return PlannedAction(space, lambda *arguments: plan_chain(space.sweeper, links, space.shape, *arguments))
+    def block_diagonal(matrices: np.ndarray) -> Action:
+        link = Link(axis, on_each_leaf(space.size), Tables(space.runtime.upload(matrices), False))
+        return PlannedAction(space, partial(plan_chain, space.sweeper, [link], space.shape))
 
-    return Mass(sweep(blocks), sweep(np.linalg.inv(blocks)), True)
+    return Mass(block_diagonal(blocks), block_diagonal(np.linalg.inv(blocks)), is_exact=True)
 
 
 def squared_mass(space: Space, function: Function) -> Mass:
-    """Each the square of a signed product, and so not negative."""
-    roots = [
-        SignedProduct(space, Function(apply("**", function.node, power), function.name), projected=True)
-        for power in (0.5, -0.5)
-    ]
-    return Mass(Composition(roots[0], roots[0]), Composition(roots[1], roots[1]), False)
+    """Return a mass and an inverse mass that are the squares of signed products, and so have no negative eigenvalue."""
+
+    def square_of(exponent: float) -> Action:
+        power = Function(apply("**", function.node, exponent), function.name)
+        root = SignedProduct(space, power, projected=True)
+        return Composition(root, root)
+
+    return Mass(square_of(0.5), square_of(-0.5), is_exact=False)
