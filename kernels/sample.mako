@@ -1,41 +1,73 @@
 <%inherit file="/base.mako"/>
-## A function at the points of each element that is not `known` yet; see operators/lowering/values.py.
+## This kernel evaluates a function at fixed points of every active element; see operators/lowering/device_function.py.
+## An element has `blocks` tensor-product blocks of points, each of this `shape`. For one axis after another, `points`
+## holds an array [element is no root][block][point] of pairs: the point's place in the element's support, and its side.
+## A function of u finds u in `results`, and replaces it.
+## A kernel that `fills` skips the elements that are `known`, and sets `fault` if a value is not finite.
 <%include file="/grid/table.mako"/>
 <%namespace name="expression" file="/expression.mako"/>
 ${expression.operations()}
-#define LENGTH ${shape[-1]}
-#define LINES (${" * ".join(map(str, [2, *shape[:-1]]))})
+<%
+    # A CPU's work-item takes a line along the last axis, and so locates the other coordinates once for all its points.
+    # A GPU's takes a single point, so that accesses coalesce.
+    outer_axes = dimension if gpu else dimension - 1
+%>
+#define BLOCKS ${blocks}
+#define ITEMS_PER_ELEMENT (${" * ".join(map(str, [blocks, *shape[:outer_axes]]))})
+#define solution results[slot]
 
 <%def name="locate(axis)">
         const int number${axis} = number_in(key, ${axis});
-        const int place${axis} = ${4 * sum(shape[:axis])} + (2 * (number${axis} > 0) + side) * ${shape[axis]};
-        ${expression.locate(axis, dimension, f"number{axis}", f"places[place{axis} + row{axis}]", has_model)}
+        const int row${axis} = min(number${axis}, 1) * BLOCKS + block;
+        __global const real *point${axis} =
+            points + 2 * (2 * BLOCKS * ${sum(shape[:axis])} + row${axis} * ${shape[axis]} + i${axis});
+        ${expression.locate(axis, f"number{axis}", f"point{axis}[0]", f"point{axis}[1]", nudges_first=fills)}
+</%def>
+
+<%def name="store()">
+        ${expression.evaluate_function()}
+        results[slot] = value;
+% if fills:
+        if (!isfinite(value))
+            atomic_or(fault, 1);
+% endif
 </%def>
 
 <%self:kernel>
-    const int count, __global const ulong *keys, VECTOR(known), __global const real *axes, const int8 model_shape,
-    __global const real *values, __global int *fault, __global const real *places, VECTOR(results)
+    const int count, __global const ulong *keys, __global const real *points, const real time, VECTOR(results),
+% if fills:
+    VECTOR(known), __global int *fault,
+% endif
+    ${expression.function_parameters()}
 </%self:kernel>
 {
-    OPEN(known);
     OPEN(results);
-    FOR_EACH(line, (long)count * LINES) {
-        if (known[line / LINES] != 0)
+% if fills:
+    OPEN(known);
+% endif
+    FOR_EACH(item, (long)count * ITEMS_PER_ELEMENT) {
+        const long element = item / ITEMS_PER_ELEMENT;
+% if fills:
+        if (known[element] != 0)
             continue;
-        const ulong key = keys[line / LINES];
-        const int side = line % LINES / (LINES / 2);
-        int rest = line % LINES;
-% for axis in reversed(range(dimension - 1)):
-        const int row${axis} = rest % ${shape[axis]};
-        rest /= ${shape[axis]};
+% endif
+        const ulong key = keys[element];
+        int digits = item % ITEMS_PER_ELEMENT;
+        const int block = digits / (ITEMS_PER_ELEMENT / BLOCKS);
+% for axis in reversed(range(outer_axes)):
+        const int i${axis} = digits % ${shape[axis]};
+        digits /= ${shape[axis]};
         ${locate(axis)}
 % endfor
-        for (int row${dimension - 1} = 0; row${dimension - 1} < LENGTH; ++row${dimension - 1}) {
-            ${locate(dimension - 1)}
-            ${expression.evaluate_on_device(recipe, dimension, has_model)}
-            results[line * LENGTH + row${dimension - 1}] = value;
-            if (!isfinite(value))
-                atomic_or(fault, 1);
+% if gpu:
+        const long slot = item;
+        ${store()}
+% else:
+        for (int i${outer_axes} = 0; i${outer_axes} < ${shape[-1]}; ++i${outer_axes}) {
+            const long slot = item * ${shape[-1]} + i${outer_axes};
+            ${locate(outer_axes)}
+            ${store()}
         }
+% endif
     }
 }

@@ -1,45 +1,61 @@
-"""Bilinear forms as sums of tensor products of 1D volume and face forms. They know of no grid."""
+"""Bilinear forms, as sums of tensor products of 1D forms.
 
+A `Form` is a sum of `Term`s. Along each axis a term has one *atom*: a 1D `Volume`, `Face` or `Diffusion` form.
+Throughout, u is the trial function and v the test function.
+"""
+
+import itertools
 import numbers
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 from ..errors import InputError, check_choice, check_flag, check_integer, check_number
 from ..functions.function import Function, FunctionLike
 from ..space.box import MOST_DIMENSIONS
 
-BELOW, ABOVE = 0, 1  # the cell before a face, and the cell after it
-HIGHEST_ORDER = 3
+BELOW = 0  # the side of a face that has the smaller coordinates
+ABOVE = 1  # the side that has the larger coordinates
+HIGHEST_ORDER = 3  # of a derivative in a form
+
 End = Literal["lower", "upper"]
 CoefficientSide = Literal["mean", "below", "above", "test", "trial"]
 
 
 @dataclass(frozen=True)
 class Volume:
-    """The integral of coefficient * v^(test) * u^(trial) over each cell."""
+    """The 1D form that integrates coefficient * v^(test) * u^(trial) over each cell, for two orders of derivatives."""
 
     test: int
     trial: int
-    coefficient: Function | None = None  # of this direction alone; set when a weight is separated
+    coefficient: Function | None = None  # a function of this axis alone, set when a term's weights are separated
 
     @property
     def T(self) -> "Volume":
+        """The volume form with test and trial functions exchanged."""
         return replace(self, test=self.trial, trial=self.test)
+
+
+class Limit(NamedTuple):
+    """The one-sided limit of a derivative at a face."""
+
+    side: int  # BELOW or ABOVE
+    order: int
 
 
 @dataclass(frozen=True)
 class Face:
-    """The product of one-sided limits, each given as (side, order), summed over some faces."""
+    """The 1D form that sums coefficient * (a limit of v) * (a limit of u) over a set of faces."""
 
-    where: str  # 'interior', 'periodic' (those and the joined ends), 'lower' or 'upper'
-    test: tuple[int, int]
-    trial: tuple[int, int]
-    coefficient_side: int
-    coefficient: Function | None = None
+    where: str  # 'interior', 'periodic' (the interior faces and the joined ends), 'lower' or 'upper'
+    test: Limit
+    trial: Limit
+    coefficient_side: int  # the side from which the coefficient's limit is taken
+    coefficient: Function | None = None  # a function of this axis alone, set when a term's weights are separated
 
     @property
     def T(self) -> "Face":
+        """The face form with test and trial functions exchanged."""
         return replace(self, test=self.trial, trial=self.test)
 
 
@@ -47,20 +63,21 @@ class Face:
 class Diffusion:
     """The whole symmetric interior-penalty form along an axis, with the coefficient averaged as a flux needs it.
 
-    It is no part of the public interface. docs/method.md has its definition.
+    This atom is no part of the public interface. docs/method.md has its definition.
     """
 
-    ends: tuple[str, str]  # each 'periodic', 'dirichlet' or 'neumann'
+    ends: tuple[str, str]  # each is 'periodic', 'dirichlet' or 'neumann'
     penalty: float | None = None  # sigma in sigma / h; by default the least that is safe, with a margin
-    is_smooth: bool = False  # the coefficient is, so the flux gets one degree more than the slope has
-    coefficient: Function | None = None  # as for a Volume
+    is_smooth: bool = False  # with a smooth coefficient, the flux gets one degree more than the slope has
+    coefficient: Function | None = None  # a function of this axis alone, set when a term's weights are separated
 
     def points(self, degree: int) -> int:
-        """On a line, at which the flux is taken."""
-        return degree + self.is_smooth
+        """Return the number of Gauss points along a cell at which the flux is taken, for a space of this degree."""
+        return degree + 1 if self.is_smooth else degree
 
     @property
     def T(self) -> "Diffusion":
+        """The transposed form, which is this symmetric form itself."""
         return self
 
 
@@ -69,23 +86,35 @@ Atom = Volume | Face
 
 @dataclass(frozen=True, eq=False)
 class Weight:
-    """A coefficient as the user gave it. A callable of one argument is a function of `axis`."""
+    """A coefficient as the user gave it. If it is a callable of one argument, that is the coordinate along `axis`."""
 
-    given: Any
+    coefficient: Any
     axis: int | None = None
 
 
 @dataclass(frozen=True)
 class Term:
+    """A number times a tensor product of 1D forms, with the product of `weights` under the integrals.
+
+    `atoms` holds (axis, atom) pairs in the order of their axes. The atoms are volume and face forms, or a single
+    `Diffusion`. Along every other axis the term is the plain L2 product.
+    """
+
     scale: float
-    atoms: tuple[
-        tuple[int, Any], ...
-    ]  # Atoms or one Diffusion, by axis; along the others the term is the plain L2 product
+    atoms: tuple[tuple[int, Any], ...]
     weights: tuple[Weight, ...] = ()
+
+    @property
+    def T(self) -> "Term":
+        """The term with test and trial functions exchanged."""
+        return replace(self, atoms=tuple((axis, atom.T) for axis, atom in self.atoms))
 
 
 class Form:
-    """Add, subtract and scale forms; `a * b` is the tensor product of forms in different directions."""
+    """A bilinear form. Forms can be added, subtracted and scaled.
+
+    For two forms that act along different axes, `a * b` is their tensor product.
+    """
 
     __array_ufunc__ = None  # so that a NumPy number times a form is a form
 
@@ -95,10 +124,13 @@ class Form:
     @property
     def T(self) -> "Form":
         """The form with test and trial functions exchanged."""
-        return Form(replace(term, atoms=tuple((axis, atom.T) for axis, atom in term.atoms)) for term in self.terms)
+        return Form(term.T for term in self.terms)
 
     def weighted(self, coefficient: FunctionLike | None, axis: int | None = None) -> "Form":
-        """The form with a function of the coordinates under its integrals."""
+        """Return the form with a function of the coordinates under its integrals.
+
+        If `axis` is given, the coefficient may also be a callable of that one coordinate.
+        """
         if coefficient is None:
             return self
         if isinstance(coefficient, numbers.Real):
@@ -109,7 +141,9 @@ class Form:
     def __add__(self, other: Any) -> "Form":
         if isinstance(other, int) and other == 0:  # the start of sum()
             return self
-        return Form(self.terms + other.terms) if isinstance(other, Form) else NotImplemented
+        if not isinstance(other, Form):
+            return NotImplemented
+        return Form(self.terms + other.terms)
 
     __radd__ = __add__
 
@@ -121,7 +155,7 @@ class Form:
 
     def __mul__(self, other: Any) -> "Form":
         if isinstance(other, Form):
-            return Form(_product(a, b) for a in self.terms for b in other.terms)
+            return Form(_tensor_product(a, b) for a in self.terms for b in other.terms)
         if not isinstance(other, numbers.Real):
             raise InputError("A form is multiplied by a number or a form. For a function, use form.weighted(function).")
         return Form(replace(term, scale=term.scale * check_number("A form's factor", other)) for term in self.terms)
@@ -132,30 +166,32 @@ class Form:
         return self * (1 / divisor)
 
 
-def _product(a: Term, b: Term) -> Term:
-    if shared := {axis for axis, _ in a.atoms} & {axis for axis, _ in b.atoms}:
+def _tensor_product(a: Term, b: Term) -> Term:
+    """Return the tensor product of two terms, which must act along different axes."""
+    shared_axes = dict(a.atoms).keys() & dict(b.atoms).keys()
+    if shared_axes:
         raise InputError(
-            f"Both factors of a tensor product act along axis {min(shared)}. To apply one operator after another, "
+            f"Both factors of a tensor product act along axis {min(shared_axes)}. To apply one operator after another, "
             "assemble each and use @."
         )
-    return Term(a.scale * b.scale, tuple(sorted(a.atoms + b.atoms, key=lambda pair: pair[0])), a.weights + b.weights)
+    atoms = sorted(a.atoms + b.atoms, key=lambda pair: pair[0])
+    return Term(a.scale * b.scale, tuple(atoms), a.weights + b.weights)
 
 
 @dataclass(frozen=True)
 class Trace:
-    """A linear combination of one-sided limits at a face, as (factor, side, derivative order)."""
+    """A linear combination of one-sided limits at a face. Traces can be added, subtracted and scaled."""
 
-    parts: tuple[tuple[float, int, int], ...]
+    parts: tuple[tuple[float, Limit], ...]  # each limit with its factor
 
-    __array_ufunc__ = None
+    __array_ufunc__ = None  # so that a NumPy number times a trace is a trace
 
     def __add__(self, other: "Trace") -> "Trace":
         return Trace(self.parts + other.parts)
 
     def __mul__(self, factor: float) -> "Trace":
-        return Trace(
-            tuple((check_number("A trace's factor", factor) * own, side, order) for own, side, order in self.parts)
-        )
+        factor = check_number("A trace's factor", factor)
+        return Trace(tuple((factor * scale, limit) for scale, limit in self.parts))
 
     __rmul__ = __mul__
 
@@ -166,45 +202,52 @@ class Trace:
         return self + -other
 
 
-def _order(order: int) -> int:
+def _check_order(order: int) -> int:
+    """Return the order of a derivative, or raise an InputError if forms do not support it."""
     return check_integer("A derivative's order", order, 0, HIGHEST_ORDER)
 
 
-def _axis(axis: int) -> int:
+def _check_axis(axis: int) -> int:
+    """Return the axis, or raise an InputError if no space can have it."""
     return check_integer("axis", axis, 0, MOST_DIMENSIONS - 1)
 
 
 def below(order: int = 0) -> Trace:
-    """The limit of a derivative along the axis, from smaller coordinates."""
-    return Trace(((1.0, BELOW, _order(order)),))
+    """Return the limit at a face, from smaller coordinates, of the derivative of this order across the face."""
+    return Trace(((1.0, Limit(BELOW, _check_order(order))),))
 
 
 def above(order: int = 0) -> Trace:
-    """The limit from larger coordinates."""
-    return Trace(((1.0, ABOVE, _order(order)),))
+    """Return the limit at a face, from larger coordinates, of the derivative of this order across the face."""
+    return Trace(((1.0, Limit(ABOVE, _check_order(order))),))
 
 
 def jump(order: int = 0) -> Trace:
-    """below - above."""
+    """Return the jump at a face of the derivative of this order: `below(order) - above(order)`."""
     return below(order) - above(order)
 
 
 def average(order: int = 0) -> Trace:
-    """The mean of the two limits."""
+    """Return the mean of the two one-sided limits at a face of the derivative of this order."""
     return 0.5 * (below(order) + above(order))
 
 
 def mass(coefficient: FunctionLike | None = None) -> Form:
-    """The integral of coefficient * u * v. Without a coefficient it is the identity."""
+    """Return the form that integrates coefficient * u * v. Without a coefficient its operator is the identity."""
     return Form([Term(1.0, ())]).weighted(coefficient)
 
 
 def volume(axis: int, test: int = 0, trial: int = 0, coefficient: FunctionLike | None = None) -> Form:
-    """The cell-wise integral of the coefficient times derivatives of these orders along `axis`."""
-    return Form([Term(1.0, ((_axis(axis), Volume(_order(test), _order(trial))),))]).weighted(coefficient, axis)
+    """Return the form that integrates the coefficient times derivatives of v and u over each cell.
+
+    `test` and `trial` are the orders of the derivatives of v and of u along `axis`.
+    """
+    term = Term(1.0, ((_check_axis(axis), Volume(_check_order(test), _check_order(trial))),))
+    return Form([term]).weighted(coefficient, axis)
 
 
 def diffusion(axis: int, ends: tuple[str, str], penalty: float | None = None, is_smooth: bool = False) -> Form:
+    """Return the symmetric interior-penalty form along `axis`. The other arguments are the fields of `Diffusion`."""
     return Form([Term(1.0, ((axis, Diffusion(ends, penalty, is_smooth)),))])
 
 
@@ -216,28 +259,38 @@ def interior_faces(
     periodic: bool = False,
     coefficient_side: CoefficientSide = "mean",
 ) -> Form:
-    """The integral of coefficient * test * trial over the finest mesh's interior faces across `axis`.
+    """Return the form that integrates coefficient * test * trial over the finest mesh's interior faces across `axis`.
 
     `test` and `trial` are traces such as jump(). With `periodic`, the box's two sides count as one more face.
-    Where the coefficient jumps, it is taken from 'below' or 'above', as their 'mean', or with each limit
-    of the 'test' or 'trial' function from that limit's side.
+    Where the coefficient jumps, `coefficient_side` takes it from 'below' or 'above', as the 'mean' of both, or for each
+    limit of the 'test' or 'trial' function from that limit's side.
     """
     if not isinstance(test, Trace) or not isinstance(trial, Trace):
         raise InputError("On interior faces, test and trial are traces: jump(), average(), below() or above().")
     check_choice("coefficient_side", coefficient_side, get_args(CoefficientSide))
     where = "periodic" if check_flag("periodic", periodic) else "interior"
     terms = []
-    for a, *v in test.parts:
-        for b, *u in trial.parts:
-            sides = {"mean": [BELOW, ABOVE], "below": [BELOW], "above": [ABOVE], "test": v[:1], "trial": u[:1]}
-            for side in sides[coefficient_side]:
-                face = Face(where, (v[0], v[1]), (u[0], u[1]), side)
-                terms.append(Term(a * b / len(sides[coefficient_side]), ((_axis(axis), face),)))
+    for (test_scale, test_limit), (trial_scale, trial_limit) in itertools.product(test.parts, trial.parts):
+        sides = {
+            "mean": [BELOW, ABOVE],
+            "below": [BELOW],
+            "above": [ABOVE],
+            "test": [test_limit.side],
+            "trial": [trial_limit.side],
+        }[coefficient_side]
+        for side in sides:
+            face = Face(where, test_limit, trial_limit, side)
+            terms.append(Term(test_scale * trial_scale / len(sides), ((_check_axis(axis), face),)))
     return Form(terms).weighted(coefficient, axis)
 
 
 def boundary_face(axis: int, side: End, test: int = 0, trial: int = 0, coefficient: FunctionLike | None = None) -> Form:
-    """The integral over the box's 'lower' or 'upper' side. Derivatives are along the axis, not the normal."""
-    inside = ABOVE if check_choice("side", side, ["lower", "upper"]) == "lower" else BELOW
-    face = Face(side, (inside, _order(test)), (inside, _order(trial)), inside)
-    return Form([Term(1.0, ((_axis(axis), face),))]).weighted(coefficient, axis)
+    """Return the form that integrates the coefficient times derivatives of v and u over one side of the box.
+
+    `side` is the 'lower' or 'upper' side across `axis`. `test` and `trial` are the orders of the derivatives, which are
+    taken along the axis and not along the outward normal.
+    """
+    check_choice("side", side, ["lower", "upper"])
+    inside = ABOVE if side == "lower" else BELOW
+    face = Face(side, Limit(inside, _check_order(test)), Limit(inside, _check_order(trial)), inside)
+    return Form([Term(1.0, ((_check_axis(axis), face),))]).weighted(coefficient, axis)

@@ -1,4 +1,15 @@
-"""The abstract kernels: describe a bilinear form by direction, and `assemble` it on a space."""
+"""Operators for equations of your own: describe a bilinear form direction by direction, and `assemble` it on a space.
+
+The forms themselves come from the `forms` package. This package turns them into actions on the device.
+
+- assembly.py has the public functions that make operators. Start there.
+- operator.py wraps an action as the public `Operator`, for NumPy, SciPy and PyOpenCL.
+- binding.py chooses how each term of a form is applied on a space.
+- separation.py rewrites a term with a separable coefficient as Kronecker products.
+- mass_operators.py builds variable mass matrices and their inverses.
+- lowering/ has the ways to apply a term by sweeps.
+- weak/ has systems and nonlinear forms that are given as expressions.
+"""
 
 from typing import TYPE_CHECKING
 

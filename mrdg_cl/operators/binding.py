@@ -1,22 +1,23 @@
-"""Binding a form to a space: separating its coefficients and choosing how each term is applied."""
+"""Binding a form to a space, which means choosing how each of its terms is applied.
+
+A term whose coefficient is separable becomes Kronecker products, which sweeps apply exactly on any active set. The
+other terms take the cell kernel on the enclosing full grid, or else signed quadrature on the active set.
+"""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cache, reduce
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..actions.action import Action
+from ..actions.action import Action, PlannedAction
 from ..cells.kernel import CellForm, is_diffusion
 from ..cells.pieces.quadrature import choose_points, has_one_face
 from ..device.launch import Plan, Vector
 from ..errors import InputError, SchemeWarning, warn
-from ..forms.bilinear import Face, Form, Term, Weight
-from ..forms.factors import IDENTITY
-from ..functions.analysis.symbolic import Product
+from ..forms.bilinear import Form, Term, Weight
 from ..functions.function import Function, as_function, sample_points
-from ..functions.tree import apply, number, variable
+from ..functions.tree import number, variable
 from ..grid.keys import Levels
 from ..space.core import full_grid_fits
 from ..space.space import Space
@@ -24,23 +25,67 @@ from ..space.summary import summary_of
 from .lowering.enclosing import plan_on
 from .lowering.kronecker import Kronecker
 from .lowering.signed import SignedTerms, has_signed_form
+from .separation import Separator, separate_term
 
-FormOnMesh = Callable[[tuple[float, ...]], Form]
-Separator = Callable[[Function], list[Product] | None]
-# Through the cells of the enclosing full grid; by sweeps on the active set alone; or the first wherever it fits.
+TRIAL_POINTS = 16  # a coefficient is evaluated at this many points, to learn whether it takes all the coordinates
+
+FormOnMesh = Callable[[tuple[float, ...]], Form]  # from the cell widths to a form
 Route = Literal["cells", "sweeps", "any"]
 
 
+class WeightedTerm(NamedTuple):
+    """A term of a form, with its weights as functions on the space's box."""
+
+    term: Term
+    coefficients: list[Function]
+
+    @property
+    def is_exact_on_cells(self) -> bool:
+        """Whether the cell kernel integrates the term exactly at the cells' own Gauss points."""
+        return has_one_face(self.term) and all(function.constant is not None for function in self.coefficients)
+
+
+class Lowering(NamedTuple):
+    """The two parts in which a form is applied on one mesh."""
+
+    kronecker: Kronecker
+    remainder: Action | None  # the other terms; this action may belong to the enclosing full grid
+
+
 def product_of(functions: list[Function]) -> Function:
-    return reduce(Function.times, functions) if functions else Function(number(1))
+    """Return the product of the functions, which is the constant 1 if there are none."""
+    if not functions:
+        return Function(number(1))
+    return reduce(Function.times, functions)
 
 
-def _is_plain(term: Term, functions: list[Function]) -> bool:
-    """Whether the cell kernel integrates it exactly at the cells' own points."""
-    return has_one_face(term) and all(function.constant is not None for function in functions)
+def _multiply_coefficients(terms: list[WeightedTerm]) -> list[tuple[Term, Function]]:
+    """Return each term with the product of its coefficients."""
+    return [(term, product_of(coefficients)) for term, coefficients in terms]
+
+
+class _CellFormOnWavelets(PlannedAction):
+    """A `CellForm` applied to wavelet coefficients, which are transformed to the cells and back."""
+
+    def __init__(self, cell_form: CellForm) -> None:
+        super().__init__(cell_form.space, cell_form.plan_on_wavelets)
+        self._cell_form = cell_form
+
+    def on_cells(self) -> CellForm:
+        return self._cell_form
 
 
 class BoundForm(Action):
+    """The action of a bilinear form on a space. The form is lowered once for each mesh that the space adapts to.
+
+    Args:
+        form: A form, or a function that returns one for the cell widths of the mesh.
+        separator: Separates the coefficients, in place of the general analysis.
+        points: The cell kernel's number of Gauss points along each axis. By default the coefficients decide.
+        route: How terms that are not separable are applied: on the "cells" of the enclosing full grid, by "sweeps" on
+            the active set alone, or with "any" on the cells wherever that grid fits the device.
+    """
+
     def __init__(
         self,
         space: Space,
@@ -49,15 +94,62 @@ class BoundForm(Action):
         points: int | None = None,
         route: Route = "any",
     ) -> None:
-        """Coefficients that `separator` gives up on go by the `route`, on cells with `points` Gauss points each."""
         super().__init__(space)
-        self._form, self._points, self._route = form, points, route
-        self._signed, self._has_warned = SignedTerms(space), False
+        self._form = form
+        # A summary belongs to one Function object, but terms and meshes make new, equal products of coefficients.
+        # This cache compares them by value, so that each is separated once.
         self._separator = separator or cache(lambda function: summary_of(function, space.box).products)
-        self._lowered: dict[Levels, tuple[Kronecker, Action | None]] = {}
-        self._function = cache(self._read_weight)
+        self._points = points
+        self._route = route
+        self._function_of = cache(self._read_weight)
+        self._signed_terms = SignedTerms(space)
+        self._lowerings: dict[Levels, Lowering] = {}
+        self._has_warned = False
+
+    def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
+        space = self.space
+        kronecker, remainder = self._lowering()
+        plan = kronecker.plan(x, y, alpha, accumulate)
+        if remainder is not None:
+            return plan + plan_on(remainder.space, space, remainder.plan, x, y, alpha, accumulate or bool(plan))
+        if not plan:  # a form without terms must still write zeros
+            return Kronecker(space, [Term(0.0, ())], space.levels).plan(x, y, alpha, accumulate)
+        return plan
+
+    def on_cells(self) -> CellForm | None:
+        if not self.space.is_full:
+            return None
+        kronecker, remainder = self._lowering()
+        if not kronecker.products:
+            return None if remainder is None else remainder.on_cells()
+        terms = self.terms()
+        if all(term.is_exact_on_cells for term in terms):
+            return self._cell_form(terms)
+        return None
+
+    def transposed(self) -> Action:
+        return BoundForm(self.space, lambda widths: self._form_at(widths).T, self._separator, self._points, self._route)
+
+    def norm_bound(self) -> float | None:
+        kronecker, remainder = self._lowering()
+        return kronecker.norm_bound() if remainder is None else None
+
+    def diagonal(self) -> np.ndarray:
+        kronecker, remainder = self._lowering()
+        return kronecker.diagonal() if remainder is None else self.probed_diagonal()
+
+    def terms(self) -> list[WeightedTerm]:
+        """Return the terms of the form on the space's present mesh, each with its coefficients."""
+        dimension = self.space.dimension
+        terms = self._form_at(self.space.mesh.widths).terms
+        for term in terms:
+            last_axis = max(dict(term.atoms), default=0)
+            if last_axis >= dimension:
+                raise InputError(f"The form acts along axis {last_axis}; the space has axes 0 to {dimension - 1}.")
+        return [WeightedTerm(term, list(map(self._function_of, term.weights))) for term in terms]
 
     def _form_at(self, widths: tuple[float, ...]) -> Form:
+        """Return the form for a mesh with these cell widths."""
         form = self._form(widths) if callable(self._form) else self._form
         if not isinstance(form, Form):
             raise InputError(
@@ -65,128 +157,81 @@ class BoundForm(Action):
             )
         return form
 
-    def terms(self) -> list[tuple[Term, list[Function]]]:
-        """On the present mesh, each with its coefficients."""
+    def _read_weight(self, weight: Weight) -> Function:
+        """Return a weight as a function of all coordinates, or failing that as a callable of its axis alone."""
+        coefficient = weight.coefficient
+        try:
+            function = as_function(coefficient, "a coefficient", self.space.dimension)
+            function(sample_points(self.space.box.ranges, TRIAL_POINTS))
+            return function
+        except InputError:
+            if weight.axis is None or not callable(coefficient) or isinstance(coefficient, Function):
+                raise
+        univariate = as_function(coefficient, "a coefficient", 1)
+        return Function(univariate.node.substitute({0: variable(weight.axis)}), univariate.name)
+
+    def _lowering(self) -> Lowering:
+        """Return the cached lowering for the space's present mesh."""
+        levels = self.space.levels
+        if levels not in self._lowerings:
+            self._lowerings[levels] = self._lower()
+        return self._lowerings[levels]
+
+    def _lower(self) -> Lowering:
+        """Divide the terms on the present mesh into Kronecker products and a remainder."""
         space = self.space
-        terms = self._form_at(space.box.cell_widths(space.levels)).terms
-        for term in terms:
-            if term.atoms and term.atoms[-1][0] >= space.dimension:
-                raise InputError(
-                    f"The form acts along axis {term.atoms[-1][0]}; the space has axes 0 to {space.dimension - 1}."
-                )
-        return [(term, [self._function(weight) for weight in term.weights]) for term in terms]
+        terms = self.terms()
+        separations = [self._separate(term) for term in terms]
+        # Once one term pays for the transforms to the cells and back, others can go along at little cost.
+        visits_cells = self._route != "sweeps" and space.is_full and None in separations
+        products: list[Term] = []
+        remaining = []
+        for term, separated in zip(terms, separations):
+            if separated is None or (visits_cells and term.is_exact_on_cells):
+                remaining.append(term)
+            else:
+                products += separated
+        kronecker = Kronecker(space, products, space.levels)
+        return Lowering(kronecker, self._lower_remainder(remaining) if remaining else None)
 
-    def lowered(self) -> tuple[Kronecker, Action | None]:
-        """The Kronecker products, and the rest."""
-        space, levels = self.space, self.space.levels
-        if levels not in self._lowered:
-            terms = self.terms()
-            on_cells = self._route != "sweeps"
-            parts = [None if on_cells and is_diffusion(pair[0]) else self._separate(*pair) for pair in terms]
-            if on_cells and space.is_full and None in parts:
-                # The way to the cells and back is paid for already.
-                parts = [None if _is_plain(*pair) else part for pair, part in zip(terms, parts)]
-            rest = [pair for pair, part in zip(terms, parts) if part is None]
-            separated = [term for part in parts for term in part or []]
-            self._lowered[levels] = Kronecker(space, separated, levels), self._lower_rest(rest) if rest else None
-        return self._lowered[levels]
+    def _separate(self, weighted: WeightedTerm) -> list[Term] | None:
+        """Return a term as Kronecker products, or None if it is not separable or belongs on the cells."""
+        if self._route != "sweeps" and is_diffusion(weighted.term):
+            return None
+        return separate_term(weighted.term, weighted.coefficients, self.space.box, self._separator)
 
-    def _lower_rest(self, terms: list[tuple[Term, list[Function]]]) -> Action:
-        space, weighted = self.space, [(term, product_of(functions)) for term, functions in terms]
-        if self._route == "sweeps":
-            return self._signed(weighted)
-        if self._route == "cells" or full_grid_fits(space, space.levels):
-            return self._cell_form(terms)
-        if not has_signed_form(weighted):
+    def _lower_remainder(self, terms: list[WeightedTerm]) -> Action:
+        """Return the action of the terms that are not applied as Kronecker products."""
+        space = self.space
+        if self._route == "cells" or (self._route == "any" and full_grid_fits(space, space.levels)):
+            return _CellFormOnWavelets(self._cell_form(terms))
+        weighted = _multiply_coefficients(terms)
+        if self._route == "any":
+            self._check_signed_fallback(weighted)
+        return self._signed_terms.lower(weighted)
+
+    def _check_signed_fallback(self, terms: list[tuple[Term, Function]]) -> None:
+        """Warn once that signed quadrature replaces the exact form, or raise an InputError if it cannot."""
+        levels = list(self.space.levels)
+        if not has_signed_form(terms):
             raise InputError(
-                f"The full grid of levels {list(space.levels)} does not fit the device. Without it, a face term whose "
+                f"The full grid of levels {levels} does not fit the device. Without it, a face term whose "
                 "coefficient is not separable needs a jump, and no second face form. Change it, or lower the level."
             )
         if not self._has_warned:
             self._has_warned = True
             warn(
-                f"A coefficient is not separable, and the full grid of levels {list(space.levels)} does not fit the "
+                f"A coefficient is not separable, and the full grid of levels {levels} does not fit the "
                 "device. So the form is taken by signed Gauss quadrature on the active elements. That is not exact, "
                 "and unless the grid resolves the coefficient, a positive form may lose its sign; mr.ipdg never does. "
                 "For the exact form, lower the level.",
                 SchemeWarning,
             )
-        return self._signed(weighted)
 
-    def _cell_form(self, terms: list[tuple[Term, list[Function]]]) -> CellForm:
-        space, weighted = self.space, [(term, product_of(functions)) for term, functions in terms]
+    def _cell_form(self, terms: list[WeightedTerm]) -> CellForm:
+        """Return the cell kernel of these terms on the enclosing full grid."""
+        space = self.space
+        weighted = _multiply_coefficients(terms)
         sampled = list({function for term, function in weighted if not is_diffusion(term)})
         points = self._points or choose_points(sampled, space.box, space.levels, space.degree)
         return CellForm(space.enclosing(space.levels), weighted, points)
-
-    def on_cells(self) -> CellForm | None:
-        if not self.space.is_full:
-            return None
-        kronecker, cells = self.lowered()
-        if not kronecker.products:
-            return cells if isinstance(cells, CellForm) else None
-        terms = self.terms()
-        return self._cell_form(terms) if all(_is_plain(*pair) for pair in terms) else None
-
-    def _read_weight(self, weight: Weight) -> Function:
-        try:
-            function = as_function(weight.given, "a coefficient", self.space.dimension)
-            function(sample_points(self.space.box.ranges, 16))
-            return function
-        except InputError:
-            if weight.axis is None or not callable(weight.given) or isinstance(weight.given, Function):
-                raise
-        along = as_function(weight.given, "a coefficient", 1)
-        return Function(along.node.substitute({0: variable(weight.axis)}), along.name)
-
-    def _separate(self, term: Term, functions: list[Function]) -> list[Term] | None:
-        """The term as plain Kronecker products, if its coefficient allows."""
-        box = self.space.box
-        joint = [function for function in functions if len(function.variables) > 1]
-        products: list[Product] | None = [Product(1.0, {})]
-        if joint:
-            product = reduce(Function.times, joint)
-            products = self._separator(product)
-            # On a side of the box, the coefficient has one variable fewer.
-            ends = {
-                axis: box.coordinate(axis, *((0, 1) if atom.where == "lower" else (1, -1)))
-                for axis, atom in term.atoms
-                if isinstance(atom, Face) and atom.where in ("lower", "upper")
-            }
-            if products is None and ends:
-                products = self._separator(product.fixed(ends))
-        if products is None:
-            return None
-        name = functions[0].name if functions else ""
-        terms = []
-        for product_term in products:
-            scale, atoms, factors = term.scale * product_term.scale, dict(term.atoms), dict(product_term.factors)
-            for function in functions:
-                if function.constant is not None:
-                    scale *= function.constant
-                elif len(function.variables) == 1:
-                    axis = min(function.variables)
-                    factors[axis] = apply("*", factors.get(axis, 1), function.node)
-            for axis, node in factors.items():
-                atoms[axis] = replace(atoms.get(axis, IDENTITY), coefficient=Function(node, name))
-            terms.append(Term(scale, tuple(sorted(atoms.items(), key=lambda pair: pair[0]))))
-        return terms
-
-    def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
-        kronecker, rest = self.lowered()
-        plan = kronecker.plan(x, y, alpha, accumulate)
-        if rest is not None:
-            inner = rest.plan_on_wavelets if isinstance(rest, CellForm) else rest.plan
-            return plan + plan_on(rest.space, self.space, inner, x, y, alpha, accumulate or bool(plan))
-        return plan or Kronecker(self.space, [Term(0.0, ())], self.space.levels).plan(x, y, alpha, accumulate)
-
-    def transposed(self) -> Action:
-        return BoundForm(self.space, lambda widths: self._form_at(widths).T, self._separator, self._points, self._route)
-
-    def norm_bound(self) -> float | None:
-        kronecker, rest = self.lowered()
-        return None if rest else kronecker.norm_bound()
-
-    def diagonal(self) -> np.ndarray:
-        kronecker, rest = self.lowered()
-        return self.probed_diagonal() if rest else kronecker.diagonal()

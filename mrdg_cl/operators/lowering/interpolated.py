@@ -1,11 +1,14 @@
 """Forms applied to the interpolant of a coefficient times u, or times a derivative of u.
 
-Every link of the chain is triangular in level, so it is exact direction by direction and needs no L + U split:
-coefficients -> surpluses -> values, times the coefficient -> surpluses -> Alpert degree M -> form -> degree k.
+The chain is: coefficients -> surpluses -> values, times the coefficient -> surpluses -> Alpert coefficients of the
+interpolation's degree M -> form -> the space's degree k. Every transform in it is triangular in level, so it is exact
+direction by direction and needs no L + U split.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from ...actions.action import Action
 from ...device.launch import Plan, Vector
@@ -17,60 +20,86 @@ from ...sweeps.chain import Link, plan_chain
 from .kronecker import Kronecker
 from .values import CarriedValues
 
-Limit = tuple[int, int, bool] | None
-
 
 @dataclass(frozen=True)
 class Stage:
-    """form(I(coefficient * du), v), for a sum of constant 1D forms."""
+    """The form (u, v) -> form(I(coefficient * du), v), where I interpolates and du is u or a derivative of it.
+
+    Attributes:
+        form: A sum of 1D forms with constant coefficients.
+        derivative: The axis along which u is differentiated, if any.
+        limit: The (axis, side, periodic) from which the coefficient is approached; see `Interpolation.coordinates`.
+    """
 
     form: Form
-    derivative: int | None = None  # the axis along which u is differentiated, if any
-    limit: Limit = None  # see Interpolation.coordinates
+    derivative: int | None = None
+    limit: tuple[int, int, bool] | None = None
 
 
 class Interpolated(Action):
+    """The action of a sum of `Stage`s that share one coefficient."""
+
     def __init__(self, interpolation: Interpolation, coefficient: Function, stages: Sequence[Stage]) -> None:
         super().__init__(interpolation.space)
-        self.interpolation, self.stages = interpolation, [stage for stage in stages if stage.form.terms]
-        self._limits = limits = list({stage.limit for stage in self.stages})
-        self._values = CarriedValues(
-            self.space,
-            interpolation.block,
-            len(limits),
-            lambda index, numbers: interpolation.sample(coefficient, numbers, limits[index]),
-        )
+        self._interpolation = interpolation
+        self._stages = [stage for stage in stages if stage.form.terms]
+        limits = list(dict.fromkeys(stage.limit for stage in self._stages))
 
-    def _weigh(self, stage: Stage, last: int) -> list[Link]:
-        """Surpluses of u to Alpert coefficients of the product. Each half starts where the other ended, and fuses."""
-        high = self.interpolation
-        first = last if stage.derivative is None else stage.derivative
-        order = [first, *(axis for axis in high.axes if axis != first)]
-        back = [order[-1], *order[:-1]]
-        onward = sorted(high.axes, key=lambda axis: (axis == last, axis != back[-1]))
-        derivative = [] if stage.derivative is None else [Link(first, transforms.differentiate(high.basis))]
-        weight = self._values.arrays[self._limits.index(stage.limit)]
-        multiply = Link(order[-1], transforms.multiply(high.size), weight=weight)
-        return [*derivative, *high.to_values(order), multiply, *high.interpolate(back), *high.to_alpert(onward)]
+        def sample(index: int, numbers: np.ndarray) -> np.ndarray:
+            return interpolation.sample(coefficient, numbers, limits[index])
+
+        self._values = CarriedValues(self.space, interpolation.block, len(limits), sample)
+        self._values_by_limit = dict(zip(limits, self._values.arrays))
 
     def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
-        space, high = self.space, self.interpolation
-        temporary, sweeper = space.grid.arrays.temporary, space.sweeper
-        with temporary(high.block) as surpluses, temporary(high.block) as total:
+        space = self.space
+        interpolation = self._interpolation
+        temporary = space.grid.arrays.temporary
+        to_surpluses = interpolation.to_surpluses(interpolation.axes[::-1])
+        # With M = k there is no degree to lower, but the total must still reach y.
+        to_space = interpolation.lower(interpolation.axes) or [Link(0, transforms.unchanged(space.size))]
+        with temporary(interpolation.block) as surpluses, temporary(interpolation.block) as total:
             plan = self._values.plan_update()
-            plan += plan_chain(sweeper, high.to_surpluses(high.axes[::-1]), space.shape, x, surpluses)
-            started = False
-            for stage in self.stages:
-                scale = alpha if stage.derivative is None else alpha / space.box.widths[stage.derivative]
-                forms = Kronecker(space, stage.form.terms, space.levels, high.size).links
-                links = self._weigh(stage, forms[0].axis)
-                if len(forms) == 1:
-                    plan += plan_chain(sweeper, links + forms, high.shape, surpluses, total, scale, started)
-                else:
-                    with temporary(high.block) as product:
-                        plan += plan_chain(sweeper, links, high.shape, surpluses, product)
-                        for index, form in enumerate(forms):
-                            plan += plan_chain(sweeper, [form], high.shape, product, total, scale, started or index > 0)
-                started = True
-            lower = high.lower(high.axes) or [Link(0, transforms.unchanged(space.size))]
-            return plan + plan_chain(sweeper, lower, high.shape, total, y, 1.0, accumulate)
+            plan += plan_chain(space.sweeper, to_surpluses, space.shape, x, surpluses)
+            for index, stage in enumerate(self._stages):
+                plan += self._plan_stage(stage, surpluses, total, alpha, accumulate=index > 0)
+            return plan + plan_chain(space.sweeper, to_space, interpolation.shape, total, y, 1.0, accumulate)
+
+    def _plan_stage(self, stage: Stage, surpluses: Vector, total: Vector, alpha: float, accumulate: bool) -> Plan:
+        """Plan one stage, from the surpluses of u to Alpert coefficients of degree M in `total`."""
+        space = self.space
+        interpolation = self._interpolation
+        shape = interpolation.shape
+        if stage.derivative is not None:
+            alpha = alpha / space.box.widths[stage.derivative]  # the sweeps differentiate on [0, 1]
+        form_links = Kronecker(space, stage.form.terms, space.levels, interpolation.size).links
+        product_links = self._product_links(stage, form_links[0].axis)
+        if len(form_links) == 1:
+            return plan_chain(space.sweeper, product_links + form_links, shape, surpluses, total, alpha, accumulate)
+        with space.grid.arrays.temporary(interpolation.block) as product:
+            plan = plan_chain(space.sweeper, product_links, shape, surpluses, product)
+            for index, link in enumerate(form_links):
+                plan += plan_chain(space.sweeper, [link], shape, product, total, alpha, accumulate or index > 0)
+        return plan
+
+    def _product_links(self, stage: Stage, last_axis: int) -> list[Link]:
+        """Return the links from the surpluses of u to the Alpert coefficients of I(coefficient * du).
+
+        Each transform starts along the axis where the one before it ended, so that those two sweeps fuse. The final
+        transform ends along `last_axis`.
+        """
+        interpolation = self._interpolation
+        links = []
+        first_axis = last_axis
+        if stage.derivative is not None:
+            first_axis = stage.derivative
+            links.append(Link(first_axis, transforms.differentiate(interpolation.basis)))
+        value_axes = [first_axis, *(axis for axis in interpolation.axes if axis != first_axis)]
+        surplus_axes = [value_axes[-1], *value_axes[:-1]]
+        alpert_axes = sorted(interpolation.axes, key=lambda axis: (axis == last_axis, axis != surplus_axes[-1]))
+        coefficient = self._values_by_limit[stage.limit]
+        links += interpolation.to_values(value_axes)
+        links.append(Link(value_axes[-1], transforms.multiply(interpolation.size), weight=coefficient))
+        links += interpolation.interpolate(surplus_axes)
+        links += interpolation.to_alpert(alpert_axes)
+        return links
