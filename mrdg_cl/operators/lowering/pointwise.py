@@ -1,6 +1,7 @@
-"""Pointwise stages: u goes to the projection of the interpolant of f(x, t, u)."""
+"""Pointwise stages, which map u to the projection of the interpolant of f(x, t, u)."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,31 +9,34 @@ import numpy as np
 from ...actions.action import Action
 from ...device.launch import Plan, Ref, Vector
 from ...functions.function import Function
-from ...functions.recipe import recipe_of
 from ...functions.tree import SOLUTION, TIME, Node
 from ...space.interpolation import Interpolation
+from .device_function import AxisPoints, DeviceFunction
 
 
 def _is_linear(node: Node) -> bool:
-    involved = [argument for argument in node.arguments if SOLUTION in argument.variables]
+    """Return whether the structure of an expression shows it to be linear in u, with no constant term."""
+    with_solution = [argument for argument in node.arguments if SOLUTION in argument.variables]
     match node.operation:
         case "variable":
             return node.value == SOLUTION
         case "+":
             return all(map(_is_linear, node.arguments))
-        case "*" | "/":
-            return (
-                len(involved) == 1
-                and _is_linear(involved[0])
-                and (node.operation == "*" or involved[0] is node.arguments[0])
-            )
+        case "*":
+            return len(with_solution) == 1 and _is_linear(with_solution[0])
+        case "/":
+            return len(with_solution) == 1 and _is_linear(node.arguments[0])
     return False
 
 
 class Pointwise(Action):
+    """The action that evaluates a function of x, t and u at the interpolation points, and projects the interpolant."""
+
     def __init__(self, interpolation: Interpolation, function: Function) -> None:
         super().__init__(interpolation.space)
-        self.interpolation, self.function, self.is_linear = interpolation, function, _is_linear(function.node)
+        self.interpolation = interpolation
+        self.function = function
+        self.is_linear = _is_linear(function.node)
 
     @property
     def reads_input(self) -> bool:
@@ -44,44 +48,43 @@ class Pointwise(Action):
 
     def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
         interpolation = self.interpolation
+        plan: Plan = []
         with self.space.grid.arrays.temporary(interpolation.block) as values:
-            plan = interpolation.plan_values(x, values) if self.reads_input else []
-            plan.append(self._on_device(values) if self.function.is_expression else lambda: self._on_host(values))
+            if self.reads_input:
+                plan += interpolation.plan_values(x, values)
+            if self.function.is_expression:
+                plan.append(self._device_step(values))
+            else:
+                plan.append(partial(self._evaluate_on_host, values))
             return plan + interpolation.plan_projection(values, y, alpha, accumulate)
 
-    def _on_device(self, values: Vector) -> Callable[[], None]:
-        space, time = self.space, Ref()
-        recipe, constants = recipe_of(self.function.node)
-        box = [
-            value
-            for axis, (low, high) in enumerate(space.domain)
-            for value in (low, high - low, space.box.nudge(axis, space.dtype))
-        ]
-        arguments = [
-            space.grid.count_argument,
-            space.grid.keys,
-            space.runtime.upload(np.array(box + constants)),
-            time,
-            values,
-        ]
+    def _device_step(self, values: Vector) -> Callable[[], None]:
+        """Return the step of a plan that replaces the values of u with those of the function, on the device."""
         basis = self.interpolation.basis
-        points, sides = np.r_[basis.points, basis.new_points].tolist(), np.r_[basis.sides, basis.new_sides].tolist()
-        launch = space.grid.launch("pointwise", arguments, recipe=recipe, size=basis.size, points=points, sides=sides)
+        points = AxisPoints(
+            np.array([[basis.points], [basis.new_points]]), np.array([[basis.sides], [basis.new_sides]])
+        )
+        real = self.space.dtype.type
+        time = Ref()
+        launch = DeviceFunction(self.space, self.function).launch_at([points] * self.space.dimension, values, time)
 
         def evaluate() -> None:
-            time.value = space.dtype.type(self.t)
+            time.value = real(self.t)
             launch()
 
         return evaluate
 
-    def _on_host(self, values: Vector) -> None:
-        space, interpolation = self.space, self.interpolation
+    def _evaluate_on_host(self, values: Vector) -> None:
+        """Replace the values of u with those of the function, by way of the host."""
+        space = self.space
+        interpolation = self.interpolation
         variables: dict[int, Any] = {**interpolation.coordinates(space.grid.numbers), TIME: self.t}
         if self.reads_input:
-            variables[SOLUTION] = space.runtime.read(values, space.grid.count * interpolation.block).reshape(
-                -1, *interpolation.shape
-            )
-            # Values that are not finite may come from a step that is too long, which is for the stepper to judge.
-            shape = variables[SOLUTION].shape
-            return space.runtime.write(values, np.broadcast_to(self.function.node.evaluate(variables), shape) * 1.0)
-        return space.runtime.write(values, self.function(variables))
+            u = space.runtime.read(values, space.grid.count * interpolation.block).reshape(-1, *interpolation.shape)
+            variables[SOLUTION] = u
+            # The node skips the function's check for finite values. Those that are not finite may come from a step
+            # that is too long, which is for the stepper to judge. The factor turns integers and booleans into reals.
+            results = np.broadcast_to(self.function.node.evaluate(variables), u.shape) * 1.0
+        else:
+            results = self.function(variables)
+        space.runtime.write(values, results)
