@@ -71,7 +71,7 @@ class _Search:
         """Return the levels that resolve a shot's shortest wavelength, or without a shot the model's samples."""
         shots = [waves for waves in self._waves if waves.is_from_point]
         if shots:
-            needed = levels_for(self._box, degree, self._slowest / shots[0].top)
+            needed = levels_for(self._box, degree, self._slowest / shots[0].top_frequency)
         else:
             # A model's samples scatter waves of their own size.
             spacings = np.min([model.spacing for model in self._problem.models] or [np.full(1, np.inf)], axis=0)

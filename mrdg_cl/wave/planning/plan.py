@@ -19,7 +19,7 @@ from ..schemes.medium import Medium
 from ..schemes.scheme import Scheme
 from .derived_grid import DATA_ERROR, DERIVED_KEYS, SHOT_ERROR, derive_grid, has_derived_grid
 from .method import Method, read_method
-from .pml import profile_of, with_layer_settings
+from .pml import profile_of, with_pml_settings
 from .rules import CURRENT_RULES, Rules
 
 RECORD_VERSION = 1
@@ -103,7 +103,7 @@ def choose_method(
     dimension = problem.box.dimension
     given = {key: value for key, value in keywords.items() if value is not None}
     read_method(dimension, given)  # so that a mistake in a setting is reported before its conflict with a PML
-    settings = with_layer_settings(problem, given)
+    settings = with_pml_settings(problem, given)
     method = read_method(dimension, settings, rules)
 
     # No step is longer than the time in which a wave crosses the box.

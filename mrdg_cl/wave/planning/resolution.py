@@ -1,4 +1,4 @@
-"""What a mesh can resolve."""
+"""The limits of what a mesh resolves: short waves, and the steep field near a point source."""
 
 import numpy as np
 
@@ -6,31 +6,51 @@ from ...space.box import Box
 from ...space.mesh import Mesh
 from ..problem.definition import WaveProblem
 
-# A free surface's ghost cancels the wave but not the error, which falls by e in this many cells. Both are fitted.
-CELLS_PER_FOLD, MOST_FOLDS = 0.7, 5
-POINTS_PER_WAVELENGTH = 5.0
-
-
-NEAR_FIELD_CELLS = 1.5
+POINTS_PER_WAVELENGTH = 5.0  # the fewest coefficients along an axis that resolve a wave
+NEAR_FIELD_CELLS = 1.5  # within this many cells of a point source, its field is too steep for the mesh
+# A free surface's ghost cancels the wave but not the error, so the near field reaches further. The error falls by a
+# factor of e in `CELLS_PER_E_FOLD` cells, and at most `MOST_E_FOLDS` such factors count. Both are fitted.
+CELLS_PER_E_FOLD = 0.7
+MOST_E_FOLDS = 5
 
 
 def levels_for(box: Box, degree: int, wavelength: float) -> np.ndarray:
-    """The least that resolve it, not rounded."""
+    """Return for each axis the least level that resolves `wavelength`, not rounded to a whole number."""
     return np.log2(np.array(box.widths) * POINTS_PER_WAVELENGTH / ((degree + 1) * wavelength))
 
 
+def ghost_detours(distances: np.ndarray, receiver_depths: np.ndarray, source_depths: np.ndarray) -> np.ndarray:
+    """Return how much longer than the direct `distances` the paths of the ghosts are.
+
+    A ghost is the wave that a free surface reflects, with the opposite sign. The depths are measured from that surface.
+    """
+    return np.sqrt(distances**2 + 4 * receiver_depths * source_depths) - distances
+
+
 def near_a_source(problem: WaveProblem, mesh: Mesh) -> np.ndarray:
-    """For each receiver, whether it lies where a point source's field is too steep for this mesh."""
+    """Return for each receiver whether it lies where a point source's field is too steep for `mesh`.
+
+    The result is empty without sources or receivers, and in 1D, where the field is not singular.
+    """
     if problem.receivers is None or not problem.point_sources or problem.box.dimension == 1:
         return np.zeros(0, bool)
-    receivers, sources = problem.receiver_points[:, None], problem.source_points
-    widths, distances = np.array(mesh.widths), np.linalg.norm(receivers - sources, axis=2)
-    strength = np.ones_like(distances)
-    for side in (side for side in problem.all_sides if side.is_dirichlet):
-        wall = problem.box.intervals[side.axis][side.normal > 0]
+    receivers = problem.receiver_points[:, None]
+    sources = problem.source_points
+    widths = np.array(mesh.widths)
+    distances = np.linalg.norm(receivers - sources, axis=2)
+
+    uncancelled = np.ones_like(distances)  # the share of the wave that the ghosts leave
+    for side in problem.all_sides:
+        if not side.is_dirichlet:
+            continue
+        wall = side.wall(problem.box)
         # Closer to the side than this, the error falls with the depth just as the wave does.
-        below, above = (np.maximum(abs(x[..., side.axis] - wall), widths[side.axis] / 4) for x in (receivers, sources))
-        ghosts = np.sqrt(distances**2 + 4 * below * above)
-        strength *= np.minimum(2 * (ghosts - distances) / widths.max(), 1)
-    cells = NEAR_FIELD_CELLS - CELLS_PER_FOLD * np.log(np.maximum(strength, np.exp(-MOST_FOLDS)))
-    return (abs(receivers - sources) < cells[..., None] * widths).all(axis=2).any(axis=1)
+        least_depth = widths[side.axis] / 4
+        receiver_depths = np.maximum(abs(receivers[..., side.axis] - wall), least_depth)
+        source_depths = np.maximum(abs(sources[..., side.axis] - wall), least_depth)
+        detours = ghost_detours(distances, receiver_depths, source_depths)
+        uncancelled *= np.minimum(2 * detours / widths.max(), 1)
+
+    reach_in_cells = NEAR_FIELD_CELLS - CELLS_PER_E_FOLD * np.log(np.maximum(uncancelled, np.exp(-MOST_E_FOLDS)))
+    is_near = (abs(receivers - sources) < reach_in_cells[..., None] * widths).all(axis=2)
+    return is_near.any(axis=1)

@@ -23,9 +23,9 @@ from ..problem.definition import WaveProblem
 from ..schemes.choice import build_scheme, warn_if_inexact
 from ..schemes.damping import damping_operator, decay_bound
 from ..schemes.scheme import SchemeOptions
-from .loads import AnyLoad, forcing_of, read_loads
+from .loads import Load, forcing_of, read_loads
 from .response import Response
-from .surface import Points, beside_surfaces
+from .surface import StandIns, stand_ins_for
 
 
 class Discretisation:
@@ -54,7 +54,7 @@ class Discretisation:
         if plan.mass_scheme is not None and problem.mass is not None:
             self.mass_scheme = plan.mass_scheme(self.space, problem.mass)
 
-        self.loads: list[AnyLoad] = []
+        self.loads: list[Load] = []
         on_cells = self.scheme.on_cells(plan.pml) if method.rules.stores_cells and not method.is_adaptive else None
         self.system = self._wavelet_system() if on_cells is None else self._cell_system(on_cells)
 
@@ -98,9 +98,9 @@ class Discretisation:
         damping = cast(BoundForm | None, damping_operator(self.problem, self.scheme))
         return CellSystem(operator, damping, forcing, mass)
 
-    def stand_ins(self, positions: np.ndarray, stiffening: float = 1.0) -> Points:
+    def stand_ins(self, positions: np.ndarray, stiffening: float = 1.0) -> StandIns:
         """Return the weighted points that stand for sources or receivers at `positions`; see surface.py."""
-        return beside_surfaces(positions, self.scheme, self.method, stiffening)
+        return stand_ins_for(positions, self.scheme, self.method, stiffening)
 
     def pinned_elements(self) -> list[np.ndarray]:
         """Return the sets of elements that an adaptive grid must keep for the schemes to see the medium."""

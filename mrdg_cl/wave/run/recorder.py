@@ -1,4 +1,7 @@
-"""Receivers: u at fixed points after every step, and from that at evenly spaced times."""
+"""Recording at the receivers: u is probed after every step, and interpolated from there to evenly spaced times.
+
+The times of the steps are the *nodes* of that interpolation, and its results are the *samples*.
+"""
 
 import math
 from collections.abc import Iterator
@@ -7,145 +10,214 @@ import numpy as np
 
 from ...stepping.evolution import Evolution, Observer
 from ...stepping.steppers.stepper import Stepper
-from .surface import Points
+from .surface import StandIns
 
-NODES = 6  # steps that a sample is interpolated from
-ROWS = 256  # steps that are kept on the device
-# A value that follows another by less than this share of a step gives way to the next, or interpolation would
-# magnify the round-off in them.
-CLOSEST = 0.3
+NODES = 6  # the number of steps from which one sample is interpolated
+MOST_ROWS = 256  # the number of steps whose values are kept on the device
+MOST_VALUES = 1 << 22  # with many receivers, fewer rows are kept so that they hold about this many values
+# A node that follows another by less than this share of a step gives way to the next, or interpolation would
+# magnify the round-off in their values.
+CLOSEST_NODES = 0.3
 
 
 def samples_until(t: float, interval: float) -> int:
+    """Return the number of samples that are taken every `interval` from 0 up to and including the time `t`."""
     return math.floor(t / interval + 1e-9) + 1
 
 
-def _lagrange(nodes: np.ndarray, times: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """For the polynomials through the nearest nodes: one of each time's nodes after another, with its weight."""
+def _lagrange_terms(nodes: np.ndarray, times: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield the `NODES` terms of Lagrange interpolation to `times`, each time from the nodes around it.
+
+    A term has for each time the index of one node, and that node's weight. The weights form a column.
+    """
     first = np.clip(np.searchsorted(nodes, times) - NODES // 2, 0, len(nodes) - NODES)
-    near = nodes[first[:, None] + np.arange(NODES)]
+    stencils = nodes[first[:, None] + np.arange(NODES)]
     for place in range(NODES):
-        others = np.delete(near, place, axis=1)
-        yield first + place, ((times[:, None] - others) / (near[:, [place]] - others)).prod(axis=1)[:, None]
+        others = np.delete(stencils, place, axis=1)
+        weights = ((times[:, None] - others) / (stencils[:, [place]] - others)).prod(axis=1)
+        yield first + place, weights[:, None]
 
 
 def _interpolate(nodes: np.ndarray, values: np.ndarray, times: np.ndarray) -> np.ndarray:
-    return np.sum([weights * values[index] for index, weights in _lagrange(nodes, times)], axis=0)
+    """Interpolate `values`, which have a row for each of at least `NODES` nodes, to `times`."""
+    return np.sum([weights * values[indices] for indices, weights in _lagrange_terms(nodes, times)], axis=0)
 
 
-def _hermite(nodes: np.ndarray, values: np.ndarray, slopes: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """By the one polynomial that also has these slopes at the first and the last node."""
+def _interpolate_with_slopes(
+    nodes: np.ndarray, values: np.ndarray, slopes: np.ndarray, times: np.ndarray
+) -> np.ndarray:
+    """Interpolate `values` to `times` by one polynomial, which also has the `slopes` at the first and the last node."""
     if len(nodes) == 1:
         return np.repeat(values, len(times), axis=0)
-    span, powers = nodes[-1] - nodes[0], np.arange(len(nodes) + 2)
-    matrix = np.vstack([((nodes - nodes[0]) / span)[:, None] ** powers, powers == 1, powers])
-    return ((times - nodes[0]) / span)[:, None] ** powers @ np.linalg.solve(matrix, np.vstack([values, span * slopes]))
+    span = nodes[-1] - nodes[0]
+    powers = np.arange(len(nodes) + 2)
+
+    def monomials(t: np.ndarray) -> np.ndarray:
+        return ((t - nodes[0]) / span)[:, None] ** powers
+
+    # The last two rows are the monomials' derivatives at 0 and at 1.
+    conditions = np.vstack([monomials(nodes), powers == 1, powers])
+    return monomials(times) @ np.linalg.solve(conditions, np.vstack([values, span * slopes]))
 
 
 class Recorder(Observer):
-    """It treats every receiver alike and needs nothing but u, so sources and receivers can be swapped exactly."""
+    """Records u at the receivers, every `interval` from t = 0.
 
-    def __init__(self, stepper: Stepper, points: Points, interval: float, t_end: float) -> None:
-        self._stepper, self._runtime, self._interval = stepper, stepper.system.runtime, interval
-        self.probes, self._t_end = stepper.system.layout.probes(points.positions), t_end
-        self.probes.merge(points.owners, points.weights)
-        self._width, samples = self.probes.count, self._due(t_end)
-        nbytes = 8.0 * self._width * samples
-        self._runtime.check_fits(f"Recording {samples:,} samples (is receivers.interval right?)", nbytes, nbytes)
-        self._capacity = max(min(ROWS, (1 << 22) // self._width), 4 * NODES)
-        self._rows, self._slopes = self._runtime.vector(self._capacity * self._width), self._runtime.vector(self._width)
-        self._probe = self.probes.launch(stepper.state[0], self._rows)
-        self._final: list[np.ndarray] = []  # the samples that later steps will not change
-        self._earlier = np.zeros((points.owners.max() + 1, 0))  # the traces of a shorter run that this one goes on from
-        self._dropped: list[float] = []  # the times that gave way
+    Each step writes one row of values on the device, and the rows are only read when they are full or traces are
+    wanted. A row has the probes' one-sided values: several for a receiver on a face or under a free surface. The
+    recorder treats all receivers alike and needs nothing but u, so sources and receivers can be swapped exactly.
+    """
+
+    def __init__(self, stepper: Stepper, receivers: StandIns, interval: float, t_end: float) -> None:
+        runtime = stepper.system.runtime
+        self._stepper = stepper
+        self._runtime = runtime
+        self._interval = interval
+        self._t_end = t_end
+        self.probes = stepper.system.layout.probes(receivers.positions)
+        self.probes.merge(receivers.owners, receivers.weights)
+        self._row_length = self.probes.count
+
+        sample_count = samples_until(t_end, interval)
+        nbytes = 8.0 * self._row_length * sample_count
+        runtime.check_fits(f"Recording {sample_count:,} samples (is receivers.interval right?)", nbytes, nbytes)
+        self._capacity = max(min(MOST_ROWS, MOST_VALUES // self._row_length), 4 * NODES)
+        self._rows = runtime.vector(self._capacity * self._row_length)
+        self._slopes = runtime.vector(self._row_length)
+        self._probe_u = self.probes.launch(stepper.state[0], self._rows)
+
+        self._nodes: list[float] = []  # the time of each row
+        self._last_is_close = False  # whether the last node is so close to the one before that it will give way
+        self._dropped_nodes: list[float] = []  # the nodes that gave way
+        self._first_slopes = np.zeros(self._row_length)  # u_t when the recording began
+        self._final_samples: list[np.ndarray] = []  # blocks of the samples that later steps will not change
+        # The traces of a shorter run that this one continues.
+        self._earlier_traces = np.zeros((receivers.owners.max() + 1, 0))
 
     def start(self, run: Evolution) -> None:
-        self._start(0.0)
+        self._begin(0.0)
 
     def after_step(self, run: Evolution) -> None:
-        self.record(run.t, run.present_step(run.space.levels))
+        self._record(run.t, run.present_step(run.space.levels))
 
-    def _due(self, t: float) -> int:
-        return samples_until(t, self._interval)
+    def _begin(self, t: float) -> None:
+        """Make the present state, at the time `t`, the first node."""
+        self._nodes = []
+        self._last_is_close = False
+        self._first_slopes = self._read_slopes()
+        self._record(t, 0.0)
+
+    def _record(self, t: float, full_step: float) -> None:
+        """Probe u into the next row. `full_step` is the length of a step that is not cut short."""
+        nodes = self._nodes
+        if self._last_is_close:
+            self._dropped_nodes.append(nodes.pop())
+        elif len(nodes) == self._capacity:
+            self._flush_rows()
+        self._last_is_close = bool(nodes) and t - nodes[-1] < CLOSEST_NODES * min(full_step, self._t_end / NODES)
+        self._rows.offset.value = np.uint64(len(nodes) * self._row_length)
+        self._probe_u()
+        nodes.append(t)
+
+    def _read_rows(self) -> np.ndarray:
+        """Return the one-sided values of u, with a row for each node."""
+        return self._runtime.read(self._rows, len(self._nodes) * self._row_length).reshape(-1, self._row_length)
 
     def _read_slopes(self) -> np.ndarray:
+        """Return the present one-sided values of u_t."""
         self.probes.launch(self._stepper.values()[1], self._slopes)()
-        return self._runtime.read(self._slopes, self._width)
+        return self._runtime.read(self._slopes, self._row_length)
 
-    def _start(self, t: float) -> None:
-        self._times: list[float] = []
-        self._last_is_close, self._first_slopes = False, self._read_slopes()
-        self.record(t, 0.0)
+    @property
+    def _final_count(self) -> int:
+        """The number of samples that later steps will not change."""
+        return sum(map(len, self._final_samples))
 
-    def record(self, t: float, longest_step: float) -> None:
-        times = self._times
-        if self._last_is_close:
-            self._dropped.append(times.pop())
-        elif len(times) == self._capacity:
-            self._settle()
-        self._last_is_close = bool(times) and t - times[-1] < CLOSEST * min(longest_step, self._t_end / NODES)
-        self._rows.offset.value = np.uint64(len(times) * self._width)
-        self._probe()
-        times.append(t)
+    def _pending_times(self, t: float) -> np.ndarray:
+        """Return the times up to `t` of the samples that are not final yet."""
+        return np.arange(self._final_count, samples_until(t, self._interval)) * self._interval
 
-    def _values(self) -> np.ndarray:
-        return self._runtime.read(self._rows, len(self._times) * self._width).reshape(-1, self._width)
-
-    def _sample_times(self, t: float) -> np.ndarray:
-        return np.arange(sum(map(len, self._final)), self._due(t)) * self._interval
-
-    def _settle(self) -> None:
-        nodes, values = np.array(self._times), self._values()
-        self._final.append(_interpolate(nodes, values, self._sample_times(nodes[-NODES])))
+    def _flush_rows(self) -> None:
+        """Turn the rows into final samples, and keep only the last ones, which later samples still need."""
+        nodes = np.array(self._nodes)
+        values = self._read_rows()
+        self._final_samples.append(_interpolate(nodes, values, self._pending_times(nodes[-NODES])))
         self._runtime.write(self._rows, values[-2 * NODES :])
-        del self._times[: -2 * NODES]
+        del self._nodes[: -2 * NODES]
 
     def raw(self) -> np.ndarray:
-        """(samples so far, one-sided points)."""
-        nodes, values = np.array(self._times), self._values()
+        """Return the one-sided values of all samples so far, with a row for each sample."""
+        nodes = np.array(self._nodes)
+        values = self._read_rows()
         if self._last_is_close and len(nodes) > 2:
-            nodes, values = np.delete(nodes, -2), np.delete(values, -2, axis=0)
-        times = self._sample_times(nodes[-1])
+            # No later node has come yet, so the earlier of the two close ones gives way.
+            nodes = np.delete(nodes, -2)
+            values = np.delete(values, -2, axis=0)
+        times = self._pending_times(nodes[-1])
         if len(nodes) >= NODES:
-            return np.concatenate([*self._final, _interpolate(nodes, values, times)])
-        slopes = np.array([self._first_slopes, self._read_slopes()])
-        return np.concatenate([*self._final, _hermite(nodes, values, slopes, times)])
+            pending = _interpolate(nodes, values, times)
+        else:
+            slopes = np.array([self._first_slopes, self._read_slopes()])
+            pending = _interpolate_with_slopes(nodes, values, slopes, times)
+        return np.concatenate([*self._final_samples, pending])
 
     def traces(self) -> tuple[np.ndarray, np.ndarray]:
-        """The times, and u as (receivers, times)."""
-        raw = self.raw()
-        values = self.probes.combine(raw.T)
-        values[:, : self._earlier.shape[1]] = self._earlier
-        return np.arange(len(raw)) * self._interval, values
+        """Return the times of the samples so far, and u at those times with a row for each receiver."""
+        samples = self.raw()
+        values = self.probes.combine(samples.T)
+        values[:, : self._earlier_traces.shape[1]] = self._earlier_traces
+        return np.arange(len(samples)) * self._interval, values
 
-    def by_steps(self, times: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-        """From derivatives by the traces, to those by the one-sided values at all `times` of a whole run."""
-        dropped = self._dropped + self._times[-2:-1] * self._last_is_close
-        nodes, found = np.flatnonzero(~np.isin(times, dropped)), np.zeros((len(times), self._width))
-        one_sided = slopes[self.probes.owners].T * self.probes.weights / self.probes.space.box.volume**0.5
-        for index, weights in _lagrange(times[nodes], np.arange(len(one_sided)) * self._interval):
-            firsts = np.flatnonzero(np.diff(index, prepend=-1))
-            found[nodes[index[firsts]]] += np.add.reduceat(weights * one_sided, firsts)
-        return found
+    def by_steps(self, times: np.ndarray, by_traces: np.ndarray) -> np.ndarray:
+        """Apply the transpose of the recording of a whole run, whose steps start and end at `times`.
+
+        `by_traces` has a function's derivatives with respect to the traces. The result has its derivatives with
+        respect to the one-sided values, with a row for each of the `times`.
+        """
+        dropped = self._dropped_nodes
+        if self._last_is_close:
+            dropped = dropped + self._nodes[-2:-1]
+        kept = np.flatnonzero(~np.isin(times, dropped))
+        probes = self.probes
+        by_samples = by_traces[probes.owners].T * probes.weights / probes.space.box.volume**0.5
+        sample_times = np.arange(len(by_samples)) * self._interval
+        by_values = np.zeros((len(times), self._row_length))
+        for indices, weights in _lagrange_terms(times[kept], sample_times):
+            # The indices ascend, so the samples that share a node are neighbours.
+            group_starts = np.flatnonzero(np.diff(indices, prepend=-1))
+            by_values[kept[indices[group_starts]]] += np.add.reduceat(weights * by_samples, group_starts)
+        return by_values
 
     def progress(self) -> dict[str, np.ndarray]:
+        """Return the recorder's state, under the names with which checkpoints store it."""
         return {
             "recorded": self.raw(),
-            "recorded_earlier": self._earlier,
-            "recorder_counts": np.array([sum(map(len, self._final)), self._last_is_close]),
-            "recorder_times": np.array(self._times),
-            "recorder_values": np.vstack([self._first_slopes, self._values()]),
+            "recorded_earlier": self._earlier_traces,
+            "recorder_counts": np.array([self._final_count, int(self._last_is_close)]),
+            "recorder_times": np.array(self._nodes),
+            "recorder_values": np.vstack([self._first_slopes, self._read_rows()]),
         }
 
     def restore(self, arrays: dict[str, np.ndarray], t: float) -> None:
-        """From `progress`, or from the samples alone, or from a solution's traces."""
-        self._earlier = (
-            arrays.get("recorded_earlier", self._earlier) if "recorded" in arrays else arrays["traces_values"]
-        )
+        """Continue a stored recording at the time `t`.
+
+        The `arrays` are all those from `progress`, or the samples without the nodes, or a stored solution's traces.
+        """
+        if "recorded" in arrays:
+            self._earlier_traces = arrays.get("recorded_earlier", self._earlier_traces)
+            samples = arrays["recorded"]
+        else:
+            self._earlier_traces = arrays["traces_values"]
+            samples = np.zeros((self._earlier_traces.shape[1], self._row_length))  # `traces` overwrites these
+
         if "recorder_times" not in arrays:
-            self._final = [arrays.get("recorded", np.zeros((self._earlier.shape[1], self._width))).astype(float)]
-            return self._start(t)
-        (final, is_close), values = arrays["recorder_counts"].tolist(), arrays["recorder_values"]
-        self._final, self._last_is_close = [arrays["recorded"][:final]], bool(is_close)
-        self._times, self._first_slopes = arrays["recorder_times"].tolist(), values[0]
-        return self._runtime.write(self._rows, values[1:])
+            self._final_samples = [samples.astype(float)]
+            self._begin(t)
+            return
+        final_count, last_is_close = arrays["recorder_counts"].tolist()
+        values = arrays["recorder_values"]
+        self._final_samples = [samples[:final_count]]
+        self._last_is_close = bool(last_is_close)
+        self._nodes = arrays["recorder_times"].tolist()
+        self._first_slopes = values[0]
+        self._runtime.write(self._rows, values[1:])

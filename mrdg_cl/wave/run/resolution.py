@@ -1,4 +1,4 @@
-"""Warnings, before a run, about what the finest mesh cannot do justice to."""
+"""Warnings, before a run, about what its finest mesh cannot resolve. Start at `warn_of_resolution`."""
 
 import numpy as np
 
@@ -6,39 +6,22 @@ from ...errors import ResolutionWarning, warn
 from ...functions.analysis.features import thin_axes
 from ...functions.function import sample_points
 from ...functions.wavelets import band_of_signal
-from ...space.space import Space
 from ..planning.resolution import POINTS_PER_WAVELENGTH, levels_for, near_a_source
-from ..problem.definition import WaveProblem
 from .discretisation import Discretisation
 
-STRONG_CONTRAST = 100.0
-
-
-def _warn_of_short_waves(setup: Discretisation) -> bool:
-    """So that a mesh which is hopeless is known before the run."""
-    space, signals = setup.space, {signal for _, signal, _ in setup.problem.point_sources if setup.t_end}
-    if not (frequency := max((band_of_signal(signal, setup.t_end).top for signal in signals), default=0.0)):
-        return False
-    wavelength = setup.medium.slowest / frequency
-    needed = levels_for(space.box, space.degree, wavelength)
-    if is_short := bool((needed > space.grid.finest).any()):
-        enough = np.maximum(np.ceil(needed), space.grid.finest).astype(int).tolist()
-        warn(
-            f"The finest level cannot resolve the shortest wavelength, {wavelength:.3g} (at frequency "
-            f"{frequency:.3g}), with {POINTS_PER_WAVELENGTH:g} coefficients. Use level = {enough} or more, a higher "
-            "degree or a lower frequency.",
-            ResolutionWarning,
-        )
-    return is_short
+STRONG_CONTRAST = 100.0  # a larger ratio of masses within one cell is reported
+CONTRAST_SAMPLES = 1 << 14
+CELL_ENDS = (0.02, 0.98)  # the places within a cell whose masses are compared
 
 
 def _warn_of_thin_features(setup: Discretisation) -> None:
-    space, cells = setup.space, setup.scheme.cells_per_feature()
+    """Warn if the medium has features that span fewer cells than the scheme needs."""
+    cells = setup.scheme.cells_per_feature()
     if not cells:
         return
-    if axes := thin_axes(
-        setup.scheme.coefficient, space.box.ranges, [cells * width for width in space.finest_mesh.widths]
-    ):
+    least_widths = [cells * width for width in setup.space.finest_mesh.widths]
+    axes = thin_axes(setup.scheme.coefficient, setup.space.box.ranges, least_widths)
+    if axes:
         warn(
             f"The medium has features along x{axes[0] + 1} that are too thin for this form on these cells, and waves "
             "that cross them may be far off. To have them averaged, use grid = 'full' or a lower level, and leave out "
@@ -47,38 +30,68 @@ def _warn_of_thin_features(setup: Discretisation) -> None:
         )
 
 
-def _warn_of_cut_contrasts(setup: Discretisation) -> None:
-    """A cell's polynomial cannot move in a light medium and stand still in a far heavier one."""
-    space, mass = setup.space, setup.problem.mass
+def _warn_of_mass_contrasts(setup: Discretisation) -> None:
+    """Warn if the mass changes greatly inside cells.
+
+    A cell's polynomial cannot move in a light medium and stand still in a far heavier one.
+    """
+    mass = setup.problem.mass
     if mass is None:
         return
-    points = sample_points(space.box.ranges, 1 << 14)
+    mesh = setup.space.finest_mesh
+    points = sample_points(mesh.box.ranges, CONTRAST_SAMPLES)
     for axis in sorted(mass.variables):
-        cells = 2 ** space.grid.finest[axis]
-        starts = np.floor(space.box.fractions(axis, points[axis]) * cells)
-        ends = [mass({**points, axis: space.box.coordinate(axis, (starts + end) / cells)}) for end in (0.02, 0.98)]
-        if (contrast := float(np.max([ends[0] / ends[1], ends[1] / ends[0]]))) > STRONG_CONTRAST:
-            return warn(
+        cells = np.floor(mesh.places(axis, points[axis]))
+        lower, upper = [mass({**points, axis: mesh.coordinates(axis, cells + end)}) for end in CELL_ENDS]
+        contrast = float(np.max([lower / upper, upper / lower]))
+        if contrast > STRONG_CONTRAST:
+            warn(
                 f"The medium's inertia changes {contrast:.0f}-fold inside cells, along x{axis + 1}, so reflections "
                 "from there may be off by several per cent, and the little that passes by far more. Choose the domain "
                 "so that the interface lies between cells, or end it there: for a pressure, air is a 'dirichlet' side.",
                 ResolutionWarning,
             )
+            return
 
 
-def _warn_of_near_receivers(space: Space, problem: WaveProblem) -> None:
-    if (near := near_a_source(problem, space.finest_mesh)).any():
+def _warn_of_near_receivers(setup: Discretisation) -> None:
+    """Warn of receivers that lie in the near field of a point source."""
+    is_near = near_a_source(setup.problem, setup.space.finest_mesh)
+    if is_near.any():
         warn(
-            f"{near.sum()} receiver(s), from number {near.argmax() + 1} on, lie within a few cells of a "
+            f"{is_near.sum()} receiver(s), from number {is_near.argmax() + 1} on, lie within a few cells of a "
             "point source, where its field is singular. Their traces may be off by several per cent or more. "
             "Raise level if they matter.",
             ResolutionWarning,
         )
 
 
+def _warn_of_short_waves(setup: Discretisation) -> bool:
+    """Warn if the point sources make waves that are too short for the finest mesh, and return whether they do."""
+    if not setup.t_end:
+        return False
+    signals = {source.signal for source in setup.problem.point_sources}
+    frequency = max((band_of_signal(signal, setup.t_end).top for signal in signals), default=0.0)
+    if not frequency:
+        return False
+    space = setup.space
+    wavelength = setup.medium.slowest / frequency
+    needed = levels_for(space.box, space.degree, wavelength)
+    if not (needed > space.grid.finest).any():
+        return False
+    enough = np.maximum(np.ceil(needed), space.grid.finest).astype(int).tolist()
+    warn(
+        f"The finest level cannot resolve the shortest wavelength, {wavelength:.3g} (at frequency "
+        f"{frequency:.3g}), with {POINTS_PER_WAVELENGTH:g} coefficients. Use level = {enough} or more, a higher "
+        "degree or a lower frequency.",
+        ResolutionWarning,
+    )
+    return True
+
+
 def warn_of_resolution(setup: Discretisation) -> bool:
-    """Whether it has already told that the level is too low."""
+    """Warn of all that the finest mesh cannot resolve, and return whether it is too coarse for the sources' waves."""
     _warn_of_thin_features(setup)
-    _warn_of_cut_contrasts(setup)
-    _warn_of_near_receivers(setup.space, setup.problem)
+    _warn_of_mass_contrasts(setup)
+    _warn_of_near_receivers(setup)
     return _warn_of_short_waves(setup)

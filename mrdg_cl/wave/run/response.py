@@ -1,4 +1,7 @@
-"""What loads ask of the grid before they act. A run from rest has nothing else to go by."""
+"""Estimates of the waves that the loads will make, and of the elements that those need.
+
+A run that starts from rest has nothing else by which to choose its tolerance and its first grid.
+"""
 
 import math
 from collections.abc import Sequence
@@ -8,69 +11,97 @@ import numpy as np
 
 from ...basis.alpert import depth_of
 from ...grid import keys
-from ...space.projection.choice import Projection
 from ...space.space import Space
 from ..problem.boundary import Side
 from ..schemes.medium import Medium
-from .loads import AnyLoad
+from .loads import Load
 
-CAUTION = 0.1
-STATIC = 1e-4  # a load that varies by less than this share of itself
+CAUTION = 0.1  # makes the sizes err on the small side, which costs elements and never accuracy
+DETAIL_SHARE = 1e-3  # of a shape's whole norm: fine detail moves u little, but a load may have nothing else
+STATIC_VARIATION = 1e-4  # a load that varies by no more than this share of its peak is static
 RADIANS_PER_CELL = 2.0  # of the waves that leave a side, in the cells that are kept beside it
 
 
 class Response:
-    """Rough sizes, as |u| + tau |w|, of the waves that the loads will make."""
+    """The rough response of u to each load. Sizes are measured as |u| + tau |u_t|, where `tau` is a time."""
 
-    def __init__(self, space: Space, loads: Sequence[AnyLoad], medium: Medium, tau: float) -> None:
-        self.space, self.medium, self.speed, self.tau = space, medium, medium.fastest, tau
-        self._loads, self._variations = loads, np.array([load.timeline.variation for load in loads])
-        self._shapes = [(load, amplitude, shape) for load in loads for amplitude, shape in load.shapes() if amplitude]
+    def __init__(self, space: Space, loads: Sequence[Load], medium: Medium, tau: float) -> None:
+        self.tau = tau
+        self._space = space
+        self._medium = medium
+        self._loads = loads
+        self._variations = np.array([load.timeline.variation for load in loads])
+        self._shapes = [load.shapes() for load in loads]
 
-    def _gain(self, load: AnyLoad, numbers: np.ndarray, tau: float | None = None, lasting: float = 0.0) -> np.ndarray:
-        """A load acts on an element until it changes sign, or until the wave has left the element."""
-        widths = (np.array(self.space.box.widths) / 2.0 ** depth_of(numbers)).min(axis=-1)
-        duration = np.minimum(lasting or load.timeline.lasting, widths / self.speed)
+    def _gain(self, load: Load, elements: np.ndarray, tau: float, push_time: float | None = None) -> np.ndarray:
+        """Return the size of the response in each of the `elements` to a unit coefficient of `load` there.
+
+        A load acts on an element until it changes sign, which takes `push_time` if that is given, or until the wave
+        has left the element.
+        """
+        speed = self._medium.fastest
+        support_widths = (np.array(self._space.box.widths) / 2.0 ** depth_of(elements)).min(axis=-1)
+        duration = np.minimum(push_time or load.timeline.lasting, support_widths / speed)
         if load.side is None:
-            return duration * (duration + (self.tau if tau is None else tau))
-        return self.speed * duration if load.side.kind == "neumann" else np.ones_like(duration)
+            return duration * (duration + tau)
+        if load.side.is_dirichlet:
+            return np.ones_like(duration)
+        return speed * duration
 
-    def sizes(self, tau: float | None = None, lasting: float = 0.0) -> np.ndarray:
-        """For each load. They err on the small side, which costs elements and never accuracy."""
-        root = np.zeros((1, self.space.dimension), np.int64)
+    def sizes(self, tau: float | None = None, push_time: float | None = None) -> np.ndarray:
+        """Return a low estimate of the size of each load's response.
 
-        def size(load: AnyLoad, amplitude: float, shape: Projection) -> float:
-            # Fine detail moves little, but a load may have nothing else.
-            coarse = max(shape.norm(level=1), 0.0 if load.is_point else 1e-3 * shape.norm())
-            return CAUTION * amplitude * coarse * float(self._gain(load, root, tau, lasting)[0])
-
-        return np.array([max((size(load, *pair) for pair in load.shapes()), default=0.0) for load in self._loads])
+        A given `tau` replaces the run's own. A given `push_time` replaces the time for which each load pushes one way.
+        """
+        if tau is None:
+            tau = self.tau
+        root = np.zeros((1, self._space.dimension), np.int64)
+        sizes = np.zeros(len(self._loads))
+        for index, load in enumerate(self._loads):
+            for amplitude, shape in self._shapes[index]:
+                norm = shape.norm(level=1)
+                if not load.is_point:
+                    norm = max(norm, DETAIL_SHARE * shape.norm())
+                gain = float(self._gain(load, root, tau, push_time)[0])
+                sizes[index] = max(sizes[index], CAUTION * amplitude * norm * gain)
+        return sizes
 
     def changing_sizes(self, tau: float | None = None) -> np.ndarray:
-        """The same, of what varies in time."""
+        """Return a low estimate of the size of the response to the part of each load that varies in time."""
         return self.sizes(tau) * self._variations
 
     @property
     def has_static_loads(self) -> bool:
-        return any(load.timeline.peak and load.timeline.variation <= STATIC for load in self._loads)
+        """Whether any load is constant in time and not zero."""
+        return any(load.timeline.peak and load.timeline.variation <= STATIC_VARIATION for load in self._loads)
 
-    def most_of_changing(self) -> float:
-        """All that the loads which are not static may hold up, however slowly they change."""
-        shares = np.where(self._variations > STATIC, 1, self._variations)
-        return float((self.sizes(lasting=math.inf) * shares).max()) / CAUTION
+    def largest_changing_size(self) -> float:
+        """Return a high estimate of the response to any load that varies, however slowly it does so."""
+        shares = np.where(self._variations > STATIC_VARIATION, 1, self._variations)
+        return float((self.sizes(push_time=math.inf) * shares).max()) / CAUTION
 
     def elements(self, tolerance: float) -> np.ndarray:
-        """Those that have to be there from the start to feel the loads."""
-        found = [np.zeros((1, self.space.dimension), np.int64)]
-        for load, amplitude, shape in self._shapes:
-            numbers = shape.significant(tolerance / amplitude, partial(self._gain, load))
-            found.append(numbers if load.side is None else self._beside(load.side, load.timeline.frequency, numbers))
-        return keys.union(*found)
+        """Return the elements that must be active from the start, because their response may exceed `tolerance`."""
+        needed = [np.zeros((1, self._space.dimension), np.int64)]
+        for load, shapes in zip(self._loads, self._shapes):
+            for amplitude, shape in shapes:
+                if not amplitude:
+                    continue
+                elements = shape.significant(tolerance / amplitude, partial(self._gain, load, tau=self.tau))
+                if load.side is not None:
+                    elements = self._refined_towards(load.side, load.timeline.frequency, elements)
+                needed.append(elements)
+        return keys.union(*needed)
 
-    def _beside(self, side: Side, frequency: float, numbers: np.ndarray) -> np.ndarray:
-        """A coarse element barely moves under a fast boundary signal, and so would never ask for children."""
-        cells = self.space.box.widths[side.axis] * frequency / (RADIANS_PER_CELL * self.medium.slowest)
-        level = min(math.ceil(math.log2(max(cells, 2))), self.space.grid.finest[side.axis])
-        touching = numbers.copy()
-        touching[:, side.axis] = (1 << level) - 1 if side.normal > 0 else (1 << level) // 2
+    def _refined_towards(self, side: Side, frequency: float, elements: np.ndarray) -> np.ndarray:
+        """Return `elements` refined towards `side`, until they resolve the waves of this angular `frequency`.
+
+        A coarse element barely moves under a fast boundary signal, and so would never ask for children.
+        """
+        cells = self._space.box.widths[side.axis] * frequency / (RADIANS_PER_CELL * self._medium.slowest)
+        level = min(math.ceil(math.log2(max(cells, 2))), self._space.grid.finest[side.axis])
+        first_of_level = (1 << level) // 2
+        last_of_level = (1 << level) - 1
+        touching = elements.copy()
+        touching[:, side.axis] = last_of_level if side.is_upper else first_of_level
         return keys.closure(touching)

@@ -1,4 +1,4 @@
-"""What a run gives back."""
+"""The results of a wave run: its state at one time, and the traces that its receivers recorded."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -12,13 +12,21 @@ from ...space.space import Space
 
 @dataclass(frozen=True)
 class Traces:
-    """What the receivers recorded."""
+    """The values of u that the receivers recorded.
+
+    Attributes:
+        times: The evenly spaced times of the samples.
+        values: The samples, of shape (receivers, times).
+        positions: The positions of the receivers, of shape (receivers, d).
+        sources: The positions of the point sources, of shape (point sources, d).
+        names: The names of the receivers, or None if they have none.
+    """
 
     times: np.ndarray
-    values: np.ndarray  # (receivers, times)
-    positions: np.ndarray  # (receivers, d)
-    sources: np.ndarray  # (point sources, d)
-    names: Sequence[str] | None = None  # of the receivers, if they have any
+    values: np.ndarray
+    positions: np.ndarray
+    sources: np.ndarray
+    names: Sequence[str] | None = None
 
 
 @dataclass
@@ -27,14 +35,15 @@ class Solution:
 
     Attributes:
         u: The solution, a `Field`.
-        v: Its rate, u_t.
-        steps: How many were taken.
-        energy_initial: (M(u_t, u_t) + B(u, u)) / 2 at t = 0.
-        energy_final: The same at `t`.
-        medium: The scheme that the medium was given.
+        v: The time derivative u_t, a `Field`.
+        steps: The number of time steps taken.
+        energy_initial: The energy (M(u_t, u_t) + B(u, u)) / 2 at t = 0.
+        energy_final: The energy at the time `t`.
+        medium: A description of the scheme that treated the medium.
         method: The settings, with the defaults filled in.
-        seconds: For 'setup', which includes compiling, and for 'solve'.
-        traces: If there are receivers: `times`, `values` (receivers, times), `positions`, `sources` and `names`.
+        seconds: The wall-clock times for 'setup', which includes compiling, and for 'solve'.
+        traces: What the receivers recorded, or None if there are none. It has `times`, `values` of shape
+            (receivers, times), `positions`, `sources` and `names`.
         snapshots: A `Solution` for each of the times that `solve` was given.
         estimated_error: The L2 error over the wave's largest size so far, as judged from the solution itself. It is
             None in a file from version 0.1.
@@ -54,12 +63,12 @@ class Solution:
 
     @property
     def t(self) -> float:
-        """The time."""
+        """The time of this state."""
         return self.u.t
 
     @property
     def space(self) -> Space:
-        """That of u and v."""
+        """The space in which u and v lie."""
         return self.u.space
 
     @property

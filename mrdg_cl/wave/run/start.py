@@ -9,7 +9,7 @@ from ...space.tails import missing_parts, wavenumbers
 from ...stepping.adaptivity import Adaptivity, PaperAdaptivity, Tolerance, mean_weight
 from ...stepping.steppers.stepper import Stepper
 from .discretisation import Discretisation
-from .surface import elements_beside, faintness
+from .surface import elements_for_stand_ins, share_left_by_ghosts
 
 # The most that may pass between two adaptations:
 MOST_CELLS = 1.0  # that the fastest wave crosses, on the finest active level
@@ -66,7 +66,7 @@ class InitialState:
         rtol = method.rtol
         weight_of_mean = 1.0
         if rtol and method.rules.refines_for_waves:
-            rtol *= faintness(self._setup.problem, self._load_frequency)
+            rtol *= share_left_by_ghosts(self._setup.problem, self._load_frequency)
             weight_of_mean = mean_weight(self._space, rtol)
         speed = 0.0 if method.rules.adapts_as_paper else self._setup.medium.fastest
         return Tolerance(method.eps, rtol, self._response.tau, 0.0, speed, weight_of_mean)
@@ -96,7 +96,7 @@ class InitialState:
             return
         setup = self._setup
         tolerance = self._tolerance
-        pinned = [elements_beside(setup.problem, setup.scheme, setup.method), *setup.pinned_elements()]
+        pinned = [elements_for_stand_ins(setup.problem, setup.scheme, setup.method), *setup.pinned_elements()]
         needed = []
         if not setup.method.rules.adapts_as_paper:
             pinned.append(self._response.elements(tolerance.value))
@@ -127,7 +127,7 @@ class InitialState:
         size = float(np.linalg.norm(self._initial_acceleration() / stiffnesses))
         noise = BACKGROUND_NOISE * max(space.mesh.counts) * np.linalg.norm(missing_parts(space, u)[0])
         noise += tolerance.mean_weight * (tolerance.rtol or 0) * self.size
-        return size if size + self._v_size + self._response.most_of_changing() > noise else None
+        return size if size + self._v_size + self._response.largest_changing_size() > noise else None
 
     def _leave_out_background(self) -> None:
         """Refer the tolerance to the wave alone, if u0 is mostly a background that the loads hold still.
@@ -150,7 +150,7 @@ class InitialState:
             if imbalance < response.sizes().max() / 10:
                 # The static loads are balanced, so only those that vary make waves.
                 tolerance.size = self._u_size + self._v_size + response.changing_sizes().max()
-            largest_wave = 2 * imbalance + self._v_size + response.most_of_changing()
+            largest_wave = 2 * imbalance + self._v_size + response.largest_changing_size()
             if largest_wave < self._u_size / 2:
                 self.wave_size = imbalance / 2
                 tolerance.background = self._u_size

@@ -17,7 +17,6 @@ from ...stepping.error_model import DEFAULT_RTOL
 from ...stepping.steppers.tableaus import ACCURACY, LEAPFROG, LEAPFROGS, SAFETY
 from ..planning.plan import TimeStepping
 from .discretisation import Discretisation
-from .loads import InterpolatedLoad
 from .stability import Stability
 
 INTERPOLATION_SAFETY = 0.6  # interpolating the medium moves eigenvalues off the real axis and beyond the bound
@@ -94,7 +93,7 @@ class StepSize:
             return True
         if not self._limits_error or not setup.t_end:
             return False
-        if any(isinstance(load, InterpolatedLoad) and load.side for load in setup.loads):
+        if any(load.is_interpolated and load.side for load in setup.loads):
             return True  # such boundary data does not go through the stages as u does, and so loses order
         step = setup.scheme.finest_step / 4
         uneven = [(share, timeline) for share, timeline in self._loads if not timeline.is_even]
@@ -194,8 +193,7 @@ class StepSize:
             if share > max(self._tolerance, FAINT_SHARE):
                 times += timeline.edges.tolist()
         for load in self._setup.loads:
-            if isinstance(load, InterpolatedLoad):
-                times += load.at_rest.edges_with_u()
+            times += load.edges_with_u()
         return times
 
     def _free_waves(self) -> FreeWaves | None:
