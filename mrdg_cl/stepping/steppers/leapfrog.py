@@ -1,11 +1,16 @@
-"""The leapfrogs, for u'' + C u' + A u = f with f independent of u. docs/method.md derives them.
+"""The leapfrog steppers, for u'' + C u' + A u = f with f independent of u. docs/method.md derives them.
 
-With S = (1 + dt C / 2)^-1 and w = (u - the u before) / dt, a step of fourth order is
+Here A, C and f include the inverse mass. The state is u and the staggered velocity w = (u - the u before) / dt, which
+is half a step behind u. With S = (1 + dt C / 2)^-1, a step of fourth order has two stages:
 
-    z = u + dt^2 / 12 S (f - A u - C w),    w += dt S (f + dt^2 / 12 f'' - A z - C w),    u += dt w,
+    z = u + dt^2 / 12 S (f - A u - C w),                            the predictor,
+    w += dt S (f + dt^2 / 12 f'' - A z - C w),    u += dt w,        the kick and the drift.
 
-and one of second order has z = u. The mean p of the w before and after a time is u' + dt^2 / 6 u'''. The ways between
-p and u' are polynomials in x = dt^2 A, which are as accurate as the steps and together add energy to no mode.
+A step of second order has z = u, and so a single stage. `Leapfrog._kick` runs the stages of either kind of step.
+
+The rest of the file converts between w and u', when a series of equal steps starts and when a caller wants u'. The
+mean p of the w before and after a time is u' + dt^2 / 6 u'''. Both conversions between p and u' are polynomials in
+x = dt^2 A, which are as accurate as the steps and together add energy to no mode.
 """
 
 from collections.abc import Iterator
@@ -16,130 +21,197 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from ...device.launch import Vector
-from ..systems.forcing import StageLoad
+from ..systems.forcing import Forcing, StageLoad, Taps
 from ..systems.system import System
 from .stepper import Stepper
 
-# The loads, as sums over neighbouring steps: f itself, f + dt^2 / 12 f'', and dt (f' + dt^2 / 6 f''') and dt f'.
-NOW, NUMEROV = np.array([1.0]), np.array([1, 10, 1]) / 12
-MEAN_RATE, RATE = np.array([0, -0.5, 0, 0.5, 0]), np.array([1, -8, 0, 8, -1]) / 12
-STEPS_AT_ONCE = 256  # for which the signals are evaluated
-OF_U, OF_Z = 0, 1  # the two series of stages
-SAME_TIME = 1e-11
+# Stencils over neighbouring steps, and what each makes of a load f.
+VALUE = np.array([1.0])  # f
+NUMEROV = np.array([1, 10, 1]) / 12  # f + dt^2 / 12 f''
+RATE = np.array([1, -8, 0, 8, -1]) / 12  # dt f'
+MEAN_RATE = np.array([0, -0.5, 0, 0.5, 0])  # dt (f' + dt^2 / 6 f''')
+
+TABULATED_STEPS = 256  # the loads' signals are evaluated for this many steps at once
+SAME_TIME = 1e-11  # two times whose relative difference is below this count as equal
+# A PML keeps one series of memory variables for the stages that apply A to u, and one for those that apply it to z.
+SERIES_OF_U = 0
+SERIES_OF_Z = 1
 # The loads' work is counted this many times over. The state's own energy can be 13 times the kinetic one just after
 # a load has set in, since u is then half a step ahead of w.
-WORK = 2
+WORK_MARGIN = 2
 
 
 class Variant(NamedTuple):
-    predicts: bool  # z
-    start: tuple[float, float]  # p = (1 + a x)(1 + b x) u'
-    stop: float  # u' = (1 + c x) p
+    """What distinguishes the leapfrogs of second and fourth order, in terms of x = dt^2 A."""
+
+    has_predictor: bool  # whether z differs from u
+    start: tuple[float, float]  # a and b in p = (1 + a x)(1 + b x) u'
+    stop: float  # c in u' = (1 + c x) p
     softening: Polynomial  # the steps conserve |p|^2 + u . A softening(x) u
 
 
 VARIANTS = {
-    "leapfrog2": Variant(False, (-1 / 4, 1 / 8), 1 / 8, Polynomial([1, -1 / 4])),
-    "leapfrog4": Variant(True, (-1 / 12, -1 / 12), 1 / 6, Polynomial([1, -1 / 12]) * Polynomial([1, -1 / 4, 1 / 48])),
+    "leapfrog2": Variant(has_predictor=False, start=(-1 / 4, 1 / 8), stop=1 / 8, softening=Polynomial([1, -1 / 4])),
+    "leapfrog4": Variant(
+        has_predictor=True,
+        start=(-1 / 12, -1 / 12),
+        stop=1 / 6,
+        softening=Polynomial([1, -1 / 12]) * Polynomial([1, -1 / 4, 1 / 48]),
+    ),
 }
 
 
 class Leapfrog(Stepper):
-    keeps_time, shows_its_state = True, False
+    """A leapfrog, which takes a series of equal steps and starts a new series whenever the step changes.
+
+    The state is `_count` steps of length `_dt` past the time `_origin`. While `_count` is 0, w is u' itself.
+    """
+
+    keeps_time = True
+    shows_its_state = False
 
     def __init__(self, name: str, system: System) -> None:
-        super().__init__(name, system, 2)
+        super().__init__(name, system, order=2)
         self._variant = VARIANTS[name]
-        self._z, self._spare = system.layout.new_vector(), system.layout.new_vector()
-        self.residuals = [system.last_residual or self._z]
-        self._stage, self._combination = cache(system.stage), cache(lambda y, *x: system.combination([y], list(x)))
         self._is_damped = system.damping is not None
-        # It is `_count` steps of `_dt` past `_origin`. Before the first of them, w is u' itself.
-        self._origin, self._dt, self._count = 0.0, 0.0, 0
-        self._table: tuple[Any, np.ndarray, np.ndarray] = (None, np.empty(0), np.empty(0))
+        self._z = system.layout.new_vector()
+        self._spare = system.layout.new_vector()
+        self.residuals = [system.last_residual or self._z]
+        # Stages and sums are bound to their vectors once, on first use.
+        self._stage = cache(system.stage)
+        self._combination = cache(lambda out, *inputs: system.combination([out], list(inputs)))
+        self._origin = 0.0
+        self._dt = 0.0
+        self._count = 0
+        # The separable loads' amplitudes [step, load] in the two stages, and the origin, dt and block they are for.
+        self._first_amplitudes = np.empty(0)
+        self._second_amplitudes = np.empty(0)
+        self._tabulated: tuple[float, float, int] | None = None
 
     @property
     def _t(self) -> float:
+        """The time of the state, by the stepper's own count."""
         return self._origin + self._count * self._dt
 
-    def _combine(self, out: Vector, *terms: tuple[float, Vector]) -> None:
-        combination = self._combination(out, *(vector for _, vector in terms))
-        combination.set([factor for factor, _ in terms])
-        combination()
-
-    def _loads(self) -> tuple[StageLoad | None, StageLoad | None]:
-        """For the two stages of the next step."""
-        if (forcing := self.system.forcing) is None:
-            return None, None
-        dt, (block, row) = self._dt, divmod(self._count, STEPS_AT_ONCE)
-        if self._table[0] != (self._origin, dt, block):
-            counts = block * STEPS_AT_ONCE + np.arange(-1, STEPS_AT_ONCE + 1)
-            values = forcing.signals(self._origin + counts * dt, dt)
-            later = NUMEROV[0] * (values[:-2] + values[2:]) + NUMEROV[1] * values[1:-1]
-            # A source may have the same value in both, and then sources and receivers can be swapped exactly.
-            first = np.where([load.is_boundary for load in forcing.separable], values[1:-1], later)
-            self._table = (self._origin, dt, block), first, later
-        _, first, later = self._table
-        taps = self._t, dt, NUMEROV
-        if not forcing.interpolated:
-            return StageLoad(first[row], (), taps), StageLoad(later[row], (), taps)
-        now, around = (forcing.moments(self._t, dt, stencil.tolist()) for stencil in (NOW, NUMEROV))
-        return StageLoad(first[row], now, taps), StageLoad(later[row], around, taps)
-
-    def _load(self, stencil: np.ndarray) -> StageLoad | None:
-        return self.system.forcing.around(self._t, self._dt, stencil) if self.system.forcing else None
-
-    def _kick(self, lagging: Vector, out: Vector, span: float) -> None:
-        """out = span u'', with the damping of `lagging`. If out is w, that is added to it, and then u moves on."""
-        (u, w), z, dt, (first, later) = self.state, self._z, self._dt, self._loads()
-        base, position, share = (w, u, WORK * dt) if out is w else (None, None, 0.0)
-        if self._variant.predicts:
-            self._stage(u, lagging, z, u)(first, -dt * dt / 12, dt / 2, series=OF_U)
-            self._stage(z, lagging, out, base, position)(later, -span, dt / 2, dt, share, OF_Z)
-        else:
-            self._stage(u, lagging, out, base)(first, -span, dt / 2, 0, share, OF_U)
-            if position is not None:  # which the stage cannot move while it reads it
-                self._combine(u, (1, u), (dt, w))
-
     def step(self, t: float, dt: float, first_is_known: bool = False) -> None:
-        if self._count and abs(self._t + self._dt - (t + dt)) <= SAME_TIME * (t + dt):
-            self._kick(self.state[1], self.state[1], self._dt)
+        continues_series = self._count > 0 and abs(self._t + self._dt - (t + dt)) <= SAME_TIME * (t + dt)
+        if continues_series:
+            w = self.state[1]
+            self._kick(w, w, self._dt)
         else:
             self._first_step(t, dt)
         self._count += 1
         self.system.end_step()
 
+    def _kick(self, lagging: Vector, out: Vector, span: float) -> None:
+        """Set `out` to `span` times the scheme's u''. If `out` is w, add that to w instead, and advance u by dt w.
+
+        The damping acts on `lagging`, the velocity half a step before the present time.
+        """
+        u, w = self.state
+        z = self._z
+        dt = self._dt
+        first_load, second_load = self._stage_loads()
+        is_step = out is w
+        base = w if is_step else None
+        position = u if is_step else None
+        share = WORK_MARGIN * dt if is_step else 0.0
+
+        if self._variant.has_predictor:
+            predict = self._stage(u, lagging, z, u)
+            predict(first_load, alpha=-dt * dt / 12, gamma=dt / 2, series=SERIES_OF_U)
+            kick_and_drift = self._stage(z, lagging, out, base, position)
+            kick_and_drift(second_load, alpha=-span, gamma=dt / 2, drift=dt, share=share, series=SERIES_OF_Z)
+        else:
+            kick = self._stage(u, lagging, out, base)
+            kick(first_load, alpha=-span, gamma=dt / 2, share=share, series=SERIES_OF_U)
+            if is_step:  # the stage cannot move u while it reads u
+                self._combine(u, (1, u), (dt, w))
+
     def _first_step(self, t: float, dt: float) -> None:
-        (u, w), z, is_running = self.state, self._z, self._count > 0
-        self.system.set_step((self._dt + dt) / 2, not self._dt)
+        """Start a series of steps at `t`: turn u' into the mean velocity p, kick that by half a step, and drift."""
+        u, w = self.state
+        z = self._z
+        was_running = self._count > 0
+        self.system.set_step((self._dt + dt) / 2, is_first=not self._dt)
         self.synchronise()
-        self._origin, self._dt = t, dt
-        # The damping needs u'', which the steps so far have left in the spare vector.
-        lagging = self._spare if self._is_damped else w
-        if self._is_damped and not is_running:
-            self._stage(u, w, lagging)(self._load(NOW), -1.0)
-        first, second = (factor * dt * dt for factor in self._variant.start)
-        self._stage(w, lagging, z, w)(self._load(RATE / dt), first, dt / 2, 0, dt * dt)
-        self._stage(z, lagging, w, z)(self._load((RATE + MEAN_RATE) / (2 * dt)), second, dt / 2)
+        self._origin = t
+        self._dt = dt
+
+        # The conversion's stages evaluate u''', in which the damping acts on u''. If there were steps before,
+        # `synchronise` has left u'' in the spare vector. Without damping, any vector will do.
+        acceleration = self._spare if self._is_damped else w
+        if self._is_damped and not was_running:
+            self._stage(u, w, acceleration)(self._load(VALUE), alpha=-1.0)
+
+        # z = (1 + a x) u', and then w = (1 + b x) z = p.
+        a, b = self._variant.start
+        self._stage(w, acceleration, z, w)(self._load(RATE / dt), alpha=a * dt * dt, gamma=dt / 2, share=dt * dt)
+        self._stage(z, acceleration, w, z)(self._load((RATE + MEAN_RATE) / (2 * dt)), alpha=b * dt * dt, gamma=dt / 2)
+
+        lagging = w
         if self._is_damped:
-            self._combine(lagging, (1, w), (-dt / 2, lagging))
+            lagging = self._spare
+            self._combine(lagging, (1, w), (-dt / 2, acceleration))
         self._kick(lagging, w, dt / 2)
         self.system.set_step(dt)
 
     def _write_velocity(self, out: Vector) -> None:
-        w, z, acceleration, dt = self.state[1], self._z, self._spare, self._dt
+        """Set `out` to u' = (1 + c x) p. Unless `out` is the spare vector, u'' is left in that."""
+        w = self.state[1]
+        mean_velocity = self._z
+        acceleration = self._spare
+        dt = self._dt
         self._kick(w, acceleration, 1.0)
-        self._combine(z, (1, w), (dt / 2, acceleration))
-        self._stage(z, acceleration, out, z)(self._load(MEAN_RATE / dt), self._variant.stop * dt * dt, dt / 2)
+        self._combine(mean_velocity, (1, w), (dt / 2, acceleration))
+        convert = self._stage(mean_velocity, acceleration, out, mean_velocity)
+        convert(self._load(MEAN_RATE / dt), alpha=self._variant.stop * dt * dt, gamma=dt / 2)
+
+    def _combine(self, out: Vector, *terms: tuple[float, Vector]) -> None:
+        """Set `out` to the sum of the `terms`, each of which is a factor and a vector."""
+        combination = self._combination(out, *(vector for _, vector in terms))
+        combination.set([factor for factor, _ in terms])
+        combination()
+
+    def _load(self, stencil: np.ndarray) -> StageLoad | None:
+        """Return the loads summed with `stencil` over the steps around the present one, or None without loads."""
+        if self.system.forcing is None:
+            return None
+        return self.system.forcing.around(self._t, self._dt, stencil)
+
+    def _stage_loads(self) -> tuple[StageLoad | None, StageLoad | None]:
+        """Return the loads of the first and the second stage of the next step."""
+        forcing = self.system.forcing
+        if forcing is None:
+            return None, None
+        t = self._t
+        dt = self._dt
+        block, row = divmod(self._count, TABULATED_STEPS)
+        if self._tabulated != (self._origin, dt, block):
+            self._tabulate_amplitudes(forcing, block)
+        taps = Taps(t, dt, NUMEROV)
+        first = StageLoad(self._first_amplitudes[row], forcing.interpolation_times(t, dt, VALUE), taps)
+        second = StageLoad(self._second_amplitudes[row], forcing.interpolation_times(t, dt, NUMEROV), taps)
+        return first, second
+
+    def _tabulate_amplitudes(self, forcing: Forcing, block: int) -> None:
+        """Evaluate the separable loads' amplitudes in both stages, for one block of the present series of steps."""
+        counts = block * TABULATED_STEPS + np.arange(-1, TABULATED_STEPS + 1)
+        values = forcing.signals(self._origin + counts * self._dt, self._dt)
+        self._second_amplitudes = NUMEROV[0] * (values[:-2] + values[2:]) + NUMEROV[1] * values[1:-1]
+        # A source may have the same amplitude in both stages, and then sources and receivers can be swapped exactly.
+        is_boundary = [term.is_boundary for term in forcing.separable]
+        self._first_amplitudes = np.where(is_boundary, values[1:-1], self._second_amplitudes)
+        self._tabulated = (self._origin, self._dt, block)
 
     def values(self) -> list[Vector]:
-        if not self._count:
+        if self._count == 0:
             return self.state
         self._write_velocity(self._spare)
         return [self.state[0], self._spare]
 
     def synchronise(self) -> None:
-        if self._count:
+        if self._count > 0:
             self._write_velocity(self.state[1])
         self.forget()
 
@@ -147,31 +219,44 @@ class Leapfrog(Stepper):
         self._count = 0
 
     def energy(self) -> float:
-        """The one that the steps conserve. It differs from (|u'|^2 + u . A u) / 2 in the fourth order of dt."""
-        if not self._count:
+        """Return the energy that the steps conserve. It differs from (|u'|^2 + u . A u) / 2 in the order dt^4."""
+        if self._count == 0:
             return super().energy()
         return self.dot.weighted_sum(self._energy_terms(), self.system.scale) / 2
 
     def _energy_terms(self) -> Iterator[tuple[float, Vector, Vector]]:
-        (u, v), a, b, dt = self.values(), self._spare, self._z, self._dt
-        momentum = self.system.momentum
-        yield 1.0, v, momentum(v)
-        self.system.apply_stiffness(u, b)
-        yield 1.0, u, b
-        if self.system.has_pml:
+        """Yield twice the conserved energy, |u'|^2 + u . A correction(x) u, as weights and pairs of vectors.
+
+        The terms share two scratch vectors, so each must be used before the next is drawn.
+        """
+        system = self.system
+        dt = self._dt
+        u, velocity = self.values()
+        yield 1.0, velocity, system.momentum(velocity)
+        system.apply_stiffness(u, self._z)
+        yield 1.0, u, self._z
+        if system.has_pml:
             return
-        # With u'' in place of -A u, the correction stays small where there are loads.
-        self._stage(u, self.state[1], a)(self._loads()[0], dt, dt / 2)
-        chi = self._variant.softening * Polynomial([1, self._variant.stop]) ** 2  # it has no linear term
-        for given, product, (odd, even) in zip((a, b), (b, a), chi.coef[2:].reshape(-1, 2).tolist()):
-            self._stage(given, None, product)(None, dt * dt)
-            weighed = momentum(product)
-            yield float(odd.real), given, weighed
-            yield float(even.real), product, weighed
+
+        # The correction has no linear term. Its others are inner products of the vectors x^n dt A u, two for each
+        # application of A. With u'' in place of -A u, they stay small where there are loads.
+        correction = self._variant.softening * Polynomial([1, self._variant.stop]) ** 2
+        argument = self._spare
+        product = self._z
+        first_load, _ = self._stage_loads()
+        self._stage(u, self.state[1], argument)(first_load, alpha=dt, gamma=dt / 2)
+        for even_weight, odd_weight in correction.coef[2:].reshape(-1, 2).tolist():
+            self._stage(argument, None, product)(None, alpha=dt * dt)
+            momentum = system.momentum(product)
+            yield float(even_weight.real), argument, momentum
+            yield float(odd_weight.real), product, momentum
+            argument, product = product, argument
 
     def progress(self) -> dict[str, Any]:
         return {"origin": self._origin, "dt": self._dt, "count": self._count}
 
     def restore(self, progress: dict[str, Any]) -> None:
-        self._origin, self._dt, self._count = progress["origin"], progress["dt"], progress["count"]
+        self._origin = progress["origin"]
+        self._dt = progress["dt"]
+        self._count = progress["count"]
         self.system.set_step(self._dt)

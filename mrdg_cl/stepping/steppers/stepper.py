@@ -1,5 +1,6 @@
 """What all time steppers have in common."""
 
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
@@ -8,55 +9,78 @@ from ...device.launch import Vector
 from ..systems.system import System
 
 
-class Stepper:
-    """`state` is [u], or [u, w] with w about u' for a second-order system, in the system's basis."""
+class Stepper(ABC):
+    """Holds the state of a system of first or second `order` in time, and advances it by explicit steps.
 
-    residuals: list[Vector]  # of the last step's stages; between steps, anyone may use them
-    keeps_time = False  # it has its own count of equal steps, which then need not be equal to the bit
-    shows_its_state = True  # w is always u' itself
+    Attributes:
+        state: The vectors [u], or [u, w] for a second-order system, in the system's layout. The velocity w is u'
+            or close to it.
+        residuals: The residuals of the last step's stages. Between steps, anyone may use them as scratch.
+        dot: The inner product of two vectors in the system's layout.
+        keeps_time: Whether the stepper counts its own equal steps, whose lengths then need not be equal to the bit.
+        shows_its_state: Whether w is always u' itself.
+    """
+
+    residuals: list[Vector]
+    keeps_time = False
+    shows_its_state = True
 
     def __init__(self, name: str, system: System, order: int) -> None:
-        self.name, self.order = name, order
-        self.system, self.space = system, system.space
+        self.name = name
+        self.order = order
+        self.system = system
+        self.space = system.space
         self.state: list[Vector] = [system.layout.new_vector(carried=True) for _ in range(order)]
         self.dot = system.layout.inner_product()
 
+    @abstractmethod
     def step(self, t: float, dt: float, first_is_known: bool = False) -> None:
-        """`first_is_known` says that residuals[0] already holds the residual of the state at t."""
-        raise NotImplementedError
+        """Advance the state from `t` to `t + dt`.
+
+        `first_is_known` says that residuals[0] already holds the residual of the state at `t`.
+        """
 
     def norm(self, vector: Vector) -> float:
+        """Return the L2 norm of `vector`, which waits for the device."""
         return float(self.dot(vector, vector, self.system.scale) ** 0.5)
 
     def residual(self, t: float, out: Vector) -> None:
-        """Of the state itself."""
+        """Set `out` to the residual of the present state, with the loads at the time `t`."""
         system = self.system
         system.operator.set_time(t)
-        load = system.forcing.in_stages(np.array([t]), np.array([t]), np.ones((1, 1)))[0] if system.forcing else None
+        load = None
+        if system.forcing is not None:
+            times = np.array([t])
+            (load,) = system.forcing.in_stages(times, times, np.ones((1, 1)))
         system.stage(self.state[0], self.state[-1], out)(load)
 
     def values(self) -> list[Vector]:
-        """u, and u' if there is one, until the stepper is used again."""
+        """Return u, and u' in a second-order system. The vectors are valid until the stepper is used again."""
         return self.state
 
-    def synchronise(self) -> None:
-        """Make w equal to u'."""
+    def synchronise(self) -> None:  # noqa: B027
+        """Make the state's velocity w equal to u'."""
 
-    def forget(self) -> None:
-        """Take the state for u and u', since they have just been written into it."""
+    def forget(self) -> None:  # noqa: B027
+        """Treat the state as u and u' themselves, because the caller has just written those into it."""
 
     def raw_energies(self) -> tuple[float, float]:
-        """Kinetic and potential, of the state as it is."""
-        (u, w), spare, scale = self.state, self.residuals[0], self.system.scale
-        self.system.apply_stiffness(u, spare)
-        return self.dot(w, self.system.momentum(w), scale) / 2, self.dot(u, spare, scale) / 2
+        """Return the kinetic and the potential energy of the state as it is stored, with w in place of u'."""
+        u, w = self.state
+        system = self.system
+        stiffness_u = self.residuals[0]
+        system.apply_stiffness(u, stiffness_u)
+        kinetic = self.dot(w, system.momentum(w), system.scale) / 2
+        potential = self.dot(u, stiffness_u, system.scale) / 2
+        return kinetic, potential
 
     def energy(self) -> float:
+        """Return the total energy of a second-order system."""
         return sum(self.raw_energies())
 
     def progress(self) -> dict[str, Any]:
-        """All that later steps depend on beside the state."""
+        """Return what a checkpoint must store, beside the state, for later steps to be the same."""
         return {}
 
-    def restore(self, progress: dict[str, Any]) -> None:
-        """From `progress`."""
+    def restore(self, progress: dict[str, Any]) -> None:  # noqa: B027
+        """Continue from what `progress` returned."""

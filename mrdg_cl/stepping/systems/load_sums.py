@@ -67,7 +67,7 @@ class InterpolatedSum:
     def write_negated(self, load: StageLoad, u: Vector, out: Vector, accumulate: bool) -> None:
         """Set `out` to minus the loads at the state `u`, or with `accumulate` add that to `out`."""
         for action in self._negated:
-            for t, weight in load.moments:
+            for t, weight in load.interpolation_times:
                 action.set_time(t)
                 if weight == 1:
                     action.enqueue(u, out, accumulate)
