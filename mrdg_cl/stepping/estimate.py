@@ -1,65 +1,59 @@
-"""How far off a run may be, judged from the solution itself at a few times. docs/method.md explains the parts."""
+"""How far off a run may be, judged from the solution itself at a few times. docs/method.md explains the parts.
+
+`ErrorEstimate.sample` turns the solution's coefficients into findings, and `ErrorEstimate.judge` turns those into a
+relative error, with a warning if that is too large.
+"""
 
 import math
 from bisect import bisect
-from dataclasses import asdict, dataclass, field, replace
-from functools import cached_property
+from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import ResolutionWarning, warn
 from ..grid import keys
+from ..space.space import Space
 from ..space.tails import missing_parts, wavenumbers
 from .error_model import ErrorModel
+from .findings import Findings, Tail
 from .steppers.stepper import Stepper
 
 WARN_ABOVE = 2.5  # times the tolerance; the estimate is good to about three, so ten times is not passed in silence
-LOOKS = (1 / 16, 1 / 4, 1 / 2, 3 / 4)  # fractions of the run
-FEWEST_STEPS = 128  # between two of them
+SAMPLE_FRACTIONS = (1 / 16, 1 / 4, 1 / 2, 3 / 4)  # of the run
+FEWEST_STEPS = 128  # between two samples
 FADING = 14.0  # a first-order system is judged by its present size, but that may fall by only e^14 over a run
-SHED = 0.4  # of an adaptive grid's relative tolerance: what the elements that it drops add up to
-MEAN = 0.01  # the weight of a mean that moves. It is no wave, but may be all there is
-NO_WAVE = 1e3  # times the round-off of the whole solution
+DROPPED_SHARE = 0.4  # of an adaptive grid's relative tolerance: what the elements that it drops add up to
+MEAN_WEIGHT = 0.01  # with which a mean that moves counts in the size. It is no wave, but may be all there is
+# A wave counts only above these multiples of the whole solution's round-off, at t = 0 and after steps.
+INITIAL_NOISE = 30
+LATER_NOISE = 1e3
+NEGLIGIBLE_TAIL = 1e-15  # of the solution's size: a smaller tail causes no drift
+SMALLEST_RATIO = 1e-9  # stands in for a ratio of zero between levels
+NEARLY_ONE = 0.99  # above this, formulas that would divide zero by zero at 1 give way to their limits
+SMALLEST_RATE_SHARE = 1e-4  # of the larger of two rates: the least that the other counts as in their mean
+
+FINEST_SHARE = 0.25  # with less of its tail beyond the finest level, an adaptive grid is held back by its tolerance
+JUMP_GAIN = 0.5  # a tail whose logarithm falls by less with each level is taken for that of a jump
+MOST_EXTRA_LEVELS = 4  # that a warning asks for
+ROUND_OFF_ADVICE = "It is round-off: use dtype = 'float64', take out any large offset, or loosen the tolerance."
+ECHO_ADVICE = "It is the echo of a 'pml' side. Give that a thicker layer, or take a higher degree."
 
 
-class Tail(NamedTuple):
-    """What one look has shown."""
+class _Background(NamedTuple):
+    """The initial u, where that is mostly a background that stands still."""
 
-    size: float
-    missing: list[float]  # along each axis: the norm of what lies beyond the active elements
-    beyond_finest: float  # the share of that which only a higher level can supply
-    ratio: float  # by which it falls with each level
-
-    @property
-    def norm(self) -> float:
-        return math.hypot(*self.missing)
-
-
-@dataclass
-class Findings:
-    """L2 norms, the largest so far."""
-
-    t: float = 0.0
-    steps: int = 0
-    size: float = 0.0  # of the wave: u without its mean and its background
-    moved: float = 0.0  # the same, with how far the mean has left the course that it started on
-    whole: float = 0.0
-    drift: float = 0.0  # what the waves' wrong speed has added up to
-    drift_rate: float = 0.0
-    tails: list[Tail] = field(default_factory=list)
-
-    @cached_property
-    def tail(self) -> Tail:
-        """The present one or the usual one, whichever is worse. A wave that passes a thin bed leaves its tail there."""
-        loud = [tail for tail in self.tails if tail.size >= 0.1 * max(tail.size for tail in self.tails)]
-        usual = sorted(loud, key=lambda tail: tail.norm / (tail.size or 1.0))[(len(loud) - 1) // 2]
-        scaled = [part * max(tail.size for tail in loud) / (usual.size or 1.0) for part in usual.missing]
-        return max(self.tails[-1], usual._replace(missing=scaled), key=lambda tail: tail.norm)
+    numbers: np.ndarray  # of the first grid's elements
+    blocks: np.ndarray  # a row of coefficients for each of those elements
 
 
 class ErrorEstimate:
-    """A run's estimate of its own error, from the solution's coefficients at fixed fractions of the run."""
+    """A run's estimate of its own error, from the solution's coefficients at fixed fractions of the run.
+
+    Attributes:
+        found: The findings as of the last sample that the run has kept.
+        has_warned: Whether the user has been warned of too large an error, which happens only once in a run.
+    """
 
     def __init__(self, stepper: Stepper, t_end: float, model: ErrorModel) -> None:
         """Examine the initial state, which the `stepper` must still hold as wavelet coefficients."""
@@ -70,18 +64,18 @@ class ErrorEstimate:
         self.target = model.target
         self.has_warned = model.has_warned
         self._is_first_order = stepper.order == 1
-        self._times = sorted({*model.sample_times, *(share * t_end for share in LOOKS)})
+        self._sample_times = sorted({*model.sample_times, *(fraction * t_end for fraction in SAMPLE_FRACTIONS)})
 
         u = space.runtime.read(stepper.state[0], stepper.system.layout.dof)
         v = None if self._is_first_order else space.runtime.read(stepper.state[1], stepper.system.layout.dof)
         # The constant's coefficient in each component at t = 0, and its rate.
         self._mean = u[space.constant :: space.dof].astype(float)
         self._mean_rate = 0 * self._mean if v is None else v[space.constant :: space.dof].astype(float)
-        self._background = None if model.wave_size is None else (space.grid.numbers, space.by_element(u))
+        self._background = None if model.wave_size is None else _Background(space.grid.numbers, space.by_element(u))
         self._unresolved = 0.0  # the size of the part of the initial data that the grid has no elements for
 
         self.found = Findings(size=model.wave_size or 0.0, moved=model.wave_size or 0.0)
-        self.found = self.look(0.0, 0, u)
+        self.found = self.sample(0.0, 0, u)
         swing = 0.0
         if v is not None and v.any() and t_end:
             swing = self._swing(v)
@@ -97,132 +91,188 @@ class ErrorEstimate:
         return _norm(displacement) / 2
 
     def is_due(self, t: float, steps: int) -> bool:
-        """A short run is looked at only in its middle."""
-        if steps - self.found.steps < FEWEST_STEPS and (self.found.t > 0 or t < self.t_end / 2):
+        """Return whether to sample the solution at `t`. A run of few steps is sampled only in its middle."""
+        is_too_soon = steps - self.found.steps < FEWEST_STEPS
+        is_first_past_middle = self.found.t == 0 and t >= self.t_end / 2
+        if is_too_soon and not is_first_past_middle:
             return False
-        return bisect(self._times, self.found.t) < bisect(self._times, t)
+        return bisect(self._sample_times, self.found.t) < bisect(self._sample_times, t)
 
-    def look(self, t: float, steps: int, u: np.ndarray) -> Findings:
-        """What is known with these coefficients too. It changes nothing."""
-        space, before, blocks = self.space, self.found, self.space.by_element(u)
-        constants = blocks[space.constant // space.block, :: space.block]
-        mean, constants[:] = constants.copy(), 0.0
-        whole = math.hypot(size := _norm(blocks), *mean)
+    def sample(self, t: float, steps: int, u: np.ndarray) -> Findings:
+        """Return the findings so far together with what the coefficients `u` show at `t`. `found` does not change."""
+        space = self.space
+        previous = self.found
+
+        # Take the mean and any background out of u, which leaves the wave.
+        blocks = space.by_element(u)
+        constants = blocks[space.constant // space.block, :: space.block]  # a view, with one for each component
+        mean = constants.copy()
+        constants[:] = 0.0
+        size = _norm(blocks)
+        whole = math.hypot(size, *mean)
         missing, ratios = missing_parts(space, blocks, self.model.counted_elements(t))
         if self._background is not None:
-            slots = keys.positions(space.grid.numbers, self._background[0])
-            blocks -= self._background[1][slots] * (slots >= 0)[:, None]
+            slots = keys.positions(space.grid.numbers, self._background.numbers)
+            has_background = slots >= 0
+            blocks[has_background] -= self._background.blocks[slots[has_background]]
             constants[:] = 0.0
             size = _norm(blocks)
-        size *= bool(size > (NO_WAVE if t else 30) * np.finfo(space.dtype).eps * whole)
-        fade = math.exp(-FADING * (t - before.t) / self.t_end) if self._is_first_order and t else 1.0
-        now = Findings(t, steps, max(size, fade * before.size), whole=max(whole, fade * before.whole))
-        now.moved = max(math.hypot(size, *(mean - self._mean - t * self._mean_rate)), before.moved)
-        smooth = missing * np.minimum(2.0**-space.size / np.maximum(ratios, 1e-9), 1)
-        unseen = self._unresolved * (size / now.size if self.model.is_open and t and now.size else 1.0)
-        now.drift_rate, forgetting = self._drift(
-            smooth if self.model.is_averaged else missing,
-            unseen,
-            max(now.size, self.model.expected_size, MEAN * now.moved),
-        )
-        kept = math.exp(-forgetting * (t - before.t))
-        lasting = (1 - kept) / forgetting if kept < 0.99 else t - before.t
-        now.drift = kept * before.drift + lasting * _between(before.drift_rate, now.drift_rate)
-        shares = missing**2 / (_norm(missing) ** 2 or 1.0)
-        finest = sum(row[level] for row, level in zip(shares, space.grid.finest) if level < len(row))
-        tail = Tail(size, np.linalg.norm(missing, axis=1).tolist(), float(finest), float(np.sum(shares * ratios)))
-        # A wave keeps its errors, whereas diffusion may smooth out rough data.
-        now.tails = [tail] if self._is_first_order or self._background else [*before.tails, tail]
-        return now
+        noise = (LATER_NOISE if t else INITIAL_NOISE) * np.finfo(space.dtype).eps * whole
+        if not size > noise:
+            size *= 0.0  # a size that is not finite stays so
 
-    def _drift(self, missing: np.ndarray, unseen: float, size: float) -> tuple[float, float]:
-        """How fast errors add up, and how fast they die. An eigenvalue is off by the square of what its mode lacks."""
-        space, k = self.space, self.space.degree
-        if not size or _norm(missing) < 1e-15 * size:
+        fade = 1.0
+        if self._is_first_order and t:
+            fade = math.exp(-FADING * (t - previous.t) / self.t_end)
+        mean_departure = mean - self._mean - t * self._mean_rate
+        findings = Findings(
+            t=t,
+            steps=steps,
+            size=max(size, fade * previous.size),
+            moved=max(math.hypot(size, *mean_departure), previous.moved),
+            whole=max(whole, fade * previous.whole),
+        )
+        self._add_drift(findings, size, missing, ratios)
+
+        # A wave keeps its errors, whereas diffusion may smooth out rough data.
+        if not self._is_first_order and self._background is None:
+            findings.tails += previous.tails
+        findings.tails.append(_tail(space, size, missing, ratios))
+        return findings
+
+    def _add_drift(self, findings: Findings, wave_size: float, missing: np.ndarray, ratios: np.ndarray) -> None:
+        """Set the drift and its rate in new `findings`, from the present `wave_size` and the `missing_parts`."""
+        previous = self.found
+        if self.model.is_averaged:
+            # Only what a smooth solution would lack alters the speed, and that falls by 2^-(k + 1) with each level.
+            missing = missing * np.minimum(2.0**-self.space.size / np.maximum(ratios, SMALLEST_RATIO), 1)
+        unresolved = self._unresolved
+        if self.model.is_open and findings.t and findings.size:
+            unresolved *= wave_size / findings.size  # the waves that have left took their errors along
+        size = max(findings.size, self.model.expected_size, MEAN_WEIGHT * findings.moved)
+        findings.drift_rate, decay_rate = self._drift_rates(missing, unresolved, size)
+
+        # Integrate drift' = drift_rate - decay_rate drift from the last sample to this one.
+        elapsed = findings.t - previous.t
+        surviving = math.exp(-decay_rate * elapsed)
+        duration = (1 - surviving) / decay_rate if surviving < NEARLY_ONE else elapsed
+        mean_rate = _logarithmic_mean(previous.drift_rate, findings.drift_rate)
+        findings.drift = surviving * previous.drift + duration * mean_rate
+
+    def _drift_rates(self, missing: np.ndarray, unresolved: float, size: float) -> tuple[float, float]:
+        """Return how fast errors add up in a solution of this `size`, and the rate at which they decay.
+
+        An eigenvalue is off by the square of what its mode lacks. That is `missing` [axis, level], which for a wave
+        is scaled up to a norm of at least `unresolved`.
+        """
+        space = self.space
+        if not size or _norm(missing) < NEGLIGIBLE_TAIL * size:
             return 0.0, 0.0
         if self._is_first_order:
             radius, decay = self.model.first_order_rates()
             return min(radius / space.dimension * _norm(missing) ** 2 / size, radius * size), max(decay, 0.0)
-        missing = missing * max(unseen / _norm(missing), 1.0)
-        # The radians per cell of a sine that lacks this much, and its phase error (Ainsworth, 2004).
-        fit = math.factorial(k) / math.factorial(2 * k) / (2 * (2 * k + 1) * math.sqrt(2 * k + 3))
-        radians = (_norm(missing) / size / fit) ** (1 / (k + 1))
-        widths = np.array(space.box.widths)[:, None] / 2.0 ** np.arange(missing.shape[1])
-        rate = (
-            2
-            * (2 * k + 1)
-            * (2 * k + 3)
-            * self.model.wave_speed
-            * float(np.sum(missing**2 / widths))
-            / (radians * size)
-        )
-        return rate, 0.0
 
-    def size(self, found: Findings) -> float:
-        """What errors are relative to. A solution with no wave in it has only its mean to go by."""
-        size = max(found.size, MEAN * min(found.moved, found.whole))
-        return max(size, self.model.expected_size * (found.t < self.t_end or not size)) or found.whole
+        # Find the radians per cell of a sine that lacks this much, and then its phase error (Ainsworth, 2004).
+        k = space.degree
+        missing = missing * max(unresolved / _norm(missing), 1.0)
+        projection_constant = math.factorial(k) / math.factorial(2 * k) / (2 * (2 * k + 1) * math.sqrt(2 * k + 3))
+        phase_constant = 2 * (2 * k + 1) * (2 * k + 3)
+        radians = (_norm(missing) / size / projection_constant) ** (1 / (k + 1))
+        cell_widths = np.array(space.box.widths)[:, None] / 2.0 ** np.arange(missing.shape[1])
+        squares_per_width = float(np.sum(missing**2 / cell_widths))
+        return phase_constant * self.model.wave_speed * squares_per_width / (radians * size), 0.0
 
-    def in_space(self, found: Findings) -> float:
-        return max(found.tail.norm, self._unresolved) + found.drift
+    def size(self, findings: Findings) -> float:
+        """Return the size to which errors are relative. A solution with no wave in it has only its mean to go by."""
+        size = max(findings.size, MEAN_WEIGHT * min(findings.moved, findings.whole))
+        if findings.t < self.t_end or not size:
+            size = max(size, self.model.expected_size)
+        return size or findings.whole
 
-    def judge(self, found: Findings, steps: int, in_time: float, on_time: str, adapts_to: float) -> float:
-        """The relative error, given that of the steps and what to do about it. The first that is too large warns."""
-        size = self.size(found) or self._unresolved or 1.0
-        round_off = float(np.finfo(self.space.dtype).eps) * found.whole * (1 + steps**0.5) / size
-        misled = self.model.load_mean_error * found.t / (self.t_end or 1.0) / max(size, min(found.moved, found.whole))
-        parts = [
-            max(self.in_space(found) / size + misled, self.model.unresolved_load_share),
-            in_time,
-            round_off,
-            self.model.pml_echo,
-        ]
-        error, tolerance = (
-            min(math.hypot(*parts, SHED * min(adapts_to, self.target.of(size) / size)), 1.0),
-            self.target.of(size) / size,
-        )
+    def in_space(self, findings: Findings) -> float:
+        """Return the absolute error that the mesh makes: what it lacks, and the drift that this has caused."""
+        return max(findings.tail.norm, self._unresolved) + findings.drift
+
+    def judge(
+        self, findings: Findings, steps: int, time_error: float, time_advice: str, adaptive_tolerance: float
+    ) -> float:
+        """Return the estimated relative error, and warn if it is the first that is well above the tolerance.
+
+        Args:
+            findings: What the samples have shown.
+            steps: The number of steps so far.
+            time_error: The relative error that those steps have made.
+            time_advice: What to tell the user if that is the largest part.
+            adaptive_tolerance: The relative tolerance of an adaptive grid, or 0 for a fixed one.
+        """
+        model = self.model
+        size = self.size(findings) or self._unresolved or 1.0
+        tolerance = self.target.of(size) / size
+        size_with_mean = max(size, min(findings.moved, findings.whole))
+        mean_error = model.load_mean_error * findings.t / (self.t_end or 1.0) / size_with_mean
+        space_error = max(self.in_space(findings) / size + mean_error, model.unresolved_load_share)
+        round_off = float(np.finfo(self.space.dtype).eps) * findings.whole * (1 + steps**0.5) / size
+        dropped = DROPPED_SHARE * min(adaptive_tolerance, tolerance)
+        parts = [space_error, time_error, round_off, model.pml_echo]
+        error = min(math.hypot(*parts, dropped), 1.0)
+
         if error > WARN_ABOVE * tolerance and not self.has_warned:
             self.has_warned = True
-            on_round_off = "It is round-off: use dtype = 'float64', take out any large offset, or loosen the tolerance."
-            on_echo = "It is the echo of a 'pml' side. Give that a thicker layer, or take a higher degree."
-            advice = [
-                self.model.known_cause() or self._on_space(found, parts[0] / tolerance),
-                on_time,
-                on_round_off,
-                on_echo,
-            ][2 if round_off > tolerance else int(np.argmax(parts))]
+            space_advice = model.known_cause() or _advice_on_mesh(self.space, findings.tail, space_error / tolerance)
+            advice_by_part = [space_advice, time_advice, ROUND_OFF_ADVICE, ECHO_ADVICE]
+            advice = ROUND_OFF_ADVICE if round_off > tolerance else advice_by_part[int(np.argmax(parts))]
             warn(f"The relative error is estimated at {error:.2g}, against {self.target}. {advice}", ResolutionWarning)
         return error
 
-    def _on_space(self, found: Findings, excess: float) -> str:
-        space, finest, shares = self.space, np.array(self.space.grid.finest), np.array(found.tail.missing)
-        if space.is_adaptive and found.tail.beyond_finest < 0.25 and space.levels != space.grid.finest:
-            return "The grid stopped short of its finest level. Give a smaller rtol or eps, or take a full grid."
-        # The gain from a level improves once the waves are resolved, unless the solution has a jump.
-        loss = -math.log(max(found.tail.ratio, 2.0**-space.size))
-        gain = loss if loss < 0.5 else (space.size * math.log(2) + loss) / 2
-        shares = shares / shares.max() if space.is_full and shares.any() else np.ones(space.dimension)
-        levels = (finest + np.ceil(np.log(np.maximum(excess * shares, 1)) / gain).clip(max=4)).astype(int).tolist()
-        other = "" if space.is_full or space.is_adaptive else ", a full grid"
-        level = levels if len(set(levels)) > 1 else levels[0]
-        return (
-            f"The finest level, {max(finest)}, is too coarse. Use level = {level}"
-            f" or more{other} or a higher degree, or loosen the tolerance."
-        )
-
     def progress(self) -> dict[str, Any]:
+        """Return what a checkpoint must store for later estimates to be the same."""
         return asdict(self.found)
 
     def restore(self, progress: dict[str, Any]) -> None:
+        """Continue from what `progress` returned."""
         self.found = replace(Findings(**progress), tails=[Tail(*tail) for tail in progress["tails"]])
 
 
-def _between(first: float, last: float) -> float:
-    """The mean of a rate that is known at both ends of a time, and may have set in only just before the second."""
+def _tail(space: Space, size: float, missing: np.ndarray, ratios: np.ndarray) -> Tail:
+    """Return the tail of a wave of this `size`, from the norms and ratios [axis, level] of its `missing_parts`."""
+    shares = missing**2 / (_norm(missing) ** 2 or 1.0)
+    beyond_finest = sum(row[level] for row, level in zip(shares, space.grid.finest) if level < len(row))
+    return Tail(size, np.linalg.norm(missing, axis=1).tolist(), float(beyond_finest), float(np.sum(shares * ratios)))
+
+
+def _advice_on_mesh(space: Space, tail: Tail, excess: float) -> str:
+    """Return what to tell a user whose mesh leaves this `tail`, and so an error of `excess` times the tolerance."""
+    if space.is_adaptive and tail.beyond_finest < FINEST_SHARE and space.levels != space.grid.finest:
+        return "The grid stopped short of its finest level. Give a smaller rtol or eps, or take a full grid."
+
+    # The logarithm of the error falls by the gain with each level. That improves towards its asymptote once the
+    # waves are resolved, unless the solution has a jump.
+    gain = -math.log(max(tail.ratio, 2.0**-space.size))
+    if gain >= JUMP_GAIN:
+        gain = (space.size * math.log(2) + gain) / 2
+    # On a full grid, each axis needs only the levels that its own part of the tail asks for.
+    missing = np.array(tail.missing)
+    shares = missing / missing.max() if space.is_full and missing.any() else np.ones(space.dimension)
+    extra_levels = np.ceil(np.log(np.maximum(excess * shares, 1)) / gain).clip(max=MOST_EXTRA_LEVELS)
+    levels = (np.array(space.grid.finest) + extra_levels).astype(int).tolist()
+
+    level = levels if len(set(levels)) > 1 else levels[0]
+    other_grid = "" if space.is_full or space.is_adaptive else ", a full grid"
+    return (
+        f"The finest level, {max(space.grid.finest)}, is too coarse. Use level = {level}"
+        f" or more{other_grid} or a higher degree, or loosen the tolerance."
+    )
+
+
+def _logarithmic_mean(first: float, last: float) -> float:
+    """Return the mean of a rate that goes exponentially from `first` to `last`, and so may have set in only late."""
     low, high = sorted((first, last))
-    share = max(low / high, 1e-4) if high else 1.0
-    return high if share > 0.99 else high * (share - 1) / math.log(share)
+    share = max(low / high, SMALLEST_RATE_SHARE) if high else 1.0
+    if share > NEARLY_ONE:
+        return high
+    return high * (share - 1) / math.log(share)
 
 
 def _norm(values: np.ndarray) -> float:
-    return float(np.einsum("ij,ij", values, values)) ** 0.5  # BLAS would leave its threads spinning beside the kernels
+    """Return the Frobenius norm of a matrix, without BLAS, which would leave its threads spinning beside kernels."""
+    return float(np.einsum("ij,ij", values, values)) ** 0.5

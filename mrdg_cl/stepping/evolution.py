@@ -14,12 +14,14 @@ from .control.controller import StepController, StepRules
 from .control.embedded import ControlledSteps
 from .control.equal import EqualSteps
 from .error_model import ErrorModel
-from .estimate import ErrorEstimate, Findings
+from .estimate import ErrorEstimate
+from .findings import Findings
 from .live import LiveState
 from .steppers.stepper import Stepper
 
 STEPS_BETWEEN_CHECKS = 32
 MOST_STEPS = 1e9  # days of work on the smallest grid
+STEP_ROUNDING = 1e-7  # a span that exceeds a whole number of steps by only this share of one takes no further step
 FIRST_EARLY_SAMPLE = 8  # a controlled run samples its error after this many steps, and after each doubling of them
 
 
@@ -152,13 +154,13 @@ class Evolution:
         """Return the error that the time steps have made so far, relative to the solution's size."""
         return self.controller.time_error(self.t, self.steps)
 
-    def estimated_error(self, found: Findings | None = None) -> float:
+    def estimated_error(self, findings: Findings | None = None) -> float:
         """Return the estimated relative L2 error. The first estimate that is well above the tolerance warns."""
         adaptive_tolerance = 0.0
         if self.adaptivity is not None and self.adaptivity.tolerance.size and self.steps:
             adaptive_tolerance = self.adaptivity.tolerance.value / self.adaptivity.tolerance.size
         return self.estimate.judge(
-            found or self.findings(), self.steps, self.time_error(), self.controller.advice, adaptive_tolerance
+            findings or self.findings(), self.steps, self.time_error(), self.controller.advice, adaptive_tolerance
         )
 
     @property
@@ -178,7 +180,7 @@ class Evolution:
     def _step_size(self, remaining: float, levels: Levels) -> float:
         """Return the length of the next step on a grid with these `levels`, with the time `remaining` to the stop."""
         longest = self.present_step(levels)
-        count = max(1, math.ceil(remaining / longest - 1e-7))
+        count = max(1, math.ceil(remaining / longest - STEP_ROUNDING))
         if count == 1:
             return remaining
         if not self.controller.rules.divides_evenly:
@@ -200,7 +202,7 @@ class Evolution:
         """Return what the error estimate knows once it has examined the present state."""
         if self.estimate.found.t == self.t:
             return self.estimate.found
-        return self.estimate.look(self.t, self.steps, self.live.coefficients())
+        return self.estimate.sample(self.t, self.steps, self.live.coefficients())
 
 
 def check_steps(t_end: float, dt: float) -> None:
