@@ -1,9 +1,13 @@
-"""Steps that are sized by their embedded error, for systems whose rates cannot be known beforehand."""
+"""Steps that are sized by their embedded error, for systems whose rates cannot be known beforehand.
+
+The errors of all the radians through which the solution turns add up, so a step may make only one radian's share of
+the tolerance. docs/method.md describes the control under "The steps' error".
+"""
 
 import math
 from bisect import bisect_right
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,27 +20,62 @@ from ..steppers.stepper import Stepper
 from ..steppers.tableaus import ACCURACY
 from .controller import StepController, StepRules
 
-FIRST_STEP, SHORTEST_STEP = 7.3e-4, 1e-13  # of the run; no round number, which a period might divide
-LONGEST_CRAWL = 200  # it takes far fewer to cross a jump
-MARGIN = 3.0  # on the tolerance
+# Lengths of steps, as shares of the run.
+FIRST_STEP = 7.3e-4  # no round number, which a period might divide
+SHORTEST_STEP = 1e-13
+CRAWLING_STEP = 1e3 * SHORTEST_STEP
+LONGEST_CRAWL = 200  # more attempts in a row below that length are a blow-up; it takes far fewer to cross a jump
+
+# What a step is allowed.
+TOLERANCE_MARGIN = 3.0  # the steps aim this many times below the tolerance
 # The embedded result magnifies the mesh's own noise, and shorter steps would only preserve that. So the error may
 # be this many times what the mesh lacks. Noise that grows still passes it, and brings the step down.
-NOISE = 3.0
-STEP_TO_TRUTH = 0.2  # a step's true error over its embedded one, for each radian
+NOISE_FACTOR = 3.0
+NOISE_RADIANS = 3  # the noise turns through about this angle in the longest stable step
+ROUND_OFF_FACTOR = 30  # the round-off in an embedded error, as a multiple of that in u
+SMALLEST_SIZE = 1e-6  # of u's norm: the least that counts as the solution's size, however little u has moved
+# A rate that has only just come about may not last, as in a blow-up. So the run's radians are taken to be at most
+# RADIANS_GROWTH times the sum of FIRST_RADIANS and those so far.
+RADIANS_GROWTH = 10
+FIRST_RADIANS = 5
+TRUE_ERROR_SHARE = 0.2  # a step's true error over its embedded one, for each radian
+
+# How the next step follows from the ratio of a step's error to what it was allowed.
+SMALLEST_RATIO = 1e-10
+REJECTED_SAFETY = 0.8
+SMALLEST_FACTOR = 0.1
+ACCEPTED_SAFETY = 0.9
+LARGEST_FACTOR = 3.0
+# With the last ratio in it (PI control), the step settles on a stability limit and does not hop across it.
+PRESENT_EXPONENT = -0.7
+LAST_EXPONENT = 0.3
+SMALLEST_LAST_RATIO = 1e-2
 
 
 @dataclass
 class _Memory:
-    dt: float  # for the next step
-    ratio: float = 1.0  # of the last step's error to what it was allowed
-    size: float = 0.0  # of u, and of its rate: the largest of late
-    rate: float = 0.0
-    travelled: float = 0.0  # by u, since the estimate's last look
-    looked_at: float = 0.0
+    """What the controller carries from step to step. Checkpoints store these fields by name."""
+
+    dt: float  # the length proposed for the next step
+    ratio: float = 1.0  # the last step's error over what it was allowed
+    size: float = 0.0  # the largest recent norm of u
+    rate: float = 0.0  # the largest recent norm of u'
+    travelled: float = 0.0  # how far u has moved since the error estimate's last sample
+    looked_at: float = 0.0  # the time of that sample
     lag: float = 0.0  # the errors so far, as a shift in time
-    error: float = 0.0  # what that makes of the present solution, relative to its size
-    crawled: int = 0  # attempts in a row that were close to the shortest
-    radians: float = 0.0  # that the solution has turned through
+    error: float = 0.0  # the error that this shift makes in the present solution, relative to its size
+    crawled: int = 0  # the attempts in a row that were close to the shortest step
+    radians: float = 0.0  # the angle through which the solution has turned
+
+
+class _Scales(NamedTuple):
+    """The quantities against which one step's error is judged."""
+
+    size: float  # the solution's norm, without any offset
+    omega: float  # the solution's angular frequency
+    noise: float  # the embedded error that the mesh's noise and round-off account for
+    radians: float  # the angle through which the solution is expected to turn in the whole run
+    allowed: float  # the absolute error that all steps together may make
 
 
 class ControlledSteps(StepController):
@@ -45,101 +84,153 @@ class ControlledSteps(StepController):
     def __init__(self, stepper: Stepper, estimate: ErrorEstimate, rules: StepRules) -> None:
         super().__init__(rules)
         assert isinstance(stepper, RungeKutta), "only Runge-Kutta steppers have an embedded result"
-        is_free = rules.limits_error
-        self._stepper, self._estimate, self._t_end, self.is_free = stepper, estimate, estimate.t_end, is_free
-        self._edges = sorted(rules.breakpoints) if is_free else []
+        self._stepper = stepper
+        self._estimate = estimate
+        self._t_end = estimate.t_end
+        self._shortest_step = SHORTEST_STEP * self._t_end
+        self._breakpoints = sorted(rules.breakpoints) if rules.limits_error else []
         self._order, self._constant = ACCURACY[stepper.name]
-        self._round_off = float(np.finfo(stepper.space.dtype).eps)
-        self._work = Ref(stepper.system.runtime.upload(np.zeros(stepper.system.work.count)))
-        self.memory = _Memory((FIRST_STEP if is_free else 1) * self._t_end)
+        self._machine_epsilon = float(np.finfo(stepper.space.dtype).eps)
+        # A rejected step must not count towards the loads' work, so the total before each attempt is kept.
+        self._saved_work = Ref(stepper.system.runtime.upload(np.zeros(stepper.system.work.count)))
+        self._memory = _Memory(dt=FIRST_STEP * self._t_end if rules.limits_error else self._t_end)
 
     @property
     def advice(self) -> str:
-        if self.is_free:
+        if self.rules.limits_error:
             return "The equation magnifies the steps' errors, as it does near a blow-up. Compare with a smaller rtol."
         return super().advice
 
     def next_step(self, levels: Levels) -> float:
-        return min(self.longest_step(levels), self.memory.dt)
-
-    def time_error(self, t: float, steps: int) -> float:
-        return self.memory.error
+        return min(self.longest_step(levels), self._memory.dt)
 
     def next_stop(self, t: float, stop: float) -> float:
-        close = SHORTEST_STEP * self._t_end
-        index = bisect_right(self._edges, t + close)
-        return self._edges[index] if index < len(self._edges) and self._edges[index] < stop - close else stop
+        index = bisect_right(self._breakpoints, t + self._shortest_step)
+        if index < len(self._breakpoints) and self._breakpoints[index] < stop - self._shortest_step:
+            return self._breakpoints[index]
+        return stop
+
+    def time_error(self, t: float, steps: int) -> float:
+        return self._memory.error
 
     def attempt(self, t: float, dt: float, first_is_known: bool) -> bool:
-        stable = self.longest_step(self._stepper.space.levels)
-        stepper, memory, system = self._stepper, self.memory, self._stepper.system
-        system.runtime.copy(self._work, system.work.partials, system.work.count)
+        stepper = self._stepper
+        system = stepper.system
+        memory = self._memory
+        stable_step = self.longest_step(stepper.space.levels)
+        system.runtime.copy(self._saved_work, system.work.partials, system.work.count)
         stepper.attempt(t, dt)
-        size, omega, noise = self._scales(t, dt)
-        # The errors of all radians add up. A rate that has only just come about may not last, as in a blow-up.
-        errors, radians = stepper.errors(t, dt), min(omega * self._t_end, 10 * (memory.radians + 5))
-        allowed = max(self._estimate.target.of(size), noise / NOISE) / MARGIN
-        limits = [max(allowed / radians, noise), max(allowed * omega / radians, noise * 3 / stable)]
-        ratio = max(error / limit if limit else math.inf if error else 0.0 for error, limit in zip(errors, limits))
-        ratio = max(ratio, 1e-10) if math.isfinite(sum(errors)) else math.inf
-        shortest = SHORTEST_STEP * self._t_end
-        if self.is_free and ratio > 1 and (dt > shortest or ratio == math.inf):
-            memory.dt = max(dt * max(0.8 * ratio ** (-1 / self._order), 0.1), shortest)
-            system.runtime.copy(system.work.partials, self._work, system.work.count)
-            self._check_progress(t)
+        scales = self._measure(t, dt)
+        errors = stepper.errors(t, dt)
+        ratio = _error_ratio(errors, scales, stable_step)
+
+        # Even the shortest step may be too inaccurate, as at a jump. It passes unless its error is infinite.
+        if self.rules.limits_error and ratio > 1 and (dt > self._shortest_step or ratio == math.inf):
+            factor = max(REJECTED_SAFETY * ratio ** (-1 / self._order), SMALLEST_FACTOR)
+            system.runtime.copy(system.work.partials, self._saved_work, system.work.count)
+            self._propose(t, dt * factor)
             return False
+
         stepper.finish(dt)
-        memory.lag += STEP_TO_TRUTH * dt * max(errors[0] - noise, 0.0) / (size or 1.0)
-        memory.radians += omega * dt
-        memory.error = memory.lag * omega
-        if self.is_free:
-            # With the last ratio in it, the step settles on a stability limit and does not hop across it.
-            factor = min(0.9 * (ratio**-0.7 * memory.ratio**0.3) ** (1 / self._order), 3.0)
-            # Noise cannot hide the solution's own rate.
-            angle = (allowed / (size or 1.0) / (self._constant * radians)) ** (1 / self._order) if size else math.inf
-            longest = memory.dt if factor >= 1 else 0.0  # a step that was cut short says nothing against the last
-            memory.dt, memory.ratio = max(min(max(factor * dt, longest), angle / omega), shortest), max(ratio, 1e-2)
-            self._check_progress(t)
+        memory.lag += TRUE_ERROR_SHARE * dt * max(errors[0] - scales.noise, 0.0) / (scales.size or 1.0)
+        memory.radians += scales.omega * dt
+        memory.error = memory.lag * scales.omega
+        if self.rules.limits_error:
+            next_dt = self._step_after_accepted(dt, ratio, scales)
+            memory.ratio = max(ratio, SMALLEST_LAST_RATIO)
+            self._propose(t, next_dt)
         return True
 
-    def _scales(self, t: float, dt: float) -> tuple[float, float, float]:
-        """The solution's size and its angular frequency, and the error that noise accounts for."""
-        stepper, memory, estimate = self._stepper, self.memory, self._estimate
-        found, fade = estimate.found, math.exp(-FADING * dt / self._t_end)
-        norm, is_first_order = stepper.norm(stepper.state[0]), len(stepper.state) == 1
+    def _measure(self, t: float, dt: float) -> _Scales:
+        """Update the memory of the solution's size and rate during the attempt from `t`, and return the scales."""
+        stepper = self._stepper
+        memory = self._memory
+        estimate = self._estimate
+        findings = estimate.found
+        is_first_order = stepper.order == 1
+        norm = stepper.norm(stepper.state[0])
         rate = stepper.norm(stepper.residuals[0] if is_first_order else stepper.state[1])
         if not math.isfinite(norm + rate):
             raise InstabilityError(
                 f"The solution or its rate is no longer finite at t = {t:.6g}. {self._advice_on_blow_up}"
             )
-        if memory.looked_at != found.t:
-            memory.looked_at, memory.travelled = found.t, 0.0
+
+        if memory.looked_at != findings.t:
+            memory.looked_at = findings.t
+            memory.travelled = 0.0
         memory.travelled += rate * min(dt, memory.dt)
-        memory.size = max(norm, memory.size * fade if is_first_order else max(memory.size, found.size))
-        memory.rate = max(rate, memory.rate * (0 if is_first_order else fade))
+        fade = math.exp(-FADING * dt / self._t_end)
+        if is_first_order:
+            memory.size = max(norm, memory.size * fade)
+            memory.rate = rate
+        else:
+            # The norms of a wave's u and u' pass through zero in turn, so both have to be remembered.
+            memory.size = max(norm, memory.size, findings.size)
+            memory.rate = max(rate, memory.rate * fade)
+
         # An offset does not count, since the solution has not come that far.
-        size = max(min(memory.size, found.moved + memory.travelled), 1e-6 * norm, estimate.model.expected_size)
-        noise = NOISE * found.tail.norm + 30 * self._round_off * norm
-        return size, max(memory.rate / (size or 1.0), 1 / self._t_end), noise
+        size_without_offset = min(memory.size, findings.moved + memory.travelled)
+        size = max(size_without_offset, SMALLEST_SIZE * norm, estimate.model.expected_size)
+        omega = max(memory.rate / (size or 1.0), 1 / self._t_end)
+        noise = NOISE_FACTOR * findings.tail.norm + ROUND_OFF_FACTOR * self._machine_epsilon * norm
+        radians = min(omega * self._t_end, RADIANS_GROWTH * (memory.radians + FIRST_RADIANS))
+        allowed = max(estimate.target.of(size), noise / NOISE_FACTOR) / TOLERANCE_MARGIN
+        return _Scales(size, omega, noise, radians, allowed)
 
-    @property
-    def _advice_on_blow_up(self) -> str:
-        return "Check the signs in the equation, and that its source stays finite." + " Or lower dt." * (
-            not self.is_free
-        )
+    def _step_after_accepted(self, dt: float, ratio: float, scales: _Scales) -> float:
+        """Return the length of the step that follows an accepted one of length `dt`, with this error `ratio`."""
+        memory = self._memory
+        headroom = ratio**PRESENT_EXPONENT * memory.ratio**LAST_EXPONENT
+        factor = min(ACCEPTED_SAFETY * headroom ** (1 / self._order), LARGEST_FACTOR)
+        next_dt = factor * dt
+        if factor >= 1:
+            next_dt = max(next_dt, memory.dt)  # a step that was cut short says nothing against the last proposal
+        if scales.size:
+            # Noise cannot hide the solution's own rate, whose phase error limits the angle of a step.
+            angle = (scales.allowed / scales.size / (self._constant * scales.radians)) ** (1 / self._order)
+            next_dt = min(next_dt, angle / scales.omega)
+        return next_dt
 
-    def _check_progress(self, t: float) -> None:
-        memory = self.memory
-        memory.crawled = memory.crawled + 1 if memory.dt < 1e3 * SHORTEST_STEP * self._t_end else 0
+    def _propose(self, t: float, dt: float) -> None:
+        """Make `dt` the next step's length, and raise an InstabilityError if the steps have shrunk for good."""
+        memory = self._memory
+        memory.dt = max(dt, self._shortest_step)
+        if memory.dt < CRAWLING_STEP * self._t_end:
+            memory.crawled += 1
+        else:
+            memory.crawled = 0
         if memory.crawled > LONGEST_CRAWL:
             raise InstabilityError(
                 f"The solution blows up: it is no longer finite just after t = {t:.6g}, where its norm is "
-                f"{self.memory.size:.3g} and the steps have shrunk to nothing. {self._advice_on_blow_up} "
+                f"{memory.size:.3g} and the steps have shrunk to nothing. {self._advice_on_blow_up} "
                 "If the blow-up is real, end the run before it."
             )
 
+    @property
+    def _advice_on_blow_up(self) -> str:
+        """What to tell a user whose solution is no longer finite."""
+        advice = "Check the signs in the equation, and that its source stays finite."
+        if not self.rules.limits_error:
+            advice += " Or lower dt."
+        return advice
+
     def progress(self) -> dict[str, Any]:
-        return asdict(self.memory)
+        return asdict(self._memory)
 
     def restore(self, progress: dict[str, Any]) -> None:
-        self.memory = _Memory(**progress)
+        self._memory = _Memory(**progress)
+
+
+def _error_ratio(errors: list[float], scales: _Scales, stable_step: float) -> float:
+    """Return the largest ratio of a step's embedded `errors`, in u and in any w, to what the step is allowed."""
+    if not math.isfinite(sum(errors)):
+        return math.inf
+    limit_in_u = max(scales.allowed / scales.radians, scales.noise)
+    limit_in_w = max(scales.allowed * scales.omega / scales.radians, scales.noise * NOISE_RADIANS / stable_step)
+    ratio = SMALLEST_RATIO
+    for error, limit in zip(errors, (limit_in_u, limit_in_w)):
+        if limit:
+            ratio = max(error / limit, ratio)
+        elif error:
+            return math.inf
+    return ratio
