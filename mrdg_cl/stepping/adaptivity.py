@@ -1,5 +1,10 @@
-"""Moving the grid with the solution: the paper's way, and the default."""
+"""Moving the grid with the solution, in the default way and in the paper's.
 
+An element's indicator is |u| + tau |w| of its coefficients, in units of the tolerance. Elements above 1 get all their
+children, and leaves below COARSEN_FRACTION are removed. docs/method.md lists where the default departs from the paper.
+"""
+
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -7,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ..device.launch import Vector
 from ..grid import keys
 from ..grid.keys import Levels, levels_in
 from ..grid.selection import AS_BEFORE, Choice
@@ -14,42 +20,65 @@ from ..space.indicator import COARSEN_FRACTION, Indicator
 from ..space.space import Space
 from .steppers.stepper import Stepper
 
-StepSize = Callable[[Levels], float]
-# The fastest mode's Euler step overshoots a step near the stability limit, so the look ahead is shorter.
+StepSize = Callable[[Levels], float]  # gives the next step's length on a grid with these finest active levels
+
+KEEP_ALL = 0.0  # as the indicator above which elements are kept
+REFINE_ABOVE = 1.0  # the indicator of an element that is at the tolerance
+# Predictions go this share of a step ahead, since the fastest mode's Euler step overshoots near the stability limit.
 LOOK_AHEAD = 0.25
-ROUND_OFF = 1e4  # in an indicator, as a multiple of that in the solution's mean
+ROUND_OFF = 1e4  # the round-off in an indicator, as a multiple of that in the solution's mean
+SUDDEN_GROWTH = 1 / 4  # a pass that adds more than this share of the grid is followed by another
 
 
 def mean_weight(space: Space, rtol: float | None) -> float:
-    """An offset carries no wave, so it counts only as much as keeps a relative tolerance above its round-off."""
-    return min(ROUND_OFF * float(np.finfo(space.dtype).eps) / rtol, 1.0) if rtol else 1.0
+    """Return the weight with which the solution's mean counts in its size.
+
+    An offset carries no wave, so it counts only as much as keeps a relative tolerance above its round-off.
+    """
+    if not rtol:
+        return 1.0
+    return min(ROUND_OFF * float(np.finfo(space.dtype).eps) / rtol, 1.0)
 
 
 @dataclass
 class Tolerance:
-    """On |u| + tau |w| of an element: `eps` itself, or `rtol` times the largest size the solution has had."""
+    """The bound on |u| + tau |w| of an element, above which it is refined.
+
+    Attributes:
+        eps: The bound itself, if it is absolute.
+        rtol: The bound relative to `size`, if there is no `eps`.
+        tau: The time by which the velocity w is weighted.
+        size: The largest size that the solution has had.
+        speed: The speed of the fastest wave, or 0 to leave the indicator as the paper has it.
+        mean_weight: The weight with which the solution's mean counts.
+        background: The size of the part of the solution that stands still, which does not count.
+    """
 
     eps: float | None
     rtol: float | None
     tau: float = 1.0
     size: float = 0.0
-    speed: float = 0.0  # of the fastest wave; 0 leaves the indicator as the paper has it
-    mean_weight: float = 1.0  # with which the solution's mean counts
-    background: float = 0.0  # the size of what stands still, which does not count
+    speed: float = 0.0
+    mean_weight: float = 1.0
+    background: float = 0.0
 
     @property
     def value(self) -> float:
+        """The absolute bound at present."""
         return self.eps or (self.rtol or 0.0) * (self.size or 1.0)
 
     def without_mean(self, norm: float, mean: float) -> float:
-        """A norm, with the constant's coefficient in it weighed down."""
+        """Return a function's `norm` with its constant's coefficient, `mean`, scaled down by `mean_weight`."""
         return float(np.sqrt(max(norm**2 - mean**2, 0.0) + (self.mean_weight * mean) ** 2))
 
 
 class Adaptivity:
-    """Every few steps, one pass refines and coarsens. It predicts with the step's last residual, which is free."""
+    """Refines and coarsens the grid in one pass every few steps.
 
-    residual = -1  # which of the stepper's residuals it predicts with
+    The pass predicts the state with the step's last residual, and so usually needs no application of the operator.
+    """
+
+    _residual_index = -1  # which of the stepper's residuals the prediction uses
 
     def __init__(
         self,
@@ -59,133 +88,165 @@ class Adaptivity:
         steps_between: Callable[[Levels, float], int],
         wraps: Sequence[bool] | None,
     ) -> None:
-        """`wraps` is as for `Selection.choose`."""
-        self._wraps = wraps
-        self.space, self.stepper, self.tolerance = space, stepper, tolerance
-        self._steps_between = lru_cache(1)(steps_between)
+        """Prepare to adapt the grid of `space` to the state of `stepper`, which is set to zero.
+
+        Args:
+            steps_between: Gives the number of steps between two passes, for the finest active levels and a dt.
+            wraps: Whether each axis is periodic, or None if elements are never to bring their neighbours.
+        """
+        self.space = space
+        self.stepper = stepper
+        self.tolerance = tolerance
         self.selection = space.selection
-        for vector in stepper.state:  # the grid may carry them along before the first data is written
+        self._wraps = wraps
+        self._steps_between = lru_cache(1)(steps_between)
+        self._steps_since_pass = 0
+        for vector in stepper.state:  # the grid may carry these along before the first data is written
             space.runtime.write(vector, np.zeros(stepper.system.layout.dof))
-        # Dropping a part of u sets off a wave at the element's own frequency. An element stays if the w of that
-        # wave would be above the tolerance, or else it would come back as noise and refine the grid all over.
-        rates = [
-            COARSEN_FRACTION * tolerance.tau * tolerance.speed * 2 * space.size / width for width in space.box.widths
-        ]
-        self._present, self._predicted = (
-            Indicator(
-                self.selection,
-                space.block,
-                stepper.state,
-                residual,
-                rates,
-                tolerance.mean_weight,
-                stepper.system.layout.components,
-            )
-            for residual in (None, stepper.residuals[self.residual])
-        )
-        self.steps_since = 0
-
-    def progress(self) -> dict[str, Any]:
-        return {"size": self.tolerance.size, "steps_since": self.steps_since}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self.tolerance.size, self.steps_since = state["size"], state["steps_since"]
-
-    def _wait(self) -> Choice:
-        choice, tolerance = self.selection.wait(), self.tolerance
-        if choice.norm < float("inf"):  # a field that blew up is for the watch to report
-            tolerance.size = max(tolerance.size, choice.norm * tolerance.value - tolerance.background)
-        return choice
-
-    def _choose_present(self, keep_above: float, refine_above: float = float("inf"), tally: bool = True) -> None:
-        self._present(self.tolerance.value, self.tolerance.tau)
-        self.selection.choose(keep_above, refine_above, tally, self._wraps)
-
-    def _select_present(self, keep_above: float, refine_above: float = float("inf")) -> Choice:
-        self._choose_present(keep_above, refine_above)
-        return self._wait()
+        self._residual = stepper.residuals[self._residual_index]
+        self._indicate_present = self._bind_indicator(None)
+        self._indicate_predicted = self._bind_indicator(self._residual)
 
     def build_first_grid(
         self, pinned: Sequence[np.ndarray], needed: Sequence[np.ndarray], write: Callable[[], None]
     ) -> None:
-        """Add the `pinned` elements, which stay throughout the run, and those that the initial data is `needed` on.
+        """Add the given elements, and then the children of elements above the tolerance until none is missing.
 
-        Then add the children of elements above the tolerance until none is missing. `write` projects the data.
+        Args:
+            pinned: Sets of elements that stay throughout the run.
+            needed: Sets of elements that the initial data needs.
+            write: Projects the initial data on the present grid, into the stepper's state.
         """
         root = np.zeros((1, self.space.dimension), np.int64)
         permanent = keys.union(root, *pinned)
         self.space.grid.include(keys.union(permanent, *needed))
         self.selection.pin(permanent)
-        write()
-        while self.selection.commit(self._select_present(0.0, 1.0)):
+        while True:
             write()
-
-    def coarsen(self) -> None:
-        choice = self._select_present(COARSEN_FRACTION)
-        self.stepper.synchronise()
-        self.selection.commit(choice)
+            self._choose_for_present(KEEP_ALL, REFINE_ABOVE)
+            if not self.selection.commit(self._wait_for_choice()):
+                break
 
     def before_step(self, t: float, step_size: StepSize) -> tuple[float, bool]:
-        """The step to take, and whether its first residual is known."""
+        """Prepare the grid for the step from `t`. Return its length, and whether its first residual is known."""
         if t == 0:
-            self._adapt(t, step_size(self.space.levels), fresh=True)
+            self._adapt(t, step_size(self.space.levels), needs_residual=True)
         return step_size(self.space.levels), False
 
     def after_step(self, t: float, dt: float) -> None:
-        self.steps_since += 1
-        if self.steps_since >= self._steps_between(self.space.levels, dt):
-            self._adapt(t, dt, fresh=False)
+        """Adapt the grid if a pass is due, after a step of length `dt` has ended at `t`."""
+        self._steps_since_pass += 1
+        if self._steps_since_pass >= self._steps_between(self.space.levels, dt):
+            self._adapt(t, dt, needs_residual=False)
 
-    def _adapt(self, t: float, dt: float, fresh: bool) -> None:
-        grid, stepper, self.steps_since = self.space.grid, self.stepper, 0
+    def coarsen(self) -> None:
+        """Remove the elements that the present state does not need."""
+        self._choose_for_present(COARSEN_FRACTION)
+        choice = self._wait_for_choice()
+        self.stepper.synchronise()
+        self.selection.commit(choice)
+
+    def progress(self) -> dict[str, Any]:
+        """Return what a checkpoint must store for later adaptations to be the same."""
+        return {"size": self.tolerance.size, "steps_since": self._steps_since_pass}
+
+    def restore(self, progress: dict[str, Any]) -> None:
+        """Continue from what `progress` returned."""
+        self.tolerance.size = progress["size"]
+        self._steps_since_pass = progress["steps_since"]
+
+    def _adapt(self, t: float, dt: float, needs_residual: bool) -> None:
+        """Refine and coarsen for the state at `t`, and repeat that while the grid grows suddenly.
+
+        `needs_residual` says that no step on this grid has left a residual to predict with.
+        """
+        grid = self.space.grid
+        stepper = self.stepper
+        tolerance = self.tolerance
+        self._steps_since_pass = 0
         for _ in range(max(grid.finest) + 1):
-            if fresh:
-                stepper.residual(t, stepper.residuals[self.residual])
-            if fresh or stepper.shows_its_state:
-                self._predicted(self.tolerance.value, self.tolerance.tau, LOOK_AHEAD * dt)
+            if needs_residual:
+                stepper.residual(t, self._residual)
+            if needs_residual or stepper.shows_its_state:
+                self._indicate_predicted(tolerance.value, tolerance.tau, LOOK_AHEAD * dt)
             else:
                 # The leapfrog never damps the noise that a moving grid sheds. Half a step back, u and w are means of
                 # two steps, in which little of it shows.
-                self._predicted(self.tolerance.value, self.tolerance.tau, -dt / 2, present=False)
-            self.selection.choose(COARSEN_FRACTION, 1.0, wraps=self._wraps)
-            choice = self._wait()
-            deeper = [new - old for new, old in zip(levels_in(choice.union, grid.dimension), grid.levels)]
+                self._indicate_predicted(tolerance.value, tolerance.tau, -dt / 2, present=False)
+            self.selection.choose(COARSEN_FRACTION, REFINE_ABOVE, wraps=self._wraps)
+            choice = self._wait_for_choice()
+
+            level_changes = [new - old for new, old in zip(levels_in(choice.union, grid.dimension), grid.levels)]
+            levels_gained = max(*level_changes, 0)
             # A sudden need for elements may be for more than one generation of them.
-            fresh = max(deeper) > 0 or choice.count - choice.survivors > grid.count // 4
-            if any(deeper):
+            is_sudden = levels_gained > 0 or choice.count - choice.survivors > SUDDEN_GROWTH * grid.count
+            if any(level_changes):
                 stepper.synchronise()  # while the last step still suits the operator
-            dt /= 2 ** max(*deeper, 0)
-            if not self.selection.commit(choice) or not fresh:
+            has_changed = self.selection.commit(choice)
+            if not (has_changed and is_sudden):
                 break
+            dt /= 2**levels_gained
+            needs_residual = True
+
+    def _bind_indicator(self, residual: Vector | None) -> Indicator:
+        """Return an indicator of the stepper's state, which can predict an Euler step if it has a `residual`."""
+        space = self.space
+        tolerance = self.tolerance
+        # Dropping a part of u sets off a wave at the element's own frequency. An element stays if the w of that
+        # wave would be above the tolerance, or else it would come back as noise and refine the grid all over.
+        rate_times_width = COARSEN_FRACTION * tolerance.tau * tolerance.speed * 2 * space.size
+        rates = [rate_times_width / width for width in space.box.widths]
+        components = self.stepper.system.layout.components
+        return Indicator(
+            self.selection, space.block, self.stepper.state, residual, rates, tolerance.mean_weight, components
+        )
+
+    def _choose_for_present(self, keep_above: float, refine_above: float = math.inf, tally: bool = True) -> None:
+        """Enqueue a choice of elements for the present state. The arguments are as for `Selection.choose`."""
+        self._indicate_present(self.tolerance.value, self.tolerance.tau)
+        self.selection.choose(keep_above, refine_above, tally, self._wraps)
+
+    def _wait_for_choice(self) -> Choice:
+        """Return the last choice of elements, and let the tolerance grow with the solution's size that it shows."""
+        choice = self.selection.wait()
+        tolerance = self.tolerance
+        if math.isfinite(choice.norm):  # a field that blew up is for an observer to report
+            tolerance.size = max(tolerance.size, choice.norm * tolerance.value - tolerance.background)
+        return choice
 
 
 class PaperAdaptivity(Adaptivity):
-    """Each step: predict with Euler, refine, step, coarsen.
+    """Adapts in every step as the paper does: predict with Euler, refine, step, and coarsen.
 
     Coarsening waits for the next step and usually only zeroes coefficients, as most of the elements that it
-    removes are added again at once. So the grid is rebuilt once in a step, or not at all.
+    removes are added again at once. So the grid is usually rebuilt once in a step, or not at all.
     """
 
-    residual = 0
+    _residual_index = 0  # the step reuses this residual as its first, if the grid has not changed
 
     def before_step(self, t: float, step_size: StepSize) -> tuple[float, bool]:
-        space, state = self.space, self.stepper.state
+        space = self.space
+        state = self.stepper.state
+        keep_above = KEEP_ALL
         if t > 0:
-            self._choose_present(COARSEN_FRACTION, tally=False)
+            self._choose_for_present(COARSEN_FRACTION, tally=False)
             self.selection.silence(space.block, state[0], state[-1])
-        dt, choice = self._predict(t, step_size, AS_BEFORE if t > 0 else 0.0)
+            keep_above = AS_BEFORE
+        dt, choice = self._predict(t, step_size, keep_above)
         if levels_in(choice.kept, space.dimension) != space.levels:
             # The penalty and the step depend on the levels, so this time the elements really have to go first.
             self.coarsen()
-            dt, choice = self._predict(t, step_size, 0.0)
-        return dt, not self.selection.commit(choice)
-
-    def _predict(self, t: float, step_size: StepSize, keep_above: float) -> tuple[float, Choice]:
-        dt = step_size(self.space.levels)
-        self.stepper.residual(t, self.stepper.residuals[0])
-        self._predicted(self.tolerance.value, self.tolerance.tau, dt, present=False)
-        self.selection.choose(keep_above, 1.0)
-        return dt, self._wait()
+            dt, choice = self._predict(t, step_size, KEEP_ALL)
+        has_changed = self.selection.commit(choice)
+        return dt, not has_changed
 
     def after_step(self, t: float, dt: float) -> None:
-        """Left to the next `before_step`."""
+        """Leave the coarsening to the next `before_step`."""
+
+    def _predict(self, t: float, step_size: StepSize, keep_above: float) -> tuple[float, Choice]:
+        """Return the length of the step from `t`, and the elements that an Euler step of that length asks for."""
+        dt = step_size(self.space.levels)
+        self.stepper.residual(t, self._residual)
+        self._indicate_predicted(self.tolerance.value, self.tolerance.tau, dt, present=False)
+        self.selection.choose(keep_above, REFINE_ABOVE)
+        return dt, self._wait_for_choice()

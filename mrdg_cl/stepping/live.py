@@ -12,6 +12,8 @@ from .steppers.stepper import Stepper
 
 
 class _LiveField(Field[Space]):
+    """A field that is brought up to date with the stepper's state whenever its coefficients are asked for."""
+
     def __init__(self, live: "LiveState", vector: Vector) -> None:
         super().__init__(live.stepper.space, 0.0, vector, live.stepper.system.layout.components)
         self._live = live
@@ -28,67 +30,89 @@ class _LiveField(Field[Space]):
 
 
 class LiveState:
-    """Where the stepper's state is not what the fields show, they are written only when someone looks."""
+    """Converts between a stepper's state and the fields that a caller reads and writes.
+
+    The state may be in another layout, or have a staggered velocity. The fields then have vectors of their own, which
+    are written only when someone reads them.
+
+    Attributes:
+        is_direct: Whether the fields are the state's own vectors, so that nothing has to be converted.
+        fields: The solution u, and u_t in a second-order system.
+    """
 
     def __init__(self, stepper: Stepper) -> None:
-        self.stepper, self._system, space = stepper, stepper.system, stepper.space
-        self.is_direct = stepper.shows_its_state and not stepper.system.layout.needs_transform
-        self._vectors = stepper.state if self.is_direct else [self._system.layout.new_vector() for _ in stepper.state]
-        self.fields: list[Field[Space]] = [
-            Field(space, 0.0, vector, stepper.system.layout.components) if self.is_direct else _LiveField(self, vector)
-            for vector in self._vectors
-        ]
-        self._shown: int | None = None  # the revision of the grid on which the fields are up to date
-        self._copies: list[Vector] = []  # of what was shown, once the caller holds the arrays themselves
+        self.stepper = stepper
+        self._system = stepper.system
+        self._layout = layout = stepper.system.layout
+        self.is_direct = stepper.shows_its_state and not layout.needs_transform
+        self.fields: list[Field[Space]]
+        if self.is_direct:
+            self._vectors = stepper.state
+            self.fields = [Field(stepper.space, 0.0, vector, layout.components) for vector in self._vectors]
+        else:
+            self._vectors = [layout.new_vector() for _ in stepper.state]
+            self.fields = [_LiveField(self, vector) for vector in self._vectors]
+        # The revision of the grid on which the fields were written, or None if the state has changed since.
+        self._published_revision: int | None = None
+        # Once the caller holds the fields' arrays, copies of what was published reveal the caller's changes.
+        self._copies: list[Vector] = []
 
     def load(self, vectors: Sequence[Vector]) -> None:
-        """Start from these wavelet coefficients, which may be in the state's own vectors."""
-        for given, own in zip(vectors, self.stepper.state):
-            self._system.layout.from_wavelets(given, own, self.stepper.residuals[0])
+        """Set the state from the wavelet coefficients in `vectors`, which may be the state's own vectors."""
+        for source, target in zip(vectors, self.stepper.state):
+            self._layout.from_wavelets(source, target, self.stepper.residuals[0])
         self.stepper.forget()
         self.has_moved()
 
     def write(self, vectors: Sequence[Vector]) -> None:
-        for own, target in zip(self.stepper.values(), vectors):
-            self._system.layout.to_wavelets(own, target)
+        """Write the wavelet coefficients of u into the first of `vectors`, and those of u_t into any second."""
+        for source, target in zip(self.stepper.values(), vectors):
+            self._layout.to_wavelets(source, target)
 
     def coefficients(self) -> np.ndarray:
-        """Of u alone, which takes no application."""
-        u, spare, system = self.stepper.state[0], self.stepper.residuals[0], self._system
-        if system.layout.needs_transform:
-            system.layout.to_wavelets(u, spare)
-        return system.runtime.read(spare if system.layout.needs_transform else u, self._system.layout.dof)
+        """Return the wavelet coefficients of u on the host. Unlike those of u_t, they never need the operator."""
+        u = self.stepper.state[0]
+        if self._layout.needs_transform:
+            scratch = self.stepper.residuals[0]
+            self._layout.to_wavelets(u, scratch)
+            u = scratch
+        return self._system.runtime.read(u, self._layout.dof)
 
     def has_moved(self) -> None:
-        self._shown = None
+        """Note that the state has changed. Fields whose arrays the caller holds are brought up to date at once."""
+        self._published_revision = None
         if self._copies:
             self.publish()
 
     def publish(self) -> None:
-        if self._shown != self.stepper.space.grid.revision:
-            self._shown = self.stepper.space.grid.revision
+        """Write the state into the fields, unless they are up to date."""
+        revision = self.stepper.space.grid.revision
+        if self._published_revision != revision:
+            self._published_revision = revision
             self.write(self._vectors)
-            self._keep_copies()
-
-    def _keep_copies(self) -> None:
-        for vector, copy in zip(self._vectors, self._copies):
-            self._system.runtime.copy(copy, vector, self._system.layout.dof)
+            self._update_copies()
 
     def share(self) -> None:
-        """From now on the caller may read and write the fields' memory at any time."""
+        """Let the caller read and write the fields' memory at any time from here on."""
         self.publish()
         if not self._copies:
-            self._copies = [self._system.layout.new_vector() for _ in self._vectors]
-            self._keep_copies()
+            self._copies = [self._layout.new_vector() for _ in self._vectors]
+            self._update_copies()
 
     def take_changes(self) -> None:
-        """Go on from what the caller has written into the fields, if anything."""
-        if not self._copies or self._shown != self.stepper.space.grid.revision:
+        """Load the state from the fields, if the caller has written into them since they were published."""
+        if not self._copies or self._published_revision != self.stepper.space.grid.revision:
             return
         difference = self.stepper.residuals[0]
         for vector, copy in zip(self._vectors, self._copies):
             subtract = self._system.combination([difference], [vector, copy])
             subtract.set([1, -1])
             subtract()
-            if self.stepper.dot(difference, difference, self._system.scale):
-                return self.load(self._vectors)
+            if self.stepper.dot(difference, difference, self._system.scale) != 0:
+                self.load(self._vectors)
+                return
+
+    def _update_copies(self) -> None:
+        """Copy the fields as they are published, if the caller holds their arrays."""
+        for vector, copy in zip(self._vectors, self._copies):
+            self._system.runtime.copy(copy, vector, self._layout.dof)

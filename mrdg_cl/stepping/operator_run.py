@@ -101,7 +101,7 @@ class OperatorRun:
         adaptivity = self._start_adapting(wave_speed) if adapts else None
 
         # The reach of a load is the most that it can add to u.
-        reaches = [self._gain(load) * self._load_size(load.rest, load.timeline.loudest) for load in self._loads]
+        reaches = [self._gain(load) * self._load_size(load.rest_value, load.timeline.loudest) for load in self._loads]
         load_reach = max(reaches, default=0.0) or self._reach_of_other_loads()
         error_model = self._error_model(wave_speed, reaches, load_reach)
         state = [self._space.runtime.read(vector, system.layout.dof) for vector in self._stepper.state]

@@ -10,36 +10,52 @@ from ...functions.tree import SOLUTION, TIME, apply
 from ...operators.lowering.pointwise import Pointwise
 from ...space.projection.sampled import SampledProjection
 
-LOOK_TOLERANCE = 1e-4  # at the most
+LOOK_TOLERANCE = 1e-4  # the loosest tolerance to which a load's shapes are examined
+NOTABLE_SHARE = 0.1  # a load with more than this share outside the grid's elements may be missed altogether
 
 
 class TimeDependentLoad:
-    """What it does while u is at rest. It is interpolated on the active elements, and blind between them."""
+    """The load that a pointwise stage exerts while u is at rest, examined before the run.
+
+    The stage is interpolated on the active elements and is blind between their points, so the run has to know
+    beforehand where and when the load acts.
+
+    Attributes:
+        rest_value: The constant that stands for u at rest.
+        timeline: The load's course in time.
+    """
 
     def __init__(self, stage: Pointwise, u0: np.ndarray, t_end: float, step: float, tolerance: float) -> None:
-        """`u0` has some of u's first values, the middle one of which is its rest."""
-        self._stage, self._space, self.rest = stage, stage.space, float(np.median(u0))
-        self._reach = float(abs(u0 - self.rest).max()) or 1.0
-        self._at_rest, self._tolerance = stage.function.fixed({SOLUTION: self.rest}), min(tolerance, LOOK_TOLERANCE)
-        self._ranges, self._step = {**stage.space.box.ranges, TIME: (0.0, t_end)}, step
+        """Examine `stage`, with the median of the initial samples `u0` as the value of u at rest.
+
+        `step` is about the shortest step that the run may take for stability.
+        """
+        self.rest_value = float(np.median(u0))
+        self._stage = stage
+        self._space = stage.space
+        self._step = step
+        self._tolerance = min(tolerance, LOOK_TOLERANCE)
+        self._amplitude = float(abs(u0 - self.rest_value).max()) or 1.0  # how far u starts from rest
+        self._at_rest = stage.function.fixed({SOLUTION: self.rest_value})
+        self._ranges = {**stage.space.box.ranges, TIME: (0.0, t_end)}
         self.timeline = Timeline(self._at_rest, self._ranges, step, tolerance)
 
     def edges_with_u(self) -> list[float]:
-        """Of the terms that have both u and t, and so may vanish at rest."""
+        """Return the times between which the terms with both u and t are smooth. Such terms may vanish at rest."""
         node = self._stage.function.node
-        both = [
-            part for part in (node.arguments if node.operation == "+" else [node]) if {TIME, SOLUTION} <= part.variables
-        ]
-        if not both:
+        terms = node.arguments if node.operation == "+" else [node]
+        mixed_terms = [term for term in terms if {TIME, SOLUTION} <= term.variables]
+        if not mixed_terms:
             return []
-        ranges = {**self._ranges, SOLUTION: (self.rest - self._reach, self.rest + self._reach)}
-        # u need never take the values at which they have none.
-        function = Function(apply(partial(np.nan_to_num, posinf=0, neginf=0), apply("+", *both)))
+        ranges = {**self._ranges, SOLUTION: (self.rest_value - self._amplitude, self.rest_value + self._amplitude)}
+        # The terms count as zero where they are not finite, since u need never take those values.
+        finite_part = partial(np.nan_to_num, posinf=0, neginf=0)
+        function = Function(apply(finite_part, apply("+", *mixed_terms)))
         return list(Timeline(function, ranges, self._step, self._tolerance).edges.tolist())
 
     @cached_property
     def shapes(self) -> dict[float, SampledProjection]:
-        """By time."""
+        """The load's projections at times that are spread over all that it does, keyed by the time."""
         return {
             t: SampledProjection(self._space, self._at_rest.fixed({TIME: t}), self._tolerance)
             for t in self.timeline.moments()
@@ -47,19 +63,26 @@ class TimeDependentLoad:
 
     @property
     def norm(self) -> float:
+        """The largest L2 norm among the load's shapes."""
         return max((shape.norm() for shape in self.shapes.values()), default=0.0)
 
     def unseen(self) -> float:
-        """The share of it that the grid has no elements for, if that is so large that it may be missed altogether."""
-        share = max((shape.outside() for shape in self.shapes.values()), default=0.0) / (self.norm or 1.0)
-        return share if share > 0.1 else 0.0
+        """Return the share of the load that the grid has no elements for, or 0 if that share is not notable."""
+        outside = max((shape.outside() for shape in self.shapes.values()), default=0.0)
+        share = outside / (self.norm or 1.0)
+        return share if share > NOTABLE_SHARE else 0.0
 
     def error_of_mean(self) -> float:
-        """In the constant's coefficient. Nothing may hold u back from following that, and no fine element shows it."""
+        """Return the error that interpolation makes in the constant's coefficient of the load's largest shape.
+
+        Nothing may hold u back from following that error, and no fine element shows it.
+        """
         if not self.shapes:
             return 0.0
-        space, (t, shape) = self._space, max(self.shapes.items(), key=lambda pair: pair[1].norm())
-        rest = np.zeros(space.dof)
-        rest[space.constant] = self.rest * space.box.volume**0.5
+        space = self._space
+        t = max(self.shapes, key=lambda time: self.shapes[time].norm())
+        u_at_rest = np.zeros(space.dof)
+        u_at_rest[space.constant] = self.rest_value * space.box.volume**0.5
         self._stage.set_time(t)
-        return abs(float(self._stage.on_host(rest)[space.constant]) - shape.mean)
+        interpolated_mean = float(self._stage.on_host(u_at_rest)[space.constant])
+        return abs(interpolated_mean - self.shapes[t].mean)
