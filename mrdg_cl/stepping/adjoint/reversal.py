@@ -1,127 +1,186 @@
-"""Going through a run backwards in bounded memory, by stretches of steps that are made again from checkpoints."""
+"""Going through a run backwards in bounded memory.
+
+The run is cut into segments of equally many steps. On the way back, each segment is taken again with the tape
+listening, and the tape is then rewound. Griewank and Walther's binomial schedule says at which segments checkpoints
+stand, and so which steps are repeated to reach the others.
+"""
 
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any, NamedTuple
 
 from ...device.launch import Vector
 from ...errors import InputError
-from ..evolution import Evolution
+from ..evolution import STEP_ROUNDING, Evolution
 from ..systems.cell_system import CellSystem
 from .tape import Tape
 
-USUAL_BYTES, USUAL_CHECKPOINTS = 1 << 29, 32  # the memory is the larger of these, unless it is given
-Checkpoint = tuple[list[Vector], dict[str, Any]]
+# Unless the memory is given, it is the larger of these two, but no more than half of the device's.
+DEFAULT_BYTES = 1 << 29
+DEFAULT_CHECKPOINTS = 32
+LEAPFROG_STAGES = 2  # a leapfrog has up to two stages, although it keeps only one residual
+STARTING_STAGES = 3  # a leapfrog's first step has up to this many more stages than the others
+ADVICE_MARGIN = 1.01  # on the memory that an error asks for, so that the rounded figure is still enough
+
+
+class _Checkpoint(NamedTuple):
+    """The state at the start of a segment."""
+
+    copies: list[Vector]  # of the stepper's state and the PML memory variables
+    progress: dict[str, Any]  # the stepper's
 
 
 class Reversal:
-    """Griewank and Walther's binomial schedule says where checkpoints stand, and so which steps are made again."""
+    """Takes a run to its end with `forward`, and then takes derivatives back through it with `backward`.
+
+    Attributes:
+        steps: The start and the length of each step that the run has taken.
+    """
 
     def __init__(self, run: Evolution, tape: Tape, memory: float | None) -> None:
-        assert isinstance(system := run.stepper.system, CellSystem)
-        self._run, self._tape, self._system = run, tape, system
-        self._parts = [(vector, int(system.layout.length.value)) for vector in run.stepper.state] + system.memories
-        self._checkpoint_bytes = sum(length for _, length in self._parts) * system.runtime.dtype.itemsize
-        usual = max(USUAL_BYTES, USUAL_CHECKPOINTS * self._checkpoint_bytes)
-        self._memory = memory or min(usual, system.runtime.device.global_mem_size / 2)
-        self.steps: list[tuple[float, float]] = []  # the start and the length of each
-        self._checkpoints: dict[int, Checkpoint] = {}
-        self._unused: list[list[Vector]] = []
+        """Prepare to reverse `run`, with `memory` bytes for the checkpoints and the tape together."""
+        system = run.stepper.system
+        assert isinstance(system, CellSystem)
+        self.steps: list[tuple[float, float]] = []
+        self._run = run
+        self._tape = tape
+        self._system = system
 
-    def _save(self, stretch: int) -> None:
-        runtime = self._system.runtime
-        copies = self._unused.pop() if self._unused else [runtime.vector(length) for _, length in self._parts]
-        for copy, (vector, length) in zip(copies, self._parts):
-            runtime.copy(copy, vector, length)
-        self._checkpoints[stretch] = copies, self._run.stepper.progress()
+        # A checkpoint copies these vectors, each of which comes with its length.
+        self._vectors = [(vector, int(system.layout.length.value)) for vector in run.stepper.state] + system.memories
+        self._checkpoint_bytes = sum(length for _, length in self._vectors) * system.runtime.dtype.itemsize
+        default_memory = max(DEFAULT_BYTES, DEFAULT_CHECKPOINTS * self._checkpoint_bytes)
+        self._memory = memory or min(default_memory, system.runtime.device.global_mem_size / 2)
+        self._checkpoints: dict[int, _Checkpoint] = {}  # by segment
+        self._free_copies: list[list[Vector]] = []  # from checkpoints that are no longer needed
 
-    def _load(self, stretch: int, is_last_use: bool) -> None:
-        copies, progress = self._checkpoints[stretch]
-        for copy, (vector, length) in zip(copies, self._parts):
-            self._system.runtime.copy(vector, copy, length)
-        self._run.stepper.restore(progress)
-        if is_last_use:
-            self._unused.append(self._checkpoints.pop(stretch)[0])
-
-    def _first_time(self) -> None:
-        start = self._run.t
-        self._run.step()
-        self.steps.append((start, self._run.dt))
-
-    def _count_steps(self) -> int:
-        """Steps that are controlled have to be taken to be known."""
-        run = self._run
-        if not run.controller.rules.is_controlled:
-            return max(1, math.ceil(run.t_end / run.longest_step(run.space.levels) - 1e-7))
-        self._save(0)
-        while run.t < run.t_end:
-            self._first_time()
-        self._load(0, True)
-        return len(self.steps)
-
-    def _plan(self, count: int) -> Any:
-        """The stretch that needs the least memory, unless even that is too much."""
-        from checkpoint_schedules import MultistageCheckpointSchedule
-
-        stages, stage_bytes = max(len(self._run.stepper.residuals), 2), max(self._tape.stage_bytes, 1)
-        spare = self._memory - 3 * stage_bytes - self._checkpoint_bytes  # a first step has more stages
-        step_bytes = stages * stage_bytes
-        fitting = spare / 2 / step_bytes
-        self._stretch = max(int(min(math.sqrt(count * self._checkpoint_bytes / step_bytes), fitting, count)), 1)
-        self._last = (count - 1) // self._stretch
-        if (checkpoints := int((spare - self._stretch * step_bytes) // self._checkpoint_bytes)) < 1:
-            least = self._memory - spare + 2 * max(step_bytes, self._checkpoint_bytes)
-            raise InputError(
-                f"A memory of {self._memory / 2**20:.3g} MiB is too little for this grid. Allow "
-                f"{1.01 * least / 2**20:.3g} MiB, which is {1.01 * least:.3g} bytes."
-            )
-        return MultistageCheckpointSchedule(self._last + 1, min(checkpoints, self._last + 1), 0)
-
-    def _steps_of(self, first: int, end: int) -> range:
-        return range(first * self._stretch, min(end * self._stretch, self._count))
-
-    def _advance(self, first: int, end: int) -> None:
-        for index in self._steps_of(first, end):
-            if index < len(self.steps):
-                self._run.stepper.step(*self.steps[index])
-            else:
-                self._first_time()
+        # `forward` settles these.
+        self._step_count = 0
+        self._segment_length = 1
+        self._last_segment = 0
+        self._schedule: Iterable[Any] = ()
 
     def forward(self, finish: Callable[[], None]) -> None:
-        """To the run's end. `finish` is called while the state is that of the last step."""
-        self._count = self._count_steps()
-        self._actions = self._plan(self._count)
-        for action in self._actions:
-            if type(action).__name__ == "EndForward":
+        """Take the run to its end, leaving checkpoints, and call `finish` while the state is that of the last step."""
+        from checkpoint_schedules import EndForward
+
+        self._step_count = self._count_steps()
+        self._plan()
+        for action in self._schedule:
+            if isinstance(action, EndForward):
                 break
             self._save(action.n0)
             self._advance(action.n0, action.n1)
-        # Rounded steps may come to one more.
+        # Rounded steps may come to one more than were counted.
         while self._run.t < self._run.t_end:
-            self._first_time()
-        self._count = len(self.steps)
+            self._take_new_step()
+        self._step_count = len(self.steps)
         finish()
 
-    def _undo(self, stretch: int, after_step: Callable[[int], None]) -> None:
-        self._system.listener = self._tape
-        for index in self._steps_of(stretch, stretch + 1 + (stretch == self._last)):
-            self._run.stepper.step(*self.steps[index])
-            self._tape.note(lambda done=index + 1: after_step(done))  # type: ignore[misc]
-        self._system.listener = None
-        self._tape.rewind()
-
     def backward(self, after_step: Callable[[int], None]) -> None:
-        """`after_step(n)` adds what the state after n steps does to the misfit directly."""
+        """Take the tape's derivatives back through all steps.
+
+        `after_step(n)` is called on the way, to add what the state after n steps does to the misfit directly.
+        """
         from checkpoint_schedules import Copy, Forward, Move
 
-        self._load(self._last, True)
-        self._undo(self._last, after_step)
-        for action in self._actions:
+        self._load(self._last_segment, is_last_use=True)
+        self._reverse_segment(self._last_segment, after_step)
+        for action in self._schedule:  # from where `forward` left it
             if isinstance(action, Copy | Move):
-                self._load(action.n, isinstance(action, Move))
+                self._load(action.n, is_last_use=isinstance(action, Move))
             elif isinstance(action, Forward) and action.write_adj_deps:
-                self._undo(action.n0, after_step)
+                self._reverse_segment(action.n0, after_step)
             elif isinstance(action, Forward):
                 if action.write_ics:
                     self._save(action.n0)
                 self._advance(action.n0, action.n1)
+
+    def _count_steps(self) -> int:
+        """Return the number of steps in the run. Controlled steps are counted by taking them all once."""
+        run = self._run
+        if not run.controller.rules.is_controlled:
+            return max(1, math.ceil(run.t_end / run.longest_step(run.space.levels) - STEP_ROUNDING))
+        self._save(0)
+        while run.t < run.t_end:
+            self._take_new_step()
+        self._load(0, is_last_use=True)
+        return len(self.steps)
+
+    def _plan(self) -> None:
+        """Choose the segments' length and the schedule of checkpoints, or raise an InputError if nothing fits."""
+        from checkpoint_schedules import MultistageCheckpointSchedule
+
+        count = self._step_count
+        stage_bytes = max(self._tape.stage_bytes, 1)
+        step_bytes = max(len(self._run.stepper.residuals), LEAPFROG_STAGES) * stage_bytes
+        available = self._memory - STARTING_STAGES * stage_bytes - self._checkpoint_bytes
+
+        # With a checkpoint at every segment, this length needs the least memory. The tape may take at most half.
+        best_length = math.sqrt(count * self._checkpoint_bytes / step_bytes)
+        longest_length = available / 2 / step_bytes
+        self._segment_length = max(int(min(best_length, longest_length, count)), 1)
+        self._last_segment = (count - 1) // self._segment_length
+
+        checkpoints = int((available - self._segment_length * step_bytes) // self._checkpoint_bytes)
+        if checkpoints < 1:
+            least = self._memory - available + 2 * max(step_bytes, self._checkpoint_bytes)
+            advised = ADVICE_MARGIN * least
+            raise InputError(
+                f"A memory of {self._memory / 2**20:.3g} MiB is too little for this grid. Allow "
+                f"{advised / 2**20:.3g} MiB, which is {advised:.3g} bytes."
+            )
+        segments = self._last_segment + 1
+        self._schedule = MultistageCheckpointSchedule(segments, min(checkpoints, segments), 0)
+
+    def _save(self, segment: int) -> None:
+        """Keep the present state as the checkpoint at the start of `segment`."""
+        runtime = self._system.runtime
+        if self._free_copies:
+            copies = self._free_copies.pop()
+        else:
+            copies = [runtime.vector(length) for _, length in self._vectors]
+        for copy, (vector, length) in zip(copies, self._vectors):
+            runtime.copy(copy, vector, length)
+        self._checkpoints[segment] = _Checkpoint(copies, self._run.stepper.progress())
+
+    def _load(self, segment: int, is_last_use: bool) -> None:
+        """Return the stepper to the checkpoint at the start of `segment`, and free that after its last use."""
+        checkpoint = self._checkpoints[segment]
+        for copy, (vector, length) in zip(checkpoint.copies, self._vectors):
+            self._system.runtime.copy(vector, copy, length)
+        self._run.stepper.restore(checkpoint.progress)
+        if is_last_use:
+            del self._checkpoints[segment]
+            self._free_copies.append(checkpoint.copies)
+
+    def _step_indices(self, first_segment: int, end_segment: int) -> range:
+        """Return the indices of the steps from the start of `first_segment` to the start of `end_segment`."""
+        return range(first_segment * self._segment_length, min(end_segment * self._segment_length, self._step_count))
+
+    def _take_new_step(self) -> None:
+        """Take a step for the first time, with the run's controller and observers, and note its start and length."""
+        start = self._run.t
+        self._run.step()
+        self.steps.append((start, self._run.dt))
+
+    def _advance(self, first_segment: int, end_segment: int) -> None:
+        """Step from the start of `first_segment` to the start of `end_segment`. Known steps need only the stepper."""
+        for index in self._step_indices(first_segment, end_segment):
+            if index < len(self.steps):
+                self._run.stepper.step(*self.steps[index])
+            else:
+                self._take_new_step()
+
+    def _reverse_segment(self, segment: int, after_step: Callable[[int], None]) -> None:
+        """Record the steps of `segment` on the tape, from the present state, and take the derivatives back."""
+        end_segment = segment + 1
+        if segment == self._last_segment:
+            end_segment += 1  # for any step beyond those that were counted
+        self._system.listener = self._tape
+        for index in self._step_indices(segment, end_segment):
+            self._run.stepper.step(*self.steps[index])
+            self._tape.note(partial(after_step, index + 1))
+        self._system.listener = None
+        self._tape.rewind()
