@@ -114,7 +114,7 @@ def cases():
         form = CellForm(space, terms, 0, Profile([([1.0] * 16,) * 2] * d, 0.0) if has_layer else None)
         for template, own in kernels_of(form.prepared):
             # All tasks are alike: the lines along each axis, and then the points.
-            stages = own["cells"] * np.array([(k + 1) ** (d - 1)] * d + [(k + 1) ** d])
+            stages = own["group_cells"] * np.array([(k + 1) ** (d - 1)] * d + [(k + 1) ** d])
             yield "cell by cell" + ", with a matched layer" * has_layer, k, template, own, [(stages, 0)] * GROUPS
     for template, own in kernels_of(lambda: mr.solve(example_4(2), 0.01, eps=1e-4, level=7, schedule="gpu"), runs=True):
         if not template.startswith("sweep"):

@@ -1,55 +1,65 @@
 <%inherit file="/base.mako"/>
-## From the averages of a slab of cells, (cells, points) along each axis, to the weights of their lines along `axis`.
-## With no axis (-1), they are a vector as they are.
-## `shares` has the penalty's factors for both ends of a line, then a given share, and last the scale.
-<%include file="/cells/layout.mako"/>
+## This kernel stores the `averages` of a slab of cells, which are (cells, points) along each axis, in tiles.
+## Each line along `axis` gets its flux weights and then its share of the penalty, all times `scale`. The share at
+## each end is `given_share` plus the weights times that end's shares. With no axis (-1), the averages become a vector.
+<%namespace name="tiling" file="/cells/layout.mako"/>
+
+// Return a smooth maximum, as `larger_share` in mrdg_cl/basis/averaging.py does.
+INLINE real larger_share(const real lower, const real upper)
+{
+    const real ratio = min(lower, upper) / max(lower, upper);
+    const real fourth = (ratio * ratio) * (ratio * ratio);
+    return max(lower, upper) * sqrt(sqrt(sqrt((1 + fourth * fourth) / 2)));
+}
 
 <%self:kernel>
     const int8 layout, const int dimension, const int size, const int flux_points, const int axis,
-    const int first_cell, const long cells, const int rows, const int first_row, const real16 shares,
-    __global const real *averages, __global real *weights
+    const int first_cell, const long cells, const int rows, const int first_row, const real8 all_lower_shares,
+    const real8 all_upper_shares, const real given_share, const real scale, __global const real *averages,
+    __global real *weights
 </%self:kernel>
 {
-    OPEN_LAYOUT;
-    real factors[16];
-    vstore16(shares, 0, factors);
+    ${tiling.unpack()}
+    real lower_shares[8], upper_shares[8];
+    vstore8(all_lower_shares, 0, lower_shares);
+    vstore8(all_upper_shares, 0, upper_shares);
     FOR_EACH(item, cells) {
-        long rest = item, tile = 0, lane = 0, corner = 0, stride = 1, strides[6];
+        // Find the cell's tile and lane, and its corner and strides in the averages.
+        long digits = item, tile = 0, lane = 0, corner = 0, stride = 1, strides[6];
         int lines = 1;
         for (long m = dimension - 1, tile_stride = 1; m >= 0; tile_stride *= extent[m--]) {
             const int points = m == axis ? flux_points : size;
-            const long within = m ? rest % CELLS_ALONG(m) : rest, cell = within + (m ? 0 : first_cell);
+            const int cells_along = extent[m] * (m == lane_axis ? lane_count : 1);
+            const long in_slab = m ? digits % cells_along : digits;
+            const long cell = in_slab + (m ? 0 : first_cell);
             tile += cell % extent[m] * tile_stride;
             lane += cell / extent[m];
-            corner += within * points * stride;
+            corner += in_slab * points * stride;
             strides[m] = stride;
-            stride *= (long)points * CELLS_ALONG(m);
-            rest /= CELLS_ALONG(m);
+            stride *= (long)points * cells_along;
+            digits /= cells_along;
             lines *= m == axis ? 1 : size;
         }
         __global real *target = weights + (tile * rows + first_row) * lane_count + lane;
         for (int line = 0; line < lines; ++line) {
-            long at = corner;
-            for (int m = dimension - 1, digits = line; m >= 0; --m)
+            long start = corner;
+            for (int m = dimension - 1, line_digits = line; m >= 0; --m)
                 if (m != axis) {
-                    at += digits % size * strides[m];
-                    digits /= size;
+                    start += line_digits % size * strides[m];
+                    line_digits /= size;
                 }
             if (axis < 0) {
-                target[line * lane_count] = averages[at];
+                target[line * lane_count] = averages[start];
                 continue;
             }
-            real lower = factors[14], upper = factors[14];
+            real lower = given_share, upper = given_share;
             for (int i = 0; i < flux_points; ++i) {
-                const real weight = averages[at + i * strides[axis]];
-                target[(line * (flux_points + 1) + i) * lane_count] = factors[15] * weight;
-                lower += factors[i] * weight;
-                upper += factors[7 + i] * weight;
+                const real weight = averages[start + i * strides[axis]];
+                target[(line * (flux_points + 1) + i) * lane_count] = scale * weight;
+                lower += lower_shares[i] * weight;
+                upper += upper_shares[i] * weight;
             }
-            // As `larger_share` in basis/averaging.py.
-            const real ratio = min(lower, upper) / max(lower, upper), fourth = (ratio * ratio) * (ratio * ratio);
-            const real share = max(lower, upper) * sqrt(sqrt(sqrt((1 + fourth * fourth) / 2)));
-            target[(line * (flux_points + 1) + flux_points) * lane_count] = factors[15] * share;
+            target[(line * (flux_points + 1) + flux_points) * lane_count] = scale * larger_share(lower, upper);
         }
     }
 }

@@ -1,22 +1,25 @@
 <%inherit file="/base.mako"/>
-## The reciprocal of a function on a tensor grid, a line along the last axis at a time. For each of an axis's samples,
-## `reals` has its coordinate, its place between two samples of the model, and the ends of the stretch that it stands
-## for; `offsets` says where those two samples lie.
+## This kernel writes the reciprocal of a function on a tensor grid, one line along the last axis at a time.
+## For each sample of each axis, `reals` has four numbers: its coordinate, its place between two samples of the model,
+## and the ends of the interval that it stands for. `offsets` says where those two samples lie in the model's `values`.
+## If the function has `branches`, a sample whose interval along the axis `along` holds a jump gets the mean over it.
 <%namespace name="expression" file="/expression.mako"/>
 ${expression.operations()}
 #define COORDINATES(each) ${", ".join(f"each({axis})" for axis in range(dimension))}
 #define PARAMETER(axis) const real x##axis
 #define AS_GIVEN(axis) x##axis
 #define MOVED(axis) (axis == along ? moved : x##axis)
-#define HALVINGS ${36 if real == "double" else 16}
-#define MOST_PIECES 32
+#define HALVINGS ${36 if real == "double" else 16}  // of an interval, to locate a jump
+#define MOST_PIECES 32  // into which jumps may divide an interval
 
+## Read the sample with the number at<axis>, under the names that expression.mako expects.
 <%def name="read(axis)">
         const real x${axis} = reals[4 * at${axis}], between${axis} = reals[4 * at${axis} + 1];
         const long low${axis} = offsets[2 * at${axis}], high${axis} = offsets[2 * at${axis} + 1];
 </%def>
 
-// The branch says which formula held: `x` sums up the jumps, and `y` the kinks and peaks that a thin bed hides behind.
+// Return the function's reciprocal, and set `branch` to two hashes of the cases that held in its formula.
+// The first covers the jumps, and the second the kinks and peaks, behind which a thin bed may hide.
 INLINE real reciprocal(COORDINATES(PARAMETER), const real model, __global const real *constants, uint2 *branch)
 {
     ${expression.evaluate(recipe)}
@@ -34,20 +37,23 @@ INLINE real reciprocal(COORDINATES(PARAMETER), const real model, __global const 
 % if branches:
 #define SAME(a, b) (a.x == b.x && a.y == b.y)
 
+// Return the reciprocal at the point whose coordinate along one axis has been moved.
 OUTLINE real on_line(COORDINATES(PARAMETER), const int along, const real moved, const real model,
                      __global const real *constants, uint2 *branch)
 {
     return reciprocal(COORDINATES(MOVED), model, constants, branch);
 }
 
-// The mean over a stretch, piece by piece between the places where the branch changes; `plain` if nothing jumps.
+// Return the mean over an interval, piece by piece between the places where the branch changes.
+// If nothing jumps there, return `plain`, which is the value at the sample itself.
 OUTLINE real across_jumps(COORDINATES(PARAMETER), const int along, const real begin, const real end, const real plain,
-                          const uint2 own, const real model, __global const real *constants)
+                          const uint2 plain_branch, const real model, __global const real *constants)
 {
 #define AT(moved, branch) on_line(COORDINATES(AS_GIVEN), along, moved, model, constants, &branch)
     uint2 first, last, other;
     AT(end, last);
-    real from = begin, total = 0;
+    real from = begin;
+    real total = 0;
     bool jumps = false;
     for (int piece = 0; piece < MOST_PIECES && from < end; ++piece) {
         AT(from, first);
@@ -62,7 +68,7 @@ OUTLINE real across_jumps(COORDINATES(PARAMETER), const int along, const real be
         }
         const real value = AT((from + to) / 2, other);
         total += (to - from) * (value > 0 ? value : NAN);
-        jumps |= other.x != own.x;
+        jumps |= other.x != plain_branch.x;
         from = to;
     }
     return jumps ? total / (end - begin) : plain;
@@ -77,15 +83,16 @@ OUTLINE real across_jumps(COORDINATES(PARAMETER), const int along, const real be
     const int length = counts.s${dimension - 1};
 % if gpu:
     FOR_EACH(item, lines * length) {
-        const long line = item / length, first = item % length, end = first + 1;
+        const long line = item / length;
+        const long first = item % length, end = first + 1;
 % else:
     FOR_EACH(line, lines) {
         const long first = 0, end = length;
 % endif
-        long rest = line;
+        long digits = line;
 % for axis in reversed(range(dimension - 1)):
-        const long at${axis} = starts.s${axis} + rest % counts.s${axis};
-        rest /= counts.s${axis};
+        const long at${axis} = starts.s${axis} + digits % counts.s${axis};
+        digits /= counts.s${axis};
         ${read(axis)}
 % endfor
         for (long i = first; i < end; ++i) {

@@ -1,5 +1,5 @@
 <%inherit file="/base.mako"/>
-## y = x times the weights, or over them, entry by entry.
+## This kernel sets y to x times the weights, entry by entry, or to x over the weights if it `divides`.
 <%self:kernel>
     const long length, const int divides, __global const real *weights, VECTOR(x), VECTOR(y)
 </%self:kernel>

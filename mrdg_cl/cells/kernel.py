@@ -1,178 +1,239 @@
-"""A form on a full grid, applied to vectors that are kept cell by cell."""
+"""A form on a full grid, applied in one kernel to vectors that are stored cell by cell."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from enum import IntFlag
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..actions.action import Action
-from ..basis.averaging import flux_ends, penalty_shares
-from ..basis.legendre import gauss, point_basis
-from ..device.launch import Launch, Plan, Ref, Vector
+from ..basis.averaging import flux_ends
+from ..basis.legendre import gauss
+from ..device.launch import Buffer, Launch, Plan, Ref, Vector
+from ..device.runtime import Runtime
 from ..forms.bilinear import Diffusion, Term
 from ..functions.function import Function
 from ..space.space import Space
-from .averages import write_flux_weights
+from .averages import Averaging
 from .extras import Extras
 from .layout import CellLayout
 from .pieces.diffusion import diffusion_piece
-from .pieces.piece import MOST_SHARED, listings_of
+from .pieces.piece import MIRROR_ROWS, listings_of
 from .pieces.quadrature import quadrature_pieces
-from .pml import Layer, Profile
+from .pml import PML, Gains, PMLArguments, Profile
 from .tiles import Cells
 from .walk import Walk
+from .weights import Weights
 
-AMPLITUDES = 16  # that travel with a launch; more need a buffer
+INLINE_AMPLITUDES = 16  # this many amplitudes are passed by value; more need a buffer
+SCRATCH_SLOTS = 4  # for values at quadrature points: those of three neighbouring cells, and a spare
 
 
-def tile_parameters(cells: Cells) -> dict[str, Any]:
-    """For kernels/cells/tiles.mako."""
-    space = cells.space
-    traces = point_basis(space.size, [0.0, 1.0]).ravel().tolist()
-    return {"dimension": space.dimension, "size": space.size, "lanes": cells.lanes, "traces": traces}
+class Operands(IntFlag):
+    """The optional operands that a launch of the cell kernel has."""
+
+    BASE = 1
+    POSITION = 2
+    EXTRAS = 4
+
+
+class Counts(NamedTuple):
+    """The parts of the cell kernel's argument `counts`. `Weights` and `Walk` describe them."""
+
+    weight_stride: int
+    busy_groups: int
+    operands: Operands
+    scratch_stride: int
+
+
+class KeptStarts(NamedTuple):
+    """Where a stage's vectors start in the buffer that keeps them for the adjoint, or -1 for one that is not kept."""
+
+    residual: int = -1
+    x: int = -1
+    w: int = -1
+    padding: int = -1
 
 
 @dataclass
 class Update:
-    """What a launch does beyond applying the form; see kernels/cells/apply.mako."""
+    """What a launch does with B x: it adds loads and damping, divides by the mass, and updates its vectors.
 
-    factors: Ref  # alpha, gamma, drift, the step's share for the loads' work and the scale for it, and three spare
+    The launch sets r = (M + gamma C)^-1 (B x + C w - f), out = base + alpha r and position += drift out. The values
+    of the `Ref`s may change between calls of the launch.
+    """
+
+    runtime: Runtime
     base: Vector | None = None
     position: Vector | None = None
     w: Vector | None = None
-    extras: Extras | None = None
-    amplitudes: Ref = field(default_factory=Ref)
-    more_amplitudes: Ref = field(default_factory=Ref)
-    partials: Ref | None = None
+    extras: Extras | None = None  # f and C
     inverse_mass: Ref | None = None
-    kept: Ref = field(default_factory=Ref)
-    kept_starts: Ref = field(default_factory=lambda: Ref(np.zeros(4, np.int64)))
-    gains: Ref = field(default_factory=Ref)  # this and the next two are a layer's
-    memory: Ref = field(default_factory=Ref)
-    next_memory: Ref = field(default_factory=Ref)
-    is_transposed: bool = False
-    weight_sums: Ref | None = None
+    partials: Ref | None = None  # each work-item's running total of the work that the loads have done
+    is_transposed: bool = False  # the launch applies only the transpose of B, which differs from B in a PML
+    weight_sums: Ref | None = None  # to which a transposed launch adds the derivatives with respect to the weights
+    factors: Ref = field(default_factory=Ref)
+    amplitudes: Ref = field(default_factory=Ref)
+    all_amplitudes: Ref = field(default_factory=Ref)
+    pml: PMLArguments = field(default_factory=PMLArguments)
+    kept: Ref = field(default_factory=Ref)  # the buffer in which a stage's vectors are kept for the adjoint, if any
+    kept_starts: Ref = field(default_factory=lambda: Ref(np.array(KeptStarts(), np.int64)))
+
+    def __post_init__(self) -> None:
+        self.set_factors(1.0)
+        self.set_amplitudes(np.zeros(INLINE_AMPLITUDES, self.runtime.dtype))
+
+    def set_factors(
+        self, alpha: float, gamma: float = 0.0, drift: float = 0.0, share: float = 0.0, scale: float = 0.0
+    ) -> None:
+        """Set the update's factors. The loads' work is counted for the time `share`, on values times `scale`."""
+        self.factors.value = np.array([alpha, gamma, drift, share, scale, 0, 0, 0], self.runtime.dtype)
+
+    def set_amplitudes(self, amplitudes: np.ndarray) -> None:
+        """Set the loads' amplitudes from an array of at least INLINE_AMPLITUDES reals, which must not change later."""
+        self.amplitudes.value = amplitudes[:INLINE_AMPLITUDES]
+        if len(amplitudes) > INLINE_AMPLITUDES:
+            self.all_amplitudes.value = self.runtime.upload(amplitudes)
+
+    @property
+    def operands(self) -> Operands:
+        """The optional operands that the update has."""
+        operands = Operands(0)
+        if self.base is not None:
+            operands |= Operands.BASE
+        if self.position is not None:
+            operands |= Operands.POSITION
+        if self.extras is not None:
+            operands |= Operands.EXTRAS
+        return operands
+
+
+def optional_buffer(vector: Vector | None) -> Buffer | None:
+    """Return the kernel argument for a vector that may be absent."""
+    return None if vector is None else vector.buffer
+
+
+def is_diffusion(term: Term) -> bool:
+    """Return whether `term` is interior-penalty diffusion, whose coefficient is averaged and not sampled."""
+    return any(isinstance(atom, Diffusion) for _, atom in term.atoms)
 
 
 class CellForm(Action):
-    """Terms, each with one coefficient. `points` is for those that go by quadrature.
+    """A sum of terms, each with one coefficient, as an action on vectors in a `CellLayout`.
 
-    With a matched layer's `profile`, all terms are diffusion, and vectors have the layer's cells too.
+    Terms other than diffusion are integrated with `points` Gauss points along each axis of a cell. With the
+    `profile` of a PML, all terms must be diffusion, and vectors include the PML's cells.
     """
+
+    layout: CellLayout
 
     def __init__(
         self, space: Space, terms: Sequence[tuple[Term, Function]], points: int, profile: Profile | None = None
     ) -> None:
         super().__init__(space)
-        self.cells = cells = Cells(space, profile.margins if profile else ())
+        cells = Cells(space, profile.margins if profile else ())
+        self.cells = cells
         self.layout = CellLayout(cells)
-        size, dimension, runtime = space.size, space.dimension, space.runtime
-        fluxes = [
-            (*term.atoms[0], weight if term.scale == 1 else weight.times(term.scale))
-            for term, weight in terms
-            if is_diffusion(term)
-        ]
-        sampled = quadrature_pieces(cells, [pair for pair in terms if not is_diffusion(pair[0])], points)
-        pieces = [part.piece for part in sampled] + [diffusion_piece(axis, atom, size) for axis, atom, _ in fluxes]
-        self._listings = listings_of(pieces, size, dimension)
-        self._flops = float(cells.tiles * cells.lanes * sum(piece.flops(size, dimension) for piece in pieces))
-        self._at_points = max(math.prod(piece.shape(size, dimension)) * bool(piece.others) for piece in pieces)
-        self._rows = sum(piece.stencil.weights * piece.lines(size, dimension) for piece in pieces)
-        self._walk = Walk(cells, self._listings, space.block + 4 * self._at_points)
-        # In a uniform medium all tiles share one set of weights.
-        self._is_uniform = not sampled and all(weight.constant is not None for _, _, weight in fluxes)
-        count = self._rows * cells.lanes * (1 if self._is_uniform else cells.tiles)
-        mirrors = [(*end, 1) if piece.mirrors else (0, 0, 0, 0) for piece in pieces for end in piece.mirrors or "ab"]
-        self.layer, self._fluxes = None, fluxes
-        if profile is not None:
-            self.layer = Layer(cells, profile, space.block // size * (self._listings[0].weights + 1 + size))
-            # Beyond the last cell of a layer, all is zero.
-            ends = [count for axis, _, _ in fluxes for count in cells.margins[axis]]
-            mirrors = [(0, 0, 0, 1) if count else mirror for mirror, count in zip(mirrors, ends, strict=True)]
-        runtime.check_fits("The medium on the enclosing full grid", *[float(count * space.dtype.itemsize)] * 2)
-        self._weights = runtime.own_buffer(count + np.size(mirrors))
-        runtime.write(self._weights, np.array(mirrors, float), count)
-        for tiles in cells.chunks(self._rows) if sampled else []:
-            parts = [part.weights(tiles) for part in sampled]
-            parts.append(np.zeros((len(tiles), self._rows - sum(part.shape[1] for part in parts), cells.lanes)))
-            runtime.write(self._weights, np.concatenate(parts, axis=1), int(tiles[0]) * self._rows * cells.lanes)
-        if self._is_uniform:
-            runtime.write(self._weights, np.concatenate([self._uniform_weights(*flux) for flux in fluxes]))
-        elif fluxes:
-            firsts = [listing.first_weight for listing in self._listings[len(sampled) :]]
-            write_flux_weights(cells, self._weights, self._rows, [(*flux, row) for flux, row in zip(fluxes, firsts)])
+        sampled = quadrature_pieces(cells, [(term, weight) for term, weight in terms if not is_diffusion(term)], points)
+        pieces = [part.piece for part in sampled]
+        fluxes = []
+        self._flux_points = 1  # of the last diffusion term; a PML and a gradient need all to have the same
+        for term, weight in terms:
+            if is_diffusion(term):
+                axis, atom = term.atoms[0]
+                assert isinstance(atom, Diffusion)
+                pieces.append(diffusion_piece(axis, atom, space.size))
+                fluxes.append(Averaging(weight if term.scale == 1 else weight.times(term.scale), axis, atom))
+                self._flux_points = atom.points(space.degree)
 
-    def _uniform_weights(self, axis: int, atom: Diffusion, weight: Function) -> np.ndarray:
-        space = self.space
-        line = np.full(atom.points(space.degree), weight.constant)
-        share = penalty_shares(len(line))[0] @ line if atom.penalty is None else atom.penalty / 2
-        rows = np.tile([*line, share], space.block // space.size) / self.cells.widths[axis] ** 2
-        return np.repeat(rows, self.cells.lanes)
+        self._listings = listings_of(pieces, space.size, space.dimension)
+        cell_flops = sum(piece.flops(space.size, space.dimension) for piece in pieces)
+        self._flops = float(cells.tile_count * cells.lanes * cell_flops)
+        shapes = [piece.shape(space.size, space.dimension) for piece in pieces if piece.others]
+        self._slot_rows = max(map(math.prod, shapes), default=0)
+        self._walk = Walk(cells, self._listings, space.block + SCRATCH_SLOTS * self._slot_rows)
+        self.pml = PML(cells, profile, self._flux_points) if profile else None
+        self.weights = Weights(cells, pieces, self._listings, sampled, fluxes)
 
     def launch(self, x: Vector, out: Vector, update: Update) -> Launch:
-        space, cells, runtime, walk = self.space, self.cells, self.space.runtime, self._walk
-        flags = sum(1 << bit for bit, part in enumerate([update.base, update.position, update.extras]) if part)
-        counts = np.array([0 if self._is_uniform else self._rows, walk.groups, flags, walk.rows], np.int32)
-        if update.amplitudes.value is None:
-            update.amplitudes.value = np.zeros(AMPLITUDES, space.dtype)
-        arguments = [cells.layout, walk.brick, counts, update.factors, update.amplitudes, x.buffer, self._weights]
-        arguments += [vector and vector.buffer for vector in (out, update.base, update.position, update.w)]
-        arguments += [update.extras.entries, update.extras.reals] if update.extras else [None, None]
-        arguments += [update.more_amplitudes, update.partials, walk.scratch]
-        arguments += [update.inverse_mass, update.kept, update.kept_starts]
-        arguments += [self.layer.entries, update.gains, update.memory, update.next_memory] if self.layer else []
-        arguments += [update.weight_sums] if update.weight_sums else []
-        points = self._listings[-1].weights - 1 if self._fluxes else 1
-        passes = 2 + (update.base is not None and update.base is not x) + 2 * (update.position is not None)
-        moved = float(passes * space.dof + counts[0] * float(space.grid.count)) * space.dtype.itemsize
+        """Return the launch that applies the form to `x`, and writes the result of `update` to `out`."""
+        runtime = self.space.runtime
+        work = (self._flops, self._moved_bytes(x, update))
         return runtime.launch(
-            "cells/apply",
-            arguments,
-            lambda: (self._flops, moved),
-            **tile_parameters(cells),
+            "cells/apply/gpu" if runtime.gpu else "cells/apply/cpu",
+            self._arguments(x, out, update),
+            lambda: work,
+            label="cells/apply",
+            **self.cells.template_parameters,
             pieces=self._listings,
-            weight_rows=self._rows,
-            at_points=self._at_points,
-            most_shared=MOST_SHARED,
-            cells=walk.cells,
-            is_near=walk.is_near,
-            stretched=[axis for axis, pair in enumerate(cells.margins) if any(pair)],
+            weight_rows=self.weights.rows,
+            slot_rows=self._slot_rows,
+            mirror_rows=MIRROR_ROWS,
+            group_cells=self._walk.group_cells,
+            has_local_scratch=self._walk.has_local_scratch,
+            pml_axes=[axis for axis, pair in enumerate(self.cells.margins) if any(pair)],
             transposed=update.is_transposed,
             correlates=update.weight_sums is not None,
-            flux_ends=flux_ends(points).tolist(),
-            flux_weights=gauss(points)[1].tolist(),
+            flux_ends=flux_ends(self._flux_points).tolist(),
+            flux_weights=gauss(self._flux_points)[1].tolist(),
         )
 
-    def new_weight_sums(self) -> Ref:
-        return Ref(self.space.runtime.upload(np.zeros(self.cells.tiles * self._rows * self.cells.lanes)))
+    def _arguments(self, x: Vector, out: Vector, update: Update) -> dict[str, Any]:
+        """Return the arguments of kernels/cells/apply.mako."""
+        walk = self._walk
+        counts = Counts(self.weights.stride, walk.busy_groups, update.operands, walk.scratch_stride)
+        arguments = {
+            "layout": self.cells.layout_argument,
+            "brick": walk.brick,
+            "counts": np.array(counts, np.int32),
+            "factors": update.factors,
+            "amplitudes": update.amplitudes,
+            "x": x.buffer,
+            "weights": self.weights.buffer,
+            "out": out.buffer,
+            "base": optional_buffer(update.base),
+            "position": optional_buffer(update.position),
+            "w": optional_buffer(update.w),
+            "entries": update.extras.entries if update.extras else None,
+            "extras": update.extras.reals if update.extras else None,
+            "all_amplitudes": update.all_amplitudes,
+            "partials": update.partials,
+            "all_scratch": walk.scratch,
+            "inverse_mass": update.inverse_mass,
+            "kept": update.kept,
+            "kept_starts": update.kept_starts,
+        }
+        if self.pml is not None:
+            arguments["pml_entries"] = self.pml.entries
+            arguments["pml_gains"] = update.pml.gains
+            arguments["pml_memory"] = update.pml.memory
+            arguments["next_pml_memory"] = update.pml.next_memory
+        if update.weight_sums is not None:
+            arguments["weight_sums"] = update.weight_sums
+        return arguments
 
-    def by_flux(self, sums: Ref) -> Iterator[tuple[int, Diffusion, Function, np.ndarray]]:
-        """Each diffusion term with its rows of the sums, as a tensor: a cell has its flux points, and its share."""
-        space, cells = self.space, self.cells
-        values = space.runtime.read(sums, cells.tiles * self._rows * cells.lanes).reshape(cells.tiles, -1, cells.lanes)
-        for flux, listing in zip(self._fluxes, self._listings, strict=True):
-            own = values[:, listing.first_weight :][:, : listing.weights * listing.outer * listing.inner]
-            own = own.reshape(cells.tiles, *space.shape[1:], listing.weights, cells.lanes)
-            yield *flux, cells.as_tensor(np.moveaxis(own, -2, 1 + listing.axis))
+    def _moved_bytes(self, x: Vector, update: Update) -> float:
+        """Return the least memory traffic of a launch, for the profile."""
+        passes = 2  # x is read, and out is written
+        if update.base is not None and update.base is not x:
+            passes += 1
+        if update.position is not None:
+            passes += 2
+        reals = passes * self.space.dof + self.weights.stride * self.cells.mesh.cell_count
+        return float(reals * self.space.dtype.itemsize)
 
-    def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool, gains: Ref | None = None) -> Plan:
-        """A layer is taken as plain cells, unless there are other `gains`."""
-        update = Update(Ref(np.array([alpha, *[0] * 7], self.space.dtype)), y if accumulate else None)
-        if (layer := self.layer) is not None:
-            update.gains, update.memory, update.next_memory = (
-                gains or layer.gains(0.0),
-                Ref(layer.nothing.value),
-                Ref(layer.spare.value),
-            )
+    def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool, gains: Gains | None = None) -> Plan:
+        """Return the launch that writes, or adds, alpha B x to `y`. Without `gains`, a PML acts as plain cells."""
+        update = Update(self.space.runtime, base=y if accumulate else None)
+        update.set_factors(alpha)
+        if self.pml is not None:
+            update.pml.gains.value = self.pml.gains(0.0) if gains is None else gains
+            update.pml.memory.value = self.pml.zero_memory.value
+            update.pml.next_memory.value = self.pml.discarded_memory.value
         return [self.launch(x, y, update)]
 
     def plan_on_wavelets(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
-        return self.cells.plan_between(
-            lambda given, result: self.plan(given, result, 1.0, False), x, y, alpha, accumulate
-        )
-
-
-def is_diffusion(term: Term) -> bool:
-    return any(isinstance(atom, Diffusion) for _, atom in term.atoms)
+        """Return the launches that write, or add, alpha B x to `y`, where both hold wavelet coefficients."""
+        return self.layout.plan_on_wavelets(self.plan, x, y, alpha, accumulate)

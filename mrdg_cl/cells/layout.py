@@ -1,13 +1,16 @@
-"""The layout of vectors that are stored cell by cell."""
+"""The layout of vectors that are stored cell by cell, and their conversion to and from wavelets."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
-from ..device.launch import Plan, Vector, run
+from ..device.launch import Launch, Plan, Vector, run
 from ..space.layout import Layout
+from ..sweeps.chain import Link, plan_chain
+from ..sweeps.transforms import alpert_to_points, points_to_alpert
 from .probes import CellProbes
-from .tiles import Cells
+from .tiles import Cells, as_int8
 
 
 class CellLayout(Layout):
@@ -22,10 +25,13 @@ class CellLayout(Layout):
         self.length = cells.length
 
     def new_vector(self, carried: bool = False) -> Vector:
-        return self.cells.new_array()
+        return self.cells.new_vector()
+
+    def probes(self, points: np.ndarray) -> CellProbes:
+        return CellProbes(self.cells, points)
 
     def from_wavelets(self, coefficients: Vector, out: Vector, scratch: Vector) -> None:
-        run(self.cells.plan_from_wavelets(coefficients, out, scratch))
+        run(self.plan_from_wavelets(coefficients, out, scratch))
 
     def to_wavelets(self, vector: Vector, out: Vector) -> None:
         source, target, plan = self._to_wavelets
@@ -38,7 +44,58 @@ class CellLayout(Layout):
         """The source, the target and the launches of the conversion, which a run repeats and so plans once."""
         source = Vector()
         target = Vector()
-        return source, target, self.cells.plan_to_wavelets(source, target, target)
+        return source, target, self.plan_to_wavelets(source, target, target)
 
-    def probes(self, points: np.ndarray) -> CellProbes:
-        return CellProbes(self.cells, points)
+    def plan_from_wavelets(self, coefficients: Vector, out: Vector, scratch: Vector) -> Plan:
+        """Return the launches that convert wavelet coefficients to cells.
+
+        `out` may be `coefficients` itself. So may `scratch`, if the coefficients are not needed afterwards.
+        """
+        space = self.space
+        plan: Plan = []
+        source = coefficients
+        for axis in range(space.dimension):
+            plan += plan_chain(space.sweeper, [Link(axis, alpert_to_points(space.size))], space.shape, source, scratch)
+            source = scratch
+        return [*plan, self._permutation(scratch, out, to_tiles=True)]
+
+    def plan_to_wavelets(
+        self, vector: Vector, out: Vector, scratch: Vector, alpha: float = 1, accumulate: bool = False
+    ) -> Plan:
+        """Return the launches that write, or add, `alpha` times the wavelet coefficients of `vector` to `out`.
+
+        `scratch` may be `out`, unless that is added to.
+        """
+        space = self.space
+        program = points_to_alpert(space.size)
+        plan: Plan = [self._permutation(scratch, vector, to_tiles=False)]
+        for axis in reversed(range(1, space.dimension)):
+            plan += plan_chain(space.sweeper, [Link(axis, program)], space.shape, scratch, scratch)
+        return [*plan, *plan_chain(space.sweeper, [Link(0, program)], space.shape, scratch, out, alpha, accumulate)]
+
+    def plan_on_wavelets(
+        self, plan: Callable[[Vector, Vector, float, bool], Plan], x: Vector, y: Vector, alpha: float, accumulate: bool
+    ) -> Plan:
+        """Return the launches that apply an action on cells, given by its `plan`, to wavelet coefficients."""
+        with self.cells.temporary() as argument, self.cells.temporary() as result:
+            return [
+                *self.plan_from_wavelets(x, argument, scratch=result),
+                *plan(argument, result, 1.0, False),
+                *self.plan_to_wavelets(result, y, argument, alpha, accumulate),
+            ]
+
+    def _permutation(self, blocks: Vector, tiled: Vector, to_tiles: bool) -> Launch:
+        """Return the launch that copies point values between the elements' blocks and the tiles."""
+        space = self.space
+        moved_bytes = 2.0 * space.dof * self.runtime.dtype.itemsize
+        arguments = {
+            "layout": self.cells.layout_argument,
+            "all_levels": as_int8(space.levels),
+            "all_margins": as_int8(self.cells.cells_below),
+            "dimension": np.int32(space.dimension),
+            "block": np.int32(space.block),
+            "to_tiles": np.int32(to_tiles),
+            "blocks": blocks,
+            "tiled": tiled,
+        }
+        return self.runtime.launch("cells/permute", arguments, lambda: (0.0, moved_bytes))

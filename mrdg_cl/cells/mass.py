@@ -12,35 +12,36 @@ from .tiles import Cells
 
 
 class _Diagonal(Action):
-    """On vectors that are kept cell by cell."""
+    """The action that multiplies a vector on cells by `weights`, entry by entry, or `divides` it by them."""
+
+    layout: CellLayout
 
     def __init__(self, cells: Cells, weights: Ref, divides: bool) -> None:
         super().__init__(cells.space)  # type: ignore[arg-type]
         self.layout = CellLayout(cells)
-        self.cells, self._arguments = cells, [cells.length, np.int32(divides), weights]
+        self._arguments = {"length": cells.length, "divides": np.int32(divides), "weights": weights}
 
     def plan(self, x: Vector, y: Vector, alpha: float = 1.0, accumulate: bool = False) -> Plan:
         assert alpha == 1 and not accumulate
-        return [self.space.runtime.launch("cells/weigh", [*self._arguments, x, y])]
+        return [self.space.runtime.launch("cells/weigh", {**self._arguments, "x": x, "y": y})]
 
-    def plan_on_wavelets(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
-        return self.cells.plan_between(self.plan, x, y, alpha, accumulate)
+    def on_wavelets(self) -> Action:
+        """Return the same action for wavelet coefficients."""
+        return PlannedAction(self.space, lambda *arguments: self.layout.plan_on_wavelets(self.plan, *arguments))
 
 
 class CellMass(Mass):
-    """The function's averages at the cells' own points, which make it diagonal."""
+    """A diagonal mass matrix: a function's averages at the cells' Gauss points. `inverses` holds their reciprocals."""
 
     product: _Diagonal
     inverse: _Diagonal
 
     def __init__(self, cells: Cells, function: Function) -> None:
         self.inverses = inverse_averages(cells, function)
-        super().__init__(_Diagonal(cells, self.inverses, True), _Diagonal(cells, self.inverses, False), True)
+        product = _Diagonal(cells, self.inverses, divides=True)
+        inverse = _Diagonal(cells, self.inverses, divides=False)
+        super().__init__(product, inverse, is_exact=True)
 
     def on_wavelets(self) -> Mass:
-        space = self.product.space
-        return Mass(
-            PlannedAction(space, self.product.plan_on_wavelets),
-            PlannedAction(space, self.inverse.plan_on_wavelets),
-            True,
-        )
+        """Return the same mass for wavelet coefficients."""
+        return Mass(self.product.on_wavelets(), self.inverse.on_wavelets(), is_exact=True)

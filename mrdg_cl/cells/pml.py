@@ -1,91 +1,131 @@
-"""A perfectly matched layer in a grid's margins: cells whose width is complex. docs/method.md derives it.
+"""A perfectly matched layer (PML) in a grid's margins, as cells of complex width. docs/method.md derives it.
 
-Along its axis a cell is s = 1 + sigma / (alpha + d/dt) times as wide. The cell's part of the diffusion form, and
-then its row of the result, are divided by s. That is a filter in time, taken by the trapezoidal rule.
-kernels/cells/stretch.mako applies it.
+Along its axis, a cell is s = 1 + sigma / (alpha + d/dt) times as wide. The cell's part of the diffusion form, and
+then its row of the result, are divided by s. Each division is a filter in time, integrated by the trapezoidal rule.
+kernels/cells/apply/pml.mako applies the filters.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from ..device.launch import Ref, Vector
 from .tiles import Cells, Margins
 
+Gains = Any  # a device buffer with the filters' coefficients for each cell
+
 
 @dataclass(frozen=True)
 class Profile:
+    """The absorption in each cell of a PML, which also sets how many cells the PML has."""
+
     rates: Sequence[tuple[Sequence[float], Sequence[float]]]  # sigma, by axis and side, from the box outwards
-    shift: float  # alpha
+    shift: float  # the frequency shift alpha
 
     @property
     def margins(self) -> Margins:
+        """The numbers of cells below and above the box, for each axis."""
         return tuple((len(lower), len(upper)) for lower, upper in self.rates)
 
 
-class Layer:
-    def __init__(self, cells: Cells, profile: Profile, rows: int) -> None:
-        """A tile remembers `rows` of lanes for each axis along which it is stretched."""
-        self._runtime, self._shift, tiles = cells.runtime, profile.shift, np.arange(cells.tiles)
-        rates: list[np.ndarray] = []
-        entries, self._blocks = [], 0
-        for axis, (lower, upper) in enumerate(profile.rates):
-            # Cells that only fill the lanes up are infinitely wide, and so stay at rest.
-            line = np.r_[lower[::-1], np.zeros(1 << cells.space.levels[axis]), upper]
-            before = cells.before[axis] - len(lower)
-            line = np.pad(line, (before, cells.counts[axis] - before - len(line)), constant_values=np.inf)
-            own = np.broadcast_to(line.reshape(-1, cells.shape[axis]).T, (cells.shape[axis], cells.lanes))
-            place = np.unravel_index(tiles, cells.shape)[axis]
-            is_stretched = own[place].any(axis=1)
-            blocks = np.where(is_stretched, self._blocks + np.cumsum(is_stretched) - 1, -1)
-            entries.append(np.column_stack([blocks, sum(map(len, rates)) + place]))
-            self._blocks += int(is_stretched.sum())
-            rates.append(own)
-        self._rates, self.length = np.concatenate(rates), self._blocks * rows * cells.lanes
+@dataclass
+class PMLArguments:
+    """The PML's kernel arguments that change from launch to launch. A launch reads `memory` and writes the next."""
+
+    gains: Ref = field(default_factory=Ref)
+    memory: Ref = field(default_factory=Ref)
+    next_memory: Ref = field(default_factory=Ref)
+
+
+def _rates_along(cells: Cells, profile: Profile, axis: int) -> np.ndarray:
+    """Return sigma for all cells along `axis`, with the shape (tiles along that axis, lanes)."""
+    lower, upper = profile.rates[axis]
+    rates = np.concatenate([lower[::-1], np.zeros(cells.mesh.counts[axis]), upper])
+    # Cells that only fill up the lanes are infinitely wide, and so stay at rest.
+    filling_below = cells.cells_below[axis] - len(lower)
+    filling_above = cells.counts[axis] - filling_below - len(rates)
+    rates = np.pad(rates, (filling_below, filling_above), constant_values=np.inf)
+    return np.broadcast_to(rates.reshape(-1, cells.shape[axis]).T, (cells.shape[axis], cells.lanes))
+
+
+class PML:
+    """The tables of a PML's filters on the device.
+
+    Attributes:
+        entries: For each tile and axis, its block of memory (-1 if it is not stretched) and its block of gains.
+        memory_length: The number of reals in one set of memory variables.
+        zero_memory: A set that stays zero, for launches that have no past.
+        discarded_memory: The set that those launches write.
+    """
+
+    def __init__(self, cells: Cells, profile: Profile, flux_points: int) -> None:
+        space = cells.space
+        self._runtime = cells.runtime
+        self._shift = profile.shift
+        rates = [_rates_along(cells, profile, axis) for axis in range(space.dimension)]
+        self._rates = np.concatenate(rates)
+        entries = []
+        memory_blocks = 0
+        for axis, places in enumerate(np.unravel_index(np.arange(cells.tile_count), cells.shape)):
+            is_stretched = rates[axis][places].any(axis=1)
+            blocks = np.where(is_stretched, memory_blocks + np.cumsum(is_stretched) - 1, -1)
+            entries.append(np.column_stack([blocks, sum(cells.shape[:axis]) + places]))
+            memory_blocks += int(is_stretched.sum())
         self.entries = self._runtime.upload(np.stack(entries, axis=1).astype(np.int32))
-        self.nothing, self.spare = self.new_memory(), self.new_memory()
+        # Each line has filters for its slope, its two jumps and its result.
+        block_rows = space.block // space.size * (flux_points + 2 + space.size)
+        self.memory_length = memory_blocks * block_rows * cells.lanes
+        self.zero_memory = self.new_memory()
+        self.discarded_memory = self.new_memory()
 
     def new_memory(self) -> Vector:
-        return Vector(self._runtime.upload(np.zeros(self.length)))
+        """Allocate a set of memory variables, all zero."""
+        return Vector(self._runtime.upload(np.zeros(self.memory_length)))
 
-    def _table(self, of_form: np.ndarray, of_result: np.ndarray, of_memory: np.ndarray) -> Ref:
-        """For each cell: what its two filters pass of their input, and what they take off for their memory."""
-        rows = np.stack(np.broadcast_arrays(of_form, of_result, of_memory), axis=1)
-        return Ref(self._runtime.upload(np.where(np.isfinite(self._rates)[:, None], rows, 0.0)))
+    def _upload_gains(self, form_gain: Any, result_gain: Any, memory_gain: Any) -> Gains:
+        """Upload the factors of the two filters' inputs, and that of the memory which each filter subtracts."""
+        rows = np.stack(np.broadcast_arrays(form_gain, result_gain, memory_gain), axis=1)
+        return self._runtime.upload(np.where(np.isfinite(self._rates)[:, None], rows, 0.0))
 
-    def gains(self, span: float, is_first: bool = False) -> Ref:
-        """For stages that stand for this span of time.
+    def gains(self, span: float, is_first: bool = False) -> Gains:
+        """Return the gains for stages that stand for this span of time. With a span of 0, the PML is plain cells.
 
         A run's first stages stand for half a step and have no past. Only their transposes meet a memory, which
-        whole steps have left.
+        whole steps have left, so its gain is halved.
         """
         rates = np.where(np.isfinite(self._rates), self._rates, 0.0)
         fading = 1 / (1 + (self._shift + rates) * span / 2)
         gain = 1 - rates * span / 2 * fading
-        return self._table(gain, gain, fading / (1 + is_first))
+        return self._upload_gains(gain, gain, fading / 2 if is_first else fading)
 
-    def gains_for_energy(self) -> Ref:
-        """They leave out the strain across the layer, which is no real one."""
-        return self._table(self._rates == 0, np.ones(1), np.zeros(1))
+    def gains_for_energy(self) -> Gains:
+        """Return gains that leave out the strain across the PML, which is not a physical one."""
+        return self._upload_gains(self._rates == 0, 1.0, 0.0)
 
-    def gains_for_velocities(self) -> Ref:
-        """They leave the layer's cells alone, in which a push would never die away."""
-        return self._table(np.ones(1), self._rates == 0, np.zeros(1))
+    def gains_for_velocities(self) -> Gains:
+        """Return gains for stages outside the time steps. They spare the PML, where a push would never die away."""
+        return self._upload_gains(1.0, self._rates == 0, 0.0)
 
 
-class Memories:
-    """The filters' states for each series of stages. A launch reads one buffer and writes another."""
+class PMLMemories:
+    """The PML's memory variables for each series of stages. `present` has those that the next stages read."""
 
-    def __init__(self, layer: Layer, series: int) -> None:
-        self._layer = layer
-        self.present, self._next = ([layer.new_memory() for _ in range(series)] for _ in range(2))
+    def __init__(self, pml: PML, series_count: int) -> None:
+        self.pml = pml
+        self.present = [pml.new_memory() for _ in range(series_count)]
+        self._next = [pml.new_memory() for _ in range(series_count)]
 
-    def buffers(self, series: int | None) -> tuple[Vector, Vector]:
-        """A stage that belongs to no series has no past."""
+    def bind(self, arguments: PMLArguments, series: int | None) -> None:
+        """Point a launch at the memory of a series. A stage that belongs to no series has no past."""
         if series is None:
-            return self._layer.nothing, self._layer.spare
-        return self.present[series], self._next[series]
+            arguments.memory.value = self.pml.zero_memory.value
+            arguments.next_memory.value = self.pml.discarded_memory.value
+        else:
+            arguments.memory.value = self.present[series].value
+            arguments.next_memory.value = self._next[series].value
 
     def advance(self, series: int) -> None:
+        """Make the memory that a series' last stage wrote the present one."""
         self.present[series].swap(self._next[series])

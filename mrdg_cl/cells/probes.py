@@ -1,4 +1,4 @@
-"""Point values of vectors that are stored cell by cell."""
+"""Point values of vectors that are stored cell by cell, and the transpose of taking them."""
 
 import numpy as np
 
@@ -9,32 +9,49 @@ from .tiles import Cells
 
 
 class CellProbes(Probes):
-    """For vectors that are kept cell by cell."""
+    """Fixed points at which vectors on cells are evaluated. `tiles` and `lanes` locate each one-sided point."""
 
     def __init__(self, cells: Cells, points: np.ndarray) -> None:
         space = cells.space
-        super().__init__(space, points, space.mesh)
-        self._lanes, (self.tiles, self.lanes) = cells.lanes, cells.place(self.cells)
-        self.basis = point_basis(space.size, self.local) * 2 ** (np.array(space.levels)[:, None] / 2)
-
-    @property
-    def _starts(self) -> np.ndarray:
-        return self.tiles * self.space.block * self._lanes + self.lanes
-
-    def transposed_launch(self, values: Vector, x: Vector) -> Launch:
-        """It adds to x."""
-        space, upload, order = self.space, self.space.runtime.upload, np.argsort(self._starts, stable=True)
-        firsts = np.r_[np.unique(self._starts[order], return_index=True)[1], self.count]
-        arguments = [
-            np.int32(len(firsts) - 1),
-            np.int32(self._lanes),
-            *(upload(own.astype(np.int32)) for own in (firsts, order)),
-        ]
-        arguments += [upload(self._starts), upload(self.basis), values, x.buffer]
-        return space.runtime.launch("cells/inject", arguments, dimension=space.dimension, size=space.size)
+        super().__init__(space, points, cells.mesh)
+        self.tiles, self.lanes = cells.tiles_and_lanes(self.cells)
+        self._lane_count = cells.lanes
+        self._starts = self.tiles * space.block * cells.lanes + self.lanes  # of each point's cell in a vector
+        self._basis = point_basis(space.size, self.local) * np.sqrt(cells.mesh.counts)[:, None]
 
     def launch(self, x: Vector, values: Vector) -> Launch:
-        space, runtime = self.space, self.space.runtime
-        starts = runtime.upload(self._starts)
-        arguments = [np.int32(self.count), np.int32(self._lanes), starts, runtime.upload(self.basis), x.buffer, values]
-        return runtime.launch("cells/evaluate", arguments, dimension=space.dimension, size=space.size)
+        space = self.space
+        arguments = {
+            "points": np.int32(self.count),
+            "lanes": np.int32(self._lane_count),
+            "starts": space.runtime.upload(self._starts),
+            "basis": space.runtime.upload(self._basis),
+            "x": x.buffer,
+            "values": values,
+        }
+        return space.runtime.launch("cells/evaluate", arguments, dimension=space.dimension, size=space.size)
+
+    def transposed_launch(self, values: Vector, x: Vector) -> Launch:
+        """Return the launch that adds the transpose of evaluation, applied to the one-sided `values`, to `x`."""
+        space = self.space
+        upload = space.runtime.upload
+        order = np.argsort(self._starts, stable=True)
+        firsts = np.unique(self._starts[order], return_index=True)[1]
+        arguments = {
+            "cells": np.int32(len(firsts)),
+            "lanes": np.int32(self._lane_count),
+            "firsts": upload(np.append(firsts, self.count).astype(np.int32)),
+            "order": upload(order.astype(np.int32)),
+            "starts": upload(self._starts),
+            "basis": upload(self._basis),
+            "values": values,
+            "x": x.buffer,
+        }
+        return space.runtime.launch("cells/inject", arguments, dimension=space.dimension, size=space.size)
+
+    def delta_blocks(self, amplitudes: np.ndarray) -> np.ndarray:
+        """Return the load of deltas with these amplitudes at the points, as a cell's block for each one-sided point."""
+        blocks = (amplitudes[self.owners] * self.weights / self.space.box.volume**0.5)[:, None]
+        for axis in range(self.space.dimension):
+            blocks = (blocks[:, :, None] * self._basis[:, axis, None]).reshape(len(blocks), -1)
+        return blocks

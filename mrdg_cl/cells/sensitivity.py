@@ -1,65 +1,98 @@
-"""Back through averages.py, on the host: from derivatives by a cell's weights to those by a function's samples."""
+"""The adjoint of averages.py, on the host: from derivatives by the cells' weights to those by a function's samples."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ..basis.averaging import Samples, larger_share, penalty_shares
-from ..forms.bilinear import Diffusion
 from ..functions.function import Function
-from .averages import NO_AXIS, coordinates, samples_of, slabs_of
+from .averages import Averaging, Slab, choose_samples, slabs_of
+from .sampler import sample_coordinates, values_on_grid
 from .tiles import Cells
 
-# The coordinates of a tensor grid, and the misfit's derivative by the logarithm of the function at each point.
-Sensitivity = tuple[list[np.ndarray], np.ndarray]
-Pull = Callable[[np.ndarray], np.ndarray]
+Adjoint = Callable[[np.ndarray], np.ndarray]  # from the derivatives by a step's result to those by its input
 
 
-def _averaged(samples: Samples, cells: slice, values: np.ndarray, axis: int, points: int) -> tuple[np.ndarray, Pull]:
+class Sensitivity(NamedTuple):
+    """A misfit's derivatives with respect to the logarithm of a function, at the points of a tensor grid."""
+
+    coordinates: list[np.ndarray]
+    values: np.ndarray
+
+
+def _average_along(
+    axis: int, samples: Samples, cells: slice, values: np.ndarray, points: int
+) -> tuple[np.ndarray, Adjoint]:
+    """Average `values` along one axis on to `points` Gauss points in each of `cells`, and also return the adjoint."""
     moved = np.moveaxis(values, axis, 0)
-    result, pull = samples.averages_with_pull(moved.reshape(len(moved), -1), points, cells)
+    averages, flat_adjoint = samples.averages_with_pull(moved.reshape(len(moved), -1), points, cells)
 
     def arranged(flat: np.ndarray) -> np.ndarray:
         return np.moveaxis(flat.reshape(-1, *moved.shape[1:]), 0, axis)
 
-    return arranged(result), lambda given: arranged(pull(np.moveaxis(given, axis, 0).reshape(result.shape)))
+    def adjoint(derivatives: np.ndarray) -> np.ndarray:
+        return arranged(flat_adjoint(np.moveaxis(derivatives, axis, 0).reshape(averages.shape)))
+
+    return arranged(averages), adjoint
 
 
-def _by_weights(sums: np.ndarray, weights: np.ndarray, axis: int, points: int, atom: Diffusion) -> np.ndarray:
-    """A derived share of the penalty depends on its cell's weights."""
-    sums, weights = (np.moveaxis(own, axis, -1) for own in (sums, weights))
+def _reciprocal_adjoint(reciprocal: np.ndarray, derivatives: np.ndarray) -> np.ndarray:
+    """Convert derivatives with respect to 1/a, which has the values `reciprocal`, to those with respect to a."""
+    return -derivatives * reciprocal**2
+
+
+def _fold_penalty(sums: np.ndarray, weights: np.ndarray, axis: int, points: int, is_derived: bool) -> np.ndarray:
+    """Return the derivatives by the flux weights, including those through a penalty that `is_derived` from them."""
+    sums = np.moveaxis(sums, axis, -1)
+    weights = np.moveaxis(weights, axis, -1)
     sums = sums.reshape(*sums.shape[:-1], -1, points + 1)
-    found = sums[..., :points]
-    if atom.penalty is None:
-        ends = weights.reshape(found.shape) @ penalty_shares(points).T
-        found = found + (sums[..., points:] * (ends / larger_share(ends)[..., None]) ** 7 / 2) @ penalty_shares(points)
-    return np.moveaxis(found.reshape(weights.shape), -1, axis)
+    derivatives = sums[..., :points]
+    if is_derived:
+        end_shares = weights.reshape(derivatives.shape) @ penalty_shares(points).T
+        by_end_shares = sums[..., points:] * (end_shares / larger_share(end_shares)[..., None]) ** 7 / 2
+        derivatives = derivatives + by_end_shares @ penalty_shares(points)
+    return np.moveaxis(derivatives.reshape(weights.shape), -1, axis)
+
+
+def _slab_sensitivity(
+    cells: Cells, samples: list[Samples], slab: Slab, values: np.ndarray, averaging: Averaging, sums: np.ndarray
+) -> np.ndarray:
+    """Average a function's `values` in one slab again, and take `sums` back to derivatives by their logarithms."""
+    atom = averaging.atom
+    averages = values if atom is None else 1 / values
+    adjoints: list[Adjoint] = []
+    for axis, points in averaging.passes(cells.space):
+        cell_range = slab.cells if axis == 0 else slice(0, cells.counts[axis])
+        averages, adjoint = _average_along(axis, samples[axis], cell_range, averages, points)
+        adjoints.append(adjoint)
+        if axis == averaging.axis:
+            averages = 1 / averages
+            adjoints.append(partial(_reciprocal_adjoint, averages))
+
+    cell_rows = len(sums) // cells.counts[0]
+    derivatives = sums[slab.cells.start * cell_rows : slab.cells.stop * cell_rows].astype(float)
+    if atom is not None:
+        flux_points = atom.points(cells.space.degree)
+        derivatives = _fold_penalty(derivatives, averages, averaging.axis, flux_points, atom.penalty is None)
+        derivatives = derivatives / cells.mesh.widths[averaging.axis] ** 2
+    for adjoint in reversed(adjoints):
+        derivatives = adjoint(derivatives)
+    return derivatives * values if atom is None else -derivatives / values
 
 
 def sensitivities(
-    cells: Cells, function: Function, parts: list[tuple[int, Diffusion | None, np.ndarray]]
+    cells: Cells, function: Function, parts: Sequence[tuple[Averaging, np.ndarray]]
 ) -> Iterator[Sensitivity]:
-    """A slab at a time. A part is a flux's axis, atom and tensor of sums, or NO_AXIS and those of a mass."""
-    space, samples = cells.space, samples_of(cells, function)
-    for first, end in slabs_of(samples):
-        x = [coordinates(cells, axis, along.x) for axis, along in enumerate(samples)]
-        x[0] = x[0][slice(*samples[0].starts[[first, end]])]
-        values, total = function(dict(enumerate(np.ix_(*x)))), 0.0
-        for along, atom, sums in parts:
-            points = atom.points(space.degree) if atom else space.size
-            result, pulls = values if along == NO_AXIS else 1 / values, []
-            for axis in sorted(range(space.dimension), key=lambda axis: axis != along):
-                own = slice(first, end) if axis == 0 else slice(0, cells.counts[axis])
-                result, pull = _averaged(samples[axis], own, result, axis, points if axis == along else space.size)
-                pulls.append(pull)
-                if axis == along:
-                    result = 1 / result
-                    pulls.append(lambda given, inverse=result: -given * inverse**2)  # type: ignore[misc]
-            rows = len(sums) // cells.counts[0]
-            found = sums[first * rows : end * rows].astype(float)
-            if atom is not None:
-                found = _by_weights(found, result, along, points, atom) / cells.widths[along] ** 2
-            for pull in reversed(pulls):
-                found = pull(found)
-            total = total + (found * values if along == NO_AXIS else -found / values)
-        yield x, np.asarray(total)
+    """Yield a misfit's sensitivity to `function`, a slab at a time.
+
+    Each of `parts` is one way in which the function was averaged, with the derivatives by the results on their grid.
+    """
+    samples = choose_samples(cells, function)
+    x = [sample_coordinates(cells, axis, along.x) for axis, along in enumerate(samples)]
+    for slab in slabs_of(samples):
+        coordinates = [x[0][slab.samples], *x[1:]]
+        values = values_on_grid(function, coordinates)
+        total = sum(_slab_sensitivity(cells, samples, slab, values, averaging, sums) for averaging, sums in parts)
+        yield Sensitivity(coordinates, np.asarray(total))

@@ -6,58 +6,88 @@ from collections.abc import Sequence
 import numpy as np
 
 from .pieces.piece import Listing
-from .tiles import Cells
+from .tiles import Cells, as_int8
 
-STACK_BYTES = 1 << 18  # of scratch for a CPU's work-item
-GLOBAL_BYTES = 1 << 28  # for all work-groups, if it does not fit there
-RING_BYTES = 1 << 18  # they should stay in a core's own cache
+STACK_BYTES = 1 << 18  # the most scratch that a CPU's work-item keeps on its stack
+GLOBAL_BYTES = 1 << 28  # the most scratch in global memory, for all work-groups together
+RING_BYTES = 1 << 18  # a work-item's ring buffers should stay in its core's own cache
+BRICKS_FOR_BALANCE = 8  # for each work-item, where bricks cannot be shared out evenly
 
 
 def _ring_rows(pieces: Sequence[Listing], brick: np.ndarray) -> int:
-    return sum(2 * len(own.ring) * own.outer * own.inner * int(brick[own.axis + 1 :].prod()) for own in pieces)
+    """Return the rows of all ring buffers. Each piece has two halves for every tile in a slice of the brick."""
+    rows = 0
+    for piece in pieces:
+        slice_tiles = int(brick[piece.axis + 1 :].prod())
+        rows += 2 * len(piece.ring) * piece.outer * piece.inner * slice_tiles
+    return rows
 
 
 def _choose_brick(cells: Cells, pieces: Sequence[Listing], row_bytes: int) -> np.ndarray:
-    """Its length along each axis: as long as the rings allow, while every core has its share."""
-    groups, shape = cells.runtime.groups, np.array(cells.shape)
+    """Return a brick's tiles along each axis: as many as the rings allow, while every core has its share of bricks."""
+    groups = cells.runtime.groups
+    shape = np.array(cells.shape)
     brick = shape.copy()
     while brick[1:].prod() > 1 and _ring_rows(pieces, brick) * row_bytes > RING_BYTES:
-        longest = 1 + int(brick[1:].argmax())
-        brick[longest] = (brick[longest] + 1) // 2
-    # Where bricks cannot be shared out evenly, there have to be many.
-    wanted = groups * (8 if groups & (groups - 1) else 1)
+        axis = 1 + int(brick[1:].argmax())
+        brick[axis] = (brick[axis] + 1) // 2
+    # Halving gives a power of two of bricks, which only such a number of work-items shares evenly.
+    wanted = groups if groups.bit_count() == 1 else BRICKS_FOR_BALANCE * groups
     while brick.prod() > 1 and np.prod(-(-shape // brick)) < wanted:
-        # A layer's tiles cost more, and both ends of the lanes' axis have their share of them.
-        is_even = cells.has_margins and (brick == shape).all() and brick[cells.lane_axis] > 1
-        longest = cells.lane_axis if is_even else int(brick.argmax())
-        brick[longest] = (brick[longest] + 1) // 2
+        axis = int(brick.argmax())
+        # A PML's tiles cost more, and both halves of the lane axis have their share of them.
+        if cells.has_margins and (brick == shape).all() and brick[cells.lane_axis] > 1:
+            axis = cells.lane_axis
+        brick[axis] = (brick[axis] + 1) // 2
     return brick
 
 
 def _local_bytes(cells: Cells) -> int:
+    """Return the most scratch that fits a GPU's local memory or a CPU's stack."""
     return cells.runtime.local_bytes if cells.runtime.gpu else STACK_BYTES
 
 
-def _cells_in_group(cells: Cells, bytes_each: int) -> int:
-    """About one work-item for each of their lines, or fewer cells if that makes them fit local memory."""
-    space, runtime = cells.space, cells.runtime
-    wanted = 1 << max(round(math.log2(runtime.settings.group_size * space.size / space.block)), 0)
-    fitting = _local_bytes(cells) // bytes_each
-    return min(wanted, 1 << (fitting.bit_length() - 1)) if fitting else wanted
+def _cells_in_group(cells: Cells, cell_bytes: int) -> int:
+    """Return the cells for a GPU's work-group: about a line for each work-item, or fewer if they then fit locally."""
+    space = cells.space
+    one_line_each = cells.runtime.settings.group_size * space.size / space.block
+    wanted = 1 << max(round(math.log2(one_line_each)), 0)
+    fitting = _local_bytes(cells) // cell_bytes
+    if not fitting:
+        return wanted
+    return min(wanted, 1 << (fitting.bit_length() - 1))
 
 
 class Walk:
-    """A CPU's work-item takes whole bricks of tiles, and a GPU's work-group a few cells. Sizes are in rows of lanes."""
+    """The division of the cell kernel's work. A CPU's work-item takes bricks of tiles, and a GPU's group a few cells.
 
-    def __init__(self, cells: Cells, pieces: Sequence[Listing], block_rows: int) -> None:
+    Scratch is counted in rows. A row is a SIMD vector on a CPU and one real on a GPU, and a cell needs `cell_rows`.
+
+    Attributes:
+        brick: A brick's length in tiles along each axis, as a kernel argument.
+        group_cells: The number of cells that a work-group takes at a time.
+        has_local_scratch: Whether those cells' scratch fits local memory.
+        scratch_stride: The rows of `scratch`, in global memory, for each work-group.
+        busy_groups: The number of work-groups that take part, which `GLOBAL_BYTES` may limit.
+    """
+
+    def __init__(self, cells: Cells, pieces: Sequence[Listing], cell_rows: int) -> None:
         runtime = cells.runtime
-        lanes = 1 if runtime.gpu else cells.lanes
-        row_bytes = lanes * runtime.dtype.itemsize
-        brick = np.zeros(0) if runtime.gpu else _choose_brick(cells, pieces, row_bytes)
-        self.brick = np.pad(brick, (0, 8 - len(brick)), constant_values=1).astype(np.int32)
-        self.cells = _cells_in_group(cells, block_rows * row_bytes) if runtime.gpu else 1
-        block_rows *= self.cells
-        self.is_near = block_rows * row_bytes <= _local_bytes(cells)
-        self.rows = (0 if runtime.gpu else _ring_rows(pieces, brick)) + (0 if self.is_near else block_rows)
-        self.groups = min(runtime.groups, max(GLOBAL_BYTES // max(self.rows * row_bytes, 1), 1))
-        self.scratch = runtime.own_buffer(self.groups * self.rows * lanes)
+        row_length = 1 if runtime.gpu else cells.lanes
+        row_bytes = row_length * runtime.dtype.itemsize
+        if runtime.gpu:
+            self.brick = as_int8([], padding=1)
+            self.group_cells = _cells_in_group(cells, cell_rows * row_bytes)
+            self.scratch_stride = 0
+        else:
+            brick = _choose_brick(cells, pieces, row_bytes)
+            self.brick = as_int8(brick, padding=1)
+            self.group_cells = 1
+            self.scratch_stride = _ring_rows(pieces, brick)
+        group_rows = cell_rows * self.group_cells
+        self.has_local_scratch = group_rows * row_bytes <= _local_bytes(cells)
+        if not self.has_local_scratch:
+            self.scratch_stride += group_rows
+        fitting_groups = GLOBAL_BYTES // max(self.scratch_stride * row_bytes, 1)
+        self.busy_groups = min(runtime.groups, max(fitting_groups, 1))
+        self.scratch = runtime.own_buffer(self.busy_groups * self.scratch_stride * row_length)

@@ -160,6 +160,8 @@ def main(case):
 
     def noting_launch(runtime, template, *arguments, **parameters):
         result = launch(runtime, template, *arguments, **parameters)
+        if template.startswith("cells/apply/"):
+            template = "cells/apply"  # both schedules inherit their kernel from this template
         result.template = template + " in segments" * getattr(parameters.get("program"), "is_cut", False)
         return result
 
@@ -169,7 +171,7 @@ def main(case):
 
     Runtime.launch, Launch.enqueue = noting_launch, noting_enqueue
     mr.grid.phases.LONE_WORKER_LIMIT = 10  # so that both ways of running the phases are met
-    mr.operators.lowering.cells.averages.SAMPLES_TO_SPEND = 1
+    mr.cells.averages.SAMPLES_TO_SPEND = 1
     moments.POINT_BITS[True] = moments.COARSE_BITS = 2
     adaptive_runs(*case.split("-"))
     shot_on_cells(*case.split("-"))

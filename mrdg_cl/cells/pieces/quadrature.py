@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,147 +11,194 @@ from ...basis.legendre import gauss, legendre, point_basis, without_noise
 from ...errors import InputError
 from ...forms.bilinear import ABOVE, Atom, Face, Term, Volume
 from ...forms.factors import IDENTITY, core_of, face_coordinates, face_mask
-from ...functions.analysis.features import models_in
 from ...functions.function import Function, sample_points
 from ...grid.keys import Levels
 from ...space.box import Box
+from ...space.mesh import Mesh
 from ...space.summary import summary_of
 from ...sweeps.program import Step, Weighted
 from ..tiles import Cells
-from .piece import Piece, Stencil
+from .piece import Piece, PointMatrices, Stencil
 
-MOST_POINTS = 12
-# What a group of weights multiplies: ('cell', test order, trial order) at every Gauss point, or
-# (end of the cell, test order, trial order, whether the trial function is the neighbour's).
-Rows = tuple
+MOST_POINTS = 12  # along one axis of a cell
+REFERENCE_POINTS = 24  # of the rule against which smaller ones are tested
+TESTED_CELLS = 64
+ROUND_OFF = 1e-11  # the relative error at which a rule counts as exact
+INTERIOR = -1  # the place of a group of weights at all Gauss points, and not at an end of the line
 
 
-def _enough_points(functions: Sequence[Function], box: Box, levels: Levels, degree: int) -> int | None:
-    starts = sample_points(box.ranges, 64)
+class WeightGroup(NamedTuple):
+    """The product of a test and a trial function that some of a line's weights multiply."""
+
+    place: int  # INTERIOR, or 0 or 1 for the line's lower or upper end
+    test_order: int  # of the derivative
+    trial_order: int
+    reads_neighbour: bool = False  # the trial function is that of the cell beyond the face
+
+
+class AxisTerm(NamedTuple):
+    """A term's scale, its factor along a piece's own axis, and its coefficient."""
+
+    scale: float
+    atom: Atom
+    weight: Function
+
+
+def _enough_points(functions: Sequence[Function], mesh: Mesh, degree: int) -> int | None:
+    """Return the fewest Gauss points that give the functions' moments in some cells to round-off, if any do."""
+    probes = sample_points(mesh.box.ranges, TESTED_CELLS)
 
     def moments(function: Function, axis: int, points: int) -> np.ndarray:
-        x, weights = gauss(points)
-        cells = np.floor(box.fractions(axis, starts[axis]) * 2 ** levels[axis])[:, None]
-        line = box.coordinate(axis, (cells + x) / 2 ** levels[axis])
-        values = function({**{key: start[:, None] for key, start in starts.items()}, axis: line})
-        return (values * weights) @ legendre(2 * degree + 1, x)
+        nodes, weights = gauss(points)
+        cells = np.floor(mesh.places(axis, probes[axis]))[:, None]
+        lines = {other: x[:, None] for other, x in probes.items()}
+        lines[axis] = mesh.coordinates(axis, cells + nodes)
+        return (function(lines) * weights) @ legendre(2 * degree + 1, nodes)
 
-    cases = [(function, axis, moments(function, axis, 24)) for function in functions for axis in function.variables]
+    cases = []
+    for function in functions:
+        cases += [(function, axis, moments(function, axis, REFERENCE_POINTS)) for axis in function.variables]
     for points in range(degree + 2, MOST_POINTS + 1):
-        if all(abs(moments(f, axis, points) - exact).max() <= 1e-11 * abs(exact).max() for f, axis, exact in cases):
+        if all(
+            abs(moments(function, axis, points) - exact).max() <= ROUND_OFF * abs(exact).max()
+            for function, axis, exact in cases
+        ):
             return points
     return None
 
 
 def choose_points(functions: Sequence[Function], box: Box, levels: Levels, degree: int) -> int:
-    """The fewest Gauss points a cell that integrate the form to round-off; k + 2 if none do, as in rough media."""
-    return _enough_points(functions, box, levels, degree) or degree + 2
+    """Return the fewest Gauss points in a cell that integrate a form with these coefficients to round-off.
+
+    If no rule does, as in a rough medium, the result is degree + 2.
+    """
+    return _enough_points(functions, Mesh.dyadic(box, levels), degree) or degree + 2
 
 
 def is_smooth(function: Function, box: Box, levels: Levels) -> bool:
-    """Whether it is known to have no jump or kink, and these cells resolve it."""
-    if (
-        models_in(function)
-        or (cuts := summary_of(function, box).breaks(2.0 ** -max(levels) / 64)) is None
-        or any(map(len, cuts))
-    ):
+    """Return whether `function` is known to have no jump or kink, and the cells of these levels resolve it."""
+    mesh = Mesh.dyadic(box, levels)
+    summary = summary_of(function, box)
+    if summary.models:
         return False
-    return _enough_points([function], box, levels, 1) is not None
+    breaks = summary.breaks(finer_than=1 / max(mesh.counts) / 64)
+    if breaks is None or any(map(len, breaks)):
+        return False
+    return _enough_points([function], mesh, 1) is not None
 
 
 def has_one_face(term: Term) -> bool:
-    """At most one, since the kernel reads no diagonal neighbours."""
-    return sum(isinstance(atom, Face) for _, atom in term.atoms) <= 1
+    """Return whether `term` has at most one face factor, as it must, since the kernel reads no diagonal neighbours."""
+    return len([atom for _, atom in term.atoms if isinstance(atom, Face)]) <= 1
 
 
-def _rows_of(atom: Atom) -> Rows:
+def _group_of(atom: Atom) -> WeightGroup:
+    """Return the group of weights to which a volume or face factor adds."""
     if isinstance(atom, Volume):
-        return "cell", atom.test, atom.trial
+        return WeightGroup(INTERIOR, atom.test, atom.trial)
     assert isinstance(atom, Face)
-    return int(atom.test[0] != ABOVE), atom.test[1], atom.trial[1], atom.test[0] != atom.trial[0]
+    test_side, test_order = atom.test
+    trial_side, trial_order = atom.trial
+    end = 0 if test_side == ABOVE else 1
+    return WeightGroup(end, test_order, trial_order, test_side != trial_side)
 
 
 def _at_points(size: int, points: int, order: int) -> np.ndarray:
+    """Return the matrix from a line to its derivative of this order at Gauss points, times their weights' roots."""
     nodes, weights = gauss(points)
     return without_noise(np.sqrt(weights)[:, None] * point_basis(size, nodes, order))
 
 
 @cache
-def _stencil(size: int, points: int, layout: tuple[Rows, ...]) -> Stencil:
-    orders = sorted({rows[2] for rows in layout if rows[0] != "cell" and rows[3]})
-    within: list[Step] = [
-        (name, [(np.array([point_basis(size, end, order) for order in orders]), "x")])
-        for end, name in enumerate(("lower", "upper"))
-        if orders
-    ]
+def _stencil(size: int, points: int, groups: tuple[WeightGroup, ...]) -> Stencil:
+    """Return the stencil that samples the trial function, weights it and tests it, for each group in turn."""
+    shared_orders = sorted({group.trial_order for group in groups if group.reads_neighbour})
+    face_rows = np.eye(2 * len(shared_orders))
+    within: list[Step] = []
+    face: list[Step] = []
+    if shared_orders:
+        for end, name in enumerate(("lower", "upper")):
+            within.append((name, [(np.array([point_basis(size, end, order) for order in shared_orders]), "x")]))
+        # A face only hands on what its two cells gave it.
+        from_below, from_above = np.split(face_rows, 2, axis=1)
+        face.append(("face", [(from_below, "below"), (from_above, "above")]))
+
     across: list[Step] = []
-    results, offset = [], 0
-    for index, (place, test, trial, *beyond) in enumerate(layout):
-        if place == "cell":
-            tests, sample = _at_points(size, points, test), (_at_points(size, points, trial), "x")
+    results = []
+    weight_count = 0
+    for index, group in enumerate(groups):
+        if group.place == INTERIOR:
+            tests = _at_points(size, points, group.test_order)
+            sample = (_at_points(size, points, group.trial_order), "x")
         else:
-            tests, sample = point_basis(size, [place], test), (point_basis(size, [place], trial), "x")
-            if beyond[0]:
-                row = place * len(orders) + orders.index(trial)
-                sample = np.eye(2 * len(orders))[[row]], ("lower_face", "upper_face")[place]
-        across += [(f"sample{index}", [sample]), (f"part{index}", [(Weighted(len(tests), offset), f"sample{index}")])]
+            tests = point_basis(size, [group.place], group.test_order)
+            sample = (point_basis(size, [group.place], group.trial_order), "x")
+        if group.reads_neighbour:
+            row = group.place * len(shared_orders) + shared_orders.index(group.trial_order)
+            sample = (face_rows[[row]], "upper_face" if group.place else "lower_face")
+        across.append((f"sample{index}", [sample]))
+        across.append((f"part{index}", [(Weighted(len(tests), weight_count), f"sample{index}")]))
         results.append((tests.T, f"part{index}"))
-        offset += len(tests)
-    # A face only hands on what its two cells gave it.
-    halves = np.split(np.eye(2 * len(orders)), 2, axis=1)
-    face: list[Step] = [("face", list(zip(halves, ("below", "above"))))] if orders else []
-    return Stencil(offset, within, face, [*across, ("y", list(results))])
+        weight_count += len(tests)
+    return Stencil(weight_count, within, face, [*across, ("y", list(results))])
 
 
 class QuadraturePiece:
-    """The terms that share their axis, and their factors in the other directions."""
+    """The piece, and the weights, of terms that share their axis and their volume factors in the `others`."""
 
-    def __init__(
-        self, cells: Cells, axis: int, others: dict, parts: list[tuple[float, Atom, Function]], points: int
-    ) -> None:
-        space, size = cells.space, cells.space.size
-        self._cells, self._parts = cells, parts
-        self._points = size if all(weight.constant is not None for _, _, weight in parts) else points
-        self._layout = tuple(sorted({_rows_of(atom) for _, atom, _ in parts}, key=repr))
-        volumes = {other: others.get(other, IDENTITY) for other in range(space.dimension) if other != axis}
-        self._scale = np.prod([cells.widths[other] ** -(atom.test + atom.trial) for other, atom in volumes.items()])
-        matrices = {
-            other: (_at_points(size, self._points, atom.test), _at_points(size, self._points, atom.trial))
-            for other, atom in volumes.items()
-            if atom != IDENTITY or self._points != size
-        }
-        self.piece = Piece(axis, _stencil(size, self._points, self._layout), matrices)
+    def __init__(self, cells: Cells, axis: int, others: dict[int, Volume], terms: list[AxisTerm], points: int) -> None:
+        size = cells.space.size
+        if all(term.weight.constant is not None for term in terms):
+            points = size
+        self._cells = cells
+        self._terms = terms
+        self._points = points
+        self._groups = tuple(sorted({_group_of(term.atom) for term in terms}))
+        self._scale = 1.0  # from the derivatives in the other directions
+        matrices = {}
+        for other in range(cells.space.dimension):
+            atom = others.get(other, IDENTITY)
+            if other != axis and (atom != IDENTITY or points != size):
+                self._scale *= cells.mesh.widths[other] ** -(atom.test + atom.trial)
+                matrices[other] = PointMatrices(
+                    _at_points(size, points, atom.test), _at_points(size, points, atom.trial)
+                )
+        self.piece = Piece(axis, _stencil(size, points, self._groups), matrices)
 
     def weights(self, tiles: np.ndarray) -> np.ndarray:
-        """(tiles, lines and rows, lanes)."""
-        cells, core, box = self._cells, self.piece.axis, self._cells.space.box
-        nodes, width = [gauss(self._points)[0]] * box.dimension, cells.widths[core]
-        inside = {axis: box.coordinate(axis, x) for axis, x in enumerate(cells.fractions(tiles, nodes))}
-        ends = [cells.fractions(tiles, [np.array([end])] * box.dimension)[core] for end in (0, 1)]
+        """Return the weights of `tiles`, with the shape (tiles, lines times weights, lanes)."""
+        cells = self._cells
+        box = cells.mesh.box
+        axis = self.piece.axis
+        width = cells.mesh.widths[axis]
+        interior = cells.tile_coordinates(tiles, [gauss(self._points)[0]] * box.dimension)
+        ends = [cells.tile_fractions(tiles, [np.array([end])] * box.dimension)[axis] for end in (0, 1)]
 
         @cache
-        def values(weight: Function, end: int | str, side: int | None) -> np.ndarray:
+        def sampled(weight: Function, place: int, side: int | None) -> np.ndarray:
             if side is None:
-                return weight(inside)
-            return weight(inside | {core: face_coordinates(box, core, ends[int(end)], side)})
+                return weight(interior)
+            return weight(interior | {axis: face_coordinates(box, axis, ends[place], side)})
 
-        rows: dict[Rows, np.ndarray] = defaultdict(lambda: np.zeros(()))
-        for scale, atom, weight in self._parts:
-            key = _rows_of(atom)
+        sums: dict[WeightGroup, np.ndarray] = defaultdict(lambda: np.zeros(()))
+        for scale, atom, weight in self._terms:
+            group = _group_of(atom)
             if isinstance(atom, Face):
-                part = values(weight, key[0], atom.coefficient_side) * face_mask(atom.where, ends[key[0]]) / width
+                mask = face_mask(atom.where, ends[group.place])
+                values = sampled(weight, group.place, atom.coefficient_side) * mask / width
             else:
-                part = values(weight, "cell", None)
-            rows[key] = rows[key] + scale * self._scale * width ** -(key[1] + key[2]) * part
-        stacked = np.concatenate([rows[key] for key in self._layout], axis=1 + core)
-        return np.moveaxis(stacked, 1 + core, -2).reshape(len(tiles), -1, cells.lanes)
+                values = sampled(weight, INTERIOR, None)
+            sums[group] = sums[group] + scale * self._scale * width ** -(group.test_order + group.trial_order) * values
+        stacked = np.concatenate([sums[group] for group in self._groups], axis=1 + axis)
+        return np.moveaxis(stacked, 1 + axis, -2).reshape(len(tiles), -1, cells.lanes)
 
 
 def quadrature_pieces(cells: Cells, terms: Sequence[tuple[Term, Function]], points: int) -> list[QuadraturePiece]:
-    groups: dict[tuple, list[tuple[float, Atom, Function]]] = defaultdict(list)
+    """Gather weighted terms into pieces, with `points` Gauss points along each axis where a coefficient varies."""
+    alike: dict[tuple, list[AxisTerm]] = defaultdict(list)
     for term, weight in terms:
         if not has_one_face(term):
             raise InputError(f"A product of two face forms needs a separable coefficient, which {weight.name} is not.")
-        axis, atom, split = core_of(term)
-        groups[axis, split].append((term.scale, atom, weight))
-    return [QuadraturePiece(cells, axis, dict(split), parts, points) for (axis, split), parts in groups.items()]
+        axis, atom, others = core_of(term)
+        alike[axis, others].append(AxisTerm(term.scale, atom, weight))
+    return [QuadraturePiece(cells, axis, dict(others), group, points) for (axis, others), group in alike.items()]

@@ -1,4 +1,4 @@
-"""Steps on cells, backwards: the transpose of every stage and sum that a stepper has made."""
+"""Reverse-mode differentiation of time steps, by transposing every stage and combination that a stepper has made."""
 
 from collections.abc import Callable, Sequence
 from functools import cache, partial
@@ -6,113 +6,108 @@ from typing import Any
 
 import numpy as np
 
-from ...cells.kernel import Update, tile_parameters
-from ...cells.pml import Memories
+from ...cells.adjoint import CellAdjoint, StageVectors, TransposedStage
+from ...cells.kernel import Update
+from ...cells.pml import PMLMemories
 from ...device.algebra import Combination
-from ...device.launch import Launch, Ref, Vector
-from ..systems.cell_system import SERIES, CellSystem, StageRecord
+from ...device.launch import Vector
+from ..systems.cell_system import PML_SERIES, CellSystem, StageRecord
 
 
 class Tape:
-    """It listens to a few steps, and then takes a misfit's derivatives back through them.
+    """A listener that records a few steps of a `CellSystem`, and then takes a misfit's derivatives back through them.
 
-    The sums are the misfit's derivatives with respect to the form's weights, the mass, and the system's extras.
+    Attributes:
+        adjoint: The sums of the misfit's derivatives by the medium, and the adjoint state of the last stage.
+        stage_bytes: The device memory that each recorded stage holds until it is transposed.
+        after_stage: A function that is called with the record of each stage, once that has been transposed.
     """
 
     def __init__(self, system: CellSystem, of_stiffness: bool, of_mass: bool) -> None:
-        self._system, self._runtime, cells = system, system.runtime, system.form.cells
-        length, extras = int(system.layout.length.value), system.extras
-        is_damped = system.damping is not None
-        # A stage's r, x and w are kept if a derivative needs them.
-        needed = np.array([of_mass or is_damped, of_stiffness, is_damped, False])
-        self._starts = np.where(needed, (np.cumsum(needed) - 1) * length, -1)
-        self.stage_bytes = int(needed.sum()) * length * self._runtime.dtype.itemsize
-        self.weight_sums = system.form.new_weight_sums() if of_stiffness else None
-        self.mass_sums = self._zeros(length) if of_mass else None
-        self.extra_sums = self._zeros(extras.length) if extras else None
-        self.pull = cells.new_array()  # the derivative with respect to the force in the stage that was last undone
+        """`of_stiffness` and `of_mass` say which derivatives by the medium are wanted."""
+        self._runtime = system.runtime
+        self._is_damped = system.damping is not None
+        self.adjoint = CellAdjoint(
+            system.form, system.extras, system.mass_inverses, self._is_damped, of_stiffness, of_mass
+        )
+        self.stage_bytes = self.adjoint.kept_bytes
         self.after_stage: Callable[[StageRecord], None] = lambda record: None
-        self._undo: list[Callable[[], None]] = []
-        self._free: list[Any] = []
-        self._derivatives: Callable[[Vector], Vector] = cache(lambda _: cells.new_array())
-        self._live: set[Vector] = set()  # the vectors whose derivatives are not zero
-        self._memories = Memories(system.form.layer, SERIES) if system.form.layer else None
-        self._launches, self._combination = cache(self._plan_stage), cache(self._plan_combination)
-
-    def _zeros(self, count: int) -> Ref:
-        return Ref(self._runtime.upload(np.zeros(count, self._runtime.dtype)))
-
-    def _plan_combination(self, outputs: tuple[Vector, ...], inputs: tuple[Vector, ...]) -> Combination:
-        return Combination(self._runtime, self._system.layout.length, outputs, inputs)
+        self._memories = PMLMemories(system.form.pml, PML_SERIES) if system.form.pml else None
+        self._transposes: list[Callable[[], None]] = []  # in the order of the forward run
+        self._free_buffers: list[Any] = []
+        self._nonzero: set[Vector] = set()  # the derivatives by all other vectors are zero, whatever is stored
+        self._storage_for: Callable[[Vector], Vector] = cache(lambda _: system.layout.new_vector())
+        self._transposed_stage = cache(self._plan_stage)
+        self._combination: Callable[..., Combination] = cache(system.layout.combination)
 
     def derivative(self, vector: Vector) -> Vector:
-        """With respect to that vector as it was at this point, ready to be added to."""
-        found = self._derivatives(vector)
-        if vector not in self._live:
-            self._combination((found,), ())()
-            self._live.add(vector)
-        return found
+        """Return the misfit's derivative with respect to `vector` at this point of the run, ready to be added to."""
+        derivative = self._storage_for(vector)
+        if vector not in self._nonzero:
+            set_to_zero = self._combination((derivative,), ())
+            set_to_zero()
+            self._nonzero.add(vector)
+        return derivative
 
     def note(self, undo: Callable[[], None]) -> None:
-        """It is called at this point on the way back."""
-        self._undo.append(undo)
+        """Record a function that `rewind` calls when it comes back to this point of the run."""
+        self._transposes.append(undo)
 
     def rewind(self) -> None:
-        while self._undo:
-            self._undo.pop()()
+        """Transpose all that has been recorded, from the last to the first, and forget it."""
+        while self._transposes:
+            self._transposes.pop()()
 
     def stage(self, record: StageRecord, update: Update) -> None:
-        kept = self._free.pop() if self._free else self._runtime.allocate(self.stage_bytes)
-        update.kept.value, update.kept_starts.value = kept if self.stage_bytes else None, self._starts
-        self.note(partial(self._undo_stage, record, kept))
+        """Record a stage, and make its launch keep the vectors that its transpose needs."""
+        kept = self._free_buffers.pop() if self._free_buffers else self._runtime.allocate(self.stage_bytes)
+        self.adjoint.bind_kept(update, kept)
+        self.note(partial(self._transpose_stage, record, kept))
 
     def combination(self, outputs: Sequence[Vector], inputs: Sequence[Vector], coefficients: np.ndarray) -> None:
+        """Record a linear combination."""
         matrix = coefficients[: len(outputs) * len(inputs)].reshape(len(outputs), len(inputs))
-        self.note(partial(self._undo_combination, list(outputs), list(inputs), matrix))
+        self.note(partial(self._transpose_combination, list(outputs), list(inputs), matrix))
 
-    def _undo_combination(self, outputs: list[Vector], inputs: list[Vector], matrix: np.ndarray) -> None:
-        given = tuple(map(self.derivative, outputs))
+    def _transpose_combination(self, outputs: list[Vector], inputs: list[Vector], matrix: np.ndarray) -> None:
+        """Take the derivatives back through outputs = matrix @ inputs."""
+        by_outputs = tuple(map(self.derivative, outputs))
         for vector, column in zip(inputs, matrix.T):
             if vector not in outputs:
-                own = (self._derivatives(vector),)
-                launch = self._combination(own, given + own * (vector in self._live))
+                target = self._storage_for(vector)
+                sources = (*by_outputs, target) if vector in self._nonzero else by_outputs
+                launch = self._combination((target,), sources)
                 launch.set([*column, 1])
                 launch()
-        if overwritten := [vector for vector in inputs if vector in outputs]:
-            launch = self._combination(tuple(map(self._derivatives, overwritten)), given)
+        # Inputs that are outputs too come last and together, since their derivatives are overwritten.
+        overwritten = [vector for vector in inputs if vector in outputs]
+        if overwritten:
+            launch = self._combination(tuple(map(self._storage_for, overwritten)), by_outputs)
             launch.set(matrix.T[[inputs.index(vector) for vector in overwritten]])
             launch()
-        self._live = (self._live - set(outputs)) | set(inputs)
+        self._nonzero = (self._nonzero - set(outputs)) | set(inputs)
 
-    def _plan_stage(self, vectors: tuple[Any, ...], accumulate: bool) -> tuple[list[Ref], Update, list[Launch]]:
-        system, (x, w, out, base, position) = self._system, (own and self._derivatives(own) for own in vectors)
-        factors, amplitudes, more = given = [Ref(), Ref(), Ref()]
-        update = Update(Ref(np.eye(8, dtype=self._runtime.dtype)[0]), x if accumulate else None)
-        update.is_transposed, update.weight_sums = True, self.weight_sums
-        update.kept_starts.value, extras = self._starts, system.extras if w else None
-        arguments = [system.form.cells.layout, factors, amplitudes, more]
-        arguments += [own and own.buffer for own in (out, base, position, w, self.pull)]
-        arguments += [system.mass.inverses if system.mass else None, self.mass_sums, update.kept, self._starts[2]]
-        arguments += [extras.entries, extras.reals, self.extra_sums] if extras else [None] * 3
-        reverse = self._runtime.launch("cells/reverse", arguments, **tile_parameters(system.form.cells))
-        return given, update, [reverse, system.form.launch(self.pull, x, update)]
+    def _plan_stage(self, vectors: StageVectors, accumulate: bool) -> TransposedStage:
+        """Return the transpose of the stages that have these vectors."""
+        derivatives = [None if vector is None else self._storage_for(vector) for vector in vectors]
+        return TransposedStage(self.adjoint, StageVectors._make(derivatives), accumulate)
 
-    def _undo_stage(self, record: StageRecord, kept: Any) -> None:
-        damped = record.w if self._system.damping else None
-        for vector in filter(None, (record.out, record.position, record.base, damped)):
-            self.derivative(vector)
-        if record.out is not record.base:
-            assert record.out is not damped, "the kernel would add to what it has to clear"
-            self._live.remove(record.out)
-        given, update, launches = self._launches(record[:5], record.x in self._live)
-        given[0].value, given[1].value, given[2].value = record.factors[:4], *record.amplitudes
-        update.kept.value, update.gains.value = kept, record.gains
+    def _transpose_stage(self, record: StageRecord, kept: Any) -> None:
+        """Take the derivatives back through one stage, which kept its vectors in the buffer `kept`."""
+        vectors = record.vectors
+        velocity = vectors.w if self._is_damped else None
+        for vector in (vectors.out, vectors.position, vectors.base, velocity):
+            if vector is not None:
+                self.derivative(vector)
+        if vectors.out is not vectors.base:
+            assert vectors.out is not velocity, "the kernel would add to what it has to clear"
+            self._nonzero.remove(vectors.out)
+        transposed = self._transposed_stage(vectors, vectors.x in self._nonzero)
         if self._memories is not None:
-            update.memory.value, update.next_memory.value = (own.value for own in self._memories.buffers(record.series))
-        for launch in launches:
-            launch()
+            self._memories.bind(transposed.pml, record.series)
+        transposed(record.values, kept)
         if self._memories is not None and record.series is not None:
             self._memories.advance(record.series)
-        self._live.add(record.x)
-        self._free.append(kept)
+        self._nonzero.add(vectors.x)
+        self._free_buffers.append(kept)
         self.after_stage(record)

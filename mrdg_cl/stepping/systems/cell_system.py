@@ -1,63 +1,74 @@
-"""The same system on a full grid, cell by cell: a whole stage is one launch."""
+"""The semi-discrete system on a full grid's cells, where a whole stage is one launch."""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ...cells.adjoint import StageValues, StageVectors
 from ...cells.extras import Extras
-from ...cells.kernel import AMPLITUDES, CellForm, Update
+from ...cells.kernel import INLINE_AMPLITUDES, CellForm, Update
+from ...cells.layout import CellLayout
 from ...cells.mass import CellMass
-from ...cells.pml import Memories
+from ...cells.pml import PMLMemories
 from ...device.algebra import Combination
-from ...device.launch import Plan, Ref, Vector, run
+from ...device.launch import Plan, Vector, run
 from ...grid.keys import Levels
 from ...operators.binding import BoundForm, product_of
 from .forcing import Forcing, StageLoad
 from .load_sums import InterpolatedSum
 from .system import Stage, System
 
-SERIES = 2
+PML_SERIES = 2  # a step has at most this many stages with PML memory variables of their own
 
 
 class StageRecord(NamedTuple):
-    """The arguments of `System.stage`, and those of one call."""
+    """One call of a stage, with all that is needed to transpose it later."""
 
-    x: Vector
-    w: Vector | None
-    out: Vector
-    base: Vector | None
-    position: Vector | None
+    vectors: StageVectors
+    values: StageValues
     load: StageLoad | None
-    factors: np.ndarray
-    amplitudes: tuple[Any, Any]
     series: int | None
-    gains: Any
 
 
 class Listener(Protocol):
-    """It is told of all that changes a vector, in order."""
+    """An observer that is told of every stage and linear combination of a stepper, just before its launch."""
 
-    def stage(self, record: StageRecord, update: Update) -> None: ...
+    def stage(self, record: StageRecord, update: Update) -> None:
+        """Take note of a stage. Through `update`, the listener may ask the launch to keep its vectors."""
 
-    def combination(self, outputs: Sequence[Vector], inputs: Sequence[Vector], coefficients: np.ndarray) -> None: ...
+    def combination(self, outputs: Sequence[Vector], inputs: Sequence[Vector], coefficients: np.ndarray) -> None:
+        """Take note of a linear combination, whose matrix is at the start of the flat array `coefficients`."""
 
 
-class _HeardCombination(Combination):
+class _ReportedCombination(Combination):
+    """A linear combination that tells the system's listener of each call."""
+
     def __init__(self, system: "CellSystem", outputs: Sequence[Vector], inputs: Sequence[Vector]) -> None:
         super().__init__(system.runtime, system.layout.length, outputs, inputs)
-        self._system, self._vectors = system, (outputs, inputs)
+        self._system = system
+        self._outputs = outputs
+        self._inputs = inputs
 
     def __call__(self) -> None:
         if self._system.listener is not None:
-            self._system.listener.combination(*self._vectors, self._coefficients.value)
+            self._system.listener.combination(self._outputs, self._inputs, self._coefficients.value)
         super().__call__()
 
 
 class CellSystem(System):
+    """A system whose operator is a `CellForm`, so that one kernel applies it with the loads, damping and mass.
+
+    Attributes:
+        form: The operator.
+        extras: The loads and the damping on the device, if there are any. The separable loads keep their order.
+        listener: The observer of the stepper's stages and combinations, while a gradient records them.
+    """
+
     has_local_damping = True
 
+    layout: CellLayout
     mass: CellMass | None
 
     def __init__(
@@ -68,86 +79,111 @@ class CellSystem(System):
         mass: CellMass | None = None,
     ) -> None:
         super().__init__(operator, damping, forcing, mass)
-        self.form, self._cells, self.has_pml = operator, operator.cells, bool(operator.layer)
-        self.extras: Extras | None = None
+        pml = operator.pml
+        self.form = operator
+        self.has_pml = pml is not None
         self.listener: Listener | None = None
-        self._memories = Memories(operator.layer, SERIES) if operator.layer else None
-        self._gains = self._idle_gains = operator.layer.gains_for_velocities().value if operator.layer else None
-        self._moving = forcing.interpolated if forcing else []
-        steady = forcing.separable if forcing else []
-        # The moving loads are one more shape, which is written before each stage.
-        self._amplitudes = np.zeros(max(len(steady) + 1, AMPLITUDES), self.runtime.dtype)
-        self._amplitudes[len(steady)] = -1
-        if damping is None and forcing is None:
-            return
+        self.mass_inverses = mass.inverses if mass else None
+        self._memories = PMLMemories(pml, PML_SERIES) if pml else None
+        self._gains_outside_steps = pml.gains_for_velocities() if pml else None
+        self._gains = self._gains_outside_steps
+        self._separable = forcing.separable if forcing else []
+        self._interpolated = forcing.interpolated if forcing else []
+        # The negated sum of the interpolated loads is one more shape, which is written before each stage.
+        self._amplitudes = np.zeros(max(len(self._separable) + 1, INLINE_AMPLITUDES), self.runtime.dtype)
+        self._amplitudes[len(self._separable)] = -1
+        self.extras = None if damping is None and forcing is None else self._new_extras(damping)
+
+    def _new_extras(self, damping: BoundForm | None) -> Extras:
+        """Put the damping and the shapes of the separable loads on the device."""
         terms = [(term, product_of(functions)) for term, functions in damping.terms()] if damping else []
-        self.extras = extras = Extras(
-            self._cells,
-            [load.points for load in steady] + [None] * bool(self._moving),
-            terms,
-            mass.inverses if mass else None,
-        )
-        if whole := [(load, extras.vectors[signal]) for signal, load in enumerate(steady) if load.points is None]:
-            shape, spare = self.space.new_array(), self.space.new_array()
-            for load, vector in whole:
-                load.write(shape, spare)
-                self.layout.from_wavelets(shape, vector, shape)
+        point_loads = [load.points for load in self._separable]
+        if self._interpolated:
+            point_loads.append(None)
+        extras = Extras(self.form.cells, point_loads, terms, self.mass_inverses)
+        distributed = {signal: load for signal, load in enumerate(self._separable) if load.points is None}
+        if distributed:
+            shape = self.space.new_array()
+            scratch = self.space.new_array()
+            for signal, load in distributed.items():
+                load.write(shape, scratch)
+                self.layout.from_wavelets(shape, extras.vectors[signal], shape)
+        return extras
 
     def decay_bound(self, levels: Levels) -> float:
-        return self.extras.decay if self.extras else 0.0
+        return self.extras.decay_bound if self.extras else 0.0
 
     def combination(self, outputs: Sequence[Vector], inputs: Sequence[Vector]) -> Combination:
-        return _HeardCombination(self, outputs, inputs)
+        return _ReportedCombination(self, outputs, inputs)
 
     @property
     def memories(self) -> list[tuple[Vector, int]]:
-        layer, memories = self.form.layer, self._memories
-        return [(vector, layer.length) for vector in memories.present] if layer and memories else []
+        if self._memories is None:
+            return []
+        return [(vector, self._memories.pml.memory_length) for vector in self._memories.present]
 
     def set_step(self, span: float, is_first: bool = False) -> None:
-        if self.form.layer is not None:
-            self._gains = self.form.layer.gains(span, is_first).value
+        if self.form.pml is not None:
+            self._gains = self.form.pml.gains(span, is_first)
 
     def end_step(self) -> None:
-        for series in range(SERIES):
-            if self._memories is not None:
+        if self._memories is not None:
+            for series in range(PML_SERIES):
                 self._memories.advance(series)
 
     @cached_property
-    def _stress(self) -> tuple[Vector, Vector, Plan]:
-        u, out, layer = Vector(), Vector(), self.form.layer
-        return u, out, self.form.plan(u, out, 1.0, False, layer.gains_for_energy() if layer else None)
+    def _stiffness_for_energy(self) -> tuple[Vector, Vector, Plan]:
+        """The argument, the result and the launches of `apply_stiffness`."""
+        argument = Vector()
+        result = Vector()
+        gains = self.form.pml.gains_for_energy() if self.form.pml else None
+        return argument, result, self.form.plan(argument, result, 1.0, False, gains)
 
     def apply_stiffness(self, u: Vector, out: Vector) -> None:
-        given, result, plan = self._stress
-        given.point_at(u)
+        argument, result, plan = self._stiffness_for_energy
+        argument.point_at(u)
         result.point_at(out)
         run(plan)
 
     @cached_property
-    def _write_moving(self) -> Callable[[StageLoad, Vector], None]:
-        """Pointwise stages interpolate on the wavelets' points, so they go there and back."""
-        assert self.forcing is not None and self.extras is not None
-        interpolated = InterpolatedSum(self.space, self._moving)
-        x, u, total = Vector(), self.space.new_array(), self.space.new_array()
-        there = self._cells.plan_to_wavelets(x, u, u) if any(load.reads_input for load in self._moving) else []
-        back = self._cells.plan_from_wavelets(total, self.extras.vectors[len(self.forcing.separable)], total)
+    def _write_interpolated(self) -> Callable[[StageLoad, Vector], None]:
+        """The function that writes the interpolated loads of a stage to the extras, given the stage's x.
 
-        def write(load: StageLoad, given: Vector) -> None:
-            x.point_at(given)
-            run(there)
+        The loads are interpolated on the wavelets' points, so x is converted to wavelets and the loads back to cells.
+        """
+        assert self.extras is not None
+        interpolated = InterpolatedSum(self.space, self._interpolated)
+        on_cells = Vector()
+        u = self.space.new_array()
+        total = self.space.new_array()
+        to_wavelets: Plan = []
+        if any(load.reads_input for load in self._interpolated):
+            to_wavelets = self.layout.plan_to_wavelets(on_cells, u, u)
+        to_cells = self.layout.plan_from_wavelets(total, self.extras.vectors[len(self._separable)], total)
+
+        def write(load: StageLoad, x: Vector) -> None:
+            on_cells.point_at(x)
+            run(to_wavelets)
             interpolated.write_negated(load, u, total, accumulate=False)
-            run(back)
+            run(to_cells)
 
         return write
 
     def stage(
         self, x: Vector, w: Vector | None, out: Vector, base: Vector | None = None, position: Vector | None = None
     ) -> Stage:
-        update = Update(Ref(), base, position, w, None if w is None else self.extras, partials=self.work.partials)
-        update.inverse_mass = self.mass.inverses if self.mass else None
-        launch, dtype = self.form.launch(x, out, update), self.runtime.dtype
-        known: tuple[float, ...] = ()
+        vectors = StageVectors(x, w, out, base, position)
+        update = Update(
+            self.runtime,
+            base=base,
+            position=position,
+            w=w,
+            extras=None if w is None else self.extras,
+            inverse_mass=self.mass_inverses,
+            partials=self.work.partials,
+        )
+        launch = self.form.launch(x, out, update)
+        bound_factors: tuple[float, ...] = ()
 
         def run_stage(
             load: StageLoad | None,
@@ -157,29 +193,24 @@ class CellSystem(System):
             share: float = 0,
             series: int | None = None,
         ) -> None:
-            nonlocal known
-            if known != (factors := (alpha, gamma, drift, share, self.scale, 0, 0, 0)):
-                known, update.factors.value = factors, np.array(factors, dtype)
+            """Set the arguments that have changed since the last call, and launch the kernel."""
+            nonlocal bound_factors
+            factors = (alpha, gamma, drift, share, self.scale)
+            if factors != bound_factors:
+                bound_factors = factors
+                update.set_factors(*factors)
             if load is not None:
                 amplitudes = self._amplitudes.copy()
                 amplitudes[: len(load.amplitudes)] = load.amplitudes
-                update.amplitudes.value = amplitudes[:AMPLITUDES]
-                if len(amplitudes) > AMPLITUDES:
-                    update.more_amplitudes.value = self.runtime.upload(amplitudes)
-                if self._moving:
-                    self._write_moving(load, x)
+                update.set_amplitudes(amplitudes)
+                if self._interpolated:
+                    self._write_interpolated(load, x)
             if self._memories is not None:
-                update.gains.value = self._idle_gains if series is None else self._gains
-                update.memory.value, update.next_memory.value = (own.value for own in self._memories.buffers(series))
+                update.pml.gains.value = self._gains_outside_steps if series is None else self._gains
+                self._memories.bind(update.pml, series)
             update.kept.value = None
             if self.listener is not None:
-                both = update.amplitudes.value, update.more_amplitudes.value
-                self.listener.stage(
-                    StageRecord(
-                        x, w, out, base, position, load, update.factors.value, both, series, update.gains.value
-                    ),
-                    update,
-                )
+                self.listener.stage(StageRecord(vectors, StageValues.of(update), load, series), update)
             launch()
             self.applications += 1
 

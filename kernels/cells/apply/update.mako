@@ -1,0 +1,19 @@
+## This template ends a tile: it sets out = base + alpha r, and then position += drift out.
+<%def name="write()">
+        __global lanes *out_tile = TILE(out, tile, BLOCK) + lane;
+        __global lanes *position_tile = TILE(position, tile, BLOCK) + lane;
+        __global const lanes *base_tile = TILE(base, tile, BLOCK) + lane;
+        if (has_position)
+            for EACH(point, BLOCK) {
+                const lanes result = AT(base_tile, point) + alpha * RESIDUAL(point);
+                AT(out_tile, point) = result;
+                AT(position_tile, point) += drift * result;
+            }
+        else if (has_base)
+            for EACH(point, BLOCK)
+                AT(out_tile, point) = AT(base_tile, point) + alpha * RESIDUAL(point);
+        else
+            for EACH(point, BLOCK)
+                AT(out_tile, point) = alpha * RESIDUAL(point);
+        NEXT_STAGE;
+</%def>
