@@ -23,7 +23,7 @@ from paper_problems import example_4
 
 import mrdg_cl as mr
 from mrdg_cl.cells.kernel import CellForm
-from mrdg_cl.cells.pml import Profile
+from mrdg_cl.cells.pml import PMLProfile
 from mrdg_cl.device.runtime import Runtime
 from mrdg_cl.device.templates import render
 from mrdg_cl.forms.bilinear import diffusion
@@ -111,7 +111,7 @@ def cases():
     for d, k, has_layer in itertools.product((2, 3), range(1, 6), (False, True)):
         space = mr.Space.full([(0, 1)] * d, [5] + [0] * (d - 1), k, schedule="gpu")
         terms = [(diffusion(axis, ("neumann",) * 2).terms[0], Function(number(1))) for axis in range(d)]
-        form = CellForm(space, terms, 0, Profile([([1.0] * 16,) * 2] * d, 0.0) if has_layer else None)
+        form = CellForm(space, terms, 0, PMLProfile([([1.0] * 16,) * 2] * d, 0.0) if has_layer else None)
         for template, own in kernels_of(form.prepared):
             # All tasks are alike: the lines along each axis, and then the points.
             stages = own["group_cells"] * np.array([(k + 1) ** (d - 1)] * d + [(k + 1) ** d])

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from . import operators
 from .errors import DeviceError, InputError, InstabilityError, MrdgError, ResolutionWarning, SchemeWarning
 from .functions.gridded import GriddedModel
-from .functions.wavelets import Gaussian, Ricker, SampledWavelet
+from .functions.signals import Gaussian, Ricker, SampledWavelet
 from .lazy import lazy_names
 from .space.field import Field
 from .space.space import Space

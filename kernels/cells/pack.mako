@@ -4,8 +4,8 @@
 ## each end is `given_share` plus the weights times that end's shares. With no axis (-1), the averages become a vector.
 <%namespace name="tiling" file="/cells/layout.mako"/>
 
-// Return a smooth maximum, as `larger_share` in mrdg_cl/basis/averaging.py does.
-INLINE real larger_share(const real lower, const real upper)
+// Return a smooth maximum, as `smooth_maximum` in mrdg_cl/basis/averaging.py does.
+INLINE real smooth_maximum(const real lower, const real upper)
 {
     const real ratio = min(lower, upper) / max(lower, upper);
     const real fourth = (ratio * ratio) * (ratio * ratio);
@@ -59,7 +59,7 @@ INLINE real larger_share(const real lower, const real upper)
                 lower += lower_shares[i] * weight;
                 upper += upper_shares[i] * weight;
             }
-            target[(line * (flux_points + 1) + flux_points) * lane_count] = scale * larger_share(lower, upper);
+            target[(line * (flux_points + 1) + flux_points) * lane_count] = scale * smooth_maximum(lower, upper);
         }
     }
 }

@@ -63,7 +63,7 @@ class Action:
         self.y.point_at(y)
         run(self.prepared(accumulate))
 
-    def enqueue_with(self, x: Vector, y: Vector, accumulate: bool, update: StageUpdate) -> bool:
+    def enqueue_fused(self, x: Vector, y: Vector, accumulate: bool, update: StageUpdate) -> bool:
         """Enqueue y = A x or y += A x, and fuse a stepper's `update` into the last launch if that is a sweep into y.
 
         Return whether the update was fused. If it was not, the caller must apply it.

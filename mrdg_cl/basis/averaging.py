@@ -7,7 +7,7 @@ import numpy as np
 from .legendre import gauss, legendre, point_basis
 
 # An average may fall to this share of the least sample. Lower is more accurate at jumps, but shortens the step.
-LOWEST = 0.7
+UNDERSHOOT_LIMIT = 0.7
 # The penalty is this multiple of the least stable one, at which the form has spurious modes of low energy.
 MARGIN = 1.5
 
@@ -25,7 +25,7 @@ def penalty_shares(points: int) -> np.ndarray:
     return MARGIN * (ends**2 + abs(ends[0] * ends[1])) / weights / 4
 
 
-def larger_share(shares: np.ndarray) -> np.ndarray:
+def smooth_maximum(shares: np.ndarray) -> np.ndarray:
     """Return a smooth maximum of the penalties at a cell's two ends, which lie along the last axis of `shares`.
 
     The result is at least 0.91 of the true maximum, and has no kink where the two are equal.
@@ -97,16 +97,16 @@ class Samples:
     def averages(self, values: np.ndarray, points: int) -> np.ndarray:
         """Return the averages (cells, points) of the positive samples `values`, as the cells' kernel computes them."""
         all_cells = slice(0, len(self.starts) - 1)
-        averages, _ = self.averages_with_pull(values[:, None], points, all_cells)
+        averages, _ = self.averages_with_adjoint(values[:, None], points, all_cells)
         return averages[..., 0]
 
-    def averages_with_pull(
+    def averages_with_adjoint(
         self, values: np.ndarray, points: int, cells: slice
     ) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
         """Return the averages (cells, points, lines) of `values` (samples, lines) in `cells`, and their adjoint.
 
-        An average is the projection, blended with the means just enough to stay above LOWEST times the cell's least
-        sample. The adjoint takes a gradient with respect to the averages to one with respect to `values`.
+        An average is the projection, blended with the means just enough to stay above UNDERSHOOT_LIMIT times
+        the cell's least sample. The adjoint takes a gradient with respect to the averages to one with respect to `values`.
         """
         starts = self.starts[cells.start : cells.stop + 1]
         # Every cell is padded to the length of the fullest, by repeating its last sample with no weight.
@@ -121,8 +121,8 @@ class Samples:
         projection = to_projection.mT @ samples
         means = to_means.mT @ samples
         least = samples.min(axis=1, keepdims=True)
-        gaps = means - np.minimum(projection, LOWEST * least)
-        allowed_blends = (means - LOWEST * least) / gaps
+        gaps = means - np.minimum(projection, UNDERSHOOT_LIMIT * least)
+        allowed_blends = (means - UNDERSHOOT_LIMIT * least) / gaps
         blend = allowed_blends.min(axis=1, keepdims=True)  # 1 is the projection alone, and 0 the means alone
 
         def adjoint(gradient: np.ndarray) -> np.ndarray:
@@ -134,7 +134,12 @@ class Samples:
             total = gradient + through_blend
             result = to_projection @ (blend * total) + to_means @ ((1 - blend) * total)
             is_least = (samples == least) & is_sample[..., None]
-            result -= LOWEST * through_blend.sum(axis=1, keepdims=True) * is_least / is_least.sum(axis=1, keepdims=True)
+            result -= (
+                UNDERSHOOT_LIMIT
+                * through_blend.sum(axis=1, keepdims=True)
+                * is_least
+                / is_least.sum(axis=1, keepdims=True)
+            )
             return result[is_sample]
 
         return means + blend * (projection - means), adjoint

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..basis.averaging import LOWEST, Samples, penalty_shares
+from ..basis.averaging import UNDERSHOOT_LIMIT, Samples, penalty_shares
 from ..device.launch import Launch, Plan, Ref, run
 from ..errors import InputError
 from ..forms.bilinear import Diffusion
@@ -19,7 +19,7 @@ from ..functions.tree import apply
 from ..space.core import SpaceCore
 from ..space.summary import summary_of
 from .sampler import ReciprocalSampler
-from .tiles import Cells
+from .tiles import Tiling
 
 SAMPLES_AT_ONCE = 1 << 20  # in one slab
 SAMPLES_TO_SPEND = 1 << 22  # on finding what is thinner than a cell, in a medium whose structure is not known
@@ -50,7 +50,7 @@ class Slab(NamedTuple):
     samples: slice
 
 
-def _even_cuts(cells: Cells, function: Function) -> list[np.ndarray]:
+def _even_cuts(cells: Tiling, function: Function) -> list[np.ndarray]:
     """Return for each axis the fractions of the box that divide the cells as finely as SAMPLES_TO_SPEND allows."""
     space = cells.space
     varying_axes = len(function.variables)
@@ -61,7 +61,7 @@ def _even_cuts(cells: Cells, function: Function) -> list[np.ndarray]:
     return [np.linspace(0, 1, pieces * count + 1) for count in cells.mesh.counts]
 
 
-def choose_samples(cells: Cells, function: Function) -> list[Samples]:
+def choose_samples(cells: Tiling, function: Function) -> list[Samples]:
     """Return for each axis the points at which `function` is sampled, over all cells, margins included."""
     mesh = cells.mesh
     summary = summary_of(function, mesh.box)
@@ -91,7 +91,7 @@ def slabs_of(samples: list[Samples]) -> list[Slab]:
 class _Averager:
     """A writer of one function's averages to the buffer `weights`, which has `rows` rows for each tile."""
 
-    def __init__(self, cells: Cells, function: Function, weights: Ref, rows: int) -> None:
+    def __init__(self, cells: Tiling, function: Function, weights: Ref, rows: int) -> None:
         runtime = cells.runtime
         self._cells = cells
         self._function = function
@@ -102,8 +102,8 @@ class _Averager:
         self._samples_across = [len(along.x) for along in samples[1:]]
         thickest = max(slab.samples.stop - slab.samples.start for slab in self._slabs)
         slab_length = thickest * math.prod(self._samples_across)
-        self._sampled = runtime.own_buffer(slab_length)
-        self._scratch = [runtime.own_buffer(slab_length) for _ in range(2)]
+        self._sampled = runtime.plain_buffer(slab_length)
+        self._scratch = [runtime.plain_buffer(slab_length) for _ in range(2)]
         self._sampler = ReciprocalSampler(cells, function, samples, self._sampled)
         self._fault = Ref(runtime.upload(np.zeros(1, np.int32)))
         self._starts = [runtime.upload(along.starts.astype(np.int32)) for along in samples]
@@ -126,7 +126,7 @@ class _Averager:
                 "first_cell": np.int32(slab.cells.start if axis == 0 else 0),
                 "cells": np.int32(counts[axis]),
                 "inner": np.int64(math.prod(shape[axis + 1 :])),
-                "lowest": space.dtype.type(LOWEST),
+                "lowest": space.dtype.type(UNDERSHOOT_LIMIT),
                 "invert": np.int32(axis == inverted_axis),
                 "starts": self._starts[axis],
                 "matrices": self._matrices[points][axis],
@@ -191,15 +191,15 @@ class _Averager:
                 )
 
 
-def write_flux_weights(cells: Cells, weights: Ref, rows: int, fluxes: Sequence[Averaging]) -> None:
+def write_flux_weights(cells: Tiling, weights: Ref, rows: int, fluxes: Sequence[Averaging]) -> None:
     """Write the weights of diffusion terms to a buffer with `rows` rows for each tile."""
     for function in dict.fromkeys(flux.function for flux in fluxes):
         _Averager(cells, function, weights, rows).write([flux for flux in fluxes if flux.function == function])
 
 
-def inverse_averages(cells: Cells, function: Function) -> Ref:
+def inverse_averages(cells: Tiling, function: Function) -> Ref:
     """Return a vector with the reciprocal of the function's average at each point: its projection, kept positive."""
-    result = cells.runtime.own_buffer(int(cells.length.value))
+    result = cells.runtime.plain_buffer(int(cells.length.value))
     # The averager samples the reciprocal of what it is given.
     reciprocal = type(function)(apply("/", 1, function.node), function.name)
     _Averager(cells, reciprocal, result, cells.space.block).write([Averaging(reciprocal)])

@@ -14,7 +14,7 @@ from ..device.launch import Ref
 from ..forms.bilinear import Face, Term
 from ..functions.function import Function
 from ..space.core import SpaceCore
-from .tiles import Cells
+from .tiles import Tiling
 
 VOLUME_FLAG = 1 << 12  # the tile has rates at its points; each side has one of the bits below this one
 
@@ -40,7 +40,7 @@ def _side_rows(space: SpaceCore, side_number: int) -> slice:
     return slice(start, start + lines)
 
 
-def _volume_rates(cells: Cells, term: Term, weight: Function, tiles: np.ndarray) -> _TermRates:
+def _volume_rates(cells: Tiling, term: Term, weight: Function, tiles: np.ndarray) -> _TermRates:
     """Return the rates of a weighted mass term, such as a sponge layer's."""
     space = cells.space
     x = cells.tile_coordinates(tiles, [gauss(space.size)[0]] * space.dimension)
@@ -50,7 +50,7 @@ def _volume_rates(cells: Cells, term: Term, weight: Function, tiles: np.ndarray)
     return _TermRates(VOLUME_FLAG, touched, slice(space.block), term.scale * values)
 
 
-def _side_rates(cells: Cells, term: Term, weight: Function, tiles: np.ndarray) -> _TermRates:
+def _side_rates(cells: Tiling, term: Term, weight: Function, tiles: np.ndarray) -> _TermRates:
     """Return the rates of a weighted integral of u v over one side of the box."""
     space = cells.space
     ((axis, face),) = term.atoms
@@ -69,7 +69,9 @@ def _side_rates(cells: Cells, term: Term, weight: Function, tiles: np.ndarray) -
     return _TermRates(1 << number, touched, _side_rows(space, number), term.scale * values)
 
 
-def _rates_in(cells: Cells, terms: Sequence[tuple[Term, Function]], tiles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _rates_in(
+    cells: Tiling, terms: Sequence[tuple[Term, Function]], tiles: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the flags of a run of tiles, and the rates of those that are damped."""
     space = cells.space
     flags = np.zeros(len(tiles), np.int32)
@@ -88,7 +90,7 @@ def _rates_in(cells: Cells, terms: Sequence[tuple[Term, Function]], tiles: np.nd
     return flags, rates
 
 
-def damping_rates(cells: Cells, terms: Sequence[tuple[Term, Function]]) -> tuple[np.ndarray, np.ndarray]:
+def damping_rates(cells: Tiling, terms: Sequence[tuple[Term, Function]]) -> tuple[np.ndarray, np.ndarray]:
     """Return every tile's flags, and the rates of the damped tiles with the shape (tiles, rows, lanes).
 
     Each term is a weighted mass or a weighted integral of u v over a side, and is sampled at the cells' Gauss points.
@@ -97,7 +99,7 @@ def damping_rates(cells: Cells, terms: Sequence[tuple[Term, Function]]) -> tuple
     return np.concatenate(flags), np.concatenate(rates)
 
 
-def decay_bound(cells: Cells, flags: np.ndarray, rates: np.ndarray, inverse_mass: Ref | None) -> float:
+def decay_bound(cells: Tiling, flags: np.ndarray, rates: np.ndarray, inverse_mass: Ref | None) -> float:
     """Return a bound on the eigenvalues of M^-1 C."""
     space = cells.space
     if not len(rates):
@@ -111,7 +113,7 @@ def decay_bound(cells: Cells, flags: np.ndarray, rates: np.ndarray, inverse_mass
     return float(bounds.max(initial=0))
 
 
-def side_tensor(cells: Cells, flags: np.ndarray, rates: np.ndarray, axis: int, is_upper: bool) -> np.ndarray:
+def side_tensor(cells: Tiling, flags: np.ndarray, rates: np.ndarray, axis: int, is_upper: bool) -> np.ndarray:
     """Return one side's part of an array that is shaped as the rates are, on the tensor grid of that side's points."""
     space = cells.space
     values = np.zeros((cells.tile_count, space.block // space.size, cells.lanes))

@@ -10,7 +10,7 @@ from ..forms.bilinear import Term
 from ..functions.function import Function
 from .damping import damping_rates, decay_bound, side_tensor
 from .probes import CellProbes
-from .tiles import Cells
+from .tiles import Tiling
 
 PointLoad = tuple[np.ndarray, np.ndarray]  # the positions of some deltas, and their amplitudes
 
@@ -19,7 +19,7 @@ TILE_ENTRY = 4
 LOAD_ENTRY = 2
 
 
-def _point_blocks(cells: Cells, load: PointLoad) -> tuple[np.ndarray, np.ndarray]:
+def _point_blocks(cells: Tiling, load: PointLoad) -> tuple[np.ndarray, np.ndarray]:
     """Return the tiles that hold the deltas of `load`, and its blocks there with the shape (tiles, points, lanes)."""
     positions, amplitudes = load
     probes = CellProbes(cells, positions)
@@ -57,7 +57,7 @@ class Extras:
 
     def __init__(
         self,
-        cells: Cells,
+        cells: Tiling,
         loads: Sequence[PointLoad | None],
         damping: Sequence[tuple[Term, Function]],
         inverse_mass: Ref | None,
@@ -79,7 +79,7 @@ class Extras:
         self._first_blocks: list[int] = np.cumsum([first_block, *map(len, load_tiles)]).tolist()
         self.length = self._first_blocks[-1] * block_length
 
-        self.reals = runtime.own_buffer(self.length)
+        self.reals = runtime.plain_buffer(self.length)
         runtime.write(self.reals, rates)
         self.vectors: dict[int, Vector] = {}
         for signal in range(len(loads)):

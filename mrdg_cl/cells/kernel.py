@@ -22,8 +22,8 @@ from .layout import CellLayout
 from .pieces.diffusion import diffusion_piece
 from .pieces.piece import MIRROR_ROWS, listings_of
 from .pieces.quadrature import quadrature_pieces
-from .pml import PML, Gains, PMLArguments, Profile
-from .tiles import Cells
+from .pml import PML, Gains, PMLArguments, PMLProfile
+from .tiles import Tiling
 from .walk import Walk
 from .weights import Weights
 
@@ -130,10 +130,10 @@ class CellForm(Action):
     layout: CellLayout
 
     def __init__(
-        self, space: Space, terms: Sequence[tuple[Term, Function]], points: int, profile: Profile | None = None
+        self, space: Space, terms: Sequence[tuple[Term, Function]], points: int, profile: PMLProfile | None = None
     ) -> None:
         super().__init__(space)
-        cells = Cells(space, profile.margins if profile else ())
+        cells = Tiling(space, profile.margins if profile else ())
         self.cells = cells
         self.layout = CellLayout(cells)
         sampled = quadrature_pieces(cells, [(term, weight) for term, weight in terms if not is_diffusion(term)], points)

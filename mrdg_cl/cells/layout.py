@@ -10,7 +10,7 @@ from ..space.layout import Layout
 from ..sweeps.chain import Link, plan_chain
 from ..sweeps.transforms import alpert_to_points, points_to_alpert
 from .probes import CellProbes
-from .tiles import Cells, as_int8
+from .tiles import Tiling, as_int8
 
 
 class CellLayout(Layout):
@@ -18,7 +18,7 @@ class CellLayout(Layout):
 
     needs_transform = True
 
-    def __init__(self, cells: Cells) -> None:
+    def __init__(self, cells: Tiling) -> None:
         super().__init__(cells.space)
         self.cells = cells
         self.name = f"cells in {cells.lanes} lanes"

@@ -8,7 +8,7 @@ from ..functions.function import Function
 from ..solvers.mass import Mass
 from .averages import inverse_averages
 from .layout import CellLayout
-from .tiles import Cells
+from .tiles import Tiling
 
 
 class _Diagonal(Action):
@@ -16,7 +16,7 @@ class _Diagonal(Action):
 
     layout: CellLayout
 
-    def __init__(self, cells: Cells, weights: Ref, divides: bool) -> None:
+    def __init__(self, cells: Tiling, weights: Ref, divides: bool) -> None:
         super().__init__(cells.space)  # type: ignore[arg-type]
         self.layout = CellLayout(cells)
         self._arguments = {"length": cells.length, "divides": np.int32(divides), "weights": weights}
@@ -36,7 +36,7 @@ class CellMass(Mass):
     product: _Diagonal
     inverse: _Diagonal
 
-    def __init__(self, cells: Cells, function: Function) -> None:
+    def __init__(self, cells: Tiling, function: Function) -> None:
         self.inverses = inverse_averages(cells, function)
         product = _Diagonal(cells, self.inverses, divides=True)
         inverse = _Diagonal(cells, self.inverses, divides=False)

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from ..device.launch import Ref, Vector
-from .tiles import Cells, Margins
+from .tiles import Margins, Tiling
 
 Gains = Any  # a device buffer with the filters' coefficients for each cell
 
 
 @dataclass(frozen=True)
-class Profile:
+class PMLProfile:
     """The absorption in each cell of a PML, which also sets how many cells the PML has."""
 
     rates: Sequence[tuple[Sequence[float], Sequence[float]]]  # sigma, by axis and side, from the box outwards
@@ -39,7 +39,7 @@ class PMLArguments:
     next_memory: Ref = field(default_factory=Ref)
 
 
-def _rates_along(cells: Cells, profile: Profile, axis: int) -> np.ndarray:
+def _rates_along(cells: Tiling, profile: PMLProfile, axis: int) -> np.ndarray:
     """Return sigma for all cells along `axis`, with the shape (tiles along that axis, lanes)."""
     lower, upper = profile.rates[axis]
     rates = np.concatenate([lower[::-1], np.zeros(cells.mesh.counts[axis]), upper])
@@ -60,7 +60,7 @@ class PML:
         discarded_memory: The set that those launches write.
     """
 
-    def __init__(self, cells: Cells, profile: Profile, flux_points: int) -> None:
+    def __init__(self, cells: Tiling, profile: PMLProfile, flux_points: int) -> None:
         space = cells.space
         self._runtime = cells.runtime
         self._shift = profile.shift

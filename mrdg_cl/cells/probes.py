@@ -5,13 +5,13 @@ import numpy as np
 from ..basis.legendre import point_basis
 from ..device.launch import Launch, Vector
 from ..space.evaluation import Probes
-from .tiles import Cells
+from .tiles import Tiling
 
 
 class CellProbes(Probes):
     """Fixed points at which vectors on cells are evaluated. `tiles` and `lanes` locate each one-sided point."""
 
-    def __init__(self, cells: Cells, points: np.ndarray) -> None:
+    def __init__(self, cells: Tiling, points: np.ndarray) -> None:
         space = cells.space
         super().__init__(space, points, cells.mesh)
         self.tiles, self.lanes = cells.tiles_and_lanes(self.cells)

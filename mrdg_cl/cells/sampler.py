@@ -7,14 +7,14 @@ import numpy as np
 
 from ..basis.averaging import Samples
 from ..device.launch import Launch, Ref
-from ..functions.analysis.features import is_for_device
+from ..functions.analysis.features import runs_on_device
 from ..functions.function import Function
 from ..functions.recipe import branches_of, recipe_of
 from ..space.summary import summary_of
-from .tiles import Cells, as_int8
+from .tiles import Tiling, as_int8
 
 
-def sample_coordinates(cells: Cells, axis: int, fractions: np.ndarray) -> np.ndarray:
+def sample_coordinates(cells: Tiling, axis: int, fractions: np.ndarray) -> np.ndarray:
     """Convert fractions of all the cells along `axis`, margins included, to coordinates at which to sample."""
     return cells.coordinates(axis, fractions * cells.counts[axis] - cells.cells_below[axis])
 
@@ -33,7 +33,7 @@ class ReciprocalSampler:
             jump then gets the mean over that interval, so the results depend on the axis that `write` is given.
     """
 
-    def __init__(self, cells: Cells, function: Function, samples: list[Samples], results: Ref) -> None:
+    def __init__(self, cells: Tiling, function: Function, samples: list[Samples], results: Ref) -> None:
         summary = summary_of(function, cells.mesh.box)
         self._cells = cells
         self._function = function
@@ -42,7 +42,7 @@ class ReciprocalSampler:
         self.coordinates = [sample_coordinates(cells, axis, along.x) for axis, along in enumerate(samples)]
         self.averages_jumps = summary.is_rough and not summary.models
         self._slab_arguments = {name: Ref() for name in ("starts", "counts", "lines", "along")}
-        self._launch = self._plan(samples) if is_for_device(function, len(samples)) else None
+        self._launch = self._plan(samples) if runs_on_device(function, len(samples)) else None
 
     def _plan(self, samples: list[Samples]) -> Launch:
         """Return the launch of kernels/cells/sample.mako, with its tables for the samples of all axes in turn."""

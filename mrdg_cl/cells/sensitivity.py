@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..basis.averaging import Samples, larger_share, penalty_shares
+from ..basis.averaging import Samples, penalty_shares, smooth_maximum
 from ..functions.function import Function
 from .averages import Averaging, Slab, choose_samples, slabs_of
 from .sampler import sample_coordinates, values_on_grid
-from .tiles import Cells
+from .tiles import Tiling
 
 Adjoint = Callable[[np.ndarray], np.ndarray]  # from the derivatives by a step's result to those by its input
 
@@ -27,7 +27,7 @@ def _average_along(
 ) -> tuple[np.ndarray, Adjoint]:
     """Average `values` along one axis on to `points` Gauss points in each of `cells`, and also return the adjoint."""
     moved = np.moveaxis(values, axis, 0)
-    averages, flat_adjoint = samples.averages_with_pull(moved.reshape(len(moved), -1), points, cells)
+    averages, flat_adjoint = samples.averages_with_adjoint(moved.reshape(len(moved), -1), points, cells)
 
     def arranged(flat: np.ndarray) -> np.ndarray:
         return np.moveaxis(flat.reshape(-1, *moved.shape[1:]), 0, axis)
@@ -51,13 +51,13 @@ def _fold_penalty(sums: np.ndarray, weights: np.ndarray, axis: int, points: int,
     derivatives = sums[..., :points]
     if is_derived:
         end_shares = weights.reshape(derivatives.shape) @ penalty_shares(points).T
-        by_end_shares = sums[..., points:] * (end_shares / larger_share(end_shares)[..., None]) ** 7 / 2
+        by_end_shares = sums[..., points:] * (end_shares / smooth_maximum(end_shares)[..., None]) ** 7 / 2
         derivatives = derivatives + by_end_shares @ penalty_shares(points)
     return np.moveaxis(derivatives.reshape(weights.shape), -1, axis)
 
 
 def _slab_sensitivity(
-    cells: Cells, samples: list[Samples], slab: Slab, values: np.ndarray, averaging: Averaging, sums: np.ndarray
+    cells: Tiling, samples: list[Samples], slab: Slab, values: np.ndarray, averaging: Averaging, sums: np.ndarray
 ) -> np.ndarray:
     """Average a function's `values` in one slab again, and take `sums` back to derivatives by their logarithms."""
     atom = averaging.atom
@@ -83,7 +83,7 @@ def _slab_sensitivity(
 
 
 def sensitivities(
-    cells: Cells, function: Function, parts: Sequence[tuple[Averaging, np.ndarray]]
+    cells: Tiling, function: Function, parts: Sequence[tuple[Averaging, np.ndarray]]
 ) -> Iterator[Sensitivity]:
     """Yield a misfit's sensitivity to `function`, a slab at a time.
 

@@ -32,7 +32,7 @@ def as_int8(values: Sequence[int] | np.ndarray, padding: int = 0) -> np.ndarray:
     return packed
 
 
-class Cells:
+class Tiling:
     """The tiling of a full grid's mesh and of its margins.
 
     Attributes:

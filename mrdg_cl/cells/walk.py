@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .pieces.piece import Listing
-from .tiles import Cells, as_int8
+from .tiles import Tiling, as_int8
 
 STACK_BYTES = 1 << 18  # the most scratch that a CPU's work-item keeps on its stack
 GLOBAL_BYTES = 1 << 28  # the most scratch in global memory, for all work-groups together
@@ -23,7 +23,7 @@ def _ring_rows(pieces: Sequence[Listing], brick: np.ndarray) -> int:
     return rows
 
 
-def _choose_brick(cells: Cells, pieces: Sequence[Listing], row_bytes: int) -> np.ndarray:
+def _choose_brick(cells: Tiling, pieces: Sequence[Listing], row_bytes: int) -> np.ndarray:
     """Return a brick's tiles along each axis: as many as the rings allow, while every core has its share of bricks."""
     groups = cells.runtime.groups
     shape = np.array(cells.shape)
@@ -42,12 +42,12 @@ def _choose_brick(cells: Cells, pieces: Sequence[Listing], row_bytes: int) -> np
     return brick
 
 
-def _local_bytes(cells: Cells) -> int:
+def _local_bytes(cells: Tiling) -> int:
     """Return the most scratch that fits a GPU's local memory or a CPU's stack."""
     return cells.runtime.local_bytes if cells.runtime.gpu else STACK_BYTES
 
 
-def _cells_in_group(cells: Cells, cell_bytes: int) -> int:
+def _cells_in_group(cells: Tiling, cell_bytes: int) -> int:
     """Return the cells for a GPU's work-group: about a line for each work-item, or fewer if they then fit locally."""
     space = cells.space
     one_line_each = cells.runtime.settings.group_size * space.size / space.block
@@ -71,7 +71,7 @@ class Walk:
         busy_groups: The number of work-groups that take part, which `GLOBAL_BYTES` may limit.
     """
 
-    def __init__(self, cells: Cells, pieces: Sequence[Listing], cell_rows: int) -> None:
+    def __init__(self, cells: Tiling, pieces: Sequence[Listing], cell_rows: int) -> None:
         runtime = cells.runtime
         row_length = 1 if runtime.gpu else cells.lanes
         row_bytes = row_length * runtime.dtype.itemsize
@@ -90,4 +90,4 @@ class Walk:
             self.scratch_stride += group_rows
         fitting_groups = GLOBAL_BYTES // max(self.scratch_stride * row_bytes, 1)
         self.busy_groups = min(runtime.groups, max(fitting_groups, 1))
-        self.scratch = runtime.own_buffer(self.busy_groups * self.scratch_stride * row_length)
+        self.scratch = runtime.plain_buffer(self.busy_groups * self.scratch_stride * row_length)

@@ -9,10 +9,10 @@ from ..device.launch import Ref
 from .averages import Averaging, write_flux_weights
 from .pieces.piece import MIRROR_ROWS, Listing, Piece
 from .pieces.quadrature import QuadraturePiece
-from .tiles import Cells
+from .tiles import Tiling
 
 
-def _mirror_table(cells: Cells, pieces: Sequence[Piece]) -> np.ndarray:
+def _mirror_table(cells: Tiling, pieces: Sequence[Piece]) -> np.ndarray:
     """Return for both ends of each piece the factors of its mirror, and then 1 at a wall or 0 at a periodic side."""
     table = np.zeros((len(pieces), 2, MIRROR_ROWS + 1))
     for number, piece in enumerate(pieces):
@@ -36,7 +36,7 @@ class Weights:
 
     def __init__(
         self,
-        cells: Cells,
+        cells: Tiling,
         pieces: Sequence[Piece],
         listings: Sequence[Listing],
         sampled: Sequence[QuadraturePiece],
@@ -55,7 +55,7 @@ class Weights:
         nbytes = float(length * runtime.dtype.itemsize)
         runtime.check_fits("The medium on the enclosing full grid", nbytes, nbytes)
         mirrors = _mirror_table(cells, pieces)
-        self.buffer = runtime.own_buffer(length + mirrors.size)
+        self.buffer = runtime.plain_buffer(length + mirrors.size)
         runtime.write(self.buffer, mirrors, length)
         if sampled:
             self._write_sampled(sampled)

@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from ..errors import InputError
 from ..io.files import write_array
-from ..io.observed import IN_A_FOLDER, files_of, read_observed
+from ..io.observed import TRACE_FILE_NAMES, observed_files, read_observed
 from ..jobs.case import Case, read_case
 from ..jobs.folder import Folder, default_folder
 from ..jobs.gradient import gradient, parameter_names
@@ -81,7 +81,7 @@ def _read_inputs(arguments: Namespace) -> _Inputs:
     path = Path(arguments.observed) if arguments.observed else case.observed
     if case.problem.receivers is None or path is None:
         raise InputError("A gradient needs [receivers], and their traces: give --observed, or receivers.observed.")
-    files = files_of(path, len(case.shots))
+    files = observed_files(path, len(case.shots))
     for file, problem in zip(files, shots):
         _check_same_geometry(file, problem)
     return _Inputs(case, shots, parameters, files, read_observed(files, shots, case.length_unit))
@@ -92,7 +92,7 @@ def _check_same_geometry(file: Path, problem: WaveProblem) -> None:
 
     Only a run's folder has settings that say where and when its traces were recorded. Other files pass unchecked.
     """
-    if file.name not in IN_A_FOLDER:
+    if file.name not in TRACE_FILE_NAMES:
         return
     settings = Folder(file.parent).read_json(SETTINGS)
     if settings is None or problem.receivers is None or not settings["identity"]["receivers"]:

@@ -157,7 +157,7 @@ class Runtime:
         """Return an uninitialised vector of `count` reals."""
         return Vector(self.allocate(count * self.dtype.itemsize))
 
-    def own_buffer(self, count: int) -> Ref:
+    def plain_buffer(self, count: int) -> Ref:
         """Return a plain buffer of `count` reals. Unlike an allocator's memory, it can always be written in pieces."""
         nbytes = count * self.dtype.itemsize
         self.check_fits("The grid", nbytes, nbytes)

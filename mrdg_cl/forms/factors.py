@@ -21,7 +21,7 @@ class Factorisation(NamedTuple):
     others: Factors  # without the identities
 
 
-def core_of(term: Term) -> Factorisation:
+def factorise(term: Term) -> Factorisation:
     """Choose the core of a term: its first factor that has faces, or else the one with the most derivatives."""
 
     def priority(axis: int) -> float:

@@ -85,7 +85,7 @@ class GriddedModel:
         indices = np.clip((x - self.origin[axis]) / self.spacing[axis], 0, self.values.shape[axis] - 1)
         return np.floor(indices + 0.5) if self.interpolation == "nearest" else indices
 
-    def by_samples(self, x: Sequence[np.ndarray], slopes: np.ndarray) -> np.ndarray:
+    def sample_gradient(self, x: Sequence[np.ndarray], slopes: np.ndarray) -> np.ndarray:
         """Return a gradient with respect to the model's samples.
 
         `slopes` is the gradient with respect to the logarithm of the model's values on the tensor grid of the

@@ -97,7 +97,7 @@ class Selection:
         """Keep elements from `keep_above` up, add all children of those above `refine_above`, and close the set.
 
         With `wraps`, which says for each axis whether it is periodic, elements far above `refine_above` also bring
-        their neighbours. Without `tally`, no summary is made, and the choice serves only `silence` and a later
+        their neighbours. Without `tally`, no summary is made, and the choice serves only `zero_discarded` and a later
         choice that keeps AS_BEFORE. The grid does not change, and the host does not wait.
         """
         grid = self.grid
@@ -128,7 +128,7 @@ class Selection:
         grid.replace(choice.count, choice.union, capacity)
         return True
 
-    def silence(self, block: int, first: Vector, second: Vector) -> None:
+    def zero_discarded(self, block: int, first: Vector, second: Vector) -> None:
         """Zero the blocks of two vectors at the elements that were not kept, which coarsens without a new grid."""
         self._silenced_block.value = np.int32(block)
         self._silenced_x.point_at(first)
@@ -137,7 +137,7 @@ class Selection:
 
     @cached_property
     def _silence(self) -> Launch:
-        """The launch behind `silence`, which is compiled only for the runs that use it."""
+        """The launch behind `zero_discarded`, which is compiled only for the runs that use it."""
         arguments = {
             "count": self.grid.count_argument,
             "flags": self._flags,

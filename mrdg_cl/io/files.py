@@ -91,7 +91,7 @@ def require(module: str, purpose: str, extra: str) -> Any:
         raise InputError(f"{purpose} needs {package} ({reason}). Install the extra, in a clone: {command}") from None
 
 
-def aside_of(path: Path) -> Path:
+def temporary_path_of(path: Path) -> Path:
     """Return the hidden temporary file that `replacing` writes before it renames that file to `path`."""
     return path.with_name(f".part-{path.name}")
 
@@ -112,7 +112,7 @@ def replacing(path: Path, when_whole: Callable[[Path], None] = lambda temporary:
 
     `when_whole` is called with the temporary path just before the renaming. An `OSError` becomes a `WriteError`.
     """
-    temporary = aside_of(path)
+    temporary = temporary_path_of(path)
     try:
         yield temporary
         _sync_to_disk(temporary)

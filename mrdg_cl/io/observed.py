@@ -17,7 +17,7 @@ from .units import METRES
 
 SEGY_SUFFIXES = (".sgy", ".segy")
 # The files of a results folder that hold its traces, the preferred one first.
-IN_A_FOLDER = ("traces.npy", "traces.sgy")
+TRACE_FILE_NAMES = ("traces.npy", "traces.sgy")
 # {shot} or {shot:04} in a path. Group 1 is the width to pad to.
 SHOT_PLACEHOLDER = re.compile(r"\{shot(?::0(\d))?\}")
 
@@ -95,10 +95,10 @@ def _read_traces(path: Path, interval: float, offsets: np.ndarray) -> np.ndarray
 
 def _trace_file_in(folder: Path) -> Path:
     """Return the file of traces in the results folder of one shot."""
-    for name in IN_A_FOLDER:
+    for name in TRACE_FILE_NAMES:
         if (folder / name).exists():
             return folder / name
-    raise InputError(f'{folder} has no {" or ".join(IN_A_FOLDER)}. Run its case with output.traces = ["npy"].')
+    raise InputError(f'{folder} has no {" or ".join(TRACE_FILE_NAMES)}. Run its case with output.traces = ["npy"].')
 
 
 def _describe_survey(shots: int) -> str:
@@ -109,7 +109,7 @@ def _describe_survey(shots: int) -> str:
 def _files_in_results(folder: Path, shots: int) -> list[Path]:
     """Return the file of traces of each shot in a results folder, or the folder's own file if `shots` is 0."""
     stored_shots = sum(entry.is_dir() for entry in folder.glob("shot_[0-9][0-9][0-9][0-9]*"))
-    holds_only_a_survey = stored_shots > 0 and not any((folder / name).exists() for name in IN_A_FOLDER)
+    holds_only_a_survey = stored_shots > 0 and not any((folder / name).exists() for name in TRACE_FILE_NAMES)
     if stored_shots < shots or (not shots and holds_only_a_survey):
         raise InputError(
             f"{folder} holds {_describe_survey(stored_shots)}, and the case is {_describe_survey(shots)}. "
@@ -120,7 +120,7 @@ def _files_in_results(folder: Path, shots: int) -> list[Path]:
     return [_trace_file_in(folder / f"shot_{shot:04}") for shot in range(1, shots + 1)]
 
 
-def files_of(path: Path, shots: int) -> list[Path]:
+def observed_files(path: Path, shots: int) -> list[Path]:
     """Return the files of observed traces that `path` stands for.
 
     `path` is one file, a pattern with {shot} or {shot:04}, or the results folder of a run. `shots` is the number of

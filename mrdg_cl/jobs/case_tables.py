@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, check_choice, check_integer, check_keys, check_positive
-from ..functions.wavelets import Gaussian, Ricker
+from ..functions.signals import Gaussian, Ricker
 from ..io.tables.points import read_points
 from ..io.tables.signals import read_signal
 from ..io.tables.table import TABLE_KEYS, Table, read_table

@@ -119,7 +119,7 @@ def _restore(
         grid.include(first_elements)  # for the loads that are still to come
     if takes_stepper_state:
         run.stepper.restore(progress["stepper"])
-        run.live.has_moved()
+        run.live.mark_changed()
     else:
         run.live.load(run.stepper.state)
 

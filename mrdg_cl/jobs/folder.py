@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from ..errors import InputError
-from ..io.files import aside_of, replacing, write_json
+from ..io.files import replacing, temporary_path_of, write_json
 from .names import CHECKPOINT, SETTINGS, SHOT_FOLDER, SUMMARY, VERSION
 from .record import Record, digest_of
 
@@ -168,7 +168,7 @@ class Folder:
     def remove(self, name: str) -> None:
         """Remove the file `name` if the folder owns it, and any partial copy that an interrupted write left."""
         with suppress(OSError):
-            aside_of(self.path / name).unlink()
+            temporary_path_of(self.path / name).unlink()
         if self.owns(name):
             (self.path / name).unlink()
             with suppress(OSError):  # The record of a file that is gone does no harm.

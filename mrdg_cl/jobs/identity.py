@@ -49,7 +49,8 @@ def describe_run(problem: WaveProblem, method: Method, t_end: float) -> dict[str
     if problem.density.constant != 1:
         identity["density"] = _fingerprint(problem.density, ranges)
     identity["boundary"] = [
-        [side.kind, [side.layer or side.outside], _fingerprint(side.value, ranges)] for side in problem.all_sides
+        [side.kind, [side.sponge_thickness or side.pml_thickness], _fingerprint(side.value, ranges)]
+        for side in problem.all_sides
     ]
     identity["point sources"] = [
         [source.position.tolist(), _fingerprint(source.signal, ranges), [source.amplitude]]

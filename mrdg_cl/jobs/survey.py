@@ -89,7 +89,7 @@ class Survey:
                     "folder with --out, or replace the results with --overwrite."
                 )
 
-    def _own_shots(self, missing: list[int]) -> Iterator[int]:
+    def _claim_shots(self, missing: list[int]) -> Iterator[int]:
         """Yield the shots that this rank runs: a first one by its rank, and then each next one that it can claim."""
         rank = self.ranks.rank
         size = self.ranks.size
@@ -113,7 +113,7 @@ class Survey:
         """
         summaries = {}
         failures: dict[int, Exception] = {}
-        for shot in self._own_shots(missing):
+        for shot in self._claim_shots(missing):
             try:
                 job = self._job(shot, "resume")
                 with job.folder:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..actions.action import Action, Composition, PlannedAction
 from ..cells.mass import CellMass
-from ..cells.tiles import Cells
+from ..cells.tiles import Tiling
 from ..device.launch import Plan, Vector
 from ..forms.bilinear import Volume
 from ..functions.function import Function
@@ -31,7 +31,7 @@ def restricted_mass(space: Space, function: Function) -> Mass:
 
     @cache
     def full_grid_mass(levels: Levels) -> Mass:
-        return CellMass(Cells(space.enclosing(levels)), function).on_wavelets()
+        return CellMass(Tiling(space.enclosing(levels)), function).on_wavelets()
 
     def restricted(select: Callable[[Mass], Action]) -> Action:
         def plan(x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:

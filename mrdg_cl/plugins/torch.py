@@ -8,7 +8,7 @@ import numpy as np
 from ..device.select import default_queue
 from ..errors import InputError, check_keys
 from ..functions.gridded import GriddedModel
-from ..functions.wavelets import SampledWavelet
+from ..functions.signals import SampledWavelet
 from ..io.files import require
 from ..jobs.gradient import start_shot
 from ..wave.adjoint.parameters import PARAMETERS, samples_of

@@ -30,7 +30,7 @@ def _scale_of(layout: Layout, vector: Vector) -> float:
     return 1 / largest if largest > np.finfo(values.dtype).tiny else 1.0
 
 
-def spectrum_of(
+def lanczos(
     operator: Action, unit: Vector, iterations: int, inverse_mass: Action | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the Ritz values of a symmetric operator, ascending, and the share of a start vector's square in each.
@@ -87,7 +87,7 @@ def extreme_eigenvalues(
 
     Both estimates lie just inside the spectrum.
     """
-    values, _ = spectrum_of(operator, _random_unit_vector(operator.layout), iterations, inverse_mass)
+    values, _ = lanczos(operator, _random_unit_vector(operator.layout), iterations, inverse_mass)
     return float(values[0]), float(values[-1])
 
 

@@ -132,7 +132,7 @@ class SpaceCore:
         return self._full_revision == self.grid.revision
 
     @property
-    def constant(self) -> int:
+    def constant_index(self) -> int:
         """The index in a coefficient vector of the constant function's coefficient."""
         root_slot = int(self.grid.numbers.any(axis=1).argmin())
         return root_slot * self.block

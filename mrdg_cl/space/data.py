@@ -58,13 +58,13 @@ class Data:
 
     def mean(self) -> float:
         """Return the L2 norm of the components' means, which is the norm of their constants' coefficients."""
-        index = self._space.constant
+        index = self._space.constant_index
         constants = [part.coefficients[index] if isinstance(part, Field) else part.mean for part in self._parts]
         return math.hypot(*constants)
 
-    def outside(self) -> float:
+    def inactive_norm(self) -> float:
         """Return the L2 norm of the part of the data that lies beyond the active elements."""
-        return math.hypot(*[projection.outside() for projection in self._projections])
+        return math.hypot(*[projection.inactive_norm() for projection in self._projections])
 
     def significant(self, threshold: float) -> np.ndarray:
         """Return the root, the elements where a function's coefficients may pass `threshold`, and their ancestors."""

@@ -67,7 +67,7 @@ class Tolerance:
         """The absolute bound at present."""
         return self.eps or (self.rtol or 0.0) * (self.size or 1.0)
 
-    def without_mean(self, norm: float, mean: float) -> float:
+    def norm_with_weighted_mean(self, norm: float, mean: float) -> float:
         """Return a function's `norm` with its constant's coefficient, `mean`, scaled down by `mean_weight`."""
         return float(np.sqrt(max(norm**2 - mean**2, 0.0) + (self.mean_weight * mean) ** 2))
 
@@ -167,7 +167,7 @@ class Adaptivity:
         for _ in range(max(grid.finest) + 1):
             if needs_residual:
                 stepper.residual(t, self._residual)
-            if needs_residual or stepper.shows_its_state:
+            if needs_residual or stepper.has_exact_velocity:
                 self._indicate_predicted(tolerance.value, tolerance.tau, LOOK_AHEAD * dt)
             else:
                 # The leapfrog never damps the noise that a moving grid sheds. Half a step back, u and w are means of
@@ -230,7 +230,7 @@ class PaperAdaptivity(Adaptivity):
         keep_above = KEEP_ALL
         if t > 0:
             self._choose_for_present(COARSEN_FRACTION, tally=False)
-            self.selection.silence(space.block, state[0], state[-1])
+            self.selection.zero_discarded(space.block, state[0], state[-1])
             keep_above = AS_BEFORE
         dt, choice = self._predict(t, step_size, keep_above)
         if levels_in(choice.kept, space.dimension) != space.levels:

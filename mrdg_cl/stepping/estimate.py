@@ -69,17 +69,17 @@ class ErrorEstimate:
         u = space.runtime.read(stepper.state[0], stepper.system.layout.dof)
         v = None if self._is_first_order else space.runtime.read(stepper.state[1], stepper.system.layout.dof)
         # The constant's coefficient in each component at t = 0, and its rate.
-        self._mean = u[space.constant :: space.dof].astype(float)
-        self._mean_rate = 0 * self._mean if v is None else v[space.constant :: space.dof].astype(float)
+        self._mean = u[space.constant_index :: space.dof].astype(float)
+        self._mean_rate = 0 * self._mean if v is None else v[space.constant_index :: space.dof].astype(float)
         self._background = None if model.wave_size is None else _Background(space.grid.numbers, space.by_element(u))
         self._unresolved = 0.0  # the size of the part of the initial data that the grid has no elements for
 
-        self.found = Findings(size=model.wave_size or 0.0, moved=model.wave_size or 0.0)
-        self.found = self.sample(0.0, 0, u)
+        self.findings = Findings(size=model.wave_size or 0.0, moved=model.wave_size or 0.0)
+        self.findings = self.sample(0.0, 0, u)
         swing = 0.0
         if v is not None and v.any() and t_end:
             swing = self._swing(v)
-            self.found.size = self.found.moved = max(self.found.size, swing)
+            self.findings.size = self.findings.moved = max(self.findings.size, swing)
         self._unresolved = model.unresolved_u + model.unresolved_velocity_share * swing / 2
 
     def _swing(self, v: np.ndarray) -> float:
@@ -87,25 +87,25 @@ class ErrorEstimate:
         space = self.space
         frequencies = np.maximum(self.model.wave_speed * wavenumbers(space).ravel(), 1 / self.t_end)
         displacement = v.reshape(-1, space.dof) / frequencies
-        displacement[:, space.constant] = 0
+        displacement[:, space.constant_index] = 0
         return _norm(displacement) / 2
 
     def is_due(self, t: float, steps: int) -> bool:
         """Return whether to sample the solution at `t`. A run of few steps is sampled only in its middle."""
-        is_too_soon = steps - self.found.steps < FEWEST_STEPS
-        is_first_past_middle = self.found.t == 0 and t >= self.t_end / 2
+        is_too_soon = steps - self.findings.steps < FEWEST_STEPS
+        is_first_past_middle = self.findings.t == 0 and t >= self.t_end / 2
         if is_too_soon and not is_first_past_middle:
             return False
-        return bisect(self._sample_times, self.found.t) < bisect(self._sample_times, t)
+        return bisect(self._sample_times, self.findings.t) < bisect(self._sample_times, t)
 
     def sample(self, t: float, steps: int, u: np.ndarray) -> Findings:
-        """Return the findings so far together with what the coefficients `u` show at `t`. `found` does not change."""
+        """Return the findings so far together with what the coefficients `u` show at `t`. `findings` stays as is."""
         space = self.space
-        previous = self.found
+        previous = self.findings
 
         # Take the mean and any background out of u, which leaves the wave.
         blocks = space.by_element(u)
-        constants = blocks[space.constant // space.block, :: space.block]  # a view, with one for each component
+        constants = blocks[space.constant_index // space.block, :: space.block]  # a view, with one for each component
         mean = constants.copy()
         constants[:] = 0.0
         size = _norm(blocks)
@@ -142,7 +142,7 @@ class ErrorEstimate:
 
     def _add_drift(self, findings: Findings, wave_size: float, missing: np.ndarray, ratios: np.ndarray) -> None:
         """Set the drift and its rate in new `findings`, from the present `wave_size` and the `missing_parts`."""
-        previous = self.found
+        previous = self.findings
         if self.model.is_averaged:
             # Only what a smooth solution would lack alters the speed, and that falls by 2^-(k + 1) with each level.
             missing = missing * np.minimum(2.0**-self.space.size / np.maximum(ratios, SMALLEST_RATIO), 1)
@@ -189,7 +189,7 @@ class ErrorEstimate:
             size = max(size, self.model.expected_size)
         return size or findings.whole
 
-    def in_space(self, findings: Findings) -> float:
+    def mesh_error(self, findings: Findings) -> float:
         """Return the absolute error that the mesh makes: what it lacks, and the drift that this has caused."""
         return max(findings.tail.norm, self._unresolved) + findings.drift
 
@@ -210,7 +210,7 @@ class ErrorEstimate:
         tolerance = self.target.of(size) / size
         size_with_mean = max(size, min(findings.moved, findings.whole))
         mean_error = model.load_mean_error * findings.t / (self.t_end or 1.0) / size_with_mean
-        space_error = max(self.in_space(findings) / size + mean_error, model.unresolved_load_share)
+        space_error = max(self.mesh_error(findings) / size + mean_error, model.unresolved_load_share)
         round_off = float(np.finfo(self.space.dtype).eps) * findings.whole * (1 + steps**0.5) / size
         dropped = DROPPED_SHARE * min(adaptive_tolerance, tolerance)
         parts = [space_error, time_error, round_off, model.pml_echo]
@@ -226,11 +226,11 @@ class ErrorEstimate:
 
     def progress(self) -> dict[str, Any]:
         """Return what a checkpoint must store for later estimates to be the same."""
-        return asdict(self.found)
+        return asdict(self.findings)
 
     def restore(self, progress: dict[str, Any]) -> None:
         """Continue from what `progress` returned."""
-        self.found = replace(Findings(**progress), tails=[Tail(*tail) for tail in progress["tails"]])
+        self.findings = replace(Findings(**progress), tails=[Tail(*tail) for tail in progress["tails"]])
 
 
 def _tail(space: Space, size: float, missing: np.ndarray, ratios: np.ndarray) -> Tail:

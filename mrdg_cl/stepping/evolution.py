@@ -105,7 +105,7 @@ class Evolution:
         step_size = partial(self._step_size, remaining)
 
         # Settle the grid and the step's length.
-        self.live.take_changes()
+        self.live.adopt_changes()
         if self.adaptivity is None:
             self.dt = step_size(self.space.levels)
             first_is_known = False
@@ -125,11 +125,11 @@ class Evolution:
         # Let the grid follow the new state, and examine that state.
         if self.adaptivity is not None:
             self.adaptivity.after_step(self.t, self.dt)
-        self.live.has_moved()
+        self.live.mark_changed()
         for observer in self._observers:
             observer.after_step(self)
         if self._is_sample_due():
-            self.estimate.found = self.findings()
+            self.estimate.findings = self.findings()
         if self.t == self.t_end:
             self.estimated_error()
 
@@ -140,7 +140,7 @@ class Evolution:
             self.step(stop)
             if callback is not None:
                 callback(self)
-        self.estimated_error(self.estimate.found)
+        self.estimated_error(self.estimate.findings)
 
     def longest_step(self, levels: Levels) -> float:
         """Return the length that no step exceeds on a grid whose finest active levels are `levels`."""
@@ -200,8 +200,8 @@ class Evolution:
 
     def findings(self) -> Findings:
         """Return what the error estimate knows once it has examined the present state."""
-        if self.estimate.found.t == self.t:
-            return self.estimate.found
+        if self.estimate.findings.t == self.t:
+            return self.estimate.findings
         return self.estimate.sample(self.t, self.steps, self.live.coefficients())
 
 

@@ -61,7 +61,7 @@ def evolve(
     run.advance(callback=callback)
 
     # The last callback may have changed the fields.
-    run.live.take_changes()
+    run.live.adopt_changes()
     prepared.watch.check(run)
     run.estimated_error()
     if run.adaptivity is not None:

@@ -44,7 +44,7 @@ class LiveState:
         self.stepper = stepper
         self._system = stepper.system
         self._layout = layout = stepper.system.layout
-        self.is_direct = stepper.shows_its_state and not layout.needs_transform
+        self.is_direct = stepper.has_exact_velocity and not layout.needs_transform
         self.fields: list[Field[Space]]
         if self.is_direct:
             self._vectors = stepper.state
@@ -62,7 +62,7 @@ class LiveState:
         for source, target in zip(vectors, self.stepper.state):
             self._layout.from_wavelets(source, target, self.stepper.residuals[0])
         self.stepper.forget()
-        self.has_moved()
+        self.mark_changed()
 
     def write(self, vectors: Sequence[Vector]) -> None:
         """Write the wavelet coefficients of u into the first of `vectors`, and those of u_t into any second."""
@@ -78,7 +78,7 @@ class LiveState:
             u = scratch
         return self._system.runtime.read(u, self._layout.dof)
 
-    def has_moved(self) -> None:
+    def mark_changed(self) -> None:
         """Note that the state has changed. Fields whose arrays the caller holds are brought up to date at once."""
         self._published_revision = None
         if self._copies:
@@ -99,7 +99,7 @@ class LiveState:
             self._copies = [self._layout.new_vector() for _ in self._vectors]
             self._update_copies()
 
-    def take_changes(self) -> None:
+    def adopt_changes(self) -> None:
         """Load the state from the fields, if the caller has written into them since they were published."""
         if not self._copies or self._published_revision != self.stepper.space.grid.revision:
             return

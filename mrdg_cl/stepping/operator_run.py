@@ -101,7 +101,7 @@ class OperatorRun:
         adaptivity = self._start_adapting(wave_speed) if adapts else None
 
         # The reach of a load is the most that it can add to u.
-        reaches = [self._gain(load) * self._load_size(load.rest_value, load.timeline.loudest) for load in self._loads]
+        reaches = [self._gain(load) * self._load_size(load.rest_value, load.timeline.peak_time) for load in self._loads]
         load_reach = max(reaches, default=0.0) or self._reach_of_other_loads()
         error_model = self._error_model(wave_speed, reaches, load_reach)
         state = [self._space.runtime.read(vector, system.layout.dof) for vector in self._stepper.state]
@@ -137,7 +137,7 @@ class OperatorRun:
 
     def _gain(self, load: TimeDependentLoad) -> float:
         """Return the most that a unit of `load` may add to u."""
-        return load.timeline.lasting**self._stepper.order
+        return load.timeline.push_duration**self._stepper.order
 
     def _load_size(self, constant: float, t: float) -> float:
         """Return the norm of the operator applied to a constant u at the time `t`, or 0 if the operator is linear."""
@@ -167,7 +167,7 @@ class OperatorRun:
         tau = 1.0 if eps else min(crossing_time, self._t_end)
         tolerance = Tolerance(eps, rtol, tau, 0.0, wave_speed, mean_weight(space, rtol))
         for data, weight in zip(self._data, (1, tau)):
-            tolerance.size += weight * tolerance.without_mean(data.norm(), data.mean())
+            tolerance.size += weight * tolerance.norm_with_weighted_mean(data.norm(), data.mean())
         shapes = [(self._gain(load), shape) for load in self._loads for shape in load.shapes.values()]
         tolerance.size += SHARE_FOR_TOLERANCE * max((gain * shape.norm() for gain, shape in shapes), default=0.0)
         tolerance.size = tolerance.size or SHARE_FOR_TOLERANCE * self._reach_of_other_loads()
@@ -189,8 +189,8 @@ class OperatorRun:
             wave_speed=wave_speed,
             expected_size=SHARE_FOR_ESTIMATE * load_reach,
             # A first-order system may smooth out what its data lacks.
-            unresolved_u=self._data[0].outside() if self._stepper.order == 2 else 0.0,
-            unresolved_load_share=max((load.unseen() for load in self._loads), default=0.0),
+            unresolved_u=self._data[0].inactive_norm() if self._stepper.order == 2 else 0.0,
+            unresolved_load_share=max((load.unresolved_share() for load in self._loads), default=0.0),
             load_mean_error=sum(mean_errors),
             first_order_rates=self._rates.radius_and_decay,
         )
@@ -207,5 +207,5 @@ class OperatorRun:
         for load in self._loads:
             if has_notable_loads:  # a load that is only round-off has edges all over
                 breakpoints += load.timeline.edges.tolist()
-            breakpoints += load.edges_with_u()
+            breakpoints += load.breakpoints_with_u()
         return StepRules(longest_step, is_controlled=True, limits_error=dt is None, breakpoints=breakpoints)

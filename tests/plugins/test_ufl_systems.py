@@ -28,8 +28,8 @@ def noise(space, components=1, seed=0):
 @pytest.fixture
 def signed(monkeypatch):
     """No grid counts as small."""
-    monkeypatch.setattr(quadrature, "SMALL", 0)
-    monkeypatch.setattr(quadrature, "DEARER", 0)
+    monkeypatch.setattr(quadrature, "SMALL_GRID_POINTS", 0)
+    monkeypatch.setattr(quadrature, "FULL_GRID_COST_RATIO", 0)
 
 
 @pytest.mark.parametrize("name", ["elasticity", slow("curl_curl"), "acoustics"])

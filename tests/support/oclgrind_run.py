@@ -66,7 +66,7 @@ def spare_oclgrind_its_false_reports():
             copy(queue, (array.nbytes // 4,), None, buffers[-1], target.value, np.int32(start * array.itemsize // 4))
 
     Runtime.allocate, Runtime.upload, Runtime.write = kept(Runtime.allocate), kept(Runtime.upload), write
-    Runtime.own_buffer = kept(Runtime.own_buffer)
+    Runtime.plain_buffer = kept(Runtime.plain_buffer)
 
 
 def adaptive_runs(schedule, dtype):
@@ -100,13 +100,13 @@ def adaptive_runs(schedule, dtype):
     assert all(np.isfinite((operator @ solution.u).l2_norm()) for operator in operators)
     Indicator(space.selection, space.block, [solution.u.vector])(1e-3)
     space.selection.choose(0.1)
-    space.selection.silence(space.block, solution.u.vector, solution.v.vector)
+    space.selection.zero_discarded(space.block, solution.u.vector, solution.v.vector)
     space.queue.finish()
 
 
 def nonlinear_system(schedule, dtype):
     """By signed quadrature, whose sweeps end on the leaves."""
-    s, quadrature.SMALL, quadrature.DEARER = Symbols(2, 1, shape=(2,)), 0, 0
+    s, quadrature.SMALL_GRID_POINTS, quadrature.FULL_GRID_COST_RATIO = Symbols(2, 1, shape=(2,)), 0, 0
     space, w = mr.Space.sparse([(0, 1), (0, 1)], 2, 1, schedule=SCHEDULES[schedule], dtype=dtype), ufl.Coefficient(s.V)
     field = space.project(["x", "y"])
     space.adapt(space.project([0, "sin(9*x)*y + sin(9*y)"]), 1e-2)

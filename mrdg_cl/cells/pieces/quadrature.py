@@ -10,14 +10,14 @@ import numpy as np
 from ...basis.legendre import gauss, legendre, point_basis, without_noise
 from ...errors import InputError
 from ...forms.bilinear import ABOVE, Atom, Face, Term, Volume
-from ...forms.factors import IDENTITY, core_of, face_coordinates, face_mask
+from ...forms.factors import IDENTITY, face_coordinates, face_mask, factorise
 from ...functions.function import Function, sample_points
 from ...grid.keys import Levels
 from ...space.box import Box
 from ...space.mesh import Mesh
 from ...space.summary import summary_of
 from ...sweeps.program import Step, Weighted
-from ..tiles import Cells
+from ..tiles import Tiling
 from .piece import Piece, PointMatrices, Stencil
 
 MOST_POINTS = 12  # along one axis of a cell
@@ -146,7 +146,7 @@ def _stencil(size: int, points: int, groups: tuple[WeightGroup, ...]) -> Stencil
 class QuadraturePiece:
     """The piece, and the weights, of terms that share their axis and their volume factors in the `others`."""
 
-    def __init__(self, cells: Cells, axis: int, others: dict[int, Volume], terms: list[AxisTerm], points: int) -> None:
+    def __init__(self, cells: Tiling, axis: int, others: dict[int, Volume], terms: list[AxisTerm], points: int) -> None:
         size = cells.space.size
         if all(term.weight.constant is not None for term in terms):
             points = size
@@ -193,12 +193,12 @@ class QuadraturePiece:
         return np.moveaxis(stacked, 1 + axis, -2).reshape(len(tiles), -1, cells.lanes)
 
 
-def quadrature_pieces(cells: Cells, terms: Sequence[tuple[Term, Function]], points: int) -> list[QuadraturePiece]:
+def quadrature_pieces(cells: Tiling, terms: Sequence[tuple[Term, Function]], points: int) -> list[QuadraturePiece]:
     """Gather weighted terms into pieces, with `points` Gauss points along each axis where a coefficient varies."""
     alike: dict[tuple, list[AxisTerm]] = defaultdict(list)
     for term, weight in terms:
         if not has_one_face(term):
             raise InputError(f"A product of two face forms needs a separable coefficient, which {weight.name} is not.")
-        axis, atom, others = core_of(term)
+        axis, atom, others = factorise(term)
         alike[axis, others].append(AxisTerm(term.scale, atom, weight))
     return [QuadraturePiece(cells, axis, dict(others), group, points) for (axis, others), group in alike.items()]

@@ -30,7 +30,7 @@ def models_in(function: Function) -> list[GriddedModel]:
     return list(dict.fromkeys(models))
 
 
-def is_for_device(function: Function, dimension: int) -> bool:
+def runs_on_device(function: Function, dimension: int) -> bool:
     """Return whether a kernel can evaluate `function`: an expression with at most one model of the coordinates."""
     models = models_in(function)
     coordinates = tuple(map(variable, range(dimension)))

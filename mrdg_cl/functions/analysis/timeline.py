@@ -133,7 +133,7 @@ class Timeline:
         return self.t_end * self._edges[1:-1]
 
     @property
-    def is_even(self) -> bool:
+    def suits_equal_steps(self) -> bool:
         """Whether equal steps suit the signal, because it has no jump and no burst in a long silence."""
         return bool(np.diff(self._edges).min() * len(self._edges) > 1 / 8)
 
@@ -148,7 +148,7 @@ class Timeline:
         return self.t_end * float(self._weights @ abs(self._values)) / (self.peak or 1.0)
 
     @property
-    def lasting(self) -> float:
+    def push_duration(self) -> float:
         """The time for which the signal pushes one way before it turns or ends."""
         if not self.frequency:
             return self.duration
@@ -165,7 +165,7 @@ class Timeline:
         return float(padded_times[significant[0]]), float(padded_times[significant[-1] + 2])
 
     @property
-    def loudest(self) -> float:
+    def peak_time(self) -> float:
         """The time at which the signal has its largest magnitude."""
         return float(self._times[abs(self._values).argmax()])
 
@@ -185,7 +185,7 @@ class Timeline:
         chosen += np.searchsorted(cumulative, quantiles * cumulative[-1]).tolist()
         return np.unique(self._times[chosen]).tolist()
 
-    def bending(self, dt: float, order: int) -> float:
+    def relative_difference(self, dt: float, order: int) -> float:
         """Return the signal's mean difference of `order` over steps `dt`, relative to its mean deviation.
 
         For a sine, that is (omega dt)^order. Means of magnitudes, not of squares, keep one jump from counting for
@@ -215,7 +215,7 @@ class Timeline:
         spacing = min(self.t_end / FEWEST_SAMPLES, self._step / 4)
         if not spacing:
             return 0.0
-        return self.bending(spacing, 2) ** 0.5 / spacing
+        return self.relative_difference(spacing, 2) ** 0.5 / spacing
 
     @property
     def rate(self) -> float:
@@ -226,5 +226,5 @@ class Timeline:
         if not self.frequency:
             return 0.0
         spacing = min(0.1 / self.frequency, self.t_end / 8)
-        ratio = self.bending(spacing, 4) / (self.bending(spacing, 2) or 1.0)
+        ratio = self.relative_difference(spacing, 4) / (self.relative_difference(spacing, 2) or 1.0)
         return min(self.frequency, 1.01 * ratio**0.5 / spacing)

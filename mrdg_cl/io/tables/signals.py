@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...errors import InputError
-from ...functions.wavelets import SampledWavelet
+from ...functions.signals import SampledWavelet
 from ..units import SECONDS, conversion_factor, unit_named, words_in
 from .table import Table
 

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ...basis.alpert import depth_of, two_scale
-from ...basis.averaging import Samples, flux_ends, larger_share, penalty_shares
+from ...basis.averaging import Samples, flux_ends, penalty_shares, smooth_maximum
 from ...basis.legendre import gauss, legendre
 from ...forms.bilinear import ABOVE, BELOW, Diffusion
 from ...functions.function import Function
@@ -80,7 +80,7 @@ class FluxLine(Line):
     def _face_matrices(self) -> np.ndarray:
         """The terms penalty [u][v] - {flux of u}[v] - {flux of v}[u] on each face of the finest mesh."""
         # A face's penalty is the sum of the shares of the two cells beside it.
-        shares = larger_share(self._stiffness @ penalty_shares(self._point_count).T) / self._cell_width
+        shares = smooth_maximum(self._stiffness @ penalty_shares(self._point_count).T) / self._cell_width
         penalties = np.r_[shares[-1], shares] + np.r_[shares, shares[0]]
         jumps = np.zeros((len(penalties), 2, 2))  # (face, side, trace)
         jumps[:, BELOW, VALUE] = 1

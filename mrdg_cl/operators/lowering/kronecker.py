@@ -15,7 +15,7 @@ import numpy as np
 
 from ...device.launch import Plan, Vector
 from ...forms.bilinear import Atom, Diffusion, Term
-from ...forms.factors import Factors, core_of
+from ...forms.factors import Factors, factorise
 from ...grid.keys import Levels
 from ...space.space import Space
 from ...sweeps.chain import Link, plan_chain
@@ -61,7 +61,7 @@ class Kronecker:
 
         cores: dict[tuple[Factors, int], dict[Atom, float]] = defaultdict(lambda: defaultdict(float))
         for term in terms:
-            axis, core, others = core_of(term)
+            axis, core, others = factorise(term)
             cores[others, axis][core] += term.scale
         products = []
         for (others, axis), atoms in cores.items():

@@ -12,7 +12,7 @@ import numpy as np
 from ...basis.alpert import depth_of, two_scale
 from ...basis.legendre import gauss, legendre
 from ...device.launch import Launch, Ref
-from ...functions.analysis.features import is_for_device
+from ...functions.analysis.features import runs_on_device
 from ...functions.function import Function
 from ...space.space import Space
 from .device_function import DeviceFunction
@@ -51,7 +51,7 @@ class Moments:
     def __init__(self, space: Space, function: Function) -> None:
         self._space = space
         self._function = function
-        self._is_on_device = is_for_device(function, space.dimension)
+        self._is_on_device = runs_on_device(function, space.dimension)
         # The kernel arguments that change from call to call.
         self._count = Ref()
         self._elements = Ref()

@@ -9,7 +9,7 @@ import numpy as np
 from ...basis.alpert import depth_of
 from ...device.launch import Launch, Plan, Ref, Vector, run
 from ...errors import InputError
-from ...functions.analysis.features import is_for_device
+from ...functions.analysis.features import runs_on_device
 from ...functions.function import Function
 from ...grid.arrays import ElementArray
 from ...space.space import Space
@@ -92,7 +92,7 @@ class TensorValues(CarriedValues):
         super().__init__(space, math.prod(self._shape), len(points), self._sample_on_host)
 
     def _fill_new_elements(self) -> None:
-        if not is_for_device(self._function, self._space.dimension):
+        if not runs_on_device(self._function, self._space.dimension):
             super()._fill_new_elements()
             return
         run(self._device_plan)

@@ -27,19 +27,21 @@ from .symbols import Orders, Scalar, Value
 MOST_POINTS = {1: 16, 2: 16, 3: 12}  # along an axis of a cell, by the dimension
 MOST_NESTING_POINTS = 1 << 24  # the points that may be spent on following the cells of a coefficient
 # Quadrature on the enclosing full grid is exact, so it is preferred to signed quadrature in two cases.
-SMALL = 1 << 19  # The full grid has at most this many points,
-DEARER = 2  # or it has at most this many times the points of signed quadrature.
+SMALL_GRID_POINTS = 1 << 19  # The full grid has at most this many points,
+FULL_GRID_COST_RATIO = 2  # or it has at most this many times the points of signed quadrature.
 
 
 def _quadrature_space(space: Space, terms: PointwiseTerms, points: int) -> Space:
     """Return the elements to integrate on: an enclosing full grid, or `space` itself for signed quadrature."""
     points_per_cell = points**space.dimension
-    levels = quadrature_levels(space, terms, points, SMALL / points_per_cell, MOST_NESTING_POINTS / points_per_cell)
+    levels = quadrature_levels(
+        space, terms, points, SMALL_GRID_POINTS / points_per_cell, MOST_NESTING_POINTS / points_per_cell
+    )
     if levels != space.levels:
         return space.enclosing(levels)
     cells = space.mesh.cell_count
     signed_cells = 3 ** (space.dimension - 1) * space.grid.count
-    is_cheap = cells * points_per_cell <= SMALL or cells <= DEARER * signed_cells
+    is_cheap = cells * points_per_cell <= SMALL_GRID_POINTS or cells <= FULL_GRID_COST_RATIO * signed_cells
     needs_full_grid = terms.axis is not None and not terms.vanishes_where_smooth()
     prefers_full_grid = is_cheap or needs_full_grid or bool(terms.host_functions)
     if space.is_full or (prefers_full_grid and full_grid_fits(space, space.levels)):
@@ -145,8 +147,8 @@ class Quadrature(Action):
         """Return the coefficients of the coordinate on [0, 1], so that the sweeps can tell where their points are."""
         elements = self._elements
         coefficients = np.zeros(elements.dof)
-        linear = elements.constant + elements.size ** (elements.dimension - 1 - axis)
-        coefficients[elements.constant] = 0.5
+        linear = elements.constant_index + elements.size ** (elements.dimension - 1 - axis)
+        coefficients[elements.constant_index] = 0.5
         coefficients[linear] = 12**-0.5
         vector = elements.new_array(carried=True)
         elements.runtime.write(vector, coefficients)

@@ -181,7 +181,7 @@ class SampledProjection:
         is_within = (self._numbers < 1 << level).all(axis=1)
         return math.hypot(self.mean, np.linalg.norm(self._norms[is_within]))
 
-    def outside(self) -> float:
+    def inactive_norm(self) -> float:
         """Return the L2 norm of the interpolant's part beyond the active elements."""
         is_inactive = keys.positions(self._numbers, self.space.grid.numbers) < 0
         return float(np.linalg.norm(self._norms[is_inactive]))

@@ -149,9 +149,9 @@ class SeparableProjection:
             for axis, column in enumerate(numbers.T):
                 blocks = (blocks[:, :, None] * table[axis, column][:, None, :]).reshape(len(numbers), -1)
             difference -= blocks
-        return float(np.sqrt(np.vdot(difference, difference) + self.outside() ** 2))
+        return float(np.sqrt(np.vdot(difference, difference) + self.inactive_norm() ** 2))
 
-    def outside(self) -> float:
+    def inactive_norm(self) -> float:
         """Return the L2 norm of the function's part beyond the active elements.
 
         An inactive element first leaves the active set along some axis m: its first m numbers are those of an active

@@ -146,7 +146,7 @@ class ControlledSteps(StepController):
         stepper = self._stepper
         memory = self._memory
         estimate = self._estimate
-        findings = estimate.found
+        findings = estimate.findings
         is_first_order = stepper.order == 1
         norm = stepper.norm(stepper.state[0])
         rate = stepper.norm(stepper.residuals[0] if is_first_order else stepper.state[1])

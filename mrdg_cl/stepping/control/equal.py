@@ -18,7 +18,7 @@ class EqualSteps(StepController):
         self._t_end = estimate.t_end
         self._error = TimeError(stepper.name, self._t_end, rules.loads)
         self._accurate_step = math.inf
-        size = estimate.size(estimate.found)
+        size = estimate.size(estimate.findings)
         if not size or not self._t_end:
             return
         if rules.free_waves is not None:
@@ -27,7 +27,7 @@ class EqualSteps(StepController):
             )
         if rules.limits_error:
             # The steps get half of the tolerance, but need not be more accurate than the mesh.
-            allowed = max(estimate.target.of(size) / 2, estimate.in_space(estimate.found)) / size
+            allowed = max(estimate.target.of(size) / 2, estimate.mesh_error(estimate.findings)) / size
             self._accurate_step = max(self._error.longest_step(allowed, self._t_end), rules.shortest_step)
 
     def longest_step(self, levels: Levels) -> float:

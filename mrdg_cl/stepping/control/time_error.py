@@ -7,7 +7,7 @@ import numpy as np
 
 from ...device.launch import Vector
 from ...functions.analysis.timeline import Timeline
-from ...solvers.eigenvalues import spectrum_of
+from ...solvers.eigenvalues import lanczos
 from ..steppers.stepper import Stepper
 from ..steppers.tableaus import ACCURACY
 from ..systems.system import System
@@ -80,7 +80,7 @@ class TimeError:
 
     def _load_error(self, share: float, timeline: Timeline, dt: float) -> float:
         """Return the error that steps of `dt` make in following one load, and in the phase of its waves."""
-        omega_dt_to_order = timeline.bending(dt, 4) ** (self._order / 4)
+        omega_dt_to_order = timeline.relative_difference(dt, 4) ** (self._order / 4)
         return share * omega_dt_to_order * (QUADRATURE_CONSTANT + self._constant * timeline.frequency * self._t_end)
 
 
@@ -103,4 +103,4 @@ def _spectrum(system: System, vector: Vector, norm: float) -> tuple[np.ndarray, 
     normalise()
     if system.mass is not None:
         system.runtime.copy(vector, system.momentum(vector), int(system.layout.length.value))
-    return spectrum_of(system.operator, vector, LANCZOS_ITERATIONS, system.inverse_mass)
+    return lanczos(system.operator, vector, LANCZOS_ITERATIONS, system.inverse_mass)

@@ -68,7 +68,7 @@ class Leapfrog(Stepper):
     """
 
     keeps_time = True
-    shows_its_state = False
+    has_exact_velocity = False
 
     def __init__(self, name: str, system: System) -> None:
         super().__init__(name, system, order=2)

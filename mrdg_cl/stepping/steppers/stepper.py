@@ -18,12 +18,12 @@ class Stepper(ABC):
         residuals: The residuals of the last step's stages. Between steps, anyone may use them as scratch.
         dot: The inner product of two vectors in the system's layout.
         keeps_time: Whether the stepper counts its own equal steps, whose lengths then need not be equal to the bit.
-        shows_its_state: Whether w is always u' itself.
+        has_exact_velocity: Whether w is always u' itself.
     """
 
     residuals: list[Vector]
     keeps_time = False
-    shows_its_state = True
+    has_exact_velocity = True
 
     def __init__(self, name: str, system: System, order: int) -> None:
         self.name = name
@@ -64,7 +64,7 @@ class Stepper(ABC):
     def forget(self) -> None:  # noqa: B027
         """Treat the state as u and u' themselves, because the caller has just written those into it."""
 
-    def raw_energies(self) -> tuple[float, float]:
+    def state_energies(self) -> tuple[float, float]:
         """Return the kinetic and the potential energy of the state as it is stored, with w in place of u'."""
         u, w = self.state
         system = self.system
@@ -76,7 +76,7 @@ class Stepper(ABC):
 
     def energy(self) -> float:
         """Return the total energy of a second-order system."""
-        return sum(self.raw_energies())
+        return sum(self.state_energies())
 
     def progress(self) -> dict[str, Any]:
         """Return what a checkpoint must store, beside the state, for later steps to be the same."""

@@ -10,7 +10,7 @@ from ...functions.tree import SOLUTION, TIME, apply
 from ...operators.lowering.pointwise import Pointwise
 from ...space.projection.sampled import SampledProjection
 
-LOOK_TOLERANCE = 1e-4  # the loosest tolerance to which a load's shapes are examined
+SAMPLING_TOLERANCE = 1e-4  # the loosest tolerance to which a load's shapes are examined
 NOTABLE_SHARE = 0.1  # a load with more than this share outside the grid's elements may be missed altogether
 
 
@@ -34,13 +34,13 @@ class TimeDependentLoad:
         self._stage = stage
         self._space = stage.space
         self._step = step
-        self._tolerance = min(tolerance, LOOK_TOLERANCE)
+        self._tolerance = min(tolerance, SAMPLING_TOLERANCE)
         self._amplitude = float(abs(u0 - self.rest_value).max()) or 1.0  # how far u starts from rest
         self._at_rest = stage.function.fixed({SOLUTION: self.rest_value})
         self._ranges = {**stage.space.box.ranges, TIME: (0.0, t_end)}
         self.timeline = Timeline(self._at_rest, self._ranges, step, tolerance)
 
-    def edges_with_u(self) -> list[float]:
+    def breakpoints_with_u(self) -> list[float]:
         """Return the times between which the terms with both u and t are smooth. Such terms may vanish at rest."""
         node = self._stage.function.node
         terms = node.arguments if node.operation == "+" else [node]
@@ -66,9 +66,9 @@ class TimeDependentLoad:
         """The largest L2 norm among the load's shapes."""
         return max((shape.norm() for shape in self.shapes.values()), default=0.0)
 
-    def unseen(self) -> float:
+    def unresolved_share(self) -> float:
         """Return the share of the load that the grid has no elements for, or 0 if that share is not notable."""
-        outside = max((shape.outside() for shape in self.shapes.values()), default=0.0)
+        outside = max((shape.inactive_norm() for shape in self.shapes.values()), default=0.0)
         share = outside / (self.norm or 1.0)
         return share if share > NOTABLE_SHARE else 0.0
 
@@ -82,7 +82,7 @@ class TimeDependentLoad:
         space = self._space
         t = max(self.shapes, key=lambda time: self.shapes[time].norm())
         u_at_rest = np.zeros(space.dof)
-        u_at_rest[space.constant] = self.rest_value * space.box.volume**0.5
+        u_at_rest[space.constant_index] = self.rest_value * space.box.volume**0.5
         self._stage.set_time(t)
-        interpolated_mean = float(self._stage.on_host(u_at_rest)[space.constant])
+        interpolated_mean = float(self._stage.on_host(u_at_rest)[space.constant_index])
         return abs(interpolated_mean - self.shapes[t].mean)

@@ -76,7 +76,7 @@ class WaveletSystem(System):
                 action.enqueue(argument, result, accumulate)
             if last is not None:
                 action, argument, result, accumulate = last
-                if action.enqueue_with(argument, result, accumulate, update.fused(alpha, drift)):
+                if action.enqueue_fused(argument, result, accumulate, update.fused(alpha, drift)):
                     return
             if is_implicit:
                 self._solve_damping(residual, gamma, self.decay_bound(self.space.levels))

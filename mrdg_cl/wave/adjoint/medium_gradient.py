@@ -58,7 +58,7 @@ class MediumGradient:
         for coefficient, (coordinates, values) in self._contributions(adjoint, adjoint_source, scale):
             for name, powers in self._powers.items():
                 if powers[coefficient]:
-                    gradients[name] += powers[coefficient] * models[name].by_samples(coordinates, values)
+                    gradients[name] += powers[coefficient] * models[name].sample_gradient(coordinates, values)
         return gradients
 
     def _contributions(self, adjoint: CellAdjoint, adjoint_source: np.ndarray, scale: float) -> Iterator[Contribution]:
@@ -117,7 +117,7 @@ class MediumGradient:
         assert recorder is not None
         positions = self._problem.receiver_points
         stand_ins = self._run.setup.stand_ins(positions)
-        traces = adjoint.form.layout.probes(stand_ins.positions).combine(recorder.raw().T)
+        traces = adjoint.form.layout.probes(stand_ins.positions).combine(recorder.one_sided_samples().T)
         by_weight = (traces * adjoint_source[stand_ins.owners]).sum(axis=1)
         by_log_stiffness = np.bincount(stand_ins.owners, by_weight * self._weight_slopes(positions))
         yield from _at_points(STIFFNESS, positions, by_log_stiffness / scale)

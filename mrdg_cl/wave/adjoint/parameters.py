@@ -4,7 +4,7 @@ from typing import Any
 
 from ...errors import InputError
 from ...functions.gridded import GriddedModel
-from ...functions.wavelets import SampledWavelet
+from ...functions.signals import SampledWavelet
 from ..problem.definition import WaveProblem
 
 PARAMETERS = ("c", "c2", "density", "wavelet")
@@ -49,7 +49,11 @@ def check_differentiable(problem: WaveProblem, options: dict[str, Any]) -> dict[
             )
     for pair in problem.sides:
         for side in pair:
-            if side.layer or side.value.constant != 0:
-                fault = "a sponge layer; make it 'pml'" if side.layer else "boundary data; use sources in its place"
+            if side.sponge_thickness or side.value.constant != 0:
+                fault = (
+                    "a sponge layer; make it 'pml'"
+                    if side.sponge_thickness
+                    else "boundary data; use sources in its place"
+                )
                 raise InputError(f"A gradient cannot be taken where {side.name} has {fault}.")
     return options | {"grid": "full"}

@@ -12,7 +12,7 @@ from ...stepping.adjoint.tape import Tape
 from ...stepping.systems.cell_system import CellSystem
 from ..planning.method import Method
 from ..run.loads import InterpolatedLoad, SeparableLoad
-from ..run.recorder import NODES
+from ..run.recorder import INTERPOLATION_NODES
 from ..run.simulation import Simulation
 from .medium_gradient import MediumGradient
 from .wavelet_gradient import WaveletGradient
@@ -48,9 +48,10 @@ class Shot:
 
     def _read_traces(self) -> None:
         """Take the traces from the recorder, at the end of the forward run."""
-        if len(self._reversal.steps) < NODES - 1:
+        if len(self._reversal.steps) < INTERPOLATION_NODES - 1:
             raise InputError(
-                f"A gradient needs a run of {NODES - 1} steps or more. Give a later t_end or a smaller dt."
+                f"A gradient needs a run of {INTERPOLATION_NODES - 1} steps or more. "
+                "Give a later t_end or a smaller dt."
             )
         self.times, self.traces = self._recorder.traces()
 
@@ -78,7 +79,7 @@ class Shot:
         run = self._run
         probes = self._system.layout.probes(run.setup.stand_ins(run.problem.receiver_points).positions)
         times = np.array([start for start, _ in self._reversal.steps] + [run.t_end])
-        rows = Vector(self._system.runtime.upload(self._recorder.by_steps(times, adjoint_source)))
+        rows = Vector(self._system.runtime.upload(self._recorder.transposed_sampling(times, adjoint_source)))
         u = run.stepper.state[0]
 
         @cache

@@ -56,4 +56,4 @@ class WaveletGradient:
             for time, weight in self._forcing.weighted_times(t, dt, stencil.tolist()):
                 times.append(time)
                 by_value.append(weight * derivative)
-        return self._signal.samples.by_samples(np.array(times), np.array(by_value))  # type: ignore[attr-defined]
+        return self._signal.samples.sample_gradient(np.array(times), np.array(by_value))  # type: ignore[attr-defined]

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...functions.analysis.marks import around_marks, joined
 from ...functions.function import Function, Ranges, sample_points
+from ...functions.signals import Band, band_of, band_of_signal
 from ...functions.tree import SOLUTION, TIME
-from ...functions.wavelets import Band, band_of, band_of_signal
 from ...space.summary import summary_of
 from ..problem.definition import WaveProblem
 

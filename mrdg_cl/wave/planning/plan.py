@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
-from ...cells.pml import Profile
+from ...cells.pml import PMLProfile
 from ...errors import InputError, check_choice
 from ...grid.keys import count_elements
 from ...space.mesh import Mesh
@@ -51,7 +51,7 @@ class RunPlan:
     scheme: type[Scheme]
     is_exact: bool
     mass_scheme: type[MassScheme] | None
-    pml: Profile | None
+    pml: PMLProfile | None
     stepping: TimeStepping | None = None
 
     def as_record(self) -> dict[str, Any]:
@@ -82,7 +82,7 @@ class RunPlan:
                 scheme=SCHEMES[record["scheme"]],
                 is_exact=bool(record["is_exact"]),
                 mass_scheme=MASS_SCHEMES[record["mass_scheme"]] if record["mass_scheme"] else None,
-                pml=Profile(**record["pml"]) if record["pml"] else None,
+                pml=PMLProfile(**record["pml"]) if record["pml"] else None,
                 stepping=stepping,
             )
         except (KeyError, TypeError, ValueError) as error:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...cells.pml import Profile
+from ...cells.pml import PMLProfile
 from ...errors import InputError, ResolutionWarning, warn
 from ...functions.function import sample_points
 from ...functions.tree import SOLUTION
@@ -84,8 +84,8 @@ def cells_beyond(problem: WaveProblem, side: Side, method: Method) -> int:
     if not side.traits.has_pml:
         return 0
     width = _cell_width(problem, side, method)
-    if side.outside:
-        return max(math.floor(side.outside / width + 1e-9), 1)
+    if side.pml_thickness:
+        return max(math.floor(side.pml_thickness / width + 1e-9), 1)
 
     # An absolute tolerance is taken for that of a solution of size 1.
     echo = min(method.target.of(1.0), 1.0)
@@ -114,7 +114,7 @@ def _oblique_echo(problem: WaveProblem, side: Side, count: int, method: Method) 
     return float(np.mean(np.exp(-4 * _absorption(count, method.degree) * cosines))) ** 0.5
 
 
-def echo_of(problem: WaveProblem, method: Method, profile: Profile | None) -> float:
+def echo_of(problem: WaveProblem, method: Method, profile: PMLProfile | None) -> float:
     """Return the largest share that any PML returns, of a wave at normal incidence or of a shot to its receivers."""
     if profile is None:
         return 0.0
@@ -150,7 +150,7 @@ def _rates_beyond(problem: WaveProblem, side: Side, method: Method, speed: float
     return (_absorption(count, method.degree) * speed / width * shares).tolist()
 
 
-def profile_of(problem: WaveProblem, method: Method) -> Profile | None:
+def profile_of(problem: WaveProblem, method: Method) -> PMLProfile | None:
     """Return the absorption in all the problem's PMLs, or None if it has none."""
     if not problem.has_pml:
         return None
@@ -162,4 +162,4 @@ def profile_of(problem: WaveProblem, method: Method) -> Profile | None:
             speeds.append(speed)
             rates[side.name] = _rates_beyond(problem, side, method, speed)
     by_axis = [(rates.get(lower.name, []), rates.get(upper.name, [])) for lower, upper in problem.sides]
-    return Profile(by_axis, FREQUENCY_SHIFT * min(speeds) / max(problem.box.widths))
+    return PMLProfile(by_axis, FREQUENCY_SHIFT * min(speeds) / max(problem.box.widths))

@@ -58,9 +58,9 @@ class Side:
     end: End
     kind: str  # a key of KINDS
     value: Function  # u, or its outward normal derivative, with the side's own coordinate filled in
-    layer: float = 0.0  # the thickness of the sponge layer inside the side, or 0
+    sponge_thickness: float = 0.0  # the thickness of the sponge layer inside the side, or 0
     given: Function | None = None  # the value as the user gave it
-    outside: float = 0.0  # the thickness that the user gave for the PML beyond the side, or 0
+    pml_thickness: float = 0.0  # the thickness that the user gave for the PML beyond the side, or 0
 
     @property
     def name(self) -> str:
@@ -131,8 +131,8 @@ def _read_side(given: Any, key: str, box: Box, axis: int, end: End) -> Side:
         raise InputError(f"{name} has a layer, which only the kinds 'absorbing' and 'pml' take.")
     thickness = check_positive(f"{name}.layer", table["layer"]) if "layer" in table else 0.0
     if traits.has_pml:
-        return Side(axis, end, kind, on_side, given=value, outside=thickness)
-    return Side(axis, end, kind, on_side, given=value, layer=thickness)
+        return Side(axis, end, kind, on_side, given=value, pml_thickness=thickness)
+    return Side(axis, end, kind, on_side, given=value, sponge_thickness=thickness)
 
 
 def _key_for(table: Mapping[str, Any], axis_aliases: list[str], end: End) -> str:
@@ -164,7 +164,7 @@ def read_boundary(given: Any, box: Box) -> Sides:
                 f"x{axis + 1} is periodic on one side only: {lower.name} is {lower.kind} and {upper.name} is "
                 f"{upper.kind}. Make both periodic, or neither."
             )
-        if lower.layer + upper.layer >= box.widths[axis]:
+        if lower.sponge_thickness + upper.sponge_thickness >= box.widths[axis]:
             raise InputError(f"The absorbing layers fill all of x{axis + 1}. They lie inside the domain, so widen it.")
         sides.append((lower, upper))
     return sides

@@ -34,7 +34,10 @@ def read_positive(name: str, given: Any, box: Box, sides: Sides) -> Function:
     function = Positive(as_function(given, name, box.dimension).node, name)
     if isinstance(given, GriddedModel):
         # The model need not reach into the sponge layers, where its edge is continued.
-        inner = [(low + lower.layer, high - upper.layer) for (low, high), (lower, upper) in zip(box.intervals, sides)]
+        inner = [
+            (low + lower.sponge_thickness, high - upper.sponge_thickness)
+            for (low, high), (lower, upper) in zip(box.intervals, sides)
+        ]
         given.check_covers(name, inner)
         if given.values.min() <= 0:
             where = np.argwhere(given.values <= 0)[0].tolist()

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from ...errors import InputError, check_choice, check_number, check_positive
 from ...functions.function import Function, FunctionLike, as_function
 from ...functions.gridded import GriddedModel
+from ...functions.signals import Signal, Wavelet, as_signal
 from ...functions.tree import SOLUTION, TIME
-from ...functions.wavelets import Signal, Wavelet, as_signal
 from ...space.box import Box, Domain
 from ...space.summary import summary_of
 from .boundary import Boundary, Side, each_side, read_boundary
@@ -176,7 +176,7 @@ class WaveProblem:
     @property
     def has_sponge(self) -> bool:
         """Whether a sponge layer lies inside any side."""
-        return any(side.layer for side in self.all_sides)
+        return any(side.sponge_thickness for side in self.all_sides)
 
     @property
     def models(self) -> list[GriddedModel]:

@@ -76,7 +76,9 @@ def _boundary_mismatch(problem: WaveProblem) -> str | None:
 def _sample_times(setup: Discretisation, is_open: bool) -> list[float]:
     """Return times soon after waves are made, since those may leave the box long before the run ends."""
     timelines = [load.timeline for load in setup.loads if load.timeline.frequency][:FOLLOWED_LOADS]
-    times = [timeline.loudest + 2 * np.pi / timeline.frequency for timeline in timelines if not timeline.is_even]
+    times = [
+        timeline.peak_time + 2 * np.pi / timeline.frequency for timeline in timelines if not timeline.suits_equal_steps
+    ]
     if is_open:
         times += [crossings * max(setup.space.box.widths) / setup.medium.slowest for crossings in (1, 4)]
     return times
@@ -101,14 +103,16 @@ def error_model_of(setup: Discretisation, start: InitialState, stepper: Stepper,
     unresolved_velocity_share = 0.0
     if not _holds_all_data(setup, start, stepper):
         # The data's own tail is known exactly, even where a symmetry hides it from the finest elements.
-        unresolved_u = start.u0.outside()
-        unresolved_velocity_share = start.v0.outside() / (start.v0.norm() or 1.0)
+        unresolved_u = start.u0.inactive_norm()
+        unresolved_velocity_share = start.v0.inactive_norm() / (start.v0.norm() or 1.0)
 
     # An error in a source's mean accelerates all of u, until a Dirichlet side holds it back.
     is_held = any(side.is_dirichlet for side in problem.all_sides)
     longest_push = response.tau / 3 if is_held else setup.t_end
     sources = [load.at_rest for load in setup.loads if isinstance(load, InterpolatedLoad) and load.side is None]
-    mean_error = sum(source.error_of_mean() * min(source.timeline.lasting, longest_push) ** 2 / 2 for source in sources)
+    mean_error = sum(
+        source.error_of_mean() * min(source.timeline.push_duration, longest_push) ** 2 / 2 for source in sources
+    )
 
     return ErrorModel(
         setup.method.target,
@@ -121,7 +125,7 @@ def error_model_of(setup: Discretisation, start: InitialState, stepper: Stepper,
         wave_size=start.wave_size,
         unresolved_u=unresolved_u,
         unresolved_velocity_share=unresolved_velocity_share,
-        unresolved_load_share=max((source.unseen() for source in sources), default=0.0),
+        unresolved_load_share=max((source.unresolved_share() for source in sources), default=0.0),
         load_mean_error=mean_error,
         counted_elements=partial(_away_from_sources, setup),
         known_cause=partial(_boundary_mismatch, problem),

@@ -18,15 +18,15 @@ from ...functions.analysis.separable import separate
 from ...functions.analysis.symbolic import ONE, Product, separate_symbolically
 from ...functions.analysis.timeline import Timeline
 from ...functions.function import Function, sample_points
+from ...functions.signals import Signal
 from ...functions.tree import SOLUTION, TIME, Node, apply
-from ...functions.wavelets import Signal
 from ...operators.lowering.pointwise import Pointwise
 from ...space.projection.choice import Projection, projection_of
 from ...space.projection.factors import PointFactor
 from ...space.projection.separable import SeparableProjection, Term, terms_of
 from ...stepping.error_model import DEFAULT_RTOL
 from ...stepping.systems.forcing import Forcing, SeparableTerm
-from ...stepping.systems.time_dependent_load import LOOK_TOLERANCE, TimeDependentLoad
+from ...stepping.systems.time_dependent_load import SAMPLING_TOLERANCE, TimeDependentLoad
 from ..planning.method import Method
 from ..problem.boundary import Side
 from ..problem.definition import CheckedSource, WaveProblem
@@ -70,7 +70,7 @@ class Load(ABC):
     def add_to_forcing(self, separable: list[SeparableTerm], interpolated: list[Action]) -> None:
         """Append the load to whichever of the two lists of a `Forcing` it belongs in."""
 
-    def edges_with_u(self) -> list[float]:
+    def breakpoints_with_u(self) -> list[float]:
         """Return the times between which the terms with both u and t are smooth. The timeline may miss these."""
         return []
 
@@ -116,8 +116,8 @@ class InterpolatedLoad(Load):
     def add_to_forcing(self, separable: list[SeparableTerm], interpolated: list[Action]) -> None:
         interpolated.append(self.stage if self.to_load_vector is None else Composition(self.to_load_vector, self.stage))
 
-    def edges_with_u(self) -> list[float]:
-        return self.at_rest.edges_with_u()
+    def breakpoints_with_u(self) -> list[float]:
+        return self.at_rest.breakpoints_with_u()
 
 
 class _Summands(NamedTuple):
@@ -216,7 +216,7 @@ class _LoadReader:
         """Return the projection of `shape`, and the interpolant that stands in for it on an adaptive grid, if any."""
         if not self._method.is_adaptive:
             return projection_of(self._space, shape), None
-        projection = projection_of(self._space, shape, min(self._tolerance, LOOK_TOLERANCE))
+        projection = projection_of(self._space, shape, min(self._tolerance, SAMPLING_TOLERANCE))
         if isinstance(projection, SeparableProjection):
             return projection, None
         return projection, Pointwise(self._interpolation, shape)

@@ -71,9 +71,9 @@ def _sponge_losses(problem: WaveProblem, points: dict[int, np.ndarray]) -> np.nd
     """Return the share of its amplitude that a wave loses on the shortest way from each point out of the sponges."""
     depths = []  # from 0 at a sponge's inner edge to 1 at the side
     for side in problem.all_sides:
-        if side.layer:
+        if side.sponge_thickness:
             beyond_wall = side.normal * (points[side.axis] - side.wall(problem.box))
-            depths.append(np.maximum(1 + beyond_wall / side.layer, 0))
+            depths.append(np.maximum(1 + beyond_wall / side.sponge_thickness, 0))
     round_trips = np.sum(np.array(depths) ** (PROFILE_POWER + 1), axis=0) / 2
     return 1 - ROUND_TRIP**round_trips
 

@@ -12,7 +12,7 @@ from ...stepping.evolution import Evolution, Observer
 from ...stepping.steppers.stepper import Stepper
 from .surface import StandIns
 
-NODES = 6  # the number of steps from which one sample is interpolated
+INTERPOLATION_NODES = 6  # the number of steps from which one sample is interpolated
 MOST_ROWS = 256  # the number of steps whose values are kept on the device
 MOST_VALUES = 1 << 22  # with many receivers, fewer rows are kept so that they hold about this many values
 # A node that follows another by less than this share of a step gives way to the next, or interpolation would
@@ -26,20 +26,20 @@ def samples_until(t: float, interval: float) -> int:
 
 
 def _lagrange_terms(nodes: np.ndarray, times: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield the `NODES` terms of Lagrange interpolation to `times`, each time from the nodes around it.
+    """Yield the `INTERPOLATION_NODES` terms of Lagrange interpolation to `times`, each time from the nodes around it.
 
     A term has for each time the index of one node, and that node's weight. The weights form a column.
     """
-    first = np.clip(np.searchsorted(nodes, times) - NODES // 2, 0, len(nodes) - NODES)
-    stencils = nodes[first[:, None] + np.arange(NODES)]
-    for place in range(NODES):
+    first = np.clip(np.searchsorted(nodes, times) - INTERPOLATION_NODES // 2, 0, len(nodes) - INTERPOLATION_NODES)
+    stencils = nodes[first[:, None] + np.arange(INTERPOLATION_NODES)]
+    for place in range(INTERPOLATION_NODES):
         others = np.delete(stencils, place, axis=1)
         weights = ((times[:, None] - others) / (stencils[:, [place]] - others)).prod(axis=1)
         yield first + place, weights[:, None]
 
 
 def _interpolate(nodes: np.ndarray, values: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Interpolate `values`, which have a row for each of at least `NODES` nodes, to `times`."""
+    """Interpolate `values`, which have a row for each of at least `INTERPOLATION_NODES` nodes, to `times`."""
     return np.sum([weights * values[indices] for indices, weights in _lagrange_terms(nodes, times)], axis=0)
 
 
@@ -81,7 +81,7 @@ class Recorder(Observer):
         sample_count = samples_until(t_end, interval)
         nbytes = 8.0 * self._row_length * sample_count
         runtime.check_fits(f"Recording {sample_count:,} samples (is receivers.interval right?)", nbytes, nbytes)
-        self._capacity = max(min(MOST_ROWS, MOST_VALUES // self._row_length), 4 * NODES)
+        self._capacity = max(min(MOST_ROWS, MOST_VALUES // self._row_length), 4 * INTERPOLATION_NODES)
         self._rows = runtime.vector(self._capacity * self._row_length)
         self._slopes = runtime.vector(self._row_length)
         self._probe_u = self.probes.launch(stepper.state[0], self._rows)
@@ -114,7 +114,9 @@ class Recorder(Observer):
             self._dropped_nodes.append(nodes.pop())
         elif len(nodes) == self._capacity:
             self._flush_rows()
-        self._last_is_close = bool(nodes) and t - nodes[-1] < CLOSEST_NODES * min(full_step, self._t_end / NODES)
+        self._last_is_close = bool(nodes) and t - nodes[-1] < CLOSEST_NODES * min(
+            full_step, self._t_end / INTERPOLATION_NODES
+        )
         self._rows.offset.value = np.uint64(len(nodes) * self._row_length)
         self._probe_u()
         nodes.append(t)
@@ -141,11 +143,11 @@ class Recorder(Observer):
         """Turn the rows into final samples, and keep only the last ones, which later samples still need."""
         nodes = np.array(self._nodes)
         values = self._read_rows()
-        self._final_samples.append(_interpolate(nodes, values, self._pending_times(nodes[-NODES])))
-        self._runtime.write(self._rows, values[-2 * NODES :])
-        del self._nodes[: -2 * NODES]
+        self._final_samples.append(_interpolate(nodes, values, self._pending_times(nodes[-INTERPOLATION_NODES])))
+        self._runtime.write(self._rows, values[-2 * INTERPOLATION_NODES :])
+        del self._nodes[: -2 * INTERPOLATION_NODES]
 
-    def raw(self) -> np.ndarray:
+    def one_sided_samples(self) -> np.ndarray:
         """Return the one-sided values of all samples so far, with a row for each sample."""
         nodes = np.array(self._nodes)
         values = self._read_rows()
@@ -154,7 +156,7 @@ class Recorder(Observer):
             nodes = np.delete(nodes, -2)
             values = np.delete(values, -2, axis=0)
         times = self._pending_times(nodes[-1])
-        if len(nodes) >= NODES:
+        if len(nodes) >= INTERPOLATION_NODES:
             pending = _interpolate(nodes, values, times)
         else:
             slopes = np.array([self._first_slopes, self._read_slopes()])
@@ -163,12 +165,12 @@ class Recorder(Observer):
 
     def traces(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the times of the samples so far, and u at those times with a row for each receiver."""
-        samples = self.raw()
+        samples = self.one_sided_samples()
         values = self.probes.combine(samples.T)
         values[:, : self._earlier_traces.shape[1]] = self._earlier_traces
         return np.arange(len(samples)) * self._interval, values
 
-    def by_steps(self, times: np.ndarray, by_traces: np.ndarray) -> np.ndarray:
+    def transposed_sampling(self, times: np.ndarray, by_traces: np.ndarray) -> np.ndarray:
         """Apply the transpose of the recording of a whole run, whose steps start and end at `times`.
 
         `by_traces` has a function's derivatives with respect to the traces. The result has its derivatives with
@@ -179,19 +181,19 @@ class Recorder(Observer):
             dropped = dropped + self._nodes[-2:-1]
         kept = np.flatnonzero(~np.isin(times, dropped))
         probes = self.probes
-        by_samples = by_traces[probes.owners].T * probes.weights / probes.space.box.volume**0.5
-        sample_times = np.arange(len(by_samples)) * self._interval
+        sample_gradient = by_traces[probes.owners].T * probes.weights / probes.space.box.volume**0.5
+        sample_times = np.arange(len(sample_gradient)) * self._interval
         by_values = np.zeros((len(times), self._row_length))
         for indices, weights in _lagrange_terms(times[kept], sample_times):
             # The indices ascend, so the samples that share a node are neighbours.
             group_starts = np.flatnonzero(np.diff(indices, prepend=-1))
-            by_values[kept[indices[group_starts]]] += np.add.reduceat(weights * by_samples, group_starts)
+            by_values[kept[indices[group_starts]]] += np.add.reduceat(weights * sample_gradient, group_starts)
         return by_values
 
     def progress(self) -> dict[str, np.ndarray]:
         """Return the recorder's state, under the names with which checkpoints store it."""
         return {
-            "recorded": self.raw(),
+            "recorded": self.one_sided_samples(),
             "recorded_earlier": self._earlier_traces,
             "recorder_counts": np.array([self._final_count, int(self._last_is_close)]),
             "recorder_times": np.array(self._nodes),

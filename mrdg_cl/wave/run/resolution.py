@@ -5,7 +5,7 @@ import numpy as np
 from ...errors import ResolutionWarning, warn
 from ...functions.analysis.features import thin_axes
 from ...functions.function import sample_points
-from ...functions.wavelets import band_of_signal
+from ...functions.signals import band_of_signal
 from ..planning.resolution import POINTS_PER_WAVELENGTH, levels_for, near_a_source
 from .discretisation import Discretisation
 

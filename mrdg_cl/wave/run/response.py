@@ -41,7 +41,7 @@ class Response:
         """
         speed = self._medium.fastest
         support_widths = (np.array(self._space.box.widths) / 2.0 ** depth_of(elements)).min(axis=-1)
-        duration = np.minimum(push_time or load.timeline.lasting, support_widths / speed)
+        duration = np.minimum(push_time or load.timeline.push_duration, support_widths / speed)
         if load.side is None:
             return duration * (duration + tau)
         if load.side.is_dirichlet:

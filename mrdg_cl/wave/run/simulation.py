@@ -101,7 +101,7 @@ class Simulation(Evolution):
         super().__init__(
             RunSetup(stepper, plan.t_end, start.size, error_model, step_size.rules(), start.adaptivity, observers)
         )
-        if self.estimate.in_space(self.estimate.found) > HOPELESS * self.estimate.size(self.estimate.found):
+        if self.estimate.mesh_error(self.estimate.findings) > HOPELESS * self.estimate.size(self.estimate.findings):
             self.estimated_error()
 
         self._setup_seconds = time.perf_counter() - started
@@ -120,7 +120,7 @@ class Simulation(Evolution):
 
     def energy(self) -> float:
         """Return (M(u_t, u_t) + B(u, u)) / 2, with the term of order dt^4 that makes a leapfrog conserve it."""
-        self.live.take_changes()
+        self.live.adopt_changes()
         return self.problem.least_mass * self.stepper.energy()
 
     def step(self, until: float | None = None) -> None:
@@ -152,12 +152,12 @@ class Simulation(Evolution):
 
     def live_solution(self) -> Solution:
         """Check the present state, and return it with the live fields themselves, which the next step overwrites."""
-        self.live.take_changes()
+        self.live.adopt_changes()
         if self.t == self.t_end and self.adaptivity is not None and self.steps:
             self.adaptivity.coarsen()
-            self.live.has_moved()
+            self.live.mark_changed()
         energy = self.watch.check(self)
-        if not self.stepper.shows_its_state:
+        if not self.stepper.has_exact_velocity:
             energy = self.stepper.energy()
         traces = self._traces()
         compiling = min(self.space.runtime.stream.compile_seconds, self._stepping_seconds)

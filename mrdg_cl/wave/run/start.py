@@ -50,8 +50,8 @@ class InitialState:
         v_norm = self.v0.norm()
         load_size = self._response.sizes().max(initial=0)
         self.size = float(u_norm + tau * v_norm + load_size)
-        self._u_size = self._tolerance.without_mean(u_norm, self.u0.mean)
-        self._v_size = tau * self._tolerance.without_mean(v_norm, self.v0.mean)
+        self._u_size = self._tolerance.norm_with_weighted_mean(u_norm, self.u0.mean)
+        self._v_size = tau * self._tolerance.norm_with_weighted_mean(v_norm, self.v0.mean)
         self._tolerance.size = float(self._u_size + self._v_size + load_size)
 
         self.adaptivity = self._make_adaptivity() if method.is_adaptive else None

@@ -96,7 +96,7 @@ class StepSize:
         if any(load.is_interpolated and load.side for load in setup.loads):
             return True  # such boundary data does not go through the stages as u does, and so loses order
         step = setup.scheme.finest_step / 4
-        uneven = [(share, timeline) for share, timeline in self._loads if not timeline.is_even]
+        uneven = [(share, timeline) for share, timeline in self._loads if not timeline.suits_equal_steps]
         is_fast = any(timeline.frequency * share**0.25 * step > RADIANS_PER_STEP for share, timeline in uneven)
         return is_fast or TimeError(LEAPFROG, setup.t_end, uneven)(step) > self._tolerance
 
@@ -193,7 +193,7 @@ class StepSize:
             if share > max(self._tolerance, FAINT_SHARE):
                 times += timeline.edges.tolist()
         for load in self._setup.loads:
-            times += load.edges_with_u()
+            times += load.breakpoints_with_u()
         return times
 
     def _free_waves(self) -> FreeWaves | None:

@@ -42,7 +42,7 @@ class EnergyWatch(Observer):
         self._final: tuple[int, float] | None = None  # the grid's revision and the energy, once checked at the end
 
     def start(self, run: Evolution) -> None:
-        kinetic, potential = self._stepper.raw_energies()
+        kinetic, potential = self._stepper.state_energies()
         self.initial = kinetic + potential
         self._budget = kinetic + abs(potential)
 
@@ -80,7 +80,7 @@ class EnergyWatch(Observer):
         """Return the energy of the run's state, or raise an InstabilityError. It has no effect on later checks."""
         if self._final is not None and self._final[0] == self._space.grid.revision:
             return self._final[1]
-        kinetic, potential = self._stepper.raw_energies()
+        kinetic, potential = self._stepper.state_energies()
         energy = kinetic + abs(potential)  # a negative potential would hide a growing mode behind a constant sum
         budget = self._present_budget() * self._allowance
         if not math.isfinite(energy):

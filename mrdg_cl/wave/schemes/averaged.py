@@ -7,7 +7,7 @@ import numpy as np
 from ...actions.action import Action
 from ...cells.kernel import CellForm
 from ...cells.pieces.quadrature import is_smooth
-from ...cells.pml import Profile
+from ...cells.pml import PMLProfile
 from ...forms.bilinear import boundary_face
 from ...grid.keys import Levels
 from ...operators.binding import BoundForm, Route
@@ -54,7 +54,7 @@ class AveragedScheme(_AveragedForm):
         space = self.space
         return space.degree + 1 if is_smooth(self.coefficient, space.box, space.grid.finest) else space.degree
 
-    def on_cells(self, pml: Profile | None = None) -> CellForm | None:
+    def on_cells(self, pml: PMLProfile | None = None) -> CellForm | None:
         # Without a PML the operator's own kernel serves, whose weights then need not be computed twice.
         return self.operator.on_cells() if pml is None else self._diffusion_on_cells(pml)
 

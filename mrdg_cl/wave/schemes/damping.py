@@ -30,17 +30,17 @@ DECAY_MARGIN = 1.05
 
 def _peak_rate(side: Side, speed: float) -> float:
     """Return the sponge's rate at the side itself for waves of this speed, or 0 if the side has no sponge."""
-    if not side.layer:
+    if not side.sponge_thickness:
         return 0.0
-    return (PROFILE_POWER + 1) * speed * -math.log(ROUND_TRIP) / side.layer
+    return (PROFILE_POWER + 1) * speed * -math.log(ROUND_TRIP) / side.sponge_thickness
 
 
 def _sponge_rate(box: Box, side: Side, c2: Function) -> Node:
     """Return gamma in u_tt + gamma u_t, which grows from 0 at the inner edge of the sponge."""
     wall = side.wall(box)
-    middle = {**sample_points(box.ranges, SPEED_SAMPLES), side.axis: wall - side.normal * side.layer / 2}
+    middle = {**sample_points(box.ranges, SPEED_SAMPLES), side.axis: wall - side.normal * side.sponge_thickness / 2}
     speed = float(np.sqrt(c2(middle)).mean())
-    beyond_wall = apply("*", side.normal / side.layer, apply("+", variable(side.axis), -wall))
+    beyond_wall = apply("*", side.normal / side.sponge_thickness, apply("+", variable(side.axis), -wall))
     depth = apply("max", 0, apply("+", 1, beyond_wall))
     return apply("*", _peak_rate(side, speed), apply("**", depth, PROFILE_POWER))
 
@@ -54,7 +54,7 @@ def damping_operator(problem: WaveProblem, scheme: Scheme) -> Action | None:
     impedance = Function(apply("sqrt", scheme.coefficient.times(inertia).node), "c")
     form, rest = scheme.side_damping(sides, impedance)
     for side in sides:
-        if side.layer:
+        if side.sponge_thickness:
             form += mass(Function(_sponge_rate(problem.box, side, problem.c2), "the layer's damping").times(inertia))
     bound_form = BoundForm(scheme.space, form)
     return bound_form if rest is None else Sum(rest, bound_form)

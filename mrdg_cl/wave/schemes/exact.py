@@ -9,7 +9,7 @@ import numpy as np
 from ...actions.action import Action
 from ...cells.kernel import CellForm
 from ...cells.pieces.quadrature import choose_points
-from ...cells.pml import Profile
+from ...cells.pml import PMLProfile
 from ...forms.bilinear import Form
 from ...functions.analysis.features import varies_within_cells
 from ...grid.keys import Levels
@@ -51,7 +51,7 @@ class ConstantScheme(ExactScheme):
     def _label(self) -> str:
         return "galerkin" if self.medium.has_variable_mass else "galerkin (constant)"
 
-    def on_cells(self, pml: Profile | None = None) -> CellForm | None:
+    def on_cells(self, pml: PMLProfile | None = None) -> CellForm | None:
         return self._diffusion_on_cells(pml)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...actions.action import Action
 from ...cells.kernel import CellForm
-from ...cells.pml import Profile
+from ...cells.pml import PMLProfile
 from ...errors import InputError
 from ...forms.bilinear import Form, boundary_face, diffusion
 from ...functions.function import Function
@@ -87,7 +87,7 @@ class Scheme(ABC):
         """The operator B on wavelet coefficients. It follows the space as that adapts."""
         return self._operator_on(self.space)
 
-    def on_cells(self, pml: Profile | None = None) -> CellForm | None:
+    def on_cells(self, pml: PMLProfile | None = None) -> CellForm | None:
         """Return B as one kernel on a full grid's cells and those of a `pml`, or None if it has no such form."""
         assert pml is None, "only the constant and the averaged scheme can have a PML"
         return self.operator.on_cells()
@@ -200,7 +200,7 @@ class Scheme(ABC):
         is_smooth = self._flux_points > self.space.degree
         return diffusion(axis, conditions, self._given_penalty(axis, self.space.levels), is_smooth)
 
-    def _diffusion_on_cells(self, pml: Profile | None) -> CellForm | None:
+    def _diffusion_on_cells(self, pml: PMLProfile | None) -> CellForm | None:
         """Return the form with averaged fluxes as one kernel on a full grid's cells and those of a `pml`."""
         form = self._diffusion(self.space)
         if pml is None:

@@ -89,7 +89,7 @@ class SampledWavelet:
         """Return the wavelet's values at the times `t`."""
         return np.where(self._covers(t), self._spline(t), 0.0)
 
-    def by_samples(self, t: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    def sample_gradient(self, t: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         """Convert `slopes`, a gradient with respect to the values at the times `t`, to one for the samples."""
         from scipy.interpolate import BSpline, make_interp_spline
         from scipy.sparse.linalg import spsolve
