@@ -18,7 +18,7 @@ _PLAIN_DATA = (np.generic, np.ndarray)
 # set_arg tries every other kind of argument before plain bytes, which takes longer than a launch.
 _set_bytes = getattr(cl.Kernel, "_set_arg_buf", cl.Kernel.set_arg)
 
-Arguments = Mapping[str, Any] | Sequence[Any]  # by the names of the kernel's parameters, or a positional list
+Arguments = Mapping[str, Any]  # by the names of the kernel's parameters
 Work = Callable[[], tuple[float, float]]  # returns a launch's floating-point operations and the bytes that it moves
 Plan = list[Callable[[], None]]  # launches that are made once, and replayed in order
 
@@ -166,10 +166,7 @@ class Launch:
         started = time.perf_counter()
         built = self._build()
         stream.compile_seconds += time.perf_counter() - started
-        if not isinstance(self._arguments, Mapping):  # a positional list
-            ordered = list(self._arguments)
-        else:
-            ordered = _in_order(self._arguments, built)
+        ordered = _in_order(self._arguments, built)
         for index, part in enumerate(chain.from_iterable(map(_parts, ordered))):
             if isinstance(part, Ref):
                 self._bindings.append([part, _NOT_BOUND, index])

@@ -61,11 +61,6 @@ class Grid:
         self.assign(numbers)
 
     @property
-    def lookup(self) -> list[Ref]:
-        """The values of `table_arguments`, for a launch with positional arguments."""
-        return [self.table_bits, self.keys, self.table]
-
-    @property
     def table_arguments(self) -> dict[str, Ref]:
         """The named arguments with which a kernel finds elements in the hash table."""
         return {"table_bits": self.table_bits, "keys": self.keys, "table": self.table}
