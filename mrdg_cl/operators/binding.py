@@ -233,5 +233,5 @@ class BoundForm(Action):
         space = self.space
         weighted = _multiply_coefficients(terms)
         sampled = list({function for term, function in weighted if not is_diffusion(term)})
-        points = self._points or choose_points(sampled, space.box, space.levels, space.degree)
+        points = self._points or choose_points(sampled, space.mesh, space.degree)
         return CellForm(space.enclosing(space.levels), weighted, points)

@@ -60,10 +60,6 @@ class Box:
         """The intervals by axis, which is the form in which `functions` takes the ranges of variables."""
         return dict(enumerate(self.intervals))
 
-    def cell_widths(self, levels: Sequence[int]) -> tuple[float, ...]:
-        """Return the widths of the cells when each axis is divided into 2^level equal ones."""
-        return tuple(width / 2**level for width, level in zip(self.widths, levels))
-
     def nudge(self, axis: int, dtype: Any = float) -> float:
         """Return how far beside a point its one-sided limits are taken: well above the round-off of `dtype`."""
         relative_round_off = float(np.finfo(dtype).eps) / float(np.finfo(float).eps)

@@ -44,7 +44,7 @@ class Fem:
             skfem.FacetBasis(mesh, element, intorder=15),
         )
         self.sides = [skfem.InteriorFacetBasis(mesh, element, side=side, intorder=15) for side in (0, 1)]
-        self.widths = np.array(self.space.box.cell_widths(self.space.levels))
+        self.widths = np.array(self.space.mesh.widths)
 
     def matrix(self, volume=None, interior=None, boundary=None):
         """`interior` gets each function with the sign that it has in a jump along w.n."""

@@ -12,8 +12,6 @@ from ...errors import InputError
 from ...forms.bilinear import ABOVE, Atom, Face, Term, Volume
 from ...forms.factors import IDENTITY, face_coordinates, face_mask, factorise
 from ...functions.function import Function, sample_points
-from ...grid.keys import Levels
-from ...space.box import Box
 from ...space.mesh import Mesh
 from ...space.summary import summary_of
 from ...sweeps.program import Step, Weighted
@@ -67,18 +65,17 @@ def _enough_points(functions: Sequence[Function], mesh: Mesh, degree: int) -> in
     return None
 
 
-def choose_points(functions: Sequence[Function], box: Box, levels: Levels, degree: int) -> int:
+def choose_points(functions: Sequence[Function], mesh: Mesh, degree: int) -> int:
     """Return the fewest Gauss points in a cell that integrate a form with these coefficients to round-off.
 
     If no rule does, as in a rough medium, the result is degree + 2.
     """
-    return _enough_points(functions, Mesh.dyadic(box, levels), degree) or degree + 2
+    return _enough_points(functions, mesh, degree) or degree + 2
 
 
-def is_smooth(function: Function, box: Box, levels: Levels) -> bool:
-    """Return whether `function` is known to have no jump or kink, and the cells of these levels resolve it."""
-    mesh = Mesh.dyadic(box, levels)
-    summary = summary_of(function, box)
+def is_smooth(function: Function, mesh: Mesh) -> bool:
+    """Return whether `function` is known to have no jump or kink, and the cells of `mesh` resolve it."""
+    summary = summary_of(function, mesh.box)
     if summary.models:
         return False
     breaks = summary.breaks(finer_than=1 / max(mesh.counts) / 64)

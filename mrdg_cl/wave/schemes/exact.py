@@ -122,7 +122,7 @@ class QuadratureScheme(_VariableScheme):
     @cached_property
     def _points(self) -> int:
         """The number of Gauss points in each cell and direction."""
-        return choose_points([self.coefficient], self.space.box, self.space.grid.finest, self.space.degree)
+        return choose_points([self.coefficient], self.space.finest_mesh, self.space.degree)
 
     def _label(self) -> str:
         return "galerkin (quadrature)"
