@@ -106,7 +106,8 @@ class Samples:
         """Return the averages (cells, points, lines) of `values` (samples, lines) in `cells`, and their adjoint.
 
         An average is the projection, blended with the means just enough to stay above UNDERSHOOT_LIMIT times
-        the cell's least sample. The adjoint takes a gradient with respect to the averages to one with respect to `values`.
+        the cell's least sample. The adjoint takes a gradient with respect to the averages to one with respect to
+        `values`.
         """
         starts = self.starts[cells.start : cells.stop + 1]
         # Every cell is padded to the length of the fullest, by repeating its last sample with no weight.

@@ -16,11 +16,14 @@ from ...errors import (
     check_positive,
     warn,
 )
-from ...grid.keys import Levels, check_levels
+from ...grid.keys import Levels, check_levels, count_elements
+from ...space.box import Box
 from ...space.interpolation import check_interpolation
+from ...space.mesh import Mesh
 from ...space.space import HIGHEST_DEGREE
 from ...stepping.error_model import DEFAULT_RTOL, Target
 from ...stepping.steppers.tableaus import STEPPERS
+from ..schemes.choice import GridOutline
 from .keywords import METHOD_KEYS, GridKind, MediumKind
 from .rules import CURRENT_RULES, PRESETS, Rules
 
@@ -55,6 +58,12 @@ class Method:
     def is_adaptive(self) -> bool:
         """Whether the grid adapts during the run."""
         return self.grid == "adaptive"
+
+    def outline(self, box: Box) -> GridOutline:
+        """Return the outline of the method's grid on `box`. An adaptive grid has all the elements that it may gain."""
+        elements = count_elements(self.level, max(self.level) if self.grid == "sparse" else sum(self.level))
+        is_full = not self.is_adaptive and elements == Mesh.dyadic(box, self.level).cell_count
+        return GridOutline(box, self.degree, self.level, elements, is_full, self.is_adaptive)
 
     def as_dict(self) -> dict[str, Any]:
         """Return the keywords that have a value, as `solve` takes them."""

@@ -6,14 +6,12 @@ from typing import Any, NamedTuple
 
 from ...cells.pml import PMLProfile
 from ...errors import InputError, check_choice
-from ...grid.keys import count_elements
-from ...space.mesh import Mesh
 from ...space.summary import summary_of
 from ...stepping.error_model import Target
 from ...stepping.evolution import check_steps
 from ...stepping.steppers.tableaus import STEPPERS
 from ..problem.definition import WaveProblem
-from ..schemes.choice import MASS_SCHEMES, SCHEMES, GridOutline, choose_mass_scheme, choose_scheme
+from ..schemes.choice import MASS_SCHEMES, SCHEMES, choose_mass_scheme, choose_scheme
 from ..schemes.mass import MassScheme
 from ..schemes.medium import Medium
 from ..schemes.scheme import Scheme
@@ -134,16 +132,7 @@ def _asks_for_exact_form(problem: WaveProblem, method: Method) -> bool:
 
 def plan_run(problem: WaveProblem, t_end: float, method: Method) -> RunPlan:
     """Choose the schemes and the matched layers that go with a method from `choose_method`."""
-    if problem.mass is not None and method.medium == "interpolation":
-        raise InputError(
-            "The interpolated medium, which the preset also takes, is for the equation 'divergence' with a constant "
-            "density. Leave out medium and preset."
-        )
-    # An adaptive grid is outlined as the sparse one, since its size is not known beforehand.
-    full_count = Mesh.dyadic(problem.box, method.level).cell_count
-    elements = full_count if method.grid == "full" else count_elements(method.level, max(method.level))
-    is_full = elements == full_count and not method.is_adaptive
-    grid = GridOutline(problem.box, method.degree, method.level, elements, is_full, method.is_adaptive)
+    grid = method.outline(problem.box)
     is_exact = _asks_for_exact_form(problem, method)
     scheme = choose_scheme(grid, medium_of(problem), method.medium, is_exact)
     mass_scheme = choose_mass_scheme(grid, problem.mass, scheme) if problem.mass else None

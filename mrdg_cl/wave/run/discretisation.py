@@ -40,7 +40,7 @@ class Discretisation:
         self.t_end = plan.t_end
         self.pml = plan.pml
         self.medium = medium_of(problem)
-        self.space = self._make_space(queue, schedule)
+        self.space = self._make_space(plan, queue, schedule)
 
         # The equation has been divided by its least mass, and so must a given penalty be.
         penalty = None if method.penalty is None else method.penalty / problem.least_mass
@@ -62,12 +62,11 @@ class Discretisation:
         tau = 1.0 if method.eps else min(problem.box.widths) / self.medium.fastest
         self.response = Response(self.space, self.loads, self.medium, tau)
 
-    def _make_space(self, queue: cl.CommandQueue, schedule: str | Settings | None) -> Space:
+    def _make_space(self, plan: RunPlan, queue: cl.CommandQueue, schedule: str | Settings | None) -> Space:
         """Return the space of the first grid, on a runtime with the kernel settings that are tuned for it."""
         box = self.problem.box
         method = self.method
-        is_interpolated = method.medium == "interpolation" and self.problem.c2.constant is None
-        shape = (box.dimension, method.degree, method.interpolation_degree if is_interpolated else 0)
+        shape = (box.dimension, method.degree, method.interpolation_degree if plan.scheme.interpolates else 0)
         runtime = Runtime.create(shape, queue, method.dtype, schedule)
         runtime.stream.times_first_runs = True
         elements = initial_elements(method.grid, method.level, method.degree, runtime)

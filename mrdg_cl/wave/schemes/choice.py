@@ -5,7 +5,7 @@ The choice needs no device, so that a plan is the same everywhere. docs/method.m
 
 from dataclasses import dataclass
 
-from ...errors import SchemeWarning, warn
+from ...errors import InputError, SchemeWarning, warn
 from ...functions.analysis.features import has_steps, varies_within_cells
 from ...functions.function import Function
 from ...grid.keys import Levels
@@ -41,6 +41,7 @@ MASS_SCHEMES: dict[str, type[MassScheme]] = {
 LARGEST_ENCLOSING_GRID = 1 << 22  # degrees of freedom that a scheme may spend on a smaller grid's behalf
 ASSUMED_FILL = 0.1  # the share of its enclosing full grid that an adaptive grid is taken to fill
 SQUARED_HANDICAP = 4  # the squared form takes shorter steps and more memory, so it must be this much cheaper
+SIGNED_TEMPORARIES = 18  # blocks for each element, in the sweeps of signed quadrature
 FEW_PRODUCTS = 4  # a medium with at most this many is always taken as separable
 FEW_SYMBOLIC_PRODUCTS = 32  # the same for an expression whose own structure separates it
 
@@ -82,6 +83,11 @@ def choose_scheme(grid: GridOutline, medium: Medium, request: str, is_exact: boo
 
     Unless the form has to be exact, the compliance is averaged in layers and wherever the work goes cell by cell.
     """
+    if medium.has_variable_mass and request == InterpolatedScheme.name:
+        raise InputError(
+            "The interpolated medium, which the preset also takes, is for the equation 'divergence' with a constant "
+            "density. Leave out medium and preset."
+        )
     if medium.stiffness.constant is not None:
         return ConstantScheme
     if request in SCHEMES:
@@ -125,6 +131,25 @@ def _cheapest_scheme(grid: GridOutline, medium: Medium, request: str, is_exact: 
     if is_cheaper and not has_steps(summary.function, box.ranges, grid.mesh.widths):
         return SquaredScheme
     return cell_scheme
+
+
+def predict_weight_blocks(grid: GridOutline, stiffness: Function, request: str, cells: float) -> float:
+    """Return about how many blocks of reals the medium's weights and their temporaries will take.
+
+    The prediction comes before the choice of a scheme, whose analysis can be slow. An adaptive grid is taken to
+    fill up. `cells` counts those of the enclosing full grid and of any PML.
+    """
+    dimension = grid.box.dimension
+    signed_blocks = (2 * 3 ** (dimension - 1) + SIGNED_TEMPORARIES) * float(grid.elements)
+    if request == SquaredScheme.name:
+        return signed_blocks
+    if not stiffness.variables:
+        return 0
+    if grid.is_fixed_and_full:
+        return dimension * cells
+    if summary_of(stiffness, grid.box).is_symbolically_separable:
+        return 0
+    return (dimension + 2) * cells if grid.has_small_enclosing_grid else signed_blocks
 
 
 def build_scheme(kind: type[Scheme], space: Space, medium: Medium, sides: Sides, options: SchemeOptions) -> Scheme:

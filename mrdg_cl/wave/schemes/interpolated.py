@@ -25,6 +25,7 @@ class InterpolatedScheme(Scheme):
 
     name = "interpolation"
     is_symmetric = False
+    interpolates = True
 
     def _label(self) -> str:
         return "interpolation"

@@ -49,6 +49,7 @@ class Scheme(ABC):
         is_restriction: Whether the operator on any active set is the restriction of that on the finest active mesh,
             so that `eigenvalue_bound` holds for certain.
         uses_enclosing_grid: Whether an application goes through the full grid around the active set.
+        interpolates: Whether the kernels work with interpolants, whose degree then matters for their tuning.
         coefficient: The function a as the form has it.
     """
 
@@ -57,6 +58,7 @@ class Scheme(ABC):
     is_averaged = False
     is_restriction = True
     uses_enclosing_grid = False
+    interpolates = False
 
     def __init__(self, space: Space, medium: Medium, sides: Sides, options: SchemeOptions) -> None:
         self.space = space
