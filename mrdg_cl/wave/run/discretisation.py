@@ -1,7 +1,5 @@
 """From a problem and its plan to the semi-discrete system M u'' + C u' + B u = f on a device."""
 
-from typing import cast
-
 import numpy as np
 import pyopencl as cl
 
@@ -10,7 +8,6 @@ from ...cells.kernel import CellForm
 from ...cells.mass import CellMass
 from ...device.runtime import Runtime
 from ...device.settings import Settings
-from ...operators.binding import BoundForm
 from ...space.core import initial_elements
 from ...space.interpolation import Interpolation
 from ...space.space import Space
@@ -21,7 +18,7 @@ from ...stepping.systems.wavelet_system import WaveletSystem
 from ..planning.plan import RunPlan, medium_of
 from ..problem.definition import WaveProblem
 from ..schemes.choice import build_scheme, warn_if_inexact
-from ..schemes.damping import damping_operator, decay_bound
+from ..schemes.damping import damping_of, decay_bound
 from ..schemes.scheme import SchemeOptions
 from .loads import Load, forcing_of, read_loads
 from .response import Response
@@ -83,19 +80,19 @@ class Discretisation:
         """Return the system for a state that is kept as wavelet coefficients."""
         mass = self.mass_scheme.on_wavelets() if self.mass_scheme else None
         forcing = self._read_forcing(mass.product if mass else None)
-        damping = damping_operator(self.problem, self.scheme)
+        damping = damping_of(self.problem, self.scheme)
         if damping is None:
             return WaveletSystem(self.scheme.operator, None, forcing, mass)
         bound = decay_bound(self.scheme, damping, mass.inverse if mass else None)
-        return WaveletSystem(self.scheme.operator, damping, forcing, mass, bound)
+        return WaveletSystem(self.scheme.operator, damping.as_action(), forcing, mass, bound)
 
     def _cell_system(self, operator: CellForm) -> System:
         """Return the system for a state that is kept cell by cell, where any mass is averaged to be diagonal."""
         mass = CellMass(operator.cells, self.problem.mass) if self.problem.mass else None
         forcing = self._read_forcing(mass.on_wavelets().product if mass else None)
-        # Every scheme that can go cell by cell has a plain form for its damping.
-        damping = cast(BoundForm | None, damping_operator(self.problem, self.scheme))
-        return CellSystem(operator, damping, forcing, mass)
+        damping = damping_of(self.problem, self.scheme)
+        # No scheme that goes cell by cell takes signed quadrature for its damping.
+        return CellSystem(operator, damping.form if damping else None, forcing, mass)
 
     def stand_ins(self, positions: np.ndarray, stiffening: float = 1.0) -> StandIns:
         """Return the weighted points that stand for sources or receivers at `positions`; see surface.py."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,17 @@ DECAY_ITERATIONS = 20
 DECAY_MARGIN = 1.05
 
 
+class Damping(NamedTuple):
+    """The damping C, as the sum of a bound form and any part that takes signed quadrature."""
+
+    form: BoundForm
+    signed_part: Action | None
+
+    def as_action(self) -> Action:
+        """Return the whole damping as one action."""
+        return self.form if self.signed_part is None else Sum(self.signed_part, self.form)
+
+
 def _peak_rate(side: Side, speed: float) -> float:
     """Return the sponge's rate at the side itself for waves of this speed, or 0 if the side has no sponge."""
     if not side.sponge_thickness:
@@ -45,7 +57,7 @@ def _sponge_rate(box: Box, side: Side, c2: Function) -> Node:
     return apply("*", _peak_rate(side, speed), apply("**", depth, PROFILE_POWER))
 
 
-def damping_operator(problem: WaveProblem, scheme: Scheme) -> Action | None:
+def damping_of(problem: WaveProblem, scheme: Scheme) -> Damping | None:
     """Return the damping C on wavelet coefficients, or None if the problem has no absorbing side."""
     sides = [side for side in problem.all_sides if side.traits.is_damped]
     if not sides:
@@ -56,8 +68,7 @@ def damping_operator(problem: WaveProblem, scheme: Scheme) -> Action | None:
     for side in sides:
         if side.sponge_thickness:
             form += mass(Function(_sponge_rate(problem.box, side, problem.c2), "the layer's damping").times(inertia))
-    bound_form = BoundForm(scheme.space, form)
-    return bound_form if rest is None else Sum(rest, bound_form)
+    return Damping(BoundForm(scheme.space, form), rest)
 
 
 def _analytic_decay_bound(scheme: Scheme, levels: Levels) -> float:
@@ -72,16 +83,18 @@ def _analytic_decay_bound(scheme: Scheme, levels: Levels) -> float:
     return total
 
 
-def decay_bound(scheme: Scheme, damping: Action, inverse_mass: Action | None) -> Callable[[Levels], float]:
+def decay_bound(scheme: Scheme, damping: Damping, inverse_mass: Action | None) -> Callable[[Levels], float]:
     """Return a function that bounds the eigenvalues of M^-1 C within given levels.
 
     With a variable mass or signed quadrature no bound is known, so the function measures them on each new grid.
     """
-    if isinstance(damping, BoundForm) and inverse_mass is None:
+    if damping.signed_part is None and inverse_mass is None:
         return partial(_analytic_decay_bound, scheme)
+
+    action = damping.as_action()
 
     @lru_cache(1)
     def measured(grid_revision: int) -> float:
-        return DECAY_MARGIN * extreme_eigenvalues(damping, DECAY_ITERATIONS, inverse_mass)[1]
+        return DECAY_MARGIN * extreme_eigenvalues(action, DECAY_ITERATIONS, inverse_mass)[1]
 
     return lambda levels: measured(scheme.space.grid.revision)
