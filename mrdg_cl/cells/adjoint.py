@@ -1,4 +1,4 @@
-"""The transpose of a stage on cells, and the sums in which it gathers a misfit's derivatives by the medium."""
+"""The transpose of a stage on cells, and the sums of a misfit's derivatives with respect to the medium."""
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -40,10 +40,11 @@ class StageValues(NamedTuple):
 
 
 class CellAdjoint:
-    """What the transposed stages of one run share.
+    """The buffers that all transposed stages of one run share.
 
-    The stages add a misfit's derivatives by the form's weights, the mass and the extras to sums on the device.
-    The methods that return sensitivities read those sums, and so are for after the last transposed stage.
+    The stages add to sums on the device, which hold a misfit's derivatives with respect to the form's weights, the
+    mass, the loads and the damping rates. The methods that return sensitivities read those sums, and so are for after
+    the last transposed stage.
 
     Attributes:
         force: The misfit's derivative with respect to B x + C w - f in the stage that was last transposed.
@@ -59,7 +60,7 @@ class CellAdjoint:
         of_stiffness: bool,
         of_mass: bool,
     ) -> None:
-        """`of_stiffness` and `of_mass` say which derivatives are wanted."""
+        """Allocate the sums, with those for the stiffness and the mass only if `of_stiffness` and `of_mass` are set."""
         self.form = form
         self.extras = extras
         self.inverse_mass = inverse_mass
@@ -91,7 +92,10 @@ class CellAdjoint:
         return sensitivities(self._cells, stiffness, list(self.form.weights.read_sums(self.weight_sums)))
 
     def mass_sensitivities(self, mass: Function, weighted_signals: Sequence[int]) -> Iterator[Sensitivity]:
-        """Yield the sensitivity to the mass, a slab at a time. The shapes of `weighted_signals` include the mass."""
+        """Yield the sensitivity to the mass, a slab of cells at a time.
+
+        `weighted_signals` has the indices of the loads whose shapes include the mass as a factor.
+        """
         assert self.mass_sums is not None and self.inverse_mass is not None
         cells = self._cells
         sums = self._runtime.read(self.mass_sums, self._length).astype(float)
@@ -117,13 +121,13 @@ class CellAdjoint:
 
     @cached_property
     def _by_extras(self) -> np.ndarray:
-        """The misfit's derivatives with respect to the extras' reals."""
+        """The misfit's derivatives with respect to the damping rates and the loads, arranged as `Extras.reals` is."""
         assert self.extras is not None and self.extra_sums is not None
         return self._runtime.read(self.extra_sums, self.extras.length).astype(float)
 
     @cached_property
     def _by_log_extras(self) -> np.ndarray:
-        """The misfit's derivatives with respect to the logarithms of the extras' reals."""
+        """The misfit's derivatives with respect to the logarithms of the damping rates and loads in `Extras.reals`."""
         assert self.extras is not None
         return self._by_extras * self._runtime.read(self.extras.reals, self.extras.length)
 
@@ -131,8 +135,9 @@ class CellAdjoint:
 class TransposedStage:
     """The two launches that transpose a stage: one for its update, loads and damping, and then one for its form.
 
-    They take the `derivatives` by the stage's results to those by its inputs. The derivative by x is added to if
-    `accumulate` is set, and else overwritten. `pml` holds the second launch's PML memory, which the caller binds.
+    The launches turn the `derivatives` with respect to the stage's results into those with respect to its inputs. The
+    derivative for x is added to if `accumulate` is set, and else overwritten. `pml` holds the second launch's PML
+    memory variables, which the caller binds.
     """
 
     def __init__(self, adjoint: CellAdjoint, derivatives: StageVectors, accumulate: bool) -> None:

@@ -140,7 +140,7 @@ class _Averager:
         return [*plan, self._packing(averaging, source, slab.cells.start, math.prod(counts))]
 
     def _packing(self, averaging: Averaging, averages: Ref, first_cell: int, cell_count: int) -> Launch:
-        """Return the launch that stores a slab's averages in tiles, for a flux with its shares of the penalty."""
+        """Return the launch that stores a slab's averages in tiles, with each cell's penalty for a diffusion term."""
         space = self._cells.space
         atom = averaging.atom
         flux_points = 0
@@ -198,7 +198,10 @@ def write_flux_weights(cells: Tiling, weights: Ref, rows: int, fluxes: Sequence[
 
 
 def inverse_averages(cells: Tiling, function: Function) -> Ref:
-    """Return a vector with the reciprocal of the function's average at each point: its projection, kept positive."""
+    """Return a vector with the reciprocal of the function's average at each Gauss point of the cells.
+
+    The average is the function's L2 projection, limited so that it stays positive.
+    """
     result = cells.runtime.plain_buffer(int(cells.length.value))
     # The averager samples the reciprocal of what it is given.
     reciprocal = type(function)(apply("/", 1, function.node), function.name)

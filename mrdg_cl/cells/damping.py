@@ -29,7 +29,7 @@ class _TermRates(NamedTuple):
 
 
 def _side_number(axis: int, is_upper: bool) -> int:
-    """Return the place of a side among the flags and the rates."""
+    """Return the index of a side of the box, which selects its bit in a tile's flags and its rows of damping rates."""
     return 2 * axis + int(is_upper)
 
 
@@ -72,7 +72,7 @@ def _side_rates(cells: Tiling, term: Term, weight: Function, tiles: np.ndarray) 
 def _rates_in(
     cells: Tiling, terms: Sequence[tuple[Term, Function]], tiles: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the flags of a run of tiles, and the rates of those that are damped."""
+    """Return for each of `tiles` the flags that say where it is damped, and the damping rates of those that are."""
     space = cells.space
     flags = np.zeros(len(tiles), np.int32)
     parts = []

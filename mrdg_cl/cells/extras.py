@@ -30,7 +30,10 @@ def _point_blocks(cells: Tiling, load: PointLoad) -> tuple[np.ndarray, np.ndarra
 
 
 def _entries(flags: np.ndarray, load_tiles: list[np.ndarray], first_block: int) -> np.ndarray:
-    """Return an entry for each tile, and then one for each load on each tile, in the order of the tiles."""
+    """Return the table in which the cell kernel finds each tile's damping rates and loads.
+
+    The table has an entry for each tile, and then one for each load on each tile, in the order of the tiles.
+    """
     tile_of_block = np.concatenate([np.zeros(0, int), *load_tiles])
     signal_of_block = np.repeat(np.arange(len(load_tiles)), [len(tiles) for tiles in load_tiles])
     order = np.argsort(tile_of_block, stable=True)

@@ -40,7 +40,7 @@ class Operands(IntFlag):
 
 
 class Counts(NamedTuple):
-    """The parts of the cell kernel's argument `counts`. `Weights` and `Walk` describe them."""
+    """The integers that are packed into the cell kernel's argument `counts`: strides, work-groups and operands."""
 
     weight_stride: int
     busy_groups: int
@@ -88,7 +88,11 @@ class Update:
     def set_factors(
         self, alpha: float, gamma: float = 0.0, drift: float = 0.0, share: float = 0.0, scale: float = 0.0
     ) -> None:
-        """Set the update's factors. The loads' work is counted for the time `share`, on values times `scale`."""
+        """Set the factors of the update's formulas.
+
+        `share` is the span of time for which the loads' work is counted. That inner product multiplies its values by
+        `scale`, to keep them in range.
+        """
         self.factors.value = np.array([alpha, gamma, drift, share, scale, 0, 0, 0], self.runtime.dtype)
 
     def set_amplitudes(self, amplitudes: np.ndarray) -> None:
@@ -225,7 +229,10 @@ class CellForm(Action):
         return float(reals * self.space.dtype.itemsize)
 
     def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool, gains: Gains | None = None) -> Plan:
-        """Return the launch that writes, or adds, alpha B x to `y`. Without `gains`, a PML acts as plain cells."""
+        """Return the launch that writes, or adds, alpha B x to `y`.
+
+        `gains` are the coefficients of a PML's filters. Without them, the PML's cells do not absorb.
+        """
         update = Update(self.space.runtime, base=y if accumulate else None)
         update.set_factors(alpha)
         if self.pml is not None:

@@ -14,7 +14,7 @@ from .tiles import Tiling, as_int8
 
 
 class CellLayout(Layout):
-    """Values at the Gauss points of a full grid's cells, stored in tiles. It includes the cells of any PML."""
+    """The layout of values at the Gauss points of a full grid's cells, and of any PML's cells, stored in tiles."""
 
     needs_transform = True
 
@@ -41,7 +41,7 @@ class CellLayout(Layout):
 
     @cached_property
     def _to_wavelets(self) -> tuple[Vector, Vector, Plan]:
-        """The source, the target and the launches of the conversion, which a run repeats and so plans once."""
+        """The source, the target and the launches of the conversion to wavelets, which are planned once and reused."""
         source = Vector()
         target = Vector()
         return source, target, self.plan_to_wavelets(source, target, target)

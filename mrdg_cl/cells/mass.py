@@ -26,7 +26,7 @@ class _Diagonal(Action):
         return [self.space.runtime.launch("cells/weigh", {**self._arguments, "x": x, "y": y})]
 
     def on_wavelets(self) -> Action:
-        """Return the same action for wavelet coefficients."""
+        """Return this multiplication or division as an action on wavelet coefficients."""
         return PlannedAction(self.space, lambda *arguments: self.layout.plan_on_wavelets(self.plan, *arguments))
 
 
@@ -43,5 +43,5 @@ class CellMass(Mass):
         super().__init__(product, inverse, is_exact=True)
 
     def on_wavelets(self) -> Mass:
-        """Return the same mass for wavelet coefficients."""
+        """Return this mass and its inverse as actions on wavelet coefficients."""
         return Mass(self.product.on_wavelets(), self.inverse.on_wavelets(), is_exact=True)

@@ -32,7 +32,7 @@ class PMLProfile:
 
 @dataclass
 class PMLArguments:
-    """The PML's kernel arguments that change from launch to launch. A launch reads `memory` and writes the next."""
+    """The PML's kernel arguments that change between launches. A launch reads `memory` and writes `next_memory`."""
 
     gains: Ref = field(default_factory=Ref)
     memory: Ref = field(default_factory=Ref)
@@ -90,10 +90,10 @@ class PML:
         return self._runtime.upload(np.where(np.isfinite(self._rates)[:, None], rows, 0.0))
 
     def gains(self, span: float, is_first: bool = False) -> Gains:
-        """Return the gains for stages that stand for this span of time. With a span of 0, the PML is plain cells.
+        """Return the coefficients of the PML's filters for the time step `span`. With a span of 0, nothing is absorbed.
 
-        A run's first stages stand for half a step and have no past. Only their transposes meet a memory, which
-        whole steps have left, so its gain is halved.
+        `is_first` marks a run's first stages, which cover half a step and start from zero memory variables. Only their
+        transposes read memory variables that are not zero. Those come from whole steps, so their coefficient is halved.
         """
         rates = np.where(np.isfinite(self._rates), self._rates, 0.0)
         fading = 1 / (1 + (self._shift + rates) * span / 2)
@@ -101,16 +101,22 @@ class PML:
         return self._upload_gains(gain, gain, fading / 2 if is_first else fading)
 
     def gains_for_energy(self) -> Gains:
-        """Return gains that leave out the strain across the PML, which is not a physical one."""
+        """Return filter coefficients for the energy, which leave out the unphysical strain along the PML's normal."""
         return self._upload_gains(self._rates == 0, 1.0, 0.0)
 
     def gains_for_velocities(self) -> Gains:
-        """Return gains for stages outside the time steps. They spare the PML, where a push would never die away."""
+        """Return filter coefficients for the stages that convert velocities, outside the time steps.
+
+        These make the operator's result zero in the PML, where a change of the velocity would never die away.
+        """
         return self._upload_gains(1.0, self._rates == 0, 0.0)
 
 
 class PMLMemories:
-    """The PML's memory variables for each series of stages. `present` has those that the next stages read."""
+    """The PML's memory variables, with one set for each series, which is the same stage of all time steps.
+
+    `present` has the sets that the next stages read.
+    """
 
     def __init__(self, pml: PML, series_count: int) -> None:
         self.pml = pml
@@ -118,7 +124,7 @@ class PMLMemories:
         self._next = [pml.new_memory() for _ in range(series_count)]
 
     def bind(self, arguments: PMLArguments, series: int | None) -> None:
-        """Point a launch at the memory of a series. A stage that belongs to no series has no past."""
+        """Point a launch's `arguments` at the memory variables of a `series` of stages, or with None at zeros."""
         if series is None:
             arguments.memory.value = self.pml.zero_memory.value
             arguments.next_memory.value = self.pml.discarded_memory.value

@@ -9,7 +9,11 @@ from .tiles import Tiling
 
 
 class CellProbes(Probes):
-    """Fixed points at which vectors on cells are evaluated. `tiles` and `lanes` locate each one-sided point."""
+    """Fixed points at which vectors on cells are evaluated.
+
+    A point on a face has a probe in each adjoining cell, and any other point has one. `tiles` and `lanes` locate each
+    probe's cell.
+    """
 
     def __init__(self, cells: Tiling, points: np.ndarray) -> None:
         space = cells.space
@@ -32,7 +36,7 @@ class CellProbes(Probes):
         return space.runtime.launch("cells/evaluate", arguments, dimension=space.dimension, size=space.size)
 
     def transposed_launch(self, values: Vector, x: Vector) -> Launch:
-        """Return the launch that adds the transpose of evaluation, applied to the one-sided `values`, to `x`."""
+        """Return the launch that adds the transpose of evaluation, applied to `values` (one for each probe), to `x`."""
         space = self.space
         upload = space.runtime.upload
         order = np.argsort(self._starts, stable=True)
@@ -50,7 +54,7 @@ class CellProbes(Probes):
         return space.runtime.launch("cells/inject", arguments, dimension=space.dimension, size=space.size)
 
     def delta_blocks(self, amplitudes: np.ndarray) -> np.ndarray:
-        """Return the load of deltas with these amplitudes at the points, as a cell's block for each one-sided point."""
+        """Return the load of Dirac deltas with these amplitudes at the points, as one cell's block for each probe."""
         blocks = (amplitudes[self.owners] * self.weights / self.space.box.volume**0.5)[:, None]
         for axis in range(self.space.dimension):
             blocks = (blocks[:, :, None] * self._basis[:, axis, None]).reshape(len(blocks), -1)

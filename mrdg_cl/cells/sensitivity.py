@@ -1,4 +1,4 @@
-"""The adjoint of averages.py, on the host: from derivatives by the cells' weights to those by a function's samples."""
+"""The adjoint of averages.py on the host, which takes a gradient from the cells' weights to a function's samples."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -12,7 +12,7 @@ from .averages import Averaging, Slab, choose_samples, slabs_of
 from .sampler import sample_coordinates, values_on_grid
 from .tiles import Tiling
 
-Adjoint = Callable[[np.ndarray], np.ndarray]  # from the derivatives by a step's result to those by its input
+Adjoint = Callable[[np.ndarray], np.ndarray]  # takes a gradient from a step's result back to its input
 
 
 class Sensitivity(NamedTuple):
@@ -44,7 +44,10 @@ def _reciprocal_adjoint(reciprocal: np.ndarray, derivatives: np.ndarray) -> np.n
 
 
 def _fold_penalty(sums: np.ndarray, weights: np.ndarray, axis: int, points: int, is_derived: bool) -> np.ndarray:
-    """Return the derivatives by the flux weights, including those through a penalty that `is_derived` from them."""
+    """Return the derivatives with respect to a diffusion term's flux `weights`, from the device's `sums`.
+
+    If the penalty `is_derived` from those weights, its derivatives are added by the chain rule.
+    """
     sums = np.moveaxis(sums, axis, -1)
     weights = np.moveaxis(weights, axis, -1)
     sums = sums.reshape(*sums.shape[:-1], -1, points + 1)
@@ -59,7 +62,10 @@ def _fold_penalty(sums: np.ndarray, weights: np.ndarray, axis: int, points: int,
 def _slab_sensitivity(
     cells: Tiling, samples: list[Samples], slab: Slab, values: np.ndarray, averaging: Averaging, sums: np.ndarray
 ) -> np.ndarray:
-    """Average a function's `values` in one slab again, and take `sums` back to derivatives by their logarithms."""
+    """Return the derivatives with respect to the logarithms of a function's sampled `values` in one slab.
+
+    `sums` has the derivatives with respect to the weights that `averaging` makes of the function.
+    """
     atom = averaging.atom
     averages = values if atom is None else 1 / values
     adjoints: list[Adjoint] = []
@@ -85,9 +91,10 @@ def _slab_sensitivity(
 def sensitivities(
     cells: Tiling, function: Function, parts: Sequence[tuple[Averaging, np.ndarray]]
 ) -> Iterator[Sensitivity]:
-    """Yield a misfit's sensitivity to `function`, a slab at a time.
+    """Yield a misfit's sensitivity to `function`, a slab of cells at a time.
 
-    Each of `parts` is one way in which the function was averaged, with the derivatives by the results on their grid.
+    Each of `parts` is one way in which the function was averaged, with the derivatives with respect to those averages
+    on their tensor grid.
     """
     samples = choose_samples(cells, function)
     x = [sample_coordinates(cells, axis, along.x) for axis, along in enumerate(samples)]

@@ -66,7 +66,7 @@ class Tiling:
         self.layout_argument[MOST_DIMENSIONS:] = self.lane_axis, self.lanes
 
     def _choose_lanes(self) -> int:
-        """Return the device's number of lanes, or on a GPU fewer if filling them would add over an eighth."""
+        """Return the number of cells in a tile. A GPU takes fewer than usual if padding would add over an eighth."""
         count = self.counts[self.lane_axis]
         lanes = min(self.runtime.cell_lanes, self.mesh.counts[self.lane_axis])
         while self.runtime.gpu and -count % lanes > count / 8:
@@ -123,14 +123,17 @@ class Tiling:
         return tiles, lanes
 
     def fractions(self, axis: int, places: np.ndarray) -> np.ndarray:
-        """Convert places along `axis` to the fractions of the box at which the medium is sampled for them."""
+        """Convert `places`, which count cells along `axis`, to the fractions of the box where the medium is sampled.
+
+        A place in a PML takes the medium from just inside the box.
+        """
         fractions = self.mesh.fractions(axis, places)
         if any(self.margins[axis]):
             return np.clip(fractions, MARGIN_INSET, 1 - MARGIN_INSET)
         return fractions
 
     def coordinates(self, axis: int, places: np.ndarray) -> np.ndarray:
-        """Convert places along `axis` to the coordinates at which the medium is sampled for them."""
+        """Convert `places`, which count cells along `axis`, to the coordinates where the medium is sampled for them."""
         return self.mesh.box.coordinate(axis, self.fractions(axis, places))
 
     def gauss_coordinates(self, axis: int) -> np.ndarray:

@@ -15,7 +15,11 @@ BRICKS_FOR_BALANCE = 8  # for each work-item, where bricks cannot be shared out 
 
 
 def _ring_rows(pieces: Sequence[Listing], brick: np.ndarray) -> int:
-    """Return the rows of all ring buffers. Each piece has two halves for every tile in a slice of the brick."""
+    """Return the SIMD vectors in the ring buffers through which a CPU's work-item passes values from cell to cell.
+
+    `brick` is the shape of the box of tiles that the work-item takes at a time. Each piece has a double buffer for
+    every tile in a slice of the brick along the later axes.
+    """
     rows = 0
     for piece in pieces:
         slice_tiles = int(brick[piece.axis + 1 :].prod())
@@ -24,7 +28,10 @@ def _ring_rows(pieces: Sequence[Listing], brick: np.ndarray) -> int:
 
 
 def _choose_brick(cells: Tiling, pieces: Sequence[Listing], row_bytes: int) -> np.ndarray:
-    """Return a brick's tiles along each axis: as many as the rings allow, while every core has its share of bricks."""
+    """Return the shape of a brick, which is the box of tiles that a CPU's work-item takes at a time.
+
+    The brick is as large as possible, while its ring buffers fit RING_BYTES and every core has bricks to work on.
+    """
     groups = cells.runtime.groups
     shape = np.array(cells.shape)
     brick = shape.copy()
@@ -59,9 +66,10 @@ def _cells_in_group(cells: Tiling, cell_bytes: int) -> int:
 
 
 class Walk:
-    """The division of the cell kernel's work. A CPU's work-item takes bricks of tiles, and a GPU's group a few cells.
+    """The division of the cell kernel's work among work-items.
 
-    Scratch is counted in rows. A row is a SIMD vector on a CPU and one real on a GPU, and a cell needs `cell_rows`.
+    A CPU's work-item takes one brick at a time, which is a box of tiles. A GPU's work-group takes a few cells. Scratch
+    is counted in rows. A row is a SIMD vector on a CPU and one real on a GPU, and a cell needs `cell_rows`.
 
     Attributes:
         brick: A brick's length in tiles along each axis, as a kernel argument.

@@ -13,7 +13,11 @@ from .tiles import Tiling
 
 
 def _mirror_table(cells: Tiling, pieces: Sequence[Piece]) -> np.ndarray:
-    """Return for both ends of each piece the factors of its mirror, and then 1 at a wall or 0 at a periodic side."""
+    """Return the boundary conditions of each piece at the lower and the upper side, as a table for the kernel.
+
+    A row has the factors that turn a cell's face values into those of its missing neighbour (`Piece.mirrors`), and then
+    1 at a boundary or 0 at a periodic side.
+    """
     table = np.zeros((len(pieces), 2, MIRROR_ROWS + 1))
     for number, piece in enumerate(pieces):
         for end in range(2):
@@ -25,9 +29,10 @@ def _mirror_table(cells: Tiling, pieces: Sequence[Piece]) -> np.ndarray:
 
 
 class Weights:
-    """The weights of a form's pieces, arranged as [tile][piece][line][weight][lane] and followed by the mirrors.
+    """The coefficients of a form's pieces in one buffer, as [tile][piece][line][weight][lane].
 
-    `pieces` and their `listings` are first those of `sampled`, which go by quadrature, and then those of `fluxes`.
+    The table of boundary conditions follows them. `pieces` and their `listings` are first the quadrature pieces in
+    `sampled`, and then the diffusion terms in `fluxes`.
 
     Attributes:
         rows: The rows of weights that a tile reads.

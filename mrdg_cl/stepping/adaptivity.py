@@ -1,4 +1,4 @@
-"""Moving the grid with the solution, in the default way and in the paper's.
+"""Adaptation of the grid to the solution between time steps, by the default method and by the paper's.
 
 An element's indicator is |u| + tau |w| of its coefficients, in units of the tolerance. Elements above 1 get all their
 children, and leaves below COARSEN_FRACTION are removed. docs/method.md lists where the default departs from the paper.
@@ -31,9 +31,9 @@ SUDDEN_GROWTH = 1 / 4  # a pass that adds more than this share of the grid is fo
 
 
 def mean_weight(space: Space, rtol: float | None) -> float:
-    """Return the weight with which the solution's mean counts in its size.
+    """Return the weight with which the solution's mean counts in the norm that `rtol` is relative to.
 
-    An offset carries no wave, so it counts only as much as keeps a relative tolerance above its round-off.
+    A constant offset carries no wave, so its weight is just enough to keep the tolerance above the offset's round-off.
     """
     if not rtol:
         return 1.0
@@ -42,7 +42,7 @@ def mean_weight(space: Space, rtol: float | None) -> float:
 
 @dataclass
 class Tolerance:
-    """The bound on |u| + tau |w| of an element, above which it is refined.
+    """The refinement threshold: an element is refined if |u| + tau |w| exceeds it, where w is the velocity.
 
     Attributes:
         eps: The bound itself, if it is absolute.
@@ -64,7 +64,7 @@ class Tolerance:
 
     @property
     def value(self) -> float:
-        """The absolute bound at present."""
+        """The refinement threshold as an absolute number, for the solution's present `size`."""
         return self.eps or (self.rtol or 0.0) * (self.size or 1.0)
 
     def norm_with_weighted_mean(self, norm: float, mean: float) -> float:
@@ -73,7 +73,7 @@ class Tolerance:
 
 
 class Adaptivity:
-    """Refines and coarsens the grid in one pass every few steps.
+    """The default adaptation, which refines and coarsens the grid in one pass every few steps.
 
     The pass predicts the state with the step's last residual, and so usually needs no application of the operator.
     """
@@ -128,7 +128,10 @@ class Adaptivity:
                 break
 
     def before_step(self, t: float, step_size: StepSize) -> tuple[float, bool]:
-        """Prepare the grid for the step from `t`. Return its length, and whether its first residual is known."""
+        """Prepare the grid for the step from `t`.
+
+        Return the step's length, and whether the stepper already holds the residual of the step's first stage.
+        """
         if t == 0:
             self._adapt(t, step_size(self.space.levels), needs_residual=True)
         return step_size(self.space.levels), False
@@ -151,7 +154,7 @@ class Adaptivity:
         return {"size": self.tolerance.size, "steps_since": self._steps_since_pass}
 
     def restore(self, progress: dict[str, Any]) -> None:
-        """Continue from what `progress` returned."""
+        """Restore the solution's size and the steps since the last adaptation from a checkpoint's `progress`."""
         self.tolerance.size = progress["size"]
         self._steps_since_pass = progress["steps_since"]
 
@@ -207,7 +210,7 @@ class Adaptivity:
         self.selection.choose(keep_above, refine_above, tally, self._wraps)
 
     def _wait_for_choice(self) -> Choice:
-        """Return the last choice of elements, and let the tolerance grow with the solution's size that it shows."""
+        """Wait for the last choice of elements and return it. Raise the tolerance's `size` if the solution grew."""
         choice = self.selection.wait()
         tolerance = self.tolerance
         if math.isfinite(choice.norm):  # a field that blew up is for an observer to report
@@ -216,7 +219,7 @@ class Adaptivity:
 
 
 class PaperAdaptivity(Adaptivity):
-    """Adapts in every step as the paper does: predict with Euler, refine, step, and coarsen.
+    """The paper's adaptation, which in every step predicts with Euler's method, refines, steps, and coarsens.
 
     Coarsening waits for the next step and usually only zeroes coefficients, as most of the elements that it
     removes are added again at once. So the grid is usually rebuilt once in a step, or not at all.

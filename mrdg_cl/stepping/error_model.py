@@ -1,4 +1,4 @@
-"""What a run answers for, and what its equation tells the error estimate beyond the solution's own coefficients."""
+"""The error that a run aims for, and what its equation tells the error estimate beyond the solution's coefficients."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ DEFAULT_RTOL = 1e-4
 
 @dataclass(frozen=True)
 class Target:
-    """The error that a run answers for: `rtol` times the solution's size, or else the absolute `eps`."""
+    """The error that a run aims to stay within: `rtol` times the solution's norm, or else the absolute `eps`."""
 
     rtol: float | None
     eps: float | None = None
@@ -28,7 +28,7 @@ class ErrorModel:
     """What an equation, its data and its loads contribute to a run's error estimate. Sizes are L2 norms.
 
     Attributes:
-        target: The error that the run answers for.
+        target: The error that the run aims to stay within.
         sample_times: Times at which to examine the solution, beside fixed fractions of the run.
         wave_speed: The speed at which errors in the waves' phase add up, in a second-order system.
         is_averaged: Whether the medium is averaged, so that what u lacks at its jumps does not alter the waves' speed.

@@ -1,4 +1,4 @@
-"""How far off a run may be, judged from the solution itself at a few times. docs/method.md explains the parts.
+"""A run's estimate of its own error, from the solution at a few times. docs/method.md explains the parts.
 
 `ErrorEstimate.sample` turns the solution's coefficients into findings, and `ErrorEstimate.judge` turns those into a
 relative error, with a warning if that is too large.
@@ -51,7 +51,7 @@ class ErrorEstimate:
     """A run's estimate of its own error, from the solution's coefficients at fixed fractions of the run.
 
     Attributes:
-        found: The findings as of the last sample that the run has kept.
+        findings: What the samples of the solution have shown, up to the last sample that the run has kept.
         has_warned: Whether the user has been warned of too large an error, which happens only once in a run.
     """
 
@@ -83,7 +83,10 @@ class ErrorEstimate:
         self._unresolved = model.unresolved_u + model.unresolved_velocity_share * swing / 2
 
     def _swing(self, v: np.ndarray) -> float:
-        """Return the size that the initial velocity `v` is sure to give u. Each part lasts until its wave turns."""
+        """Return a low estimate of the norm that u reaches from the initial velocity `v`.
+
+        Each coefficient of `v` is divided by its approximate angular frequency, and the mean is left out.
+        """
         space = self.space
         frequencies = np.maximum(self.model.wave_speed * wavenumbers(space).ravel(), 1 / self.t_end)
         displacement = v.reshape(-1, space.dof) / frequencies
@@ -99,7 +102,10 @@ class ErrorEstimate:
         return bisect(self._sample_times, self.findings.t) < bisect(self._sample_times, t)
 
     def sample(self, t: float, steps: int, u: np.ndarray) -> Findings:
-        """Return the findings so far together with what the coefficients `u` show at `t`. `findings` stays as is."""
+        """Return the findings so far, extended by what the wavelet coefficients `u` show at the time `t`.
+
+        The attribute `findings` is not changed.
+        """
         space = self.space
         previous = self.findings
 
@@ -141,7 +147,11 @@ class ErrorEstimate:
         return findings
 
     def _add_drift(self, findings: Findings, wave_size: float, missing: np.ndarray, ratios: np.ndarray) -> None:
-        """Set the drift and its rate in new `findings`, from the present `wave_size` and the `missing_parts`."""
+        """Set the accumulated error `drift`, and its rate of growth, in the new `findings`.
+
+        `wave_size` is the present norm of u without its mean and background. `missing` and `ratios` are the results of
+        `missing_parts`, which estimates what lies beyond the active elements.
+        """
         previous = self.findings
         if self.model.is_averaged:
             # Only what a smooth solution would lack alters the speed, and that falls by 2^-(k + 1) with each level.
@@ -162,8 +172,8 @@ class ErrorEstimate:
     def _drift_rates(self, missing: np.ndarray, unresolved: float, size: float) -> tuple[float, float]:
         """Return how fast errors add up in a solution of this `size`, and the rate at which they decay.
 
-        An eigenvalue is off by the square of what its mode lacks. That is `missing` [axis, level], which for a wave
-        is scaled up to a norm of at least `unresolved`.
+        The error of an eigenvalue goes with the square of the unresolved part of its mode. `missing` has the norms of
+        that part as [axis, level]. In a second-order system, it is scaled up to a norm of at least `unresolved`.
         """
         space = self.space
         if not size or _norm(missing) < NEGLIGIBLE_TAIL * size:
@@ -190,7 +200,7 @@ class ErrorEstimate:
         return size or findings.whole
 
     def mesh_error(self, findings: Findings) -> float:
-        """Return the absolute error that the mesh makes: what it lacks, and the drift that this has caused."""
+        """Return the mesh's absolute error: the unresolved part of u, plus the error that has accumulated from it."""
         return max(findings.tail.norm, self._unresolved) + findings.drift
 
     def judge(
@@ -229,19 +239,19 @@ class ErrorEstimate:
         return asdict(self.findings)
 
     def restore(self, progress: dict[str, Any]) -> None:
-        """Continue from what `progress` returned."""
+        """Restore the findings from the `progress` that a checkpoint stored."""
         self.findings = replace(Findings(**progress), tails=[Tail(*tail) for tail in progress["tails"]])
 
 
 def _tail(space: Space, size: float, missing: np.ndarray, ratios: np.ndarray) -> Tail:
-    """Return the tail of a wave of this `size`, from the norms and ratios [axis, level] of its `missing_parts`."""
+    """Return the `Tail`, or unresolved part, of a solution of this `size`, from the results of `missing_parts`."""
     shares = missing**2 / (_norm(missing) ** 2 or 1.0)
     beyond_finest = sum(row[level] for row, level in zip(shares, space.grid.finest) if level < len(row))
     return Tail(size, np.linalg.norm(missing, axis=1).tolist(), float(beyond_finest), float(np.sum(shares * ratios)))
 
 
 def _advice_on_mesh(space: Space, tail: Tail, excess: float) -> str:
-    """Return what to tell a user whose mesh leaves this `tail`, and so an error of `excess` times the tolerance."""
+    """Return advice for a user whose mesh leaves `tail` unresolved, with an error of `excess` times the tolerance."""
     if space.is_adaptive and tail.beyond_finest < FINEST_SHARE and space.levels != space.grid.finest:
         return "The grid stopped short of its finest level. Give a smaller rtol or eps, or take a full grid."
 

@@ -26,7 +26,7 @@ FIRST_EARLY_SAMPLE = 8  # a controlled run samples its error after this many ste
 
 
 class Observer:
-    """Follows a run without steering it: it records something, or raises an error if the run goes wrong."""
+    """The base of objects that a run calls around each step, to record something or to check or follow its state."""
 
     def start(self, run: "Evolution") -> None:
         """Take note of the state at t = 0."""
@@ -87,7 +87,7 @@ class Evolution:
 
     @property
     def u(self) -> Field[Space]:
-        """The live solution, which the next step overwrites."""
+        """The solution as a field that is not a copy, so that the next step overwrites it."""
         return self.fields[0]
 
     @property

@@ -48,9 +48,10 @@ class Findings:
 
     @cached_property
     def tail(self) -> Tail:
-        """The worse of the latest tail and the usual one, which is the median relative to the wave's size.
+        """The unresolved part of the solution: the larger of that in the latest sample and the median over samples.
 
-        The latest alone would not do, since a wave that passes a thin bed leaves its tail there.
+        The median is taken relative to the wave's size. The latest sample alone would not do, since a wave that passes
+        a thin layer of the medium leaves its unresolved part there.
         """
         largest_size = max(tail.size for tail in self.tails)
         notable = [tail for tail in self.tails if tail.size >= NOTABLE_SIZE * largest_size]

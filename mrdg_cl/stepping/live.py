@@ -30,7 +30,7 @@ class _LiveField(Field[Space]):
 
 
 class LiveState:
-    """Converts between a stepper's state and the fields that a caller reads and writes.
+    """The converter between a stepper's state and the fields that a caller reads and writes.
 
     The state may be in another layout, or have a staggered velocity. The fields then have vectors of their own, which
     are written only when someone reads them.
@@ -100,7 +100,7 @@ class LiveState:
             self._update_copies()
 
     def adopt_changes(self) -> None:
-        """Load the state from the fields, if the caller has written into them since they were published."""
+        """Load the stepper's state from the fields, if the caller has changed them since their last update."""
         if not self._copies or self._published_revision != self.stepper.space.grid.revision:
             return
         difference = self.stepper.residuals[0]
@@ -113,6 +113,6 @@ class LiveState:
                 return
 
     def _update_copies(self) -> None:
-        """Copy the fields as they are published, if the caller holds their arrays."""
+        """Keep copies of the fields if the caller holds their arrays, so that the caller's changes can be detected."""
         for vector, copy in zip(self._vectors, self._copies):
             self._system.runtime.copy(copy, vector, self._layout.dof)

@@ -43,7 +43,10 @@ class OperatorRates(Observer):
         return self._radii[key]
 
     def _estimate_radius(self) -> float:
-        """Return the spectral radius by power iteration, around the present state unless the operator is fixed."""
+        """Return the spectral radius by power iteration.
+
+        An operator that is nonlinear or depends on the time is linearised around the present state.
+        """
         if self._operator.is_steady_and_linear:
             return spectral_radius(self._operator)
         return spectral_radius(self._operator, self._stepper.state[0], JACOBIAN_ITERATIONS)
@@ -57,14 +60,14 @@ class OperatorRates(Observer):
         return SAFETY * stable_step(self._stepper.name, math.sqrt(radius), 0.0, self._t_end)
 
     def wave_speed(self) -> float:
-        """Return the speed at which the wave equation has about this second-order operator's norm, or else 0."""
+        """Return the wave speed whose DG operator has about this operator's spectral radius, or 0 if of first order."""
         if self._stepper.order == 1:
             return 0.0
         space = self._stepper.space
         return math.sqrt(self.radius(space.levels) / space.dimension) * space.mesh.smallest_width / space.size**2
 
     def radius_and_decay(self) -> tuple[float, float]:
-        """Return the present spectral radius, and the rate at which the equation damps the solution's own shape."""
+        """Return the present spectral radius, and the decay rate u . J u / u . u for the operator's Jacobian J."""
         stepper = self._stepper
         radius = self.radius(stepper.space.levels)
         if not self._steps:

@@ -38,7 +38,7 @@ RESOLVED_SHARE = 0.5  # of the operator's highest frequency
 
 
 class BlowUpWatch(Observer):
-    """Stops a run whose solution grows far beyond its initial data and all that its loads can give."""
+    """An observer that stops a run whose solution grows far beyond what its initial data and loads can explain."""
 
     def __init__(self, load_reach: float) -> None:
         self._load_reach = load_reach
@@ -63,7 +63,7 @@ class BlowUpWatch(Observer):
 
 
 class _FadingTolerance(Observer):
-    """Lets the adaptive tolerance of a first-order system follow a solution that decays."""
+    """An observer that lowers the adaptive tolerance of a first-order system, to follow a decaying solution."""
 
     def after_step(self, run: Evolution) -> None:
         if run.adaptivity is not None and run.stepper.order == 1:
@@ -71,7 +71,7 @@ class _FadingTolerance(Observer):
 
 
 class OperatorRun:
-    """Writes the initial data of a run of `operator`, examines its loads, and gives the run's `setup`."""
+    """The builder of the `setup` for a run of `operator`, which writes the initial data and examines the loads."""
 
     def __init__(
         self,
@@ -123,7 +123,7 @@ class OperatorRun:
             data.write(vector)
 
     def _find_loads(self) -> list[TimeDependentLoad]:
-        """Return the operator's pointwise stages, each examined as a load."""
+        """Return a `TimeDependentLoad` for each part of the operator that is a pointwise function f(x, t, u)."""
         stages = [part for part in self._operator.walk() if isinstance(part, Pointwise)]
         if not stages:
             return []
@@ -150,7 +150,10 @@ class OperatorRun:
         return float(np.nan_to_num(self._stepper.norm(result), posinf=0))
 
     def _reach_of_other_loads(self) -> float:
-        """Return what loads that are no pointwise stages, such as boundary data, add in one step to a state of zero."""
+        """Return the norm that u gains in one step from zero, through loads such as boundary data.
+
+        The result is 0 if the operator is linear or the state is not zero.
+        """
         stepper = self._stepper
         if self._operator.is_linear or any(stepper.norm(vector) for vector in stepper.state):
             return 0.0
@@ -180,7 +183,10 @@ class OperatorRun:
         return adaptivity
 
     def _error_model(self, wave_speed: float, reaches: list[float], load_reach: float) -> ErrorModel:
-        """Return what the data and the loads, with these `reaches`, contribute to the error estimate."""
+        """Return what the initial data and the loads contribute to the error estimate.
+
+        `reaches` has the most that each pointwise load can add to u, and `load_reach` the most that any load can.
+        """
         mean_errors = [
             reach * load.error_of_mean() / (2 * load.norm) for reach, load in zip(reaches, self._loads) if load.norm
         ]

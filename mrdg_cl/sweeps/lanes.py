@@ -84,7 +84,7 @@ class Lanes:
 
     @property
     def side_by_side(self) -> int:
-        """How many of each `inner` lines fill whole vectors as they lie. Only the others are assembled from runs."""
+        """How many of every `inner` lines already lie in memory as whole vectors, and so need no shuffle."""
         return self.inner // self.width * self.width if self.runs > 1 else 0
 
     @property
@@ -178,9 +178,9 @@ def _moves(sources: Vectors, targets: Vectors, width: int, serial: Iterator[int]
 
 
 def _bundles(sources: Vectors, targets: Vectors, width: int) -> list[list[Label]]:
-    """Pack what the targets need from these sources into vectors of up to `width` lanes, in the sources' order.
+    """Pack the reals that the `targets` need from the `sources` into vectors of up to `width` lanes.
 
-    All that one target needs goes into the same vector.
+    Each vector keeps the sources' order, and all that one target needs goes into the same vector.
     """
     available = list(itertools.chain.from_iterable(sources.values()))
     bundles: list[list[Label]] = [[]]

@@ -66,7 +66,7 @@ class Prefetch(NamedTuple):
 
 
 class Listing(NamedTuple):
-    """All that the templates know about a program, in which they call it `program`."""
+    """A pole program as the plain data that the sweep templates render. They receive it under the name `program`."""
 
     stages: list[Stage]
     loads: dict[str, list[Transfer]]  # for x, y and any weights, a transfer for each of `Lanes.variants`
@@ -93,7 +93,10 @@ class Listing(NamedTuple):
 
 @cache
 def listing_of(program: Program, lanes: Lanes, itemsize: int, is_cut: bool) -> Listing:
-    """Lay out `program` for these lanes and for reals of `itemsize` bytes. `is_cut` allows for segments."""
+    """Return `program` as data for the templates, for these `lanes` and for reals of `itemsize` bytes.
+
+    `is_cut` says that long poles may be cut into segments.
+    """
     stages = [_stage(program, index, is_cut) for index in range(len(program.passes))]
     block_rows = {"x": program.rows_in, "y": program.rows_out}
     prefetch = {name: Prefetch(rows, _cache_lines(lanes, rows, itemsize)) for name, rows in block_rows.items()}

@@ -49,7 +49,10 @@ class _Scratch(Ref):
         self.reserve(16)
 
     def reserve(self, nbytes: int) -> None:
-        """Replace the buffer if it is smaller than `nbytes`. A GPU's starts as zeros, which the meetings need."""
+        """Replace the buffer if it is smaller than `nbytes`.
+
+        On a GPU the new buffer is zeroed, as the flags of kernels/sweep/meeting.mako require.
+        """
         if nbytes > self._nbytes:
             runtime = self._runtime
             self._nbytes = nbytes
@@ -98,7 +101,10 @@ class Sweep:
         tables: Tables | None,
         weight: Vector | None,
     ) -> None:
-        """`shape` is that of a block of x. y may be x if the program keeps that shape."""
+        """Plan the sweep of `program` along `axis`, from x to y.
+
+        `shape` is that of one element's block of x. y may be x if the program keeps that shape.
+        """
         assert shape[axis] == program.rows_in
         grid = sweeper.grid
         runtime = sweeper.runtime

@@ -59,7 +59,10 @@ def differentiate(basis: InterpolatoryBasis) -> Program:
 
 
 def _with_prediction(name: str, basis: InterpolatoryBasis, sign: int, values: str) -> Program:
-    """Return the program y = x + sign * (the prediction from coarser points). `values` is x or y, the point values."""
+    """Return the program y = x + sign * p, where p is the interpolant of the coarser levels at an element's points.
+
+    `values` is "x" or "y", whichever of the two holds point values rather than surpluses.
+    """
     size = basis.size
     steps: list[Step] = [
         ("y", [(np.eye(size), "x"), (sign * basis.prediction, "own")]),

@@ -38,7 +38,10 @@ def _folded(matrix: np.ndarray) -> np.ndarray:
 
 
 def _from_both_faces(selector: np.ndarray) -> list:
-    """Return the terms of a step that folds one of the values on a line's two faces."""
+    """Return the terms of a step that forms the sum and the difference of one value on a line's two faces.
+
+    `selector` picks that value among those of a face.
+    """
     lower, upper = _folding(2).T
     return [(np.outer(lower, selector), "lower_face"), (np.outer(upper, selector), "upper_face")]
 

@@ -115,7 +115,10 @@ class Listing(NamedTuple):
 
 
 def _basis_changes(shape: list[int], matrices: dict[int, np.ndarray], writes_spare: bool) -> list[BasisChange]:
-    """Return the changes that apply a matrix along each of some axes. `writes_spare` holds for the first."""
+    """Return the basis changes that apply each of `matrices` along its axis, to a block of this `shape`.
+
+    The changes alternate between two slots of scratch. `writes_spare` says whether the first writes the spare slot.
+    """
     shape = list(shape)
     changes = []
     for axis, matrix in matrices.items():

@@ -26,7 +26,7 @@ INTERIOR = -1  # the place of a group of weights at all Gauss points, and not at
 
 
 class WeightGroup(NamedTuple):
-    """The product of a test and a trial function that some of a line's weights multiply."""
+    """One kind of integrand on a line: where it is taken, and the derivatives of the test and trial functions in it."""
 
     place: int  # INTERIOR, or 0 or 1 for the line's lower or upper end
     test_order: int  # of the derivative
@@ -101,7 +101,10 @@ def _group_of(atom: Atom) -> WeightGroup:
 
 
 def _at_points(size: int, points: int, order: int) -> np.ndarray:
-    """Return the matrix from a line to its derivative of this order at Gauss points, times their weights' roots."""
+    """Return the matrix from a cell's values along one line to their derivative of this `order` at Gauss points.
+
+    Each row is multiplied by the square root of its point's quadrature weight.
+    """
     nodes, weights = gauss(points)
     return without_noise(np.sqrt(weights)[:, None] * point_basis(size, nodes, order))
 
@@ -141,7 +144,10 @@ def _stencil(size: int, points: int, groups: tuple[WeightGroup, ...]) -> Stencil
 
 
 class QuadraturePiece:
-    """The piece, and the weights, of terms that share their axis and their volume factors in the `others`."""
+    """One piece of the cell kernel, with its quadrature weights, for `terms` that act along one `axis`.
+
+    All the terms have the same volume forms, `others`, along the other axes.
+    """
 
     def __init__(self, cells: Tiling, axis: int, others: dict[int, Volume], terms: list[AxisTerm], points: int) -> None:
         size = cells.space.size

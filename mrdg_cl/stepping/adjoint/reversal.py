@@ -1,8 +1,8 @@
-"""Going through a run backwards in bounded memory.
+"""Reversal of a run for the adjoint method, from checkpoints and in bounded memory.
 
-The run is cut into segments of equally many steps. On the way back, each segment is taken again with the tape
-listening, and the tape is then rewound. Griewank and Walther's binomial schedule says at which segments checkpoints
-stand, and so which steps are repeated to reach the others.
+The run is cut into segments of equally many steps. On the way back, each segment is run again while a `Tape` records
+its stages, and the tape then applies their transposes. Griewank and Walther's binomial schedule says at which segments
+checkpoints stand, and so which steps are repeated to reach the others.
 """
 
 import math
@@ -25,14 +25,14 @@ ADVICE_MARGIN = 1.01  # on the memory that an error asks for, so that the rounde
 
 
 class _Checkpoint(NamedTuple):
-    """The state at the start of a segment."""
+    """A copy of the stepper's state at the start of a segment, which is a fixed number of consecutive steps."""
 
     copies: list[Vector]  # of the stepper's state and the PML memory variables
     progress: dict[str, Any]  # the stepper's
 
 
 class Reversal:
-    """Takes a run to its end with `forward`, and then takes derivatives back through it with `backward`.
+    """The driver that takes a run to its end with `forward`, and takes derivatives back through it with `backward`.
 
     Attributes:
         steps: The start and the length of each step that the run has taken.
@@ -98,7 +98,7 @@ class Reversal:
                 self._advance(action.n0, action.n1)
 
     def _count_steps(self) -> int:
-        """Return the number of steps in the run. Controlled steps are counted by taking them all once."""
+        """Return the number of steps in the run. Steps of varying length are counted by taking them all once."""
         run = self._run
         if not run.controller.rules.is_controlled:
             return max(1, math.ceil(run.t_end / run.longest_step(run.space.levels) - STEP_ROUNDING))
@@ -166,7 +166,10 @@ class Reversal:
         self.steps.append((start, self._run.dt))
 
     def _advance(self, first_segment: int, end_segment: int) -> None:
-        """Step from the start of `first_segment` to the start of `end_segment`. Known steps need only the stepper."""
+        """Step from the start of `first_segment` to the start of `end_segment`.
+
+        A step that has been taken before is repeated by the stepper alone, without the controller or the observers.
+        """
         for index in self._step_indices(first_segment, end_segment):
             if index < len(self.steps):
                 self._run.stepper.step(*self.steps[index])

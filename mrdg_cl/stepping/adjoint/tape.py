@@ -15,16 +15,19 @@ from ..systems.cell_system import PML_SERIES, CellSystem, StageRecord
 
 
 class Tape:
-    """A listener that records a few steps of a `CellSystem`, and then takes a misfit's derivatives back through them.
+    """A record of a few steps of a `CellSystem`, which takes a misfit's derivatives back through those steps.
 
     Attributes:
-        adjoint: The sums of the misfit's derivatives by the medium, and the adjoint state of the last stage.
+        adjoint: The sums of the misfit's derivatives with respect to the medium, and the last stage's adjoint state.
         stage_bytes: The device memory that each recorded stage holds until it is transposed.
         after_stage: A function that is called with the record of each stage, once that has been transposed.
     """
 
     def __init__(self, system: CellSystem, of_stiffness: bool, of_mass: bool) -> None:
-        """`of_stiffness` and `of_mass` say which derivatives by the medium are wanted."""
+        """Start an empty tape for `system`.
+
+        `of_stiffness` and `of_mass` say whether derivatives with respect to the stiffness and the mass are wanted.
+        """
         self._runtime = system.runtime
         self._is_damped = system.damping is not None
         self.adjoint = CellAdjoint(
@@ -35,7 +38,7 @@ class Tape:
         self._memories = PMLMemories(system.form.pml, PML_SERIES) if system.form.pml else None
         self._transposes: list[Callable[[], None]] = []  # in the order of the forward run
         self._free_buffers: list[Any] = []
-        self._nonzero: set[Vector] = set()  # the derivatives by all other vectors are zero, whatever is stored
+        self._nonzero: set[Vector] = set()  # the derivatives for all other vectors are zero, whatever is stored
         self._storage_for: Callable[[Vector], Vector] = cache(lambda _: system.layout.new_vector())
         self._transposed_stage = cache(self._plan_stage)
         self._combination: Callable[..., Combination] = cache(system.layout.combination)
@@ -54,7 +57,7 @@ class Tape:
         self._transposes.append(undo)
 
     def rewind(self) -> None:
-        """Transpose all that has been recorded, from the last to the first, and forget it."""
+        """Apply the transposes of all recorded operations, from the last to the first, and empty the tape."""
         while self._transposes:
             self._transposes.pop()()
 

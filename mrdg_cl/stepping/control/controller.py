@@ -10,7 +10,7 @@ from ...grid.keys import Levels
 
 
 class FreeWaves(NamedTuple):
-    """How to judge the error that the steps make in the waves of the initial data."""
+    """The frequency limits within which the time error is estimated for the waves that the initial data sets off."""
 
     highest_frequency: float  # the highest angular frequency on the mesh
     resolved_share: float  # of that frequency; the mesh gets faster waves more wrong than any step does
@@ -18,15 +18,15 @@ class FreeWaves(NamedTuple):
 
 @dataclass(frozen=True)
 class StepRules:
-    """What an equation knows about its time steps.
+    """The limits and options that an equation gives to the controller of its time steps.
 
     Attributes:
         longest_step: Gives the longest step on a grid with these levels: the user's dt, or else the stable one.
         is_controlled: Whether each step is compared with an embedded result. Otherwise the steps are equal.
         limits_error: Whether steps may be shortened to meet the tolerance. Otherwise their error is only estimated.
         breakpoints: The times at which controlled steps must stop, so that they pass over no jump or burst of a load.
-        loads: For equal steps, each load's share in the solution and its course in time.
-        free_waves: For equal steps, how to judge the initial data's waves, or None to leave them out.
+        loads: For equal steps, each load's relative contribution to the solution, and its time history.
+        free_waves: For equal steps, the frequency limits for the initial data's waves, or None to ignore those.
         shortest_step: The length below which equal steps are not shortened for accuracy.
         divides_evenly: Whether the steps up to a stop are equal. Otherwise only the last one is shortened.
     """
@@ -42,7 +42,7 @@ class StepRules:
 
 
 class StepController(ABC):
-    """Proposes the length of each step, takes the step, and keeps account of the error that the steps make."""
+    """The base of controllers, which propose each step's length, take the step, and add up the steps' error."""
 
     def __init__(self, rules: StepRules) -> None:
         self.rules = rules
@@ -80,4 +80,4 @@ class StepController(ABC):
         return None
 
     def restore(self, progress: dict[str, Any]) -> None:  # noqa: B027
-        """Continue from what `progress` returned."""
+        """Restore the controller's state from the `progress` that a checkpoint stored."""

@@ -1,7 +1,8 @@
-"""Steps that are sized by their embedded error, for systems whose rates cannot be known beforehand.
+"""Step-size control by an embedded Runge-Kutta pair, for systems whose frequencies are not known beforehand.
 
-The errors of all the radians through which the solution turns add up, so a step may make only one radian's share of
-the tolerance. docs/method.md describes the control under "The steps' error".
+Errors add up over the run in proportion to the solution's total phase, which is its angular frequency times the run's
+duration. So a step is allowed only the tolerance divided by that phase in radians. docs/method.md describes the control
+under "The steps' error".
 """
 
 import math
@@ -79,7 +80,10 @@ class _Scales(NamedTuple):
 
 
 class ControlledSteps(StepController):
-    """Sizes each step by its embedded error. If the rules do not limit the error, it only adds the errors up."""
+    """A controller that sizes each step by its embedded error estimate.
+
+    If `StepRules.limits_error` is false, the controller only adds the errors up.
+    """
 
     def __init__(self, stepper: Stepper, estimate: ErrorEstimate, rules: StepRules) -> None:
         super().__init__(rules)
@@ -142,7 +146,7 @@ class ControlledSteps(StepController):
         return True
 
     def _measure(self, t: float, dt: float) -> _Scales:
-        """Update the memory of the solution's size and rate during the attempt from `t`, and return the scales."""
+        """Return the scales against which the attempted step from `t` is judged, and update the norms of u and u'."""
         stepper = self._stepper
         memory = self._memory
         estimate = self._estimate
@@ -178,7 +182,10 @@ class ControlledSteps(StepController):
         return _Scales(size, omega, noise, radians, allowed)
 
     def _step_after_accepted(self, dt: float, ratio: float, scales: _Scales) -> float:
-        """Return the length of the step that follows an accepted one of length `dt`, with this error `ratio`."""
+        """Return the length of the step that follows an accepted one of length `dt`.
+
+        `ratio` is the accepted step's error divided by the error that it was allowed.
+        """
         memory = self._memory
         headroom = ratio**PRESENT_EXPONENT * memory.ratio**LAST_EXPONENT
         factor = min(ACCEPTED_SAFETY * headroom ** (1 / self._order), LARGEST_FACTOR)

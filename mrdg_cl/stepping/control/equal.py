@@ -10,7 +10,7 @@ from .time_error import TimeError
 
 
 class EqualSteps(StepController):
-    """Takes the longest steps that are stable and whose error, predicted from the initial state, is small enough."""
+    """A controller that takes the longest equal steps that are stable and whose predicted error is small enough."""
 
     def __init__(self, stepper: Stepper, estimate: ErrorEstimate, rules: StepRules) -> None:
         super().__init__(rules)

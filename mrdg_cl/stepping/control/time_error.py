@@ -24,7 +24,10 @@ class TimeError:
     """The error that equal steps make over a whole run, relative to the solution's size, as a function of dt."""
 
     def __init__(self, name: str, t_end: float, loads: Sequence[tuple[float, Timeline]] = ()) -> None:
-        """Model the stepper called `name`. Each of the `loads` is a share in the solution and a course in time."""
+        """Model the error of the stepper called `name` in a run that ends at `t_end`.
+
+        Each of the `loads` is a pair of a load's relative contribution to the solution and its time history.
+        """
         self._order, self._constant = ACCURACY[name]
         self._t_end = t_end
         self._loads = loads
@@ -97,7 +100,10 @@ def _initial_derivatives(stepper: Stepper, dt: float) -> list[Vector]:
 
 
 def _spectrum(system: System, vector: Vector, norm: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return eigenvalues of M^-1 B, and the shares in them of a `vector` with this `norm`, which is overwritten."""
+    """Return Ritz values of M^-1 B, and the fraction of the squared `norm` of `vector` that belongs to each.
+
+    The Lanczos iteration overwrites `vector`.
+    """
     normalise = system.combination([vector], [vector])
     normalise.set([1 / norm])
     normalise()

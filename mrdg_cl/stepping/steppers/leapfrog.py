@@ -129,7 +129,11 @@ class Leapfrog(Stepper):
                 self._combine(u, (1, u), (dt, w))
 
     def _first_step(self, t: float, dt: float) -> None:
-        """Start a series of steps at `t`: turn u' into the mean velocity p, kick that by half a step, and drift."""
+        """Start a series of equal steps at `t`, and take the first.
+
+        The step converts u' to the mean p of the staggered velocities around `t`, advances p by half a step to the
+        staggered velocity w, and adds dt w to u.
+        """
         u, w = self.state
         z = self._z
         was_running = self._count > 0
@@ -157,7 +161,10 @@ class Leapfrog(Stepper):
         self.system.set_step(dt)
 
     def _write_velocity(self, out: Vector) -> None:
-        """Set `out` to u' = (1 + c x) p. Unless `out` is the spare vector, u'' is left in that."""
+        """Set `out` to u', computed from the staggered velocity w as the module's docstring explains.
+
+        The vector `_spare` is left holding u'', unless it is `out`.
+        """
         w = self.state[1]
         mean_velocity = self._z
         acceleration = self._spare

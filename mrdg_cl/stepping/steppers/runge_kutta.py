@@ -106,7 +106,10 @@ class RungeKutta(Stepper):
         return [self.norm(vector) for vector in embedded.errors]
 
     def _run_stage(self, index: int, stage: _BoundStage, t: float, dt: float, share: float) -> None:
-        """Make the state of a stage of the step from `t`, and evaluate its residual. `share` is as for `Stage`."""
+        """Make the state of a stage of the step from `t`, and evaluate its residual.
+
+        `share` is the span of time for which the loads' work in this stage is counted.
+        """
         if stage.write_state is not None:
             stage.write_state(dt)
         self.system.operator.set_time(t + float(self._times[index]) * dt)
@@ -135,7 +138,7 @@ class RungeKutta(Stepper):
 
     @cached_property
     def _embedded(self) -> _Embedded:
-        """The launches behind `errors`, which only controlled runs need."""
+        """The launches that compare a step with its embedded result, which only runs with step-size control need."""
         tableau = self.tableau
         spare = self.system.layout.new_vector()  # holds the check's residual, and then the error in w
         check = None if tableau.check is None else self._bind_stage(tableau.check, spare)

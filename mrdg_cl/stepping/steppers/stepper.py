@@ -10,7 +10,7 @@ from ..systems.system import System
 
 
 class Stepper(ABC):
-    """Holds the state of a system of first or second `order` in time, and advances it by explicit steps.
+    """The base of explicit steppers, which hold and advance the state of a system of first or second `order` in time.
 
     Attributes:
         state: The vectors [u], or [u, w] for a second-order system, in the system's layout. The velocity w is u'
@@ -83,4 +83,4 @@ class Stepper(ABC):
         return {}
 
     def restore(self, progress: dict[str, Any]) -> None:  # noqa: B027
-        """Continue from what `progress` returned."""
+        """Restore the stepper's own bookkeeping from the `progress` that a checkpoint stored."""

@@ -147,7 +147,7 @@ class CellSystem(System):
 
     @cached_property
     def _write_interpolated(self) -> Callable[[StageLoad, Vector], None]:
-        """The function that writes the interpolated loads of a stage to the extras, given the stage's x.
+        """The function that writes a stage's interpolated loads to the cell kernel's buffer of loads, given x.
 
         The loads are interpolated on the wavelets' points, so x is converted to wavelets and the loads back to cells.
         """

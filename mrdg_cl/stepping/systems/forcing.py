@@ -144,5 +144,5 @@ class Forcing:
 
     @cached_property
     def _goes_through_stages(self) -> list[bool]:
-        """For each separable load, whether it is boundary data that varies and goes through the stages as u does."""
+        """For each separable load, whether it is varying boundary data that the Runge-Kutta stages integrate like u."""
         return [term.is_boundary and not self.plain_stages and bool(term.signal.variables) for term in self.separable]

@@ -111,7 +111,7 @@ class System(ABC):
         return []
 
     def set_step(self, span: float, is_first: bool = False) -> None:  # noqa: B027
-        """Tell the PML's filters the span of time that the next stages stand for, and whether they start the run."""
+        """Give the PML the effective time step `span` of the next stages, and say whether those start the run."""
 
     def end_step(self) -> None:  # noqa: B027
         """Advance the PML memory variables to the next time step."""

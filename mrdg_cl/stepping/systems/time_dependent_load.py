@@ -1,4 +1,4 @@
-"""A pointwise stage as a load: when it acts, which shapes it takes, and what its interpolation misses."""
+"""A pointwise function f(x, t, u) as a load: when it acts, which shapes it takes, and what its interpolation misses."""
 
 from functools import cached_property, partial
 
@@ -15,10 +15,10 @@ NOTABLE_SHARE = 0.1  # a load with more than this share outside the grid's eleme
 
 
 class TimeDependentLoad:
-    """The load that a pointwise stage exerts while u is at rest, examined before the run.
+    """The load that a pointwise function f(x, t, u) exerts while u is constant, examined before the run.
 
-    The stage is interpolated on the active elements and is blind between their points, so the run has to know
-    beforehand where and when the load acts.
+    The function is interpolated on the active elements, which miss whatever lies between their points. So the run has
+    to know beforehand where and when the load acts.
 
     Attributes:
         rest_value: The constant that stands for u at rest.
@@ -55,7 +55,7 @@ class TimeDependentLoad:
 
     @cached_property
     def shapes(self) -> dict[float, SampledProjection]:
-        """The load's projections at times that are spread over all that it does, keyed by the time."""
+        """The load's projections at a few times that represent its time history, keyed by the time."""
         return {
             t: SampledProjection(self._space, self._at_rest.fixed({TIME: t}), self._tolerance)
             for t in self.timeline.moments()
@@ -73,9 +73,9 @@ class TimeDependentLoad:
         return share if share > NOTABLE_SHARE else 0.0
 
     def error_of_mean(self) -> float:
-        """Return the error that interpolation makes in the constant's coefficient of the load's largest shape.
+        """Return the error that interpolation makes in the constant's coefficient, at a time when the load is largest.
 
-        Nothing may hold u back from following that error, and no fine element shows it.
+        That error can make the mean of u drift without limit, and no fine element shows it.
         """
         if not self.shapes:
             return 0.0

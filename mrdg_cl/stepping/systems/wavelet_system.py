@@ -106,7 +106,8 @@ class WaveletSystem(System):
 class _Update:
     """The end of a stage: out = base + alpha residual, and then position += drift out.
 
-    Both of its forms remember their last factors, since equal steps repeat them.
+    The update is either `fused` into a sweep or a `separate` launch. Both cache their last factors, since equal steps
+    repeat them.
     """
 
     def __init__(
