@@ -28,7 +28,7 @@ class _Inputs(NamedTuple):
 
     case: Case
     shots: list[WaveProblem]  # the survey's problems, or the case's only one
-    parameters: list[Any]  # the names to differentiate by
+    parameters: list[Any]  # the names of the parameters whose gradients are wanted
     observed_files: list[Path]
     observed: list[np.ndarray]  # the traces of each shot
 

@@ -59,7 +59,10 @@ class InnerProduct:
     """
 
     def __init__(self, runtime: Runtime, length: Ref, is_shared: bool = False) -> None:
-        """With `is_shared`, `partials` has an entry for every work-item, to which other kernels may add."""
+        """Prepare inner products of vectors of `length` reals.
+
+        With `is_shared`, `partials` has an entry for every work-item, to which other kernels may add.
+        """
         self._runtime = runtime
         self.count = runtime.workers if is_shared else runtime.groups
         self.partials = Ref(runtime.upload(np.zeros(self.count)))  # `count` parts of the running total

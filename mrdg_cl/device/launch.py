@@ -138,7 +138,10 @@ class Launch:
         arguments: Arguments,
         work: Work | None = None,
     ) -> None:
-        """`build` is called at the first launch, so that kernels which are planned together are compiled together."""
+        """Keep the `arguments` for the kernel that `build` returns.
+
+        `build` is called at the first launch, so that kernels which are planned together are compiled together.
+        """
         self.stream = stream
         self.label = label
         self.work = work

@@ -19,7 +19,7 @@ Shape = tuple[int, int, int]  # the dimension d, the degree k, and the interpola
 
 
 def load_settings(device: cl.Device, shape: Shape, dtype: np.dtype) -> Settings | None:
-    """Return the settings that the tuner saved for these kernels, or None if there is no usable record."""
+    """Return the settings that the tuner saved for this device, `shape` and type, or None if none are usable."""
     identity = _identity(device, shape, dtype)
     try:
         record = json.loads(_record_path(identity).read_text(encoding="utf-8"))
@@ -29,7 +29,7 @@ def load_settings(device: cl.Device, shape: Shape, dtype: np.dtype) -> Settings 
 
 
 def save_settings(device: cl.Device, shape: Shape, dtype: np.dtype, settings: Settings) -> Path:
-    """Save the tuned settings for these kernels, and return the record's path."""
+    """Save the tuned `settings` for this device, kernel `shape` and type, and return the record's path."""
     identity = _identity(device, shape, dtype)
     path = _record_path(identity)
     record = {"identity": identity, "settings": asdict(settings)}

@@ -33,7 +33,7 @@ class Grid:
     """
 
     def __init__(self, runtime: Runtime, finest: Levels, numbers: np.ndarray) -> None:
-        """`finest` has the finest level that each direction may reach, and `numbers` the first elements."""
+        """Start with the elements `numbers`, which may later be refined up to the `finest` level in each direction."""
         self.runtime = runtime
         self.finest = finest
         self.dimension = len(finest)
@@ -143,7 +143,7 @@ class Grid:
         self.arrays.follow(self.origins, count, capacity)
 
     def _allocate_index(self) -> None:
-        """Replace the buffers that `reserve` has not, with ones for the present capacity."""
+        """Allocate the poles, the hash table, the links and `next_keys` anew, for the present capacity."""
         self.poles.allocate(self.capacity)
         self.next_keys.value = self.runtime.allocate(8 * self.capacity)
         self.table.value = self.runtime.allocate(4 << _table_bits(self.capacity))

@@ -12,7 +12,7 @@ _PHASE_NUMBERS = [np.int32(number) for number in range(16)]
 
 
 class Phases:
-    """The launcher of a grid's kernels. It gives all the same number of work-groups, on which prefix sums rely."""
+    """The launcher of a grid's kernels. All get the same number of work-groups, as their prefix sums require."""
 
     def __init__(self, runtime: Runtime) -> None:
         self._runtime = runtime

@@ -94,11 +94,12 @@ class Selection:
     def choose(
         self, keep_above: float, refine_above: float = math.inf, tally: bool = True, wraps: Sequence[bool] | None = None
     ) -> None:
-        """Keep elements from `keep_above` up, add all children of those above `refine_above`, and close the set.
+        """Choose the next set of elements from the indicators. The grid does not change, and the host does not wait.
 
-        With `wraps`, which says for each axis whether it is periodic, elements far above `refine_above` also bring
-        their neighbours. Without `tally`, no summary is made, and the choice serves only `zero_discarded` and a later
-        choice that keeps AS_BEFORE. The grid does not change, and the host does not wait.
+        The set has the elements whose indicator is at least `keep_above`, all children of those above `refine_above`,
+        and the ancestors of both. With `wraps`, which says for each axis whether it is periodic, elements far above
+        `refine_above` also bring their neighbours. Without `tally`, no summary is made, and the choice serves only
+        `zero_discarded` and a later choice that keeps AS_BEFORE.
         """
         grid = self.grid
         real = grid.runtime.dtype.type
@@ -137,7 +138,7 @@ class Selection:
 
     @cached_property
     def _silence(self) -> Launch:
-        """The launch behind `zero_discarded`, which is compiled only for the runs that use it."""
+        """The launch that zeroes the blocks of discarded elements, which is compiled only for the runs that use it."""
         arguments = {
             "count": self.grid.count_argument,
             "flags": self._flags,

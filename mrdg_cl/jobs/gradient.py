@@ -22,7 +22,7 @@ from ..wave.run.simulation import Simulation
 from .ranks import Ranks
 
 Parameter = Literal["c", "c2", "density", "wavelet"]
-# A misfit maps the simulated and the observed traces to a value and its derivative by the simulated traces.
+# A misfit maps the simulated and the observed traces to a value and its gradient with respect to the simulated ones.
 Misfit = Callable[[np.ndarray, np.ndarray], tuple[float, ArrayLike]]
 
 
@@ -54,7 +54,7 @@ def gradient(
         observed: The observed traces, of shape (receivers, times), or a list with one such array for each shot. The
             default misfit is half the sum of the squared differences between the simulated and the observed traces.
         t_end: The time at which the run ends; by default the problem's `t_end`.
-        wrt: The parameter to differentiate by: "c", "c2", "density" or "wavelet". The default is "c" or "c2",
+        wrt: The parameter of the gradient: "c", "c2", "density" or "wavelet". The default is "c" or "c2",
             whichever the problem was given. A list of parameters gives a list of gradients.
         misfit: A function to use in place of least squares. It takes the simulated and the observed traces, and
             returns the misfit and its derivative with respect to the simulated traces.
@@ -132,7 +132,7 @@ def start_shot(
     queue_for: Callable[[str], cl.CommandQueue],
     schedule: Schedule | None,
 ) -> Shot:
-    """Run one shot forwards, and return it with the checkpoints that its gradients by `parameters` need.
+    """Run one shot forwards, and return it with the checkpoints that its gradients for `parameters` need.
 
     `options` holds the method's keywords, and `queue_for` returns the queue to use for a floating-point type.
     """
@@ -163,7 +163,10 @@ def _weighted_sum(traces: np.ndarray, adjoint_source: np.ndarray) -> tuple[float
 
 
 def _evaluate_misfit(misfit: Misfit, shot: Shot, data: _ShotData) -> tuple[float, np.ndarray]:
-    """Return a shot's misfit and its derivative by the traces. Both are checked, as `misfit` may be the user's."""
+    """Return a shot's misfit and its derivative with respect to the traces.
+
+    Both are checked, as `misfit` may be the user's.
+    """
     result = misfit(shot.traces.copy(), data.traces)
     if not isinstance(result, tuple | list) or len(result) != 2:
         raise InputError("misfit must return two things: its value, and its derivative by the traces.")

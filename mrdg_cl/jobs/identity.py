@@ -99,7 +99,7 @@ class StoredRun:
 
     @classmethod
     def _read(cls, identity: dict[str, Any], record: dict[str, Any], stepping: TimeStepping | None) -> "StoredRun":
-        """Read the "plan" of a stored `record`, or if it has none its "edition", which then goes with `stepping`."""
+        """Return the run that a stored `record` describes by its "plan", or else by its "edition" and by `stepping`."""
         if "plan" in record:
             plan = RunPlan.from_record(record["plan"])
             return cls(identity, plan.method.rules, plan, plan.stepping)
@@ -123,7 +123,7 @@ class StoredRun:
         return cls._read(checkpoint["run"], checkpoint, stepping)
 
     def method(self, problem: WaveProblem, t_end: float, keywords: Mapping[str, Any]) -> Method:
-        """Return the method that `keywords` ask for, in which what they leave open is as it was in the stored run."""
+        """Return the method that `keywords` ask for. Settings that they leave out are taken as for the stored run."""
         keywords = dict(keywords)
         is_same_dimension = len(self.identity.get("domain", ())) == problem.box.dimension
         if self.rules.derives_grid and has_derived_grid(problem) and is_same_dimension:
@@ -140,7 +140,7 @@ class StoredRun:
         return replace(stored, **{key: getattr(requested, key) for key in keys})
 
     def changes(self, problem: WaveProblem, method: Method, t_end: float) -> list[str]:
-        """Return the names of the changes that keep the stored run from continuing. A later end is none."""
+        """Return the names of the changes that keep the stored run from continuing. A later `t_end` is allowed."""
         shared_end = min(t_end, self.identity.get("t_end", t_end))
         return differences(self.identity, describe_run(problem, method, shared_end))
 

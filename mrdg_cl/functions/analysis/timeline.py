@@ -149,7 +149,7 @@ class Timeline:
 
     @property
     def push_duration(self) -> float:
-        """The time for which the signal pushes one way before it turns or ends."""
+        """Roughly the time for which the signal acts in one direction, before it reverses or ends."""
         if not self.frequency:
             return self.duration
         # A jump raises the frequency far more than it shortens the push.

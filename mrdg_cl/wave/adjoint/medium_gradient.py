@@ -50,7 +50,7 @@ class MediumGradient:
         self.needs_mass = any(powers[MASS] for powers in self._powers.values())
 
     def gradients(self, adjoint: CellAdjoint, adjoint_source: np.ndarray, scale: float) -> dict[str, np.ndarray]:
-        """Return each model's gradient over `scale`, after an adjoint run with `adjoint_source` over `scale`."""
+        """Return each model's gradient divided by `scale`, after an adjoint run with `adjoint_source` / `scale`."""
         if not self._powers:
             return {}
         models = self._problem.gridded
@@ -89,9 +89,10 @@ class MediumGradient:
                     yield MASS, half
 
     def _weight_slopes(self, positions: np.ndarray) -> np.ndarray:
-        """Return the derivatives of the weights of the points' stand-ins by the logarithm of the stiffness.
+        """Return the derivatives of the points' weights with respect to the logarithm of the stiffness.
 
-        Only a given penalty makes them differ from zero, and only under a free surface.
+        The weights are those of the points that stand in for `positions` (see run/surface.py). Their derivatives are
+        zero, except close under a free surface when the user has given the penalty.
         """
         softer = self._run.setup.stand_ins(positions, np.exp(-LOG_STEP)).weights
         stiffer = self._run.setup.stand_ins(positions, np.exp(LOG_STEP)).weights

@@ -30,7 +30,10 @@ class Shot:
     traces: np.ndarray
 
     def __init__(self, run: Simulation, names: Sequence[str], memory: float | None) -> None:
-        """Run the simulation, for gradients by the parameters `names` within `memory` bytes of the device."""
+        """Run the simulation, and prepare for gradients with respect to the parameters `names`.
+
+        The checkpoints and the tape may take `memory` bytes of the device.
+        """
         system = run.setup.system
         assert isinstance(system, CellSystem) and run.recorder is not None
         self._run = run

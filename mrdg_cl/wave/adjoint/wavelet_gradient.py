@@ -26,7 +26,7 @@ class WaveletGradient:
         self._unread_rows = 0
         self._probe = self._probes.launch(tape.adjoint.force, self._rows)
         self._taps: list[tuple[float, float, np.ndarray]] = []  # how each stage's amplitude comes from the signal
-        self._by_amplitude: list[float] = []  # the misfit's derivative by each stage's amplitude
+        self._by_amplitude: list[float] = []  # the misfit's derivative with respect to each stage's amplitude
         tape.after_stage = self._record
 
     def _record(self, record: StageRecord) -> None:

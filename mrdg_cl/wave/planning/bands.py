@@ -62,7 +62,10 @@ class Waves:
 
 
 def _jump_strength(problem: WaveProblem, distance: float) -> float:
-    """Return the largest R^4 / c^JUMP_ORDER between points that lie `distance` apart along an axis."""
+    """Return the largest R^4 / c^JUMP_ORDER between points that lie `distance` apart along an axis.
+
+    R is the reflection coefficient between the two points, and c the lower of their wave speeds.
+    """
     points = sample_points(problem.box.ranges, JUMP_SAMPLES)
     strongest = 0.0
     for axis in problem.c2.variables | problem.density.variables:

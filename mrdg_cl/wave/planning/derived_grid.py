@@ -97,7 +97,7 @@ class _Search:
         return True
 
     def _candidates(self, degree: int) -> Iterator[Candidate]:
-        """Yield the grids around the coarsest one that is enough and has roughly square cells."""
+        """Yield the grids around the coarsest one that meets the tolerance and has roughly square cells."""
         least = np.array(self._least_levels(degree))
         widths = np.array(self._box.widths)
         for finest in range(self._deepest + 1):
@@ -109,7 +109,10 @@ class _Search:
             yield Candidate(degree, tuple(np.clip(levels + change, least, self._deepest).tolist()))
 
     def cheapest(self, degrees: tuple[int, ...], dt: float | None) -> Candidate | None:
-        """Return the grid with the least work that is enough and on which `dt` is stable, or None if there is none."""
+        """Return the grid with the least work that meets the tolerance and is stable for `dt`, or None if none does.
+
+        A somewhat costlier grid is preferred if it keeps all receivers out of the sources' near field.
+        """
         grids = {grid for degree in degrees for grid in self._candidates(degree)}
         stable = [grid for grid in grids if dt is None or dt * self._frequency(grid) < GIVEN_STEP_RADIANS]
         by_work = sorted(stable, key=lambda grid: (self._work(grid), grid))
@@ -124,7 +127,7 @@ class _Search:
         return cheapest
 
     def degree_for(self, levels: Levels, degrees: tuple[int, ...]) -> int:
-        """Return the lowest degree that is enough on `levels`, or else the highest that at least resolves the waves."""
+        """Return the lowest degree that meets the tolerance on `levels`, or else the highest to resolve the waves."""
         resolving = [degree for degree in degrees if (np.array(self._least_levels(degree)) <= levels).all()]
         for degree in resolving:
             if self._is_enough(Candidate(degree, levels)):

@@ -70,7 +70,7 @@ def _normal_echo(count: int, degree: int) -> float:
 
 
 def _growth_for(echo: float, degree: int) -> float:
-    """Return how many times the usual cells a PML needs for `_normal_echo` to equal `echo`."""
+    """Return the thickness at which a PML returns `echo` at normal incidence, as a multiple of the default one."""
     return float((ECHOES[degree] / echo) ** (PROFILE_POWER / (2 * degree * (PROFILE_POWER - 1))))
 
 
@@ -127,7 +127,10 @@ def echo_of(problem: WaveProblem, method: Method, profile: PMLProfile | None) ->
 
 
 def _speed_on(problem: WaveProblem, side: Side) -> float:
-    """Return the highest speed on `side`, rounded up to a rung so that a small change of the medium keeps the PML."""
+    """Return the highest wave speed on `side`, rounded up to a term of a geometric sequence.
+
+    The rounding keeps the PML the same under a small change of the medium.
+    """
     points = sample_points(problem.box.ranges, SPEED_SAMPLES)
     wall = problem.box.side_coordinate(side.axis, side.is_upper)
     fastest = float(problem.c2({**points, side.axis: wall}).max()) ** 0.5

@@ -152,7 +152,7 @@ def _sort_summands(node: Node) -> _Summands:
 
 
 class _LoadReader:
-    """Turns the functions and the point sources of a problem into loads."""
+    """The converter of a problem's functions and point sources into loads."""
 
     def __init__(self, problem: WaveProblem, method: Method, scheme: Scheme, t_end: float) -> None:
         self._problem = problem

@@ -61,7 +61,7 @@ def _interpolate_with_slopes(
 
 
 class Recorder(Observer):
-    """Records u at the receivers, every `interval` from t = 0.
+    """The recorder of u at the receivers, every `interval` from t = 0.
 
     Each step writes one row of values on the device, and the rows are only read when they are full or traces are
     wanted. A row has the probes' one-sided values: several for a receiver on a face or under a free surface. The

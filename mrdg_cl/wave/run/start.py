@@ -21,7 +21,7 @@ FINER_TOLERANCES = (1e-2, 1e-4)  # shares of the tolerance, at which a wave that
 
 
 class InitialState:
-    """Writes the initial data into a stepper's state as wavelet coefficients, on a first grid that it builds.
+    """The builder of a run's first grid, which writes the initial data into the stepper as wavelet coefficients.
 
     Attributes:
         u0: The projection of the initial u.

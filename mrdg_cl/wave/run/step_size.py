@@ -147,7 +147,7 @@ class StepSize:
         return self._longest_on(levels, revision)
 
     def _find_longest(self, levels: Levels, grid_revision: int) -> float:
-        """Work out the result of `longest`. The `grid_revision` serves only as a key of the cache."""
+        """Compute the longest step within `levels`. The `grid_revision` serves only as a key of the cache."""
         if self._method.dt is not None:
             return self._method.dt
         if self._follows_paper:

@@ -108,9 +108,11 @@ def elements_for_stand_ins(problem: WaveProblem, scheme: Scheme, method: Method)
 
 
 def share_left_by_ghosts(problem: WaveProblem, omega: float) -> float:
-    """Return the share of a shot's wave, at the angular frequency `omega`, that its ghosts leave at the best receiver.
+    """Return the largest fraction of a shot's wave that a receiver records despite the free surfaces' reflections.
 
-    A full grid errs in proportion to that, but an adaptive one errs alike everywhere, and so needs a finer tolerance.
+    Those reflections, the ghosts, have the opposite sign and partly cancel the wave of angular frequency `omega`. A
+    full grid errs in proportion to what is left, but an adaptive one errs alike everywhere, and so needs a finer
+    tolerance.
     """
     receivers = problem.receiver_points[:, None]
     sources = problem.source_points[:SAMPLED_SOURCES]

@@ -27,7 +27,7 @@ def _advice_on_growth(setup: Discretisation) -> str | None:
 
 
 class EnergyWatch(Observer):
-    """Stops a run whose energy exceeds what its initial data and loads account for, or is no longer finite."""
+    """An observer that stops a run whose energy is not finite, or exceeds what its initial data and loads explain."""
 
     def __init__(self, setup: Discretisation, stepper: Stepper) -> None:
         self._stepper = stepper
@@ -107,7 +107,7 @@ class EnergyWatch(Observer):
         return {"initial": self.initial, "budget": budget, "allowance": self._allowance, "levels": self._levels}
 
     def restore(self, progress: dict[str, Any]) -> None:
-        """Continue the balance from what `progress` returned."""
+        """Restore the energy balance from the `progress` that a checkpoint stored."""
         self.initial = progress["initial"]
         self._budget = progress["budget"]
         self._allowance = progress["allowance"]
