@@ -53,8 +53,7 @@ class EnergyWatch(Observer):
         self._note_levels()
         if not run.is_check_due:
             return
-        energy = self.check(run)
-        self._budget = self._present_budget() * self._allowance
+        energy, self._budget = self._check_balance(run)
         self._allowance = 1.0
         self._system.work.reset()
         if run.t == run.t_end:
@@ -80,6 +79,11 @@ class EnergyWatch(Observer):
         """Return the energy of the run's state, or raise an InstabilityError. It has no effect on later checks."""
         if self._final is not None and self._final[0] == self._space.grid.revision:
             return self._final[1]
+        energy, _ = self._check_balance(run)
+        return energy
+
+    def _check_balance(self, run: Evolution) -> tuple[float, float]:
+        """Return the state's energy and the budget that accounts for it, or raise an InstabilityError."""
         kinetic, potential = self._stepper.state_energies()
         energy = kinetic + abs(potential)  # a negative potential would hide a growing mode behind a constant sum
         budget = self._present_budget() * self._allowance
@@ -93,7 +97,7 @@ class EnergyWatch(Observer):
                 f"The run was stopped at t = {run.t:.4g}: its energy has grown to {energy:.3g}, and the initial data "
                 f"and the loads account for only {budget:.3g}. {self._advice} To see the growth, set watch = false."
             )
-        return kinetic + potential
+        return kinetic + potential, budget
 
     def _round_off(self, run: Evolution) -> float:
         """Return the round-off in the energy of a u that is nearly constant."""
