@@ -141,6 +141,7 @@ class CellForm(Action):
         self.cells = cells
         self.layout = CellLayout(cells)
         sampled = quadrature_pieces(cells, [(term, weight) for term, weight in terms if not is_diffusion(term)], points)
+        assert profile is None or not sampled, "a PML stretches only diffusion terms"
         pieces = [part.piece for part in sampled]
         fluxes = []
         self._flux_points = 1  # of the last diffusion term; a PML and a gradient need all to have the same

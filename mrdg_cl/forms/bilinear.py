@@ -63,7 +63,9 @@ class Face:
 class Diffusion:
     """The whole symmetric interior-penalty form along an axis, with the coefficient averaged as a flux needs it.
 
-    This atom is no part of the public interface. docs/method.md has its definition.
+    The form is (q(u), v') - {q(u)} [v] - {q(v)} [u] + sigma / h [u] [v], where the flux q(u) is the polynomial that
+    equals a u' at each cell's Gauss points, and 1 / a is the projection of 1 / coefficient on the cell. docs/method.md
+    has the details. This atom is no part of the public interface.
     """
 
     ends: tuple[str, str]  # each is 'periodic', 'dirichlet' or 'neumann'

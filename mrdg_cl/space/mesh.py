@@ -27,7 +27,7 @@ class Mesh:
     """A tensor-product mesh of a box, with `counts[axis]` equal cells along each axis.
 
     A position along an axis can be a coordinate, a fraction of the box from 0 to 1, or a *place*, which counts cells:
-    the place 2.5 is the middle of cell 2. Code that needs cell counts, widths or positions asks the mesh for them.
+    the place 2.5 is the middle of cell 2. Only the supports of wavelets are found without a mesh, by halving.
     """
 
     box: Box

@@ -91,7 +91,8 @@ def diffusion_piece(axis: int, atom: Diffusion, size: int) -> Piece:
     lower, upper = atom.ends
     if lower == "periodic":
         return Piece(axis, stencil, {})
-    # The odd mirror doubles the jump. That is right for a derived penalty, and a given one is halved to match.
+    # A ghost cell beyond a side has the inner cell's value, flux and share of the penalty, times these factors.
+    # At a Dirichlet side the jump is then 2 u. That is right for a derived penalty, and a given one is halved to match.
     dirichlet_share = 1.0 if atom.penalty is None else 0.0
     mirrors = {"dirichlet": (-1.0, 1.0, dirichlet_share), "neumann": (1.0, -1.0, 0.0)}
     return Piece(axis, stencil, {}, (mirrors[lower], mirrors[upper]))

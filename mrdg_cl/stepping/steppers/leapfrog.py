@@ -8,7 +8,7 @@ is half a step behind u. With S = (1 + dt C / 2)^-1, a step of fourth order has 
 
 A step of second order has z = u, and so a single stage. `Leapfrog._kick` runs the stages of either kind of step.
 
-The rest of the file converts between w and u', when a series of equal steps starts and when a caller wants u'. The
+The rest of the file converts between w and u', when a sequence of equal steps starts and when a caller wants u'. The
 mean p of the w before and after a time is u' + dt^2 / 6 u'''. Both conversions between p and u' are polynomials in
 x = dt^2 A, which are as accurate as the steps and together add energy to no mode.
 """
@@ -62,7 +62,7 @@ VARIANTS = {
 
 
 class Leapfrog(Stepper):
-    """A leapfrog, which takes a series of equal steps and starts a new series whenever the step changes.
+    """A leapfrog, which takes a sequence of equal steps and starts a new sequence whenever the step changes.
 
     The state is `_count` steps of length `_dt` past the time `_origin`. While `_count` is 0, w is u' itself.
     """
@@ -94,8 +94,8 @@ class Leapfrog(Stepper):
         return self._origin + self._count * self._dt
 
     def step(self, t: float, dt: float, first_is_known: bool = False) -> None:
-        continues_series = self._count > 0 and abs(self._t + self._dt - (t + dt)) <= SAME_TIME * (t + dt)
-        if continues_series:
+        continues_sequence = self._count > 0 and abs(self._t + self._dt - (t + dt)) <= SAME_TIME * (t + dt)
+        if continues_sequence:
             w = self.state[1]
             self._kick(w, w, self._dt)
         else:
@@ -129,7 +129,7 @@ class Leapfrog(Stepper):
                 self._combine(u, (1, u), (dt, w))
 
     def _first_step(self, t: float, dt: float) -> None:
-        """Start a series of equal steps at `t`, and take the first.
+        """Start a sequence of equal steps at `t`, and take the first.
 
         The step converts u' to the mean p of the staggered velocities around `t`, advances p by half a step to the
         staggered velocity w, and adds dt w to u.
@@ -202,7 +202,7 @@ class Leapfrog(Stepper):
         return first, second
 
     def _tabulate_amplitudes(self, forcing: Forcing, block: int) -> None:
-        """Evaluate the separable loads' amplitudes in both stages, for one block of the present series of steps."""
+        """Evaluate the separable loads' amplitudes in both stages, for one block of the present sequence of steps."""
         counts = block * TABULATED_STEPS + np.arange(-1, TABULATED_STEPS + 1)
         values = forcing.signals(self._origin + counts * self._dt, self._dt)
         self._second_amplitudes = NUMEROV[0] * (values[:-2] + values[2:]) + NUMEROV[1] * values[1:-1]

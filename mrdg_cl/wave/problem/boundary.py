@@ -1,14 +1,22 @@
 """The kinds of boundary condition, and the condition on each side of the box.
 
-A new kind starts as a row of `KINDS`. The rest of the package reads that row's properties and not the kind's name:
+A new kind starts as a row of `KINDS`. The rest of the package reads that row's properties:
 
-    condition    wave/schemes/forms.py writes the face terms of the periodic, Dirichlet and Neumann conditions
+    condition    selects the periodic, Dirichlet or Neumann face terms of the operator B
     takes_value  wave/run/loads.py turns the side's value into a load, through `Scheme.boundary_load`
     is_damped    wave/schemes/damping.py adds the side to the damping matrix
     has_pml      wave/planning/pml.py adds cells beyond the side
 
-A kind that combines these needs nothing else. One with a new term, such as Robin's, also needs a new property here,
-and its term in the file that writes that part of the equation.
+A kind that combines these needs nothing else. A kind that adds a term to B, such as Robin's, keeps the condition
+"neumann" and gets a property of its own. Its term is written in wave/schemes/forms.py, and must then enter
+
+    - each of the four forms in wave/schemes: `_operator_on` in exact.py, squared.py and interpolated.py, and
+      `Scheme._diffusion`, which is the averaged form and also serves a constant medium on a full grid;
+    - the eigenvalue bound in wave/schemes/spectrum.py, or adaptive runs take unstable steps;
+    - the tests for `is_dirichlet` in wave/run that ask whether a side holds a constant offset back.
+
+The cell kernel takes no such term beside a PML. A fourth `condition` would also need its ghost cell in
+cells/pieces/diffusion.py and operators/lowering/flux_line.py, and its share of the flux in wave/schemes/penalty.py.
 """
 
 from collections.abc import Mapping
@@ -136,7 +144,7 @@ def _read_side(given: Any, key: str, box: Box, axis: int, end: End) -> Side:
 
 
 def _key_for(table: Mapping[str, Any], axis_aliases: list[str], end: End) -> str:
-    """Return the most specific key of `table` that applies to a side: its own, its axis's, or "default"."""
+    """Return the most specific key of `table` for a side: one like "x1_lower", else like "x1", else "default"."""
     side_keys = [f"{alias}_{end}" for alias in axis_aliases if f"{alias}_{end}" in table]
     axis_keys = [alias for alias in axis_aliases if alias in table]
     for keys in (side_keys, axis_keys):

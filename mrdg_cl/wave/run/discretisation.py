@@ -99,7 +99,7 @@ class Discretisation:
         return stand_ins_for(positions, self.scheme, self.method, stiffening)
 
     def pinned_elements(self) -> list[np.ndarray]:
-        """Return the sets of elements that an adaptive grid must keep for the schemes to see the medium."""
+        """Return sets of elements that an adaptive grid must keep, or the schemes would miss the medium's details."""
         of_mass = self.mass_scheme.pinned_elements() if self.mass_scheme else []
         return self.scheme.pinned_elements() + of_mass
 

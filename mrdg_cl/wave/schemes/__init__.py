@@ -5,5 +5,5 @@ squared.py and interpolated.py, and choice.py alone picks among them. A new sche
 
 They are built from forms.py (the volume and face terms), penalty.py (how large the penalty must be), spectrum.py
 (the eigenvalue bound) and medium.py. mass.py and damping.py give the equation's other two matrices, and
-pinning.py the elements that an adaptive grid must keep for a scheme to see the medium.
+pinning.py the elements that an adaptive grid must keep for a scheme to catch the medium's details.
 """

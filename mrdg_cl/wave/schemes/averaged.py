@@ -20,7 +20,7 @@ from .scheme import Scheme, SchemeOptions
 
 
 class _AveragedForm(Scheme):
-    """The averaged form, applied by the `_route` that a subclass sets."""
+    """The averaged form. A subclass's `_route` says whether the cell kernel or sweeps apply it."""
 
     is_averaged = True
     _route: Route

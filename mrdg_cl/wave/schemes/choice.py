@@ -1,5 +1,6 @@
-"""Choosing the scheme for a medium and a grid. No other file knows the schemes by name.
+"""Choosing the scheme for a medium and a grid. No other file selects a scheme or tests which one it has.
 
+The setting `medium` can ask for two schemes by their names, "squared" and "interpolation".
 The choice needs no device, so that a plan is the same everywhere. docs/method.md has it as a table.
 """
 
@@ -98,7 +99,7 @@ def choose_scheme(grid: GridOutline, medium: Medium, request: str, is_exact: boo
 
 
 def _cheapest_scheme(grid: GridOutline, medium: Medium, request: str, is_exact: bool) -> type[Scheme]:
-    """Return the cheapest of the symmetric schemes that do justice to a variable medium."""
+    """Return the cheapest symmetric scheme that misses none of a variable medium's jumps and thin features."""
     box = grid.box
     summary = summary_of(medium.stiffness, box)
     if not is_exact and summary.layers is not None:

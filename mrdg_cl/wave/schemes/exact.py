@@ -31,7 +31,7 @@ class ExactScheme(Scheme):
     """The form (a grad u, grad v) with its face terms, integrated exactly or to round-off."""
 
     def _bind(self, space: Space, form: Callable[[], Form]) -> Action:
-        """Bind to `space` the form that `form()` gives on each mesh."""
+        """Return the action on `space` of a form, which the callable `form` builds anew whenever the mesh changes."""
         return BoundForm(space, lambda widths: form(), route="cells")
 
     def _operator_on(self, space: Space) -> Action:
@@ -52,6 +52,7 @@ class ConstantScheme(ExactScheme):
         return "galerkin" if self.medium.has_variable_mass else "galerkin (constant)"
 
     def on_cells(self, pml: PMLProfile | None = None) -> CellForm | None:
+        # In a constant medium the averaged form equals the exact one, and its kernel is the cheaper.
         return self._diffusion_on_cells(pml)
 
 

@@ -13,7 +13,12 @@ from .pinning import elements_across_layers, elements_holding_levels
 
 
 class MassScheme(ABC):
-    """One way of discretising the mass `function`. `name`, `is_averaged` and `pinned_elements` are as for a Scheme."""
+    """One way of discretising a variable mass, which is given as a `function` of the coordinates.
+
+    Attributes:
+        name: Identifies the scheme in a stored plan.
+        is_averaged: Whether the mass is averaged over cells, so that a jump in it leaves the waves' speed right.
+    """
 
     name: str
     is_averaged = True
@@ -27,7 +32,7 @@ class MassScheme(ABC):
         """Return the mass and its inverse as actions on wavelet coefficients."""
 
     def pinned_elements(self) -> list[np.ndarray]:
-        """Return the sets of elements that an adaptive grid must keep for the scheme to see the mass."""
+        """Return the sets of elements that an adaptive grid must keep, or the scheme would miss the mass's details."""
         return []
 
 

@@ -13,7 +13,7 @@ SHARP_VARIATION = 1e-2
 def _extremes(function: Function, box: Box) -> tuple[float, float]:
     """Return the least and the largest value of a coefficient.
 
-    A thin bed counts for the largest, which sets the step, but not for the least, as it holds no wavelength.
+    A thin bed counts for the largest, which sets the step, but not for the least, which sets the wavelength.
     """
     if function.constant is not None:
         return function.constant, function.constant

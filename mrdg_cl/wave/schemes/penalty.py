@@ -48,7 +48,8 @@ def derived_penalties(degree: int, coefficient: float = 1.0) -> Penalties:
 def _needed_at_ends(gram: np.ndarray, fluxes: np.ndarray) -> np.ndarray:
     """Return the penalty that cells need at their two ends.
 
-    `gram` is each cell's Gram matrix of the polynomials g with the weight a, and `fluxes` has w a at its two ends.
+    `gram` is each cell's Gram matrix of the polynomials of degree k - 1, weighted by the medium. `fluxes` has the
+    medium at the cell's two ends, times the share that the cell has in the flux there.
     """
     ends = legendre(gram.shape[-1], [0.0, 1.0]) * fluxes[..., None]
     return abs(ends @ np.linalg.solve(gram, ends.mT)).sum(axis=-1)
@@ -83,7 +84,7 @@ class VariablePenalty(ABC):
         return self._coefficient(points)
 
     def _at_ends(self, cells: np.ndarray, lines: dict[int, Any]) -> tuple[np.ndarray, np.ndarray]:
-        """Return the medium at both ends of `cells`, and the share w of the flux that the cells have there."""
+        """Return the medium at both ends of `cells`, and the cells' shares in the face fluxes there."""
         lower, upper = self._sides
         at_lower = np.where(cells == 0, FLUX_SHARES[lower.traits.condition], INTERIOR_FLUX_SHARE)
         at_upper = np.where(cells == self._count - 1, FLUX_SHARES[upper.traits.condition], INTERIOR_FLUX_SHARE)

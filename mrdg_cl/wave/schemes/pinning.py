@@ -1,4 +1,4 @@
-"""Sets of elements that an adaptive grid must keep, because a scheme would otherwise not see the medium."""
+"""Sets of elements that an adaptive grid must keep, because a scheme would otherwise miss the medium's details."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,7 @@ from ...grid.keys import Levels
 
 
 def elements_holding_levels(finest: Levels, axes: Sequence[int]) -> np.ndarray:
-    """Return the fewest elements that hold the finest active level of each of `axes` at its level in `finest`."""
+    """Return the smallest set of elements that reaches the level in `finest` along each of `axes`."""
     deepest = np.diag((1 << np.array(finest)) // 2)[list(axes)]
     root = np.zeros((1, len(finest)), np.int64)
     return keys.closure(np.vstack([root, deepest]))

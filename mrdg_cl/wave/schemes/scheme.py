@@ -39,8 +39,8 @@ class SchemeOptions:
 class Scheme(ABC):
     """One way of discretising -div(a grad u) by the interior-penalty method.
 
-    A subclass gives `operator` and `boundary_load`, and overrides whatever else differs from the exact form with one
-    penalty for all faces.
+    A subclass implements `_label`, `_operator_on` and `boundary_load`. It overrides whatever else differs from the
+    exact form with one penalty for all faces. B has a second definition in `on_cells`, which serves fixed full grids.
 
     Attributes:
         name: Identifies the scheme in a stored plan.
@@ -50,7 +50,7 @@ class Scheme(ABC):
             so that `eigenvalue_bound` holds for certain.
         uses_enclosing_grid: Whether an application goes through the full grid around the active set.
         interpolates: Whether the kernels work with interpolants, whose degree then matters for their tuning.
-        coefficient: The function a as the form has it.
+        coefficient: The coefficient a, rewritten in one coordinate if the scheme has found it to be layered.
     """
 
     name: str
@@ -95,7 +95,7 @@ class Scheme(ABC):
         return self.operator.on_cells()
 
     def pinned_elements(self) -> list[np.ndarray]:
-        """Return the sets of elements that an adaptive grid must keep for the scheme to see the medium."""
+        """Return sets of elements that an adaptive grid must keep, or the scheme would miss the medium's details."""
         return []
 
     def cells_per_feature(self) -> int:
@@ -103,7 +103,10 @@ class Scheme(ABC):
         return 0
 
     def side_damping(self, sides: Sequence[Side], impedance: Function) -> tuple[Form, Action | None]:
-        """Return the integral of `impedance` u v over absorbing `sides`, as a form and any part that is no form."""
+        """Return the integral of `impedance` u v over absorbing `sides`, as a form plus an optional action.
+
+        The action takes the sides that the scheme cannot apply as a form.
+        """
         form = Form()
         for side in sides:
             form += boundary_face(side.axis, side.end).weighted(self._on_side(impedance, side))
@@ -188,22 +191,22 @@ class Scheme(ABC):
             "or leave out penalty (and the preset, which sets one) to have it derived."
         )
 
-    # The form with averaged fluxes, which in a uniform medium is the exact form in fewer operations.
+    # The averaged form (see `forms.bilinear.Diffusion`). In a uniform medium it is the exact form in fewer operations.
 
     def _diffusion(self, space: Space, route: Route = "cells") -> BoundForm:
-        """Return the form with averaged fluxes along all axes, bound to `space`."""
+        """Return the averaged interior-penalty form along all axes, bound to `space`."""
         form = Form()
         for axis, pair in enumerate(self.sides):
             form += self._diffusion_along(axis, conditions_of(pair))
         return BoundForm(space, form.weighted(self.coefficient), route=route)
 
     def _diffusion_along(self, axis: int, conditions: tuple[str, str]) -> Form:
-        """Return the form with averaged fluxes along one axis, with these conditions at its two ends."""
+        """Return the averaged interior-penalty form along one axis, with these conditions at its two ends."""
         is_smooth = self._flux_points > self.space.degree
         return diffusion(axis, conditions, self._given_penalty(axis, self.space.levels), is_smooth)
 
     def _diffusion_on_cells(self, pml: PMLProfile | None) -> CellForm | None:
-        """Return the form with averaged fluxes as one kernel on a full grid's cells and those of a `pml`."""
+        """Return the averaged interior-penalty form as one kernel on a full grid's cells and those of a `pml`."""
         form = self._diffusion(self.space)
         if pml is None:
             return form.on_cells()
@@ -221,7 +224,7 @@ class Scheme(ABC):
         return line_spectrum(self.space.degree, conditions_of(self.sides[axis]), level, penalties)
 
     def speed_bound(self, levels: Levels) -> float:
-        """Return the largest eigenvalue within `levels` of a uniform medium that has the fastest speed everywhere."""
+        """Return the largest eigenvalue that M^-1 B would have within `levels` if all speeds were the highest."""
         penalties = derived_penalties(self.space.degree)
         total = 0.0
         for axis, width in enumerate(Mesh.dyadic(self.space.box, levels).widths):
@@ -233,7 +236,7 @@ class Scheme(ABC):
         return sum(self._bound_along(axis, levels) for axis in range(self.space.dimension))
 
     def _bound_along(self, axis: int, levels: Levels) -> float:
-        """Return the part of `axis` in the bound: that of the stiffest uniform medium with the largest penalties."""
+        """Return the summand of `eigenvalue_bound` for `axis`, from the largest coefficient and penalties."""
         largest = self.medium.largest
         interior, boundary = self._penalties(axis, levels)
         _, highest = self._line_spectrum(axis, levels[axis], Penalties(interior / largest, boundary / largest))

@@ -42,6 +42,7 @@ def line_spectrum(
     """
     if level > MODEL_LEVEL:
         return line_spectrum(degree, conditions, MODEL_LEVEL, penalties, is_squared)
+    # Each condition is also the name of the kind of side that has nothing but that condition.
     lower, upper = (Side(0, end, condition, Function(number(0))) for end, condition in zip(ENDS, conditions))
     sides = (lower, upper)
     penalty = penalties.interior * forms.interior_jumps(sides) + penalties.boundary * forms.boundary_jumps(sides)

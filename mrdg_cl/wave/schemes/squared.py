@@ -41,11 +41,11 @@ class SquaredScheme(Scheme):
 
     @cached_property
     def _root(self) -> Action:
-        """The factor S, which the terms of all axes share."""
+        """The product S with the root of the coefficient, which the terms of all axes share."""
         return self._root_product(self.coefficient, f"The root of {self.coefficient.name}")
 
     def _divergence_of(self, axis: int, slope: Form) -> Action:
-        """Return G^T S S along `axis`, after the form `slope`."""
+        """Return the discrete divergence along `axis` of the coefficient times the result of the form `slope`."""
         divergence = BoundForm(self.space, forms.gradient(self.sides[axis]).T)
         return reduce(Composition, [divergence, self._root, self._root, BoundForm(self.space, slope)])
 
