@@ -54,8 +54,7 @@ __global const real *axes, const int8 model_shape, __global const real *values\
 
 ## Declare x<axis>, the coordinate of a `place` from 0 to 1 in the support of the element with this `number`. A `side`
 ## of -1 or 1 nudges the coordinate to a one-sided limit, and beyond one end of the box lies the other end.
-## `nudges_first` only chooses the order of the sum, and so its rounding.
-<%def name="locate(axis, number, place, side='0', nudges_first=True)">
+<%def name="locate(axis, number, place, side='0')">
         const real lower${axis} = axes[${5 * axis}];
         const real width${axis} = axes[${5 * axis + 1}];
         const real nudge${axis} = axes[${5 * axis + 2}] * ${side};
@@ -63,11 +62,7 @@ __global const real *axes, const int8 model_shape, __global const real *values\
         real fraction${axis} = (max(${number} - cells${axis}, 0) + ${place}) / cells${axis};
         if (${side} != 0 && fraction${axis} == (${side} > 0 ? 1 : 0))
             fraction${axis} = 1 - fraction${axis};
-% if nudges_first:
-        const real x${axis} = lower${axis} + nudge${axis} + width${axis} * fraction${axis};
-% else:
         const real x${axis} = lower${axis} + width${axis} * fraction${axis} + nudge${axis};
-% endif
 % if has_model:
         ${locate_in_model(axis)}
 % endif

@@ -21,7 +21,7 @@ ${expression.operations()}
         const int row${axis} = min(number${axis}, 1) * BLOCKS + block;
         __global const real *point${axis} =
             points + 2 * (2 * BLOCKS * ${sum(shape[:axis])} + row${axis} * ${shape[axis]} + i${axis});
-        ${expression.locate(axis, f"number{axis}", f"point{axis}[0]", f"point{axis}[1]", nudges_first=fills)}
+        ${expression.locate(axis, f"number{axis}", f"point{axis}[0]", f"point{axis}[1]")}
 </%def>
 
 <%def name="store()">
