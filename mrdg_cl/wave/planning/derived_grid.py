@@ -11,6 +11,7 @@ from ...grid.keys import DEEPEST_LEVEL, Levels, key_bits
 from ...space.mesh import Mesh
 from ...space.summary import summary_of
 from ..problem.definition import WaveProblem
+from ..schemes.spectrum import highest_frequency
 from .bands import waves_of
 from .method import DEFAULT_LEVELS, Method
 from .resolution import levels_for, near_a_source
@@ -27,8 +28,6 @@ LARGEST_FULL_GRID = 1 << 26  # degrees of freedom; beyond them the grid adapts
 # This many times the least work may be spent to keep receivers clear of a source, or to keep a grid full.
 MOST_EXTRA_WORK = 8
 GIVEN_STEP_RADIANS = 1.5  # of the mesh's highest frequency, up to which a given dt is stable with any stepper
-# The highest frequency times h / c in 1D, by degree.
-FREQUENCIES = {1: 3.5, 2: 7.7, 3: 13.0, 4: 20.0, 5: 29.4}
 
 
 class Candidate(NamedTuple):
@@ -61,7 +60,7 @@ class _Search:
 
     def _frequency(self, grid: Candidate) -> float:
         """Return the highest angular frequency on `grid`, to which the number of steps is proportional."""
-        return FREQUENCIES[grid.degree] * self._fastest * math.hypot(*(1 / width for width in self._mesh(grid).widths))
+        return highest_frequency(grid.degree, self._mesh(grid), self._fastest)
 
     def _work(self, grid: Candidate) -> float:
         """Return a figure that is proportional to the work of a run on `grid`."""

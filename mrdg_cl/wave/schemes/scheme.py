@@ -20,11 +20,12 @@ from ...solvers.eigenvalues import extreme_eigenvalues
 from ...space.interpolation import Interpolation
 from ...space.mesh import Mesh
 from ...space.space import Space
+from ...stepping.steppers.tableaus import LEAPFROG, LEAPFROGS
 from ..problem.boundary import Side, SidePair, Sides, each_side
 from . import forms
 from .medium import Medium
 from .penalty import Penalties, derived_penalties, least_uniform_penalty
-from .spectrum import LANCZOS_MARGIN, MODEL_MARGIN, line_spectrum
+from .spectrum import LANCZOS_MARGIN, MODEL_MARGIN, highest_frequency, line_spectrum
 
 
 @dataclass(frozen=True)
@@ -217,7 +218,7 @@ class Scheme(ABC):
     @property
     def finest_step(self) -> float:
         """Roughly the longest stable time step on the finest mesh."""
-        return self.space.finest_mesh.smallest_width / (self.space.size * self.medium.fastest)
+        return LEAPFROGS[LEAPFROG] / highest_frequency(self.space.degree, self.space.finest_mesh, self.medium.fastest)
 
     def _line_spectrum(self, axis: int, level: int, penalties: Penalties) -> tuple[float, float]:
         """Return the extreme eigenvalues, times h^2, of the scheme along `axis` for a = 1."""

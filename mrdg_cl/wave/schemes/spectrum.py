@@ -4,6 +4,7 @@ On a tensor-product mesh the eigenvalues are sums of those along the axes, and n
 full grid around it. So this model bounds the frequencies of any grid without applying an operator.
 """
 
+import math
 from collections import defaultdict
 from functools import cache
 
@@ -14,9 +15,10 @@ from ...functions.function import Function
 from ...functions.tree import number
 from ...operators.lowering.line import Line
 from ...space.box import Box
+from ...space.mesh import Mesh
 from ..problem.boundary import ENDS, Side
 from . import forms
-from .penalty import Penalties
+from .penalty import Penalties, derived_penalties
 
 MODEL_LEVEL = 4  # a line of this level has the extreme eigenvalues, times h^2, of all finer ones to 1 %
 MODEL_MARGIN = 1.01
@@ -53,3 +55,9 @@ def line_spectrum(
         matrix = _dense_matrix(forms.flux(sides) + forms.symmetry(sides) + penalty, degree, level)
     eigenvalues = np.linalg.eigvalsh(matrix)
     return float(eigenvalues[0]), float(eigenvalues[-1])
+
+
+def highest_frequency(degree: int, mesh: Mesh, speed: float) -> float:
+    """Return the highest angular frequency that `mesh` carries in a uniform medium, away from the sides."""
+    _, highest = line_spectrum(degree, ("periodic", "periodic"), MODEL_LEVEL, derived_penalties(degree))
+    return speed * math.sqrt(highest) * math.hypot(*(1 / width for width in mesh.widths))
