@@ -19,7 +19,6 @@ from .start import InitialState
 SOURCE_REACH = 2.5  # a point source disturbs the elements whose middle lies within this many of their widths
 FIRING = 1e-3  # a source fires while its signal is above this share of its peak
 FOLLOWED_LOADS = 4  # the solution is examined just after each of this many bursts of the loads
-SPEED_SAMPLES = 1024
 SIDE_SAMPLES = 256
 MISMATCH = 0.01  # of u0's range: a larger difference from a boundary condition is reported
 LEFT_OVER = 3  # times the tolerance: with more than this on its finest level, an adaptive grid has cut the data short
@@ -88,7 +87,7 @@ def _effective_speed(setup: Discretisation) -> float:
     """Return a mean of the wave speed that favours slow regions, where the waves are shortest and so most wrong."""
     degree = setup.space.degree
     largest_c2 = setup.medium.fastest**2
-    slownesses = largest_c2 / summary_of(setup.problem.c2, setup.problem.box).samples[:SPEED_SAMPLES]
+    slownesses = largest_c2 / summary_of(setup.problem.c2, setup.problem.box).samples
     return float(largest_c2 / np.mean(slownesses**degree) ** (1 / degree)) ** 0.5
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from ...errors import InputError
 from ...functions.analysis.timeline import Timeline
-from ...functions.function import sample_points
 from ...functions.tree import SOLUTION
 from ...grid.keys import Levels
 from ...space.mesh import Mesh
+from ...space.summary import summary_of
 from ...stepping.control.controller import FreeWaves, StepRules
 from ...stepping.control.time_error import TimeError
 from ...stepping.error_model import DEFAULT_RTOL
@@ -24,7 +24,6 @@ RADIANS_PER_STEP = 0.15  # of a load's signal
 FAINT_SHARE = 1e-5  # the signal of a load with a smaller share in the solution may be mostly round-off
 SHARE_MARGIN = 100  # the loads' sizes are rough, so their shares are raised by this factor
 BACKGROUND_DISCOUNT = 1e-6  # of the initial data, where static loads may hold up a background far above the wave
-DATA_SAMPLES = 1024
 RESOLVED_SHARE = 0.15  # of the mesh's highest frequency; the mesh gets faster waves more wrong than any step does
 # The leapfrog keeps the noise that a moving grid sheds. Once waves have crossed this many of the finest cells, the
 # elements that hold it cost about what its fewer applications save.
@@ -41,7 +40,7 @@ def _weighted_loads(setup: Discretisation) -> list[tuple[float, Timeline]]:
         return []
     box = setup.problem.box
     sizes = setup.response.changing_sizes(0.0)
-    of_data = float(np.std(setup.problem.u0(sample_points(box.ranges, DATA_SAMPLES)))) * box.volume**0.5
+    of_data = float(np.std(summary_of(setup.problem.u0, box).samples)) * box.volume**0.5
     if setup.response.has_static_loads:
         of_data *= BACKGROUND_DISCOUNT
     shares = np.minimum(SHARE_MARGIN * sizes / (max(sizes.max(), of_data) or 1.0), 1)
