@@ -129,11 +129,13 @@ def test_taylor_remainders_fall_at_second_order_from_a_uniform_model(equation):
 
 @pytest.mark.slow
 @unresolved_wavelet
+@tolerates(".* receiver.* lie within a few cells of a point source")
 def test_little_memory_a_survey_and_an_own_misfit_give_the_same():
     shots, observed = [problem_of(samples(), shot=x) for x in (0.2, 0.8)], [np.full((4, 54), 0.01)] * 2
     parts = [mr.gradient(*pair, **METHOD) for pair in zip(shots, observed)]
     doubled = lambda traces, given: (np.sum((traces - given) ** 2), 2 * (traces - given))  # noqa: E731
-    value, slope = mr.gradient(shots, observed, misfit=doubled, memory=1e6, **METHOD)
+    # The least that works is 1.12e6 bytes where vectors have eight lanes, which pad the PML more than four do.
+    value, slope = mr.gradient(shots, observed, misfit=doubled, memory=1.5e6, **METHOD)
     assert value == pytest.approx(2 * (parts[0][0] + parts[1][0]), rel=1e-13, abs=0)
     assert np.allclose(slope, 2 * (parts[0][1] + parts[1][1]), rtol=1e-11, atol=0)
 
