@@ -137,7 +137,11 @@ class StoredRun:
         # A keyword that was given then and is left out now asks for today's default, which may be a change.
         stored = self.stored_plan.method
         keys = stored.given_keys | requested.given_keys
-        return replace(stored, **{key: getattr(requested, key) for key in keys})
+        method = replace(stored, **{key: getattr(requested, key) for key in keys})
+        # A shot answers for rtol only if that is given, so giving or dropping even its default value moves the target.
+        if ("rtol" in stored.given_keys) != ("rtol" in requested.given_keys):
+            return replace(method, target=requested.target, given_keys=stored.given_keys ^ {"rtol"})
+        return method
 
     def changes(self, problem: WaveProblem, method: Method, t_end: float) -> list[str]:
         """Return the names of the changes that keep the stored run from continuing. A later `t_end` is allowed."""
