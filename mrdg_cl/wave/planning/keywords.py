@@ -39,7 +39,7 @@ METHOD_KEYS = list(MethodKeywords.__annotations__)
 
 
 def takes_method_keywords(where: str) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
-    """Decorate a function whose last parameter is `**method: Unpack[MethodKeywords]`.
+    """Decorate a function that takes a `queue`, and whose last parameter is `**keywords: Unpack[MethodKeywords]`.
 
     `help` and `inspect.signature` then show each keyword by name, and a misspelt one is an InputError that says
     `where` it was given.
@@ -48,10 +48,12 @@ def takes_method_keywords(where: str) -> Callable[[Callable[Arguments, Result]],
     def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
         signature = inspect.signature(function)
         *parameters, _ = signature.parameters.values()
-        for key, annotation in MethodKeywords.__annotations__.items():
-            parameters.append(
-                inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
-            )
+        keywords = [
+            inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+            for key, annotation in MethodKeywords.__annotations__.items()
+        ]
+        before_queue = list(signature.parameters).index("queue")
+        parameters[before_queue:before_queue] = keywords
         function.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
         return named_keywords(where)(function)
 
