@@ -4,7 +4,7 @@ import finite_difference
 import numpy as np
 import pytest
 from finite_difference import ricker
-from helpers import coarse_grid, green, mismatch, slow, unresolved_wavelet
+from helpers import coarse_grid, green, mismatch, slow, tolerates, unresolved_wavelet
 from scipy.ndimage import gaussian_filter
 
 import mrdg_cl as mr
@@ -97,7 +97,11 @@ def test_the_first_order_side_swallows_a_wave_that_meets_it_squarely():
     assert solution.energy_final < 1e-8 * solution.energy_initial
 
 
-@pytest.mark.parametrize("degrees", [slow(0), 30, slow(60)])
+# At 0 degrees the receiver is close to the source, whose near field cancels in the difference of the two traces.
+NEAR_SOURCE = [pytest.mark.slow, tolerates(".* lie within a few cells of a point source")]
+
+
+@pytest.mark.parametrize("degrees", [pytest.param(0, marks=NEAR_SOURCE), 30, slow(60)])
 def test_the_layer_returns_under_one_percent(degrees):
     """A pulse of peak wavelength 1 meets a layer 4 thick. The measure is a mirror's echo from its edge."""
     layer, gap = 4.0, 3.0

@@ -41,8 +41,8 @@ def test_an_adaptive_run_agrees_with_the_cells_and_resumes_bit_for_bit(no_full_g
     again = mr.resume(tmp_path / "half.npz", problem, 0.2, level=6, rtol=1e-3)
     for one in (run, again):
         one.advance()
-    assert run.solution().medium == "squared (signed quadrature)"
     assert np.array_equal(run.u.coefficients, again.u.coefficients)
+    assert run.solution().medium == "squared (signed quadrature)"
     x = np.linspace(0.01, 0.99, 60)
     assert mismatch(run.u.on_grid(x, x), mr.solve(problem, 0.2, level=6, grid="full").u.on_grid(x, x)) < 0.01
 
