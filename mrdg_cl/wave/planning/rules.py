@@ -21,13 +21,15 @@ class Rules:
     limits_time_error: bool = False  # the steps are shortened or controlled to meet the tolerance
     weighs_loads: bool = False  # a faint load may be followed less closely in time
     refines_for_waves: bool = False  # adaptivity leaves out offsets and backgrounds, and refines ahead of a pulse
+    fits_cells: bool = False  # a derived full grid has any number of cells, whose widths follow the medium
+    corrects_dispersion: bool = False  # a linear shot may take leapfrog2, and then has its time error removed
+    skips_quiet_cells: bool = False  # such a shot computes no cell before the first wave can have reached it
     adapts_as_paper: bool = False  # the grid is refined and coarsened in every step, by the paper's indicator alone
     steps_as_paper: bool = False  # without dt, the step comes from the paper's CFL numbers
     has_plain_stages: bool = False  # Runge-Kutta stages take boundary data at their own times, as the paper does
 
 
-# The rules of new runs.
-CURRENT_RULES = Rules(
+_EDITION_2 = Rules(
     edition=2,
     derives_grid=True,
     averages_medium=True,
@@ -39,8 +41,11 @@ CURRENT_RULES = Rules(
     refines_for_waves=True,
 )
 
+# The rules of new runs.
+CURRENT_RULES = replace(_EDITION_2, edition=3, fits_cells=True, corrects_dispersion=True, skips_quiet_cells=True)
+
 # The rules of stored runs that name only their edition: those of version 0.1.0, and of version 0.2.0.
-EDITIONS = {1: Rules(edition=1), 2: CURRENT_RULES}
+EDITIONS = {1: Rules(edition=1), 2: _EDITION_2}
 
 
 @dataclass(frozen=True)
