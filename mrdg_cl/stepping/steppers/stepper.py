@@ -58,6 +58,10 @@ class Stepper(ABC):
         """Return u, and u' in a second-order system. The vectors are valid until the stepper is used again."""
         return self.state
 
+    def displacement(self) -> Vector:
+        """Return u for the error estimate, which never needs the operator. It may be that of a few steps earlier."""
+        return self.state[0]
+
     def synchronise(self) -> None:  # noqa: B027
         """Make the state's velocity w equal to u'."""
 

@@ -223,3 +223,8 @@ class Recorder(Observer):
         self._nodes = arrays["recorder_times"].tolist()
         self._first_slopes = values[0]
         self._runtime.write(self._rows, values[1:])
+
+
+def recorder_for(stepper: Stepper, receivers: StandIns, interval: float, t_end: float) -> Recorder:
+    """Return the kind of recorder that suits `stepper`."""
+    return Recorder(stepper, receivers, interval, t_end)

@@ -14,6 +14,8 @@ from ...space.summary import summary_of
 from ...stepping.control.controller import FreeWaves, StepRules
 from ...stepping.control.time_error import TimeError
 from ...stepping.error_model import DEFAULT_RTOL
+from ...stepping.steppers.choice import make_stepper
+from ...stepping.steppers.stepper import Stepper
 from ...stepping.steppers.tableaus import ACCURACY, LEAPFROG, LEAPFROGS, SAFETY
 from ..planning.plan import TimeStepping
 from .discretisation import Discretisation
@@ -77,6 +79,10 @@ class StepSize:
         self._check_stepper()
         if not method.is_adaptive:
             self.longest(setup.space.levels)  # Lanczos's vectors are freed before the run's own are allocated
+
+    def new_stepper(self) -> Stepper:
+        """Return the run's stepper, whose state is still to be written."""
+        return make_stepper(self.stepping.stepper, self._setup.system, order=2)
 
     @property
     def _crossed_cells(self) -> float:
