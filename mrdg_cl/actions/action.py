@@ -52,7 +52,7 @@ class Action:
 
     def prepared(self, accumulate: bool = False) -> Plan:
         """Return the cached plan that applies the action to `self.x` and writes or adds the result to `self.y`."""
-        key = (self.space.grid.levels, self.space.is_full, accumulate)
+        key = (self.space.levels, self.space.is_full, accumulate)
         if key not in self._plans:
             self._plans[key] = self.plan(self.x, self.y, 1.0, accumulate)
         return self._plans[key]

@@ -3,17 +3,15 @@
 from typing import Any, Self, TypeVar
 
 import numpy as np
-import pyopencl as cl
 
 from ..basis.alpert import depth_of
-from ..device.launch import Vector
 from ..device.runtime import Runtime
 from ..errors import InputError
 from ..grid import keys
-from ..grid.arrays import ElementArray
 from ..grid.grid import Grid, index_bytes
 from ..grid.keys import Levels
 from ..sweeps.sweep import Sweeper
+from .base import BaseSpace
 from .box import Box
 from .mesh import Mesh
 
@@ -52,50 +50,22 @@ def _is_full_grid(numbers: np.ndarray, finest: Levels) -> bool:
     return len(numbers) == 1 << sum(finest) and np.array_equal(numbers, keys.level_set(finest, sum(finest)))
 
 
-class SpaceCore:
+class SpaceCore(BaseSpace):
     """The piecewise polynomials of one degree that a set of active elements spans on a box.
 
     Attributes:
-        size: The number of an element's coefficients along one axis, which is the degree plus one.
-        shape: The shape of an element's block of coefficients.
-        block: The number of coefficients in that block.
         grid: The active elements on the device.
         sweeper: Applies one-dimensional transforms along the grid's poles.
     """
 
     def __init__(self, box: Box, degree: int, runtime: Runtime, finest: Levels, numbers: np.ndarray) -> None:
         """Start with the elements `numbers` (n, dimension), which may later be refined up to the `finest` levels."""
-        self.box = box
-        self.degree = degree
-        self.runtime = runtime
-        self.dimension = box.dimension
-        self.size = degree + 1
-        self.shape = (self.size,) * self.dimension
-        self.block = self.size**self.dimension
+        super().__init__(box, degree, runtime)
         self.grid = Grid(runtime, finest, numbers)
+        self.arrays = self.grid.arrays
         self.sweeper = Sweeper(self.grid)
         self._enclosing: dict[Levels, Any] = {}
         self._full_revision = self.grid.revision if _is_full_grid(numbers, finest) else None
-
-    @property
-    def dof(self) -> int:
-        """The length of a coefficient vector."""
-        return self.grid.count * self.block
-
-    @property
-    def queue(self) -> cl.CommandQueue:
-        """The PyOpenCL queue that all work on this space goes into."""
-        return self.runtime.queue
-
-    @property
-    def dtype(self) -> np.dtype:
-        """The type of the coefficients: float64 or float32."""
-        return self.runtime.dtype
-
-    @property
-    def domain(self) -> tuple[tuple[float, float], ...]:
-        """The box, as (lower, upper) for each direction."""
-        return self.box.intervals
 
     @property
     def levels(self) -> Levels:
@@ -115,6 +85,18 @@ class SpaceCore:
         return np.column_stack([self.box.coordinate(axis, column) for axis, column in enumerate(fractions.T)])
 
     # What follows serves the layers above, and is no part of the public interface.
+
+    @property
+    def element_count(self) -> int:
+        return self.grid.count
+
+    @property
+    def revision(self) -> int:
+        return self.grid.revision
+
+    @property
+    def finest_levels(self) -> Levels:
+        return self.grid.finest
 
     @property
     def mesh(self) -> Mesh:
@@ -137,22 +119,12 @@ class SpaceCore:
         root_slot = int(self.grid.numbers.any(axis=1).argmin())
         return root_slot * self.block
 
-    def new_array(self, carried: bool = False, components: int = 1) -> ElementArray:
-        """Allocate a coefficient vector that grows with the grid. A `carried` one keeps its values as that adapts."""
-        return self.grid.arrays.new(self.block, carried, components)
-
-    def component(self, vector: Vector, index: int) -> Vector:
-        """Return a view of one component of a coefficient vector."""
-        return self.grid.arrays.component(vector, index, self.block)
-
-    def by_element(self, coefficients: np.ndarray) -> np.ndarray:
-        """Copy flat `coefficients` to float64 with a row for each element, which holds the blocks of all components."""
-        blocks = coefficients.reshape(-1, self.grid.count, self.block).swapaxes(0, 1)
-        return np.array(blocks, float, order="C").reshape(self.grid.count, -1)
-
     def sibling(self, numbers: np.ndarray, finest: Levels | None = None) -> Self:
         """Return a new space with the elements `numbers`, and with this space's box, degree and device."""
         return type(self)(self.box, self.degree, self.runtime, finest or self.grid.finest, numbers)
+
+    def frozen(self) -> Self:
+        return self.sibling(self.grid.numbers)
 
     def enclosing(self, levels: Levels) -> Self:
         """Return the space on the full grid of `levels`, in lexicographic order. Later calls get the same space."""
@@ -163,4 +135,4 @@ class SpaceCore:
         return self._enclosing[levels]
 
 
-SpaceType = TypeVar("SpaceType", bound=SpaceCore)
+CoreType = TypeVar("CoreType", bound=SpaceCore)

@@ -10,6 +10,7 @@ from ..functions.analysis.timeline import warn_if_silent
 from ..functions.function import as_function
 from ..functions.tree import TIME
 from ..grid import keys
+from .base import BaseSpace
 from .core import SpaceCore
 from .field import Field, components_of
 from .projection.choice import Projection, projection_of
@@ -19,7 +20,7 @@ class Data:
     """A user's data for all components of a field, which can be written again each time that the grid changes."""
 
     def __init__(
-        self, space: SpaceCore, definition: Any, name: str, times: tuple[float, float], components: int | None = None
+        self, space: BaseSpace, definition: Any, name: str, times: tuple[float, float], components: int | None = None
     ) -> None:
         """Read a function, a field or a list of them, which errors call `name`.
 
@@ -42,14 +43,14 @@ class Data:
         space = self._space
         for index, part in enumerate(self._parts):
             if isinstance(part, Field):
-                space.grid.arrays.copy(space.component(vector, index), part.vector, space.block)
+                space.arrays.copy(space.component(vector, index), part.vector, space.block)
             elif index == 0:
                 part.write(vector)
             else:
                 # Not every kind of projection can write at an offset.
                 scratch = space.new_array()
                 part.write(scratch)
-                space.grid.arrays.copy(space.component(vector, index), scratch, space.block)
+                space.arrays.copy(space.component(vector, index), scratch, space.block)
 
     def norm(self) -> float:
         """Return the L2 norm of all components together."""
@@ -58,6 +59,7 @@ class Data:
 
     def mean(self) -> float:
         """Return the L2 norm of the components' means, which is the norm of their constants' coefficients."""
+        assert isinstance(self._space, SpaceCore)
         index = self._space.constant_index
         constants = [part.coefficients[index] if isinstance(part, Field) else part.mean for part in self._parts]
         return math.hypot(*constants)

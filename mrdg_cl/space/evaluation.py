@@ -9,10 +9,27 @@ import numpy as np
 from ..basis.alpert import elements_at
 from ..device.launch import Launch, Vector
 from ..grid import keys
+from .base import BaseSpace
 from .core import SpaceCore
-from .mesh import Mesh
+from .mesh import Location, Mesh
 
 POINTS_AT_ONCE = 1 << 15
+
+
+def locate_points(mesh: Mesh, points: np.ndarray) -> Location:
+    """Find the cells of `mesh` that hold `points` (n, dimension). Cells and positions have a column for each axis."""
+    owners = np.arange(len(points))
+    weights = np.ones(len(points))
+    cells = np.zeros((len(points), 0), np.int64)
+    local = np.zeros((len(points), 0))
+    for axis in range(mesh.box.dimension):
+        # Every entry that lies on a face across this axis splits in two.
+        along = mesh.locate(axis, points[owners, axis])
+        owners = owners[along.owners]
+        weights = weights[along.owners] * along.weights
+        cells = np.column_stack([cells[along.owners], along.cells])
+        local = np.column_stack([local[along.owners], along.local])
+    return Location(owners, weights, cells, local)
 
 
 class Probes(ABC):
@@ -28,21 +45,11 @@ class Probes(ABC):
         local: Each probe's position within its cell, from 0 to 1, as (count, dimension).
     """
 
-    def __init__(self, space: SpaceCore, points: np.ndarray, mesh: Mesh) -> None:
+    def __init__(self, space: BaseSpace, points: np.ndarray, mesh: Mesh) -> None:
         """Locate `points` (n, dimension) in the cells of `mesh`."""
         self.space = space
         self._point_count = len(points)
-        self.owners = np.arange(len(points))
-        self.weights = np.ones(len(points))
-        self.cells = np.zeros((len(points), 0), np.int64)
-        self.local = np.zeros((len(points), 0))
-        for axis in range(space.dimension):
-            # Every probe that lies on a face across this axis splits in two.
-            location = mesh.locate(axis, points[self.owners, axis])
-            self.owners = self.owners[location.owners]
-            self.weights = self.weights[location.owners] * location.weights
-            self.cells = np.column_stack([self.cells[location.owners], location.cells])
-            self.local = np.column_stack([self.local[location.owners], location.local])
+        self.owners, self.weights, self.cells, self.local = locate_points(mesh, points)
         self.count = len(self.owners)
 
     def merge(self, owners: np.ndarray, weights: np.ndarray) -> None:
@@ -65,6 +72,8 @@ class Probes(ABC):
 
 class WaveletProbes(Probes):
     """Probes for vectors of wavelet coefficients. No element may be finer than `level` when they are launched."""
+
+    space: SpaceCore
 
     def __init__(self, space: SpaceCore, points: np.ndarray, level: int) -> None:
         super().__init__(space, points, Mesh.dyadic(space.box, [level] * space.dimension))

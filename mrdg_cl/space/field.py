@@ -15,8 +15,7 @@ from ..device.launch import Vector
 from ..errors import InputError, check_integer, check_keys
 from ..functions.function import FunctionLike, as_function
 from ..functions.tree import TIME, Node, apply, axis_names, variable
-from . import evaluation
-from .core import SpaceType
+from .base import SpaceType
 from .projection.choice import projection_of
 
 MOST_GRID_POINTS = 1 << 28  # in one call of `on_grid`
@@ -42,7 +41,7 @@ class Field(Generic[SpaceType]):
             raise IndexError(f"The field has {self.components} component(s), and none with the index {index}.")
         space = self.space
         component = Field(space, self.t)
-        space.grid.arrays.copy(component.vector, space.component(self.vector, index % self.components), space.block)
+        space.arrays.copy(component.vector, space.component(self.vector, index % self.components), space.block)
         return component
 
     @property
@@ -85,7 +84,7 @@ class Field(Generic[SpaceType]):
     def __call__(self, points: ArrayLike) -> np.ndarray:
         """Return the values at `points` of shape (n, d). On a face between cells, that is the mean of the limits."""
         points = self.space.box.check_points(points)
-        return self._stacked([evaluation.at_points(self.space, field.vector, points) for field in self._scalar_fields])
+        return self._stacked([self.space.values_at(field.vector, points) for field in self._scalar_fields])
 
     def on_grid(self, *coordinates: ArrayLike) -> np.ndarray:
         """Return the values on the tensor grid of one array of `coordinates` for each direction.
@@ -99,8 +98,8 @@ class Field(Generic[SpaceType]):
         if total > MOST_GRID_POINTS:
             raise InputError(f"A grid of {total:.3g} points is too large. Take fewer, or fix some directions.")
         shape = [np.size(x) for x in coordinates if np.ndim(x) == 1]
-        by_component = self.coefficients.reshape(self.components, -1)
-        return self._stacked([evaluation.on_grid(self.space, row, arrays).reshape(shape) for row in by_component])
+        values = [self.space.values_on_grid(field.vector, arrays) for field in self._scalar_fields]
+        return self._stacked([component.reshape(shape) for component in values])
 
     def slice(self, resolution: int = 256, **fixed: float) -> tuple[list[np.ndarray], np.ndarray]:
         """Sample the field with some directions `fixed`, as in `u.slice(x3=0.5)`.
@@ -168,14 +167,27 @@ class Field(Generic[SpaceType]):
         if dimension != self.space.dimension:
             raise InputError(f"{name} is a field in {self.space.dimension} dimensions, but {dimension} are needed.")
         self.check_scalar(name)
-        snapshot = self.copy_to(self.space.sibling(self.space.grid.numbers))
+        snapshot = self.copy_to(self.space.frozen())
 
         def evaluate(*coordinates: np.ndarray) -> np.ndarray:
             points = np.stack(np.broadcast_arrays(*coordinates), axis=-1)
-            values = evaluation.at_points(snapshot.space, snapshot.vector, points.reshape(-1, dimension))
+            values = snapshot.space.values_at(snapshot.vector, points.reshape(-1, dimension))
             return values.reshape(points.shape[:-1])
 
         return apply(evaluate, *map(variable, range(dimension)))
+
+
+def new_field(
+    space: SpaceType, coefficients: ArrayLike | cl_array.Array | None, t: float, components: int | None
+) -> Field[SpaceType]:
+    """Return a field on `space` with a copy of a user's `coefficients`, or with zeros."""
+    if components is None:
+        length = 0 if coefficients is None else np.size(coefficients)
+        # `assign` reports a length that fills no whole number of components.
+        components = length // space.dof if length and length % space.dof == 0 else 1
+    field = Field(space, t, components=check_integer("components", components, 1))
+    field.assign(np.zeros(components * space.dof, space.dtype) if coefficients is None else coefficients)
+    return field
 
 
 def components_of(definition: Any, name: str, count: int | None = None) -> list[Any]:

@@ -11,7 +11,7 @@ from ..errors import check_choice, check_integer
 from ..functions.function import Function
 from ..sweeps import transforms
 from ..sweeps.chain import Link, plan_chain
-from .core import SpaceType
+from .core import CoreType
 
 POINTS_AT_ONCE = 1 << 20
 PointKind = Literal["interface", "inner"]
@@ -40,7 +40,7 @@ def _approach(fractions: np.ndarray, sides: np.ndarray, side: int, is_periodic: 
     return fractions, np.where(is_at_end, sides, side)
 
 
-class Interpolation(Generic[SpaceType]):
+class Interpolation(Generic[CoreType]):
     """Interpolation of a degree M that is at least the space's degree k, with (M + 1)^d points in each element.
 
     A *surplus* is the value at a point minus what the coarser levels predict there, and so is a coefficient in the
@@ -52,7 +52,7 @@ class Interpolation(Generic[SpaceType]):
         block: The number of points in that block.
     """
 
-    def __init__(self, space: SpaceType, degree: int | None = None, points: str = "interface") -> None:
+    def __init__(self, space: CoreType, degree: int | None = None, points: str = "interface") -> None:
         degree, points = check_interpolation(space.degree, degree, points)
         self.space = space
         self.basis = interpolatory_basis(degree, points)

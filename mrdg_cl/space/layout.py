@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..device.algebra import Combination, InnerProduct
 from ..device.launch import Ref, Vector
+from .base import BaseSpace
 from .core import SpaceCore
 from .evaluation import Probes, WaveletProbes
 
@@ -16,7 +17,8 @@ class Layout(ABC):
     """An orthonormal basis of a space, together with the order in which its coefficients are stored.
 
     Steppers and solvers create, combine, reduce and probe their vectors through a layout, so they work with any.
-    Fields and files always hold wavelet coefficients, and every layout converts to and from those.
+    Fields and files always hold the space's own coefficients, and every layout converts to and from those. They are
+    called wavelet coefficients here, though those of a `MeshSpace` are values in cells.
 
     Attributes:
         name: Identifies the layout in a checkpoint. A stored vector can be reused only by a layout of the same name.
@@ -28,7 +30,7 @@ class Layout(ABC):
     length: Ref
     needs_transform: bool
 
-    def __init__(self, space: SpaceCore, components: int = 1) -> None:
+    def __init__(self, space: BaseSpace, components: int = 1) -> None:
         self.space = space
         self.runtime = space.runtime
         self.components = components
@@ -73,14 +75,14 @@ class Layout(ABC):
 
 
 class WaveletLayout(Layout):
-    """Alpert wavelet coefficients, element by element and one component after another. It suits any active set."""
+    """The space's own coefficients, element by element and one component after another. It suits any active set."""
 
     name = "wavelets"
     needs_transform = False
 
-    def __init__(self, space: SpaceCore, components: int = 1) -> None:
+    def __init__(self, space: BaseSpace, components: int = 1) -> None:
         super().__init__(space, components)
-        self.length = space.grid.arrays.length(components * space.block)
+        self.length = space.arrays.length(components * space.block)
 
     def new_vector(self, carried: bool = False) -> Vector:
         return self.space.new_array(carried, self.components)
@@ -93,4 +95,5 @@ class WaveletLayout(Layout):
         self.copy(out, vector)
 
     def probes(self, points: np.ndarray) -> Probes:
-        return WaveletProbes(self.space, points, max(self.space.grid.finest))
+        assert isinstance(self.space, SpaceCore)  # a run on a mesh probes its vectors in the layout of cells
+        return WaveletProbes(self.space, points, max(self.space.finest_levels))

@@ -10,16 +10,18 @@ import pyopencl as cl
 import pyopencl.array as cl_array
 from numpy.typing import ArrayLike
 
+from ..device.launch import Vector
 from ..device.runtime import Allocator, RealType, Runtime
 from ..device.settings import Schedule
 from ..errors import InputError, check_integer, check_positive
 from ..functions.function import FunctionLike
 from ..grid import keys
 from ..grid.selection import Selection
+from . import evaluation
 from .box import Box, Domain
 from .core import SpaceCore, initial_elements
 from .data import Data
-from .field import Field
+from .field import Field, new_field
 from .indicator import COARSEN_FRACTION, Indicator
 
 HIGHEST_DEGREE = 5
@@ -31,8 +33,6 @@ class Space(SpaceCore):
     Make a space with `sparse`, `full`, `adaptive` or `from_elements`. A coefficient vector is flat: element by
     element in the order of `elements`, each a C-ordered block of (degree + 1)^d.
     """
-
-    is_adaptive = False  # whether the space was made to be refined during a run
 
     @classmethod
     def _create(
@@ -144,13 +144,7 @@ class Space(SpaceCore):
 
         By default the field has as many `components` as the coefficients fill.
         """
-        if components is None:
-            length = 0 if coefficients is None else np.size(coefficients)
-            # `assign` reports a length that fills no whole number of components.
-            components = length // self.dof if length and length % self.dof == 0 else 1
-        field: Field[Space] = Field(self, t, components=check_integer("components", components, 1))
-        field.assign(np.zeros(components * self.dof) if coefficients is None else coefficients)
-        return field
+        return new_field(self, coefficients, t, components)
 
     def project(
         self, function: FunctionLike | Sequence[FunctionLike], t: float = 0.0, eps: float | None = None
@@ -191,6 +185,12 @@ class Space(SpaceCore):
     def selection(self) -> Selection:
         """The kernels and arrays that decide which of the space's elements are refined or removed."""
         return Selection(self.grid)
+
+    def values_at(self, vector: Vector, points: np.ndarray) -> np.ndarray:
+        return evaluation.at_points(self, vector, points)
+
+    def values_on_grid(self, vector: Vector, coordinates: Sequence[np.ndarray]) -> np.ndarray:
+        return evaluation.on_grid(self, self.runtime.read(vector, self.dof), coordinates)
 
     def __repr__(self) -> str:
         return f"<Space of degree {self.degree} on {list(self.domain)}: {self.grid.count} elements, {self.dof} DoF>"

@@ -1,4 +1,4 @@
-"""One-dimensional factors of separable data, and their Alpert coefficients on an interval of the box."""
+"""One-dimensional factors of separable data, and their coefficients along an axis of the box."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,12 +6,25 @@ from functools import cached_property
 import numpy as np
 
 from ...basis.alpert import elements_at, to_hierarchy
-from ...basis.legendre import legendre
-from ...basis.panels import CellRule, cell_rule
+from ...basis.legendre import gauss, legendre, point_basis, to_points
+from ...basis.panels import GAUSS_POINTS, CellRule, cell_rule
 from ...functions.analysis.separable import on_unit_interval, panel_edges
 from ...functions.function import Function
 from ..box import Box
 from ..mesh import Mesh
+
+
+def mesh_rule(mesh: Mesh, axis: int, edges: np.ndarray, points: int = GAUSS_POINTS) -> CellRule:
+    """Return the rule with `points` Gauss points on each piece of the cells along `axis`, which `edges` cut.
+
+    The edges are fractions of the box.
+    """
+    cuts = np.union1d(np.arange(mesh.counts[axis] + 1.0), mesh.places_of_fractions(axis, np.clip(edges, 0, 1)))
+    nodes, weights = gauss(points)
+    cell = cuts[:-1].astype(np.int64)
+    widths = np.diff(cuts)[:, None]
+    local = (cuts[:-1] - cell)[:, None] + widths * nodes
+    return CellRule(mesh.fractions(axis, cell[:, None] + local), local, widths * weights, cell)
 
 
 @dataclass(frozen=True)
@@ -44,6 +57,13 @@ class FunctionFactor:
             coefficients = to_hierarchy(self.cell_moments(size, cell_rule(level, self.edges))) / 2 ** (level / 2)
         return coefficients * self.box.widths[self.axis] ** 0.5
 
+    def on_mesh(self, size: int, mesh: Mesh) -> np.ndarray:
+        """Return the factor's coefficients (cells, size) in the point basis of the cells of `mesh`."""
+        scales = np.sqrt(mesh.cell_widths(self.axis))[:, None]
+        if self.function.constant is not None:
+            return self.function.constant * scales * to_points(size)[:, 0]
+        return scales * self.cell_moments(size, mesh_rule(mesh, self.axis, self.edges)) @ to_points(size).T
+
 
 @dataclass(frozen=True)
 class PointFactor:
@@ -61,6 +81,13 @@ class PointFactor:
         coefficients = np.zeros((1 << level, size))
         np.add.at(coefficients, numbers, location.weights[:, None, None] * values)
         return coefficients / self.box.widths[self.axis] ** 0.5
+
+    def on_mesh(self, size: int, mesh: Mesh) -> np.ndarray:
+        """Return the delta's coefficients (cells, size) in the point basis of the cells of `mesh`."""
+        location = mesh.locate(self.axis, np.array([self.position]))
+        coefficients = np.zeros((mesh.counts[self.axis], size))
+        coefficients[location.cells] = location.weights[:, None] * point_basis(size, location.local)
+        return coefficients / np.sqrt(mesh.cell_widths(self.axis))[:, None]
 
 
 Factor = FunctionFactor | PointFactor

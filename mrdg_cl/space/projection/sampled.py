@@ -11,6 +11,7 @@ from ...functions.function import Function
 from ...grid import keys
 from ...sweeps.chain import Link, plan_chain
 from ...sweeps.transforms import raise_degree
+from ..box import Box
 from ..core import SpaceCore
 from ..interpolation import Interpolation
 from .separable import Gain, unit_gain
@@ -35,17 +36,21 @@ def _dense_elements(finest: keys.Levels, most: int) -> np.ndarray:
     return keys.union(keys.level_set(full_levels, sum(full_levels)), keys.level_set(finest, sparse_level))
 
 
-def _elements_over_marks(space: SpaceCore, function: Function, finest: keys.Levels) -> np.ndarray:
-    """Return elements that close in on the points where the structure of `function` shows a small feature."""
-    points = marks(function.node, space.box.ranges)
+def marked_points(function: Function, box: Box) -> np.ndarray:
+    """Return the fractions (n, dimension) of `box` at which the structure of `function` shows a small feature."""
+    points = marks(function.node, box.ranges)
     is_nonzero = np.nan_to_num(np.broadcast_to(function.node.evaluate(points), len(points[0]))) != 0
-    fractions = np.column_stack([space.box.fractions(axis, x[is_nonzero]) for axis, x in points.items()])
+    fractions = np.column_stack([box.fractions(axis, x[is_nonzero]) for axis, x in points.items()])
     # The middle of a spot is marked again and again. Points that are marked once lie on ridges, which a few will show.
     _, first, repeats = np.unique(np.rint(fractions * 2**20), axis=0, return_index=True, return_counts=True)
     spots = first[repeats > 1]
     ridges = np.sort(first[repeats == 1])[-RIDGE_MARKS:]
-    fractions = fractions[np.r_[spots, ridges]]
+    return fractions[np.r_[spots, ridges]]
 
+
+def _elements_over_marks(space: SpaceCore, function: Function, finest: keys.Levels) -> np.ndarray:
+    """Return elements that close in on the points where the structure of `function` shows a small feature."""
+    fractions = marked_points(function, space.box)
     # The finest level is taken whose elements, with all their ancestors, are affordable.
     for level in range(max(finest), 0, -1):
         # The elements of a level have as many supports as the number of the first of them.

@@ -12,6 +12,7 @@ from ...device.launch import Ref, Vector
 from ...functions.analysis.symbolic import ONE, Product
 from ...functions.function import Function
 from ...grid import keys
+from ..base import BaseSpace
 from ..core import SpaceCore
 from .factors import Factor, FunctionFactor
 
@@ -28,7 +29,7 @@ def unit_gain(numbers: np.ndarray) -> float:
     return 1.0
 
 
-def terms_of(products: Sequence[Product], name: str, space: SpaceCore) -> list[Term]:
+def terms_of(products: Sequence[Product], name: str, space: BaseSpace) -> list[Term]:
     """Convert the `products` of the function called `name` to terms on the box of `space`."""
     distinct: dict[Factor, Factor] = {}  # equal factors become one object, so that their panels are found once
     terms: list[Term] = []

@@ -1,0 +1,169 @@
+"""Projecting any function on the cells of a mesh, by a tensor-product quadrature that is applied slab by slab."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...basis.alpert import elements_at
+from ...basis.legendre import point_basis
+from ...functions.function import Function
+from ...grid import keys
+from ..base import BaseSpace
+from ..slabs import Slab, slabs
+from ..summary import summary_of
+from .cellwise import CellwiseProjection
+from .factors import mesh_rule
+from .sampled import marked_points
+
+EXTRA_POINTS = 2  # on each piece beyond the cell's own Gauss points, so that integrating errs far less than projecting
+AFFORDABLE_POINTS = 1 << 22  # cells are cut into pieces until the rule has about this many points
+MOST_PARTS = 64  # equal ones, into which a cell is cut along one axis
+SPOT_OCTAVES = 12  # the pieces around a small feature shrink from a cell's width by this many halvings
+COARSE_LEVEL = 1  # the norm is known on the full grids up to this level
+
+
+class _Line(NamedTuple):
+    """The quadrature along one axis. Its arrays have a row for each piece of a cell, and a column for each point.
+
+    Attributes:
+        roots: The square roots of the weights.
+        basis: The cell's basis at the points, times `roots`, along a third axis.
+        first_pieces: The first piece of each cell, and last the number of pieces.
+    """
+
+    fractions: np.ndarray
+    roots: np.ndarray
+    basis: np.ndarray
+    first_pieces: np.ndarray
+
+    def pieces(self, cells: slice) -> slice:
+        """Return the pieces of a range of `cells`."""
+        return slice(self.first_pieces[cells.start], self.first_pieces[cells.stop])
+
+    def project(self, values: np.ndarray, cells: slice) -> np.ndarray:
+        """Replace the first axis of `values`, which runs over the points of `cells`, by a last one of coefficients."""
+        pieces = self.pieces(cells)
+        basis = self.basis[pieces]
+        moments = basis.swapaxes(1, 2) @ values.reshape(*basis.shape[:2], -1)
+        sums = np.add.reduceat(moments, self.first_pieces[cells] - pieces.start)
+        return np.moveaxis(sums.reshape(-1, *values.shape[1:]), 0, -1)
+
+    def evaluate(self, coefficients: np.ndarray, cells: slice) -> np.ndarray:
+        """Replace the first axis of `coefficients` by a last one of weighted values, as the transpose of `project`."""
+        repeats = np.diff(self.first_pieces[cells.start : cells.stop + 1])
+        by_piece = np.repeat(coefficients.reshape(len(repeats), self.basis.shape[2], -1), repeats, axis=0)
+        values = self.basis[self.pieces(cells)] @ by_piece
+        return np.moveaxis(values.reshape(-1, *coefficients.shape[1:]), 0, -1)
+
+
+class _Totals(NamedTuple):
+    """What one pass over the whole mesh finds."""
+
+    norm: float
+    inactive_norm: float
+    coarse: np.ndarray  # the Alpert coefficients up to the coarse level, with one axis for each direction
+
+
+def _cuts(space: BaseSpace, function: Function) -> list[np.ndarray]:
+    """Return for each axis the fractions of the box at which the cells are cut into pieces.
+
+    Known jumps come first, then small features, and then equal parts, each for as long as points are affordable.
+    """
+    mesh = space.mesh
+    axes = range(space.dimension)
+    most_pieces = max(AFFORDABLE_POINTS / (space.size + EXTRA_POINTS) ** space.dimension, 2 * mesh.cell_count)
+    halvings = 2.0 ** -np.arange(SPOT_OCTAVES)
+    spots = marked_points(function, space.box)
+    candidates = [summary_of(function, space.box).breaks() or [np.empty(0) for _ in axes]]
+    for shift in halvings:
+        distances = shift * np.divide(mesh.widths, space.box.widths)
+        candidates.append(list(np.concatenate([spots - distances, spots + distances]).T))
+    for parts in 2 ** np.arange(1, MOST_PARTS.bit_length()):
+        candidates.append([mesh.fractions(axis, np.arange(mesh.counts[axis] * parts) / parts) for axis in axes])
+
+    cuts = [np.union1d(mesh.faces(axis), np.linspace(0, 1, 2**COARSE_LEVEL + 1)) for axis in axes]
+    for candidate in candidates:
+        finer = [np.union1d(old, np.clip(new, 0, 1)) for old, new in zip(cuts, candidate)]
+        if math.prod(len(along) - 1 for along in finer) <= most_pieces:
+            cuts = finer
+    return [np.setdiff1d(along, mesh.faces(axis)) for axis, along in enumerate(cuts)]
+
+
+class CellwiseQuadrature(CellwiseProjection):
+    """The projection of a function that is no sum of products."""
+
+    def __init__(self, space: BaseSpace, function: Function) -> None:
+        super().__init__(space)
+        self._function = function
+        self._lines = []
+        for axis, cuts in enumerate(_cuts(space, function)):
+            rule = mesh_rule(space.mesh, axis, cuts, space.size + EXTRA_POINTS)
+            roots = np.sqrt(rule.weights * space.mesh.cell_widths(axis)[rule.cell, None])
+            basis = np.sqrt(rule.weights)[..., None] * point_basis(space.size, rule.local)
+            first_pieces = np.searchsorted(rule.cell, np.arange(space.mesh.counts[axis] + 1))
+            self._lines.append(_Line(rule.x, roots, basis, first_pieces))
+        self._points_per_cell = math.prod(line.roots.size for line in self._lines) / space.mesh.cell_count
+
+    def _weighted_values(self, slab: Slab) -> np.ndarray:
+        """Return the function at the points of `slab`, times the square roots of their weights."""
+        pieces = [line.pieces(cells) for line, cells in zip(self._lines, slab)]
+        fractions = np.ix_(*(line.fractions[part].ravel() for line, part in zip(self._lines, pieces)))
+        values = self._function({axis: self.space.box.coordinate(axis, along) for axis, along in enumerate(fractions)})
+        for roots in np.ix_(*(line.roots[part].ravel() for line, part in zip(self._lines, pieces))):
+            values = values * roots
+        return values
+
+    def _project(self, values: np.ndarray, slab: Slab) -> np.ndarray:
+        """Convert the weighted `values` of `slab` to its tensor of coefficients."""
+        for line, cells in zip(self._lines, slab):
+            values = line.project(values, cells)
+        return values
+
+    def on_slab(self, slab: Slab) -> np.ndarray:
+        return self._project(self._weighted_values(slab), slab)
+
+    def _coarse_basis(self, axis: int) -> np.ndarray:
+        """Return the weighted Alpert basis up to the coarse level at the points along `axis`, with a third axis."""
+        line = self._lines[axis]
+        places = line.fractions.ravel() * 2**COARSE_LEVEL
+        cells = np.minimum(places.astype(np.int64), 2**COARSE_LEVEL - 1)
+        _, values = elements_at(self.space.size, COARSE_LEVEL, cells, places - cells)
+        return values.reshape(*line.roots.shape, -1) * line.roots[..., None] / self.space.box.widths[axis] ** 0.5
+
+    @cached_property
+    def _totals(self) -> _Totals:
+        """The norms and the coarsest coefficients, which cost one pass over the mesh."""
+        coarse_bases = [self._coarse_basis(axis) for axis in range(self.space.dimension)]
+        coarse = np.zeros([basis.shape[2] for basis in coarse_bases])
+        norms = []
+        residuals = []
+        for slab in self.slabs():
+            values = self._weighted_values(slab)
+            fit = self._project(values, slab)
+            norms.append(float(np.linalg.norm(fit)))
+            moments = values
+            for line, basis, cells in zip(self._lines, coarse_bases, slab):
+                fit = line.evaluate(fit, cells)
+                moments = np.tensordot(moments, basis[line.pieces(cells)].reshape(len(moments), -1), (0, 0))
+            residuals.append(float(np.linalg.norm(values - fit)))
+            coarse += moments
+        return _Totals(math.hypot(*norms), math.hypot(*residuals), coarse)
+
+    def slabs(self) -> Iterator[Slab]:
+        return slabs(self.space.mesh.counts, self._points_per_cell)
+
+    def norm(self, level: int = keys.DEEPEST_LEVEL) -> float:
+        if level > COARSE_LEVEL:
+            return self._totals.norm
+        within = (slice(self.space.size << level),) * self.space.dimension
+        return float(np.linalg.norm(self._totals.coarse[within]))
+
+    @property
+    def mean(self) -> float:
+        return float(self._totals.coarse.flat[0])
+
+    def inactive_norm(self) -> float:
+        return self._totals.inactive_norm

@@ -1,0 +1,68 @@
+"""Passing a mesh's coefficient vector between the device and the host in slabs, so that the host never holds it all."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pyopencl as cl
+
+from ..device.launch import Vector
+from .base import BaseSpace
+
+REALS_AT_ONCE = 1 << 18
+
+Slab = tuple[slice, ...]  # a range of cells along each axis, which together are consecutive in C order
+
+
+def slabs(counts: Sequence[int], reals_per_cell: float) -> Iterator[Slab]:
+    """Yield slabs that cover `counts` cells in C order, each small enough to hold `reals_per_cell` on the host."""
+    most_cells = max(int(REALS_AT_ONCE / reals_per_cell), 1)
+    axis = next(axis for axis in range(len(counts)) if math.prod(counts[axis + 1 :]) <= most_cells)
+    step = most_cells // math.prod(counts[axis + 1 :])
+    later = [slice(0, count) for count in counts[axis + 1 :]]
+    for earlier in np.ndindex(*counts[:axis]):
+        for start in range(0, counts[axis], step):
+            part = slice(start, min(start + step, counts[axis]))
+            yield (*(slice(cell, cell + 1) for cell in earlier), part, *later)
+
+
+def extent(space: BaseSpace, slab: Slab) -> slice:
+    """Return where the coefficients of `slab` lie in a flat vector."""
+    first = int(np.ravel_multi_index([cells.start for cells in slab], space.mesh.counts))
+    count = math.prod(cells.stop - cells.start for cells in slab)
+    return slice(first * space.block, (first + count) * space.block)
+
+
+def as_tensor(space: BaseSpace, slab: Slab, blocks: np.ndarray) -> np.ndarray:
+    """Rearrange the flat `blocks` of a slab to an array whose index along each axis runs over cells, then points."""
+    counts = [cells.stop - cells.start for cells in slab]
+    order = np.arange(2 * space.dimension).reshape(2, -1).T.ravel()
+    return blocks.reshape(*counts, *space.shape).transpose(order).reshape(np.multiply(counts, space.size))
+
+
+def as_blocks(space: BaseSpace, tensor: np.ndarray) -> np.ndarray:
+    """Rearrange a slab's `tensor` to flat blocks, which undoes `as_tensor`."""
+    shape = [length for total in tensor.shape for length in (total // space.size, space.size)]
+    order = np.arange(2 * space.dimension).reshape(-1, 2).T.ravel()
+    return tensor.reshape(shape).transpose(order).ravel()
+
+
+def read_slab(space: BaseSpace, vector: Vector, slab: Slab) -> np.ndarray:
+    """Fetch the coefficients of `slab` from the device, as a tensor."""
+    part = extent(space, slab)
+    blocks = space.runtime.read(vector, part.stop - part.start, start=int(vector.offset.value) + part.start)
+    return as_tensor(space, slab, blocks)
+
+
+def write_slab(space: BaseSpace, vector: Vector, slab: Slab, tensor: np.ndarray) -> None:
+    """Write the `tensor` of the coefficients of `slab` to the device."""
+    space.runtime.write(vector, as_blocks(space, tensor), int(vector.offset.value) + extent(space, slab).start)
+
+
+def write_zeros(space: BaseSpace, vector: Vector) -> None:
+    """Set a coefficient vector to zero without waiting."""
+    itemsize = space.dtype.itemsize
+    offset = int(vector.offset.value) * itemsize
+    cl.enqueue_fill_buffer(space.queue, vector.value, space.dtype.type(0), offset, space.dof * itemsize)
+    if space.runtime.stream.out_of_order:
+        cl.enqueue_barrier(space.queue)
