@@ -91,7 +91,7 @@ def read_case(path: str | os.PathLike[str], settings: Sequence[str] = ()) -> Cas
     files = Files(path.parent, length_unit, [path])
 
     method = as_table("[method]", document.get("method", {}), METHOD_KEYS)
-    read_method(box.dimension, method)  # This checks the values before any large model is read.
+    read_method(box, method)  # This checks the values before any large model is read.
     output = read_output(document.get("output", {}), box, t_end, files)
     problem = _read_problem(document, box, t_end, files)
 

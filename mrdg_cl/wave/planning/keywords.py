@@ -4,6 +4,8 @@ import inspect
 from collections.abc import Callable, Sequence
 from typing import Literal, ParamSpec, TypedDict, TypeVar
 
+import numpy as np
+
 from ...device.runtime import RealType
 from ...errors import named_keywords
 from ...space.interpolation import PointKind
@@ -21,6 +23,7 @@ class MethodKeywords(TypedDict, total=False):
 
     degree: int | None
     level: int | Sequence[int] | None
+    cells: int | Sequence[int | Sequence[float] | np.ndarray] | np.ndarray | None
     grid: GridKind | None
     eps: float | None
     rtol: float | None

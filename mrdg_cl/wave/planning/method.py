@@ -24,6 +24,7 @@ from ...space.space import HIGHEST_DEGREE
 from ...stepping.error_model import DEFAULT_RTOL, Target
 from ...stepping.steppers.tableaus import STEPPERS
 from ..schemes.choice import GridOutline
+from .cells import Cells, DerivedCells, reconcile_cells, wavelet_levels
 from .keywords import METHOD_KEYS, GridKind, MediumKind
 from .rules import CURRENT_RULES, PRESETS, Rules
 
@@ -34,10 +35,14 @@ FLOAT32_TOLERANCE = 1e-5  # the tightest that float32 can meet
 
 @dataclass(frozen=True)
 class Method:
-    """The value of each of the method's keywords. A penalty, stepper or dt of None is derived during the set-up."""
+    """The value of each of the method's keywords. A penalty, stepper or dt of None is derived during the set-up.
+
+    With `cells`, the run takes place on that mesh, and `level` is that of the wavelets that could show its fields.
+    """
 
     degree: int
     level: Levels
+    cells: Cells | None
     grid: str
     eps: float | None
     rtol: float | None
@@ -53,14 +58,22 @@ class Method:
     target: Target  # the error that the run answers for, which for a shot need not be rtol
     rules: Rules
     given_keys: frozenset[str] = frozenset()  # the keywords that the user gave
+    shows_wavelets: bool = True  # whether the caller sees fields of wavelets; not so if `cells` alone was given
 
     @property
     def is_adaptive(self) -> bool:
         """Whether the grid adapts during the run."""
         return self.grid == "adaptive"
 
+    def mesh(self, box: Box) -> Mesh:
+        """Return the finest mesh of the method's grid on `box`."""
+        return Mesh.dyadic(box, self.level) if self.cells is None else Mesh.of(box, self.cells)
+
     def outline(self, box: Box) -> GridOutline:
         """Return the outline of the method's grid on `box`. An adaptive grid has all the elements that it may gain."""
+        if self.cells is not None:
+            mesh = self.mesh(box)
+            return GridOutline(box, self.degree, self.level, mesh.cell_count, True, False, mesh)
         elements = count_elements(self.level, max(self.level) if self.grid == "sparse" else sum(self.level))
         is_full = not self.is_adaptive and elements == Mesh.dyadic(box, self.level).cell_count
         return GridOutline(box, self.degree, self.level, elements, is_full, self.is_adaptive)
@@ -68,12 +81,18 @@ class Method:
     def as_dict(self) -> dict[str, Any]:
         """Return the keywords that have a value, as `solve` takes them."""
         values = {key: getattr(self, key) for key in METHOD_KEYS} | {"level": list(self.level)}
+        if self.cells is not None:
+            cells: list[Any] = [entry if isinstance(entry, int) else list(entry) for entry in self.cells]
+            values["cells"] = DerivedCells(cells) if self.shows_wavelets else cells
+        if not self.shows_wavelets:
+            del values["level"]
         return {key: value for key, value in values.items() if value is not None}
 
     def as_record(self) -> dict[str, Any]:
         """Return the whole method as data for JSON."""
         return {
-            "settings": self.as_dict(),
+            "settings": self.as_dict() | {"level": list(self.level)},
+            "shows_wavelets": self.shows_wavelets,
             "target": asdict(self.target),
             "rules": asdict(self.rules),
             "given_keys": sorted(self.given_keys),
@@ -82,9 +101,12 @@ class Method:
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "Method":
         """Return the method that `as_record` described."""
-        settings = record["settings"]
+        settings = dict(record["settings"])
+        if "cells" in settings:
+            settings["cells"] = tuple(entry if isinstance(entry, int) else tuple(entry) for entry in settings["cells"])
         return replace(
-            read_method(len(settings["level"]), settings),
+            _fill_in(len(settings["level"]), settings, CURRENT_RULES),
+            shows_wavelets=record.get("shows_wavelets", True),
             target=Target(**record["target"]),
             rules=Rules(**record["rules"]),
             given_keys=frozenset(record["given_keys"]),
@@ -112,10 +134,23 @@ def with_precision(keywords: Mapping[str, Any], device: str | None) -> dict[str,
     return {**keywords, "dtype": "float32"}
 
 
-def read_method(dimension: int, keywords: Mapping[str, Any], rules: Rules = CURRENT_RULES) -> Method:
+def read_method(box: Box, keywords: Mapping[str, Any], rules: Rules = CURRENT_RULES) -> Method:
     """Check the method's `keywords`, and fill in the preset and the defaults that do not depend on the problem."""
+    settings = given_settings(box, keywords)
+    if "cells" not in settings or "level" in settings:
+        return _fill_in(box.dimension, settings, rules)
+    method = _fill_in(box.dimension, settings, rules)
+    return replace(method, level=wavelet_levels(method.mesh(box)), shows_wavelets=False)
+
+
+def given_settings(box: Box, keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of the method's `keywords` that have a value, with any `cells` checked against the others."""
     check_keys("method", keywords, METHOD_KEYS)
-    settings = {key: value for key, value in keywords.items() if value is not None}
+    return reconcile_cells(box, {key: value for key, value in keywords.items() if value is not None})
+
+
+def _fill_in(dimension: int, settings: dict[str, Any], rules: Rules) -> Method:
+    """Return the method of `settings`, whose keys and cells have been checked, and check the other values."""
     degree = check_integer("degree", settings.get("degree", DEFAULT_DEGREE), 1, HIGHEST_DEGREE)
     if "preset" in settings:
         preset = PRESETS[check_choice("preset", settings["preset"], PRESETS)]
@@ -135,6 +170,7 @@ def read_method(dimension: int, keywords: Mapping[str, Any], rules: Rules = CURR
     return Method(
         degree=degree,
         level=check_levels(settings.get("level", DEFAULT_LEVELS[dimension]), dimension),
+        cells=settings.get("cells"),
         grid=check_choice("grid", settings.get("grid", "adaptive"), get_args(GridKind)),
         eps=positive("eps"),
         rtol=positive("rtol"),

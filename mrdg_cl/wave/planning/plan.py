@@ -4,8 +4,12 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ...cells.pml import PMLProfile
 from ...errors import InputError, check_choice
+from ...space.box import Box
+from ...space.mesh import Mesh
 from ...space.summary import summary_of
 from ...stepping.error_model import Target
 from ...stepping.evolution import check_steps
@@ -15,8 +19,9 @@ from ..schemes.choice import MASS_SCHEMES, SCHEMES, choose_mass_scheme, choose_s
 from ..schemes.mass import MassScheme
 from ..schemes.medium import Medium
 from ..schemes.scheme import Scheme
-from .derived_grid import DATA_ERROR, DERIVED_KEYS, SHOT_ERROR, derive_grid, has_derived_grid
-from .method import Method, read_method
+from .cells import warn_of_slivers, wavelet_levels
+from .derived_grid import DATA_ERROR, SHOT_ERROR, derive_grid, has_derived_grid
+from .method import Method, given_settings, read_method
 from .pml import profile_of, with_pml_settings
 from .rules import CURRENT_RULES, Rules
 
@@ -98,22 +103,41 @@ def choose_method(
     Every run starts here. The result depends on the arguments alone, and not on any device.
     """
     problem.forget_summaries()
-    dimension = problem.box.dimension
-    given = {key: value for key, value in keywords.items() if value is not None}
-    read_method(dimension, given)  # so that a mistake in a setting is reported before its conflict with a PML
+    box = problem.box
+    given = given_settings(box, keywords)
+    read_method(box, given)  # so that a mistake in a setting is reported before its conflict with a PML
     settings = with_pml_settings(problem, given)
-    method = read_method(dimension, settings, rules)
+    method = read_method(box, settings, rules)
+    if "cells" in settings and "level" not in settings:
+        warn_of_slivers(method.mesh(box))
 
     # No step is longer than the time in which a wave crosses the box.
     fastest = float(summary_of(problem.c2, problem.box).samples.max()) ** 0.5
     check_steps(t_end, min(problem.box.widths) / fastest)
 
     if has_derived_grid(problem):
-        if method.rules.derives_grid and method.preset is None and not settings.keys() >= set(DERIVED_KEYS):
-            method = read_method(dimension, derive_grid(problem, t_end, settings, method) | settings, rules)
+        is_settled = settings.keys() >= {"grid", "degree"} and bool(settings.keys() & {"level", "cells"})
+        if method.rules.derives_grid and method.preset is None and not is_settled:
+            derived = derive_grid(problem, t_end, settings, method)
+            method = read_method(box, _with_derived_grid(box, settings, derived), rules)
         if not settings.keys() & {"eps", "rtol"}:
             method = replace(method, target=Target(SHOT_ERROR if problem.point_sources else DATA_ERROR))
+            if method.rules.fits_cells and not method.is_adaptive:
+                method = replace(method, rtol=method.target.rtol)  # so that the reported settings repeat the run
     return replace(method, given_keys=frozenset(given))
+
+
+def _with_derived_grid(box: Box, settings: dict[str, Any], derived: dict[str, Any]) -> dict[str, Any]:
+    """Return `settings` with the `derived` ones that they leave open. Derived cells get their faces and their level."""
+    if "cells" in settings:
+        return {"degree": derived.get("degree")} | settings
+    if derived.get("cells") is None:
+        return derived | settings
+    mesh = Mesh.of(box, derived["cells"])
+    faces = []
+    for (low, high), entry in zip(box.intervals, derived["cells"]):
+        faces.append(np.linspace(low, high, entry + 1) if np.ndim(entry) == 0 else entry)
+    return derived | {"cells": faces, "level": wavelet_levels(mesh)} | settings
 
 
 def medium_of(problem: WaveProblem) -> Medium:
@@ -123,6 +147,8 @@ def medium_of(problem: WaveProblem) -> Medium:
 
 def _asks_for_exact_form(problem: WaveProblem, method: Method) -> bool:
     """Return whether the settings rule out averaging or otherwise simplifying the medium."""
+    if method.cells is not None:
+        return False
     if method.medium != "auto" or not method.rules.averages_medium:
         return True
     # A penalty asks for the exact form, except where only the averaged one has all that the problem needs.

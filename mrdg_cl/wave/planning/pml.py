@@ -12,7 +12,6 @@ from ...cells.pml import PMLProfile
 from ...errors import InputError, ResolutionWarning, warn
 from ...functions.function import sample_points
 from ...functions.tree import SOLUTION
-from ...space.mesh import Mesh
 from ...stepping.steppers.tableaus import LEAPFROG, LEAPFROGS
 from ..problem.boundary import ENDS, Side
 from ..problem.definition import WaveProblem
@@ -60,8 +59,11 @@ def with_pml_settings(problem: WaveProblem, settings: dict[str, Any]) -> dict[st
 
 
 def _cell_width(problem: WaveProblem, side: Side, method: Method) -> float:
-    """Return the width along the normal of the cells beyond `side`, which continue the finest mesh."""
-    return Mesh.dyadic(problem.box, method.level).widths[side.axis]
+    """Return the width along the normal of the cells beyond `side`, which is that of the finest mesh's last cell."""
+    mesh = method.mesh(problem.box)
+    if mesh.has_equal_cells(side.axis):
+        return mesh.widths[side.axis]
+    return float(mesh.cell_widths(side.axis)[-1 if side.is_upper else 0])
 
 
 def _normal_echo(count: int, degree: int) -> float:

@@ -57,11 +57,12 @@ class GridOutline:
     elements: int
     is_full: bool
     is_adaptive: bool
+    cells: Mesh | None = None  # the mesh of a full grid that is not given by its levels
 
     @property
     def mesh(self) -> Mesh:
         """The finest mesh."""
-        return Mesh.dyadic(self.box, self.finest)
+        return self.cells or Mesh.dyadic(self.box, self.finest)
 
     @property
     def is_fixed_and_full(self) -> bool:
