@@ -113,12 +113,13 @@ def _restore(
     if progress.get("control"):
         run.controller.restore(progress["control"])
 
+    if takes_stepper_state:
+        run.stepper.restore(progress["stepper"])  # first, since it settles how many PML memory variables there are
     coefficients = {name: (vector, run.dof) for name, vector in zip("uv", run.stepper.state)}
     _write_vectors(run, _stepper_state(run) if takes_stepper_state else coefficients, arrays)
     if run.adaptivity is not None and is_longer:
         grid.include(first_elements)  # for the loads that are still to come
     if takes_stepper_state:
-        run.stepper.restore(progress["stepper"])
         run.live.mark_changed()
     else:
         run.live.load(run.stepper.state)

@@ -11,7 +11,8 @@ from ..errors import InputError
 from ..functions.function import Function, Ranges, sample_points
 from ..functions.gridded import GriddedModel
 from ..functions.tree import SOLUTION, TIME
-from ..wave.planning.derived_grid import DERIVED_KEYS, has_derived_grid
+from ..wave.planning.cells import DerivedCells
+from ..wave.planning.derived_grid import has_derived_grid
 from ..wave.planning.method import Method
 from ..wave.planning.plan import RunPlan, TimeStepping, choose_method, plan_run
 from ..wave.planning.rules import EDITIONS, Rules
@@ -122,15 +123,22 @@ class StoredRun:
             stepping = TimeStepping(header["method"]["stepper"], checkpoint["progress"]["control"] is not None)
         return cls._read(checkpoint["run"], checkpoint, stepping)
 
+    def _with_stored_grid(self, keywords: dict[str, Any]) -> dict[str, Any]:
+        """Return `keywords` with the stored run's grid, as far as they leave that open."""
+        given = {key: value for key, value in keywords.items() if value is not None}
+        keys = ["degree"] if "cells" in given else ["degree", "grid", "level", "cells"]
+        stored: dict[str, Any] = {key: self.identity.get(f"method.{key}") for key in keys}
+        if stored.get("cells") is not None:
+            stored["cells"] = DerivedCells(stored["cells"])
+        return stored | given
+
     def method(self, problem: WaveProblem, t_end: float, keywords: Mapping[str, Any]) -> Method:
         """Return the method that `keywords` ask for. Settings that they leave out are taken as for the stored run."""
         keywords = dict(keywords)
         is_same_dimension = len(self.identity.get("domain", ())) == problem.box.dimension
         if self.rules.derives_grid and has_derived_grid(problem) and is_same_dimension:
             # The derived grid stays, although a later end would give another.
-            for key in DERIVED_KEYS:
-                if keywords.get(key) is None:
-                    keywords[key] = self.identity.get(f"method.{key}")
+            keywords = self._with_stored_grid(keywords)
         requested = choose_method(problem, t_end, keywords, self.rules)
         if self.stored_plan is None:
             return requested
@@ -151,6 +159,7 @@ class StoredRun:
     def plan(self, problem: WaveProblem, method: Method, t_end: float) -> RunPlan:
         """Return the plan with which the stored run continues to `t_end`, given that there are no `changes`."""
         plan = self.stored_plan or plan_run(problem, t_end, method)
-        # A longer run may suit another stepper.
-        stepping = self.stepping if t_end == self.identity.get("t_end") else None
+        # A longer run may suit another stepper, but the waves in a PML are stored as the stepper's own state.
+        keeps_stepper = t_end == self.identity.get("t_end") or problem.has_pml
+        stepping = self.stepping if keeps_stepper else None
         return replace(plan, method=method, t_end=t_end, stepping=stepping)

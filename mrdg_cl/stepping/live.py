@@ -71,12 +71,17 @@ class LiveState:
 
     def coefficients(self) -> np.ndarray:
         """Return the wavelet coefficients of u on the host. Unlike those of u_t, they never need the operator."""
-        u = self.stepper.state[0]
+        u = self.stepper.displacement()
         if self._layout.needs_transform:
             scratch = self.stepper.residuals[0]
             self._layout.to_wavelets(u, scratch)
             u = scratch
         return self._system.runtime.read(u, self._layout.dof)
+
+    def set_time(self, t: float) -> None:
+        """Tell the fields the time of the state."""
+        for field in self.fields:
+            field.t = t
 
     def mark_changed(self) -> None:
         """Note that the state has changed. Fields whose arrays the caller holds are brought up to date at once."""

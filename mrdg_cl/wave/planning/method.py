@@ -88,6 +88,12 @@ class Method:
             del values["level"]
         return {key: value for key, value in values.items() if value is not None}
 
+    def as_reported(self) -> dict[str, Any]:
+        """Return the keywords that repeat the run. On a fixed grid, `rtol` is the error that the run answers for."""
+        if self.is_adaptive or self.target.rtol is None:
+            return self.as_dict()
+        return self.as_dict() | {"rtol": self.target.rtol}
+
     def as_record(self) -> dict[str, Any]:
         """Return the whole method as data for JSON."""
         return {

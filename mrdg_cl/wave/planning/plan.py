@@ -122,8 +122,6 @@ def choose_method(
             method = read_method(box, _with_derived_grid(box, settings, derived), rules)
         if not settings.keys() & {"eps", "rtol"}:
             method = replace(method, target=Target(SHOT_ERROR if problem.point_sources else DATA_ERROR))
-            if method.rules.fits_cells and not method.is_adaptive:
-                method = replace(method, rtol=method.target.rtol)  # so that the reported settings repeat the run
     return replace(method, given_keys=frozenset(given))
 
 

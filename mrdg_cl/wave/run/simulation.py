@@ -13,8 +13,6 @@ from ...errors import InputError
 from ...space.field import Field
 from ...space.space import Space
 from ...stepping.evolution import Evolution, Observer, RunSetup, check_duration
-from ...stepping.steppers.choice import make_stepper
-from ..planning.derived_grid import DERIVED_KEYS
 from ..planning.keywords import MethodKeywords, takes_method_keywords
 from ..planning.memory import describe_method, memory_of
 from ..planning.method import with_precision
@@ -23,7 +21,7 @@ from ..problem.definition import WaveProblem
 from .discretisation import Discretisation
 from .error_model import error_model_of
 from .pitfalls import warn_of_pitfalls
-from .recorder import Recorder
+from .recorder import Recorder, recorder_for
 from .resolution import warn_of_resolution
 from .solution import Solution, Traces
 from .start import InitialState
@@ -79,7 +77,7 @@ class Simulation(Evolution):
         """Carry out `plan` up to the first step. The set-up's time counts from the clock reading `started`."""
         setup = Discretisation(problem, plan, queue, schedule)
         step_size = StepSize(setup, plan.stepping)
-        stepper = make_stepper(step_size.stepping.stepper, setup.system, order=2)
+        stepper = step_size.new_stepper()
         start = InitialState(setup, stepper, step_size.load_frequency)
         self.setup = setup
         self.problem = problem
@@ -92,7 +90,7 @@ class Simulation(Evolution):
         observers: list[Observer] = [self.watch]
         if problem.receivers is not None:
             points = setup.stand_ins(problem.receiver_points)
-            self.recorder = Recorder(stepper, points, problem.receivers.interval, plan.t_end)
+            self.recorder = recorder_for(stepper, points, problem.receivers.interval, plan.t_end)
             observers.insert(0, self.recorder)
 
         has_pitfall = warn_of_pitfalls(setup, start)
@@ -143,7 +141,7 @@ class Simulation(Evolution):
         """Return what was chosen for the settings that were left open, for a results folder's settings."""
         settings = self.method.as_dict()
         return {
-            **{key: settings[key] for key in DERIVED_KEYS},
+            **{key: settings[key] for key in ("grid", "level", "cells", "degree") if key in settings},
             "memory_bytes": memory_of(self.problem, self.method),
             "medium": self.setup.scheme.description,
             "stepper": self.stepper.name,
@@ -168,7 +166,7 @@ class Simulation(Evolution):
             energy_initial=self.energy_initial,
             energy_final=self.problem.least_mass * energy,
             medium=self.setup.scheme.description,
-            method=self.method.as_dict() | {"stepper": self.stepper.name},
+            method=self.method.as_reported() | {"stepper": self.stepper.name},
             seconds={"setup": self._setup_seconds + compiling, "solve": self._stepping_seconds - compiling},
             traces=traces,
             estimated_error=self.estimated_error(),
