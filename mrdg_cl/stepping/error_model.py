@@ -29,6 +29,8 @@ class ErrorModel:
 
     Attributes:
         target: The error that the run aims to stay within.
+        has_initial_u: Whether u may differ from zero at t = 0. If not, it need not be examined then.
+        has_initial_v: The same for u_t.
         sample_times: Times at which to examine the solution, beside fixed fractions of the run.
         wave_speed: The speed at which errors in the waves' phase add up, in a second-order system.
         is_averaged: Whether the medium is averaged, so that what u lacks at its jumps does not alter the waves' speed.
@@ -40,13 +42,15 @@ class ErrorModel:
         unresolved_velocity_share: The share of the initial u_t that the grid has no elements for.
         unresolved_load_share: The largest share of an interpolated load that the grid has no elements for.
         load_mean_error: How far the solution may drift over the run, from the error in the mean of interpolated loads.
-        counted_elements: Gives, for a time, 1 for each element whose coefficients count and 0 for the others.
+        counted_elements: Gives, for a time, 1 for each element or cell whose coefficients count and 0 for the others.
         first_order_rates: Gives a first-order system's spectral radius, and the rate at which its solution decays.
         known_cause: Gives the cause of a poor result, if it is one that no level would mend.
         has_warned: Whether the user has already been warned of such a cause, or of too coarse a level.
     """
 
     target: Target
+    has_initial_u: bool = True
+    has_initial_v: bool = True
     sample_times: Sequence[float] = ()
     wave_speed: float = 0.0
     is_averaged: bool = False

@@ -7,15 +7,16 @@ relative error, with a warning if that is too large.
 import math
 from bisect import bisect
 from dataclasses import asdict, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..errors import ResolutionWarning, warn
-from ..grid import keys
 from ..space.space import Space
-from ..space.tails import missing_parts, wavenumbers
 from .error_model import ErrorModel
+from .examiners.cells import CellExaminer
+from .examiners.examiner import Reading, norm
+from .examiners.wavelets import WaveletExaminer
 from .findings import Findings, Tail
 from .steppers.stepper import Stepper
 
@@ -33,18 +34,8 @@ SMALLEST_RATIO = 1e-9  # stands in for a ratio of zero between levels
 NEARLY_ONE = 0.99  # above this, formulas that would divide zero by zero at 1 give way to their limits
 SMALLEST_RATE_SHARE = 1e-4  # of the larger of two rates: the least that the other counts as in their mean
 
-FINEST_SHARE = 0.25  # with less of its tail beyond the finest level, an adaptive grid is held back by its tolerance
-JUMP_GAIN = 0.5  # a tail whose logarithm falls by less with each level is taken for that of a jump
-MOST_EXTRA_LEVELS = 4  # that a warning asks for
 ROUND_OFF_ADVICE = "It is round-off: use dtype = 'float64', take out any large offset, or loosen the tolerance."
 ECHO_ADVICE = "It is the echo of a 'pml' side. Give that a thicker layer, or take a higher degree."
-
-
-class _Background(NamedTuple):
-    """The initial u, where that is mostly a background that stands still."""
-
-    numbers: np.ndarray  # of the first grid's elements
-    blocks: np.ndarray  # a row of coefficients for each of those elements
 
 
 class ErrorEstimate:
@@ -66,32 +57,31 @@ class ErrorEstimate:
         self._is_first_order = stepper.order == 1
         self._sample_times = sorted({*model.sample_times, *(fraction * t_end for fraction in SAMPLE_FRACTIONS)})
 
-        u = space.runtime.read(stepper.state[0], stepper.system.layout.dof)
-        v = None if self._is_first_order else space.runtime.read(stepper.state[1], stepper.system.layout.dof)
-        # The constant's coefficient in each component at t = 0, and its rate.
-        self._mean = u[space.constant_index :: space.dof].astype(float)
-        self._mean_rate = 0 * self._mean if v is None else v[space.constant_index :: space.dof].astype(float)
-        self._background = None if model.wave_size is None else _Background(space.grid.numbers, space.by_element(u))
-        self._unresolved = 0.0  # the size of the part of the initial data that the grid has no elements for
+        self._stepper = stepper
+        components = stepper.system.layout.components
+        self._examiner = (
+            WaveletExaminer(space, components) if isinstance(space, Space) else CellExaminer(stepper.system)
+        )
+        if model.wave_size is not None:
+            self._examiner.keep_background(stepper.state[0])
+        if model.has_initial_u:
+            reading = self._examiner.read(stepper.state[0], model.counted_elements(0.0))
+        else:
+            reading = Reading.of_zero(space.dimension, components)
 
-        self.findings = Findings(size=model.wave_size or 0.0, moved=model.wave_size or 0.0)
-        self.findings = self.sample(0.0, 0, u)
+        # The constant's coefficient in each component at t = 0, and its rate.
+        self._mean = reading.mean
+        self._mean_rate = 0 * reading.mean
         swing = 0.0
-        if v is not None and v.any() and t_end:
-            swing = self._swing(v)
+        if model.has_initial_v and not self._is_first_order and t_end:
+            self._mean_rate, swing = self._examiner.swing(stepper.state[1], model.wave_speed, 1 / t_end)
+
+        self._unresolved = 0.0  # the size of the part of the initial data that the grid has no elements for
+        self.findings = Findings(size=model.wave_size or 0.0, moved=model.wave_size or 0.0)
+        self.findings = self._extended(0.0, 0, reading)
+        if swing:
             self.findings.size = self.findings.moved = max(self.findings.size, swing)
         self._unresolved = model.unresolved_u + model.unresolved_velocity_share * swing / 2
-
-    def _swing(self, v: np.ndarray) -> float:
-        """Return a low estimate of the norm that u reaches from the initial velocity `v`.
-
-        Each coefficient of `v` is divided by its approximate angular frequency, and the mean is left out.
-        """
-        space = self.space
-        frequencies = np.maximum(self.model.wave_speed * wavenumbers(space).ravel(), 1 / self.t_end)
-        displacement = v.reshape(-1, space.dof) / frequencies
-        displacement[:, space.constant_index] = 0
-        return _norm(displacement) / 2
 
     def is_due(self, t: float, steps: int) -> bool:
         """Return whether to sample the solution at `t`. A run of few steps is sampled only in its middle."""
@@ -101,28 +91,25 @@ class ErrorEstimate:
             return False
         return bisect(self._sample_times, self.findings.t) < bisect(self._sample_times, t)
 
-    def sample(self, t: float, steps: int, u: np.ndarray) -> Findings:
-        """Return the findings so far, extended by what the wavelet coefficients `u` show at the time `t`.
+    def sample(self, t: float, steps: int, u: np.ndarray | None = None) -> Findings:
+        """Return the findings so far, extended by what the stepper's state shows at the time `t`.
 
         The attribute `findings` is not changed.
         """
+        stepper = self._stepper
+        layout = stepper.system.layout
+        coefficients = stepper.state[0]
+        if layout.needs_transform:
+            coefficients = stepper.residuals[0]
+            layout.to_wavelets(stepper.state[0], coefficients)
+        return self._extended(t, steps, self._examiner.read(coefficients, self.model.counted_elements(t)))
+
+    def _extended(self, t: float, steps: int, reading: Reading) -> Findings:
+        """Return the findings so far, extended by the `reading` at the time `t`."""
         space = self.space
         previous = self.findings
-
-        # Take the mean and any background out of u, which leaves the wave.
-        blocks = space.by_element(u)
-        constants = blocks[space.constant_index // space.block, :: space.block]  # a view, with one for each component
-        mean = constants.copy()
-        constants[:] = 0.0
-        size = _norm(blocks)
-        whole = math.hypot(size, *mean)
-        missing, ratios = missing_parts(space, blocks, self.model.counted_elements(t))
-        if self._background is not None:
-            slots = keys.positions(space.grid.numbers, self._background.numbers)
-            has_background = slots >= 0
-            blocks[has_background] -= self._background.blocks[slots[has_background]]
-            constants[:] = 0.0
-            size = _norm(blocks)
+        size = reading.size
+        whole = reading.whole
         noise = (LATER_NOISE if t else INITIAL_NOISE) * np.finfo(space.dtype).eps * whole
         if not size > noise:
             size *= 0.0  # a size that is not finite stays so
@@ -130,7 +117,7 @@ class ErrorEstimate:
         fade = 1.0
         if self._is_first_order and t:
             fade = math.exp(-FADING * (t - previous.t) / self.t_end)
-        mean_departure = mean - self._mean - t * self._mean_rate
+        mean_departure = reading.mean - self._mean - t * self._mean_rate
         findings = Findings(
             t=t,
             steps=steps,
@@ -138,29 +125,29 @@ class ErrorEstimate:
             moved=max(math.hypot(size, *mean_departure), previous.moved),
             whole=max(whole, fade * previous.whole),
         )
-        self._add_drift(findings, size, missing, ratios)
+        self._add_drift(findings, size, reading)
 
         # A wave keeps its errors, whereas diffusion may smooth out rough data.
-        if not self._is_first_order and self._background is None:
+        if not self._is_first_order and self.model.wave_size is None:
             findings.tails += previous.tails
-        findings.tails.append(_tail(space, size, missing, ratios))
+        findings.tails.append(_tail(size, reading))
         return findings
 
-    def _add_drift(self, findings: Findings, wave_size: float, missing: np.ndarray, ratios: np.ndarray) -> None:
+    def _add_drift(self, findings: Findings, wave_size: float, reading: Reading) -> None:
         """Set the accumulated error `drift`, and its rate of growth, in the new `findings`.
 
-        `wave_size` is the present norm of u without its mean and background. `missing` and `ratios` are the results of
-        `missing_parts`, which estimates what lies beyond the active elements.
+        `wave_size` is the present norm of u without its mean and background.
         """
         previous = self.findings
+        missing = reading.missing
         if self.model.is_averaged:
             # Only what a smooth solution would lack alters the speed, and that falls by 2^-(k + 1) with each level.
-            missing = missing * np.minimum(2.0**-self.space.size / np.maximum(ratios, SMALLEST_RATIO), 1)
+            missing = missing * np.minimum(2.0**-self.space.size / np.maximum(reading.ratios, SMALLEST_RATIO), 1)
         unresolved = self._unresolved
         if self.model.is_open and findings.t and findings.size:
             unresolved *= wave_size / findings.size  # the waves that have left took their errors along
         size = max(findings.size, self.model.expected_size, MEAN_WEIGHT * findings.moved)
-        findings.drift_rate, decay_rate = self._drift_rates(missing, unresolved, size)
+        findings.drift_rate, decay_rate = self._drift_rates(missing, reading.widths, unresolved, size)
 
         # Integrate drift' = drift_rate - decay_rate drift from the last sample to this one.
         elapsed = findings.t - previous.t
@@ -169,27 +156,28 @@ class ErrorEstimate:
         mean_rate = _logarithmic_mean(previous.drift_rate, findings.drift_rate)
         findings.drift = surviving * previous.drift + duration * mean_rate
 
-    def _drift_rates(self, missing: np.ndarray, unresolved: float, size: float) -> tuple[float, float]:
+    def _drift_rates(
+        self, missing: np.ndarray, widths: np.ndarray, unresolved: float, size: float
+    ) -> tuple[float, float]:
         """Return how fast errors add up in a solution of this `size`, and the rate at which they decay.
 
         The error of an eigenvalue goes with the square of the unresolved part of its mode. `missing` has the norms of
-        that part as [axis, level]. In a second-order system, it is scaled up to a norm of at least `unresolved`.
+        that part in cells of these `widths`. In a second-order system, it is scaled up to at least `unresolved`.
         """
         space = self.space
-        if not size or _norm(missing) < NEGLIGIBLE_TAIL * size:
+        if not size or norm(missing) < NEGLIGIBLE_TAIL * size:
             return 0.0, 0.0
         if self._is_first_order:
             radius, decay = self.model.first_order_rates()
-            return min(radius / space.dimension * _norm(missing) ** 2 / size, radius * size), max(decay, 0.0)
+            return min(radius / space.dimension * norm(missing) ** 2 / size, radius * size), max(decay, 0.0)
 
         # Find the radians per cell of a sine that lacks this much, and then its phase error (Ainsworth, 2004).
         k = space.degree
-        missing = missing * max(unresolved / _norm(missing), 1.0)
+        missing = missing * max(unresolved / norm(missing), 1.0)
         projection_constant = math.factorial(k) / math.factorial(2 * k) / (2 * (2 * k + 1) * math.sqrt(2 * k + 3))
         phase_constant = 2 * (2 * k + 1) * (2 * k + 3)
-        radians = (_norm(missing) / size / projection_constant) ** (1 / (k + 1))
-        cell_widths = np.array(space.box.widths)[:, None] / 2.0 ** np.arange(missing.shape[1])
-        squares_per_width = float(np.sum(missing**2 / cell_widths))
+        radians = (norm(missing) / size / projection_constant) ** (1 / (k + 1))
+        squares_per_width = float(np.sum(missing**2 / widths))
         return phase_constant * self.model.wave_speed * squares_per_width / (radians * size), 0.0
 
     def size(self, findings: Findings) -> float:
@@ -228,7 +216,7 @@ class ErrorEstimate:
 
         if error > WARN_ABOVE * tolerance and not self.has_warned:
             self.has_warned = True
-            space_advice = model.known_cause() or _advice_on_mesh(self.space, findings.tail, space_error / tolerance)
+            space_advice = model.known_cause() or self._examiner.advice(findings.tail, space_error / tolerance)
             advice_by_part = [space_advice, time_advice, ROUND_OFF_ADVICE, ECHO_ADVICE]
             advice = ROUND_OFF_ADVICE if round_off > tolerance else advice_by_part[int(np.argmax(parts))]
             warn(f"The relative error is estimated at {error:.2g}, against {self.target}. {advice}", ResolutionWarning)
@@ -243,35 +231,11 @@ class ErrorEstimate:
         self.findings = replace(Findings(**progress), tails=[Tail(*tail) for tail in progress["tails"]])
 
 
-def _tail(space: Space, size: float, missing: np.ndarray, ratios: np.ndarray) -> Tail:
-    """Return the `Tail`, or unresolved part, of a solution of this `size`, from the results of `missing_parts`."""
-    shares = missing**2 / (_norm(missing) ** 2 or 1.0)
-    beyond_finest = sum(row[level] for row, level in zip(shares, space.grid.finest) if level < len(row))
-    return Tail(size, np.linalg.norm(missing, axis=1).tolist(), float(beyond_finest), float(np.sum(shares * ratios)))
-
-
-def _advice_on_mesh(space: Space, tail: Tail, excess: float) -> str:
-    """Return advice for a user whose mesh leaves `tail` unresolved, with an error of `excess` times the tolerance."""
-    if space.is_adaptive and tail.beyond_finest < FINEST_SHARE and space.levels != space.grid.finest:
-        return "The grid stopped short of its finest level. Give a smaller rtol or eps, or take a full grid."
-
-    # The logarithm of the error falls by the gain with each level. That improves towards its asymptote once the
-    # waves are resolved, unless the solution has a jump.
-    gain = -math.log(max(tail.ratio, 2.0**-space.size))
-    if gain >= JUMP_GAIN:
-        gain = (space.size * math.log(2) + gain) / 2
-    # On a full grid, each axis needs only the levels that its own part of the tail asks for.
-    missing = np.array(tail.missing)
-    shares = missing / missing.max() if space.is_full and missing.any() else np.ones(space.dimension)
-    extra_levels = np.ceil(np.log(np.maximum(excess * shares, 1)) / gain).clip(max=MOST_EXTRA_LEVELS)
-    levels = (np.array(space.grid.finest) + extra_levels).astype(int).tolist()
-
-    level = levels if len(set(levels)) > 1 else levels[0]
-    other_grid = "" if space.is_full or space.is_adaptive else ", a full grid"
-    return (
-        f"The finest level, {max(space.grid.finest)}, is too coarse. Use level = {level}"
-        f" or more{other_grid} or a higher degree, or loosen the tolerance."
-    )
+def _tail(size: float, reading: Reading) -> Tail:
+    """Return the `Tail`, or unresolved part, that the `reading` shows in a wave of this `size`."""
+    missing = reading.missing
+    ratio = np.sum(missing**2 * reading.ratios) / (norm(missing) ** 2 or 1.0)
+    return Tail(size, np.linalg.norm(missing, axis=1).tolist(), reading.beyond_finest, float(ratio))
 
 
 def _logarithmic_mean(first: float, last: float) -> float:
@@ -281,8 +245,3 @@ def _logarithmic_mean(first: float, last: float) -> float:
     if share > NEARLY_ONE:
         return high
     return high * (share - 1) / math.log(share)
-
-
-def _norm(values: np.ndarray) -> float:
-    """Return the Frobenius norm of a matrix, without BLAS, which would leave its threads spinning beside kernels."""
-    return float(np.einsum("ij,ij", values, values)) ** 0.5

@@ -94,6 +94,7 @@ class OperatorRun:
         self._stepper = make_stepper(stepper, system, len(data))
         self._rates = OperatorRates(operator, self._stepper, t_end)
 
+        self._data_norms = [part.norm() for part in data]
         self._write_data()
         check_steps(t_end, dt or self._rates.stable_step(self._space.levels))
         self._loads = self._find_loads()
@@ -104,15 +105,13 @@ class OperatorRun:
         reaches = [self._gain(load) * self._load_size(load.rest_value, load.timeline.peak_time) for load in self._loads]
         load_reach = max(reaches, default=0.0) or self._reach_of_other_loads()
         error_model = self._error_model(wave_speed, reaches, load_reach)
-        state = [self._space.runtime.read(vector, system.layout.dof) for vector in self._stepper.state]
-        u_norm = math.sqrt(np.einsum("i,i", state[0], state[0], dtype=float))
         self.watch = BlowUpWatch(load_reach)
         self.setup = RunSetup(
             stepper=self._stepper,
             t_end=t_end,
-            size=float(max(error_model.expected_size, *(abs(values).max() for values in state))),
+            size=float(max(error_model.expected_size, *self._data_norms)),
             error_model=error_model,
-            step_rules=self._step_rules(load_reach > NEGLIGIBLE_LOAD * u_norm),
+            step_rules=self._step_rules(load_reach > NEGLIGIBLE_LOAD * self._data_norms[0]),
             adaptivity=adaptivity,
             observers=[self._rates, _FadingTolerance(), self.watch],
         )
@@ -169,8 +168,8 @@ class OperatorRun:
         crossing_time = min(space.box.widths) / wave_speed if wave_speed else math.inf
         tau = 1.0 if eps else min(crossing_time, self._t_end)
         tolerance = Tolerance(eps, rtol, tau, 0.0, wave_speed, mean_weight(space, rtol))
-        for data, weight in zip(self._data, (1, tau)):
-            tolerance.size += weight * tolerance.norm_with_weighted_mean(data.norm(), data.mean())
+        for data, norm, weight in zip(self._data, self._data_norms, (1, tau)):
+            tolerance.size += weight * tolerance.norm_with_weighted_mean(norm, data.mean())
         shapes = [(self._gain(load), shape) for load in self._loads for shape in load.shapes.values()]
         tolerance.size += SHARE_FOR_TOLERANCE * max((gain * shape.norm() for gain, shape in shapes), default=0.0)
         tolerance.size = tolerance.size or SHARE_FOR_TOLERANCE * self._reach_of_other_loads()

@@ -1,12 +1,13 @@
 """What a wave run's medium, loads and initial data contribute to its error estimate."""
 
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
 from ...basis.alpert import depth_of
 from ...functions.function import sample_points
 from ...functions.tree import TIME
+from ...space.space import Space
 from ...space.summary import summary_of
 from ...stepping.error_model import ErrorModel
 from ...stepping.steppers.stepper import Stepper
@@ -24,20 +25,30 @@ MISMATCH = 0.01  # of u0's range: a larger difference from a boundary condition 
 LEFT_OVER = 3  # times the tolerance: with more than this on its finest level, an adaptive grid has cut the data short
 
 
-def _away_from_sources(setup: Discretisation, t: float) -> np.ndarray | float:
-    """Return 0 for each element beside a point source that fires at the time `t`, and 1 for all others.
+def _is_beside(space: Space, position: np.ndarray) -> np.ndarray:
+    """Return for each element, or each cell of a space without elements, whether a source at `position` disturbs it."""
+    if isinstance(space, Space):
+        widths = np.array(space.box.widths) / 2.0 ** depth_of(space.grid.numbers)
+        return (abs(space.centres - position) <= SOURCE_REACH * widths).all(axis=1)
+    mesh = space.mesh
+    along_axes = [
+        abs(np.arange(count) + 0.5 - mesh.places(axis, position[[axis]])) <= SOURCE_REACH
+        for axis, count in enumerate(mesh.counts)
+    ]
+    return reduce(np.logical_and.outer, along_axes)
 
-    A source's field is singular, so no level would resolve it.
+
+def _away_from_sources(setup: Discretisation, t: float) -> np.ndarray | float:
+    """Return 0 for each element or cell beside a point source that fires at the time `t`, and 1 for all others.
+
+    A source's field is singular, so no mesh would resolve it.
     """
-    space = setup.space
     counted: np.ndarray | float = 1.0
     for load in setup.loads:
         if load.points is None or abs(load.timeline.signal(np.array([t]))[0]) <= FIRING * load.timeline.peak:
             continue
-        widths = np.array(space.box.widths) / 2.0 ** depth_of(space.grid.numbers)
-        centres = space.centres
         for position in load.points[0]:
-            counted = counted * (abs(centres - position) > SOURCE_REACH * widths).any(axis=1)
+            counted = counted * ~_is_beside(setup.space, position)
     return counted
 
 
@@ -46,10 +57,14 @@ def _holds_all_data(setup: Discretisation, start: InitialState, stepper: Stepper
     if start.adaptivity is None:
         return False
     space = setup.space
-    u, v = (space.runtime.read(vector, space.dof) for vector in stepper.state)
-    sizes = (abs(u) + setup.response.tau * abs(v)).reshape(space.grid.count, -1)
     is_finest = (2 * space.grid.numbers >= space.finest_mesh.counts).any(axis=1)
-    return bool(np.linalg.norm(sizes[is_finest]) <= LEFT_OVER * start.adaptivity.tolerance.value)
+    if not is_finest.any():
+        return True
+    sizes: np.ndarray | float = 0.0
+    for data, weight, vector in zip((start.u0, start.v0), (1.0, setup.response.tau), stepper.state):
+        if data.norm():
+            sizes += weight * abs(space.runtime.read(vector, space.dof).reshape(space.grid.count, -1)[is_finest])
+    return bool(np.linalg.norm(sizes) <= LEFT_OVER * start.adaptivity.tolerance.value)
 
 
 def _boundary_mismatch(problem: WaveProblem) -> str | None:
@@ -67,7 +82,7 @@ def _boundary_mismatch(problem: WaveProblem) -> str | None:
         if abs(on_side - wanted).max() > MISMATCH * np.ptp(np.r_[problem.u0(points), wanted]) > 0:
             return (
                 f"u0 does not meet the {side.kind} condition on {side.name}, so the solution "
-                "starts with a jump, which no level resolves. Make them agree, or loosen the tolerance."
+                "starts with a jump, which no mesh resolves. Make them agree, or loosen the tolerance."
             )
     return None
 
@@ -98,9 +113,11 @@ def error_model_of(setup: Discretisation, start: InitialState, stepper: Stepper,
     is_open = any(side.traits.is_open for side in problem.all_sides)
     load_sizes = response.changing_sizes(0.0) if start.u0.norm() else response.sizes(0.0)
 
+    has_initial_u = problem.u0.constant != 0
+    has_initial_v = problem.v0.constant != 0
     unresolved_u = 0.0
     unresolved_velocity_share = 0.0
-    if not _holds_all_data(setup, start, stepper):
+    if (has_initial_u or has_initial_v) and not _holds_all_data(setup, start, stepper):
         # The data's own tail is known exactly, even where a symmetry hides it from the finest elements.
         unresolved_u = start.u0.inactive_norm()
         unresolved_velocity_share = start.v0.inactive_norm() / (start.v0.norm() or 1.0)
@@ -115,6 +132,8 @@ def error_model_of(setup: Discretisation, start: InitialState, stepper: Stepper,
 
     return ErrorModel(
         setup.method.target,
+        has_initial_u=has_initial_u,
+        has_initial_v=has_initial_v,
         sample_times=_sample_times(setup, is_open),
         wave_speed=_effective_speed(setup),
         is_averaged=setup.is_averaged,

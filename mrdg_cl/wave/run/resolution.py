@@ -6,6 +6,7 @@ from ...errors import ResolutionWarning, warn
 from ...functions.analysis.features import thin_axes
 from ...functions.function import sample_points
 from ...functions.signals import band_of_signal
+from ...space.space import Space
 from ..planning.resolution import POINTS_PER_WAVELENGTH, levels_for, near_a_source
 from .discretisation import Discretisation
 
@@ -61,9 +62,18 @@ def _warn_of_near_receivers(setup: Discretisation) -> None:
         warn(
             f"{is_near.sum()} receiver(s), from number {is_near.argmax() + 1} on, lie within a few cells of a "
             "point source, where its field is singular. Their traces may be off by several per cent or more. "
-            "Raise level if they matter.",
+            f"Use {'a higher level' if isinstance(setup.space, Space) else 'more cells'} if they matter.",
             ResolutionWarning,
         )
+
+
+def _longest_crossings(setup: Discretisation) -> np.ndarray:
+    """Return for each axis the longest time that a wave takes to cross a cell, at the speed in the cell's middle."""
+    mesh = setup.space.finest_mesh
+    middles = np.ix_(*[mesh.coordinates(axis, np.arange(count) + 0.5) for axis, count in enumerate(mesh.counts)])
+    slownesses = setup.problem.c2(dict(enumerate(middles))) ** -0.5
+    widths = np.ix_(*[mesh.cell_widths(axis) for axis in range(mesh.box.dimension)])
+    return np.array([np.max(along * slownesses) for along in widths])
 
 
 def _warn_of_short_waves(setup: Discretisation) -> bool:
@@ -76,13 +86,21 @@ def _warn_of_short_waves(setup: Discretisation) -> bool:
         return False
     space = setup.space
     wavelength = setup.medium.slowest / frequency
-    needed = levels_for(space.box, space.degree, wavelength)
-    if not (needed > space.grid.finest).any():
+    mesh = space.finest_mesh
+    if isinstance(space, Space):
+        shortfalls = 2 ** levels_for(space.box, space.degree, wavelength) / mesh.counts
+        levels = space.grid.finest + np.ceil(np.log2(np.maximum(shortfalls, 1))).astype(int)
+        subject = "The finest level"
+        remedy = f"level = {levels.tolist()}"
+    else:
+        shortfalls = POINTS_PER_WAVELENGTH * frequency * _longest_crossings(setup) / space.size
+        subject = "The mesh"
+        remedy = f"cells = {np.ceil(np.maximum(shortfalls, 1) * mesh.counts).astype(int).tolist()}"
+    if shortfalls.max() <= 1:
         return False
-    enough = np.maximum(np.ceil(needed), space.grid.finest).astype(int).tolist()
     warn(
-        f"The finest level cannot resolve the shortest wavelength, {wavelength:.3g} (at frequency "
-        f"{frequency:.3g}), with {POINTS_PER_WAVELENGTH:g} coefficients. Use level = {enough} or more, a higher "
+        f"{subject} cannot resolve the shortest wavelength, {wavelength:.3g} (at frequency "
+        f"{frequency:.3g}), with {POINTS_PER_WAVELENGTH:g} coefficients. Use {remedy} or more, a higher "
         "degree or a lower frequency.",
         ResolutionWarning,
     )
