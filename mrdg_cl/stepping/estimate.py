@@ -96,12 +96,12 @@ class ErrorEstimate:
 
         The attribute `findings` is not changed.
         """
-        stepper = self._stepper
-        layout = stepper.system.layout
-        coefficients = stepper.state[0]
+        layout = self._stepper.system.layout
+        coefficients = self._stepper.displacement()
         if layout.needs_transform:
-            coefficients = stepper.residuals[0]
-            layout.to_wavelets(stepper.state[0], coefficients)
+            scratch = self._stepper.residuals[0]
+            layout.to_wavelets(coefficients, scratch)
+            coefficients = scratch
         return self._extended(t, steps, self._examiner.read(coefficients, self.model.counted_elements(t)))
 
     def _extended(self, t: float, steps: int, reading: Reading) -> Findings:

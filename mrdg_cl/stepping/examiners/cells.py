@@ -89,12 +89,11 @@ class CellExaminer(Examiner):
         for axis, count in enumerate(self._mesh.counts):
             highest = self._by_slice(counted * spectra.squares[..., axis, -1], axis)
             if k > 1:
-                before = self._by_slice(counted * spectra.squares[..., axis, -2], axis)
+                before = np.sum(counted * spectra.squares[..., axis, -2], dtype=float)
             else:
-                before = np.full(count, (spectra.size * spectra.scale) ** 2 * highest / (highest.sum() or 1.0))
+                before = (spectra.size * spectra.scale) ** 2
             # The modes of a sine fall from degree n to n + 1 by its radians per cell over 2 sqrt((2n + 1)(2n + 3)).
-            decay = np.divide(highest, before, out=np.ones(count), where=before > 0) * (2 * k - 1) / (2 * k + 3)
-            decay = np.minimum(decay, SLOWEST_DECAY**2)
+            decay = min(highest.sum() / (before or 1.0) * (2 * k - 1) / (2 * k + 3), SLOWEST_DECAY**2)
             missing[axis, :count] = np.sqrt(highest * decay) / spectra.scale
         size = spectra.size if self._background is None else self._size_without_background(u)
         whole = math.hypot(spectra.size, spectra.mean)

@@ -7,6 +7,7 @@ import numpy as np
 from ...basis.alpert import depth_of
 from ...functions.function import sample_points
 from ...functions.tree import TIME
+from ...space.base import BaseSpace
 from ...space.space import Space
 from ...space.summary import summary_of
 from ...stepping.error_model import ErrorModel
@@ -25,7 +26,7 @@ MISMATCH = 0.01  # of u0's range: a larger difference from a boundary condition 
 LEFT_OVER = 3  # times the tolerance: with more than this on its finest level, an adaptive grid has cut the data short
 
 
-def _is_beside(space: Space, position: np.ndarray) -> np.ndarray:
+def _is_beside(space: BaseSpace, position: np.ndarray) -> np.ndarray:
     """Return for each element, or each cell of a space without elements, whether a source at `position` disturbs it."""
     if isinstance(space, Space):
         widths = np.array(space.box.widths) / 2.0 ** depth_of(space.grid.numbers)
