@@ -10,6 +10,7 @@ from ...actions.action import Action
 from ...device.launch import Plan, Ref, Vector
 from ...functions.function import Function
 from ...functions.tree import SOLUTION, TIME, Node
+from ...space.base import BaseSpace
 from ...space.interpolation import Interpolation
 from .device_function import AxisPoints, DeviceFunction
 
@@ -29,12 +30,11 @@ def _is_linear(node: Node) -> bool:
     return False
 
 
-class Pointwise(Action):
-    """The action that evaluates a function of x, t and u at the interpolation points, and projects the interpolant."""
+class PointwiseAction(Action):
+    """The base of actions that evaluate a `function` of x, t and u at some points of a space."""
 
-    def __init__(self, interpolation: Interpolation, function: Function) -> None:
-        super().__init__(interpolation.space)
-        self.interpolation = interpolation
+    def __init__(self, space: BaseSpace, function: Function) -> None:
+        super().__init__(space)
         self.function = function
         self.is_linear = _is_linear(function.node)
 
@@ -45,6 +45,22 @@ class Pointwise(Action):
     @property
     def is_steady_and_linear(self) -> bool:
         return self.is_linear and TIME not in self.function.variables
+
+    def _host_values(self, variables: dict[int, Any], shape: tuple[int, ...]) -> np.ndarray:
+        """Return the function's values for these `variables`, which broadcast to `shape`."""
+        if not self.reads_input:
+            return self.function(variables)
+        # The node skips the function's check for finite values. Those that are not finite may come from a step that is
+        # too long, which is for the stepper to judge. The factor turns integers and booleans into reals.
+        return np.broadcast_to(self.function.node.evaluate(variables), shape) * 1.0
+
+
+class Pointwise(PointwiseAction):
+    """The action that evaluates a function of x, t and u at the interpolation points, and projects the interpolant."""
+
+    def __init__(self, interpolation: Interpolation, function: Function) -> None:
+        super().__init__(interpolation.space, function)
+        self.interpolation = interpolation
 
     def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
         interpolation = self.interpolation
@@ -79,12 +95,7 @@ class Pointwise(Action):
         space = self.space
         interpolation = self.interpolation
         variables: dict[int, Any] = {**interpolation.coordinates(space.grid.numbers), TIME: self.t}
+        shape = (space.grid.count, *interpolation.shape)
         if self.reads_input:
-            u = space.runtime.read(values, space.grid.count * interpolation.block).reshape(-1, *interpolation.shape)
-            variables[SOLUTION] = u
-            # The node skips the function's check for finite values. Those that are not finite may come from a step
-            # that is too long, which is for the stepper to judge. The factor turns integers and booleans into reals.
-            results = np.broadcast_to(self.function.node.evaluate(variables), u.shape) * 1.0
-        else:
-            results = self.function(variables)
-        space.runtime.write(values, results)
+            variables[SOLUTION] = space.runtime.read(values, space.grid.count * interpolation.block).reshape(shape)
+        space.runtime.write(values, self._host_values(variables, shape))

@@ -6,8 +6,11 @@ import numpy as np
 
 from ...functions.analysis.timeline import Timeline
 from ...functions.function import Function
-from ...functions.tree import SOLUTION, TIME, apply
-from ...operators.lowering.pointwise import Pointwise
+from ...functions.tree import SOLUTION, TIME, apply, number
+from ...operators.lowering.pointwise import PointwiseAction
+from ...space.core import SpaceCore
+from ...space.projection.choice import Projection, projection_of
+from ...space.projection.quadrature import CellwiseQuadrature
 from ...space.projection.sampled import SampledProjection
 
 SAMPLING_TOLERANCE = 1e-4  # the loosest tolerance to which a load's shapes are examined
@@ -25,7 +28,7 @@ class TimeDependentLoad:
         timeline: The load's course in time.
     """
 
-    def __init__(self, stage: Pointwise, u0: np.ndarray, t_end: float, step: float, tolerance: float) -> None:
+    def __init__(self, stage: PointwiseAction, u0: np.ndarray, t_end: float, step: float, tolerance: float) -> None:
         """Examine `stage`, with the median of the initial samples `u0` as the value of u at rest.
 
         `step` is about the shortest step that the run may take for stability.
@@ -54,12 +57,15 @@ class TimeDependentLoad:
         return list(Timeline(function, ranges, self._step, self._tolerance).edges.tolist())
 
     @cached_property
-    def shapes(self) -> dict[float, SampledProjection]:
+    def shapes(self) -> dict[float, Projection]:
         """The load's projections at a few times that represent its time history, keyed by the time."""
-        return {
-            t: SampledProjection(self._space, self._at_rest.fixed({TIME: t}), self._tolerance)
-            for t in self.timeline.moments()
-        }
+        return {t: self._project(self._at_rest.fixed({TIME: t})) for t in self.timeline.moments()}
+
+    def _project(self, shape: Function) -> Projection:
+        """Return the projection of one `shape`, without the cost of trying to separate it."""
+        if isinstance(self._space, SpaceCore):
+            return SampledProjection(self._space, shape, self._tolerance)
+        return CellwiseQuadrature(self._space, shape)
 
     @property
     def norm(self) -> float:
@@ -81,8 +87,18 @@ class TimeDependentLoad:
             return 0.0
         space = self._space
         t = max(self.shapes, key=lambda time: self.shapes[time].norm())
-        u_at_rest = np.zeros(space.dof)
-        u_at_rest[space.constant_index] = self.rest_value * space.box.volume**0.5
+        one = self._constant_one()
         self._stage.set_time(t)
-        interpolated_mean = float(self._stage.on_host(u_at_rest)[space.constant_index])
+        interpolated_mean = float(self._stage.on_host(self.rest_value * one) @ one) / space.box.volume**0.5
         return abs(interpolated_mean - self.shapes[t].mean)
+
+    def _constant_one(self) -> np.ndarray:
+        """Return the coefficients of the constant 1."""
+        space = self._space
+        if isinstance(space, SpaceCore):
+            one = np.zeros(space.dof)
+            one[space.constant_index] = space.box.volume**0.5
+            return one
+        vector = space.new_array()
+        projection_of(space, Function(number(1))).write(vector)
+        return space.runtime.read(vector, space.dof)

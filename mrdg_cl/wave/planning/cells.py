@@ -9,18 +9,19 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, SchemeWarning, check_integer, check_number, warn
-from ...grid.keys import Levels, check_levels
+from ...grid.keys import check_levels
 from ...space.box import Box
 from ...space.mesh import Mesh
+from ...space.on_mesh.space import resolving_levels
 
 AxisCells = int | tuple[float, ...]  # a count of equal cells, or the coordinates of all faces
 Cells = tuple[AxisCells, ...]
 
 MOST_CELLS = 1 << 30  # in all, since kernels count them in an int
+MOST_ALONG_AXIS = 1 << 22  # planning keeps tables with an entry for each
 END_TOLERANCE = 1e-6  # of the end cell's width; an end face may miss the box's side by this, as in float32 data
 LEAST_SHARE = 1e-9  # of the box's width; a narrower cell is lost in the round-off of its coordinates
 SLIVER_RATIO = 20.0  # a cell that is this much narrower than the median along its axis is reported
-COARSER_WAVELETS = 1.25  # the wavelets that show a mesh's fields have cells at most this many times its narrowest
 # The only values that these settings may have beside `cells`.
 REQUIRED = {"grid": ["full"], "medium": ["auto"], "preset": []}
 
@@ -74,7 +75,7 @@ def check_cells(cells: Any, box: Box) -> Cells:
         if _is_list(entry):
             checked.append(_check_faces(entry, axis, box))
         elif isinstance(entry, numbers.Integral):
-            checked.append(check_integer("A count in cells", entry, 1, MOST_CELLS))
+            checked.append(check_integer("A count in cells", entry, 1, MOST_ALONG_AXIS))
         else:
             raise InputError(
                 f"cells takes a whole number or a list of faces for each direction, not {reprlib.repr(entry)}."
@@ -83,15 +84,6 @@ def check_cells(cells: Any, box: Box) -> Cells:
     if total > MOST_CELLS:
         raise InputError(f"cells asks for {total:.3g} cells, and a grid holds at most {MOST_CELLS:.3g}. Take fewer.")
     return tuple(checked)
-
-
-def wavelet_levels(mesh: Mesh) -> Levels:
-    """Return the levels of the full grid of wavelets that can show the fields of `mesh`."""
-    levels = []
-    for count, narrowest, width in zip(mesh.counts, mesh.widths, mesh.box.widths):
-        least_count = max(count, width / (COARSER_WAVELETS * narrowest))
-        levels.append(math.ceil(math.log2(least_count) - 1e-9))
-    return tuple(levels)
 
 
 def conflict_with_cells(settings: Mapping[str, Any]) -> str | None:
@@ -106,7 +98,7 @@ def _fits_level(box: Box, settings: Mapping[str, Any]) -> bool:
     """Return whether the `cells` and the `level` in `settings` are a pair such as a run with a derived mesh reports."""
     cells = check_cells(settings["cells"], box)
     are_faces = not any(isinstance(entry, int) for entry in cells)
-    return are_faces and check_levels(settings["level"], box.dimension) == wavelet_levels(Mesh.of(box, cells))
+    return are_faces and check_levels(settings["level"], box.dimension) == resolving_levels(Mesh.of(box, cells))
 
 
 def _give_way(box: Box, settings: Mapping[str, Any]) -> bool:

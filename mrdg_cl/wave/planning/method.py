@@ -20,11 +20,12 @@ from ...grid.keys import Levels, check_levels, count_elements
 from ...space.box import Box
 from ...space.interpolation import check_interpolation
 from ...space.mesh import Mesh
+from ...space.on_mesh.space import resolving_levels
 from ...space.space import HIGHEST_DEGREE
 from ...stepping.error_model import DEFAULT_RTOL, Target
 from ...stepping.steppers.tableaus import STEPPERS
 from ..schemes.choice import GridOutline
-from .cells import Cells, DerivedCells, reconcile_cells, wavelet_levels
+from .cells import Cells, DerivedCells, reconcile_cells
 from .keywords import METHOD_KEYS, GridKind, MediumKind
 from .rules import CURRENT_RULES, PRESETS, Rules
 
@@ -108,10 +109,13 @@ class Method:
     def from_record(cls, record: dict[str, Any]) -> "Method":
         """Return the method that `as_record` described."""
         settings = dict(record["settings"])
+        level = tuple(settings["level"])
         if "cells" in settings:
+            del settings["level"]  # it was never checked, since the keys of wavelets need not hold it
             settings["cells"] = tuple(entry if isinstance(entry, int) else tuple(entry) for entry in settings["cells"])
         return replace(
-            _fill_in(len(settings["level"]), settings, CURRENT_RULES),
+            _fill_in(len(level), settings, CURRENT_RULES),
+            level=level,
             shows_wavelets=record.get("shows_wavelets", True),
             target=Target(**record["target"]),
             rules=Rules(**record["rules"]),
@@ -146,7 +150,7 @@ def read_method(box: Box, keywords: Mapping[str, Any], rules: Rules = CURRENT_RU
     if "cells" not in settings or "level" in settings:
         return _fill_in(box.dimension, settings, rules)
     method = _fill_in(box.dimension, settings, rules)
-    return replace(method, level=wavelet_levels(method.mesh(box)), shows_wavelets=False)
+    return replace(method, level=resolving_levels(method.mesh(box)), shows_wavelets=False)
 
 
 def given_settings(box: Box, keywords: Mapping[str, Any]) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from ...cells.pml import PMLProfile
 from ...errors import InputError, check_choice
 from ...space.box import Box
 from ...space.mesh import Mesh
+from ...space.on_mesh.space import resolving_levels
 from ...space.summary import summary_of
 from ...stepping.error_model import Target
 from ...stepping.evolution import check_steps
@@ -19,7 +20,7 @@ from ..schemes.choice import MASS_SCHEMES, SCHEMES, choose_mass_scheme, choose_s
 from ..schemes.mass import MassScheme
 from ..schemes.medium import Medium
 from ..schemes.scheme import Scheme
-from .cells import warn_of_slivers, wavelet_levels
+from .cells import warn_of_slivers
 from .derived_grid import DATA_ERROR, SHOT_ERROR, derive_grid, has_derived_grid
 from .method import Method, given_settings, read_method
 from .pml import profile_of, with_pml_settings
@@ -135,7 +136,7 @@ def _with_derived_grid(box: Box, settings: dict[str, Any], derived: dict[str, An
     faces = []
     for (low, high), entry in zip(box.intervals, derived["cells"]):
         faces.append(np.linspace(low, high, entry + 1) if np.ndim(entry) == 0 else entry)
-    return derived | {"cells": faces, "level": wavelet_levels(mesh)} | settings
+    return derived | {"cells": faces, "level": resolving_levels(mesh)} | settings
 
 
 def medium_of(problem: WaveProblem) -> Medium:

@@ -8,8 +8,9 @@ from ...cells.kernel import CellForm
 from ...cells.mass import CellMass
 from ...device.runtime import Runtime
 from ...device.settings import Settings
-from ...space.core import initial_elements
+from ...space.core import check_size, initial_elements
 from ...space.interpolation import Interpolation
+from ...space.on_mesh.space import MeshSpace
 from ...space.space import Space
 from ...stepping.systems.cell_system import CellSystem
 from ...stepping.systems.forcing import Forcing
@@ -41,7 +42,9 @@ class Discretisation:
 
         # The equation has been divided by its least mass, and so must a given penalty be.
         penalty = None if method.penalty is None else method.penalty / problem.least_mass
-        interpolation = Interpolation(self.space, method.interpolation_degree, method.interpolation_points)
+        interpolation = None
+        if isinstance(self.space, Space):
+            interpolation = Interpolation(self.space, method.interpolation_degree, method.interpolation_points)
         options = SchemeOptions(penalty, interpolation, plan.is_exact)
         self.scheme = build_scheme(plan.scheme, self.space, self.medium, problem.sides, options)
         if method.medium == "galerkin":
@@ -59,13 +62,17 @@ class Discretisation:
         tau = 1.0 if method.eps else min(problem.box.widths) / self.medium.fastest
         self.response = Response(self.space, self.loads, self.medium, tau)
 
-    def _make_space(self, plan: RunPlan, queue: cl.CommandQueue, schedule: str | Settings | None) -> Space:
+    def _make_space(self, plan: RunPlan, queue: cl.CommandQueue, schedule: str | Settings | None) -> Space | MeshSpace:
         """Return the space of the first grid, on a runtime with the kernel settings that are tuned for it."""
         box = self.problem.box
         method = self.method
         shape = (box.dimension, method.degree, method.interpolation_degree if plan.scheme.interpolates else 0)
         runtime = Runtime.create(shape, queue, method.dtype, schedule)
         runtime.stream.times_first_runs = True
+        if method.cells is not None:
+            mesh = method.mesh(box)
+            check_size(runtime, box.dimension, method.degree, mesh.cell_count)
+            return MeshSpace(mesh, method.degree, runtime)
         elements = initial_elements(method.grid, method.level, method.degree, runtime)
         space = Space(box, method.degree, runtime, method.level, elements)
         space.is_adaptive = method.is_adaptive

@@ -20,8 +20,9 @@ from ...functions.analysis.timeline import Timeline
 from ...functions.function import Function, sample_points
 from ...functions.signals import Signal
 from ...functions.tree import SOLUTION, TIME, Node, apply
-from ...operators.lowering.pointwise import Pointwise
-from ...space.projection.choice import Projection, projection_of
+from ...operators.lowering.collocated import Collocated
+from ...operators.lowering.pointwise import Pointwise, PointwiseAction
+from ...space.projection.choice import Projection, projection_of, projection_of_terms
 from ...space.projection.factors import PointFactor
 from ...space.projection.separable import SeparableProjection, Term, terms_of
 from ...stepping.error_model import DEFAULT_RTOL
@@ -91,7 +92,7 @@ class SeparableLoad(Load):
         separable.append(SeparableTerm(self.signal, self.write, self.side is not None, self.points))
 
     def write(self, out: Vector, scratch: Vector) -> None:
-        """Write the shape's load vector on the present grid to `out`, as wavelet coefficients."""
+        """Write the shape's load vector on the present grid to `out`, as the space's coefficients."""
         target = out if self.to_load_vector is None else scratch
         if self.interpolant is None:
             self.shape.write(target)
@@ -107,7 +108,7 @@ class InterpolatedLoad(Load):
 
     is_interpolated: ClassVar[bool] = True
 
-    stage: Pointwise
+    stage: PointwiseAction
     at_rest: TimeDependentLoad  # what the load does while u is at rest
 
     def shapes(self) -> list[tuple[float, Projection]]:
@@ -160,7 +161,7 @@ class _LoadReader:
         self._scheme = scheme
         self._t_end = t_end
         self._interpolation = scheme.options.interpolation
-        self._space = self._interpolation.space
+        self._space = scheme.space
         self._step = scheme.finest_step
         self._tolerance = method.target.rtol or DEFAULT_RTOL
 
@@ -180,7 +181,7 @@ class _LoadReader:
 
         to_interpolate = summands.with_u + inseparable
         if to_interpolate:
-            stage = Pointwise(self._interpolation, Function(apply("+", *to_interpolate), name))
+            stage = self._pointwise(Function(apply("+", *to_interpolate), name))
             u0_samples = self._problem.u0(sample_points(self._space.box.ranges, U0_SAMPLES))
             at_rest = TimeDependentLoad(stage, u0_samples, self._t_end, self._step, self._tolerance)
             loads.append(InterpolatedLoad(side, to_load_vector, at_rest.timeline, stage, at_rest))
@@ -200,13 +201,19 @@ class _LoadReader:
         return SeparableLoad(
             side=None,
             to_load_vector=None,
-            shape=SeparableProjection(self._space, terms),
+            shape=projection_of_terms(self._space, terms),
             timeline=self._timeline(wavelet),
             signal=wavelet,
             mass=masses.max(),
             points=(stand_ins.positions, amplitudes),
             wavelet=wavelet,
         )
+
+    def _pointwise(self, function: Function) -> PointwiseAction:
+        """Return the action that interpolates `function`: at the wavelets' points, or else at a mesh's Gauss points."""
+        if self._interpolation is None:
+            return Collocated(self._space, function)
+        return Pointwise(self._interpolation, function)
 
     def _timeline(self, signal: Function) -> Timeline:
         """Return the course of `signal` over the run."""
@@ -219,7 +226,7 @@ class _LoadReader:
         projection = projection_of(self._space, shape, min(self._tolerance, SAMPLING_TOLERANCE))
         if isinstance(projection, SeparableProjection):
             return projection, None
-        return projection, Pointwise(self._interpolation, shape)
+        return projection, self._pointwise(shape)
 
     def _separate(self, node: Node, name: str) -> list[tuple[Function, Projection]] | None:
         """Return `node` as a sum over pairs of a signal and a shape, or None if it is no short sum of products."""
@@ -233,7 +240,7 @@ class _LoadReader:
         if len(by_signal) > MOST_SIGNALS:
             return None
         return [
-            (Function(signal, name), SeparableProjection(space, terms_of(group, name, space)))
+            (Function(signal, name), projection_of_terms(space, terms_of(group, name, space)))
             for signal, group in by_signal.items()
         ]
 

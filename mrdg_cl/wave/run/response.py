@@ -11,7 +11,7 @@ import numpy as np
 
 from ...basis.alpert import depth_of
 from ...grid import keys
-from ...space.space import Space
+from ...space.base import BaseSpace
 from ..problem.boundary import Side
 from ..schemes.medium import Medium
 from .loads import Load
@@ -25,7 +25,7 @@ RADIANS_PER_CELL = 2.0  # of the waves that leave a side, in the cells that are 
 class Response:
     """The rough response of u to each load. Sizes are measured as |u| + tau |u_t|, where `tau` is a time."""
 
-    def __init__(self, space: Space, loads: Sequence[Load], medium: Medium, tau: float) -> None:
+    def __init__(self, space: BaseSpace, loads: Sequence[Load], medium: Medium, tau: float) -> None:
         self.tau = tau
         self._space = space
         self._medium = medium
@@ -99,7 +99,7 @@ class Response:
         A coarse element barely moves under a fast boundary signal, and so would never ask for children.
         """
         cells = self._space.box.widths[side.axis] * frequency / (RADIANS_PER_CELL * self._medium.slowest)
-        level = min(math.ceil(math.log2(max(cells, 2))), self._space.grid.finest[side.axis])
+        level = min(math.ceil(math.log2(max(cells, 2))), self._space.finest_levels[side.axis])
         first_of_level = (1 << level) // 2
         last_of_level = (1 << level) - 1
         touching = elements.copy()

@@ -8,10 +8,9 @@ from ...actions.action import Action
 from ...cells.kernel import CellForm
 from ...cells.pieces.quadrature import is_smooth
 from ...cells.pml import PMLProfile
-from ...forms.bilinear import boundary_face
 from ...grid.keys import Levels
-from ...operators.binding import BoundForm, Route
-from ...space.space import Space
+from ...operators.binding import Route
+from ...space.base import BaseSpace
 from ...space.summary import summary_of
 from ..problem.boundary import Side, Sides
 from .medium import Medium
@@ -25,17 +24,11 @@ class _AveragedForm(Scheme):
     is_averaged = True
     _route: Route
 
-    def _operator_on(self, space: Space) -> Action:
+    def _operator_on(self, space: BaseSpace) -> Action:
         return self._diffusion(space, self._route)
 
     def boundary_load(self, side: Side) -> Action:
-        if side.is_dirichlet:
-            # The value has no slope along the normal and no jumps, so only the terms of its own side act on it.
-            conditions = ("neumann", "dirichlet") if side.is_upper else ("dirichlet", "neumann")
-            form = self._diffusion_along(side.axis, conditions)
-        else:
-            form = boundary_face(side.axis, side.end)
-        return BoundForm(self.space, form.weighted(self.coefficient), route=self._route)
+        return self._diffusion_load(side, self._route)
 
 
 class AveragedScheme(_AveragedForm):
@@ -63,7 +56,7 @@ class AveragedScheme(_AveragedForm):
 
     def pinned_elements(self) -> list[np.ndarray]:
         # The averages see the medium only on the finest active mesh.
-        return [elements_holding_levels(self.space.grid.finest, range(self.space.dimension))]
+        return [elements_holding_levels(self.space.finest_levels, range(self.space.dimension))]
 
 
 class LayeredScheme(_AveragedForm):
@@ -72,7 +65,7 @@ class LayeredScheme(_AveragedForm):
     name = "layered"
     _route = "sweeps"
 
-    def __init__(self, space: Space, medium: Medium, sides: Sides, options: SchemeOptions) -> None:
+    def __init__(self, space: BaseSpace, medium: Medium, sides: Sides, options: SchemeOptions) -> None:
         super().__init__(space, medium, sides, options)
         self.coefficient = summary_of(self.coefficient, space.box).layers or self.coefficient
 
@@ -86,4 +79,4 @@ class LayeredScheme(_AveragedForm):
         return self._largest_on_full_grid(line, prefers_cells=False)
 
     def pinned_elements(self) -> list[np.ndarray]:
-        return [elements_across_layers(self.space.grid.finest, self.coefficient)]
+        return [elements_across_layers(self.space.finest_levels, self.coefficient)]

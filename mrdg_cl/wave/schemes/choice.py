@@ -10,14 +10,14 @@ from ...errors import InputError, SchemeWarning, warn
 from ...functions.analysis.features import has_steps, varies_within_cells
 from ...functions.function import Function
 from ...grid.keys import Levels
+from ...space.base import BaseSpace
 from ...space.box import Box
 from ...space.core import full_grid_fits
 from ...space.mesh import Mesh
-from ...space.space import Space
 from ...space.summary import summary_of
 from ..problem.boundary import Sides
 from .averaged import AveragedScheme, LayeredScheme
-from .exact import ConstantScheme, QuadratureScheme, SeparableScheme
+from .exact import ConstantCellScheme, ConstantScheme, QuadratureScheme, SeparableScheme
 from .interpolated import InterpolatedScheme
 from .mass import AveragedMass, LayeredMass, MassScheme, SquaredMass
 from .medium import SHARP_VARIATION, Medium
@@ -26,6 +26,7 @@ from .squared import SquaredScheme
 
 SCHEMES: dict[str, type[Scheme]] = {
     ConstantScheme.name: ConstantScheme,
+    ConstantCellScheme.name: ConstantCellScheme,
     SeparableScheme.name: SeparableScheme,
     QuadratureScheme.name: QuadratureScheme,
     AveragedScheme.name: AveragedScheme,
@@ -91,7 +92,7 @@ def choose_scheme(grid: GridOutline, medium: Medium, request: str, is_exact: boo
             "density. Leave out medium and preset."
         )
     if medium.stiffness.constant is not None:
-        return ConstantScheme
+        return ConstantScheme if grid.cells is None else ConstantCellScheme
     if request in SCHEMES:
         return SCHEMES[request]
     if not is_exact and grid.is_fixed_and_full:
@@ -154,9 +155,9 @@ def predict_weight_blocks(grid: GridOutline, stiffness: Function, request: str, 
     return (dimension + 2) * cells if grid.has_small_enclosing_grid else signed_blocks
 
 
-def build_scheme(kind: type[Scheme], space: Space, medium: Medium, sides: Sides, options: SchemeOptions) -> Scheme:
+def build_scheme(kind: type[Scheme], space: BaseSpace, medium: Medium, sides: Sides, options: SchemeOptions) -> Scheme:
     """Build a scheme on `space`. If the exact form's enclosing grid does not fit the device, take the squared form."""
-    if kind is QuadratureScheme and not full_grid_fits(space, space.grid.finest):
+    if kind is QuadratureScheme and not full_grid_fits(space, space.finest_levels):
         kind = SquaredScheme
     return kind(space, medium, sides, options)
 
@@ -176,7 +177,7 @@ def warn_if_inexact(scheme: Scheme, request: str) -> None:
 
 def choose_mass_scheme(grid: GridOutline, mass: Function, scheme: type[Scheme]) -> type[MassScheme]:
     """Return the way to invert a variable `mass`, beside the stiffness's `scheme`."""
-    if grid.is_fixed_and_full and scheme in (ConstantScheme, AveragedScheme):
+    if grid.is_fixed_and_full and issubclass(scheme, ConstantScheme | AveragedScheme):
         return AveragedMass
     summary = summary_of(mass, grid.box)
     if summary.layers is not None:

@@ -58,7 +58,7 @@ def _sponge_rate(box: Box, side: Side, c2: Function) -> Node:
 
 
 def damping_of(problem: WaveProblem, scheme: Scheme) -> Damping | None:
-    """Return the damping C on wavelet coefficients, or None if the problem has no absorbing side."""
+    """Return the damping C on the space's coefficients, or None if the problem has no absorbing side."""
     sides = [side for side in problem.all_sides if side.traits.is_damped]
     if not sides:
         return None
@@ -97,4 +97,4 @@ def decay_bound(scheme: Scheme, damping: Damping, inverse_mass: Action | None) -
     def measured(grid_revision: int) -> float:
         return DECAY_MARGIN * extreme_eigenvalues(action, DECAY_ITERATIONS, inverse_mass)[1]
 
-    return lambda levels: measured(scheme.space.grid.revision)
+    return lambda levels: measured(scheme.space.revision)

@@ -14,8 +14,8 @@ from ...forms.bilinear import Form
 from ...functions.analysis.features import varies_within_cells
 from ...grid.keys import Levels
 from ...operators.binding import BoundForm
+from ...space.base import BaseSpace
 from ...space.mesh import Mesh
-from ...space.space import Space
 from ...space.summary import summary_of
 from ..problem.boundary import Side, Sides
 from . import forms
@@ -30,11 +30,11 @@ CELLS_PER_CUT_FEATURE = 4  # exact integration makes the cells that a jump cuts 
 class ExactScheme(Scheme):
     """The form (a grad u, grad v) with its face terms, integrated exactly or to round-off."""
 
-    def _bind(self, space: Space, form: Callable[[], Form]) -> Action:
+    def _bind(self, space: BaseSpace, form: Callable[[], Form]) -> Action:
         """Return the action on `space` of a form, which the callable `form` builds anew whenever the mesh changes."""
         return BoundForm(space, lambda widths: form(), route="cells")
 
-    def _operator_on(self, space: Space) -> Action:
+    def _operator_on(self, space: BaseSpace) -> Action:
         consistent = sum((forms.flux(pair) + forms.symmetry(pair) for pair in self.sides), Form())
         return self._bind(space, lambda: consistent.weighted(self.coefficient) + self._penalty_form(space))
 
@@ -56,10 +56,22 @@ class ConstantScheme(ExactScheme):
         return self._diffusion_on_cells(pml)
 
 
+class ConstantCellScheme(ConstantScheme):
+    """The same form on a mesh of any cells. It is written as the averaged form, which takes each cell's own width."""
+
+    name = "constant on cells"
+
+    def _operator_on(self, space: BaseSpace) -> Action:
+        return self._diffusion(space)
+
+    def boundary_load(self, side: Side) -> Action:
+        return self._diffusion_load(side)
+
+
 class _VariableScheme(ExactScheme):
     """The exact form in a variable medium, where a derived penalty differs from face to face."""
 
-    def __init__(self, space: Space, medium: Medium, sides: Sides, options: SchemeOptions) -> None:
+    def __init__(self, space: BaseSpace, medium: Medium, sides: Sides, options: SchemeOptions) -> None:
         super().__init__(space, medium, sides, options)
         self._face_penalties: dict[tuple[int, int], VariablePenalty] = {}
 
@@ -91,7 +103,7 @@ class SeparableScheme(_VariableScheme):
 
     name = "separable"
 
-    def __init__(self, space: Space, medium: Medium, sides: Sides, options: SchemeOptions) -> None:
+    def __init__(self, space: BaseSpace, medium: Medium, sides: Sides, options: SchemeOptions) -> None:
         super().__init__(space, medium, sides, options)
         if not options.is_exact:
             self.coefficient = summary_of(self.coefficient, space.box).layers or self.coefficient
@@ -110,7 +122,7 @@ class SeparableScheme(_VariableScheme):
         # The form is exact where all jumps lie on faces.
         space = self.space
         amount = SHARP_VARIATION * self.medium.smallest
-        is_cut = varies_within_cells(self._products, space.box.ranges, space.grid.finest, amount)
+        is_cut = varies_within_cells(self._products, space.box.ranges, space.finest_levels, amount)
         return CELLS_PER_CUT_FEATURE if is_cut else 0
 
 
@@ -128,7 +140,7 @@ class QuadratureScheme(_VariableScheme):
     def _label(self) -> str:
         return "galerkin (quadrature)"
 
-    def _bind(self, space: Space, form: Callable[[], Form]) -> Action:
+    def _bind(self, space: BaseSpace, form: Callable[[], Form]) -> Action:
         return BoundForm(space, lambda widths: form(), lambda function: None, self._points, "cells")
 
     def _derive_penalty(self, axis: int, mesh: Mesh) -> VariablePenalty:
@@ -139,7 +151,7 @@ class QuadratureScheme(_VariableScheme):
 
     def pinned_elements(self) -> list[np.ndarray]:
         # Quadrature sees the medium only on the finest active mesh.
-        return [elements_holding_levels(self.space.grid.finest, range(self.space.dimension))]
+        return [elements_holding_levels(self.space.finest_levels, range(self.space.dimension))]
 
     def cells_per_feature(self) -> int:
         return 1

@@ -7,7 +7,7 @@ import numpy as np
 from ...functions.function import Function
 from ...operators.mass_operators import layered_mass, restricted_mass, squared_mass
 from ...solvers.mass import Mass
-from ...space.space import Space
+from ...space.base import BaseSpace
 from ...space.summary import summary_of
 from .pinning import elements_across_layers, elements_holding_levels
 
@@ -23,7 +23,7 @@ class MassScheme(ABC):
     name: str
     is_averaged = True
 
-    def __init__(self, space: Space, function: Function) -> None:
+    def __init__(self, space: BaseSpace, function: Function) -> None:
         self.space = space
         self.function = function
 
@@ -45,7 +45,7 @@ class AveragedMass(MassScheme):
         return restricted_mass(self.space, self.function)
 
     def pinned_elements(self) -> list[np.ndarray]:
-        return [elements_holding_levels(self.space.grid.finest, range(self.space.dimension))]
+        return [elements_holding_levels(self.space.finest_levels, range(self.space.dimension))]
 
 
 class LayeredMass(MassScheme):
@@ -53,14 +53,14 @@ class LayeredMass(MassScheme):
 
     name = "layered"
 
-    def __init__(self, space: Space, function: Function) -> None:
+    def __init__(self, space: BaseSpace, function: Function) -> None:
         super().__init__(space, summary_of(function, space.box).layers or function)
 
     def on_wavelets(self) -> Mass:
         return layered_mass(self.space, self.function)
 
     def pinned_elements(self) -> list[np.ndarray]:
-        return [elements_across_layers(self.space.grid.finest, self.function)]
+        return [elements_across_layers(self.space.finest_levels, self.function)]
 
 
 class SquaredMass(MassScheme):

@@ -17,9 +17,10 @@ from ...functions.function import Function
 from ...grid.keys import Levels
 from ...operators.binding import BoundForm, Route, product_of
 from ...solvers.eigenvalues import extreme_eigenvalues
+from ...space.base import BaseSpace
+from ...space.core import SpaceCore
 from ...space.interpolation import Interpolation
 from ...space.mesh import Mesh
-from ...space.space import Space
 from ...stepping.steppers.tableaus import LEAPFROG, LEAPFROGS
 from ..problem.boundary import Side, SidePair, Sides, each_side
 from . import forms
@@ -33,7 +34,7 @@ class SchemeOptions:
     """The settings that shape a scheme, beside its space, its medium and its boundary conditions."""
 
     penalty: float | None  # sigma in sigma / h, or None to have it derived
-    interpolation: Interpolation
+    interpolation: Interpolation | None  # None on a `MeshSpace`, which has no wavelets
     is_exact: bool  # the exact form was asked for, so the scheme may not simplify or project the medium
 
 
@@ -61,7 +62,7 @@ class Scheme(ABC):
     uses_enclosing_grid = False
     interpolates = False
 
-    def __init__(self, space: Space, medium: Medium, sides: Sides, options: SchemeOptions) -> None:
+    def __init__(self, space: BaseSpace, medium: Medium, sides: Sides, options: SchemeOptions) -> None:
         self.space = space
         self.medium = medium
         self.sides = sides
@@ -73,7 +74,7 @@ class Scheme(ABC):
         """Return the scheme's name for users."""
 
     @abstractmethod
-    def _operator_on(self, space: Space) -> Action:
+    def _operator_on(self, space: BaseSpace) -> Action:
         """Return B on the scheme's space or, if it `is_restriction`, on another with the same box and degree."""
 
     @abstractmethod
@@ -87,7 +88,7 @@ class Scheme(ABC):
 
     @cached_property
     def operator(self) -> Action:
-        """The operator B on wavelet coefficients. It follows the space as that adapts."""
+        """The operator B on the space's coefficients. It follows the space as that adapts."""
         return self._operator_on(self.space)
 
     def on_cells(self, pml: PMLProfile | None = None) -> CellForm | None:
@@ -126,7 +127,7 @@ class Scheme(ABC):
         """
         if self.options.penalty is None:
             return None
-        return self.options.penalty * 2 ** (min(max(levels), self.space.grid.finest[axis]) - levels[axis])
+        return self.options.penalty * 2 ** (min(max(levels), self.space.finest_levels[axis]) - levels[axis])
 
     def _derived_penalties(self, axis: int, levels: Levels) -> Penalties:
         """Return the largest derived penalties on the faces across `axis`."""
@@ -143,7 +144,7 @@ class Scheme(ABC):
         width = Mesh.dyadic(self.space.box, mesh_levels).widths[axis]
         return (penalties.interior * interior + penalties.boundary * boundary) / width
 
-    def _penalty_form(self, space: Space) -> Form:
+    def _penalty_form(self, space: BaseSpace) -> Form:
         """Return the penalty terms of all faces, on the present mesh of `space`."""
         form = Form()
         for axis, pair in enumerate(self.sides):
@@ -159,7 +160,7 @@ class Scheme(ABC):
 
         `coefficient` has the values of a at the points for which sigma is wanted.
         """
-        given = self._given_penalty(side.axis, self.space.grid.finest)
+        given = self._given_penalty(side.axis, self.space.finest_levels)
         if given is not None:
             return given / coefficient
         return np.full_like(coefficient, derived_penalties(self._flux_points).boundary)
@@ -179,11 +180,14 @@ class Scheme(ABC):
             return
         largest = self.medium.largest
         relative = Penalties(penalty / largest, penalty / largest)
-        spectra = [self._line_spectrum(axis, level, relative) for axis, level in enumerate(self.space.grid.finest)]
-        if all(lowest >= -1e-12 * highest for lowest, highest in spectra):
-            return
+        spectra = [self._line_spectrum(axis, level, relative) for axis, level in enumerate(self.space.finest_levels)]
+        is_stable_on_model = all(lowest >= -1e-12 * highest for lowest, highest in spectra)
         factor = 2 if any(side.is_dirichlet for side in each_side(self.sides)) else 1
         enough = least_uniform_penalty(self.space.degree) * factor * largest
+        # The model has 2^level equal cells, whereas a penalty that is `enough` is so on any mesh.
+        is_dyadic = self.space.finest_mesh == Mesh.dyadic(self.space.box, self.space.finest_levels)
+        if penalty >= enough or (is_dyadic and is_stable_on_model):
+            return
         name = "c2" if unit == 1 else "a coefficient"
         least = math.ceil(enough) if unit == 1 else f"{1.01 * enough * unit:.3g}"
         raise InputError(
@@ -194,7 +198,7 @@ class Scheme(ABC):
 
     # The averaged form (see `forms.bilinear.Diffusion`). In a uniform medium it is the exact form in fewer operations.
 
-    def _diffusion(self, space: Space, route: Route = "cells") -> BoundForm:
+    def _diffusion(self, space: BaseSpace, route: Route = "cells") -> BoundForm:
         """Return the averaged interior-penalty form along all axes, bound to `space`."""
         form = Form()
         for axis, pair in enumerate(self.sides):
@@ -205,6 +209,16 @@ class Scheme(ABC):
         """Return the averaged interior-penalty form along one axis, with these conditions at its two ends."""
         is_smooth = self._flux_points > self.space.degree
         return diffusion(axis, conditions, self._given_penalty(axis, self.space.levels), is_smooth)
+
+    def _diffusion_load(self, side: Side, route: Route = "cells") -> Action:
+        """Return the action that takes a side's value to its load vector in the averaged form."""
+        if side.is_dirichlet:
+            # The value has no slope along the normal and no jumps, so only the terms of its own side act on it.
+            conditions = ("neumann", "dirichlet") if side.is_upper else ("dirichlet", "neumann")
+            form = self._diffusion_along(side.axis, conditions)
+        else:
+            form = boundary_face(side.axis, side.end)
+        return BoundForm(self.space, form.weighted(self.coefficient), route=route)
 
     def _diffusion_on_cells(self, pml: PMLProfile | None) -> CellForm | None:
         """Return the averaged interior-penalty form as one kernel on a full grid's cells and those of a `pml`."""
@@ -245,6 +259,7 @@ class Scheme(ABC):
 
     def _largest_on_full_grid(self, levels: Levels, prefers_cells: bool = True) -> float:
         """Return B's largest eigenvalue on the full grid of `levels`, by Lanczos iteration and with its margin."""
+        assert isinstance(self.space, SpaceCore), "only a grid of wavelets lies within a full one"
         operator = self._operator_on(self.space.enclosing(levels))
         on_cells = operator.on_cells() if prefers_cells else None
         return LANCZOS_MARGIN * extreme_eigenvalues(on_cells or operator)[1]

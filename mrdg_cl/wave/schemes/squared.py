@@ -80,7 +80,7 @@ class SquaredScheme(Scheme):
 
     def side_penalty(self, side: Side, coefficient: np.ndarray) -> np.ndarray:
         # The jump in G acts as a penalty of (k + 1)^2.
-        return self._penalties(side.axis, self.space.grid.finest).boundary / coefficient + self.space.size**2
+        return self._penalties(side.axis, self.space.finest_levels).boundary / coefficient + self.space.size**2
 
     def check_penalty(self, unit: float = 1.0) -> None:
         """Accept any penalty, since this form is never negative."""
