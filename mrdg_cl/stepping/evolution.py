@@ -13,13 +13,14 @@ from .adaptivity import Adaptivity
 from .control.controller import StepController, StepRules
 from .control.embedded import ControlledSteps
 from .control.equal import EqualSteps
+from .control.lattice_steps import LatticeSteps
 from .error_model import ErrorModel
 from .estimate import ErrorEstimate
 from .findings import Findings
 from .live import LiveState
+from .steppers.dispersion.corrected_leapfrog import CorrectedLeapfrog
 from .steppers.stepper import Stepper
 
-STEPS_BETWEEN_CHECKS = 32
 MOST_STEPS = 1e9  # days of work on the smallest grid
 STEP_ROUNDING = 1e-7  # a span that exceeds a whole number of steps by only this share of one takes no further step
 FIRST_EARLY_SAMPLE = 8  # a controlled run samples its error after this many steps, and after each doubling of them
@@ -67,7 +68,6 @@ class Evolution:
     def __init__(self, setup: RunSetup) -> None:
         self.stepper = setup.stepper
         self.adaptivity = setup.adaptivity
-        self.space = setup.stepper.space
         self.t_end = setup.t_end
         self.t = 0.0
         self.steps = 0
@@ -77,13 +77,28 @@ class Evolution:
         self.stepper.system.scale = 1 / (setup.size or 1.0)
         self.estimate = ErrorEstimate(self.stepper, self.t_end, setup.error_model)
         self.live = LiveState(self.stepper)
-        self.fields = self.live.fields
         self.live.load(self.stepper.state)  # from here on, the state is in the system's own layout
-        controller_class = ControlledSteps if setup.step_rules.is_controlled else EqualSteps
-        self.controller: StepController = controller_class(self.stepper, self.estimate, setup.step_rules)
-        check_steps(self.t_end, self.longest_step(self.space.levels))
+        self.controller = self._new_controller(setup.step_rules)
+        check_steps(self.t_end, self.longest_step(self.stepper.space.levels))
         for observer in self._observers:
             observer.start(self)
+
+    def _new_controller(self, rules: StepRules) -> StepController:
+        """Return the controller that suits the stepper and the `rules`."""
+        if isinstance(self.stepper, CorrectedLeapfrog):
+            return LatticeSteps(self.stepper, self.t_end, rules)
+        controller_class = ControlledSteps if rules.is_controlled else EqualSteps
+        return controller_class(self.stepper, self.estimate, rules)
+
+    @property
+    def space(self) -> Space:
+        """The space of the fields."""
+        return self.stepper.space
+
+    @property
+    def fields(self) -> list[Field[Space]]:
+        """The solution u, and u_t in a second-order system, as fields that are not copies."""
+        return self.live.fields
 
     @property
     def u(self) -> Field[Space]:
@@ -100,14 +115,14 @@ class Evolution:
         stop = self._check_stop(until)
         if stop == self.t:
             raise InputError(f"The run is already at t = {stop:g}, so there is no step to take.")
+        self.live.adopt_changes()
         stop = self.controller.next_stop(self.t, stop)
         remaining = stop - self.t
         step_size = partial(self._step_size, remaining)
 
         # Settle the grid and the step's length.
-        self.live.adopt_changes()
         if self.adaptivity is None:
-            self.dt = step_size(self.space.levels)
+            self.dt = step_size(self.stepper.space.levels)
             first_is_known = False
         else:
             self.dt, first_is_known = self.adaptivity.before_step(self.t, step_size)
@@ -116,11 +131,10 @@ class Evolution:
 
         # Advance the state. A controller that rejects a step has shortened the next one.
         while not self.controller.attempt(self.t, self.dt, first_is_known):
-            self.dt = step_size(self.space.levels)
+            self.dt = step_size(self.stepper.space.levels)
         self.t = stop if self.dt == remaining else self.t + self.dt
         self.steps += 1
-        for field in self.fields:
-            field.t = self.t
+        self.live.set_time(self.t)
 
         # Let the grid follow the new state, and examine that state.
         if self.adaptivity is not None:
@@ -137,10 +151,25 @@ class Evolution:
         """Step exactly to `until` (by default the end), and call `callback(self)` after each step."""
         stop = self._check_stop(until)
         while self.t < stop:
+            if callback is None:
+                self._pass_quiet_steps(stop)
             self.step(stop)
             if callback is not None:
                 callback(self)
         self.estimated_error(self.estimate.findings)
+
+    def _pass_quiet_steps(self, stop: float) -> None:
+        """Count the steps before `stop` after which nothing is due, if the next `step` can take them all at once."""
+        self.live.adopt_changes()
+        controller = self.controller
+        if not controller.defers_steps:
+            return
+        while (self.steps + 1) % controller.steps_between_checks:
+            t = controller.next_stop(self.t, stop)
+            if t == stop or self.estimate.is_due(t, self.steps + 1):
+                return
+            self.t = t
+            self.steps += 1
 
     def longest_step(self, levels: Levels) -> float:
         """Return the length that no step exceeds on a grid whose finest active levels are `levels`."""
@@ -166,7 +195,7 @@ class Evolution:
     @property
     def is_check_due(self) -> bool:
         """Whether observers should make their periodic checks, which wait for the device, after this step."""
-        return self.steps % STEPS_BETWEEN_CHECKS == 0 or self.t == self.t_end
+        return self.steps % self.controller.steps_between_checks == 0 or self.t == self.t_end
 
     def _check_stop(self, until: float | None) -> float:
         """Return the time to which the caller wants to go, if it lies ahead within the run."""

@@ -47,6 +47,7 @@ def solve(
         callback: Called with the `Simulation` after every step.
         degree: The polynomial degree k, from 1 to 5; by default 3.
         level: The finest mesh has 2^level cells in a direction. One number, or one for each direction.
+        cells: A full grid's cells, in place of `level`. For each direction, a count or the list of all its faces.
         grid: "adaptive" (the default), "sparse" or "full". With point sources or a gridded medium, `degree`,
             `level` and `grid` are derived instead, for traces within about 1 %.
         rtol: The tolerance, relative to the wave's size; by default 1e-4. Steps and an adaptive grid follow it, and
@@ -70,6 +71,7 @@ def solve(
         >>> solve(problem, t_end=0.5, level=6, rtol=1e-5).u([[0.3, 0.4]])
     """
     simulation = Simulation(problem, t_end, queue=queue, device=device, schedule=schedule, **keywords)
+    simulation.stepper.keeps_final_state = callback is not None  # which might save a checkpoint
     snapshots = []
     for t in check_times(times, simulation.t_end):
         simulation.advance(t, callback)

@@ -8,11 +8,13 @@ checkpoints stand, and so which steps are repeated to reach the others.
 import math
 from collections.abc import Callable, Iterable
 from functools import partial
+from itertools import pairwise, takewhile
 from typing import Any, NamedTuple
 
 from ...device.launch import Vector
 from ...errors import InputError
 from ..evolution import STEP_ROUNDING, Evolution
+from ..steppers.dispersion.corrected_leapfrog import CorrectedLeapfrog
 from ..systems.cell_system import CellSystem
 from .tape import Tape
 
@@ -48,7 +50,7 @@ class Reversal:
         self._system = system
 
         # A checkpoint copies these vectors, each of which comes with its length.
-        self._vectors = [(vector, int(system.layout.length.value)) for vector in run.stepper.state] + system.memories
+        self._vectors = run.stepper.stored_vectors()
         self._checkpoint_bytes = sum(length for _, length in self._vectors) * system.runtime.dtype.itemsize
         default_memory = max(DEFAULT_BYTES, DEFAULT_CHECKPOINTS * self._checkpoint_bytes)
         self._memory = memory or min(default_memory, system.runtime.device.global_mem_size / 2)
@@ -67,16 +69,19 @@ class Reversal:
 
         self._step_count = self._count_steps()
         self._plan()
-        for action in self._schedule:
-            if isinstance(action, EndForward):
-                break
-            self._save(action.n0)
-            self._advance(action.n0, action.n1)
+        first_actions = takewhile(lambda action: not isinstance(action, EndForward), self._schedule)
+        self._run_to_end([action.n0 for action in first_actions])
+        self._step_count = len(self.steps)
+        finish()
+
+    def _run_to_end(self, saved_segments: list[int]) -> None:
+        """Take all steps for the first time, and leave a checkpoint at the start of each of the `saved_segments`."""
+        for segment, next_segment in pairwise([*saved_segments, self._last_segment + 1]):
+            self._save(segment)
+            self._advance(segment, next_segment)
         # Rounded steps may come to one more than were counted.
         while self._run.t < self._run.t_end:
             self._take_new_step()
-        self._step_count = len(self.steps)
-        finish()
 
     def backward(self, after_step: Callable[[int], None]) -> None:
         """Take the tape's derivatives back through all steps.
@@ -101,12 +106,17 @@ class Reversal:
         """Return the number of steps in the run. Steps of varying length are counted by taking them all once."""
         run = self._run
         if not run.controller.rules.is_controlled:
-            return max(1, math.ceil(run.t_end / run.longest_step(run.space.levels) - STEP_ROUNDING))
+            return max(1, math.ceil(run.t_end / run.longest_step(run.stepper.space.levels) - STEP_ROUNDING))
         self._save(0)
         while run.t < run.t_end:
             self._take_new_step()
         self._load(0, is_last_use=True)
         return len(self.steps)
+
+    @property
+    def _stages_in_step(self) -> int:
+        """The most stages that a step has, apart from the first."""
+        return max(len(self._run.stepper.residuals), LEAPFROG_STAGES)
 
     def _plan(self) -> None:
         """Choose the segments' length and the schedule of checkpoints, or raise an InputError if nothing fits."""
@@ -114,7 +124,7 @@ class Reversal:
 
         count = self._step_count
         stage_bytes = max(self._tape.stage_bytes, 1)
-        step_bytes = max(len(self._run.stepper.residuals), LEAPFROG_STAGES) * stage_bytes
+        step_bytes = self._stages_in_step * stage_bytes
         available = self._memory - STARTING_STAGES * stage_bytes - self._checkpoint_bytes
 
         # With a checkpoint at every segment, this length needs the least memory. The tape may take at most half.
@@ -165,6 +175,10 @@ class Reversal:
         self._run.step()
         self.steps.append((start, self._run.dt))
 
+    def _repeat_step(self, index: int) -> None:
+        """Take the step of this `index` again, with the stepper alone."""
+        self._run.stepper.step(*self.steps[index])
+
     def _advance(self, first_segment: int, end_segment: int) -> None:
         """Step from the start of `first_segment` to the start of `end_segment`.
 
@@ -172,7 +186,7 @@ class Reversal:
         """
         for index in self._step_indices(first_segment, end_segment):
             if index < len(self.steps):
-                self._run.stepper.step(*self.steps[index])
+                self._repeat_step(index)
             else:
                 self._take_new_step()
 
@@ -183,7 +197,48 @@ class Reversal:
             end_segment += 1  # for any step beyond those that were counted
         self._system.listener = self._tape
         for index in self._step_indices(segment, end_segment):
-            self._run.stepper.step(*self.steps[index])
+            self._repeat_step(index)
             self._tape.note(partial(after_step, index + 1))
         self._system.listener = None
         self._tape.rewind()
+
+
+class LatticeReversal(Reversal):
+    """The reversal of a corrected leapfrog. Its steps are those of the lattice, which reach a little beyond the end."""
+
+    def __init__(self, run: Evolution, tape: Tape, memory: float | None) -> None:
+        super().__init__(run, tape, memory)
+        assert isinstance(run.stepper, CorrectedLeapfrog)
+        self._stepper = run.stepper
+
+    @property
+    def _stages_in_step(self) -> int:
+        return 1
+
+    def _count_steps(self) -> int:
+        return self._stepper.lattice.last_step(self._run.t_end)
+
+    def _run_to_end(self, saved_segments: list[int]) -> None:
+        stepper = self._stepper
+        segment_at = {segment * self._segment_length: segment for segment in saved_segments}
+
+        def save_if_due(steps: int) -> None:
+            if steps in segment_at:
+                self._save(segment_at.pop(steps))
+
+        save_if_due(0)
+        stepper.keeps_final_state = False
+        stepper.listeners.append(save_if_due)
+        self._run.advance()
+        stepper.listeners.remove(save_if_due)
+        dt = stepper.lattice.dt
+        self.steps = [(index * dt, dt) for index in range(self._step_count)]
+
+    def _repeat_step(self, index: int) -> None:
+        self._stepper.step_until(index + 1, counts_work=False)
+
+
+def reversal_of(run: Evolution, tape: Tape, memory: float | None) -> Reversal:
+    """Return the kind of reversal that suits the stepper of `run`."""
+    kind = LatticeReversal if isinstance(run.stepper, CorrectedLeapfrog) else Reversal
+    return kind(run, tape, memory)

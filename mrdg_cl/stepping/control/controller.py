@@ -42,7 +42,13 @@ class StepRules:
 
 
 class StepController(ABC):
-    """The base of controllers, which propose each step's length, take the step, and add up the steps' error."""
+    """The base of controllers, which propose each step's length, take the step, and add up the steps' error.
+
+    Attributes:
+        steps_between_checks: How often observers make the checks that wait for the device.
+    """
+
+    steps_between_checks = 32
 
     def __init__(self, rules: StepRules) -> None:
         self.rules = rules
@@ -51,6 +57,11 @@ class StepController(ABC):
     def advice(self) -> str:
         """What to tell a user whose error comes mostly from the time steps."""
         return "It comes from the time steps, so leave out dt and stepper, or give a smaller dt."
+
+    @property
+    def defers_steps(self) -> bool:
+        """Whether every step ends at `next_stop`, and `attempt` makes up for any steps that it was not called for."""
+        return False
 
     def longest_step(self, levels: Levels) -> float:
         """Return the length that no step of the run exceeds on a grid with these `levels`."""

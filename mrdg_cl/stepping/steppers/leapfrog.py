@@ -14,7 +14,7 @@ x = dt^2 A, which are as accurate as the steps and together add energy to no mod
 """
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,7 +75,6 @@ class Leapfrog(Stepper):
         self._variant = VARIANTS[name]
         self._is_damped = system.damping is not None
         self._z = system.layout.new_vector()
-        self._spare = system.layout.new_vector()
         self.residuals = [system.last_residual or self._z]
         # Stages and sums are bound to their vectors once, on first use.
         self._stage = cache(system.stage)
@@ -87,6 +86,11 @@ class Leapfrog(Stepper):
         self._first_amplitudes = np.empty(0)
         self._second_amplitudes = np.empty(0)
         self._tabulated: tuple[float, float, int] | None = None
+
+    @cached_property
+    def _spare(self) -> Vector:
+        """Scratch for the conversions between w and u'."""
+        return self.system.layout.new_vector()
 
     @property
     def _t(self) -> float:
@@ -122,11 +126,20 @@ class Leapfrog(Stepper):
             predict(first_load, alpha=-dt * dt / 12, gamma=dt / 2, series=SERIES_OF_U)
             kick_and_drift = self._stage(z, lagging, out, base, position)
             kick_and_drift(second_load, alpha=-span, gamma=dt / 2, drift=dt, share=share, series=SERIES_OF_Z)
+        elif is_step:
+            self._plain_step(first_load, lagging, span, share)
         else:
-            kick = self._stage(u, lagging, out, base)
-            kick(first_load, alpha=-span, gamma=dt / 2, share=share, series=SERIES_OF_U)
-            if is_step:  # the stage cannot move u while it reads u
-                self._combine(u, (1, u), (dt, w))
+            self._stage(u, lagging, out)(first_load, alpha=-span, gamma=dt / 2, series=SERIES_OF_U)
+
+    def _plain_step(self, load: StageLoad | None, lagging: Vector, span: float, share: float) -> None:
+        """Add `span` times the u'' of second order to w, and advance u by dt w. `share` is as for a `Stage`."""
+        u, w = self.state
+        dt = self._dt
+        if getattr(self.system, "moves_own_argument", False):
+            self._stage(u, lagging, w, w, u)(load, -span, dt / 2, dt, share, SERIES_OF_U)
+        else:
+            self._stage(u, lagging, w, w)(load, -span, dt / 2, 0.0, share, SERIES_OF_U)
+            self._combine(u, (1, u), (dt, w))
 
     def _first_step(self, t: float, dt: float) -> None:
         """Start a sequence of equal steps at `t`, and take the first.

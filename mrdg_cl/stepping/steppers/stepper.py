@@ -19,11 +19,13 @@ class Stepper(ABC):
         dot: The inner product of two vectors in the system's layout.
         keeps_time: Whether the stepper counts its own equal steps, whose lengths then need not be equal to the bit.
         has_exact_velocity: Whether w is always u' itself.
+        keeps_final_state: Whether the state must outlast the run's end. Otherwise only `values` is valid from then on.
     """
 
     residuals: list[Vector]
     keeps_time = False
     has_exact_velocity = True
+    keeps_final_state = True
 
     def __init__(self, name: str, system: System, order: int) -> None:
         self.name = name
@@ -70,7 +72,10 @@ class Stepper(ABC):
 
     def state_energies(self) -> tuple[float, float]:
         """Return the kinetic and the potential energy of the state as it is stored, with w in place of u'."""
-        u, w = self.state
+        return self.energies_of(*self.state)
+
+    def energies_of(self, u: Vector, w: Vector) -> tuple[float, float]:
+        """Return the kinetic energy of the velocity `w`, and the potential energy of `u`."""
         system = self.system
         stiffness_u = self.residuals[0]
         system.apply_stiffness(u, stiffness_u)
@@ -81,6 +86,10 @@ class Stepper(ABC):
     def energy(self) -> float:
         """Return the total energy of a second-order system."""
         return sum(self.state_energies())
+
+    def stored_vectors(self) -> list[tuple[Vector, int]]:
+        """Return the vectors that later steps depend on, with their lengths: the state, and any PML's memory."""
+        return [(vector, int(self.system.layout.length.value)) for vector in self.state] + self.system.memories
 
     def progress(self) -> dict[str, Any]:
         """Return what a checkpoint must store, beside the state, for later steps to be the same."""

@@ -10,7 +10,8 @@ from numpy.polynomial import Polynomial
 StepperName = Literal["leapfrog4", "leapfrog2", "rk4", "rkn4", "ssprk2", "ssprk3"]
 STEPPERS = get_args(StepperName)
 LEAPFROG = "leapfrog4"  # the leapfrog that runs take by default
-LEAPFROGS = {LEAPFROG: math.sqrt(12), "leapfrog2": 2.0}  # each with its largest stable omega dt
+PLAIN_LEAPFROG = "leapfrog2"  # the default of linear shots, which correct its time error
+LEAPFROGS = {LEAPFROG: math.sqrt(12), PLAIN_LEAPFROG: 2.0}  # each with its largest stable omega dt
 SAFETY = 0.95  # the share of the longest stable step that a run takes
 SIGNAL_NODES = 6  # within a step, boundary data is fitted by the polynomial through this many of its values
 
@@ -153,7 +154,7 @@ class Accuracy(NamedTuple):
 
 ACCURACY = {
     LEAPFROG: Accuracy(4, 1 / 720),
-    "leapfrog2": Accuracy(2, 1 / 24),
+    PLAIN_LEAPFROG: Accuracy(2, 1 / 24),
     "rk4": Accuracy(4, 1 / 120),
     "rkn4": Accuracy(4, 1 / 1660),
     "ssprk2": Accuracy(2, 1 / 6),

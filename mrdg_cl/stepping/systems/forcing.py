@@ -79,7 +79,7 @@ class Forcing:
         Loads are taken at the `stage_times`. Boundary data that goes through the stages is instead a sum of its
         values at the `node_times`, with the `weights` [stage, node].
         """
-        values = self._evaluate_signals(np.r_[stage_times, node_times])
+        values = self.evaluate_signals(np.r_[stage_times, node_times])
         at_stages = values[: len(stage_times)]
         at_nodes = values[len(stage_times) :]
         amplitudes = np.where(self._goes_through_stages, weights @ at_nodes, at_stages)
@@ -95,11 +95,11 @@ class Forcing:
 
     def signals(self, times: np.ndarray, dt: float) -> np.ndarray:
         """Return the separable loads' amplitudes [time, load], which are valid up to two steps outside the run."""
-        values = self._evaluate_signals(np.clip(times, 0, self.t_end))
+        values = self.evaluate_signals(np.clip(times, 0, self.t_end))
         is_just_after = (times > self.t_end) & (times < self.t_end + EXTRAPOLATED_STEPS * dt)
         for row in np.flatnonzero((times < 0) | is_just_after):
             nodes, weights = np.transpose(self._times_within_run(float(times[row]), dt))
-            values[row] = weights @ self._evaluate_signals(nodes)
+            values[row] = weights @ self.evaluate_signals(nodes)
         return values
 
     def interpolation_times(self, t: float, dt: float, stencil: np.ndarray) -> WeightedTimes:
@@ -133,8 +133,8 @@ class Forcing:
         times = np.clip(nearest + spacing * nodes, 0, self.t_end)
         return list(zip(times.tolist(), weights))
 
-    def _evaluate_signals(self, times: np.ndarray) -> np.ndarray:
-        """Return the separable loads' amplitudes [time, load] at `times` within the run."""
+    def evaluate_signals(self, times: np.ndarray) -> np.ndarray:
+        """Return the separable loads' amplitudes [time, load] at `times`, where the signals must be defined."""
         return np.array(self._signal_tree.evaluate({TIME: times}))[1:].T
 
     @cached_property

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...device.launch import Launch, Vector
 from ...errors import InputError, InstabilityError
-from ...stepping.adjoint.reversal import Reversal
+from ...stepping.adjoint.reversal import reversal_of
 from ...stepping.adjoint.tape import Tape
 from ...stepping.systems.cell_system import CellSystem
 from ..planning.method import Method
@@ -46,7 +46,7 @@ class Shot:
             if isinstance(load, InterpolatedLoad) and (self._medium.needs_mass or load.stage.reads_input):
                 raise InputError("For this gradient, the source must be a short sum of shapes times signals of t.")
         self._tape = Tape(system, self._medium.needs_stiffness, self._medium.needs_mass)
-        self._reversal = Reversal(run, self._tape, memory)
+        self._reversal = reversal_of(run, self._tape, memory)
         self._reversal.forward(self._read_traces)
 
     def _read_traces(self) -> None:
@@ -66,9 +66,11 @@ class Shot:
     def gradients(self, adjoint_source: np.ndarray) -> list[np.ndarray]:
         """Return the gradient of the sum of `adjoint_source` times the traces, for each of the shot's parameters."""
         # The steps are linear, so the adjoint run can be scaled to suit the small range of float32.
-        scale = float(abs(adjoint_source).max()) / self._run.space.box.volume**0.5 or 1.0
+        scale = float(abs(adjoint_source).max()) / self._system.space.box.volume**0.5 or 1.0
         inject = self._injection(adjoint_source / scale)
-        wavelet = WaveletGradient(self._system, self._tape, self._separable) if "wavelet" in self._names else None
+        wavelet = None
+        if "wavelet" in self._names:
+            wavelet = WaveletGradient(self._system, self._run.stepper, self._tape, self._separable)
         self._reversal.backward(inject)
         gradients = self._medium.gradients(self._tape.adjoint, adjoint_source, scale)
         if wavelet is not None:
@@ -81,8 +83,9 @@ class Shot:
         """Return the function that adds the adjoint source at the receivers, given the number of steps made."""
         run = self._run
         probes = self._system.layout.probes(run.setup.stand_ins(run.problem.receiver_points).positions)
-        times = np.array([start for start, _ in self._reversal.steps] + [run.t_end])
-        rows = Vector(self._system.runtime.upload(self._recorder.transposed_sampling(times, adjoint_source)))
+        starts = [start for start, _ in self._reversal.steps]
+        stride, by_values = self._recorder.transposed_sampling(starts, adjoint_source)
+        rows = Vector(self._system.runtime.upload(by_values))
         u = run.stepper.state[0]
 
         @cache
@@ -90,7 +93,9 @@ class Shot:
             return probes.transposed_launch(rows, derivative)
 
         def inject(step_count: int) -> None:
-            rows.offset.value = np.uint64(step_count * probes.count)
-            launch_into(self._tape.derivative(u))()
+            row, steps_past_row = divmod(step_count, stride)
+            if not steps_past_row:
+                rows.offset.value = np.uint64(row * probes.count)
+                launch_into(self._tape.derivative(u))()
 
         return inject

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...stepping.adjoint.tape import Tape
+from ...stepping.steppers.dispersion.corrected_leapfrog import CorrectedLeapfrog
+from ...stepping.steppers.stepper import Stepper
 from ...stepping.systems.cell_system import CellSystem, StageRecord
 from ..run.loads import SeparableLoad
 
@@ -14,12 +16,13 @@ DEVICE_ROWS = 1024  # the values of this many stages stay on the device before t
 class WaveletGradient:
     """An observer of a tape, which evaluates the adjoint state at the point sources after each transposed stage."""
 
-    def __init__(self, system: CellSystem, tape: Tape, loads: Sequence[SeparableLoad]) -> None:
+    def __init__(self, system: CellSystem, stepper: Stepper, tape: Tape, loads: Sequence[SeparableLoad]) -> None:
         [load] = [load for load in loads if load.is_point]
         assert load.points is not None and system.forcing is not None
         positions, self._amplitudes = load.points
         self._runtime = system.runtime
         self._forcing = system.forcing
+        self._stepper = stepper
         self._signal = load.signal
         self._probes = system.layout.probes(positions)
         self._rows = system.runtime.vector(DEVICE_ROWS * self._probes.count)
@@ -50,10 +53,17 @@ class WaveletGradient:
     def gradient(self) -> np.ndarray:
         """Return the derivatives with respect to the wavelet's samples, after the adjoint run."""
         self._read_rows()
+        return self._signal.samples.sample_gradient(*self._by_signal())  # type: ignore[attr-defined]
+
+    def _by_signal(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the times at which the stages read the signal, and the derivatives with respect to its values."""
+        if isinstance(self._stepper, CorrectedLeapfrog):
+            starts = np.array([t for t, _, _ in self._taps])
+            return self._stepper.signal_gradient(starts, np.array(self._by_amplitude))
         times = []
         by_value = []
         for (t, dt, stencil), derivative in zip(self._taps, self._by_amplitude):
             for time, weight in self._forcing.weighted_times(t, dt, stencil.tolist()):
                 times.append(time)
                 by_value.append(weight * derivative)
-        return self._signal.samples.sample_gradient(np.array(times), np.array(by_value))  # type: ignore[attr-defined]
+        return np.array(times), np.array(by_value)

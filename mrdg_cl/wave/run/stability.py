@@ -86,7 +86,7 @@ class Stability:
 
     def limit_for_given_step(self, stepper: str) -> float:
         """Return the longest dt that a user may give, which has to be stable on the finest level."""
-        return self.limit(stepper, self._setup.space.grid.finest, growth=RK2_TOLERATED_GROWTH)
+        return self.limit(stepper, self._setup.space.finest_levels, growth=RK2_TOLERATED_GROWTH)
 
     def _damped_leapfrog_share(self) -> float:
         """Return the share of its undamped limit at which the leapfrog is stable beside absorbing sides."""

@@ -1,7 +1,7 @@
 """Choosing a wave run's stepper, and the rules by which its steps are sized."""
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -15,9 +15,11 @@ from ...stepping.control.controller import FreeWaves, StepRules
 from ...stepping.control.time_error import TimeError
 from ...stepping.error_model import DEFAULT_RTOL
 from ...stepping.steppers.choice import make_stepper
+from ...stepping.steppers.dispersion.corrected_leapfrog import CorrectedLeapfrog
 from ...stepping.steppers.stepper import Stepper
-from ...stepping.steppers.tableaus import ACCURACY, LEAPFROG, LEAPFROGS, SAFETY
+from ...stepping.steppers.tableaus import ACCURACY, LEAPFROG, LEAPFROGS, PLAIN_LEAPFROG, SAFETY
 from ..planning.plan import TimeStepping
+from .correction import Correction, best_correction, cheaper_correction
 from .discretisation import Discretisation
 from .stability import Stability
 
@@ -72,9 +74,16 @@ class StepSize:
         else:
             self.load_frequency = max((timeline.frequency for _, timeline in self._loads), default=0)
 
+        self._correction: Correction | None = None
         if stepping is None:
             is_controlled = self._needs_control()
             stepping = TimeStepping(method.stepper or self._choose_stepper(is_controlled), is_controlled)
+            if stepping.stepper == LEAPFROG and "stepper" not in method.given_keys:
+                self._correction = cheaper_correction(setup, self._stability, partial(self._derived_step, stepping))
+        if self._correction is not None:
+            stepping = TimeStepping(PLAIN_LEAPFROG, is_controlled=False)
+        elif stepping.stepper == PLAIN_LEAPFROG:
+            self._correction = best_correction(setup, self._stability)
         self.stepping = stepping
         self._check_stepper()
         if not method.is_adaptive:
@@ -82,6 +91,8 @@ class StepSize:
 
     def new_stepper(self) -> Stepper:
         """Return the run's stepper, whose state is still to be written."""
+        if self._correction is not None:
+            return CorrectedLeapfrog(self._setup.system, self._correction.lattice, self._correction.design.error)
         return make_stepper(self.stepping.stepper, self._setup.system, order=2)
 
     @property
@@ -148,7 +159,7 @@ class StepSize:
 
     def longest(self, levels: Levels) -> float:
         """Return the longest step within `levels` that is stable and follows the loads."""
-        revision = self._setup.space.grid.revision if self._stability.depends_on_active_set else 0
+        revision = self._setup.space.revision if self._stability.depends_on_active_set else 0
         return self._longest_on(levels, revision)
 
     def _find_longest(self, levels: Levels, grid_revision: int) -> float:
@@ -157,9 +168,13 @@ class StepSize:
             return self._method.dt
         if self._follows_paper:
             return self._paper_step(levels)
-        stepper = self.stepping.stepper
+        return self._derived_step(self.stepping, levels)
+
+    def _derived_step(self, stepping: TimeStepping, levels: Levels) -> float:
+        """Return the longest step of this `stepping` within `levels`, if none is given."""
+        stepper = stepping.stepper
         safety = SAFETY if self._setup.scheme.is_symmetric else INTERPOLATION_SAFETY
-        if self.stepping.is_controlled:
+        if stepping.is_controlled:
             return min(safety * self._stability.limit(stepper, levels), self._setup.t_end or math.inf)
         stable = safety * self._stability.limit(stepper, levels, self.load_frequency)
         return min(stable, RADIANS_PER_STEP / self.load_frequency) if self.load_frequency else stable

@@ -57,7 +57,7 @@ class EnergyWatch(Observer):
         self._allowance = 1.0
         self._system.work.reset()
         if run.t == run.t_end:
-            self._final = (self._space.grid.revision, energy)
+            self._final = (self._space.revision, energy)
 
     def _note_levels(self) -> None:
         """Allow for the energy of jumps, which holds penalty / h and so doubles with each level that the grid gains.
@@ -77,7 +77,7 @@ class EnergyWatch(Observer):
 
     def check(self, run: Evolution) -> float:
         """Return the energy of the run's state, or raise an InstabilityError. It has no effect on later checks."""
-        if self._final is not None and self._final[0] == self._space.grid.revision:
+        if self._final is not None and self._final[0] == self._space.revision:
             return self._final[1]
         energy, _ = self._check_balance(run)
         return energy

@@ -4,13 +4,13 @@ The times of the steps are the *nodes* of that interpolation, and its results ar
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...stepping.evolution import Evolution, Observer
-from ...stepping.steppers.stepper import Stepper
-from .surface import StandIns
+from ....stepping.evolution import Evolution, Observer
+from ....stepping.steppers.stepper import Stepper
+from ..surface import StandIns
 
 INTERPOLATION_NODES = 6  # the number of steps from which one sample is interpolated
 MOST_ROWS = 256  # the number of steps whose values are kept on the device
@@ -98,7 +98,7 @@ class Recorder(Observer):
         self._begin(0.0)
 
     def after_step(self, run: Evolution) -> None:
-        self._record(run.t, run.present_step(run.space.levels))
+        self._record(run.t, run.present_step(self._stepper.space.levels))
 
     def _begin(self, t: float) -> None:
         """Make the present state, at the time `t`, the first node."""
@@ -170,25 +170,30 @@ class Recorder(Observer):
         values[:, : self._earlier_traces.shape[1]] = self._earlier_traces
         return np.arange(len(samples)) * self._interval, values
 
-    def transposed_sampling(self, times: np.ndarray, by_traces: np.ndarray) -> np.ndarray:
-        """Apply the transpose of the recording of a whole run, whose steps start and end at `times`.
+    def _by_one_sided_samples(self, by_traces: np.ndarray) -> np.ndarray:
+        """Take derivatives with respect to the traces back to the one-sided values, with a row for each sample."""
+        probes = self.probes
+        return by_traces[probes.owners].T * probes.weights / probes.space.box.volume**0.5
 
-        `by_traces` has a function's derivatives with respect to the traces. The result has its derivatives with
-        respect to the one-sided values, with a row for each of the `times`.
+    def transposed_sampling(self, starts: Sequence[float], by_traces: np.ndarray) -> tuple[int, np.ndarray]:
+        """Apply the transpose of the recording of a whole run, whose steps start at `starts`.
+
+        `by_traces` has a function's derivatives with respect to the traces. The results are a number of steps, and the
+        derivatives with respect to the one-sided values, with a row for t = 0 and then one after every so many steps.
         """
+        times = np.array([*starts, self._t_end])
         dropped = self._dropped_nodes
         if self._last_is_close:
             dropped = dropped + self._nodes[-2:-1]
         kept = np.flatnonzero(~np.isin(times, dropped))
-        probes = self.probes
-        sample_gradient = by_traces[probes.owners].T * probes.weights / probes.space.box.volume**0.5
+        sample_gradient = self._by_one_sided_samples(by_traces)
         sample_times = np.arange(len(sample_gradient)) * self._interval
         by_values = np.zeros((len(times), self._row_length))
         for indices, weights in _lagrange_terms(times[kept], sample_times):
             # The indices ascend, so the samples that share a node are neighbours.
             group_starts = np.flatnonzero(np.diff(indices, prepend=-1))
             by_values[kept[indices[group_starts]]] += np.add.reduceat(weights * sample_gradient, group_starts)
-        return by_values
+        return 1, by_values
 
     def progress(self) -> dict[str, np.ndarray]:
         """Return the recorder's state, under the names with which checkpoints store it."""
@@ -223,8 +228,3 @@ class Recorder(Observer):
         self._nodes = arrays["recorder_times"].tolist()
         self._first_slopes = values[0]
         self._runtime.write(self._rows, values[1:])
-
-
-def recorder_for(stepper: Stepper, receivers: StandIns, interval: float, t_end: float) -> Recorder:
-    """Return the kind of recorder that suits `stepper`."""
-    return Recorder(stepper, receivers, interval, t_end)

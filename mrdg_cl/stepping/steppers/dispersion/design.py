@@ -1,0 +1,140 @@
+"""Choosing the lattice of a corrected leapfrog for a run's signals, and predicting the error that it leaves.
+
+The step and the band are rounded to geometric ladders. A small change of the medium or of a wavelet then leaves the
+lattice as it is, so that the traces are differentiable in both.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from ....functions.signals import Signal, band_of_signal
+from ....functions.tree import TIME
+from .filters import NOISE_SHARE
+from .lattice import ROUNDING, Lattice
+
+STEP_RUNGS = 32  # in each doubling of the number of steps
+BAND_RUNGS = 2  # in each doubling of the band
+RUNG_OFFSET = 1 / math.e  # keeps round numbers off the rungs
+MOST_WIDENINGS = 12  # rungs by which the band may be widened, for a signal whose spectrum has a long tail
+SHORTENING = 2**-0.25  # of a step that is too long for the filters or the damping
+
+ACCURACY_SHARE = 1e-3  # of the tolerance, for the filters. Their length grows only with its logarithm
+BEST_ACCURACY = 1e-12
+USUAL_NODES = 7  # ahead of the wanted time. A window that has to reach further first spreads its nodes out
+MOST_NODES_AHEAD = 32
+MOST_NODES = 256
+MOST_NODE_RADIANS = 0.9  # at the top of the band, between two nodes
+DELAYED_TOP = 1.5  # times the top of the band: the highest frequency whose lead a window makes room for
+WIDENING = 1.2  # of a window that is too short
+
+TAPER_WINDOWS = 4  # a signal's spectrum is taken with a taper, which starts after the run and is this many windows long
+TAPER_DEVIATIONS = 7.0  # the taper is a Gaussian's integral, over this many standard deviations either way
+SPECTRUM_BINS = 256
+
+
+class LatticeDesign:
+    """The chooser of lattices for the point sources' `signals`, in a run from 0 to `t_end`.
+
+    The signals are evaluated a little beyond `t_end`, which raises an InputError if they are not defined there.
+
+    Attributes:
+        error: Gives the run's relative time error on a lattice.
+    """
+
+    def __init__(self, signals: Sequence[Signal], t_end: float, tolerance: float, is_damped: bool) -> None:
+        self._signals = signals
+        self._t_end = t_end
+        self._tolerance = tolerance
+        self._is_damped = is_damped
+        self.error = cache(self._find_error)
+        self._accuracy = max(ACCURACY_SHARE * min(tolerance, 1e-2), BEST_ACCURACY)
+        # A gradient for a wavelet's samples would show the comb of nodes at which its adjoint source acts.
+        self._needs_every_step = any(signal.samples is not None for signal in signals)
+        cycles = t_end * max(band_of_signal(signal, t_end).top for signal in signals)
+        self._lowest_rung = math.ceil(BAND_RUNGS * math.log2(max(cycles, 1.0)) - RUNG_OFFSET)
+
+    def for_step(self, dt: float) -> Lattice | None:
+        """Return the lattice whose steps are at most `dt` and end on `t_end`, or None if no filters suit those."""
+        steps = max(math.ceil(self._t_end / dt - ROUNDING), 1)
+        return self._with_window(steps, self._lowest_rung)
+
+    def longest(self, stable_step: float, shortest_step: float) -> Lattice | None:
+        """Return the lattice with the longest steps between these two that meets the tolerance, if there is one."""
+        for rung in range(self._lowest_rung, self._lowest_rung + MOST_WIDENINGS):
+            lattice = next(self._lattices(rung, stable_step, shortest_step), None)
+            if lattice is None or self.meets_tolerance(lattice):
+                return lattice
+        return None
+
+    def meets_tolerance(self, lattice: Lattice) -> bool:
+        """Return whether the time error on `lattice` leaves enough of the tolerance for the mesh."""
+        return self.error(lattice) <= self._tolerance / 2
+
+    def _find_error(self, lattice: Lattice) -> float:
+        """Return the largest relative error that the filters and the damping leave in any signal's waves."""
+        errors = []
+        for signal in self._signals:
+            theta, amplitudes = self._spectrum(signal, lattice)
+            of_filters, _ = lattice.result_error(self._t_end / lattice.dt, theta, amplitudes)
+            # The sources' filters are the mirror images of the results', and err as much at most.
+            errors.append(math.sqrt(2) * of_filters + self._damping_error(theta, amplitudes))
+        return max(errors)
+
+    def _damping_error(self, theta: np.ndarray, amplitudes: np.ndarray) -> float:
+        """Return the relative error of any damping, which the steps weaken by the factor cos(theta / 2)."""
+        return float(np.linalg.norm(amplitudes * (1 - np.cos(theta / 2)))) if self._is_damped else 0.0
+
+    def _lattices(self, rung: int, longest_step: float, shortest_step: float) -> Iterator[Lattice]:
+        """Yield lattices with ever shorter steps, which are accurate for the model spectrum of the band's `rung`."""
+        dt = longest_step
+        while dt >= shortest_step:
+            step_rung = math.ceil(STEP_RUNGS * math.log2(max(self._t_end / dt, 1.0)) - RUNG_OFFSET)
+            lattice = self._with_window(math.ceil(2 ** ((step_rung + RUNG_OFFSET) / STEP_RUNGS)), rung)
+            if lattice is not None and self._damping_error(*lattice.spectrum) <= self._tolerance / 4:
+                yield lattice
+            dt *= SHORTENING
+
+    def _with_window(self, steps: int, rung: int) -> Lattice | None:
+        """Return the lattice of so many `steps` with the shortest window that is accurate enough, if there is one."""
+        top = 2 * math.pi * 2 ** ((rung + RUNG_OFFSET) / BAND_RUNGS) / steps
+        longest_stride = math.floor(MOST_NODE_RADIANS / top)
+        if longest_stride < 1:
+            return None
+        lead = steps * (1 - math.cos(DELAYED_TOP * top / 2))  # by which the fastest waves are early at the end
+        reach = float(USUAL_NODES)
+        while True:
+            stride = min(round(reach / USUAL_NODES), longest_stride)
+            ahead = math.ceil(reach / stride)
+            behind = ahead + math.floor(lead / stride)
+            if ahead > MOST_NODES_AHEAD or ahead + behind > MOST_NODES:
+                return None
+            lattice = Lattice(self._t_end / steps, top, self._accuracy, stride, behind, ahead)
+            error, gain = lattice.result_error(steps, *lattice.spectrum)
+            if math.hypot(error, NOISE_SHARE * self._accuracy * gain) <= self._accuracy:
+                break
+            reach *= WIDENING
+        if self._needs_every_step:
+            return replace(lattice, stride=1, behind=behind * stride, ahead=ahead * stride)
+        return lattice
+
+    def _spectrum(self, signal: Signal, lattice: Lattice) -> tuple[np.ndarray, np.ndarray]:
+        """Return frequencies in radians per step, and the amplitudes of `signal` relative to its norm in the run."""
+        span = lattice.window * lattice.stride
+        last_read = lattice.last_step(self._t_end) + span
+        deviations = np.linspace(TAPER_DEVIATIONS, -TAPER_DEVIATIONS, TAPER_WINDOWS * span)
+        taper = np.cumsum(np.exp(-(deviations**2) / 2))[::-1]
+        values = np.array(signal({TIME: lattice.dt * np.arange(last_read + len(taper))}), float)
+        values[last_read:] *= taper / taper[0]
+        values /= abs(values).max() or 1.0
+        in_run = float(np.sum(values[: math.ceil(self._t_end / lattice.dt) + 1] ** 2))
+
+        # Zeros after the signal stand for those before it too, so a sudden start shows.
+        length = 1 << (2 * len(values)).bit_length()
+        energies = abs(np.fft.rfft(values, length)) ** 2 * (2 / length / (in_run or 1.0))
+        starts = np.unique(np.geomspace(1, len(energies), SPECTRUM_BINS, endpoint=False).astype(int) - 1)
+        middles = (starts + np.append(starts[1:], len(energies)) - 1) / 2
+        return 2 * np.pi / length * middles, np.sqrt(np.add.reduceat(energies, starts))
