@@ -65,6 +65,11 @@ class BaseSpace(ABC):
 
     @property
     @abstractmethod
+    def elements(self) -> np.ndarray:
+        """The active elements, each as one number per direction."""
+
+    @property
+    @abstractmethod
     def centres(self) -> np.ndarray:
         """The middle of each element."""
 

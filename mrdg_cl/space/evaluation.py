@@ -163,3 +163,23 @@ def on_grid(space: SpaceCore, coefficients: np.ndarray, coordinates: Sequence[np
     for axis in np.argsort([len(x) for x in coordinates]):
         numbers, data = _sum_along_poles(space, numbers, data, axis, coordinates[axis])
     return data[0]
+
+
+class FrozenField:
+    """A scalar field that never changes, as an operation in the tree of a function."""
+
+    def __init__(self, space: BaseSpace, vector: Vector) -> None:
+        self.space = space
+        self.vector = vector
+
+    def __call__(self, *coordinates: np.ndarray) -> np.ndarray:
+        """Return the values at the points that the `coordinates` broadcast to."""
+        space = self.space
+        is_tensor_grid = all(
+            np.ndim(x) == space.dimension and 0 < np.size(x) == np.shape(x)[axis] for axis, x in enumerate(coordinates)
+        )
+        # Wavelets would have to be fetched whole for each part of a grid.
+        if is_tensor_grid and space.dimension > 1 and not isinstance(space, SpaceCore):
+            return space.values_on_grid(self.vector, [x.ravel() for x in coordinates])
+        points = np.stack(np.broadcast_arrays(*coordinates), axis=-1)
+        return space.values_at(self.vector, points.reshape(-1, space.dimension)).reshape(points.shape[:-1])

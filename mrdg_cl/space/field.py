@@ -16,7 +16,11 @@ from ..errors import InputError, check_integer, check_keys
 from ..functions.function import FunctionLike, as_function
 from ..functions.tree import TIME, Node, apply, axis_names, variable
 from .base import SpaceType
+from .core import SpaceCore
+from .evaluation import FrozenField
 from .projection.choice import projection_of
+from .projection.transfer import can_transfer, transfer
+from .slabs import REALS_AT_ONCE, read_part
 
 MOST_GRID_POINTS = 1 << 28  # in one call of `on_grid`
 
@@ -116,7 +120,12 @@ class Field(Generic[SpaceType]):
 
     def l2_norm(self) -> float:
         """Return the L2 norm over the box, of all components together."""
-        return float(np.linalg.norm(self.coefficients.astype(float)))
+        vector = self.vector
+        norms = []
+        for start in range(0, self._length, REALS_AT_ONCE):
+            part = read_part(self.space.runtime, vector, start, min(REALS_AT_ONCE, self._length - start))
+            norms.append(float(np.linalg.norm(part.astype(float))))
+        return math.hypot(*norms)
 
     def l2_error(self, exact: FunctionLike | Sequence[FunctionLike], t: float | None = None) -> float:
         """Return the L2 distance to a number, an expression or a callable, taken at `t` or else at the field's time.
@@ -130,6 +139,8 @@ class Field(Generic[SpaceType]):
 
     def _distance(self, exact: FunctionLike, t: float) -> float:
         """Return the L2 distance from a scalar field to the function `exact` at the time `t`."""
+        if isinstance(exact, Field) and self._is_measured_on_mesh_of(exact):
+            return exact._distance(self, t)
         function = as_function(exact, "exact", self.space.dimension, (TIME,)).fixed({TIME: t})
         coefficients = self.coefficients
         # A rough distance says how exactly a function that is not separable has to be interpolated.
@@ -142,6 +153,10 @@ class Field(Generic[SpaceType]):
                 return distance
             tolerance = needed_tolerance
 
+    def _is_measured_on_mesh_of(self, other: Field) -> bool:
+        """Return whether this field has wavelets and `other` has a mesh, whose quadrature is exact for the two."""
+        return isinstance(self.space, SpaceCore) and can_transfer(self.space, other.space)
+
     def assign(self, coefficients: Any) -> None:
         """Overwrite the coefficients with those of a flat NumPy or PyOpenCL array."""
         values = coefficients.get() if isinstance(coefficients, cl_array.Array) else np.asarray(coefficients)
@@ -150,6 +165,18 @@ class Field(Generic[SpaceType]):
                 f"A field here needs {self._length} finite real coefficients in a flat array; got {values.shape}."
             )
         self.space.runtime.write(self.vector, values.astype(self.space.dtype, copy=False))
+
+    # What follows serves the layers above, and is no part of the public interface.
+
+    @property
+    def exact(self) -> Field:
+        """The field as a run computed it. That is the field itself, unless it is the wavelet view of one on a mesh."""
+        return self
+
+    @property
+    def element_count(self) -> int:
+        """The number of the space's active elements, which a wavelet view knows without making its space."""
+        return self.space.element_count
 
     def copy_to(self, space: SpaceType) -> Field[SpaceType]:
         """Copy the field to a sibling `space` that has the same elements in the same order."""
@@ -168,13 +195,7 @@ class Field(Generic[SpaceType]):
             raise InputError(f"{name} is a field in {self.space.dimension} dimensions, but {dimension} are needed.")
         self.check_scalar(name)
         snapshot = self.copy_to(self.space.frozen())
-
-        def evaluate(*coordinates: np.ndarray) -> np.ndarray:
-            points = np.stack(np.broadcast_arrays(*coordinates), axis=-1)
-            values = snapshot.space.values_at(snapshot.vector, points.reshape(-1, dimension))
-            return values.reshape(points.shape[:-1])
-
-        return apply(evaluate, *map(variable, range(dimension)))
+        return apply(FrozenField(snapshot.space, snapshot.vector), *map(variable, range(dimension)))
 
 
 def new_field(
@@ -187,6 +208,17 @@ def new_field(
         components = length // space.dof if length and length % space.dof == 0 else 1
     field = Field(space, t, components=check_integer("components", components, 1))
     field.assign(np.zeros(components * space.dof, space.dtype) if coefficients is None else coefficients)
+    return field
+
+
+def transferred(definition: Any, space: SpaceType, t: float) -> Field[SpaceType] | None:
+    """Return the exact projection on `space` if `definition` is a field that can be transferred, and else None."""
+    if not isinstance(definition, Field) or not can_transfer(definition.space, space):
+        return None
+    field = Field(space, t, components=definition.components)
+    for index in range(field.components):
+        source = definition.space.component(definition.vector, index)
+        transfer(definition.space, source, space, space.component(field.vector, index))
     return field
 
 

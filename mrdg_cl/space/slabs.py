@@ -6,7 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pyopencl as cl
 
-from ..device.launch import Vector
+from ..device.algebra import Combination
+from ..device.launch import Ref, Vector
+from ..device.runtime import Runtime
 from .base import BaseSpace
 
 REALS_AT_ONCE = 1 << 18
@@ -47,22 +49,58 @@ def as_blocks(space: BaseSpace, tensor: np.ndarray) -> np.ndarray:
     return tensor.reshape(shape).transpose(order).ravel()
 
 
+def read_part(runtime: Runtime, vector: Vector, start: int, count: int) -> np.ndarray:
+    """Fetch `count` reals of `vector` from the entry `start` on."""
+    start += int(vector.offset.value)
+    if runtime.allocator is None or not start:
+        return runtime.read(vector, count, start=start)
+    staged = runtime.vector(count)
+    _copy(runtime, staged, _from_entry(vector, start), count)
+    return runtime.read(staged, count)
+
+
+def write_part(runtime: Runtime, vector: Vector, start: int, values: np.ndarray) -> None:
+    """Write `values` to `vector` from the entry `start` on."""
+    start += int(vector.offset.value)
+    if runtime.allocator is None or not start:
+        runtime.write(vector, values, start)
+        return
+    staged = Vector(runtime.upload(values))
+    _copy(runtime, _from_entry(vector, start), staged, values.size)
+    runtime.queue.finish()  # the allocator may reuse the staged memory as soon as it is dropped
+
+
+def _from_entry(vector: Vector, start: int) -> Vector:
+    """Return a view of the buffer of `vector` from its entry `start` on."""
+    view = Vector(vector.value)
+    view.offset.value = np.uint64(start)
+    return view
+
+
+def _copy(runtime: Runtime, target: Vector, source: Vector, count: int) -> None:
+    """Copy between views with a kernel. An allocator's memory may be shared virtual memory, which takes no offset."""
+    Combination(runtime, Ref(np.int64(count)), [target], [source], 1)()
+
+
 def read_slab(space: BaseSpace, vector: Vector, slab: Slab) -> np.ndarray:
     """Fetch the coefficients of `slab` from the device, as a tensor."""
     part = extent(space, slab)
-    blocks = space.runtime.read(vector, part.stop - part.start, start=int(vector.offset.value) + part.start)
-    return as_tensor(space, slab, blocks)
+    return as_tensor(space, slab, read_part(space.runtime, vector, part.start, part.stop - part.start))
 
 
 def write_slab(space: BaseSpace, vector: Vector, slab: Slab, tensor: np.ndarray) -> None:
     """Write the `tensor` of the coefficients of `slab` to the device."""
-    space.runtime.write(vector, as_blocks(space, tensor), int(vector.offset.value) + extent(space, slab).start)
+    write_part(space.runtime, vector, extent(space, slab).start, as_blocks(space, tensor))
 
 
 def write_zeros(space: BaseSpace, vector: Vector) -> None:
-    """Set a coefficient vector to zero without waiting."""
+    """Set a coefficient vector to zero."""
+    runtime = space.runtime
+    if runtime.allocator is not None:
+        write_part(runtime, vector, 0, np.zeros(space.dof, space.dtype))
+        return
     itemsize = space.dtype.itemsize
     offset = int(vector.offset.value) * itemsize
     cl.enqueue_fill_buffer(space.queue, vector.value, space.dtype.type(0), offset, space.dof * itemsize)
-    if space.runtime.stream.out_of_order:
+    if runtime.stream.out_of_order:
         cl.enqueue_barrier(space.queue)

@@ -18,10 +18,11 @@ from ..functions.function import FunctionLike
 from ..grid import keys
 from ..grid.selection import Selection
 from . import evaluation
+from .base import BaseSpace
 from .box import Box, Domain
 from .core import SpaceCore, initial_elements
 from .data import Data
-from .field import Field, new_field
+from .field import Field, new_field, transferred
 from .indicator import COARSEN_FRACTION, Indicator
 
 HIGHEST_DEGREE = 5
@@ -149,11 +150,13 @@ class Space(SpaceCore):
     def project(
         self, function: FunctionLike | Sequence[FunctionLike], t: float = 0.0, eps: float | None = None
     ) -> Field[Space]:
-        """Return the L2 projection of a number, an expression or a callable, taken at the time `t`.
+        """Return the L2 projection of a number, an expression, a callable or a field, taken at the time `t`.
 
         A list of functions gives a field with components. With `eps`, the space first gains every element on which
         the function's coefficients exceed it.
         """
+        if eps is None and (field := transferred(function, self, t)) is not None:
+            return field
         data = Data(self, function, "the function", (t, t + 1))
         field = self.field(t=t, components=data.components)
         if eps is not None:
@@ -194,3 +197,16 @@ class Space(SpaceCore):
 
     def __repr__(self) -> str:
         return f"<Space of degree {self.degree} on {list(self.domain)}: {self.grid.count} elements, {self.dof} DoF>"
+
+
+def check_wavelet_space(space: object, user: str) -> Space:
+    """Return `space` if it is a `Space`, and otherwise raise an InputError which says that `user` needs one."""
+    if isinstance(space, Space):
+        return space
+    if isinstance(space, BaseSpace):
+        raise InputError(
+            f"{user} needs a Space of wavelets, and this space lies on a mesh of `cells`. Make one with "
+            "wavelets = Space.full(space.domain, space.levels, space.degree), and move a field there with "
+            "wavelets.project(field)."
+        )
+    raise InputError(f"{user} needs a Space, not {type(space).__name__}.")

@@ -1,6 +1,7 @@
 """Values of fields on a mesh. The host computes them, from only those slabs of cells that hold a point."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from ...basis.legendre import point_basis
 from ...device.launch import Vector
 from ..base import BaseSpace
 from ..evaluation import locate_points
-from ..slabs import REALS_AT_ONCE, extent, read_slab, slabs
+from ..slabs import REALS_AT_ONCE, extent, read_part, read_slab, slabs
 
 
 def _basis_values(space: BaseSpace, axis: int, cells: np.ndarray, local: np.ndarray) -> np.ndarray:
@@ -30,7 +31,7 @@ def at_points(space: BaseSpace, vector: Vector, points: np.ndarray) -> np.ndarra
             continue
         first = int(starts[inside[0]])
         length = int(starts[inside[-1]]) + space.block - first
-        blocks = space.runtime.read(vector, length, start=int(vector.offset.value) + first).reshape(-1, space.block)
+        blocks = read_part(space.runtime, vector, first, length).reshape(-1, space.block)
         for batch in np.array_split(inside, len(inside) * space.block // REALS_AT_ONCE + 1):
             partial = blocks[(starts[batch] - first) // space.block]
             for axis in range(space.dimension):
@@ -71,7 +72,7 @@ def _along_axis(tensor: np.ndarray, axis: int, cells: np.ndarray, basis: np.ndar
     """Evaluate `tensor` along `axis`, at points that lie in `cells` and at which the basis has these values."""
     size = basis.shape[1]
     moved = np.moveaxis(tensor, axis, -1)
-    values = sum(moved[..., cells * size + index] * basis[:, index] for index in range(size))
+    values = reduce(np.add, (moved[..., cells * size + index] * basis[:, index] for index in range(size)))
     return np.moveaxis(values, -1, axis)
 
 

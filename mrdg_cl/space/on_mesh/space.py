@@ -17,7 +17,7 @@ from ...grid.arrays import Arrays
 from ...grid.keys import Levels
 from ..base import BaseSpace
 from ..data import Data
-from ..field import Field, new_field
+from ..field import Field, new_field, transferred
 from ..mesh import Mesh
 from . import evaluation
 
@@ -65,6 +65,11 @@ class MeshSpace(BaseSpace):
         return faces
 
     @property
+    def elements(self) -> np.ndarray:
+        """The cells in the order of their coefficients, each as its number along every direction."""
+        return np.indices(self.mesh.counts).reshape(self.dimension, -1).T
+
+    @property
     def centres(self) -> np.ndarray:
         """The middle of each cell."""
         middles = [(faces[:-1] + faces[1:]) / 2 for faces in self.faces]
@@ -84,6 +89,8 @@ class MeshSpace(BaseSpace):
 
         A list of functions gives a field with components.
         """
+        if (field := transferred(function, self, t)) is not None:
+            return field
         data = Data(self, function, "the function", (t, t + 1))
         field = Field(self, t, components=data.components)
         data.write(field.vector)

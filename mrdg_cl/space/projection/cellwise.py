@@ -109,7 +109,8 @@ class CellwiseProducts(CellwiseProjection):
         present = np.flatnonzero(np.all([part.any(axis=1) for part in parts], axis=0))
         if not len(present):
             return None
-        return sum(self._scales[term] * reduce(np.multiply.outer, [part[term] for part in parts]) for term in present)
+        products = (reduce(np.multiply.outer, [part[term] for part in parts], self._scales[term]) for term in present)
+        return reduce(np.add, products)
 
     def norm(self, level: int = keys.DEEPEST_LEVEL) -> float:
         if not self.terms:

@@ -5,7 +5,7 @@ from ..base import BaseSpace
 from ..core import SpaceCore
 from ..summary import summary_of
 from .cellwise import CellwiseProducts, CellwiseProjection
-from .quadrature import CellwiseQuadrature
+from .quadrature import CellwiseQuadrature, fields_in
 from .sampled import SampledProjection
 from .separable import SeparableProjection, Term, terms_of
 
@@ -17,6 +17,8 @@ def projection_of(space: BaseSpace, function: Function, tolerance: float = 1e-13
 
     The relative `tolerance` matters only if the function is not separable, and so has to be interpolated on wavelets.
     """
+    if not isinstance(space, SpaceCore) and fields_in(function):
+        return CellwiseQuadrature(space, function)  # which knows their faces, and so needs no search for factors
     products = summary_of(function, space.box).products
     if products is not None:
         return projection_of_terms(space, terms_of(products, function.name, space))

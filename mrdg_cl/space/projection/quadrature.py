@@ -12,6 +12,7 @@ from ...basis.legendre import point_basis
 from ...functions.function import Function
 from ...grid import keys
 from ..base import BaseSpace
+from ..evaluation import FrozenField
 from ..slabs import Slab, slabs
 from ..summary import summary_of
 from .cellwise import CellwiseProjection
@@ -67,29 +68,46 @@ class _Totals(NamedTuple):
     coarse: np.ndarray  # the Alpert coefficients up to the coarse level, with one axis for each direction
 
 
-def _cuts(space: BaseSpace, function: Function) -> list[np.ndarray]:
-    """Return for each axis the fractions of the box at which the cells are cut into pieces.
+def fields_in(function: Function) -> list[FrozenField]:
+    """Return the fields that `function` reads."""
+    return [node.operation for node in function.node.walk() if isinstance(node.operation, FrozenField)]
 
-    Known jumps come first, then small features, and then equal parts, each for as long as points are affordable.
-    """
+
+def _wanted_cuts(space: BaseSpace, function: Function) -> Iterator[list[np.ndarray]]:
+    """Yield sets of cuts, as fractions along each axis: at known jumps, then at small features, then in equal parts."""
+    box = space.box
     mesh = space.mesh
     axes = range(space.dimension)
-    most_pieces = max(AFFORDABLE_POINTS / (space.size + EXTRA_POINTS) ** space.dimension, 2 * mesh.cell_count)
-    halvings = 2.0 ** -np.arange(SPOT_OCTAVES)
-    spots = marked_points(function, space.box)
-    candidates = [summary_of(function, space.box).breaks() or [np.empty(0) for _ in axes]]
-    for shift in halvings:
-        distances = shift * np.divide(mesh.widths, space.box.widths)
-        candidates.append(list(np.concatenate([spots - distances, spots + distances]).T))
+    fields = fields_in(function)
+    for field in fields:
+        faces = [field.space.box.coordinate(axis, field.space.mesh.faces(axis)) for axis in axes]
+        yield [(x - low) / (high - low) for x, (low, high) in zip(faces, box.intervals)]
+    if isinstance(function.node.operation, FrozenField):
+        return  # a field is a polynomial between its faces
+    if not fields and (breaks := summary_of(function, box).breaks()):
+        yield breaks
+    spots = marked_points(function, box)
+    for halvings in range(SPOT_OCTAVES):
+        distances = np.divide(mesh.widths, box.widths) / 2**halvings
+        yield list(np.concatenate([spots - distances, spots, spots + distances]).T)
     for parts in 2 ** np.arange(1, MOST_PARTS.bit_length()):
-        candidates.append([mesh.fractions(axis, np.arange(mesh.counts[axis] * parts) / parts) for axis in axes])
+        yield [mesh.fractions(axis, np.arange(mesh.counts[axis] * parts) / parts) for axis in axes]
 
-    cuts = [np.union1d(mesh.faces(axis), np.linspace(0, 1, 2**COARSE_LEVEL + 1)) for axis in axes]
-    for candidate in candidates:
-        finer = [np.union1d(old, np.clip(new, 0, 1)) for old, new in zip(cuts, candidate)]
+
+def _cuts(space: BaseSpace, function: Function, points: int) -> list[np.ndarray]:
+    """Return for each axis the fractions that cut the cells into as many pieces of `points` as are affordable."""
+    faces = [space.mesh.faces(axis) for axis in range(space.dimension)]
+    # Where two meshes meet, they have at most twice the pieces of the finer one along each axis.
+    field_meshes = [field.space.mesh.counts for field in fields_in(function) if field.space.is_full]
+    for_fields = math.prod(2 * np.max([space.mesh.counts, *field_meshes], axis=0) + 1.0) if fields_in(function) else 0
+    most_pieces = max(AFFORDABLE_POINTS / points**space.dimension, 2 * space.mesh.cell_count, for_fields)
+
+    cuts = [np.union1d(along, np.linspace(0, 1, 2**COARSE_LEVEL + 1)) for along in faces]
+    for wanted in _wanted_cuts(space, function):
+        finer = [np.union1d(old, np.clip(new, 0, 1)) for old, new in zip(cuts, wanted)]
         if math.prod(len(along) - 1 for along in finer) <= most_pieces:
             cuts = finer
-    return [np.setdiff1d(along, mesh.faces(axis)) for axis, along in enumerate(cuts)]
+    return [np.setdiff1d(along, own) for along, own in zip(cuts, faces)]
 
 
 class CellwiseQuadrature(CellwiseProjection):
@@ -99,8 +117,9 @@ class CellwiseQuadrature(CellwiseProjection):
         super().__init__(space)
         self._function = function
         self._lines = []
-        for axis, cuts in enumerate(_cuts(space, function)):
-            rule = mesh_rule(space.mesh, axis, cuts, space.size + EXTRA_POINTS)
+        points = max([space.size + EXTRA_POINTS, *(field.space.size for field in fields_in(function))])
+        for axis, cuts in enumerate(_cuts(space, function, points)):
+            rule = mesh_rule(space.mesh, axis, cuts, points)
             roots = np.sqrt(rule.weights * space.mesh.cell_widths(axis)[rule.cell, None])
             basis = np.sqrt(rule.weights)[..., None] * point_basis(space.size, rule.local)
             first_pieces = np.searchsorted(rule.cell, np.arange(space.mesh.counts[axis] + 1))

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ...space.field import Field
-from ...space.space import Space
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,9 @@ class Traces:
 class Solution:
     """The state of a run at one time. `save` stores it.
 
+    A shot that derived its own mesh shows u and v as wavelet fields on the full grid of `method["level"]`. They are
+    projected from the mesh when they are first used.
+
     Attributes:
         u: The solution, a `Field`.
         v: The time derivative u_t, a `Field`.
@@ -49,8 +51,8 @@ class Solution:
             None in a file from version 0.1.
     """
 
-    u: Field[Space]
-    v: Field[Space]
+    u: Field
+    v: Field
     steps: int
     energy_initial: float
     energy_final: float
@@ -67,16 +69,24 @@ class Solution:
         return self.u.t
 
     @property
-    def space(self) -> Space:
-        """The space in which u and v lie."""
+    def space(self) -> Any:
+        """The space in which u and v lie: a `Space`, or the space on the mesh of a run that was given `cells`."""
         return self.u.space
 
     @property
     def dof(self) -> int:
         """The number of u's coefficients."""
-        return self.space.dof
+        return self.elements * self.u.exact.space.block
 
     @property
     def elements(self) -> int:
         """The number of active elements."""
-        return self.space.grid.count
+        return self.u.element_count
+
+    # What follows serves the layers above, and is no part of the public interface.
+
+    def exact_fields(self) -> tuple[Field, Field]:
+        """Return u and v on the mesh on which they were computed, unless the caller has changed one of them."""
+        u = self.u.exact
+        v = self.v.exact
+        return (u, v) if u.space is v.space else (self.u, self.v)
