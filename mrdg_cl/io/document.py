@@ -24,7 +24,8 @@ DEFAULT_HINT = "Check quotes and brackets."
 # Either quoted text, as group 1, or one of the special blanks that come with text pasted from a web page.
 QUOTED_OR_SPECIAL_BLANK = re.compile(r"(\"[^\"\n]*\"|'[^'\n]*')|[\u00a0\u2009\u202f\u200b]")
 # Keys that exclude each other. Setting one of a pair on the command line removes the other.
-ALTERNATIVES = {"eps": "rtol", "rtol": "eps", "c": "c2", "c2": "c", "times": "every", "every": "times"}
+EXCLUSIVE_PAIRS = [("eps", "rtol"), ("c", "c2"), ("times", "every"), ("level", "cells")]
+ALTERNATIVES = dict(EXCLUSIVE_PAIRS) | {second: first for first, second in EXCLUSIVE_PAIRS}
 
 
 def _strings_in(value: Any) -> Iterator[str]:

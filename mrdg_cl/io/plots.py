@@ -10,8 +10,9 @@ from ..errors import check_keys
 from ..functions.tree import axis_names
 from ..grid.keys import level_of
 from ..lazy import import_quickly
+from ..space.base import BaseSpace
 from ..space.field import Field
-from ..space.space import Space
+from ..space.on_mesh.space import MeshSpace
 from ..wave.run.solution import Traces
 from .views import View
 
@@ -98,6 +99,7 @@ def plot_field(
         ax: The Matplotlib axes to draw into. By default, a new figure is made.
         depth_down: Whether the vertical axis is the last direction, and points down.
     """
+    field = field.exact
     fixed = fixed or {}
     directions = axis_names(field.space.dimension)
     check_keys("fixed", fixed, directions)
@@ -110,14 +112,40 @@ def plot_field(
     return ax.figure
 
 
-def plot_elements(space: Space, *, ax: "Axes | None" = None, depth_down: bool = False) -> "Figure":
+def _plot_cells(space: MeshSpace, ax: Any, depth_down: bool) -> "Figure":
+    """Plot the faces of a mesh across two directions, or the widths of its cells if it has only one."""
+    faces = space.faces
+    x = faces[0]
+    if space.dimension == 1:
+        ax = _axes_or_new(ax, CURVE_PROPORTIONS)
+        ax.stairs(np.diff(x), x)
+        ax.set_ylabel("width of the cells")
+    else:
+        vertical = space.dimension - 1 if depth_down else 1
+        y = faces[vertical]
+        ax = _axes_or_new(ax, (np.ptp(x), np.ptp(y)))
+        style = {"colors": "black", "linewidths": np.clip(40 / max(len(x), len(y)), 0.15, 0.8)}
+        ax.vlines(x, y[0], y[-1], **style)
+        ax.hlines(y, x[0], x[-1], **style)
+        ax.set(ylim=(y[0], y[-1]), ylabel=f"x{vertical + 1}")
+        ax.yaxis.set_inverted(depth_down)
+    ax.set(xlim=(x[0], x[-1]), xlabel="x1")
+    ax.set_title(f"{' x '.join(map(str, space.mesh.counts))} cells, {space.dof:,} DoF", y=1)
+    return ax.figure
+
+
+def plot_elements(space: BaseSpace, *, ax: "Axes | None" = None, depth_down: bool = False) -> "Figure":
     """Plot the centres of the active elements, coloured by their finest level, and return the Matplotlib figure.
+
+    The space of a run with `cells` is drawn as the faces of its cells, along the directions that `plot_field` shows.
 
     Args:
         space: The space whose elements to plot. Only its first three directions are shown.
         ax: The Matplotlib axes to draw into. By default, a new figure is made.
         depth_down: Whether the vertical axis points down.
     """
+    if isinstance(space, MeshSpace):
+        return _plot_cells(space, ax, depth_down)
     centres = space.centres[:, :3]
     levels = level_of(space.elements).max(axis=1)
     is_3d = space.dimension > 2

@@ -8,22 +8,29 @@ import json
 import os
 import zipfile
 import zlib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyopencl as cl
 
-from ..device.runtime import Allocator, RealType
+from ..device.runtime import Allocator, RealType, Runtime
 from ..device.settings import Schedule
-from ..errors import InputError
+from ..errors import InputError, check_integer
+from ..space.box import Box
 from ..space.field import Field
-from ..space.space import Space
+from ..space.mesh import Mesh
+from ..space.on_mesh.space import MeshSpace
+from ..space.on_mesh.views import wavelet_views
+from ..space.space import HIGHEST_DEGREE, Space
+from ..wave.planning.cells import DerivedCells
 from ..wave.run.solution import Solution, Traces
 
 SOLUTION_FORMAT = "mrdg_cl solution"
 FIELD_FORMAT = "mrdg_cl field"
-VERSION = 1
+VERSION = 2
+VERSION_WITHOUT_MESHES = 1  # a file that has only wavelets keeps this version, so that older releases can read it
 # The attributes of a `Solution` that every header holds under their own names.
 SUMMARY_KEYS = ["steps", "energy_initial", "energy_final", "medium", "method", "seconds"]
 PathLike = str | os.PathLike[str]
@@ -36,19 +43,31 @@ class Archive(NamedTuple):
     arrays: dict[str, np.ndarray]
 
 
-def _pack_field(field: Field, prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:
-    """Add a field's elements and coefficients to `arrays`, and return its header."""
+def _pack_field(field: Field, as_wavelets: bool, prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:
+    """Add a field and its elements to `arrays`, and return its header.
+
+    NumPy fetches the coefficients when it writes them, so the host holds only one field's at a time.
+    """
     space = field.space
-    arrays[f"{prefix}elements"] = space.elements.astype(np.int32)
-    arrays[f"{prefix}u"] = field.coefficients
-    return {"domain": space.domain, "degree": space.degree, "level": space.grid.finest, "t": field.t}
+    header = {"domain": space.domain, "degree": space.degree, "level": space.finest_levels, "t": field.t}
+    arrays[f"{prefix}u"] = field
+    if isinstance(space, MeshSpace):
+        mesh = space.mesh
+        header["mesh"] = [
+            count if mesh.has_equal_cells(axis) else mesh.unequal_faces[axis] for axis, count in enumerate(mesh.counts)
+        ]
+        header["as_wavelets"] = as_wavelets
+    else:
+        arrays[f"{prefix}elements"] = space.elements.astype(np.int32)
+    return header
 
 
 def _pack_solution(solution: Solution, prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:
     """Add a solution's state, traces and snapshots to `arrays`, and return its header."""
-    header = _pack_field(solution.u, prefix, arrays)
+    u, v = solution.exact_fields()
+    header = _pack_field(u, u is not solution.u, prefix, arrays)
     header["t"] = solution.t
-    arrays[f"{prefix}v"] = solution.v.coefficients
+    arrays[f"{prefix}v"] = v
     if solution.traces is not None:
         for name, array in vars(solution.traces).items():
             if array is not None:
@@ -62,14 +81,40 @@ def _pack_solution(solution: Solution, prefix: str, arrays: dict[str, Any]) -> d
     return header
 
 
-def _unpack_field(header: dict[str, Any], prefix: str, arrays: dict[str, np.ndarray], options: dict[str, Any]) -> Field:
-    """Rebuild a stored field on a new `Space`, which is given the keyword arguments in `options`."""
-    coefficients = arrays[f"{prefix}u"]
-    options = {"dtype": coefficients.dtype.name, **options}
-    space = Space.from_elements(
-        header["domain"], arrays[f"{prefix}elements"], header["level"], header["degree"], **options
-    )
-    return space.field(coefficients, header["t"], header.get("components", 1))
+def _unpack_mesh(box: Box, entries: Any) -> Mesh:
+    """Rebuild a mesh from its stored `entries`: for each axis a count of equal cells, or all faces as fractions."""
+    if not isinstance(entries, list) or len(entries) != box.dimension:
+        raise ValueError("its mesh needs one entry for each direction")
+    counts = []
+    unequal_faces: list[tuple[float, ...]] = []
+    for entry in entries:
+        if type(entry) is int and entry > 0:
+            counts.append(entry)
+            unequal_faces.append(())
+            continue
+        faces = np.array(entry, float)
+        if faces.ndim != 1 or len(faces) < 2 or (faces[0], faces[-1]) != (0, 1) or not (np.diff(faces) > 0).all():
+            raise ValueError("the faces of its mesh do not increase from 0 to 1")
+        counts.append(len(faces) - 1)
+        unequal_faces.append(tuple(faces.tolist()))
+    return Mesh(box, tuple(counts), tuple(unequal_faces) if any(unequal_faces) else ())
+
+
+def _unpack_fields(
+    header: dict[str, Any], prefix: str, names: list[str], arrays: dict[str, np.ndarray], options: dict[str, Any]
+) -> Sequence[Field]:
+    """Rebuild the stored fields of these `names` on one new space, which is given the keywords in `options`."""
+    options = {"dtype": arrays[f"{prefix}u"].dtype.name, **options}
+    space: Space | MeshSpace
+    if "mesh" in header:
+        mesh = _unpack_mesh(Box.of(header["domain"]), header["mesh"])
+        degree = check_integer("degree", header["degree"], 1, HIGHEST_DEGREE)
+        space = MeshSpace(mesh, degree, Runtime.create((mesh.box.dimension, degree, 0), **options))
+    else:
+        elements = arrays[f"{prefix}elements"]
+        space = Space.from_elements(header["domain"], elements, header["level"], header["degree"], **options)
+    fields = [space.field(arrays[prefix + name], header["t"], header.get("components", 1)) for name in names]
+    return wavelet_views(fields) if "mesh" in header and header["as_wavelets"] else fields
 
 
 def _unpack_traces(prefix: str, arrays: dict[str, np.ndarray]) -> Traces:
@@ -87,10 +132,13 @@ def _unpack_traces(prefix: str, arrays: dict[str, np.ndarray]) -> Traces:
 def _unpack_solution(
     header: dict[str, Any], prefix: str, arrays: dict[str, np.ndarray], options: dict[str, Any]
 ) -> Solution:
-    """Rebuild a stored solution with its traces and snapshots. Each `Space` is given the keywords in `options`."""
-    u = _unpack_field(header, prefix, arrays, options)
-    v = u.space.field(arrays[f"{prefix}v"], header["t"], 1)
+    """Rebuild a stored solution with its traces and snapshots. Each space is given the keywords in `options`."""
+    u, v = _unpack_fields(header, prefix, ["u", "v"], arrays, options)
     summary = {name: header[name] for name in SUMMARY_KEYS}
+    method = summary["method"]
+    # Only a run that derived its mesh reports both a level and cells.
+    if method.get("level") is not None and method.get("cells") is not None:
+        method["cells"] = DerivedCells(method["cells"])
     # Older files have no estimate of the error.
     solution = Solution(u, v, **summary, estimated_error=header.get("estimated_error"))
     if f"{prefix}traces_values" in arrays:
@@ -102,14 +150,21 @@ def _unpack_solution(
     return solution
 
 
+def _has_mesh(header: dict[str, Any]) -> bool:
+    """Return whether the state that `header` describes, or any of its snapshots, lies on a mesh."""
+    return "mesh" in header or any(map(_has_mesh, header.get("snapshots", [])))
+
+
 def write(path: Path, state: Solution | Field, more_header: dict[str, Any], more_arrays: dict[str, Any]) -> None:
     """Write a solution or a field to `path`, with further header entries and arrays such as those of a checkpoint."""
     arrays = dict(more_arrays)
     if isinstance(state, Field):
-        header = {"format": FIELD_FORMAT, "components": state.components} | _pack_field(state, "", arrays)
+        exact = state.exact
+        header = {"format": FIELD_FORMAT, "components": state.components}
+        header |= _pack_field(exact, exact is not state, "", arrays)
     else:
         header = {"format": SOLUTION_FORMAT} | _pack_solution(state, "", arrays)
-    header |= {"version": VERSION} | more_header
+    header |= {"version": VERSION if _has_mesh(header) else VERSION_WITHOUT_MESHES} | more_header
     with path.open("wb") as file:
         np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
 
@@ -165,7 +220,9 @@ def load(
     header, arrays = read(Path(path))
     try:
         if header["format"] == FIELD_FORMAT:
-            return _unpack_field(header, "", arrays, options)
+            return _unpack_fields(header, "", ["u"], arrays, options)[0]
         return _unpack_solution(header, "", arrays, options)
-    except KeyError as error:
+    except InputError:
+        raise
+    except (KeyError, ValueError, TypeError, AttributeError, OverflowError) as error:
         raise _damaged(Path(path), error) from None

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
+from ..space.base import BaseSpace
 from ..space.field import MOST_GRID_POINTS, Field
-from ..space.space import Space
 
 # The limits on the default number of intervals along an axis. The upper one depends on the number of free directions.
 FEWEST_INTERVALS = 64
@@ -24,7 +24,7 @@ class View:
     @classmethod
     def of(
         cls,
-        space: Space,
+        space: BaseSpace,
         most_free: int,
         fixed: Mapping[int, float],
         resolution: Sequence[int] | None = None,
@@ -43,7 +43,7 @@ class View:
         if len(free) > most_free:
             free = free[: most_free - 1] + free[-1:] if keeps_depth else free[:most_free]
         if not resolution:
-            intervals = [max(space.size << level, FEWEST_INTERVALS) for level in space.grid.finest]
+            intervals = [max(space.size << level, FEWEST_INTERVALS) for level in space.finest_levels]
             resolution = [min(count, MOST_INTERVALS[len(free)]) + 1 for count in intervals]
         total = math.prod(resolution[axis] for axis in free)
         if total > MOST_GRID_POINTS:
@@ -69,4 +69,4 @@ class View:
     def sample(self, field: Field) -> np.ndarray:
         """Return the values of a scalar field on the view's grid, with one array axis for each free direction."""
         field.check_scalar("The field")
-        return field.on_grid(*self.coordinates)
+        return field.exact.on_grid(*self.coordinates)
