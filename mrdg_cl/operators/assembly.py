@@ -11,7 +11,7 @@ from ..forms.bilinear import Form
 from ..functions.function import FunctionLike, as_function
 from ..functions.tree import SOLUTION, TIME
 from ..space.interpolation import Interpolation, PointKind
-from ..space.space import Space
+from ..space.space import Space, check_wavelet_space
 from .binding import BoundForm, FormOnMesh
 from .lowering.pointwise import Pointwise
 from .operator import Operator
@@ -23,8 +23,7 @@ def assemble(form: Form | FormOnMesh, space: Space) -> Operator:
     A form that needs the cell size is given as a function of h, the cell widths of the space's finest mesh.
     That function is called again whenever the mesh changes.
     """
-    if not isinstance(space, Space):
-        raise InputError(f"assemble(form, space) needs a Space, not {type(space).__name__}.")
+    check_wavelet_space(space, "assemble(form, space)")
     action = BoundForm(space, form)
     action.prepared()  # so that a bad form fails here
     return Operator(action)
@@ -38,6 +37,7 @@ def pointwise(
     The function need not be linear in u. An expression runs on the device. A callable of (x1, ..., xd, t, u) costs a
     trip to the host each time.
     """
+    check_wavelet_space(space, "pointwise")
     interpolation = Interpolation(space, degree, points)
     checked = as_function(function, "the pointwise function", space.dimension, (TIME, SOLUTION))
     return Operator(Pointwise(interpolation, checked))

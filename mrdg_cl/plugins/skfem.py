@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator, splu
 from ..errors import InputError, check_choice
 from ..operators.operator import Operator
 from ..space.field import Field
-from ..space.space import Space
+from ..space.space import Space, check_wavelet_space
 from .transfer import ROUND_OFF, QuadratureChunk, Transfer, cell_chunks, check_size, lie_within_cells, rule_on_our_cells
 
 try:
@@ -108,6 +108,7 @@ def _transfer(space: Space, basis: Any, onto_ours: bool) -> Transfer:
 
     Where the meshes do not nest, quadrature follows the cells of the basis that is projected onto.
     """
+    check_wavelet_space(space, "A projection to or from scikit-fem")
     _check_basis(basis, space)
     mesh = basis.mesh
     if onto_ours:

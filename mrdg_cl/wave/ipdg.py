@@ -6,7 +6,7 @@ from ..errors import InputError, check_choice, check_positive
 from ..functions.function import FunctionLike
 from ..operators.operator import Operator
 from ..space.interpolation import Interpolation, PointKind
-from ..space.space import Space
+from ..space.space import Space, check_wavelet_space
 from .planning.keywords import MediumKind
 from .problem.boundary import Boundary, each_side, read_boundary
 from .problem.coefficients import read_squared_speed
@@ -36,8 +36,7 @@ def ipdg(
         interpolation_degree: The degree M of an interpolated medium, from k to 5; by default k + 1.
         interpolation_points: The points of an interpolated medium, "interface" or "inner".
     """
-    if not isinstance(space, Space):
-        raise InputError(f"ipdg needs a Space, not {type(space).__name__}.")
+    check_wavelet_space(space, "ipdg")
     sides = read_boundary(boundary, space.box)
     if any(side.traits.has_pml for side in each_side(sides)):
         raise InputError("A matched layer changes in time, and is no part of this form. Use 'neumann' for that side.")

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import cg
 
 from ...errors import InputError
 from ...operators.weak.symbols import Orders
-from ...space.space import Space
+from ...space.space import Space, check_wavelet_space
 from ..transfer import (
     ROUND_OFF,
     QuadratureChunk,
@@ -152,6 +152,7 @@ class Basis:
     """
 
     def __init__(self, V: Any, space: Space, component_count: int | None = None, allow_view: bool = False) -> None:
+        check_wavelet_space(space, "A projection to or from DOLFINx")
         if not isinstance(V, require_dolfinx().fem.FunctionSpace):
             raise InputError(f"Expected a space from dolfinx.fem.functionspace, not {type(V).__name__}.")
         if len(V.component()) > 0 and not allow_view:

@@ -19,7 +19,7 @@ from ...operators.weak.algebra import ONE, ZERO, is_linear_in
 from ...operators.weak.form import WeakForm
 from ...operators.weak.symbols import Place, Value
 from ...space.field import Field
-from ...space.space import Space
+from ...space.space import Space, check_wavelet_space
 from ..dolfinx.mesh import warn_if_mesh_differs
 from .bindings import TEST, TRIAL, Bindings
 from .elements import check_cells
@@ -102,8 +102,7 @@ def _checked_rank(form: Any, space: Any, unknown: Any, time: Any) -> int:
             f"compile_form takes a UFL form, an integrand times dx, ds or dS, not {type(form)}. Of an "
             "equation a == L compile each side, and leave out dolfinx.fem.form."
         )
-    if not isinstance(space, Space):
-        raise InputError(f"compile_form needs an mrdg_cl Space, not {type(space).__name__}.")
+    check_wavelet_space(space, "compile_form")
     if form.empty():
         raise InputError("The form has no terms, as when ufl.rhs finds none or UFL knows it to be zero. Use zeros.")
     numbers = sorted({argument.number() for argument in form.arguments()})
