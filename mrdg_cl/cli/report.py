@@ -31,6 +31,13 @@ def _survey_lines(summary: Summary) -> list[str]:
     return lines
 
 
+def _grid_line(summary: Summary) -> str:
+    """Return the size of a run's last grid."""
+    if "cells" in summary:
+        return f"{' x '.join(map(str, summary['cells']))} cells, {summary['dof']:,} DoF"
+    return f"{summary['elements']:,} elements, {summary['dof']:,} DoF, levels {summary['levels']}"
+
+
 def _run_lines(summary: Summary) -> list[str]:
     """Return a labelled line for each figure that a single run has."""
     error = summary.get("estimated_error")
@@ -39,7 +46,7 @@ def _run_lines(summary: Summary) -> list[str]:
         "device": summary["device"],
         "scheme": f"{summary['medium']}, {summary['stepper']}",
         "time": f"t = {summary['t']:g} after {summary['steps']:,} steps",
-        "grid": f"{summary['elements']:,} elements, {summary['dof']:,} DoF, levels {summary['levels']}",
+        "grid": _grid_line(summary),
         "L2 norm": f"{summary['l2_norm']:.6e}",
         "L2 error": f"{summary['l2_error']:.3e}" if "l2_error" in summary else None,
         "estimate": f"{error:.1e} relative error" if error is not None else None,

@@ -98,7 +98,7 @@ def _run_job(job: Job, arguments: Namespace, ranks: Ranks, stop: Stop) -> Summar
     with stop.at_once():
         simulation = _set_up(job, arguments, ranks)
     first_step = simulation.steps
-    profile = Profile(simulation.space.runtime) if arguments.profile else None
+    profile = Profile(simulation.stepper.space.runtime) if arguments.profile else None
     with tqdm(
         desc=_label(job),
         total=simulation.t_end,
@@ -111,7 +111,7 @@ def _run_job(job: Job, arguments: Namespace, ranks: Ranks, stop: Stop) -> Summar
 
         def show_progress(_: Simulation) -> None:
             bar.n = simulation.t
-            bar.postfix = f"{simulation.dof:,} DoF"
+            bar.postfix = f"{simulation.stepper.space.dof:,} DoF"
             bar.update(0)
 
         summary = job.run(simulation, show_progress, stop)

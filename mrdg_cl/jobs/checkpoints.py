@@ -41,7 +41,7 @@ def _write_vectors(run: Simulation, vectors: NamedVectors, arrays: dict[str, np.
         values = arrays.get(name)
         if values is None or values.shape != (length,) or not np.isfinite(values).all():
             raise InputError(f"The stored {name} is not {length} finite numbers. Start a new run.")
-        run.space.runtime.write(vector, values.astype(run.space.dtype))
+        run.stepper.space.runtime.write(vector, values.astype(run.stepper.space.dtype))
 
 
 def progress_of(run: Simulation) -> dict[str, Any]:
@@ -60,21 +60,21 @@ def progress_of(run: Simulation) -> dict[str, Any]:
 
 def write_checkpoint(path: Path, run: Simulation) -> None:
     """Write the present solution of `run` to `path`, with all else that the run needs to continue."""
-    solution = run.live_solution()
+    solution = run.solution()
     checkpoint = {
         "edition": run.method.rules.edition,
         "plan": run.plan.as_record(),
         "run": describe_run(run.problem, run.method, run.t_end),
         "progress": progress_of(run),
-        "device": describe(run.space.runtime.device),
-        "kernels": asdict(run.space.runtime.settings),
+        "device": describe(run.stepper.space.runtime.device),
+        "kernels": asdict(run.stepper.space.runtime.settings),
     }
     arrays = run.recorder.progress() if run.recorder else {}
     if not run.live.is_direct:
         # The way through wavelets and u_t would change the last bits.
         checkpoint["basis"] = run.stepper.system.layout.name
         for name, (vector, length) in _stepper_state(run).items():
-            arrays[name] = run.space.runtime.read(vector, length)
+            arrays[name] = run.stepper.space.runtime.read(vector, length)
     storage.write(path, solution, {"checkpoint": checkpoint}, arrays)
 
 
@@ -95,17 +95,16 @@ def _restore(
         )
         return
 
-    grid = run.space.grid
-    first_elements = grid.numbers
     if run.adaptivity is not None:
+        grid = run.adaptivity.space.grid
+        first_elements = grid.numbers
         grid.assign(keys.check_elements(arrays["elements"], run.method.level))
         if progress.get("adaptivity"):
             run.adaptivity.restore(progress["adaptivity"])
 
     run.t = progress["t"]
     run.steps = progress["steps"]
-    for field in run.fields:
-        field.t = run.t
+    run.live.set_time(run.t)
     if progress.get("warned") and not is_longer:
         run.estimate.has_warned = True
     if progress.get("estimate"):
@@ -115,7 +114,7 @@ def _restore(
 
     if takes_stepper_state:
         run.stepper.restore(progress["stepper"])  # first, since it settles how many PML memory variables there are
-    coefficients = {name: (vector, run.dof) for name, vector in zip("uv", run.stepper.state)}
+    coefficients = {name: (vector, system.space.dof) for name, vector in zip("uv", run.stepper.state)}
     _write_vectors(run, _stepper_state(run) if takes_stepper_state else coefficients, arrays)
     if run.adaptivity is not None and is_longer:
         grid.include(first_elements)  # for the loads that are still to come

@@ -115,7 +115,7 @@ class Job:
             simulation = Simulation.from_plan(self.problem, plan, queue, schedule)
             if folder.owns(SOLUTION):
                 continue_from_solution(simulation, folder.path / SOLUTION)
-        self._results = Results(folder, self.case, self._frame_times(), simulation.space, self.shot or 1)
+        self._results = Results(folder, self.case, self._frame_times(), simulation.stepper.space, self.shot or 1)
         return simulation
 
     def run(self, simulation: Simulation, on_step: Callable[[Simulation], None], stop: Stop) -> Summary:
@@ -134,7 +134,7 @@ class Job:
         if self.folder.owns(SOLUTION) and storage.read(solution_path)[0]["t"] == self.t_end:
             # An earlier attempt reached the end, and stopped before it had written all of its results.
             self.folder.remove(CHECKPOINT)
-            return self._results.write_end(storage.load(solution_path, simulation.space.queue))
+            return self._results.write_end(storage.load(solution_path, simulation.stepper.space.queue))
 
         try:
             self._advance(simulation, on_step, stop)

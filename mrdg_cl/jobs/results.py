@@ -11,6 +11,8 @@ from ..device.select import describe
 from ..io import plots, storage, traces, vtk
 from ..io.files import write_array
 from ..io.views import View
+from ..space.base import BaseSpace
+from ..space.on_mesh.space import MeshSpace
 from ..space.space import Space
 from ..wave.planning.plan import RunPlan
 from ..wave.problem.definition import WaveProblem
@@ -43,34 +45,44 @@ def settings_of(case: Case, problem: WaveProblem, plan: RunPlan) -> dict[str, An
 
 def summary_of(case: Case, solution: Solution) -> Summary:
     """Return the figures of a finished run, for summary.json. The L2 error is included if the case gives `exact`."""
+    space = solution.u.exact.space
     summary: Summary = {
         "version": VERSION,
         "t": solution.t,
         "steps": solution.steps,
-        "dof": solution.dof,
-        "elements": solution.elements,
+        "dof": space.dof,
+        "elements": space.element_count,
         "grid": solution.method["grid"],
-        "degree": solution.space.degree,
-        "levels": list(solution.space.levels),
-        "device": describe(solution.space.runtime.device),
+        "degree": space.degree,
+        "levels": list(space.levels),
+        "device": describe(space.runtime.device),
         "medium": solution.medium,
         "stepper": solution.method["stepper"],
-        "l2_norm": solution.u.l2_norm(),
+        "l2_norm": solution.u.exact.l2_norm(),
         "estimated_error": solution.estimated_error,
         "energy_initial": solution.energy_initial,
         "energy_final": solution.energy_final,
     }
+    if isinstance(space, MeshSpace):
+        summary["cells"] = list(space.mesh.counts)
     if case.problem.exact is not None:
-        summary["l2_error"] = solution.u.l2_error(case.problem.exact)
-    summary["probes"] = solution.u(case.output.probes).tolist()
+        summary["l2_error"] = solution.u.exact.l2_error(case.problem.exact)
+    summary["probes"] = solution.u.exact(case.output.probes).tolist()
     summary["seconds"] = solution.seconds
     return summary
+
+
+def _element_numbers(space: BaseSpace) -> np.ndarray:
+    """Return the numbers (n, d) of the active elements. The elements of a `MeshSpace` are its cells."""
+    if isinstance(space, Space):
+        return space.elements
+    return np.indices(space.mesh.counts).reshape(space.dimension, -1).T
 
 
 class Results:
     """The writer of the files that a case's [output] table asks for. `shot` is the number for SEG-Y headers."""
 
-    def __init__(self, folder: Folder, case: Case, frame_times: list[float], space: Space, shot: int = 1) -> None:
+    def __init__(self, folder: Folder, case: Case, frame_times: list[float], space: BaseSpace, shot: int = 1) -> None:
         self.frame_times = frame_times
         self._folder = folder
         self._case = case
@@ -86,12 +98,12 @@ class Results:
         if output.fields:
             self._write_fields(index, solution)
         if output.elements:
-            self._write(numbered("elements", index, "npy"), write_array, solution.space.elements)
+            self._write(numbered("elements", index, "npy"), write_array, _element_numbers(solution.u.exact.space))
             if "vtk" in output.fields:
-                self._extend_series("elements", index, vtk.write_elements, solution.space)
+                self._extend_series("elements", index, vtk.write_elements, solution.u.exact.space)
         if output.animation:
             # The images are kept on disk until the end, so that a resumed run still has them.
-            image = self._animation_view.sample(solution.u).astype(np.float32)
+            image = self._animation_view.sample(solution.u.exact).astype(np.float32)
             self._write(numbered("frame", index, "npy"), write_array, image)
 
     def write_solution(self, solution: Solution, progress: dict[str, Any]) -> None:
@@ -124,7 +136,7 @@ class Results:
     def _write_fields(self, index: int, solution: Solution) -> None:
         """Sample u and its velocity v on a regular grid, and write them as frame `index` in each wanted format."""
         view = self._field_view
-        samples = {"u": view.sample(solution.u), "v": view.sample(solution.v)}
+        samples = {"u": view.sample(solution.u.exact), "v": view.sample(solution.v.exact)}
         if "npy" in self._output.fields:
             for name, values in samples.items():
                 self._write(numbered(name, index, "npy"), write_array, values)
@@ -160,8 +172,8 @@ class Results:
         """Write PNG plots of the final field, of the active elements, and of the traces if there are any."""
         output = self._output
         figures = {
-            "field": plots.plot_field(solution.u, output.as_dict()["slice"], depth_down=output.depth_down),
-            "elements": plots.plot_elements(solution.space, depth_down=output.depth_down),
+            "field": plots.plot_field(solution.u.exact, output.as_dict()["slice"], depth_down=output.depth_down),
+            "elements": plots.plot_elements(solution.u.exact.space, depth_down=output.depth_down),
         }
         if solution.traces is not None:
             figures["gather"] = plots.plot_gather(solution.traces)

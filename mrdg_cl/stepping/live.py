@@ -1,27 +1,30 @@
-"""A run's fields as its caller sees them: wavelet coefficients of u and u_t, whatever the stepper keeps."""
+"""A run's fields as its caller sees them: the space's coefficients of u and u_t, whatever the stepper keeps."""
 
 from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pyopencl.array as cl_array
 
 from ..device.launch import Vector
 from ..space.field import Field
+from ..space.on_mesh.views import WaveletView, wavelet_views
 from ..space.space import Space
 from .steppers.stepper import Stepper
 
 
-class _LiveField(Field[Space]):
+class _LiveField(Field[Any]):
     """A field that is brought up to date with the stepper's state whenever its coefficients are asked for."""
 
-    def __init__(self, live: "LiveState", vector: Vector) -> None:
-        super().__init__(live.stepper.space, 0.0, vector, live.stepper.system.layout.components)
+    def __init__(self, live: "LiveState", index: int) -> None:
+        super().__init__(live.stepper.space, 0.0, Vector(), live.stepper.system.layout.components)
         self._live = live
+        self._index = index
 
     @property
     def vector(self) -> Vector:
-        self._live.publish()
-        return self._vector
+        return self._live.publish()[self._index]
 
     @property
     def array(self) -> cl_array.Array:
@@ -33,11 +36,11 @@ class LiveState:
     """The converter between a stepper's state and the fields that a caller reads and writes.
 
     The state may be in another layout, or have a staggered velocity. The fields then have vectors of their own, which
-    are written only when someone reads them.
+    are allocated and written only when someone reads them.
 
     Attributes:
         is_direct: Whether the fields are the state's own vectors, so that nothing has to be converted.
-        fields: The solution u, and u_t in a second-order system.
+        fields: The solution u, and u_t in a second-order system, in the stepper's space.
     """
 
     def __init__(self, stepper: Stepper) -> None:
@@ -45,32 +48,42 @@ class LiveState:
         self._system = stepper.system
         self._layout = layout = stepper.system.layout
         self.is_direct = stepper.has_exact_velocity and not layout.needs_transform
-        self.fields: list[Field[Space]]
+        self.fields: list[Field[Any]]
         if self.is_direct:
-            self._vectors = stepper.state
-            self.fields = [Field(stepper.space, 0.0, vector, layout.components) for vector in self._vectors]
+            self.fields = [Field(stepper.space, 0.0, vector, layout.components) for vector in stepper.state]
         else:
-            self._vectors = [layout.new_vector() for _ in stepper.state]
-            self.fields = [_LiveField(self, vector) for vector in self._vectors]
+            self.fields = [_LiveField(self, index) for index in range(len(stepper.state))]
+        self._views: list[WaveletView] = []
         # The revision of the grid on which the fields were written, or None if the state has changed since.
         self._published_revision: int | None = None
         # Once the caller holds the fields' arrays, copies of what was published reveal the caller's changes.
         self._copies: list[Vector] = []
 
+    @cached_property
+    def _vectors(self) -> list[Vector]:
+        """The vectors of the fields, unless those are the state's own."""
+        return [self._layout.new_vector() for _ in self.fields]
+
+    def as_wavelets(self) -> Sequence[Field[Space]]:
+        """Return the fields of a run on a `MeshSpace` as fields of wavelets, which follow the state as `fields` do."""
+        if not self._views:
+            self._views = list(wavelet_views(self.fields))
+        return self._views
+
     def load(self, vectors: Sequence[Vector]) -> None:
-        """Set the state from the wavelet coefficients in `vectors`, which may be the state's own vectors."""
+        """Set the state from the space's coefficients in `vectors`, which may be the state's own vectors."""
         for source, target in zip(vectors, self.stepper.state):
             self._layout.from_wavelets(source, target, self.stepper.residuals[0])
         self.stepper.forget()
         self.mark_changed()
 
     def write(self, vectors: Sequence[Vector]) -> None:
-        """Write the wavelet coefficients of u into the first of `vectors`, and those of u_t into any second."""
+        """Write the space's coefficients of u into the first of `vectors`, and those of u_t into any second."""
         for source, target in zip(self.stepper.values(), vectors):
             self._layout.to_wavelets(source, target)
 
     def coefficients(self) -> np.ndarray:
-        """Return the wavelet coefficients of u on the host. Unlike those of u_t, they never need the operator."""
+        """Return the space's coefficients of u on the host. Unlike those of u_t, they never need the operator."""
         u = self.stepper.displacement()
         if self._layout.needs_transform:
             scratch = self.stepper.residuals[0]
@@ -88,14 +101,17 @@ class LiveState:
         self._published_revision = None
         if self._copies:
             self.publish()
+        for view in self._views:
+            view.refresh()
 
-    def publish(self) -> None:
-        """Write the state into the fields, unless they are up to date."""
-        revision = self.stepper.space.grid.revision
+    def publish(self) -> list[Vector]:
+        """Write the state into the fields, unless they are up to date, and return their vectors."""
+        revision = self.stepper.space.revision
         if self._published_revision != revision:
             self._published_revision = revision
             self.write(self._vectors)
             self._update_copies()
+        return self._vectors
 
     def share(self) -> None:
         """Let the caller read and write the fields' memory at any time from here on."""
@@ -106,7 +122,9 @@ class LiveState:
 
     def adopt_changes(self) -> None:
         """Load the stepper's state from the fields, if the caller has changed them since their last update."""
-        if not self._copies or self._published_revision != self.stepper.space.grid.revision:
+        for view in self._views:
+            view.write_back()
+        if not self._copies or self._published_revision != self.stepper.space.revision:
             return
         difference = self.stepper.residuals[0]
         for vector, copy in zip(self._vectors, self._copies):

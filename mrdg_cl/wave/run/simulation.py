@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -11,7 +12,7 @@ from ...device.select import default_queue
 from ...device.settings import Schedule
 from ...errors import InputError
 from ...space.field import Field
-from ...space.space import Space
+from ...space.on_mesh.views import wavelet_views
 from ...stepping.evolution import Evolution, Observer, RunSetup, check_duration
 from ..planning.keywords import MethodKeywords, takes_method_keywords
 from ..planning.memory import describe_method, memory_of
@@ -104,12 +105,23 @@ class Simulation(Evolution):
 
         self._setup_seconds = time.perf_counter() - started
         self._stepping_seconds = 0.0
-        self.space.runtime.stream.compile_seconds = 0.0
+        self.stepper.space.runtime.stream.compile_seconds = 0.0
 
     @property
-    def v(self) -> Field[Space]:
+    def u(self) -> Field[Any]:
+        """The live u, which the next step overwrites."""
+        return self._shown_fields[0]
+
+    @property
+    def v(self) -> Field[Any]:
         """The live u_t, which the next step overwrites."""
-        return self.fields[1]
+        return self._shown_fields[1]
+
+    @property
+    def dof(self) -> int:
+        """The number of u's coefficients."""
+        space = self.stepper.space
+        return space.block << sum(space.levels) if self._has_views else space.dof
 
     @property
     def energy_initial(self) -> float:
@@ -128,12 +140,29 @@ class Simulation(Evolution):
 
     def solution(self) -> Solution:
         """Return the present state, as a copy that later steps leave alone."""
-        live = self.live_solution()
-        space = self.space.sibling(self.space.grid.numbers)
-        u = Field(space, self.t)
-        v = Field(space, self.t)
-        self.live.write([u.vector, v.vector])
-        return replace(live, u=u, v=v)
+        self.live.adopt_changes()
+        if self.t == self.t_end and self.adaptivity is not None and self.steps:
+            self.adaptivity.coarsen()
+            self.live.mark_changed()
+        energy = self.watch.check(self)
+        if not self.stepper.has_exact_velocity:
+            energy = self.stepper.energy()
+        traces = self._traces()
+        error = self.estimated_error()
+        u, v = self._copy_fields()
+        compiling = min(self.stepper.space.runtime.stream.compile_seconds, self._stepping_seconds)
+        return Solution(
+            u=u,
+            v=v,
+            steps=self.steps,
+            energy_initial=self.energy_initial,
+            energy_final=self.problem.least_mass * energy,
+            medium=self.setup.scheme.description,
+            method=self.method.as_reported() | {"stepper": self.stepper.name},
+            seconds={"setup": self._setup_seconds + compiling, "solve": self._stepping_seconds - compiling},
+            traces=traces,
+            estimated_error=error,
+        )
 
     # What follows serves the layers above, and is no part of the public interface.
 
@@ -145,32 +174,25 @@ class Simulation(Evolution):
             "memory_bytes": memory_of(self.problem, self.method),
             "medium": self.setup.scheme.description,
             "stepper": self.stepper.name,
-            "longest_first_step": min(self.longest_step(self.space.levels), self.t_end),
+            "longest_first_step": min(self.longest_step(self.stepper.space.levels), self.t_end),
         }
 
-    def live_solution(self) -> Solution:
-        """Check the present state, and return it with the live fields themselves, which the next step overwrites."""
-        self.live.adopt_changes()
-        if self.t == self.t_end and self.adaptivity is not None and self.steps:
-            self.adaptivity.coarsen()
-            self.live.mark_changed()
-        energy = self.watch.check(self)
-        if not self.stepper.has_exact_velocity:
-            energy = self.stepper.energy()
-        traces = self._traces()
-        compiling = min(self.space.runtime.stream.compile_seconds, self._stepping_seconds)
-        return Solution(
-            u=self.u,
-            v=self.v,
-            steps=self.steps,
-            energy_initial=self.energy_initial,
-            energy_final=self.problem.least_mass * energy,
-            medium=self.setup.scheme.description,
-            method=self.method.as_reported() | {"stepper": self.stepper.name},
-            seconds={"setup": self._setup_seconds + compiling, "solve": self._stepping_seconds - compiling},
-            traces=traces,
-            estimated_error=self.estimated_error(),
-        )
+    @property
+    def _has_views(self) -> bool:
+        """Whether the run takes place on a mesh, and its caller sees projections of the fields on wavelets."""
+        return self.method.cells is not None and self.method.shows_wavelets
+
+    @property
+    def _shown_fields(self) -> Sequence[Field[Any]]:
+        """The live u and u_t, as the caller sees them."""
+        return self.live.as_wavelets() if self._has_views else self.live.fields
+
+    def _copy_fields(self) -> Sequence[Field[Any]]:
+        """Return copies of u and u_t, as the caller sees them."""
+        space = self.stepper.space.frozen()
+        fields = [Field(space, self.t), Field(space, self.t)]
+        self.live.write([field.vector for field in fields])
+        return wavelet_views(fields) if self._has_views else fields
 
     def _traces(self) -> Traces | None:
         """Return what the receivers have recorded so far, or None if there are none."""

@@ -1,10 +1,17 @@
 """The state at t = 0: the initial data, an adaptive run's first grid, and the size that its tolerance refers to."""
 
+from typing import Any
+
 import numpy as np
 
+from ...device.launch import Vector
 from ...grid.keys import Levels
+from ...space.core import SpaceCore
+from ...space.field import Field
 from ...space.mesh import Mesh
+from ...space.on_mesh.views import wavelet_views
 from ...space.projection.choice import projection_of
+from ...space.space import Space
 from ...space.tails import missing_parts, wavenumbers
 from ...stepping.adaptivity import Adaptivity, PaperAdaptivity, Tolerance, mean_weight
 from ...stepping.steppers.stepper import Stepper
@@ -21,7 +28,7 @@ FINER_TOLERANCES = (1e-2, 1e-4)  # shares of the tolerance, at which a wave that
 
 
 class InitialState:
-    """The builder of a run's first grid, which writes the initial data into the stepper as wavelet coefficients.
+    """The builder of a run's first grid, which writes the initial data into the stepper as the space's coefficients.
 
     Attributes:
         u0: The projection of the initial u.
@@ -76,6 +83,7 @@ class InitialState:
         rules = self._setup.method.rules
         periodic = [lower.is_periodic for lower, _ in self._setup.problem.sides] if rules.refines_for_waves else None
         kind = PaperAdaptivity if rules.adapts_as_paper else Adaptivity
+        assert isinstance(self._space, Space)
         return kind(self._space, self._stepper, self._tolerance, self._steps_between_adaptations, periodic)
 
     def _steps_between_adaptations(self, levels: Levels, dt: float) -> int:
@@ -104,9 +112,15 @@ class InitialState:
             needed.append(self.v0.significant(tolerance.value / (2 * tolerance.tau)))
         self.adaptivity.build_first_grid(pinned, needed, self._write)
 
+    def _as_wavelets(self, vector: Vector) -> tuple[SpaceCore, np.ndarray]:
+        """Return a space of wavelets, and the coefficients there of a `vector` of the run's space, a row an element."""
+        field: Field[Any] = Field(self._space, vector=vector)
+        if not isinstance(self._space, SpaceCore):
+            [field] = wavelet_views([field])
+        return field.space, field.coefficients.reshape(-1, self._space.block)
+
     def _initial_acceleration(self) -> np.ndarray:
         """Return the wavelet coefficients of -u_tt at t = 0, with a row for each element."""
-        space = self._space
         stepper = self._stepper
         layout = stepper.system.layout
         scratch = stepper.residuals[0]
@@ -114,18 +128,17 @@ class InitialState:
             layout.from_wavelets(vector, vector, scratch)
         stepper.residual(0.0, scratch)
         layout.to_wavelets(scratch, stepper.state[0])
-        acceleration = space.runtime.read(stepper.state[0], space.dof).reshape(-1, space.block)
+        _, acceleration = self._as_wavelets(stepper.state[0])
         self._write()  # the state has served as scratch
         return acceleration
 
     def _imbalance(self) -> float | None:
         """Return the size of the wave that u0 and the loads set off, or None if it may all be the grid's error."""
-        space = self._space
         tolerance = self._tolerance
-        u = space.runtime.read(self._stepper.state[0], space.dof).reshape(-1, space.block)
+        space, u = self._as_wavelets(self._stepper.state[0])
         stiffnesses = self._setup.medium.slowest**2 * wavenumbers(space) ** 2
         size = float(np.linalg.norm(self._initial_acceleration() / stiffnesses))
-        noise = BACKGROUND_NOISE * max(space.mesh.counts) * np.linalg.norm(missing_parts(space, u)[0])
+        noise = BACKGROUND_NOISE * max(self._space.mesh.counts) * np.linalg.norm(missing_parts(space, u)[0])
         noise += tolerance.mean_weight * (tolerance.rtol or 0) * self.size
         return size if size + self._v_size + self._response.largest_changing_size() > noise else None
 
@@ -159,5 +172,5 @@ class InitialState:
         if self.adaptivity is not None and tolerance.size != size_of_present_grid:
             if self.wave_size is not None:
                 self.u0 = projection_of(self._space, self._setup.problem.u0)  # to round-off, as the wave is so small
-            self._space.grid.assign(np.zeros((1, self._space.dimension), np.int64))
+            self.adaptivity.space.grid.assign(np.zeros((1, self._space.dimension), np.int64))
             self._build_grid()
