@@ -31,6 +31,10 @@ class _LiveField(Field[Any]):
         self._live.share()
         return super().array
 
+    def assign(self, coefficients: Any) -> None:
+        self._live.share()
+        super().assign(coefficients)
+
 
 class LiveState:
     """The converter between a stepper's state and the fields that a caller reads and writes.

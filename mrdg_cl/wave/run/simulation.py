@@ -108,14 +108,19 @@ class Simulation(Evolution):
         self.stepper.space.runtime.stream.compile_seconds = 0.0
 
     @property
-    def u(self) -> Field[Any]:
-        """The live u, which the next step overwrites."""
-        return self._shown_fields[0]
+    def fields(self) -> list[Field[Any]]:
+        """The live u and u_t. Those of a derived mesh are shown as wavelets."""
+        return list(self.live.as_wavelets()) if self._has_views else self.live.fields
+
+    @property
+    def space(self) -> Any:
+        """The space of `u` and `v`: a `MeshSpace` if only `cells` gave the mesh, and otherwise a `Space`."""
+        return self.u.space
 
     @property
     def v(self) -> Field[Any]:
         """The live u_t, which the next step overwrites."""
-        return self._shown_fields[1]
+        return self.fields[1]
 
     @property
     def dof(self) -> int:
@@ -181,11 +186,6 @@ class Simulation(Evolution):
     def _has_views(self) -> bool:
         """Whether the run takes place on a mesh, and its caller sees projections of the fields on wavelets."""
         return self.method.cells is not None and self.method.shows_wavelets
-
-    @property
-    def _shown_fields(self) -> Sequence[Field[Any]]:
-        """The live u and u_t, as the caller sees them."""
-        return self.live.as_wavelets() if self._has_views else self.live.fields
 
     def _copy_fields(self) -> Sequence[Field[Any]]:
         """Return copies of u and u_t, as the caller sees them."""
