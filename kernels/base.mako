@@ -9,7 +9,12 @@ typedef ${real}${width} real${width};
 % endfor
 
 #define INLINE static inline __attribute__((always_inline))
+#if defined(__x86_64__) && __clang_major__ >= 7
+// Unless a function asks for them whole, LLVM splits AVX-512's vectors into halves.
+#define OUTLINE static __attribute__((noinline, min_vector_width(512)))
+#else
 #define OUTLINE static __attribute__((noinline))
+#endif
 
 // VECTOR(x) declares the parameter for a Vector of device/launch.py, and OPEN(x) then makes x point at its first real.
 #define VECTOR(name) __global real *name##_start, const ulong name##_offset

@@ -14,6 +14,11 @@
 // This stands for three[side], since a variable index would need private memory.
 #define PICK(three, side) (side == BEFORE ? three[BEFORE] : side == HERE ? three[HERE] : three[AFTER])
 
+// A tile is skipped before its phase (see mrdg_cl/cells/walk.py). The transposed kernel also needs the tiles beside
+// those that are awake, since their weights act on the faces between.
+#define IS_AWAKE(tile) (schedule[2 * (tile)] <= phase)
+#define IS_NEEDED(tile) (schedule[2 * (tile) + ${int(transposed)}] <= phase)
+
 // A cell's scratch holds its residual, and then four slots for values at quadrature points.
 #define RESIDUAL(point) scratch[(point) * GROUP_CELLS]
 #define SLOT(slot, point) RESIDUAL(BLOCK + (slot) * ${slot_rows} + (point))
@@ -22,7 +27,8 @@ ${next.functions()}
 
 ## Runtimes spend time on each argument at every launch, so numbers travel together in vector types.
 <%self:kernel>
-    const int8 layout, const int8 brick, const int4 counts, const real8 factors, const real16 amplitudes,
+    const int16 layout, const int8 brick, const int4 counts, const int phase, const real8 factors,
+    const real16 amplitudes, __global const int *schedule, __global const real *geometry,
     __global const real *x, __global const real *weights, __global real *out, __global const real *base,
     __global real *position, __global const real *w, __global const int *entries, __global const real *extras,
     __global const real *all_amplitudes, __global real *partials, __global real *all_scratch,
@@ -38,14 +44,15 @@ ${next.functions()}
 {
     ${tiling.unpack()}
     ## These names match Counts, Operands and KeptStarts in mrdg_cl/cells/kernel.py.
-    const int weight_stride = counts.s0;
+    const int longest_extent = counts.s0;
     const int busy_groups = counts.s1;
     const int operands = counts.s2;
     const int scratch_stride = counts.s3;
-    enum { BASE = 1, POSITION = 2, EXTRAS = 4 };
+    enum { BASE = 1, POSITION = 2, EXTRAS = 4, MOVES_X = 8, UNIFORM_WEIGHTS = 16 };
     const int has_base = operands & BASE;
     const int has_position = operands & POSITION;
     const int has_extras = operands & EXTRAS;
+    const int is_uniform = operands & UNIFORM_WEIGHTS;
     const long kept_residual = kept_starts.s0;
     const long kept_x = kept_starts.s1;
     const long kept_w = kept_starts.s2;
@@ -53,7 +60,7 @@ ${next.functions()}
 
     enum { BEFORE, HERE, AFTER, SPARE };  // three neighbouring cells along an axis, and their slots of scratch
     enum { GROUP_CELLS = ${group_cells}, SCRATCH = (BLOCK + 4 * ${slot_rows}) * GROUP_CELLS };
-    __global const real *mirrors = weights + (weight_stride ? tiles : 1) * ${weight_rows} * LANES;
+    __global const real *mirrors = geometry + ${dimension} * longest_extent * LANES;
     tile_index strides[${dimension}];
     strides[${dimension - 1}] = 1;
 % for axis in reversed(range(dimension - 1)):

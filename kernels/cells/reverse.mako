@@ -3,6 +3,8 @@
 ## a misfit's derivatives with respect to those vectors, and `force` becomes that with respect to B x + C w - f.
 ## The derivatives with respect to the mass and to `extras` are added to `mass_sums` and `extra_sums`.
 ## `kept` has the forward stage's residual, which is overwritten, and from `kept_w` on its velocity.
+## `phases` has the stage's phase, and that of the stage that was transposed before it. Tiles that the stage skipped
+## have no force, so any that they were given then is cleared.
 <%namespace name="tiling" file="/cells/layout.mako"/>
 <%namespace name="stage" file="/cells/stage.mako"/>
 <%include file="/cells/stage.mako"/>
@@ -24,7 +26,8 @@ INLINE lanes at_end(__global const lanes *block, int start, int inner, __constan
 }
 
 <%self:kernel>
-    const int8 layout, const real8 factors, const real16 amplitudes, __global const real *all_amplitudes,
+    const int16 layout, const int2 phases, __global const int *schedule, const real8 factors,
+    const real16 amplitudes, __global const real *all_amplitudes,
     __global real *out, __global real *base, __global const real *position, __global real *w, __global real *force,
     __global const real *inverse_mass, __global real *mass_sums, __global real *kept, const long kept_w,
     __global const int *entries, __global const real *extras, __global real *extra_sums
@@ -38,6 +41,11 @@ INLINE lanes at_end(__global const lanes *block, int start, int inner, __constan
         __global const int *entry = entries + TILE_ENTRY * tile;
         const int flags = entries ? entry[DAMPING_FLAGS] : 0;
         __global lanes *force_tile = TILE(force, tile, BLOCK) + lane;
+        if (schedule[2 * tile] > phases.x) {
+            for (int point = 0; point < BLOCK && schedule[2 * tile] <= phases.y; ++point)
+                AT(force_tile, point) = 0;
+            continue;
+        }
         __global lanes *residual = TILE(kept, tile, BLOCK) + lane;
         __global lanes *mass_tile = TILE(mass_sums, tile, BLOCK) + lane;
         ${transpose_update()}

@@ -10,7 +10,7 @@ from ..device.launch import Ref, Vector
 from ..functions.function import Function
 from .averages import Averaging
 from .extras import Extras
-from .kernel import CellForm, KeptStarts, Update, optional_buffer
+from .kernel import ALL_AWAKE, CellForm, KeptStarts, Update, optional_buffer
 from .pml import Gains
 from .sensitivity import Sensitivity, sensitivities
 
@@ -32,11 +32,13 @@ class StageValues(NamedTuple):
     amplitudes: np.ndarray
     all_amplitudes: Any
     gains: Gains | None
+    phase: np.int32
 
     @classmethod
     def of(cls, update: Update) -> "StageValues":
         """Return the present values of an update's arguments."""
-        return cls(update.factors.value, update.amplitudes.value, update.all_amplitudes.value, update.pml.gains.value)
+        arguments = (update.factors, update.amplitudes, update.all_amplitudes, update.pml.gains, update.phase)
+        return cls(*[argument.value for argument in arguments])
 
 
 class CellAdjoint:
@@ -48,6 +50,7 @@ class CellAdjoint:
 
     Attributes:
         force: The misfit's derivative with respect to B x + C w - f in the stage that was last transposed.
+        force_phase: The phase of that stage. The force is zero in the tiles that wake later.
         kept_bytes: The size of the buffer in which a forward stage keeps the vectors that its transpose needs.
     """
 
@@ -76,10 +79,11 @@ class CellAdjoint:
         self.mass_sums = self._zeros(self._length) if of_mass else None
         self.extra_sums = self._zeros(extras.length) if extras else None
         self.force = form.cells.new_vector()
+        self.force_phase = ALL_AWAKE
 
     def _zeros(self, count: int) -> Ref:
         """Allocate a buffer of `count` zeros."""
-        return Ref(self._runtime.upload(np.zeros(count, self._runtime.dtype)))
+        return self._runtime.filled_buffer(count)
 
     def bind_kept(self, update: Update, kept: Any) -> None:
         """Make the next launch of `update` use the buffer `kept`: a forward stage fills it, and a transpose reads."""
@@ -143,6 +147,8 @@ class TransposedStage:
     def __init__(self, adjoint: CellAdjoint, derivatives: StageVectors, accumulate: bool) -> None:
         cells = adjoint.form.cells
         self._adjoint = adjoint
+        self._phases = Ref()
+        self._bound_phases = (-1, -1)
         self._factors = Ref()
         self._amplitudes = Ref()
         self._all_amplitudes = Ref()
@@ -156,6 +162,8 @@ class TransposedStage:
         extras = None if derivatives.w is None else adjoint.extras
         arguments = {
             "layout": cells.layout_argument,
+            "phases": self._phases,
+            "schedule": adjoint.form.walk.schedule,
             "factors": self._factors,
             "amplitudes": self._amplitudes,
             "all_amplitudes": self._all_amplitudes,
@@ -177,6 +185,12 @@ class TransposedStage:
 
     def __call__(self, values: StageValues, kept: Any) -> None:
         """Transpose the call of the stage that had these `values` and filled the buffer `kept`, which is used up."""
+        phases = (int(values.phase), int(self._adjoint.force_phase))
+        if phases != self._bound_phases:
+            self._bound_phases = phases
+            self._phases.value = np.array(phases, np.int32)
+        self._adjoint.force_phase = values.phase
+        self._update.phase.value = values.phase
         self._factors.value = values.factors
         self._amplitudes.value = values.amplitudes
         self._all_amplitudes.value = values.all_amplitudes

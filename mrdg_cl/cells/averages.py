@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..forms.bilinear import Diffusion
 from ..functions.function import Function
 from ..functions.tree import apply
-from ..space.core import SpaceCore
+from ..space.base import BaseSpace
 from ..space.summary import summary_of
 from .sampler import ReciprocalSampler
 from .tiles import Tiling
@@ -35,7 +35,7 @@ class Averaging(NamedTuple):
     atom: Diffusion | None = None
     first_row: int = 0  # of the averages among a tile's weights
 
-    def passes(self, space: SpaceCore) -> list[tuple[int, int]]:
+    def passes(self, space: BaseSpace) -> list[tuple[int, int]]:
         """Return the axes in the order in which they are averaged, each with its number of Gauss points."""
         passes = [(axis, space.size) for axis in range(space.dimension) if axis != self.axis]
         if self.atom is not None:
@@ -53,19 +53,20 @@ class Slab(NamedTuple):
 def _even_cuts(cells: Tiling, function: Function) -> list[np.ndarray]:
     """Return for each axis the fractions of the box that divide the cells as finely as SAMPLES_TO_SPEND allows."""
     space = cells.space
+    mesh = cells.mesh
     varying_axes = len(function.variables)
-    samples_in_cell = SAMPLES_TO_SPEND / (cells.mesh.cell_count * space.size ** (space.dimension - varying_axes))
+    samples_in_cell = SAMPLES_TO_SPEND / (mesh.cell_count * space.size ** (space.dimension - varying_axes))
     pieces = int(np.clip(samples_in_cell ** (1 / max(varying_axes, 1)) / 2, 1, MOST_PIECES))
     if pieces <= space.size:
         return [np.zeros(0)] * space.dimension
-    return [np.linspace(0, 1, pieces * count + 1) for count in cells.mesh.counts]
+    return [mesh.fractions(axis, np.arange(pieces * count + 1) / pieces) for axis, count in enumerate(mesh.counts)]
 
 
 def choose_samples(cells: Tiling, function: Function) -> list[Samples]:
     """Return for each axis the points at which `function` is sampled, over all cells, margins included."""
     mesh = cells.mesh
     summary = summary_of(function, mesh.box)
-    cuts = summary.breaks(finer_than=1 / max(mesh.counts) / 4)
+    cuts = summary.breaks(finer_than=min(np.divide(mesh.widths, mesh.box.widths)) / 4)
     if cuts is None:
         cuts = _even_cuts(cells, function)
     elif not summary.models:
@@ -73,7 +74,7 @@ def choose_samples(cells: Tiling, function: Function) -> list[Samples]:
     samples = []
     for axis, count in enumerate(cells.counts):
         fractions = np.clip(cuts[axis], 0, 1) if axis in function.variables else np.zeros(0)
-        from_first_cell = fractions * mesh.counts[axis] + cells.cells_below[axis]
+        from_first_cell = mesh.places_of_fractions(axis, fractions) + cells.cells_below[axis]
         samples.append(Samples(count, from_first_cell / count, cells.space.size))
     return samples
 
@@ -146,10 +147,10 @@ class _Averager:
         flux_points = 0
         shares = np.zeros((2, 8), space.dtype)
         given_share = 0.0
-        scale = 1.0
+        scales = None
         if atom is not None:
             flux_points = atom.points(space.degree)
-            scale = self._cells.mesh.widths[averaging.axis] ** -2
+            scales = space.runtime.upload(self._cells.form_scales(averaging.axis))
             if atom.penalty is None:
                 shares[:, :flux_points] = penalty_shares(flux_points)
             else:
@@ -167,7 +168,7 @@ class _Averager:
             "all_lower_shares": shares[0],
             "all_upper_shares": shares[1],
             "given_share": space.dtype.type(given_share),
-            "scale": space.dtype.type(scale),
+            "scales": scales,
             "averages": averages,
             "weights": self._weights,
         }
@@ -202,7 +203,7 @@ def inverse_averages(cells: Tiling, function: Function) -> Ref:
 
     The average is the function's L2 projection, limited so that it stays positive.
     """
-    result = cells.runtime.plain_buffer(int(cells.length.value))
+    result = cells.runtime.filled_buffer(int(cells.length.value), 1.0)  # the padding keeps this value
     # The averager samples the reciprocal of what it is given.
     reciprocal = type(function)(apply("/", 1, function.node), function.name)
     _Averager(cells, reciprocal, result, cells.space.block).write([Averaging(reciprocal)])

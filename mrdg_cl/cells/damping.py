@@ -13,7 +13,7 @@ from ..basis.legendre import gauss
 from ..device.launch import Ref
 from ..forms.bilinear import Face, Term
 from ..functions.function import Function
-from ..space.core import SpaceCore
+from ..space.base import BaseSpace
 from .tiles import Tiling
 
 VOLUME_FLAG = 1 << 12  # the tile has rates at its points; each side has one of the bits below this one
@@ -33,7 +33,7 @@ def _side_number(axis: int, is_upper: bool) -> int:
     return 2 * axis + int(is_upper)
 
 
-def _side_rows(space: SpaceCore, side_number: int) -> slice:
+def _side_rows(space: BaseSpace, side_number: int) -> slice:
     """Return the rows of a tile's rates that belong to one side."""
     lines = space.block // space.size
     start = space.block + side_number * lines
@@ -64,7 +64,7 @@ def _side_rates(cells: Tiling, term: Term, weight: Function, tiles: np.ndarray) 
     x = cells.tile_coordinates(tiles[touched], nodes)
     x[axis] = np.full_like(x[axis], space.box.side_coordinate(axis, is_upper))
     values = weight(x).reshape(len(touched), space.block // space.size, cells.lanes)
-    values = values * is_on_side[touched, None] / cells.mesh.widths[axis]
+    values = values * is_on_side[touched, None] / cells.mesh.cell_widths(axis)[outermost_cell]
     number = _side_number(axis, is_upper)
     return _TermRates(1 << number, touched, _side_rows(space, number), term.scale * values)
 
@@ -95,6 +95,8 @@ def damping_rates(cells: Tiling, terms: Sequence[tuple[Term, Function]]) -> tupl
 
     Each term is a weighted mass or a weighted integral of u v over a side, and is sampled at the cells' Gauss points.
     """
+    if not terms:
+        return np.zeros(cells.tile_count, np.int32), np.zeros((0, 0, cells.lanes), cells.space.dtype)
     flags, rates = zip(*[_rates_in(cells, terms, tiles) for tiles in cells.chunks(cells.space.block)])
     return np.concatenate(flags), np.concatenate(rates)
 
@@ -108,8 +110,7 @@ def decay_bound(cells: Tiling, flags: np.ndarray, rates: np.ndarray, inverse_mas
     # The square of a polynomial of degree k and norm 1 reaches (k + 1)^2 at an end.
     bounds = rates[:, : space.block].max(axis=1) + space.size**2 * on_sides.max(axis=2).sum(axis=1)
     if inverse_mass is not None:
-        inverses = cells.runtime.read(inverse_mass, int(cells.length.value))
-        bounds = bounds * inverses.reshape(cells.tile_count, -1, cells.lanes).max(axis=1)[flags > 0]
+        bounds = bounds * cells.largest_in_cells(inverse_mass, space.block)[flags > 0]
     return float(bounds.max(initial=0))
 
 

@@ -13,9 +13,9 @@ from ..basis.averaging import flux_ends
 from ..basis.legendre import gauss
 from ..device.launch import Buffer, Launch, Plan, Ref, Vector
 from ..device.runtime import Runtime
-from ..forms.bilinear import Diffusion, Term
+from ..forms.bilinear import Diffusion, Face, Term
 from ..functions.function import Function
-from ..space.space import Space
+from ..space.base import BaseSpace
 from .averages import Averaging
 from .extras import Extras
 from .layout import CellLayout
@@ -28,6 +28,8 @@ from .walk import Walk
 from .weights import Weights
 
 INLINE_AMPLITUDES = 16  # this many amplitudes are passed by value; more need a buffer
+ALL_AWAKE = np.int32(np.iinfo(np.int32).max)  # the phase of a launch that skips no tile
+PML_COST = 0.5  # what each stretched axis adds to the cost of a tile
 SCRATCH_SLOTS = 4  # for values at quadrature points: those of three neighbouring cells, and a spare
 
 
@@ -37,12 +39,14 @@ class Operands(IntFlag):
     BASE = 1
     POSITION = 2
     EXTRAS = 4
+    MOVES_X = 8  # the position is x, and its new values go to another vector
+    UNIFORM_WEIGHTS = 16
 
 
 class Counts(NamedTuple):
-    """The integers that are packed into the cell kernel's argument `counts`: strides, work-groups and operands."""
+    """The integers that are packed into the cell kernel's argument `counts`: work-groups, operands and sizes."""
 
-    weight_stride: int
+    longest_extent: int  # the most tiles along any axis
     busy_groups: int
     operands: Operands
     scratch_stride: int
@@ -68,12 +72,14 @@ class Update:
     runtime: Runtime
     base: Vector | None = None
     position: Vector | None = None
+    moved_x: Vector | None = None  # in place of a position, this becomes x + drift out
     w: Vector | None = None
     extras: Extras | None = None  # f and C
     inverse_mass: Ref | None = None
     partials: Ref | None = None  # each work-item's running total of the work that the loads have done
     is_transposed: bool = False  # the launch applies only the transpose of B, which differs from B in a PML
     weight_sums: Ref | None = None  # to which a transposed launch adds the derivatives with respect to the weights
+    phase: Ref = field(default_factory=lambda: Ref(ALL_AWAKE))  # tiles that wake later than this are skipped
     factors: Ref = field(default_factory=Ref)
     amplitudes: Ref = field(default_factory=Ref)
     all_amplitudes: Ref = field(default_factory=Ref)
@@ -109,6 +115,8 @@ class Update:
             operands |= Operands.BASE
         if self.position is not None:
             operands |= Operands.POSITION
+        if self.moved_x is not None:
+            operands |= Operands.POSITION | Operands.MOVES_X
         if self.extras is not None:
             operands |= Operands.EXTRAS
         return operands
@@ -124,6 +132,17 @@ def is_diffusion(term: Term) -> bool:
     return any(isinstance(atom, Diffusion) for _, atom in term.atoms)
 
 
+def _periodic_axes(terms: Sequence[Term]) -> set[int]:
+    """Return the axes along which any of the `terms` joins the two sides of the box."""
+    axes = set()
+    for term in terms:
+        for axis, atom in term.atoms:
+            is_periodic_diffusion = isinstance(atom, Diffusion) and atom.ends[0] == "periodic"
+            if is_periodic_diffusion or (isinstance(atom, Face) and atom.where == "periodic"):
+                axes.add(axis)
+    return axes
+
+
 class CellForm(Action):
     """A sum of terms, each with one coefficient, as an action on vectors in a `CellLayout`.
 
@@ -134,10 +153,10 @@ class CellForm(Action):
     layout: CellLayout
 
     def __init__(
-        self, space: Space, terms: Sequence[tuple[Term, Function]], points: int, profile: PMLProfile | None = None
+        self, space: BaseSpace, terms: Sequence[tuple[Term, Function]], points: int, profile: PMLProfile | None = None
     ) -> None:
         super().__init__(space)
-        cells = Tiling(space, profile.margins if profile else ())
+        cells = Tiling(space, profile.margins if profile else (), _periodic_axes([term for term, _ in terms]))
         self.cells = cells
         self.layout = CellLayout(cells)
         sampled = quadrature_pieces(cells, [(term, weight) for term, weight in terms if not is_diffusion(term)], points)
@@ -158,8 +177,11 @@ class CellForm(Action):
         self._flops = float(cells.tile_count * cells.lanes * cell_flops)
         shapes = [piece.shape(space.size, space.dimension) for piece in pieces if piece.others]
         self._slot_rows = max(map(math.prod, shapes), default=0)
-        self._walk = Walk(cells, self._listings, space.block + SCRATCH_SLOTS * self._slot_rows)
         self.pml = PML(cells, profile, self._flux_points) if profile else None
+        costs = np.ones(cells.tile_count)
+        if self.pml is not None:
+            costs += PML_COST * (self.pml.blocks >= 0).sum(axis=1)
+        self.walk = Walk(cells, self._listings, space.block + SCRATCH_SLOTS * self._slot_rows, costs)
         self.weights = Weights(cells, pieces, self._listings, sampled, fluxes)
 
     def launch(self, x: Vector, out: Vector, update: Update) -> Launch:
@@ -172,12 +194,13 @@ class CellForm(Action):
             lambda: work,
             label="cells/apply",
             **self.cells.template_parameters,
+            patch=self.cells.patch,
             pieces=self._listings,
             weight_rows=self.weights.rows,
             slot_rows=self._slot_rows,
             mirror_rows=MIRROR_ROWS,
-            group_cells=self._walk.group_cells,
-            has_local_scratch=self._walk.has_local_scratch,
+            group_cells=self.walk.group_cells,
+            has_local_scratch=self.walk.has_local_scratch,
             pml_axes=[axis for axis, pair in enumerate(self.cells.margins) if any(pair)],
             transposed=update.is_transposed,
             correlates=update.weight_sums is not None,
@@ -187,19 +210,25 @@ class CellForm(Action):
 
     def _arguments(self, x: Vector, out: Vector, update: Update) -> dict[str, Any]:
         """Return the arguments of kernels/cells/apply.mako."""
-        walk = self._walk
-        counts = Counts(self.weights.stride, walk.busy_groups, update.operands, walk.scratch_stride)
+        walk = self.walk
+        operands = update.operands
+        if self.weights.is_uniform:
+            operands |= Operands.UNIFORM_WEIGHTS
+        counts = Counts(max(self.cells.shape), walk.busy_groups, operands, walk.scratch_stride)
         arguments = {
             "layout": self.cells.layout_argument,
             "brick": walk.brick,
             "counts": np.array(counts, np.int32),
+            "phase": update.phase,
+            "schedule": walk.schedule,
+            "geometry": self.weights.geometry,
             "factors": update.factors,
             "amplitudes": update.amplitudes,
             "x": x.buffer,
             "weights": self.weights.buffer,
             "out": out.buffer,
             "base": optional_buffer(update.base),
-            "position": optional_buffer(update.position),
+            "position": optional_buffer(update.moved_x or update.position),
             "w": optional_buffer(update.w),
             "entries": update.extras.entries if update.extras else None,
             "extras": update.extras.reals if update.extras else None,
@@ -226,7 +255,11 @@ class CellForm(Action):
             passes += 1
         if update.position is not None:
             passes += 2
-        reals = passes * self.space.dof + self.weights.stride * self.cells.mesh.cell_count
+        if update.moved_x is not None:
+            passes += 1
+        reals = passes * self.space.dof
+        if not self.weights.is_uniform:
+            reals += self.weights.rows * self.cells.mesh.cell_count
         return float(reals * self.space.dtype.itemsize)
 
     def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool, gains: Gains | None = None) -> Plan:
@@ -239,7 +272,6 @@ class CellForm(Action):
         if self.pml is not None:
             update.pml.gains.value = self.pml.gains(0.0) if gains is None else gains
             update.pml.memory.value = self.pml.zero_memory.value
-            update.pml.next_memory.value = self.pml.discarded_memory.value
         return [self.launch(x, y, update)]
 
     def plan_on_wavelets(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:

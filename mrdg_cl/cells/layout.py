@@ -5,7 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..device.launch import Launch, Plan, Vector, run
+from ..device.algebra import Combination
+from ..device.launch import Launch, Plan, Ref, Vector, run
+from ..space.core import SpaceCore
 from ..space.layout import Layout
 from ..sweeps.chain import Link, plan_chain
 from ..sweeps.transforms import alpert_to_points, points_to_alpert
@@ -14,14 +16,17 @@ from .tiles import Tiling, as_int8
 
 
 class CellLayout(Layout):
-    """The layout of values at the Gauss points of a full grid's cells, and of any PML's cells, stored in tiles."""
+    """The layout of values at the Gauss points of a full grid's cells, and of any PML's cells, stored in tiles.
+
+    A space without wavelets has such values as its own coefficients, so its conversions only rearrange them.
+    """
 
     needs_transform = True
 
     def __init__(self, cells: Tiling) -> None:
         super().__init__(cells.space)
         self.cells = cells
-        self.name = f"cells in {cells.lanes} lanes"
+        self.name = "cells in patches of " + " x ".join(map(str, cells.patch))
         self.length = cells.length
 
     def new_vector(self, carried: bool = False) -> Vector:
@@ -52,6 +57,8 @@ class CellLayout(Layout):
         `out` may be `coefficients` itself. So may `scratch`, if the coefficients are not needed afterwards.
         """
         space = self.space
+        if not isinstance(space, SpaceCore):
+            return [self._sum_of_coefficients(scratch, [coefficients]), self._permutation(scratch, out, to_tiles=True)]
         plan: Plan = []
         source = coefficients
         for axis in range(space.dimension):
@@ -67,8 +74,12 @@ class CellLayout(Layout):
         `scratch` may be `out`, unless that is added to.
         """
         space = self.space
-        program = points_to_alpert(space.size)
         plan: Plan = [self._permutation(scratch, vector, to_tiles=False)]
+        if not isinstance(space, SpaceCore):
+            if scratch is not out or alpha != 1:
+                plan.append(self._sum_of_coefficients(out, [scratch, out] if accumulate else [scratch], alpha))
+            return plan
+        program = points_to_alpert(space.size)
         for axis in reversed(range(1, space.dimension)):
             plan += plan_chain(space.sweeper, [Link(axis, program)], space.shape, scratch, scratch)
         return [*plan, *plan_chain(space.sweeper, [Link(0, program)], space.shape, scratch, out, alpha, accumulate)]
@@ -84,16 +95,21 @@ class CellLayout(Layout):
                 *self.plan_to_wavelets(result, y, argument, alpha, accumulate),
             ]
 
+    def _sum_of_coefficients(self, out: Vector, terms: list[Vector], alpha: float = 1.0) -> Combination:
+        """Return the launch that sets `out` to `alpha` times the first of the coefficient vectors, plus any second."""
+        return Combination(self.runtime, Ref(np.int64(self.space.dof)), [out], terms, [alpha, 1.0])
+
     def _permutation(self, blocks: Vector, tiled: Vector, to_tiles: bool) -> Launch:
-        """Return the launch that copies point values between the elements' blocks and the tiles."""
+        """Return the launch that copies point values between the space's blocks and the tiles."""
         space = self.space
         moved_bytes = 2.0 * space.dof * self.runtime.dtype.itemsize
         arguments = {
             "layout": self.cells.layout_argument,
-            "all_levels": as_int8(space.levels),
+            "all_counts": as_int8(space.mesh.counts),
             "all_margins": as_int8(self.cells.cells_below),
             "dimension": np.int32(space.dimension),
             "block": np.int32(space.block),
+            "by_element": np.int32(isinstance(space, SpaceCore)),
             "to_tiles": np.int32(to_tiles),
             "blocks": blocks,
             "tiled": tiled,

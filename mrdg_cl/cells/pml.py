@@ -32,7 +32,7 @@ class PMLProfile:
 
 @dataclass
 class PMLArguments:
-    """The PML's kernel arguments that change between launches. A launch reads `memory` and writes `next_memory`."""
+    """The PML's kernel arguments that change between launches, which read `memory` and write any `next_memory`."""
 
     gains: Ref = field(default_factory=Ref)
     memory: Ref = field(default_factory=Ref)
@@ -42,27 +42,23 @@ class PMLArguments:
 def _rates_along(cells: Tiling, profile: PMLProfile, axis: int) -> np.ndarray:
     """Return sigma for all cells along `axis`, with the shape (tiles along that axis, lanes)."""
     lower, upper = profile.rates[axis]
-    rates = np.concatenate([lower[::-1], np.zeros(cells.mesh.counts[axis]), upper])
-    # Cells that only fill up the lanes are infinitely wide, and so stay at rest.
-    filling_below = cells.cells_below[axis] - len(lower)
-    filling_above = cells.counts[axis] - filling_below - len(rates)
-    rates = np.pad(rates, (filling_below, filling_above), constant_values=np.inf)
-    return np.broadcast_to(rates.reshape(-1, cells.shape[axis]).T, (cells.shape[axis], cells.lanes))
+    return cells.by_lane(axis, np.concatenate([lower[::-1], np.zeros(cells.mesh.counts[axis]), upper]))
 
 
 class PML:
     """The tables of a PML's filters on the device.
 
     Attributes:
-        entries: For each tile and axis, its block of memory (-1 if it is not stretched) and its block of gains.
+        blocks: For each tile and axis, its block of memory variables, or -1 if it is not stretched along that axis.
+        entries: Those blocks on the device, each with the tile's block of gains.
+        memory_rows: The rows of lanes in one block.
         memory_length: The number of reals in one set of memory variables.
-        zero_memory: A set that stays zero, for launches that have no past.
-        discarded_memory: The set that those launches write.
+        zero_memory: A block of zeros, which stands for all blocks in a launch that has no past and keeps none.
     """
 
     def __init__(self, cells: Tiling, profile: PMLProfile, flux_points: int) -> None:
         space = cells.space
-        self._runtime = cells.runtime
+        self.runtime = cells.runtime
         self._shift = profile.shift
         rates = [_rates_along(cells, profile, axis) for axis in range(space.dimension)]
         self._rates = np.concatenate(rates)
@@ -73,21 +69,22 @@ class PML:
             blocks = np.where(is_stretched, memory_blocks + np.cumsum(is_stretched) - 1, -1)
             entries.append(np.column_stack([blocks, sum(cells.shape[:axis]) + places]))
             memory_blocks += int(is_stretched.sum())
-        self.entries = self._runtime.upload(np.stack(entries, axis=1).astype(np.int32))
+        table = np.stack(entries, axis=1).astype(np.int32)
+        self.blocks = table[..., 0]
+        self.entries = self.runtime.upload(table)
         # Each line has filters for its slope, its two jumps and its result.
-        block_rows = space.block // space.size * (flux_points + 2 + space.size)
-        self.memory_length = memory_blocks * block_rows * cells.lanes
-        self.zero_memory = self.new_memory()
-        self.discarded_memory = self.new_memory()
+        self.memory_rows = space.block // space.size * (flux_points + 2 + space.size)
+        self.memory_length = memory_blocks * self.memory_rows * cells.lanes
+        self.zero_memory = self.runtime.filled_buffer(self.memory_rows * cells.lanes)
 
     def new_memory(self) -> Vector:
         """Allocate a set of memory variables, all zero."""
-        return Vector(self._runtime.upload(np.zeros(self.memory_length)))
+        return Vector(self.runtime.filled_buffer(self.memory_length).value)
 
     def _upload_gains(self, form_gain: Any, result_gain: Any, memory_gain: Any) -> Gains:
         """Upload the factors of the two filters' inputs, and that of the memory which each filter subtracts."""
         rows = np.stack(np.broadcast_arrays(form_gain, result_gain, memory_gain), axis=1)
-        return self._runtime.upload(np.where(np.isfinite(self._rates)[:, None], rows, 0.0))
+        return self.runtime.upload(rows.astype(float))
 
     def gains(self, span: float, is_first: bool = False) -> Gains:
         """Return the coefficients of the PML's filters for the time step `span`. With a span of 0, nothing is absorbed.
@@ -95,7 +92,7 @@ class PML:
         `is_first` marks a run's first stages, which cover half a step and start from zero memory variables. Only their
         transposes read memory variables that are not zero. Those come from whole steps, so their coefficient is halved.
         """
-        rates = np.where(np.isfinite(self._rates), self._rates, 0.0)
+        rates = self._rates
         fading = 1 / (1 + (self._shift + rates) * span / 2)
         gain = 1 - rates * span / 2 * fading
         return self._upload_gains(gain, gain, fading / 2 if is_first else fading)
@@ -127,10 +124,15 @@ class PMLMemories:
         """Point a launch's `arguments` at the memory variables of a `series` of stages, or with None at zeros."""
         if series is None:
             arguments.memory.value = self.pml.zero_memory.value
-            arguments.next_memory.value = self.pml.discarded_memory.value
+            arguments.next_memory.value = None
         else:
             arguments.memory.value = self.present[series].value
             arguments.next_memory.value = self._next[series].value
+
+    def clear_next(self) -> None:
+        """Set the memory that the next stages write to zero, as it must be in any tiles that they skip."""
+        for memory in self._next:
+            self.pml.runtime.fill(memory, self.pml.memory_length)
 
     def advance(self, series: int) -> None:
         """Make the memory that a series' last stage wrote the present one."""

@@ -21,7 +21,8 @@ class CellProbes(Probes):
         self.tiles, self.lanes = cells.tiles_and_lanes(self.cells)
         self._lane_count = cells.lanes
         self._starts = self.tiles * space.block * cells.lanes + self.lanes  # of each point's cell in a vector
-        self._basis = point_basis(space.size, self.local) * np.sqrt(cells.mesh.counts)[:, None]
+        fractions = [np.diff(cells.mesh.faces(axis))[numbers] for axis, numbers in enumerate(self.cells.T)]
+        self._basis = point_basis(space.size, self.local) / np.sqrt(fractions).T[..., None]
 
     def launch(self, x: Vector, values: Vector) -> Launch:
         space = self.space

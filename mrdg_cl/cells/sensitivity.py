@@ -82,7 +82,9 @@ def _slab_sensitivity(
     if atom is not None:
         flux_points = atom.points(cells.space.degree)
         derivatives = _fold_penalty(derivatives, averages, averaging.axis, flux_points, atom.penalty is None)
-        derivatives = derivatives / cells.mesh.widths[averaging.axis] ** 2
+        scales = cells.form_scales(averaging.axis)[slab.cells if averaging.axis == 0 else slice(None)]
+        later_axes = range(1, derivatives.ndim - averaging.axis)
+        derivatives = derivatives * np.expand_dims(np.repeat(scales, flux_points), tuple(later_axes))
     for adjoint in reversed(adjoints):
         derivatives = adjoint(derivatives)
     return derivatives * values if atom is None else -derivatives / values

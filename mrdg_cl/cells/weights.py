@@ -28,15 +28,35 @@ def _mirror_table(cells: Tiling, pieces: Sequence[Piece]) -> np.ndarray:
     return table
 
 
-class Weights:
-    """The coefficients of a form's pieces in one buffer, as [tile][piece][line][weight][lane].
+def _rows_by_place(cells: Tiling, axis: int, values: np.ndarray) -> np.ndarray:
+    """Arrange `values`, one for each cell along `axis`, as a row of lanes for each tile along the longest axis."""
+    return np.pad(cells.by_lane(axis, values), [(0, max(cells.shape) - cells.shape[axis]), (0, 0)])
 
-    The table of boundary conditions follows them. `pieces` and their `listings` are first the quadrature pieces in
-    `sampled`, and then the diffusion terms in `fluxes`.
+
+def _geometry(cells: Tiling, pieces: Sequence[Piece]) -> np.ndarray:
+    """Return the factors that rescale each cell's values, as [axis][place][lane], and then the table of mirrors.
+
+    A factor gives the values that the same polynomial would have in a cell of the least width. Padding has a factor of
+    zero, and so stays at rest.
+    """
+    scales = [
+        _rows_by_place(cells, axis, np.sqrt(least_width / cells.cell_widths(axis)))
+        for axis, least_width in enumerate(cells.mesh.widths)
+    ]
+    return np.concatenate([np.ravel(scales), _mirror_table(cells, pieces).ravel()])
+
+
+class Weights:
+    """The coefficients of a form's pieces on the device.
+
+    `pieces` and their `listings` are first the quadrature pieces in `sampled`, and then the diffusion terms in
+    `fluxes`.
 
     Attributes:
-        rows: The rows of weights that a tile reads.
-        stride: The rows from one tile to the next. It is 0 in a uniform medium, where all tiles share their weights.
+        buffer: The weights as [tile][piece][line][weight][lane]. If the medium `is_uniform`, they depend only on the
+            place along each piece's axis, and are [piece][place][weight][lane] with room for size + 1 weights.
+        rows: The rows of weights for all lines of a tile.
+        geometry: The buffer with the cells' widths and the boundary conditions.
     """
 
     def __init__(
@@ -53,21 +73,19 @@ class Weights:
         self._fluxes = [
             flux._replace(first_row=listing.first_weight) for flux, listing in zip(fluxes, self._flux_listings)
         ]
-        is_uniform = not sampled and all(flux.function.constant is not None for flux in fluxes)
+        self.is_uniform = not sampled and all(flux.function.constant is not None for flux in fluxes)
         self.rows = sum(listing.weight_rows for listing in listings)
-        self.stride = 0 if is_uniform else self.rows
-        length = self.rows * cells.lanes * (1 if is_uniform else cells.tile_count)
+        self.geometry = runtime.upload(_geometry(cells, pieces))
+        if self.is_uniform:
+            self.buffer = Ref(runtime.upload(np.array([self._uniform_weights(flux) for flux in fluxes])))
+            return
+        length = self.rows * cells.lanes * cells.tile_count
         nbytes = float(length * runtime.dtype.itemsize)
         runtime.check_fits("The medium on the enclosing full grid", nbytes, nbytes)
-        mirrors = _mirror_table(cells, pieces)
-        self.buffer = runtime.plain_buffer(length + mirrors.size)
-        runtime.write(self.buffer, mirrors, length)
+        self.buffer = runtime.filled_buffer(length)
         if sampled:
             self._write_sampled(sampled)
-        if is_uniform:
-            runtime.write(self.buffer, np.concatenate([self._uniform_weights(flux) for flux in fluxes]))
-        else:
-            write_flux_weights(cells, self.buffer, self.rows, self._fluxes)
+        write_flux_weights(cells, self.buffer, self.rows, self._fluxes)
 
     def _write_sampled(self, sampled: Sequence[QuadraturePiece]) -> None:
         """Write the weights of the pieces that go by quadrature, with zeros in the rows of the fluxes."""
@@ -79,19 +97,32 @@ class Weights:
             cells.runtime.write(self.buffer, np.concatenate(parts, axis=1), int(tiles[0]) * self.rows * cells.lanes)
 
     def _uniform_weights(self, flux: Averaging) -> np.ndarray:
-        """Return one tile's weights for a diffusion term with a constant coefficient."""
-        space = self._cells.space
+        """Return the weights of a diffusion term with a constant coefficient, as (places, size + 1, lanes)."""
+        cells = self._cells
         atom = flux.atom
         assert atom is not None
-        line = np.full(atom.points(space.degree), flux.function.constant)
+        line = np.full(atom.points(cells.space.degree), flux.function.constant)
         share = penalty_shares(len(line))[0] @ line if atom.penalty is None else atom.penalty / 2
-        rows = np.tile([*line, share], space.block // space.size) / self._cells.mesh.widths[flux.axis] ** 2
-        return np.repeat(rows, self._cells.lanes)
+        rows = np.pad([*line, share], (0, cells.space.size - len(line)))
+        return rows[:, None] * _rows_by_place(cells, flux.axis, cells.form_scales(flux.axis))[:, None]
+
+    def largest_coefficients(self) -> np.ndarray:
+        """Return the largest averaged coefficient of the diffusion terms in each cell, with the shape of the cells."""
+        cells = self._cells
+        if self.is_uniform:
+            return np.full(cells.counts, max(flux.function.constant or 0.0 for flux in self._fluxes))
+        largest = np.zeros(cells.counts)
+        for flux, listing in zip(self._fluxes, self._flux_listings):
+            rows = listing.first_weight + np.arange(listing.weight_rows).reshape(-1, listing.weights)
+            weights = cells.per_cell(cells.largest_in_cells(self.buffer, self.rows, rows[:, :-1].ravel()))
+            later_axes = range(1, cells.space.dimension - flux.axis)
+            largest = np.maximum(largest, weights / np.expand_dims(cells.form_scales(flux.axis), tuple(later_axes)))
+        return largest
 
     def new_sums(self) -> Ref:
         """Allocate zeros for the derivatives with respect to every tile's weights."""
         cells = self._cells
-        return Ref(cells.runtime.upload(np.zeros(cells.tile_count * self.rows * cells.lanes)))
+        return cells.runtime.filled_buffer(cells.tile_count * self.rows * cells.lanes)
 
     def read_sums(self, sums: Ref) -> Iterator[tuple[Averaging, np.ndarray]]:
         """Yield each diffusion term with its part of `sums`, on a tensor grid.

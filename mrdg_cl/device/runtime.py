@@ -163,6 +163,19 @@ class Runtime:
         self.check_fits("The grid", nbytes, nbytes)
         return Ref(cl.Buffer(self.context, cl.mem_flags.READ_WRITE, max(nbytes, LEAST_BUFFER_BYTES)))
 
+    def filled_buffer(self, count: int, value: float = 0.0) -> Ref:
+        """Return a plain buffer of `count` reals that all equal `value`."""
+        buffer = self.plain_buffer(count)
+        self.fill(buffer, count, value)
+        return buffer
+
+    def fill(self, target: Ref, count: int, value: float = 0.0) -> None:
+        """Set the first `count` reals of a plain buffer to `value`, without waiting."""
+        if count:
+            cl.enqueue_fill_buffer(self.queue, target.value, self.dtype.type(value), 0, count * self.dtype.itemsize)
+        if self.stream.out_of_order:
+            cl.enqueue_barrier(self.queue)
+
     def upload(self, array: np.ndarray) -> Any:
         """Return a new buffer with the contents of `array`. Reals are converted to this runtime's precision."""
         array = self._for_device(array)

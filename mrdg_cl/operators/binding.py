@@ -5,7 +5,7 @@ other terms take the cell kernel on the enclosing full grid, or else signed quad
 """
 
 from collections.abc import Callable
-from functools import cache, reduce
+from functools import cache, cached_property, reduce
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from ..forms.bilinear import Form, Term, Weight
 from ..functions.function import Function, as_function, sample_points
 from ..functions.tree import number, variable
 from ..grid.keys import Levels
-from ..space.core import full_grid_fits
+from ..space.core import SpaceCore, full_grid_fits
 from ..space.space import Space
 from ..space.summary import summary_of
 from .lowering.enclosing import plan_on
@@ -102,12 +102,13 @@ class BoundForm(Action):
         self._points = points
         self._route = route
         self._function_of = cache(self._read_weight)
-        self._signed_terms = SignedTerms(space)
         self._lowerings: dict[Levels, Lowering] = {}
         self._has_warned = False
 
     def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
         space = self.space
+        if not isinstance(space, SpaceCore):
+            return self._on_any_mesh.plan_on_wavelets(x, y, alpha, accumulate)
         kronecker, remainder = self._lowering()
         plan = kronecker.plan(x, y, alpha, accumulate)
         if remainder is not None:
@@ -117,6 +118,8 @@ class BoundForm(Action):
         return plan
 
     def on_cells(self) -> CellForm | None:
+        if not isinstance(self.space, SpaceCore):
+            return self._on_any_mesh
         if not self.space.is_full:
             return None
         kronecker, remainder = self._lowering()
@@ -169,6 +172,16 @@ class BoundForm(Action):
                 raise
         univariate = as_function(coefficient, "a coefficient", 1)
         return Function(univariate.node.substitute({0: variable(weight.axis)}), univariate.name)
+
+    @cached_property
+    def _signed_terms(self) -> SignedTerms:
+        """The lowering by signed quadrature, which keeps its weights from one mesh to the next."""
+        return SignedTerms(self.space)
+
+    @cached_property
+    def _on_any_mesh(self) -> CellForm:
+        """The whole form as one cell kernel, which is its only lowering on a space without wavelets."""
+        return self._cell_form(self.terms())
 
     def _lowering(self) -> Lowering:
         """Return the cached lowering for the space's present mesh."""
@@ -234,4 +247,4 @@ class BoundForm(Action):
         weighted = _multiply_coefficients(terms)
         sampled = list({function for term, function in weighted if not is_diffusion(term)})
         points = self._points or choose_points(sampled, space.mesh, space.degree)
-        return CellForm(space.enclosing(space.levels), weighted, points)
+        return CellForm(space.enclosing(space.levels) if isinstance(space, SpaceCore) else space, weighted, points)

@@ -12,12 +12,18 @@
         }
 </%def>
 
+## In a forward stage, keep x = 0 for a cell that is skipped, since the transposed stage may read it as a neighbour.
+<%def name="keep_quiet_cell()">
+        LOOP EACH(point, kept && kept_x >= 0 ? BLOCK : 0)
+            AT(TILE(kept + kept_x, tile, BLOCK) + lane, point) = 0;
+</%def>
+
 ## In a transposed stage, add the derivatives with respect to one line's weights to `weight_sums`.
 ## The diffusion form is bilinear in the slopes and jumps of two vectors. Those of the adjoint state x are at hand,
 ## and the caller's body computes those of the kept forward state.
 <%def name="correlate(piece)">
 <% points = piece.weights - 1 %>
-        __global lanes *sums = TILE(weight_sums, tile, weight_stride) + lane;
+        __global lanes *sums = TILE(weight_sums, tile, ${weight_rows}) + lane;
         const lanes *x_slope = v_slope;
         const lanes *x_lifted = v_lifted;
         const lanes x_lower_jump = v_lower_face[0];

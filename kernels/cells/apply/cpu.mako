@@ -1,5 +1,5 @@
 <%inherit file="/cells/apply.mako"/>
-## In the CPU schedule, a work-item walks through whole bricks of tiles in order, with a cell in each SIMD lane.
+## In the CPU schedule, a work-item walks through its slices of bricks in order, with a cell in each SIMD lane.
 ## Each piece of the form has a ring buffer that carries values on to the next tile, so each face is computed once.
 <%namespace name="stencil" file="/cells/apply/stencil.mako"/>
 <%namespace name="quadrature" file="/cells/apply/quadrature.mako"/>
@@ -7,23 +7,27 @@
 <%namespace name="damping" file="/cells/apply/damping.mako"/>
 <%namespace name="adjoint" file="/cells/apply/adjoint.mako"/>
 <%namespace name="update" file="/cells/apply/update.mako"/>
-    long bricks = worker < busy_groups;
+    __global const int *last_phase = schedule + 2 * tiles;
+    __global const int *shares = last_phase + 1 + min(phase, *last_phase) * (busy_groups + 1) + worker;
+    const int first_slice = worker < busy_groups ? shares[0] : 0;
+    const int end_slice = worker < busy_groups ? shares[1] : 0;
     long slices[${dimension}];  // the tiles in one slice of a brick across each axis
     long in_slice[${dimension}];  // the tile's number within that slice
-    int corner[${dimension}];  // the brick's first tile
-    int step[${dimension}];  // the tile's place within the brick
+    int corner[${dimension}];  // the first tile that this work-item takes of the brick
+    int step[${dimension}];  // the tile's place, counted from there
 % for axis in reversed(range(dimension)):
-    const int bricks${axis} = (extent[${axis}] + brick.s${axis} - 1) / brick.s${axis};
-    bricks *= bricks${axis};
     slices[${axis}] = ${"1" if loop.first else f"slices[{axis + 1}] * brick.s{axis + 1}"};
 % endfor
-    for (long index = bricks * worker / busy_groups; index < bricks * (worker + 1) / busy_groups; ++index) {
-        long digits = index;
-% for axis in reversed(range(dimension)):
+    for (int slice = first_slice; slice < end_slice; ++slice) {
+        step[0] = min(slice % extent[0], slice - first_slice);
+        corner[0] = slice % extent[0] - step[0];
+        int digits = slice / extent[0];
+% for axis in reversed(range(1, dimension)):
+        const int bricks${axis} = (extent[${axis}] + brick.s${axis} - 1) / brick.s${axis};
         corner[${axis}] = digits % bricks${axis} * brick.s${axis};
         digits /= bricks${axis};
 % endfor
-% for axis in range(dimension):
+% for axis in range(1, dimension):
         LOOP (step[${axis}] = 0; step[${axis}] < brick.s${axis} && PLACE(${axis}) < extent[${axis}]; ++step[${axis}])
 % endfor
         {
@@ -33,6 +37,12 @@
             in_slice[${axis - 1}] = in_slice[${axis}] + step[${axis}] * slices[${axis}];
 % endfor
             const int lane = 0;
+            if (!IS_NEEDED(tile)) {
+% if not transposed:
+                ${adjoint.keep_quiet_cell()}
+% endif
+                continue;
+            }
             __global lanes *rings = group_scratch;
 % for piece in pieces:
             ${apply_piece(piece)}
@@ -48,6 +58,12 @@
     }
 
 <%def name="functions()">
+<%
+    import math
+
+    def component(lane):
+        return f".s{lane:x}" if lanes > 1 else ""
+%>
 typedef long tile_index;
 #define PLACE(axis) (corner[axis] + step[axis])
 #define SHORT_LOOP for
@@ -56,11 +72,22 @@ typedef long tile_index;
 #define FOR_LINES(outer, inner) LOOP (long line = 0, start = 0; line < outer * inner; ++line, \
     start = outer == 1 ? line : inner == 1 ? line * ${size} : start + 1 + (line % inner ? 0 : ${size - 1} * inner))
 
-INLINE lanes from_lane_below(lanes v) { return ${shuffled((lane - 1) % lanes for lane in range(lanes))}; }
-INLINE lanes from_lane_above(lanes v) { return ${shuffled((lane + 1) % lanes for lane in range(lanes))}; }
-INLINE lanes is_lower_lane(int lane) { return (lanes)(1${", 0" * (lanes - 1)}); }
-INLINE lanes is_upper_lane(int lane) { return (lanes)(${"0, " * (lanes - 1)}1); }
-INLINE real sum_of_lanes(lanes v) { return ${" + ".join(capture(shuffled, [lane]) for lane in range(lanes))}; }
+% for axis, side in enumerate(patch):
+<%
+    stride = lanes // math.prod(patch[: axis + 1])
+    offsets = [lane // stride % side for lane in range(lanes)]
+    across = (side - 1) * stride
+    below = [f"here{component(lane - stride)}" if offset else f"before{component(lane + across)}"
+             for lane, offset in enumerate(offsets)]
+    above = [f"here{component(lane + stride)}" if offset < side - 1 else f"after{component(lane - across)}"
+             for lane, offset in enumerate(offsets)]
+%>
+// These give each lane its neighbour's value along the axis ${axis}, and its own offset within the patch.
+INLINE lanes from_below${axis}(lanes before, lanes here) { return (lanes)(${", ".join(below)}); }
+INLINE lanes from_above${axis}(lanes here, lanes after) { return (lanes)(${", ".join(above)}); }
+INLINE lanes offsets${axis}(int offset) { return (lanes)(${", ".join(map(literal, map(float, offsets)))}); }
+% endfor
+INLINE real sum_of_lanes(lanes v) { return ${" + ".join(f"v{component(lane)}" for lane in range(lanes))}; }
 </%def>
 
 ## Prefetch one line's share of the tile at `start`, since the hardware does not foresee such short runs.
@@ -69,20 +96,14 @@ INLINE real sum_of_lanes(lanes v) { return ${" + ".join(capture(shuffled, [lane]
             PREFETCH((__global const char *)(${start} + line * ${rows}) + byte);
 </%def>
 
-## Write the vector v with its lanes in the given order.
-<%def name="shuffled(order)">${"v.s" + "".join(f"{lane:x}" for lane in order) if lanes > 1 else "v"}</%def>
-
 ## Add one piece of the form to the tile's residual.
 <%def name="apply_piece(piece)">
 <% ring_rows = piece.outer * piece.inner * len(piece.ring) %>
 {
     ${stencil.find_neighbours(piece)}
-    // The two halves of a ring take turns to hold this tile's values and the next tile's.
-    const bool is_first = !step[${piece.axis}];
-    __global lanes *ring = rings + in_slice[${piece.axis}] * ${2 * ring_rows};
-    __global lanes *restrict ring_here = ring + (step[${piece.axis}] & 1) * ${ring_rows};
-    __global lanes *restrict ring_after = ring + (~step[${piece.axis}] & 1) * ${ring_rows};
-    rings += ${2 * ring_rows} * slices[${piece.axis}];
+    const bool is_first = !step[${piece.axis}] || !IS_NEEDED(before);
+    __global lanes *restrict ring = rings + in_slice[${piece.axis}] * ${ring_rows};
+    rings += ${ring_rows} * slices[${piece.axis}];
 % if piece.face:
     ${quadrature.to_points(piece, "is_first ? BEFORE : AFTER", "AFTER")}
     ${lines_with_ring(piece)}
@@ -97,56 +118,49 @@ INLINE real sum_of_lanes(lanes v) { return ${" + ".join(capture(shuffled, [lane]
 }
 </%def>
 
-## Run a stencil that has faces. Each part has a loop of its own, since short chains keep a CPU's pipelines full.
+## Run a stencil that has faces. The ring has this tile's values, and gets those of the next.
 <%def name="lines_with_ring(piece)">
+<% face_rows = piece.carried["lower_face"] %>
     if (is_first)
         FOR_LINES(${piece.outer}, ${piece.inner}) {
-            lanes v_below[${piece.shared}];
+            lanes v_previous[${piece.shared}];
             {
                 ${stencil.within(piece, "BEFORE")}
-                ${stencil.copy("below", "upper", piece.shared)}
+                ${stencil.copy("previous", "upper", piece.shared)}
             }
-            ${fill_ring(piece, "HERE", "lower", "ring_here")}
+            ${fill_ring(piece, "HERE", "first_cell")}
         }
     FOR_LINES(${piece.outer}, ${piece.inner}) {
-        ${read_ring(piece, "ring_here", "upper", "below")}
-        ${fill_ring(piece, "AFTER", "upper", "ring_after")}
-        ${prefetch_line(f"tile_weights[AFTER] + weight_stride + {piece.first_weight}", piece.weights)}
-% if not piece.to_points:
-        ${prefetch_line("blocks[AFTER] + BLOCK", size)}
-% endif
-    }
-    FOR_LINES(${piece.outer}, ${piece.inner}) {
 % for name in piece.carried:
-        ${read_ring(piece, "ring_here", name, name)}
+        lanes v_${name}[${piece.carried[name]}];
 % endfor
-        ${read_ring(piece, "ring_after", "lower_face", "upper_face")}
+% for name, row in piece.ring:
+        v_${name}[${row}] = ring[line * ${len(piece.ring)} + ${loop.index}];
+% endfor
+        lanes v_previous[${piece.shared}], v_upper_face[${face_rows}];
+        ${stencil.copy("previous", "upper", piece.shared)}
+        {
+            ${fill_ring(piece, "AFTER", f"first_cell + {patch[piece.axis]}")}
+% for row in range(face_rows):
+            v_upper_face[${row}] = from_above${piece.axis}(v_lower_face[${row}], v_face[${row}]);
+% endfor
+        }
         ${stencil.load_weights(piece, "HERE")}
-% if not piece.to_points and piece.number < 2:
-        ${prefetch_line("TILE(position, tile, BLOCK)" if piece.number else "TILE(out, tile, BLOCK)", size)}
-% endif
         ${stencil.across(piece)}
     }
 </%def>
 
-## Compute the face below the cell `side` from v_below, and store all that is carried for that cell in `ring`.
-## That face is at the `end` of the present tile.
-<%def name="fill_ring(piece, side, end, ring)">
+## Compute the faces below the cells of the tile `side`, and store all that is carried for that tile in the ring.
+## v_previous has what the tile before hands to its upper faces, and `first_cell` numbers the tile's first cell.
+<%def name="fill_ring(piece, side, first_cell)">
         ${stencil.within(piece, side)}
-        lanes v_above[${piece.shared}];
-        ${stencil.copy("above", "lower", piece.shared)}
-        ${stencil.face(piece, end)}
-% for name, row in piece.ring:
-        ${ring}[line * ${len(piece.ring)} + ${loop.index}] = v_${"face" if name == "lower_face" else name}[${row}];
+        lanes v_below[${piece.shared}], v_above[${piece.shared}];
+% for row in range(piece.shared):
+        v_below[${row}] = from_below${piece.axis}(v_previous[${row}], v_upper[${row}]);
 % endfor
-</%def>
-
-## Read the carried array `source` from `ring` into a new array `target`.
-<%def name="read_ring(piece, ring, source, target)">
-        lanes v_${target}[${piece.carried[source]}];
+        ${stencil.copy("above", "lower", piece.shared)}
+        ${stencil.face(piece, first_cell)}
 % for name, row in piece.ring:
-    % if name == source:
-        v_${target}[${row}] = ${ring}[line * ${len(piece.ring)} + ${loop.index}];
-    % endif
+        ring[line * ${len(piece.ring)} + ${loop.index}] = v_${"face" if name == "lower_face" else name}[${row}];
 % endfor
 </%def>

@@ -14,8 +14,15 @@
         const int cell = first + member % cells;
         const int tile = cell < all_cells ? cell / LANES : 0;
         const int lane = cell % LANES;
-        // A work-item without a cell gets a part beyond the end of every loop, and only meets the barriers.
-        const int part = cell < all_cells ? member / cells : INT_MAX / ${size};
+        // A work-item without an awake cell gets a part beyond the end of every loop, and only meets the barriers.
+        const int idle = INT_MAX / ${size};
+% if not transposed:
+        {
+            const int part = cell < all_cells && !IS_NEEDED(tile) ? member / cells : idle;
+            ${adjoint.keep_quiet_cell()}
+        }
+% endif
+        const int part = cell < all_cells && IS_NEEDED(tile) ? member / cells : idle;
 % for piece in pieces:
         ${apply_piece(piece)}
 % endfor
@@ -40,10 +47,11 @@ typedef int tile_index;  // a GPU's registers have 32 bits
     start = line + line / inner * inner * ${size - 1}, line < outer * inner; line += parts)
 
 // A work-item has a single lane, and reads its neighbours from their own lanes.
-INLINE lanes from_lane_below(lanes v) { return v; }
-INLINE lanes from_lane_above(lanes v) { return v; }
-INLINE lanes is_lower_lane(int lane) { return lane == 0; }
-INLINE lanes is_upper_lane(int lane) { return lane == LANES - 1; }
+% for axis in range(dimension):
+INLINE lanes from_below${axis}(lanes before, lanes here) { return before; }
+INLINE lanes from_above${axis}(lanes here, lanes after) { return after; }
+INLINE lanes offsets${axis}(int offset) { return offset; }
+% endfor
 INLINE real sum_of_lanes(lanes v) { return v; }
 </%def>
 

@@ -1,6 +1,7 @@
 ## This template adds a PML to the diffusion stencil (see mrdg_cl/cells/pml.py). In a stretched cell, the slope, the
 ## two jumps and the result each pass through a filter in time, which has one memory variable. A line's memory has
 ## them in that order. The transposed kernel filters the input in place of the result.
+## A launch without `next_pml_memory` has no past either, and all its tiles read one block of zeros.
 
 ## Find the gains and the memory of the cell before, the cell itself and the cell after.
 <%def name="find_filters(piece)">
@@ -12,12 +13,15 @@
     enum { FIRST_JUMP = ${piece.weights - 1}, FIRST_RESULT = FIRST_JUMP + 2, MEMORY_ROWS = FIRST_RESULT + ${size} };
     __global const lanes *gains[3], *memory[3];
     bool is_stretched[3];
+% if transposed:
+    const real is_awake[] = {IS_AWAKE(before), IS_AWAKE(tile), IS_AWAKE(after)};
+% endif
     // An entry has the tile's block of memory, which is negative outside the PML, and its block of gains.
 % for side, tile, lane in cells:
     const int2 ${tile}_entry = pml_entries[${tile} * (long)${dimension} + ${piece.axis}];
     is_stretched[${side}] = ${tile}_entry.x >= 0;
     gains[${side}] = TILE(pml_gains, ${tile}_entry.y, GAIN_ROWS) + ${lane};
-    memory[${side}] = TILE(pml_memory, ${tile}_entry.x, ${tile_rows}) + ${lane};
+    memory[${side}] = TILE(pml_memory, next_pml_memory ? ${tile}_entry.x : 0, ${tile_rows}) + ${lane};
 % endfor
     __global lanes *next_memory = TILE(next_pml_memory, tile_entry.x, ${tile_rows}) + lane;
 </%def>
@@ -25,14 +29,18 @@
 <%def name="gain(side, kind)">AT(PICK(gains, ${side}), ${kind})</%def>
 <%def name="remembered(side, row)">AT(PICK(memory, ${side}), line * MEMORY_ROWS + (${row}))</%def>
 
-## Write what a filter subtracts from its output on account of its memory.
-<%def name="history(side, row)">(${gain(side, "MEMORY_GAIN")} * ${remembered(side, row)})</%def>
+## Write what a filter subtracts from its output on account of its memory. A tile that the forward stage skipped fed
+## nothing into its memory, so the transposed stage takes nothing out.
+<%def name="history(side, row)">(${f"PICK(is_awake, {side}) * " if transposed else ""}\
+${gain(side, "MEMORY_GAIN")} * ${remembered(side, row)})</%def>
 
 ## Replace `value` by its filter's output, and store the filter's next memory.
 <%def name="pass_filter(value, row, kind)">
             {
                 const lanes output = ${gain("HERE", kind)} * ${value} - ${history("HERE", row)};
-                AT(next_memory, line * MEMORY_ROWS + (${row})) = 2 * (${value} - output) - ${remembered("HERE", row)};
+                const lanes next = 2 * (${value} - output) - ${remembered("HERE", row)};
+                if (next_pml_memory)
+                    AT(next_memory, line * MEMORY_ROWS + (${row})) = next;
                 ${value} = output;
             }
 </%def>
@@ -78,7 +86,7 @@
         if (is_stretched[HERE]) {
 % for row in range(size):
     % if transposed:
-            lanes input${row} = AT(blocks[HERE], start + ${row * piece.inner});
+            lanes input${row} = scales[HERE] * AT(blocks[HERE], start + ${row * piece.inner});
             ${pass_filter(f"input{row}", f"FIRST_RESULT + {row}", "RESULT_GAIN")}
     % else:
             ${pass_filter(f"v_y[{row}]", f"FIRST_RESULT + {row}", "RESULT_GAIN")}

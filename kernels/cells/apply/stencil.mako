@@ -4,18 +4,41 @@
 <%namespace name="pml" file="/cells/apply/pml.mako"/>
 <%namespace name="adjoint" file="/cells/apply/adjoint.mako"/>
 
-## Find the tiles and the lanes before and after this one along the piece's axis, with their values and weights.
+## Find the cells before and after this one along the piece's axis, with their values, scales and weights. On a CPU,
+## those are whole tiles, whose lanes are shifted later. Past an end of the axis, they are those at the other end.
 <%def name="find_neighbours(piece)">
-    const tile_index stride = strides[${piece.axis}];
-    const tile_index span = stride * (extent[${piece.axis}] - 1);
-    const bool at_lower = PLACE(${piece.axis}) == 0;
-    const bool at_upper = PLACE(${piece.axis}) == extent[${piece.axis}] - 1;
-    const tile_index before = at_lower ? tile + span : tile - stride;
-    const tile_index after = at_upper ? tile - span : tile + stride;
-    const int lane_before = (lane + ITEMS - (at_lower && ${piece.axis} == lane_axis)) % ITEMS;
-    const int lane_after = (lane + (at_upper && ${piece.axis} == lane_axis)) % ITEMS;
+<%
+    import math
+
+    axis = piece.axis
+    lane_stride = math.prod(patch[axis + 1 :])
+    three_cells = [
+        ("BEFORE", "place_before", "before", "lane_before"),
+        ("HERE", "place", "tile", "lane"),
+        ("AFTER", "place_after", "after", "lane_after"),
+    ]
+%>
+    const int place = PLACE(${axis});
+    const int first_cell = place * ${patch[axis]};
+    const int offset = lane / ${lane_stride} % ${patch[axis]};
+    const bool leaves_below = offset == 0;
+    const bool leaves_above = ITEMS == 1 || offset == ${patch[axis] - 1};
+    const int place_before = (leaves_below && place == 0 ? extent[${axis}] : place) - leaves_below;
+    const int place_after = place + leaves_above == extent[${axis}] ? 0 : place + leaves_above;
+    const tile_index before = tile + (place_before - place) * strides[${axis}];
+    const tile_index after = tile + (place_after - place) * strides[${axis}];
+    const int lane_before = ITEMS == 1 ? 0 : lane + (leaves_below ? ${patch[axis] - 1} : -1) * ${lane_stride};
+    const int lane_after = ITEMS == 1 ? 0 : lane + (leaves_above ? ${1 - patch[axis]} : 1) * ${lane_stride};
     __global const lanes *blocks[] = ${three_tiles("x", "BLOCK")};
-    __global const lanes *tile_weights[] = ${three_tiles("weights", "weight_stride")};
+    const int line_stride = is_uniform ? 0 : ${piece.weights};
+    __global const lanes *tile_weights[3];
+    lanes scales[3];
+% for side, place, tile, lane in three_cells:
+    scales[${side}] = AT(TILE(geometry, ${axis} * longest_extent + ${place}, 1) + ${lane}, 0);
+    tile_weights[${side}] = ${lane} + (is_uniform
+        ? TILE(weights, ${piece.number} * longest_extent + ${place}, ${size + 1})
+        : TILE(weights + ${piece.first_weight} * LANES, ${tile}, ${weight_rows}));
+% endfor
 % if piece.axis in pml_axes:
     ${pml.find_filters(piece)}
 % endif
@@ -37,7 +60,7 @@
 <%def name="load_weights(piece, side)">
         lanes v_weight[${piece.weights}];
 % for row in range(piece.weights):
-        v_weight[${row}] = AT(PICK(tile_weights, ${side}), ${piece.first_weight} + line * ${piece.weights} + ${row});
+        v_weight[${row}] = AT(PICK(tile_weights, ${side}), line * line_stride + ${row});
 % endfor
 </%def>
 
@@ -46,9 +69,9 @@
         lanes v_x[${size}];
 % for row in range(size):
     % if piece.to_points:
-        v_x[${row}] = SLOT(${side}, start + ${row * piece.inner});
+        v_x[${row}] = PICK(scales, ${side}) * SLOT(${side}, start + ${row * piece.inner});
     % else:
-        v_x[${row}] = AT(PICK(blocks, ${side}), start + ${row * piece.inner});
+        v_x[${row}] = PICK(scales, ${side}) * AT(PICK(blocks, ${side}), start + ${row * piece.inner});
     % endif
 % endfor
         ${load_weights(piece, side)}
@@ -61,27 +84,21 @@
 % endif
 </%def>
 
-## Compute v_face from v_below and v_above, at the tile's lower or upper `end`. Past the last tile along the axis,
-## the neighbour is in the next lane. At a wall, it is a mirror image of the cell itself.
-<%def name="face(piece, end)">
-<%
-    inside, outside = ("above", "below") if end == "lower" else ("below", "above")
-    mirror_number = 2 * piece.number + ("lower", "upper").index(end)
-%>
-        if (RARELY(at_${end})) {
-% for row in range(piece.shared):
-            if (${piece.axis} == lane_axis)
-                v_${outside}[${row}] = from_lane_${outside}(v_${outside}[${row}]);
-% endfor
+## Compute v_face from v_below and v_above, where `first_above` numbers the first cell above the tile's faces.
+## At a wall, the missing cell is a mirror image of the one inside.
+<%def name="face(piece, first_above)">
 % if piece.shared == mirror_rows:
-            __global const real *mirror = mirrors + ${mirror_number * (mirror_rows + 1)};
-            const lanes is_outermost = is_${end}_lane(lane);
-            const lanes is_wall = mirror[${mirror_rows}] * (${piece.axis} == lane_axis ? is_outermost : (lanes)(1));
-    % for row in range(piece.shared):
-            v_${outside}[${row}] = is_wall != 0 ? mirror[${row}] * v_${inside}[${row}] : v_${outside}[${row}];
+        if (RARELY(${first_above} == 0 || ${first_above} + ${patch[piece.axis]} > cell_counts[${piece.axis}])) {
+    % for outside, inside, wall in (("below", "above", 0), ("above", "below", f"cell_counts[{piece.axis}]")):
+            __global const real *mirror_${outside} = mirrors + ${(2 * piece.number + loop.index) * (mirror_rows + 1)};
+            const lanes wall_${outside} = mirror_${outside}[${mirror_rows}] != 0 ? ${wall} - (${first_above}) : -1;
+        % for row in range(piece.shared):
+            v_${outside}[${row}] = offsets${piece.axis}(offset) == wall_${outside}
+                ? mirror_${outside}[${row}] * v_${inside}[${row}] : v_${outside}[${row}];
+        % endfor
     % endfor
-% endif
         }
+% endif
         ${c.sums(piece.face)}
 </%def>
 
@@ -97,13 +114,20 @@
 % endfor
         }
         ${within(piece, "HERE", with_pml)}
-% for end, below, above in (("lower", "before", "lower"), ("upper", "upper", "after")):
+% for end in ("lower", "upper"):
         lanes v_${end}_face[${piece.carried["lower_face"]}];
         {
             lanes v_below[${piece.shared}], v_above[${piece.shared}];
-            ${copy("below", below, piece.shared)}
-            ${copy("above", above, piece.shared)}
-            ${face(piece, end)}
+    % for row in range(piece.shared):
+        % if end == "lower":
+            v_below[${row}] = from_below${piece.axis}(v_before[${row}], v_upper[${row}]);
+            v_above[${row}] = v_lower[${row}];
+        % else:
+            v_below[${row}] = v_upper[${row}];
+            v_above[${row}] = from_above${piece.axis}(v_lower[${row}], v_after[${row}]);
+        % endif
+    % endfor
+            ${face(piece, f"first_cell + {loop.index}")}
             ${copy(f"{end}_face", "face", piece.carried["lower_face"])}
         }
 % endfor
@@ -127,9 +151,9 @@
 % endif
 % for row in range(size):
     % if piece.from_points:
-        SLOT(HERE, start + ${row * piece.inner}) = v_y[${row}];
+        SLOT(HERE, start + ${row * piece.inner}) = scales[HERE] * v_y[${row}];
     % else:
-        RESIDUAL(start + ${row * piece.inner}) ${"+=" if piece.number else "="} v_y[${row}];
+        RESIDUAL(start + ${row * piece.inner}) ${"+=" if piece.number else "="} scales[HERE] * v_y[${row}];
     % endif
 % endfor
 </%def>

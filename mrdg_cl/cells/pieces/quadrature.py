@@ -78,7 +78,7 @@ def is_smooth(function: Function, mesh: Mesh) -> bool:
     summary = summary_of(function, mesh.box)
     if summary.models:
         return False
-    breaks = summary.breaks(finer_than=1 / max(mesh.counts) / 64)
+    breaks = summary.breaks(finer_than=min(np.divide(mesh.widths, mesh.box.widths)) / 64)
     if breaks is None or any(map(len, breaks)):
         return False
     return _enough_points([function], mesh, 1) is not None
@@ -157,12 +157,11 @@ class QuadraturePiece:
         self._terms = terms
         self._points = points
         self._groups = tuple(sorted({_group_of(term.atom) for term in terms}))
-        self._scale = 1.0  # from the derivatives in the other directions
+        self._other_orders = {other: atom.test + atom.trial for other, atom in others.items()}  # of the derivatives
         matrices = {}
         for other in range(cells.space.dimension):
             atom = others.get(other, IDENTITY)
             if other != axis and (atom != IDENTITY or points != size):
-                self._scale *= cells.mesh.widths[other] ** -(atom.test + atom.trial)
                 matrices[other] = PointMatrices(
                     _at_points(size, points, atom.test), _at_points(size, points, atom.trial)
                 )
@@ -173,7 +172,16 @@ class QuadraturePiece:
         cells = self._cells
         box = cells.mesh.box
         axis = self.piece.axis
-        width = cells.mesh.widths[axis]
+        numbers = cells.cell_numbers(tiles)
+
+        def widths(along: int, shift: int = 0) -> np.ndarray:
+            found = cells.mesh.cell_widths(along).take(numbers[along] + shift, mode="wrap")
+            return np.expand_dims(found, tuple(range(1, box.dimension + 1)))
+
+        # The kernel rescales a line's values as if its cell had the least width along the axis.
+        common_scale = np.float64(1 / cells.mesh.widths[axis])
+        for other, order in self._other_orders.items():
+            common_scale = common_scale / widths(other) ** order
         interior = cells.tile_coordinates(tiles, [gauss(self._points)[0]] * box.dimension)
         ends = [cells.tile_fractions(tiles, [np.array([end])] * box.dimension)[axis] for end in (0, 1)]
 
@@ -188,10 +196,12 @@ class QuadraturePiece:
             group = _group_of(atom)
             if isinstance(atom, Face):
                 mask = face_mask(atom.where, ends[group.place])
-                values = sampled(weight, group.place, atom.coefficient_side) * mask / width
+                values = sampled(weight, group.place, atom.coefficient_side) * mask
             else:
-                values = sampled(weight, INTERIOR, None)
-            sums[group] = sums[group] + scale * self._scale * width ** -(group.test_order + group.trial_order) * values
+                values = sampled(weight, INTERIOR, None) * widths(axis)
+            trial_widths = widths(axis, 2 * group.place - 1 if group.reads_neighbour else 0)
+            values = values / (widths(axis) ** group.test_order * trial_widths**group.trial_order)
+            sums[group] = sums[group] + scale * common_scale * values
         stacked = np.concatenate([sums[group] for group in self._groups], axis=1 + axis)
         return np.moveaxis(stacked, 1 + axis, -2).reshape(len(tiles), -1, cells.lanes)
 

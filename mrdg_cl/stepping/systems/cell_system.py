@@ -1,5 +1,6 @@
 """The semi-discrete system on a full grid's cells, where a whole stage is one launch."""
 
+from bisect import bisect
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple, Protocol
@@ -8,7 +9,7 @@ import numpy as np
 
 from ...cells.adjoint import StageValues, StageVectors
 from ...cells.extras import Extras
-from ...cells.kernel import INLINE_AMPLITUDES, CellForm, Update
+from ...cells.kernel import ALL_AWAKE, INLINE_AMPLITUDES, CellForm, Update
 from ...cells.layout import CellLayout
 from ...cells.mass import CellMass
 from ...cells.pml import PMLMemories
@@ -16,6 +17,7 @@ from ...device.algebra import Combination
 from ...device.launch import Plan, Vector, run
 from ...grid.keys import Levels
 from ...operators.binding import BoundForm, product_of
+from .arrivals import PHASES, first_arrivals, phases_of
 from .forcing import Forcing, StageLoad
 from .load_sums import InterpolatedSum
 from .system import Stage, System
@@ -63,10 +65,12 @@ class CellSystem(System):
     Attributes:
         form: The operator.
         extras: The loads and the damping on the device, if there are any. The separable loads keep their order.
+        series_count: The number of stages in a step that have PML memory variables of their own.
         listener: The observer of the stepper's stages and combinations, while a gradient records them.
     """
 
     has_local_damping = True
+    moves_own_argument = True
 
     layout: CellLayout
     mass: CellMass | None
@@ -84,7 +88,9 @@ class CellSystem(System):
         self.has_pml = pml is not None
         self.listener: Listener | None = None
         self.mass_inverses = mass.inverses if mass else None
-        self._memories = PMLMemories(pml, PML_SERIES) if pml else None
+        self.series_count = PML_SERIES
+        self._skips_quiet_cells = False
+        self._latest_phase = 0
         self._gains_outside_steps = pml.gains_for_velocities() if pml else None
         self._gains = self._gains_outside_steps
         self._separable = forcing.separable if forcing else []
@@ -116,6 +122,44 @@ class CellSystem(System):
     def combination(self, outputs: Sequence[Vector], inputs: Sequence[Vector]) -> Combination:
         return _ReportedCombination(self, outputs, inputs)
 
+    def keep_series(self, count: int) -> None:
+        self.series_count = count
+
+    @cached_property
+    def _memories(self) -> PMLMemories | None:
+        """The PML's memory variables, if there is a PML."""
+        return PMLMemories(self.form.pml, self.series_count) if self.form.pml else None
+
+    @cached_property
+    def _moved_x(self) -> Vector:
+        """The vector into which a stage moves its own argument. It stays zero in the tiles that are skipped."""
+        return Vector(self.runtime.filled_buffer(int(self.layout.length.value)).value)
+
+    def skip_quiet_cells(self) -> None:
+        has_only_deltas = not self._interpolated and all(load.points is not None for load in self._separable)
+        self._skips_quiet_cells = bool(self._separable) and has_only_deltas
+
+    def forget_arrivals(self) -> None:
+        self._skips_quiet_cells = False
+
+    @cached_property
+    def _phase_starts(self) -> list[float]:
+        """The times at which the phases after the first begin. The form is told which tiles wake in each."""
+        sources = np.vstack([load.points[0] for load in self._separable if load.points is not None])
+        starts, phases = phases_of(first_arrivals(self.form, self.mass_inverses, sources))
+        self.form.walk.set_phases(phases)
+        return starts
+
+    def _phase_at(self, t: float) -> np.int32:
+        """Return the phase of a step that starts at the time `t`, and clear what any later steps have left behind."""
+        phase = bisect(self._phase_starts, t)
+        if phase < self._latest_phase:
+            self.runtime.fill(self._moved_x, int(self.layout.length.value))
+            if self._memories is not None:
+                self._memories.clear_next()
+        self._latest_phase = phase
+        return PHASES[phase]
+
     @property
     def memories(self) -> list[tuple[Vector, int]]:
         if self._memories is None:
@@ -128,7 +172,7 @@ class CellSystem(System):
 
     def end_step(self) -> None:
         if self._memories is not None:
-            for series in range(PML_SERIES):
+            for series in range(self.series_count):
                 self._memories.advance(series)
 
     @cached_property
@@ -173,10 +217,12 @@ class CellSystem(System):
         self, x: Vector, w: Vector | None, out: Vector, base: Vector | None = None, position: Vector | None = None
     ) -> Stage:
         vectors = StageVectors(x, w, out, base, position)
+        moves_x = position is x
         update = Update(
             self.runtime,
             base=base,
-            position=position,
+            position=None if moves_x else position,
+            moved_x=self._moved_x if moves_x else None,
             w=w,
             extras=None if w is None else self.extras,
             inverse_mass=self.mass_inverses,
@@ -208,10 +254,14 @@ class CellSystem(System):
             if self._memories is not None:
                 update.pml.gains.value = self._gains_outside_steps if series is None else self._gains
                 self._memories.bind(update.pml, series)
+            if moves_x:
+                update.phase.value = self._phase_at(load.taps.t) if load and self._skips_quiet_cells else ALL_AWAKE
             update.kept.value = None
             if self.listener is not None:
                 self.listener.stage(StageRecord(vectors, StageValues.of(update), load, series), update)
             launch()
+            if moves_x:
+                x.swap(self._moved_x)
             self.applications += 1
 
         return run_stage

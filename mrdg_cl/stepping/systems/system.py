@@ -49,10 +49,12 @@ class System(ABC):
         applications: How often the operator has been applied.
         has_pml: Whether the system has a perfectly matched layer, and so `memories`.
         has_local_damping: Whether a stage inverts the damping exactly in each cell, and not by iterating.
+        moves_own_argument: Whether a stage's `position` may be its `x`.
     """
 
     has_pml = False
     has_local_damping = False
+    moves_own_argument = False
 
     def __init__(self, operator: Action, damping: Action | None, forcing: Forcing | None, mass: Mass | None) -> None:
         self.operator = operator
@@ -109,6 +111,15 @@ class System(ABC):
     def memories(self) -> list[tuple[Vector, int]]:
         """The PML memory variables that are kept between steps, each with its length."""
         return []
+
+    def keep_series(self, count: int) -> None:  # noqa: B027
+        """Keep PML memory variables for only `count` stages in each step. Call this before the first step."""
+
+    def skip_quiet_cells(self) -> None:  # noqa: B027
+        """Let the steps skip the cells that no wave can have reached, if the system starts at rest."""
+
+    def forget_arrivals(self) -> None:  # noqa: B027
+        """Compute all cells from here on, because the state has been overwritten."""
 
     def set_step(self, span: float, is_first: bool = False) -> None:  # noqa: B027
         """Give the PML the effective time step `span` of the next stages, and say whether those start the run."""
