@@ -65,6 +65,7 @@ class CellSystem(System):
     Attributes:
         form: The operator.
         extras: The loads and the damping on the device, if there are any. The separable loads keep their order.
+        skips_quiet_cells: Whether the stages that move their own argument skip the tiles that no wave has reached.
         series_count: The number of stages in a step that have PML memory variables of their own.
         listener: The observer of the stepper's stages and combinations, while a gradient records them.
     """
@@ -89,7 +90,7 @@ class CellSystem(System):
         self.listener: Listener | None = None
         self.mass_inverses = mass.inverses if mass else None
         self.series_count = PML_SERIES
-        self._skips_quiet_cells = False
+        self.skips_quiet_cells = False
         self._latest_phase = 0
         self._gains_outside_steps = pml.gains_for_velocities() if pml else None
         self._gains = self._gains_outside_steps
@@ -137,10 +138,10 @@ class CellSystem(System):
 
     def skip_quiet_cells(self) -> None:
         has_only_deltas = not self._interpolated and all(load.points is not None for load in self._separable)
-        self._skips_quiet_cells = bool(self._separable) and has_only_deltas
+        self.skips_quiet_cells = bool(self._separable) and has_only_deltas
 
     def forget_arrivals(self) -> None:
-        self._skips_quiet_cells = False
+        self.skips_quiet_cells = False
 
     @cached_property
     def _phase_starts(self) -> list[float]:
@@ -255,7 +256,7 @@ class CellSystem(System):
                 update.pml.gains.value = self._gains_outside_steps if series is None else self._gains
                 self._memories.bind(update.pml, series)
             if moves_x:
-                update.phase.value = self._phase_at(load.taps.t) if load and self._skips_quiet_cells else ALL_AWAKE
+                update.phase.value = self._phase_at(load.taps.t) if load and self.skips_quiet_cells else ALL_AWAKE
             update.kept.value = None
             if self.listener is not None:
                 self.listener.stage(StageRecord(vectors, StageValues.of(update), load, series), update)
