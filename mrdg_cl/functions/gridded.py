@@ -32,6 +32,14 @@ def _multiply_each_axis(values: np.ndarray, matrices: Sequence[Any]) -> np.ndarr
     return values
 
 
+def _is_tensor_grid(coordinates: Sequence[Any]) -> bool:
+    """Return whether each of the `coordinates` extends along its own axis alone, as those from `numpy.ix_` do."""
+    return all(
+        np.ndim(x) == len(coordinates) and np.shape(x)[axis] == np.size(x) and np.isfinite(x).all()
+        for axis, x in enumerate(coordinates)
+    )
+
+
 class GriddedModel:
     """A function given by samples on a regular grid, such as a velocity model.
 
@@ -67,6 +75,8 @@ class GriddedModel:
 
     def __call__(self, *coordinates: Any) -> np.ndarray:
         """Interpolate the model at points, given one array of `coordinates` for each direction."""
+        if _is_tensor_grid(coordinates):
+            return self._on_tensor_grid([np.ravel(x) for x in coordinates])
         from scipy.ndimage import map_coordinates  # slow to import
 
         scaled = [(x - start) / step for x, start, step in zip(coordinates, self.origin, self.spacing)]
@@ -74,6 +84,19 @@ class GriddedModel:
         order = 1 if self.interpolation == "linear" else 0
         values = map_coordinates(self.values, [index.ravel() for index in indices], order=order, mode="nearest")
         return values.reshape(indices[0].shape)
+
+    def _on_tensor_grid(self, coordinates: Sequence[np.ndarray]) -> np.ndarray:
+        """Interpolate the model along one axis after another, which is far cheaper than point by point."""
+        values = self.values
+        # The axes that shrink most come first, so that no array in between is larger than both the model and the grid.
+        for axis in np.argsort(np.divide([len(x) for x in coordinates], values.shape)).tolist():
+            indices = self.indices(axis, coordinates[axis])
+            lower = values.take(np.floor(indices).astype(int), axis)
+            values = values.take(np.ceil(indices).astype(int), axis)
+            values -= lower
+            values *= (indices % 1).reshape(-1, *[1] * (values.ndim - axis - 1))
+            values += lower
+        return values
 
     def knots(self, axis: int) -> np.ndarray:
         """Return the coordinates along `axis` between which the model is smooth."""
