@@ -12,8 +12,8 @@ import numpy as np
 from ..device.launch import Plan, Ref, Vector, run
 from ..errors import InputError
 from ..grid.keys import Levels, level_of
+from ..space.base import BaseSpace
 from ..space.layout import Layout, WaveletLayout
-from ..space.space import Space
 from ..sweeps.sweep import StageUpdate, Sweep
 
 LARGEST_MATRIX = 50_000  # the most columns that are computed one by one
@@ -36,7 +36,7 @@ class Action:
     outputs = 1
     parts: tuple["Action", ...] = ()
 
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: BaseSpace) -> None:
         self.space = space
         self.t = 0.0
         self.x = Vector()
@@ -160,7 +160,7 @@ class Action:
         chequerboard of those can share a probe.
         """
         block = self.space.block
-        numbers = self.space.grid.numbers
+        numbers = self.space.elements
         levels_and_parities = np.column_stack([level_of(numbers), numbers & 1])
         colours = np.unique(levels_and_parities, axis=0, return_inverse=True)[1].ravel()
         diagonal = np.zeros((self.inputs, len(numbers), block))
@@ -174,7 +174,7 @@ class Action:
 class PlannedAction(Action):
     """A linear action whose plans come from a function."""
 
-    def __init__(self, space: Space, planner: Planner) -> None:
+    def __init__(self, space: BaseSpace, planner: Planner) -> None:
         super().__init__(space)
         self._planner = planner
 
@@ -267,7 +267,7 @@ class Composition(Compound):
         return self._first.reads_input
 
     def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
-        with self.space.grid.arrays.temporary(self._first.outputs * self.space.block) as intermediate:
+        with self.space.arrays.temporary(self._first.outputs * self.space.block) as intermediate:
             plan = self._first.plan(x, intermediate, 1.0, False)
             return plan + self._second.plan(intermediate, y, alpha, accumulate)
 

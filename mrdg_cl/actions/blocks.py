@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..device.launch import Plan, Vector
+from ..space.base import BaseSpace
 from ..space.layout import WaveletLayout
-from ..space.space import Space
 from .action import Action, Compound
 
 # A row, a column and an action. They are the first component that the action writes, and the first that it reads.
@@ -16,7 +16,7 @@ Entry = tuple[int, int, Action]
 class Blocks(Compound):
     """A block matrix of actions, from `inputs` components to `outputs`. Entries that overlap are added."""
 
-    def __init__(self, space: Space, outputs: int, inputs: int, entries: Sequence[Entry]) -> None:
+    def __init__(self, space: BaseSpace, outputs: int, inputs: int, entries: Sequence[Entry]) -> None:
         if entries:
             super().__init__(*(action for _, _, action in entries))
         else:

@@ -36,7 +36,7 @@ def restricted_mass(space: Space, function: Function) -> Mass:
     def restricted(select: Callable[[Mass], Action]) -> Action:
         def plan(x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
             action = select(full_grid_mass(space.levels))
-            return plan_on(action.space, space, action.plan, x, y, alpha, accumulate)
+            return plan_on(space.enclosing(space.levels), space, action.plan, x, y, alpha, accumulate)
 
         return PlannedAction(space, plan)
 

@@ -2,7 +2,7 @@
 
 import numbers
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pyopencl as cl
@@ -14,6 +14,7 @@ from ..actions.action import Action, Composition, Multiple, Sum
 from ..device.launch import NO_OFFSET, Vector, run
 from ..errors import InputError, check_number
 from ..space.field import Field
+from ..space.space import Space
 
 
 class Operator(LinearOperator):
@@ -25,7 +26,7 @@ class Operator(LinearOperator):
 
     def __init__(self, action: Action) -> None:
         self.action = action
-        self.space = action.space
+        self.space = cast(Space, action.space)  # the public makers of operators take no other kind
         super().__init__(self.space.dtype, self.shape)
 
     @property

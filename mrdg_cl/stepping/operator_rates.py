@@ -34,7 +34,7 @@ class OperatorRates(Observer):
     def radius(self, levels: Levels) -> float:
         """Return a bound or a generous estimate of the spectral radius of the operator, or of its Jacobian."""
         is_fixed = self._operator.is_steady_and_linear
-        size_class = int(math.log(self._stepper.space.grid.count, GROWTH_BETWEEN_ESTIMATES))
+        size_class = int(math.log(self._stepper.space.element_count, GROWTH_BETWEEN_ESTIMATES))
         period = 0 if is_fixed else self._steps // STEPS_BETWEEN_ESTIMATES
         key = (levels, size_class, period)
         if key not in self._radii:

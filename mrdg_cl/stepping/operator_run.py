@@ -14,7 +14,7 @@ from ..functions.function import sample_points
 from ..functions.tree import TIME
 from ..operators.lowering.pointwise import Pointwise
 from ..space.data import Data
-from ..space.evaluation import at_points
+from ..space.space import check_wavelet_space
 from .adaptivity import Adaptivity, Tolerance, mean_weight
 from .control.controller import FreeWaves, StepRules
 from .error_model import DEFAULT_RTOL, ErrorModel, Target
@@ -131,7 +131,7 @@ class OperatorRun:
         for stage in stages:
             warn_if_silent(stage.function, {**box.ranges, TIME: (0.0, self._t_end)}, step)
         points = np.column_stack(list(sample_points(box.ranges, STATE_SAMPLES).values()))
-        u0 = at_points(self._space, self._stepper.state[0], points)
+        u0 = self._space.values_at(self._stepper.state[0], points)
         return [TimeDependentLoad(stage, u0, self._t_end, step, self._target.rtol or DEFAULT_RTOL) for stage in stages]
 
     def _gain(self, load: TimeDependentLoad) -> float:
@@ -162,7 +162,7 @@ class OperatorRun:
 
     def _start_adapting(self, wave_speed: float) -> Adaptivity:
         """Set the adaptive tolerance, and build the first grid from the data and the loads."""
-        space = self._space
+        space = check_wavelet_space(self._space, "An adaptive run")
         eps = self._target.eps
         rtol = None if eps else self._target.rtol
         crossing_time = min(space.box.widths) / wave_speed if wave_speed else math.inf

@@ -15,6 +15,7 @@ from ...device.launch import Plan, Vector
 from ...forms.bilinear import Form
 from ...functions.function import Function
 from ...space.interpolation import Interpolation
+from ...space.space import Space
 from ...sweeps import transforms
 from ...sweeps.chain import Link, plan_chain
 from .kronecker import Kronecker
@@ -38,6 +39,8 @@ class Stage:
 
 class Interpolated(Action):
     """The action of a sum of `Stage`s that share one coefficient."""
+
+    space: Space
 
     def __init__(self, interpolation: Interpolation, coefficient: Function, stages: Sequence[Stage]) -> None:
         super().__init__(interpolation.space)

@@ -12,6 +12,7 @@ from ...functions.function import Function
 from ...functions.tree import SOLUTION, TIME, Node
 from ...space.base import BaseSpace
 from ...space.interpolation import Interpolation
+from ...space.space import Space
 from .device_function import AxisPoints, DeviceFunction
 
 
@@ -57,6 +58,8 @@ class PointwiseAction(Action):
 
 class Pointwise(PointwiseAction):
     """The action that evaluates a function of x, t and u at the interpolation points, and projects the interpolant."""
+
+    space: Space
 
     def __init__(self, interpolation: Interpolation, function: Function) -> None:
         super().__init__(interpolation.space, function)

@@ -37,6 +37,8 @@ class WeakForm(Action):
         test_degree: The degree of the test functions that quadrature has to allow for; by default the space's.
     """
 
+    space: Space
+
     def __init__(
         self,
         space: Space,

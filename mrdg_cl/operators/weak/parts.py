@@ -60,7 +60,7 @@ class LiveMultiple(Compound):
         self._factor = factor
 
     def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
-        with self.space.grid.arrays.temporary(self.space.block) as unscaled:
+        with self.space.arrays.temporary(self.space.block) as unscaled:
             inputs = [unscaled, y] if accumulate else [unscaled]
             combine = Combination(self.space.runtime, self.length, [y], inputs)
 

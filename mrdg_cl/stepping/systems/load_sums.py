@@ -6,8 +6,8 @@ from functools import cached_property
 from ...actions.action import Action, Multiple
 from ...device.algebra import Combination
 from ...device.launch import Vector
+from ...space.base import BaseSpace
 from ...space.layout import WaveletLayout
-from ...space.space import Space
 from .forcing import SeparableTerm, StageLoad
 
 SHAPES_PER_LAUNCH = 6
@@ -16,9 +16,9 @@ SHAPES_PER_LAUNCH = 6
 class SeparableSum:
     """The sum of the loads that are a shape times a signal. It keeps a vector for each shape."""
 
-    def __init__(self, space: Space, terms: Sequence[SeparableTerm]) -> None:
+    def __init__(self, space: BaseSpace, terms: Sequence[SeparableTerm]) -> None:
         layout = WaveletLayout(space)
-        self._grid = space.grid
+        self._space = space
         self._terms = terms
         self._shapes = [layout.new_vector() for _ in terms]
         self._revision = 0  # of the grid for which the shapes were written
@@ -32,8 +32,8 @@ class SeparableSum:
 
     def write_negated(self, load: StageLoad, out: Vector) -> None:
         """Set `out` to minus the sum of the shapes times their amplitudes. With no shapes, `out` is left alone."""
-        if self._revision != self._grid.revision:
-            self._revision = self._grid.revision
+        if self._revision != self._space.revision:
+            self._revision = self._space.revision
             for term, shape in zip(self._terms, self._shapes):
                 term.write(shape, out)
         self._total.point_at(out)
@@ -46,7 +46,7 @@ class SeparableSum:
 class InterpolatedSum:
     """The sum of the loads that are interpolated anew in every stage, at one time or as a weighted sum over several."""
 
-    def __init__(self, space: Space, loads: Sequence[Action]) -> None:
+    def __init__(self, space: BaseSpace, loads: Sequence[Action]) -> None:
         self._layout = WaveletLayout(space)
         self._negated = [Multiple(-1.0, load) for load in loads]
         self._total = Vector()
