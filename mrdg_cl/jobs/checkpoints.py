@@ -16,7 +16,10 @@ from ..io import storage
 from ..io.files import replacing
 from ..io.storage import PathLike
 from ..space.field import Field
+from ..space.layout import WaveletLayout
 from ..stepping.evolution import check_duration
+from ..stepping.systems.cell_system import CellSystem
+from ..stepping.systems.stored_state import rearranged_memory, rearranged_vector
 from ..wave.planning.keywords import MethodKeywords, takes_method_keywords
 from ..wave.planning.method import with_precision
 from ..wave.problem.definition import WaveProblem
@@ -44,8 +47,20 @@ def _write_vectors(run: Simulation, vectors: NamedVectors, arrays: dict[str, np.
         run.stepper.space.runtime.write(vector, values.astype(run.stepper.space.dtype))
 
 
+def _in_present_tiles(run: Simulation, layout: str, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Return the stepper's stored vectors, which another device or version laid out as `layout`, as `run` does."""
+    system = run.stepper.system
+    assert isinstance(system, CellSystem)
+    rearranged = {}
+    for name in _stepper_state(run).keys() & arrays.keys():
+        rearrange = rearranged_vector if name.startswith("state") else rearranged_memory
+        rearranged[name] = rearrange(system.form, layout, arrays[name])
+    return rearranged
+
+
 def progress_of(run: Simulation) -> dict[str, Any]:
     """Return everything but vectors that the later steps of a run depend on, as data for JSON."""
+    system = run.stepper.system
     return {
         "t": run.t,
         "steps": run.steps,
@@ -54,6 +69,7 @@ def progress_of(run: Simulation) -> dict[str, Any]:
         "control": run.controller.progress(),
         "watch": run.watch.progress(),
         "stepper": run.stepper.progress(),
+        "skips_quiet_cells": isinstance(system, CellSystem) and system.skips_quiet_cells,
         "adaptivity": run.adaptivity.progress() if run.adaptivity else None,
     }
 
@@ -71,7 +87,7 @@ def write_checkpoint(path: Path, run: Simulation) -> None:
     }
     arrays = run.recorder.progress() if run.recorder else {}
     if not run.live.is_direct:
-        # The way through wavelets and u_t would change the last bits.
+        # The way through the fields u and u_t would change the last bits.
         checkpoint["basis"] = run.stepper.system.layout.name
         for name, (vector, length) in _stepper_state(run).items():
             arrays[name] = run.stepper.space.runtime.read(vector, length)
@@ -87,12 +103,11 @@ def _restore(
     one may step differently, and so starts from u and u_t, unless that would lose the waves in a PML.
     """
     system = run.stepper.system
-    takes_stepper_state = layout == system.layout.name and (system.has_pml or not is_longer)
+    is_in_other_tiles = isinstance(system, CellSystem) and layout not in (None, WaveletLayout.name, system.layout.name)
+    is_readable = layout == system.layout.name or is_in_other_tiles
+    takes_stepper_state = is_readable and (system.has_pml or not is_longer)
     if system.has_pml and not takes_stepper_state:
-        warn(
-            "The stored state lacks the matched layer, or is from a device that lays it out otherwise. So the run "
-            "starts again from t = 0."
-        )
+        warn("The stored state lacks the matched layer, so the run starts again from t = 0.")
         return
 
     if run.adaptivity is not None:
@@ -114,6 +129,10 @@ def _restore(
 
     if takes_stepper_state:
         run.stepper.restore(progress["stepper"])  # first, since it settles how many PML memory variables there are
+        if is_in_other_tiles:
+            arrays = arrays | _in_present_tiles(run, str(layout), arrays)
+    if not (takes_stepper_state and progress.get("skips_quiet_cells")):
+        system.forget_arrivals()
     coefficients = {name: (vector, system.space.dof) for name, vector in zip("uv", run.stepper.state)}
     _write_vectors(run, _stepper_state(run) if takes_stepper_state else coefficients, arrays)
     if run.adaptivity is not None and is_longer:

@@ -13,7 +13,6 @@ from ..io.files import write_array
 from ..io.views import View
 from ..space.base import BaseSpace
 from ..space.on_mesh.space import MeshSpace
-from ..space.space import Space
 from ..wave.planning.plan import RunPlan
 from ..wave.problem.definition import WaveProblem
 from ..wave.run.solution import Solution
@@ -72,13 +71,6 @@ def summary_of(case: Case, solution: Solution) -> Summary:
     return summary
 
 
-def _element_numbers(space: BaseSpace) -> np.ndarray:
-    """Return the numbers (n, d) of the active elements. The elements of a `MeshSpace` are its cells."""
-    if isinstance(space, Space):
-        return space.elements
-    return np.indices(space.mesh.counts).reshape(space.dimension, -1).T
-
-
 class Results:
     """The writer of the files that a case's [output] table asks for. `shot` is the number for SEG-Y headers."""
 
@@ -98,7 +90,7 @@ class Results:
         if output.fields:
             self._write_fields(index, solution)
         if output.elements:
-            self._write(numbered("elements", index, "npy"), write_array, _element_numbers(solution.u.exact.space))
+            self._write(numbered("elements", index, "npy"), write_array, solution.u.exact.space.elements)
             if "vtk" in output.fields:
                 self._extend_series("elements", index, vtk.write_elements, solution.u.exact.space)
         if output.animation:

@@ -136,6 +136,7 @@ class LiveState:
             subtract.set([1, -1])
             subtract()
             if self.stepper.dot(difference, difference, self._system.scale) != 0:
+                self._system.forget_arrivals()
                 self.load(self._vectors)
                 return
 

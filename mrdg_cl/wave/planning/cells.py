@@ -43,7 +43,9 @@ def _check_faces(entry: Any, axis: int, box: Box) -> tuple[float, ...]:
     """Return the user's faces across `axis`, if they increase from one side of the box to the other."""
     name = f"cells along x{axis + 1}"
     low, high = box.intervals[axis]
-    faces = np.array([check_number(f"Each face in {name}", face) for face in entry])
+    if not (all(isinstance(face, float) for face in entry) and np.isfinite(entry).all()):
+        entry = [check_number(f"Each face in {name}", face) for face in entry]
+    faces = np.array(entry, float)
     if len(faces) < 2:
         raise InputError(f"{name} lists {len(faces)} face(s). Give a count, or all faces from {low:g} to {high:g}.")
     widths = np.diff(faces)

@@ -91,7 +91,7 @@ class Method:
 
     def as_reported(self) -> dict[str, Any]:
         """Return the keywords that repeat the run. On a fixed grid, `rtol` is the error that the run answers for."""
-        if self.is_adaptive or self.target.rtol is None:
+        if self.is_adaptive or self.target.rtol is None or not self.rules.fits_cells:
             return self.as_dict()
         return self.as_dict() | {"rtol": self.target.rtol}
 

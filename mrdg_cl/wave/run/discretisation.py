@@ -99,7 +99,11 @@ class Discretisation:
         forcing = self._read_forcing(mass.on_wavelets().product if mass else None)
         damping = damping_of(self.problem, self.scheme)
         # No scheme that goes cell by cell takes signed quadrature for its damping.
-        return CellSystem(operator, damping.form if damping else None, forcing, mass)
+        system = CellSystem(operator, damping.form if damping else None, forcing, mass)
+        starts_from_rest = self.problem.u0.constant == 0 and self.problem.v0.constant == 0
+        if self.method.rules.skips_quiet_cells and starts_from_rest:
+            system.skip_quiet_cells()
+        return system
 
     def stand_ins(self, positions: np.ndarray, stiffening: float = 1.0) -> StandIns:
         """Return the weighted points that stand for sources or receivers at `positions`; see surface.py."""
