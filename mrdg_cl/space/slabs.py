@@ -1,10 +1,10 @@
 """Passing a mesh's coefficient vector between the device and the host in slabs, so that the host never holds it all."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import pyopencl as cl
 
 from ..device.algebra import Combination
 from ..device.launch import Ref, Vector
@@ -18,13 +18,18 @@ Slab = tuple[slice, ...]  # a range of cells along each axis, which together are
 
 def slabs(counts: Sequence[int], reals_per_cell: float) -> Iterator[Slab]:
     """Yield slabs that cover `counts` cells in C order, each small enough to hold `reals_per_cell` on the host."""
+    return slabs_over([slice(0, count) for count in counts], counts, reals_per_cell)
+
+
+def slabs_over(region: Sequence[slice], counts: Sequence[int], reals_per_cell: float) -> Iterator[Slab]:
+    """Yield slabs that cover a `region` of the cells. They may reach beyond it, since their cells are consecutive."""
     most_cells = max(int(REALS_AT_ONCE / reals_per_cell), 1)
     axis = next(axis for axis in range(len(counts)) if math.prod(counts[axis + 1 :]) <= most_cells)
     step = most_cells // math.prod(counts[axis + 1 :])
     later = [slice(0, count) for count in counts[axis + 1 :]]
-    for earlier in np.ndindex(*counts[:axis]):
-        for start in range(0, counts[axis], step):
-            part = slice(start, min(start + step, counts[axis]))
+    for earlier in itertools.product(*(range(cells.start, cells.stop) for cells in region[:axis])):
+        for start in range(region[axis].start, region[axis].stop, step):
+            part = slice(start, min(start + step, region[axis].stop))
             yield (*(slice(cell, cell + 1) for cell in earlier), part, *later)
 
 
@@ -96,11 +101,7 @@ def write_slab(space: BaseSpace, vector: Vector, slab: Slab, tensor: np.ndarray)
 def write_zeros(space: BaseSpace, vector: Vector) -> None:
     """Set a coefficient vector to zero."""
     runtime = space.runtime
-    if runtime.allocator is not None:
+    if runtime.allocator is None and not vector.offset.value:
+        runtime.fill(vector, space.dof)
+    else:
         write_part(runtime, vector, 0, np.zeros(space.dof, space.dtype))
-        return
-    itemsize = space.dtype.itemsize
-    offset = int(vector.offset.value) * itemsize
-    cl.enqueue_fill_buffer(space.queue, vector.value, space.dtype.type(0), offset, space.dof * itemsize)
-    if runtime.stream.out_of_order:
-        cl.enqueue_barrier(space.queue)

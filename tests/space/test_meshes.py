@@ -5,6 +5,7 @@ import math
 import tracemalloc
 
 import numpy as np
+import pyopencl.tools as cl_tools
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -131,6 +132,14 @@ def test_projections_to_and_from_wavelets_are_orthogonal_and_transposed(kind, sm
     assert to_mesh.coefficients @ on_mesh.coefficients == pytest.approx(product, rel=1e-11)
     expected = distance(functools.partial(plain_values, on_mesh), wavelets.on_grid, on_mesh.space, wavelets.space)
     assert [on_mesh.l2_error(wavelets), wavelets.l2_error(on_mesh)] == pytest.approx([expected] * 2, rel=1e-11)
+
+
+def test_shared_virtual_memory_is_read_and_written_in_parts(small_slabs):
+    queue = mesh_space(DOMAIN, CELLS).queue
+    allocator = cl_tools.SVMAllocator(queue.context, queue=queue)
+    field = mesh_space(DOMAIN, CELLS, queue=queue, allocator=allocator).project("x*y")
+    assert field([0.9, 1.5]) == pytest.approx([1.35])
+    assert mr.Space.full(DOMAIN, 2, queue=queue, allocator=allocator).project(field).l2_error("x*y") < 1e-13
 
 
 def test_components():

@@ -9,5 +9,6 @@ elements that matter, and measure what the present elements leave out.
     sampled     Projects any other function on wavelets, by adaptive interpolation on a finer grid.
     cellwise    Projects on the cells of a mesh, and there a sum of products.
     quadrature  Projects any other function on the cells of a mesh.
+    banded      The matrices that act along one axis in the projections on cells.
     transfer    Projects a field exactly, to or from the cells of a mesh.
 """

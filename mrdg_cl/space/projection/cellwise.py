@@ -1,6 +1,7 @@
 """Projecting on the cells of a mesh, slab by slab. Sums of products are integrated along each axis alone."""
 
 import math
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property, reduce
@@ -11,7 +12,7 @@ from ...basis.legendre import legendre
 from ...device.launch import Vector
 from ...grid import keys
 from ..base import BaseSpace
-from ..slabs import Slab, as_tensor, extent, slabs, write_slab, write_zeros
+from ..slabs import Slab, as_tensor, extent, slabs, slabs_over, write_slab, write_zeros
 from .factors import Factor, FunctionFactor, mesh_rule
 from .separable import Gain, Term, unit_gain
 
@@ -29,8 +30,8 @@ class CellwiseProjection(ABC):
         self.space = space
 
     @abstractmethod
-    def on_slab(self, slab: Slab) -> np.ndarray | None:
-        """Return the tensor of the coefficients in `slab`, or None if they are known to be zero."""
+    def on_slab(self, slab: Slab) -> np.ndarray:
+        """Return the tensor of the coefficients in `slab`."""
 
     @abstractmethod
     def norm(self, level: int = keys.DEEPEST_LEVEL) -> float:
@@ -49,6 +50,10 @@ class CellwiseProjection(ABC):
         """Yield slabs that are small enough for `on_slab`."""
         return slabs(self.space.mesh.counts, self.space.block)
 
+    def nonzero_slabs(self) -> Iterator[Slab]:
+        """Yield slabs outside which all coefficients are zero."""
+        return self.slabs()
+
     def significant(self, threshold: float, gain: Gain = unit_gain) -> np.ndarray:
         """Return the elements that the space must gain for the function's sake. A mesh never gains any."""
         return np.zeros((0, self.space.dimension), np.int64)
@@ -57,20 +62,15 @@ class CellwiseProjection(ABC):
         """Write the coefficients to `y`."""
         space = self.space
         write_zeros(space, y)
-        for slab in self.slabs():
-            tensor = self.on_slab(slab)
-            if tensor is not None:
-                write_slab(space, y, slab, tensor)
+        for slab in self.nonzero_slabs():
+            write_slab(space, y, slab, self.on_slab(slab))
 
     def distance(self, coefficients: np.ndarray) -> float:
         """Return the L2 distance from the function to the field with these flat `coefficients`."""
         space = self.space
         distances = []
         for slab in self.slabs():
-            difference = as_tensor(space, slab, coefficients[extent(space, slab)]).astype(float)
-            tensor = self.on_slab(slab)
-            if tensor is not None:
-                difference -= tensor
+            difference = as_tensor(space, slab, coefficients[extent(space, slab)]) - self.on_slab(slab)
             distances.append(float(np.linalg.norm(difference)))
         return math.hypot(*distances, self.inactive_norm())
 
@@ -102,15 +102,25 @@ class CellwiseProducts(CellwiseProjection):
         """The factors' coefficients on the mesh along each axis."""
         return [self._table(axis) for axis in range(self.space.dimension)]
 
-    def on_slab(self, slab: Slab) -> np.ndarray | None:
+    def nonzero_slabs(self) -> Iterator[Slab]:
         if not self.terms:
-            return None
-        parts = [table[:, cells].reshape(len(table), -1) for table, cells in zip(self._tables, slab)]
-        present = np.flatnonzero(np.all([part.any(axis=1) for part in parts], axis=0))
-        if not len(present):
-            return None
-        products = (reduce(np.multiply.outer, [part[term] for part in parts], self._scales[term]) for term in present)
-        return reduce(np.add, products)
+            return iter(())
+        supports = [np.flatnonzero(table.any(axis=(0, 2))) for table in self._tables]
+        if not all(map(len, supports)):
+            return iter(())
+        region = [slice(int(cells[0]), int(cells[-1]) + 1) for cells in supports]
+        return slabs_over(region, self.space.mesh.counts, self.space.block)
+
+    def on_slab(self, slab: Slab) -> np.ndarray:
+        tensor = np.zeros([(cells.stop - cells.start) * self.space.size for cells in slab])
+        for term, scale in enumerate(self._scales):
+            factors = [table[term, cells].ravel() for table, cells in zip(self._tables, slab)]
+            # A delta fills only the few entries between the first and the last that are not zero.
+            nonzero = [np.flatnonzero(factor) for factor in factors]
+            if all(map(len, nonzero)):
+                window = tuple(slice(entries[0], entries[-1] + 1) for entries in nonzero)
+                tensor[window] += reduce(np.multiply.outer, map(operator.getitem, factors, window), scale)
+        return tensor
 
     def norm(self, level: int = keys.DEEPEST_LEVEL) -> float:
         if not self.terms:

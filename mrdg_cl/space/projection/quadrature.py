@@ -15,6 +15,7 @@ from ..base import BaseSpace
 from ..evaluation import FrozenField
 from ..slabs import Slab, slabs
 from ..summary import summary_of
+from .banded import Banded
 from .cellwise import CellwiseProjection
 from .factors import mesh_rule
 from .sampled import marked_points
@@ -27,37 +28,19 @@ COARSE_LEVEL = 1  # the norm is known on the full grids up to this level
 
 
 class _Line(NamedTuple):
-    """The quadrature along one axis. Its arrays have a row for each piece of a cell, and a column for each point.
-
-    Attributes:
-        roots: The square roots of the weights.
-        basis: The cell's basis at the points, times `roots`, along a third axis.
-        first_pieces: The first piece of each cell, and last the number of pieces.
-    """
+    """The quadrature along one axis. Its arrays have a row for each piece of a cell, and a column for each point."""
 
     fractions: np.ndarray
-    roots: np.ndarray
-    basis: np.ndarray
-    first_pieces: np.ndarray
+    roots: np.ndarray  # the square roots of the weights
+    moments: Banded  # takes values times `roots` on the pieces to coefficients on the cells
 
     def pieces(self, cells: slice) -> slice:
         """Return the pieces of a range of `cells`."""
-        return slice(self.first_pieces[cells.start], self.first_pieces[cells.stop])
+        return self.moments.columns_of(cells)
 
-    def project(self, values: np.ndarray, cells: slice) -> np.ndarray:
-        """Replace the first axis of `values`, which runs over the points of `cells`, by a last one of coefficients."""
-        pieces = self.pieces(cells)
-        basis = self.basis[pieces]
-        moments = basis.swapaxes(1, 2) @ values.reshape(*basis.shape[:2], -1)
-        sums = np.add.reduceat(moments, self.first_pieces[cells] - pieces.start)
-        return np.moveaxis(sums.reshape(-1, *values.shape[1:]), 0, -1)
-
-    def evaluate(self, coefficients: np.ndarray, cells: slice) -> np.ndarray:
-        """Replace the first axis of `coefficients` by a last one of weighted values, as the transpose of `project`."""
-        repeats = np.diff(self.first_pieces[cells.start : cells.stop + 1])
-        by_piece = np.repeat(coefficients.reshape(len(repeats), self.basis.shape[2], -1), repeats, axis=0)
-        values = self.basis[self.pieces(cells)] @ by_piece
-        return np.moveaxis(values.reshape(-1, *coefficients.shape[1:]), 0, -1)
+    def moments_in(self, cells: slice) -> Banded:
+        """Return the part of `moments` that belongs to a range of `cells`."""
+        return self.moments.part(cells, self.pieces(cells))
 
 
 class _Totals(NamedTuple):
@@ -122,8 +105,7 @@ class CellwiseQuadrature(CellwiseProjection):
             rule = mesh_rule(space.mesh, axis, cuts, points)
             roots = np.sqrt(rule.weights * space.mesh.cell_widths(axis)[rule.cell, None])
             basis = np.sqrt(rule.weights)[..., None] * point_basis(space.size, rule.local)
-            first_pieces = np.searchsorted(rule.cell, np.arange(space.mesh.counts[axis] + 1))
-            self._lines.append(_Line(rule.x, roots, basis, first_pieces))
+            self._lines.append(_Line(rule.x, roots, Banded(rule.cell, np.arange(len(basis)), basis.swapaxes(1, 2))))
         self._points_per_cell = math.prod(line.roots.size for line in self._lines) / space.mesh.cell_count
 
     def _weighted_values(self, slab: Slab) -> np.ndarray:
@@ -138,7 +120,7 @@ class CellwiseQuadrature(CellwiseProjection):
     def _project(self, values: np.ndarray, slab: Slab) -> np.ndarray:
         """Convert the weighted `values` of `slab` to its tensor of coefficients."""
         for line, cells in zip(self._lines, slab):
-            values = line.project(values, cells)
+            values = line.moments_in(cells).apply(values)
         return values
 
     def on_slab(self, slab: Slab) -> np.ndarray:
@@ -165,7 +147,7 @@ class CellwiseQuadrature(CellwiseProjection):
             norms.append(float(np.linalg.norm(fit)))
             moments = values
             for line, basis, cells in zip(self._lines, coarse_bases, slab):
-                fit = line.evaluate(fit, cells)
+                fit = line.moments_in(cells).transposed().apply(fit)
                 moments = np.tensordot(moments, basis[line.pieces(cells)].reshape(len(moments), -1), (0, 0))
             residuals.append(float(np.linalg.norm(values - fit)))
             coarse += moments

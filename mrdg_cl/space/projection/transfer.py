@@ -6,7 +6,6 @@ runs on the host in slabs. Only wavelets need a whole vector there, which is kep
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,77 +14,42 @@ from ...basis.legendre import gauss, point_basis, to_points
 from ...device.launch import Vector
 from ..base import BaseSpace
 from ..core import SpaceCore
-from ..slabs import REALS_AT_ONCE, Slab, read_part, read_slab, slabs, write_part, write_slab
+from ..slabs import REALS_AT_ONCE, Slab, read_part, read_slab, slabs, slabs_over, write_part, write_slab
+from .banded import Banded
 
 MOST_FILL = 8  # the finest mesh of a sparse grid may have this many times the elements of the larger space
 
 
-class _Overlap(NamedTuple):
-    """The projection along one axis. Each piece, in increasing order, is where a source cell meets a target cell."""
+def _overlap(source: BaseSpace, target: BaseSpace, axis: int) -> Banded:
+    """Return the projection along `axis`. It has a block of inner products wherever two cells of the spaces meet."""
+    cuts = np.union1d(source.mesh.faces(axis), target.mesh.faces(axis))
+    starts = cuts[:-1]
+    lengths = np.diff(cuts)[:, None]
+    nodes, weights = gauss(max(source.size, target.size))
 
-    sources: np.ndarray
-    targets: np.ndarray
-    matrices: np.ndarray  # (pieces, target size, source size): the inner products of the two bases on the piece
+    def tabulate(space: BaseSpace) -> tuple[np.ndarray, np.ndarray]:
+        faces = space.mesh.faces(axis)
+        cells = np.searchsorted(faces, starts, "right") - 1
+        widths = np.diff(faces)[cells, None]
+        local = ((starts - faces[cells])[:, None] + lengths * nodes) / widths
+        return cells, point_basis(space.size, local) * np.sqrt(weights * lengths / widths)[..., None]
 
-    @classmethod
-    def of(cls, source: BaseSpace, target: BaseSpace, axis: int) -> "_Overlap":
-        """Integrate the products of the bases of the two spaces' cells along `axis`."""
-        cuts = np.union1d(source.mesh.faces(axis), target.mesh.faces(axis))
-        starts = cuts[:-1]
-        lengths = np.diff(cuts)[:, None]
-        nodes, weights = gauss(max(source.size, target.size))
-        cells = []
-        bases = []
-        for space in (source, target):
-            faces = space.mesh.faces(axis)
-            cell = np.searchsorted(faces, starts, "right") - 1
-            widths = np.diff(faces)[cell, None]
-            local = ((starts - faces[cell])[:, None] + lengths * nodes) / widths
-            cells.append(cell)
-            bases.append(point_basis(space.size, local) * np.sqrt(weights * lengths / widths)[..., None])
-        return cls(cells[0], cells[1], bases[1].swapaxes(1, 2) @ bases[0])
-
-    def between(self, sources: slice, targets: slice) -> "_Overlap":
-        """Return the pieces in which these two ranges of cells meet, with cells counted from the start of each."""
-        first_source, end_source = np.searchsorted(self.sources, [sources.start, sources.stop])
-        first_target, end_target = np.searchsorted(self.targets, [targets.start, targets.stop])
-        pieces = slice(max(first_source, first_target), min(end_source, end_target))
-        return _Overlap(
-            self.sources[pieces] - sources.start, self.targets[pieces] - targets.start, self.matrices[pieces]
-        )
-
-    @property
-    def written(self) -> slice:
-        """The target's coefficients that `apply` gives."""
-        size = self.matrices.shape[1]
-        return slice(self.targets[0] * size, (self.targets[-1] + 1) * size)
-
-    def apply(self, tensor: np.ndarray) -> np.ndarray:
-        """Replace the first axis of `tensor`, which has the source's coefficients, by a last one with the target's."""
-        size = self.matrices.shape[2]
-        by_piece = self.matrices @ tensor.reshape(len(tensor) // size, size, -1)[self.sources]
-        by_cell = np.add.reduceat(by_piece, np.flatnonzero(np.diff(self.targets, prepend=-1)))
-        return np.moveaxis(by_cell.reshape(-1, *tensor.shape[1:]), 0, -1)
+    source_cells, source_basis = tabulate(source)
+    target_cells, target_basis = tabulate(target)
+    return Banded(target_cells, source_cells, target_basis.swapaxes(1, 2) @ source_basis)
 
 
 def _projected_slabs(
     source: BaseSpace, read: Callable[[Slab], np.ndarray], target: BaseSpace
 ) -> Iterator[tuple[Slab, np.ndarray]]:
     """Yield each slab of the target's mesh with its tensor. `read` gives the tensor of a slab of the source's mesh."""
-    overlaps = [_Overlap.of(source, target, axis) for axis in range(source.dimension)]
-    source_slabs = list(slabs(source.mesh.counts, source.block))
-    starts = np.array([[cells.start for cells in slab] for slab in source_slabs])
-    stops = np.array([[cells.stop for cells in slab] for slab in source_slabs])
+    overlaps = [_overlap(source, target, axis) for axis in range(source.dimension)]
     for slab in slabs(target.mesh.counts, target.block):
-        under = [
-            overlap.between(slice(0, count), cells).sources
-            for overlap, count, cells in zip(overlaps, source.mesh.counts, slab)
-        ]
-        meets = (starts <= [cells[-1] for cells in under]) & (stops > [cells[0] for cells in under])
         tensor = np.zeros([(cells.stop - cells.start) * target.size for cells in slab])
-        for index in np.flatnonzero(meets.all(axis=1)):
-            parts = [overlap.between(*pair) for overlap, *pair in zip(overlaps, source_slabs[index], slab)]
-            values = read(source_slabs[index])
+        under = tuple(overlap.columns_of(cells) for overlap, cells in zip(overlaps, slab))
+        for source_slab in slabs_over(under, source.mesh.counts, source.block):
+            parts = [overlap.part(rows, columns) for overlap, rows, columns in zip(overlaps, slab, source_slab)]
+            values = read(source_slab)
             for part in parts:
                 values = part.apply(values)
             tensor[tuple(part.written for part in parts)] += values
