@@ -136,6 +136,8 @@ def test_projections_to_and_from_wavelets_are_orthogonal_and_transposed(kind, sm
 
 def test_shared_virtual_memory_is_read_and_written_in_parts(small_slabs):
     queue = mesh_space(DOMAIN, CELLS).queue
+    if queue.device.version.startswith("OpenCL 1.") or not queue.device.svm_capabilities:
+        pytest.skip("The device has no shared virtual memory.")
     allocator = cl_tools.SVMAllocator(queue.context, queue=queue)
     field = mesh_space(DOMAIN, CELLS, queue=queue, allocator=allocator).project("x*y")
     assert field([0.9, 1.5]) == pytest.approx([1.35])
