@@ -16,6 +16,7 @@ from ..device.launch import Vector
 from ..grid import keys
 from ..grid.keys import Levels, levels_in
 from ..grid.selection import AS_BEFORE, Choice
+from ..space.base import BaseSpace
 from ..space.indicator import COARSEN_FRACTION, Indicator
 from ..space.space import Space
 from .steppers.stepper import Stepper
@@ -30,7 +31,7 @@ ROUND_OFF = 1e4  # the round-off in an indicator, as a multiple of that in the s
 SUDDEN_GROWTH = 1 / 4  # a pass that adds more than this share of the grid is followed by another
 
 
-def mean_weight(space: Space, rtol: float | None) -> float:
+def mean_weight(space: BaseSpace, rtol: float | None) -> float:
     """Return the weight with which the solution's mean counts in the norm that `rtol` is relative to.
 
     A constant offset carries no wave, so its weight is just enough to keep the tolerance above the offset's round-off.

@@ -117,8 +117,8 @@ def test_damaged_foreign_and_newer_files_are_refused(tmp_path):
         mr.resume(DATA / "checkpoint-v1.npz", problem(c2=1.000001), level=5, rtol=1e-3)
     with pytest.raises(mr.InputError, match="not a checkpoint"):
         mr.resume(DATA / "solution-v1.npz", problem(), **METHOD)
-    np.savez(path, header=np.frombuffer(json.dumps({"format": "mrdg_cl solution", "version": 2}).encode(), np.uint8))
-    with pytest.raises(mr.InputError, match="version 2.*Upgrade"):
+    np.savez(path, header=np.frombuffer(json.dumps({"format": "mrdg_cl solution", "version": 99}).encode(), np.uint8))
+    with pytest.raises(mr.InputError, match="version 99.*Upgrade"):
         mr.load(path)
 
 

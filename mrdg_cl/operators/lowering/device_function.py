@@ -9,6 +9,7 @@ from ...device.launch import Launch, Ref, Vector
 from ...functions.function import Function
 from ...functions.gridded import GriddedModel
 from ...functions.recipe import recipe_of
+from ...space.base import BaseSpace
 from ...space.space import Space
 from ...space.summary import summary_of
 
@@ -39,7 +40,7 @@ class DeviceFunction:
         parameters: The template parameters that describe the expression.
     """
 
-    def __init__(self, space: Space, function: Function) -> None:
+    def __init__(self, space: BaseSpace, function: Function) -> None:
         self._space = space
         box = space.box
         recipe, constants = recipe_of(function.node)
@@ -67,6 +68,7 @@ class DeviceFunction:
         skips the elements whose values are known.
         """
         space = self._space
+        assert isinstance(space, Space)
         table = np.concatenate([np.stack([along.places, along.sides], axis=-1).ravel() for along in points])
         arguments = {
             "count": space.grid.count_argument,

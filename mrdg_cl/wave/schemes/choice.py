@@ -12,7 +12,7 @@ from ...functions.function import Function
 from ...grid.keys import Levels
 from ...space.base import BaseSpace
 from ...space.box import Box
-from ...space.core import full_grid_fits
+from ...space.core import SpaceCore, full_grid_fits
 from ...space.mesh import Mesh
 from ...space.summary import summary_of
 from ..problem.boundary import Sides
@@ -157,7 +157,7 @@ def predict_weight_blocks(grid: GridOutline, stiffness: Function, request: str, 
 
 def build_scheme(kind: type[Scheme], space: BaseSpace, medium: Medium, sides: Sides, options: SchemeOptions) -> Scheme:
     """Build a scheme on `space`. If the exact form's enclosing grid does not fit the device, take the squared form."""
-    if kind is QuadratureScheme and not full_grid_fits(space, space.finest_levels):
+    if kind is QuadratureScheme and isinstance(space, SpaceCore) and not full_grid_fits(space, space.finest_levels):
         kind = SquaredScheme
     return kind(space, medium, sides, options)
 

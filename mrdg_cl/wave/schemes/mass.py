@@ -8,6 +8,7 @@ from ...functions.function import Function
 from ...operators.mass_operators import layered_mass, restricted_mass, squared_mass
 from ...solvers.mass import Mass
 from ...space.base import BaseSpace
+from ...space.space import Space
 from ...space.summary import summary_of
 from .pinning import elements_across_layers, elements_holding_levels
 
@@ -27,6 +28,12 @@ class MassScheme(ABC):
         self.space = space
         self.function = function
 
+    @property
+    def _wavelets(self) -> Space:
+        """The space, where the mass is to act on wavelets. On a `MeshSpace` the cell kernel applies the mass."""
+        assert isinstance(self.space, Space)
+        return self.space
+
     @abstractmethod
     def on_wavelets(self) -> Mass:
         """Return the mass and its inverse as actions on wavelet coefficients."""
@@ -42,7 +49,7 @@ class AveragedMass(MassScheme):
     name = "averaged"
 
     def on_wavelets(self) -> Mass:
-        return restricted_mass(self.space, self.function)
+        return restricted_mass(self._wavelets, self.function)
 
     def pinned_elements(self) -> list[np.ndarray]:
         return [elements_holding_levels(self.space.finest_levels, range(self.space.dimension))]
@@ -57,7 +64,7 @@ class LayeredMass(MassScheme):
         super().__init__(space, summary_of(function, space.box).layers or function)
 
     def on_wavelets(self) -> Mass:
-        return layered_mass(self.space, self.function)
+        return layered_mass(self._wavelets, self.function)
 
     def pinned_elements(self) -> list[np.ndarray]:
         return [elements_across_layers(self.space.finest_levels, self.function)]
@@ -70,4 +77,4 @@ class SquaredMass(MassScheme):
     is_averaged = False
 
     def on_wavelets(self) -> Mass:
-        return squared_mass(self.space, self.function)
+        return squared_mass(self._wavelets, self.function)

@@ -14,6 +14,7 @@ from ...functions.function import Function
 from ...functions.tree import apply
 from ...operators.binding import BoundForm
 from ...operators.lowering.signed import SignedProduct
+from ...space.base import BaseSpace
 from ...space.space import Space
 from ...space.summary import summary_of
 from ..problem.boundary import Side
@@ -27,6 +28,8 @@ MOST_SIDE_PRODUCTS = 8  # a side's impedance with more products costs more than 
 
 class SquaredScheme(Scheme):
     """The squared form, which takes any medium on the active elements alone."""
+
+    space: Space
 
     name = "squared"
     is_restriction = False
@@ -49,7 +52,7 @@ class SquaredScheme(Scheme):
         divergence = BoundForm(self.space, forms.gradient(self.sides[axis]).T)
         return reduce(Composition, [divergence, self._root, self._root, BoundForm(self.space, slope)])
 
-    def _operator_on(self, space: Space) -> Action:
+    def _operator_on(self, space: BaseSpace) -> Action:
         along_axes = [self._divergence_of(axis, forms.gradient(pair)) for axis, pair in enumerate(self.sides)]
         return Sum(*along_axes, BoundForm(space, lambda widths: self._penalty_form(space)))
 
