@@ -1,4 +1,7 @@
-"""Seeded shots with no method given, against the same shots at degree 5 on a finer mesh."""
+"""Seeded shots with no method given, against the same shots on cells of half the width.
+
+python benchmarks/derived_defaults.py [--dimensions 1 2 3]
+"""
 
 import argparse
 import warnings
@@ -7,6 +10,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 import mrdg_cl as mr
+
+SHOTS = {1: 10, 2: 20, 3: 4}  # by dimension
 
 
 def random_shot(seed, dimension):
@@ -34,24 +39,33 @@ def random_shot(seed, dimension):
     )
 
 
-def error_of(problem):
-    solution = mr.solve(problem)
-    finer = np.array(solution.method["level"]) + (solution.method["degree"] > 3)
-    expected = mr.solve(problem, degree=5, level=finer, grid="full").traces.values
+def halved(cells):
+    """Return the faces of each axis with one more in the middle of each cell."""
+    return [np.interp(np.arange(2 * len(faces) - 1) / 2, np.arange(len(faces)), faces) for faces in cells]
+
+
+def error_of(problem, **method):
+    """Return the solution on the derived mesh, and the relative distance of its traces from those of a finer run."""
+    solution = mr.solve(problem, **method)
+    finer = {"degree": solution.method["degree"], "cells": halved(solution.method["cells"])}
+    expected = mr.solve(problem, **method | finer).traces.values
     return solution, np.linalg.norm(solution.traces.values - expected) / np.linalg.norm(expected)
 
 
 def main():
-    argparse.ArgumentParser(description=__doc__).parse_args()
-    for dimension, count in [(1, 10), (2, 20), (3, 4)]:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--dimensions", type=int, nargs="+", choices=SHOTS, default=SHOTS)
+    for dimension in parser.parse_args().dimensions:
         errors = []
-        for seed in range(count):
+        for seed in range(SHOTS[dimension]):
             with warnings.catch_warnings(record=True) as caught:
-                solution, error = error_of(random_shot(seed, dimension))
+                solution, error = error_of(random_shot(seed, dimension), dtype="float32")
             errors.append(error)
-            method = solution.method
-            print(f"  degree {method['degree']}, level {method['level']}: {error:.2%}, {len(caught)} warning(s)")
-        print(f"{dimension}D, {count} shots: median {np.median(errors):.2%}, largest {max(errors):.2%}", flush=True)
+            counts = [len(faces) - 1 for faces in solution.method["cells"]]
+            print(f"  degree {solution.method['degree']}, cells {counts}: {error:.2%}, {len(caught)} warning(s)")
+        print(
+            f"{dimension}D, {len(errors)} shots: median {np.median(errors):.2%}, largest {max(errors):.2%}", flush=True
+        )
 
 
 if __name__ == "__main__":

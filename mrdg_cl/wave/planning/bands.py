@@ -28,17 +28,23 @@ JUMP_ORDER = 2.6
 
 
 @dataclass(frozen=True)
-class Waves:
-    """The spectrum of the waves that one piece of data makes, and the medium through which they travel."""
+class Spectrum:
+    """The spectrum of the waves that one piece of data makes."""
 
     omegas: np.ndarray  # the angular frequencies
     shares: np.ndarray  # each frequency's share of the energy
     top_frequency: float  # in cycles; 99.9 % of the data's energy lies below it
+    is_from_point: bool  # whether a point source makes the waves
+
+
+@dataclass(frozen=True)
+class Waves(Spectrum):
+    """A spectrum with the medium through which its waves travel, as a mesh of equal cells meets it."""
+
     slownesses: np.ndarray  # 1 / c at points all over the box
     local_slowness: float  # the largest 1 / c at a source or a receiver, or in the box if there are none
     jump_strength: float  # the largest R^4 / c^JUMP_ORDER
     duration: float
-    is_from_point: bool  # whether a point source makes the waves
 
     def error(self, degree: int, width: float) -> float:
         """Return the predicted relative error on cells of this `width` and polynomials of this `degree`.
@@ -108,33 +114,40 @@ def _data_bands(problem: WaveProblem, t_end: float) -> Iterator[Band]:
                 yield band_of(mirrored * np.hanning(len(mirrored)), 3 * (high - low) / speed)
 
 
-def waves_of(problem: WaveProblem, t_end: float) -> list[Waves]:
-    """Return the waves of the point source with the highest frequencies, and then those of all other data."""
+def _spectrum_of(band: Band, dimension: int, is_from_point: bool) -> Spectrum:
+    """Return the spectrum of the waves that data with this `band` makes."""
+    is_counted = (band.frequencies > 0) & (band.frequencies <= BAND_MARGIN * band.top)
+    frequencies = band.frequencies[is_counted]
+    energies = band.energies[is_counted]
+    if is_from_point:
+        # On its way, a wave from a point is integrated once in 1D, and half a time in 2D.
+        energies = energies * np.maximum(frequencies / band.top, LOWEST_WEIGHTED) ** min(dimension - 3, 0)
+    return Spectrum(2 * np.pi * frequencies, energies / energies.sum(), band.top, is_from_point)
+
+
+def spectra_of(problem: WaveProblem, t_end: float) -> list[Spectrum]:
+    """Return the spectrum of the point source with the highest frequencies, and then those of all other data."""
     if not t_end:
         return []
+    dimension = problem.box.dimension
+    signals = dict.fromkeys(source.signal for source in problem.point_sources)
+    source_bands = sorted((band_of_signal(signal, t_end) for signal in signals), key=lambda band: band.top)
+    from_points = [_spectrum_of(band, dimension, is_from_point=True) for band in source_bands[-1:] if band.top]
+    from_data = [_spectrum_of(band, dimension, is_from_point=False) for band in _data_bands(problem, t_end) if band.top]
+    return from_points + from_data
+
+
+def waves_of(problem: WaveProblem, t_end: float) -> list[Waves]:
+    """Return the problem's spectra, each with what the error of equal cells depends on."""
     slownesses = summary_of(problem.c2, problem.box).samples ** -0.5
     points = np.vstack([problem.source_points, problem.receiver_points])
     local_slowness = slownesses.max()
     if len(points):
         local_slowness = float(problem.c2(dict(enumerate(points.T))).min()) ** -0.5
-
-    def waves_in(band: Band, is_from_point: bool) -> Waves:
-        is_counted = (band.frequencies > 0) & (band.frequencies <= BAND_MARGIN * band.top)
-        frequencies = band.frequencies[is_counted]
-        energies = band.energies[is_counted]
-        jump_strength = 0.0
-        if is_from_point:
-            # On its way, a wave from a point is integrated once in 1D, and half a time in 2D.
-            power = min(problem.box.dimension - 3, 0)
-            energies = energies * np.maximum(frequencies / band.top, LOWEST_WEIGHTED) ** power
-            quarter_wavelength = 1 / (4 * band.top * slownesses.max())
-            jump_strength = _jump_strength(problem, quarter_wavelength)
-        omegas = 2 * np.pi * frequencies
-        shares = energies / energies.sum()
-        return Waves(omegas, shares, band.top, slownesses, local_slowness, jump_strength, t_end, is_from_point)
-
-    signals = dict.fromkeys(source.signal for source in problem.point_sources)
-    source_bands = sorted((band_of_signal(signal, t_end) for signal in signals), key=lambda band: band.top)
-    from_points = [waves_in(band, is_from_point=True) for band in source_bands[-1:] if band.top]
-    from_data = [waves_in(band, is_from_point=False) for band in _data_bands(problem, t_end) if band.top]
-    return from_points + from_data
+    waves = []
+    for spectrum in spectra_of(problem, t_end):
+        quarter_wavelength = 1 / (4 * spectrum.top_frequency * slownesses.max())
+        jump_strength = _jump_strength(problem, quarter_wavelength) if spectrum.is_from_point else 0.0
+        medium = {"slownesses": slownesses, "local_slowness": local_slowness, "jump_strength": jump_strength}
+        waves.append(Waves(**vars(spectrum), **medium, duration=t_end))
+    return waves

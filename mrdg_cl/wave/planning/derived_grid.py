@@ -1,4 +1,7 @@
-"""The grid, the level and the degree that a shot or a gridded medium needs. docs/method.md lists the steps."""
+"""The grid and the degree that a shot or a gridded medium needs. docs/method.md lists the steps.
+
+A fixed full grid gets cells that follow the medium, from the package `fitting`. Any other grid gets levels, from here.
+"""
 
 import itertools
 import math
@@ -7,16 +10,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...functions.tree import SOLUTION
 from ...grid.keys import DEEPEST_LEVEL, Levels, key_bits
 from ...space.mesh import Mesh
 from ...space.summary import summary_of
 from ..problem.definition import WaveProblem
 from ..schemes.spectrum import highest_frequency
-from .bands import waves_of
+from .bands import spectra_of, waves_of
+from .cells import conflict_with_cells
+from .fitting.accuracy import Demand
+from .fitting.search import MOST_EXTRA_WORK, MeshSearch
 from .method import DEFAULT_LEVELS, Method
 from .resolution import levels_for, near_a_source
 
-DERIVED_KEYS = ("grid", "level", "degree")
 DEGREES = (3, 4, 5)
 # A user who gives one of these has a degree in mind, if only the plain default.
 KEYS_BOUND_TO_DEGREE = {"degree", "penalty", "interpolation_degree", "eps", "rtol"}
@@ -25,8 +31,6 @@ DATA_ERROR = 1e-3  # the same for all other data
 LINE_MARGIN = 4  # in 1D the predicted error has no second direction to pad it, and a finer mesh costs little
 LEAST_LEVEL = 2
 LARGEST_FULL_GRID = 1 << 26  # degrees of freedom; beyond them the grid adapts
-# This many times the least work may be spent to keep receivers clear of a source, or to keep a grid full.
-MOST_EXTRA_WORK = 8
 GIVEN_STEP_RADIANS = 1.5  # of the mesh's highest frequency, up to which a given dt is stable with any stepper
 
 
@@ -42,8 +46,8 @@ class Candidate(NamedTuple):
         return (self.degree + 1) ** len(self.levels) << sum(self.levels)
 
 
-class _Search:
-    """The search for the full grid that resolves a problem's waves with the least work."""
+class _LevelSearch:
+    """The search for the levels of the full grid that resolves a problem's waves with the least work."""
 
     def __init__(self, problem: WaveProblem, t_end: float, rtol: float) -> None:
         self._problem = problem
@@ -139,16 +143,36 @@ def has_derived_grid(problem: WaveProblem) -> bool:
     return bool(problem.point_sources or problem.models or problem.has_pml)
 
 
-def derive_grid(problem: WaveProblem, t_end: float, settings: dict[str, Any], plain: Method) -> dict[str, Any]:
-    """Return values for the `DERIVED_KEYS`, or none if no grid would do.
+def _may_fit_cells(problem: WaveProblem, settings: dict[str, Any], plain: Method) -> bool:
+    """Return whether the `settings` leave the mesh open, and allow a fixed full grid with the averaged medium."""
+    adapts = "grid" not in settings and bool(settings.keys() & {"eps", "rtol"})
+    # A penalty asks for the exact form, and a source in u is interpolated on wavelets.
+    needs_wavelets = bool(settings.keys() & {"level", "penalty"}) or SOLUTION in problem.source.variables
+    return plain.rules.fits_cells and not adapts and not needs_wavelets and conflict_with_cells(settings) is None
 
-    `settings` are the keywords that have been given, and `plain` is the method that they make with the plain defaults.
-    """
+
+def _derive_cells(problem: WaveProblem, t_end: float, settings: dict[str, Any], plain: Method) -> dict[str, Any]:
+    """Return the grid, the degree and the cells that follow the medium, or nothing if no such mesh would do."""
+    demands = []
+    for spectrum in spectra_of(problem, t_end):
+        tolerance = settings.get("rtol", SHOT_ERROR if spectrum.is_from_point else DATA_ERROR)
+        demands.append(Demand.of(problem, spectrum, tolerance))
+    search = MeshSearch(problem, t_end, demands)
+    degrees = (plain.degree,) if settings.keys() & (KEYS_BOUND_TO_DEGREE - {"rtol"}) else DEGREES
+    if "cells" in settings:
+        return {"degree": plain.degree if plain.dt else search.degree_for(plain.mesh(problem.box), degrees)}
+    most_dof = math.inf if "grid" in settings else LARGEST_FULL_GRID
+    fitted = search.cheapest(degrees, most_dof, GIVEN_STEP_RADIANS / plain.dt if plain.dt else math.inf)
+    return {"grid": "full", "degree": fitted.degree, "cells": fitted.faces} if fitted else {}
+
+
+def _derive_levels(problem: WaveProblem, t_end: float, settings: dict[str, Any], plain: Method) -> dict[str, Any]:
+    """Return the grid, the level and the degree, or nothing if no grid would do."""
     # A grid with a PML cannot adapt, so there the mesh itself has to meet rtol, and may take any degree for that.
     rtol = settings.get("rtol") if problem.has_pml else None
     binding_keys = KEYS_BOUND_TO_DEGREE - {"rtol"} if rtol else KEYS_BOUND_TO_DEGREE
     degrees = (plain.degree,) if settings.keys() & binding_keys else DEGREES
-    search = _Search(problem, t_end, rtol or math.inf)
+    search = _LevelSearch(problem, t_end, rtol or math.inf)
     needed = search.cheapest(degrees, None if "level" in settings else plain.dt)
 
     if "level" in settings:
@@ -165,3 +189,16 @@ def derive_grid(problem: WaveProblem, t_end: float, settings: dict[str, Any], pl
     is_wasteful = not problem.models and needed is not None and chosen.dof > MOST_EXTRA_WORK * needed.dof
     adapts = chosen.dof > LARGEST_FULL_GRID or is_wasteful or bool(settings.keys() & {"eps", "rtol"})
     return {"grid": "adaptive" if adapts else "full", "level": chosen.levels, "degree": chosen.degree}
+
+
+def derive_grid(problem: WaveProblem, t_end: float, settings: dict[str, Any], plain: Method) -> dict[str, Any]:
+    """Return values for "grid", "degree" and either "cells" or "level", or none if no grid would do.
+
+    `settings` are the keywords that have been given, and `plain` is the method that they make with the plain defaults.
+    If they give the cells, only the degree is returned.
+    """
+    if "cells" in settings or _may_fit_cells(problem, settings, plain):
+        derived = _derive_cells(problem, t_end, settings, plain)
+        if derived:
+            return derived
+    return _derive_levels(problem, t_end, settings, plain)

@@ -1,0 +1,116 @@
+"""The cells along one axis: as wide as the waves allow, with faces on flat interfaces and finer across the others."""
+
+import numpy as np
+
+from ...problem.definition import WaveProblem
+from ..method import DEFAULT_LEVELS
+from ..resolution import POINTS_PER_WAVELENGTH
+from .accuracy import Demand, Journey, farthest_offsets
+from .interfaces import Interface
+from .lines import on_ladder
+from .spacing import with_bounded_growth
+from .survey import SLICES_PER_SLAB, AxisSurvey, Reflectors
+
+FEWEST_CELLS = 4
+# The cells that the axis would have if it were all of its slowest material: an octave, times a step within it.
+OCTAVES = 2.0 ** np.arange(3, 31)
+WITHIN_OCTAVE = 2 ** np.linspace(-1, 0, 25)
+SLOWNESS_RUNGS = 6  # to a doubling, for a slab's slowness relative to the largest
+LINE_MARGIN = 2  # in 1D every wave runs along the axis, and a finer mesh costs little
+RETURNING_SHARE = 0.3  # of the time in which waves cross the box and come back, which they do weakened
+REVERBERATING_SHARE = 0.6  # of the run that waves between two closed sides spend along their axis
+REFINEMENTS = 2 ** np.arange(0, 1.3, 1 / 8)  # by which the cells may be narrowed where the medium changes inside them
+ROUGH_SHARE = 1 / 30  # a slab is narrowed if it has this share of the worst slab's squared error
+
+
+def _travel_time(problem: WaveProblem, axis: int, slownesses: np.ndarray, t_end: float) -> float:
+    """Return how long the waves that matter travel along `axis`, whose slabs have `slownesses`."""
+    times = np.r_[0, np.cumsum(slownesses)] * problem.box.widths[axis] / len(slownesses)
+    ends = problem.box.fractions(axis, farthest_offsets(problem)[:, axis])
+    direct = np.ptp(np.interp(ends, np.linspace(0, 1, len(times)), times))
+    closed_sides = sum(not side.traits.is_open for side in problem.sides[axis])
+    if closed_sides == 2:
+        return max(direct, REVERBERATING_SHARE * t_end)
+    return max(direct, RETURNING_SHARE * (1 + closed_sides) * times[-1])
+
+
+class AxisFit:
+    """The widths that the waves allow along one axis, as a fraction of the box for each slab of its survey."""
+
+    def __init__(
+        self,
+        problem: WaveProblem,
+        survey: AxisSurvey,
+        slownesses: np.ndarray,
+        reflectors: list[Reflectors],
+        t_end: float,
+    ) -> None:
+        """Take the largest `slownesses` in the slabs of `survey`, and the `reflectors` along every axis."""
+        axis = survey.lines.axis
+        self.survey = survey
+        self.is_periodic = problem.sides[axis][0].traits.condition == "periodic"
+        self._problem = problem
+        self._slowest = float(slownesses.max())
+        self._stretches = 1 / on_ladder(slownesses / self._slowest, SLOWNESS_RUNGS)
+        self._reflectors = reflectors[axis]
+        guiding = sum(across.trapping.sum() for across in reflectors if across is not self._reflectors) ** 0.5
+        time = min(_travel_time(problem, axis, slownesses, t_end), t_end)
+        self._journey = Journey(time, t_end, survey.exposure(slownesses), guiding)
+
+    def _count_for(self, degree: int, demand: Demand) -> float:
+        """Return the cells that the axis would need for `demand`, if it were all of its slowest material."""
+        dimension = self._problem.box.dimension
+        crossing_time = self.survey.length * self._slowest
+        least = POINTS_PER_WAVELENGTH * crossing_time * demand.top_frequency / (degree + 1)
+        tolerance = demand.tolerance / (LINE_MARGIN if dimension == 1 else 1)
+
+        def first_enough(counts: np.ndarray) -> float:
+            errors = demand.travel_errors(degree, crossing_time / counts, self._journey)
+            return float(counts[min(np.count_nonzero((errors > tolerance) | (counts < least)), len(counts) - 1)])
+
+        count = first_enough(first_enough(OCTAVES) * WITHIN_OCTAVE)
+        # Data with jumps has no band, so it gets at most twice the cells of the plain default.
+        return count if demand.is_from_point else min(count, 2 << DEFAULT_LEVELS[dimension])
+
+    def widths_for_waves(self, degree: int, demands: list[Demand]) -> np.ndarray:
+        """Return the widths with which cells of `degree` carry the waves of all `demands` through a smooth medium."""
+        count = max((self._count_for(degree, demand) for demand in demands), default=FEWEST_CELLS)
+        fewest = float(FEWEST_CELLS)
+        if not any(demand.is_from_point for demand in demands):
+            # A model's samples scatter waves of their own size.
+            for model in self._problem.models:
+                samples = self.survey.length / model.spacing[self.survey.lines.axis]
+                fewest = max(fewest, min(samples / (degree + 1), 1 << DEFAULT_LEVELS[self._problem.box.dimension]))
+        return with_bounded_growth(np.minimum(self._stretches / count, 1 / fewest), self.is_periodic)
+
+    def refined(self, widths: np.ndarray, degree: int, demand: Demand, followed: list[Interface]) -> np.ndarray:
+        """Return `widths`, narrowed where the medium changes inside cells until that errs within the tolerance.
+
+        The `followed` interfaces lie on faces, and make no such error. The narrowing stops at the last `REFINEMENTS`.
+        """
+        survey = self.survey
+        is_inside = np.ones(survey.slices - 1, bool)
+        for interface in followed:
+            # The survey spreads a change over the gaps next to it.
+            first = int(interface.start * survey.slices - 0.5) - 1
+            is_inside[max(first, 0) : int(interface.end * survey.slices - 0.5) + 2] = False
+        reflectors = self._reflectors
+        reflectors = reflectors._replace(
+            energies=reflectors.energies * is_inside, trapping=reflectors.trapping * is_inside
+        )
+        if not reflectors.energies.any():
+            return widths
+        slabs = np.arange(survey.slices - 1) // SLICES_PER_SLAB
+
+        def squared_errors(trial: np.ndarray) -> np.ndarray:
+            return demand.squared_reflector_errors(degree, reflectors, survey.length * trial[slabs])
+
+        by_slab = np.bincount(slabs, squared_errors(widths))
+        if by_slab.sum() <= demand.tolerance**2:
+            return widths
+        is_rough = by_slab > ROUGH_SHARE * by_slab.max()
+        for factor in REFINEMENTS[1:]:
+            narrowed = with_bounded_growth(np.where(is_rough, widths / factor, widths), self.is_periodic)
+            if squared_errors(narrowed)[is_rough[slabs]].sum() <= demand.tolerance**2:
+                break
+        return narrowed

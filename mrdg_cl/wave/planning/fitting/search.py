@@ -1,0 +1,185 @@
+"""The search for the degree and the cells that carry a problem's waves within the tolerance, with the least work."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ....functions.function import sample_points
+from ....space.mesh import Mesh
+from ....space.summary import summary_of
+from ...problem.definition import WaveProblem
+from ...schemes.spectrum import highest_frequency
+from ..pml import CELLS as PML_CELLS
+from ..resolution import near_pairs
+from .accuracy import Demand
+from .axis import AxisFit
+from .slowness import carried_slowness, slowest_profiles
+from .spacing import STRETCH, FixedFaces, Ruler, with_bounded_growth
+from .survey import AxisSurvey
+
+THIN_CELL_RATE = 1.25  # a wave may cross a cell between interfaces this many times as often as the mesh's rate says
+MOST_EXTRA_WORK = 8  # times the least work may be spent to keep receivers clear of a source
+NARROWING = 2 ** (-1 / 4)  # of the cells between a source and a receiver, in each try
+NEAR_ASPECT = 1.5  # across the line between the two, the cells may be this many times as wide
+MOST_NARROWINGS = 16
+MOST_CELLS = 1 << 17  # along an axis; a longer list of faces is not made
+MOST_PAIRS = 1 << 12  # if more receivers than this are near sources, no narrowing is tried
+
+
+class FittedMesh(NamedTuple):
+    """A mesh with its degree, and what a run on it costs."""
+
+    degree: int
+    mesh: Mesh
+    dof: int  # including those of the usual PMLs
+    frequency: float  # the highest angular frequency, to which the number of steps is proportional
+
+    @property
+    def work(self) -> float:
+        """A figure that is proportional to the work of a run."""
+        return self.dof * self.frequency
+
+    @property
+    def faces(self) -> list[list[float]]:
+        """The coordinates of the faces across each axis."""
+        box = self.mesh.box
+        inner = [box.coordinate(axis, self.mesh.faces(axis)[1:-1]).tolist() for axis in range(box.dimension)]
+        return [[low, *faces, high] for (low, high), faces in zip(box.intervals, inner)]
+
+
+class MeshSearch:
+    """The meshes that meet a problem's `demands`, of which a shot's comes first."""
+
+    def __init__(self, problem: WaveProblem, t_end: float, demands: list[Demand]) -> None:
+        self._problem = problem
+        self._box = box = problem.box
+        self._demands = demands
+        self._shot = demands[0] if demands and demands[0].is_from_point else None
+        frequency = max((demand.top_frequency for demand in demands), default=0.0)
+        surveys = [AxisSurvey(problem, axis, frequency) for axis in range(box.dimension)]
+        profiles = slowest_profiles(problem, surveys, frequency)
+
+        points = np.vstack([problem.source_points, problem.receiver_points])
+        point_slowness = max(profile.max() for profile in profiles)
+        if len(points):
+            point_slowness = carried_slowness(problem, dict(enumerate(points.T)), frequency).max()
+        reflectors = [survey.reflectors(point_slowness, t_end) for survey in surveys]
+        self._axes = [AxisFit(problem, *pair, reflectors, t_end) for pair in zip(surveys, profiles)]
+
+        self._speeds = summary_of(problem.c2, box).samples ** 0.5
+        self._samples = list(sample_points(dict.fromkeys(box.ranges, (0.0, 1.0)), len(self._speeds)).values())
+
+    def _rate(self, local_widths: Sequence[np.ndarray]) -> float:
+        """Return the largest of the speed times the norm of 1 / width, from each axis's widths at the samples."""
+        squares = sum((widths * length) ** -2 for widths, length in zip(local_widths, self._box.widths))
+        return float((self._speeds * np.sqrt(squares)).max())
+
+    def _interface_faces(self, widths: list[np.ndarray]) -> list[FixedFaces]:
+        """Return for each axis the faces on interfaces that make no cell which sets the step of these `widths`."""
+        rate = self._rate([along[(x * len(along)).astype(int)] for along, x in zip(widths, self._samples)])
+
+        def sets_step(survey: AxisSurvey, start: float, end: float) -> bool:
+            return survey.fastest_between(start, end) > THIN_CELL_RATE * rate * (end - start) * survey.length
+
+        return [
+            Ruler(along).follow(axis.survey.interfaces, partial(sets_step, axis.survey))
+            for axis, along in zip(self._axes, widths)
+        ]
+
+    def _widths(self, degree: int) -> list[np.ndarray]:
+        """Return for each axis the widths that its slabs allow to cells of `degree`."""
+        widths = [axis.widths_for_waves(degree, self._demands) for axis in self._axes]
+        if self._shot is None:
+            return widths
+        followed = [fixed.interfaces for fixed in self._interface_faces(widths)]
+        return [
+            axis.refined(along, degree, self._shot, interfaces)
+            for axis, along, interfaces in zip(self._axes, widths, followed)
+        ]
+
+    def _build(self, degree: int, widths: list[np.ndarray]) -> FittedMesh:
+        """Return the mesh whose cells are within `widths`, and have faces on the interfaces."""
+        box = self._box
+        faces = [Ruler(along).fill(fixed.faces) for fixed, along in zip(self._interface_faces(widths), widths)]
+        mesh = Mesh.of(box, [box.coordinate(axis, fractions) for axis, fractions in enumerate(faces)])
+        rate = self._rate([np.diff(along)[np.searchsorted(along, x) - 1] for along, x in zip(faces, self._samples)])
+        frequency = highest_frequency(degree, mesh, 1.0) * rate / math.hypot(*(1 / width for width in mesh.widths))
+        margins = [PML_CELLS[degree] * sum(side.traits.has_pml for side in pair) for pair in self._problem.sides]
+        dof = math.prod((degree + 1) * (count + margin) for count, margin in zip(mesh.counts, margins))
+        return FittedMesh(degree, mesh, dof, frequency)
+
+    def _narrowed(self, widths: list[np.ndarray], pairs: np.ndarray) -> list[np.ndarray]:
+        """Return `widths`, narrowed once more between the two points of each of the `pairs`."""
+        box = self._box
+        slabs = [
+            np.minimum(box.fractions(axis, pairs[..., axis]) * len(along), len(along) - 1).astype(int)
+            for axis, along in enumerate(widths)
+        ]
+        local = np.array([along[ends].max(axis=1) for along, ends in zip(widths, slabs)]).T * box.widths
+        # The cells have to be narrowest along the axis on which the points are farthest apart.
+        is_main = np.arange(box.dimension) == abs(pairs[:, 0] - pairs[:, 1]).argmax(axis=1)[:, None]
+        aspects = np.where(is_main, 1, NEAR_ASPECT)
+        limits = NARROWING * (local / aspects).max(axis=1, keepdims=True) * aspects / box.widths
+
+        narrowed = []
+        for along, ends, limit, axis in zip(widths, slabs, limits.T, self._axes):
+            indices = np.arange(len(along))
+            is_between = (indices >= ends.min(axis=1)[:, None]) & (indices <= ends.max(axis=1)[:, None])
+            allowed = np.where(is_between, limit[:, None], np.inf).min(axis=0)
+            narrowed.append(with_bounded_growth(np.minimum(along, allowed), axis.is_periodic))
+        return narrowed
+
+    def _cleared(self, fitted: FittedMesh, widths: list[np.ndarray], most_work: float) -> FittedMesh | None:
+        """Return the mesh with cells narrowed until no receiver is near a source, or None if that costs too much."""
+        for _ in range(MOST_NARROWINGS):
+            pairs = near_pairs(self._problem, fitted.mesh)
+            if not len(pairs):
+                return fitted
+            distances = np.linalg.norm(pairs[:, 0] - pairs[:, 1], axis=1)
+            if len(pairs) > MOST_PAIRS or distances.min() < NARROWING**MOST_NARROWINGS * min(fitted.mesh.widths):
+                break
+            widths = self._narrowed(widths, pairs)
+            fitted = self._build(fitted.degree, widths)
+            if fitted.work > most_work:
+                break
+        return None
+
+    def cheapest(
+        self, degrees: Sequence[int], most_dof: float = math.inf, most_frequency: float = math.inf
+    ) -> FittedMesh | None:
+        """Return the mesh with the least work within these limits, or None if there is none.
+
+        A somewhat costlier mesh is preferred if it keeps all receivers out of the sources' near field.
+        """
+
+        def is_allowed(fitted: FittedMesh) -> bool:
+            return fitted.dof <= most_dof and fitted.frequency < most_frequency
+
+        widths = {degree: self._widths(degree) for degree in degrees}
+        listable = [degree for degree in degrees if all(np.mean(1 / along) < MOST_CELLS for along in widths[degree])]
+        plain = [self._build(degree, widths[degree]) for degree in listable]
+        plain = sorted(filter(is_allowed, plain), key=lambda fitted: fitted.work)
+        if not plain:
+            return None
+        best = plain[0]
+        most_work = MOST_EXTRA_WORK * best.work
+        for fitted in plain:
+            cleared = self._cleared(fitted, widths[fitted.degree], most_work) if fitted.work < most_work else None
+            if cleared is not None and is_allowed(cleared):
+                best = cleared
+                most_work = cleared.work
+        return best
+
+    def degree_for(self, mesh: Mesh, degrees: Sequence[int]) -> int:
+        """Return the degree whose own mesh is `mesh`, or else the lowest for which no cell of `mesh` is too wide."""
+        cheapest = self.cheapest(degrees)
+        if cheapest is not None and cheapest.mesh.counts == mesh.counts:
+            return cheapest.degree
+        for degree in degrees:
+            spans = [np.diff(Ruler(along).places(mesh.faces(axis))) for axis, along in enumerate(self._widths(degree))]
+            if np.concatenate(spans).max() <= 1 + STRETCH:
+                return degree
+        return degrees[-1]

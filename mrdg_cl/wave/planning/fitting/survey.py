@@ -1,0 +1,95 @@
+"""What a mesh needs to know of the medium, as profiles along each axis.
+
+An axis is cut into equal *slices*, at whose middles the medium is sampled on some lines. A few slices make a *slab*.
+"""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ....space.summary import summary_of
+from ...problem.definition import WaveProblem
+from .interfaces import Interface, flat_interfaces
+from .lines import Lines, on_ladder, reflection_strength
+
+SLICES_PER_WAVELENGTH = 8  # of the shortest wave in the slowest material
+SLICES_PER_SLAB = 4
+SLAB_COUNTS = (32, 2048)  # the least and the most along an axis
+TRAPPING_SLOWNESS = 0.8  # material that is at least this slow, relative to that at the points, is part of their guide
+SLOWNESS_POWER = 6  # errors in one slab are taken to grow with this power of the slowness
+
+
+class Reflectors(NamedTuple):
+    """The medium's changes along an axis, in each gap between two slices, as averages over the lines."""
+
+    energies: np.ndarray  # the squared reflection coefficient
+    trapping: np.ndarray  # the part of that which walls in the points' waves, times the bounces that they make
+    slownesses: np.ndarray  # on the slower side
+
+
+def _steps(logarithms: np.ndarray) -> np.ndarray:
+    """Return each row's change across each gap, from the two slices before it to the two after it.
+
+    A bed that is far thinner than the wavelength reflects little, and in this measure its two sides nearly cancel.
+    """
+    changes = np.pad(np.diff(logarithms), [(0, 0), (1, 1)])
+    return changes[:, 1:-1] + (changes[:, :-2] + changes[:, 2:]) / 2
+
+
+class AxisSurvey:
+    """The medium on lines along one axis, as waves up to `frequency` see it."""
+
+    def __init__(self, problem: WaveProblem, axis: int, frequency: float) -> None:
+        self._problem = problem
+        self._frequency = frequency
+        self.length = problem.box.widths[axis]
+        self.lines = Lines.through(problem, axis)
+
+        slowest = float(summary_of(problem.c2, problem.box).samples.min()) ** 0.5
+        needed = self.length * frequency / slowest * SLICES_PER_WAVELENGTH / SLICES_PER_SLAB
+        self.slabs = round(on_ladder(np.clip(needed, *SLAB_COUNTS), 4))
+        self.slices = SLICES_PER_SLAB * self.slabs
+        self.middles = (np.arange(self.slices) + 0.5) / self.slices
+        self.slownesses = self.lines.values(problem.c2, self.middles) ** -0.5
+
+    def exposure(self, slowest: np.ndarray) -> float:
+        """Return the mean error of waves in the box, relative to that at the `slowest` of each slab."""
+        ratios = self.slownesses / np.repeat(slowest, SLICES_PER_SLAB)
+        return float(np.mean(np.minimum(ratios, 1) ** SLOWNESS_POWER))
+
+    def fastest_between(self, start: float, end: float) -> float:
+        """Return the highest speed of a cell from `start` to `end`, which averages the medium between them."""
+        first = min(math.ceil(start * self.slices - 0.5), self.slices - 1)
+        last = max(math.ceil(end * self.slices - 0.5), first + 1)
+        return float(1 / self.slownesses[:, first:last].mean(axis=1).min())
+
+    @cached_property
+    def interfaces(self) -> list[Interface]:
+        """The strong flat interfaces across the axis, the strongest first."""
+        return flat_interfaces(self._problem, self.lines, self.slices)
+
+    def reflectors(self, point_slowness: float, duration: float) -> Reflectors:
+        """Return the medium's changes along the axis, for sources and receivers in material of `point_slowness`."""
+        problem = self._problem
+        density_steps = 0.0
+        if self.lines.axis in problem.density.variables:
+            density_steps = _steps(np.log(self.lines.values(problem.density, self.middles)))
+        # A unit jump gives steps of 1/2, 1 and 1/2, whose squares add up to 3/2.
+        energies = reflection_strength(problem, -2 * _steps(np.log(self.slownesses)), density_steps) ** 2 / 1.5
+
+        padded = np.pad(self.slownesses, [(0, 0), (1, 1)], mode="edge")
+        slower = np.maximum(padded[:, :-3], padded[:, 3:])
+        faster = np.minimum(padded[:, :-3], padded[:, 3:])
+        least_in_guide = TRAPPING_SLOWNESS * point_slowness
+        # Beyond the critical angle a wave is totally reflected.
+        trapped_share = (slower >= least_in_guide) * np.sqrt(np.maximum(1 - (faster / point_slowness) ** 2, 0))
+        guide_time = self.length * np.mean(self.slownesses * (self.slownesses >= least_in_guide))
+        bounces = duration * self._frequency / max(2 * guide_time * self._frequency, 1)
+
+        largest = slower.max()
+        means = energies.mean(axis=0)
+        moments = (energies * (slower / largest) ** SLOWNESS_POWER).mean(axis=0)
+        slownesses = largest * (moments / np.maximum(means, 1e-30)) ** (1 / SLOWNESS_POWER)
+        return Reflectors(means, bounces * (energies * trapped_share).mean(axis=0), slownesses)
