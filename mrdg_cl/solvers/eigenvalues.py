@@ -9,6 +9,7 @@ from ..device.launch import Plan, Vector, run
 from ..space.layout import Layout
 
 ITERATIONS = 40
+VALUES_AT_ONCE = 1 << 20  # random numbers are drawn in float64, so a float32 vector is filled in parts
 BREAKDOWN = 100  # in machine epsilons: a Lanczos vector this small, beside the first product, is only round-off
 DIFFERENCE_EXPONENT = 0.4  # a finite difference steps by the state's norm times the machine epsilon to this power
 NORM_OF_ZERO_STATE = 1e-3  # stands in for that norm if the state is zero
@@ -16,8 +17,14 @@ NORM_OF_ZERO_STATE = 1e-3  # stands in for that norm if the state is zero
 
 def _random_unit_vector(layout: Layout) -> Vector:
     """Return a random vector of norm 1, which is the same in every run."""
-    values = np.random.default_rng(0).standard_normal(layout.length.value)
-    values /= np.sqrt(np.einsum("i,i", values, values))  # BLAS would leave its threads spinning beside the kernels
+    generator = np.random.default_rng(0)
+    values = np.empty(layout.length.value, layout.runtime.dtype)
+    square = 0.0
+    for start in range(0, len(values), VALUES_AT_ONCE):
+        part = generator.standard_normal(min(VALUES_AT_ONCE, len(values) - start))
+        square += np.einsum("i,i", part, part)  # BLAS would leave its threads spinning beside the kernels
+        values[start : start + len(part)] = part
+    values /= math.sqrt(square)
     vector = layout.new_vector()
     layout.runtime.write(vector, values)
     return vector

@@ -231,7 +231,7 @@ class Evolution:
         """Return what the error estimate knows once it has examined the present state."""
         if self.estimate.findings.t == self.t:
             return self.estimate.findings
-        return self.estimate.sample(self.t, self.steps, self.live.coefficients())
+        return self.estimate.sample(self.t, self.steps)
 
 
 def check_steps(t_end: float, dt: float) -> None:

@@ -73,6 +73,7 @@ def test_the_dot_product_with_a_free_surface_and_the_layer():
         slow({"equation": "divergence", "density": 1}, {"penalty": 25.0, "dt": 0.002}),
         slow({"boundary": OPEN | {"x_upper": "absorbing"}}, {"stepper": "leapfrog2"}),
         slow({}, {"penalty": 0.03, "dt": 0.002}),
+        slow({}, {"dt": None}),
     ],
     ids=str,
 )

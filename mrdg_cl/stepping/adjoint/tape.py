@@ -11,7 +11,7 @@ from ...cells.kernel import Update
 from ...cells.pml import PMLMemories
 from ...device.algebra import Combination
 from ...device.launch import Vector
-from ..systems.cell_system import PML_SERIES, CellSystem, StageRecord
+from ..systems.cell_system import CellSystem, StageRecord
 
 
 class Tape:
@@ -35,7 +35,7 @@ class Tape:
         )
         self.stage_bytes = self.adjoint.kept_bytes
         self.after_stage: Callable[[StageRecord], None] = lambda record: None
-        self._memories = PMLMemories(system.form.pml, PML_SERIES) if system.form.pml else None
+        self._memories = PMLMemories(system.form.pml, system.series_count) if system.form.pml else None
         self._transposes: list[Callable[[], None]] = []  # in the order of the forward run
         self._free_buffers: list[Any] = []
         self._nonzero: set[Vector] = set()  # the derivatives for all other vectors are zero, whatever is stored

@@ -135,7 +135,7 @@ class Leapfrog(Stepper):
         """Add `span` times the u'' of second order to w, and advance u by dt w. `share` is as for a `Stage`."""
         u, w = self.state
         dt = self._dt
-        if getattr(self.system, "moves_own_argument", False):
+        if self.system.moves_own_argument:
             self._stage(u, lagging, w, w, u)(load, -span, dt / 2, dt, share, SERIES_OF_U)
         else:
             self._stage(u, lagging, w, w)(load, -span, dt / 2, 0.0, share, SERIES_OF_U)

@@ -57,12 +57,9 @@ def _correction(setup: Discretisation, stability: Stability, shortest_step: floa
             lattice = design.longest(_stable_step(setup, stability), shortest_step)
         else:
             lattice = design.for_step(method.dt)
-        if lattice is None:
-            return None
-        design.error(lattice)
     except InputError:
         return None  # the filters read a little beyond t_end, where a wavelet need not be defined
-    return Correction(design, lattice)
+    return None if lattice is None else Correction(design, lattice)
 
 
 def best_correction(setup: Discretisation, stability: Stability) -> Correction | None:

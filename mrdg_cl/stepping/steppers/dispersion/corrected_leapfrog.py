@@ -47,7 +47,7 @@ class CorrectedLeapfrog(Leapfrog):
         self._forcing = system.forcing
         self._filtered_time: float | None = None  # the time of the solution in `_filtered`
         self._use(lattice)
-        getattr(system, "keep_series", int)(1)
+        system.keep_series(1)
 
     def _use(self, lattice: Lattice) -> None:
         """Make `lattice` the one on which the steps are taken."""
@@ -176,8 +176,8 @@ class CorrectedLeapfrog(Leapfrog):
     def _leave_lattice(self) -> None:
         """Prepare the system for steps of fourth order from any state."""
         self.is_on_lattice = False
-        getattr(self.system, "keep_series", int)(2)
-        getattr(self.system, "forget_arrivals", int)()
+        self.system.keep_series(2)
+        self.system.forget_arrivals()
 
     def progress(self) -> dict[str, Any]:
         if not self.is_on_lattice:

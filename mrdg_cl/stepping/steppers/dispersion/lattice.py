@@ -92,11 +92,11 @@ class Lattice:
         theta, amplitudes = self.spectrum
         return FilterFit(self.source_offsets, true_radians(theta), amplitudes, self.accuracy)
 
-    def result_error(self, position: float, theta: np.ndarray, amplitudes: np.ndarray) -> tuple[float, float]:
-        """Return the error in filtering a spectrum near `position`, and the factor by which noise is amplified."""
+    def result_errors(self, position: float, theta: np.ndarray) -> tuple[np.ndarray, float]:
+        """Return the relative error of each frequency near `position`, and the factor by which noise is amplified."""
         between_nodes = (math.floor(position / self.stride) + 0.5) * self.stride
         first, (weights,) = self.result_weights(np.array([between_nodes]))
         steps = (first + np.arange(self.window)) * self.stride
         found = (np.exp(1j * np.outer(theta, steps)) * weights).sum(axis=1)
         wanted = np.exp(1j * true_radians(theta) * between_nodes)
-        return float(np.linalg.norm(amplitudes * (found - wanted))), float(np.linalg.norm(weights))
+        return abs(found - wanted), float(np.linalg.norm(weights))
