@@ -1,7 +1,6 @@
 """Projecting on the cells of a mesh, slab by slab. Sums of products are integrated along each axis alone."""
 
 import math
-import operator
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property, reduce
@@ -119,7 +118,8 @@ class CellwiseProducts(CellwiseProjection):
             nonzero = [np.flatnonzero(factor) for factor in factors]
             if all(map(len, nonzero)):
                 window = tuple(slice(entries[0], entries[-1] + 1) for entries in nonzero)
-                tensor[window] += reduce(np.multiply.outer, map(operator.getitem, factors, window), scale)
+                trimmed = [factor[entries] for factor, entries in zip(factors, window)]
+                tensor[window] += reduce(np.multiply.outer, trimmed, scale)
         return tensor
 
     def norm(self, level: int = keys.DEEPEST_LEVEL) -> float:
