@@ -43,6 +43,8 @@
 % endif
                 continue;
             }
+            __global const lanes *mass_ahead = TILE(has_mass ? inverse_mass : x, tile, BLOCK);
+            __global const lanes *position_ahead = TILE(has_position ? position : x, tile, BLOCK);
             __global lanes *rings = group_scratch;
 % for piece in pieces:
             ${apply_piece(piece)}
@@ -145,9 +147,22 @@ INLINE real sum_of_lanes(lanes v) { return ${" + ".join(f"v{component(lane)}" fo
             v_upper_face[${row}] = from_above${piece.axis}(v_lower_face[${row}], v_face[${row}]);
 % endfor
         }
+        ${prefetch(piece)}
         ${stencil.load_weights(piece, "HERE")}
         ${stencil.across(piece)}
     }
+</%def>
+
+## Prefetch one line's share of what later tiles and this tile's update read. The hardware does not foresee such runs.
+<%def name="prefetch(piece)">
+% if not piece.to_points:
+<% streams = ["blocks[AFTER] + BLOCK", "TILE(out, tile, BLOCK)", "mass_ahead", "position_ahead"] %>
+    % for stream in streams[piece.number :: len(pieces)]:
+        ${prefetch_line(stream, size)}
+    % endfor
+% endif
+        if (!is_uniform)
+            ${prefetch_line(f"tile_weights[AFTER] + {weight_rows}", piece.weights)}
 </%def>
 
 ## Compute the faces below the cells of the tile `side`, and store all that is carried for that tile in the ring.
