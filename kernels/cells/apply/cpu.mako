@@ -52,6 +52,10 @@
 % if not transposed:
             ${loads.subtract()}
             const bool is_damped = has_extras && entry[DAMPING_FLAGS];
+            if (operands & MOVES_X && has_mass && !is_damped && !kept) {
+                ${update.divide_and_move_x()}
+                continue;
+            }
             ${damping.divide_by_mass()}
             ${adjoint.keep_stage()}
 % endif
@@ -92,10 +96,11 @@ INLINE lanes offsets${axis}(int offset) { return (lanes)(${", ".join(map(literal
 INLINE real sum_of_lanes(lanes v) { return ${" + ".join(f"v{component(lane)}" for lane in range(lanes))}; }
 </%def>
 
-## Prefetch one line's share of the tile at `start`, since the hardware does not foresee such short runs.
+## Prefetch one line's share of the tile at `start`, which is `rows` rows. A cache line has 64 bytes.
 <%def name="prefetch_line(start, rows)">
-        for (int byte = 0; byte < ${rows} * sizeof(lanes); byte += 64)
-            PREFETCH((__global const char *)(${start} + line * ${rows}) + byte);
+% for byte in range(0, rows * lanes * (8 if real == "double" else 4), 64):
+            PREFETCH((__global const char *)(${start} + line * ${rows}) + ${byte});
+% endfor
 </%def>
 
 ## Add one piece of the form to the tile's residual.
@@ -161,8 +166,9 @@ INLINE real sum_of_lanes(lanes v) { return ${" + ".join(f"v{component(lane)}" fo
         ${prefetch_line(stream, size)}
     % endfor
 % endif
-        if (!is_uniform)
+        if (!is_uniform) {
             ${prefetch_line(f"tile_weights[AFTER] + {weight_rows}", piece.weights)}
+        }
 </%def>
 
 ## Compute the faces below the cells of the tile `side`, and store all that is carried for that tile in the ring.

@@ -19,3 +19,17 @@
                 AT(out_tile, point) = alpha * RESIDUAL(point);
         NEXT_STAGE;
 </%def>
+
+## Divide by the mass and write the results in one pass, for the steps of a shot.
+<%def name="divide_and_move_x()">
+        __global const lanes *restrict x_tile = TILE(x, tile, BLOCK) + lane;
+        __global const lanes *restrict mass_tile = TILE(inverse_mass, tile, BLOCK) + lane;
+        __global const lanes *base_tile = TILE(base, tile, BLOCK) + lane;
+        __global lanes *out_tile = TILE(out, tile, BLOCK) + lane;
+        __global lanes *restrict moved_tile = TILE(position, tile, BLOCK) + lane;
+        for EACH(point, BLOCK) {
+            const lanes result = AT(base_tile, point) + alpha * (RESIDUAL(point) * AT(mass_tile, point));
+            AT(out_tile, point) = result;
+            AT(moved_tile, point) = AT(x_tile, point) + drift * result;
+        }
+</%def>

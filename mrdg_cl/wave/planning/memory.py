@@ -43,5 +43,10 @@ def describe_method(problem: WaveProblem, method: Method) -> str:
     """Return the line that announces a run's grid, level, degree and memory."""
     megabytes = memory_of(problem, method) / 2**20
     memory = f"{megabytes / 1024:.3g} GiB" if megabytes >= 1000 else f"{math.ceil(megabytes)} MiB"
+    if method.cells is not None:
+        mesh = method.mesh(problem.box)
+        dof = mesh.cell_count * (method.degree + 1) ** problem.box.dimension
+        cells = " x ".join(map(str, mesh.counts))
+        return f"full grid, {cells} cells, degree {method.degree}, {dof:,} DoF; about {memory} of memory"
     proviso = ", should it fill up" if method.is_adaptive else ""
     return f"{method.grid} grid, level {list(method.level)}, degree {method.degree}; about {memory} of memory{proviso}"
