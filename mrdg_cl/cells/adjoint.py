@@ -163,7 +163,7 @@ class TransposedStage:
         arguments = {
             "layout": cells.layout_argument,
             "phases": self._phases,
-            "schedule": adjoint.form.walk.schedule,
+            "schedule": adjoint.form.tile_walk.schedule,
             "factors": self._factors,
             "amplitudes": self._amplitudes,
             "all_amplitudes": self._all_amplitudes,

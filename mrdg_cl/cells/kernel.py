@@ -181,7 +181,7 @@ class CellForm(Action):
         costs = np.ones(cells.tile_count)
         if self.pml is not None:
             costs += PML_COST * (self.pml.blocks >= 0).sum(axis=1)
-        self.walk = Walk(cells, self._listings, space.block + SCRATCH_SLOTS * self._slot_rows, costs)
+        self.tile_walk = Walk(cells, self._listings, space.block + SCRATCH_SLOTS * self._slot_rows, costs)
         self.weights = Weights(cells, pieces, self._listings, sampled, fluxes)
 
     def launch(self, x: Vector, out: Vector, update: Update) -> Launch:
@@ -199,8 +199,8 @@ class CellForm(Action):
             weight_rows=self.weights.rows,
             slot_rows=self._slot_rows,
             mirror_rows=MIRROR_ROWS,
-            group_cells=self.walk.group_cells,
-            has_local_scratch=self.walk.has_local_scratch,
+            group_cells=self.tile_walk.group_cells,
+            has_local_scratch=self.tile_walk.has_local_scratch,
             pml_axes=[axis for axis, pair in enumerate(self.cells.margins) if any(pair)],
             transposed=update.is_transposed,
             correlates=update.weight_sums is not None,
@@ -210,7 +210,7 @@ class CellForm(Action):
 
     def _arguments(self, x: Vector, out: Vector, update: Update) -> dict[str, Any]:
         """Return the arguments of kernels/cells/apply.mako."""
-        walk = self.walk
+        walk = self.tile_walk
         operands = update.operands
         if self.weights.is_uniform:
             operands |= Operands.UNIFORM_WEIGHTS

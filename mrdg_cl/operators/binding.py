@@ -6,7 +6,7 @@ other terms take the cell kernel on the enclosing full grid, or else signed quad
 
 from collections.abc import Callable
 from functools import cache, cached_property, reduce
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, cast
 
 import numpy as np
 
@@ -19,7 +19,8 @@ from ..forms.bilinear import Form, Term, Weight
 from ..functions.function import Function, as_function, sample_points
 from ..functions.tree import number, variable
 from ..grid.keys import Levels
-from ..space.core import SpaceCore, full_grid_fits
+from ..space.base import BaseSpace
+from ..space.core import full_grid_fits
 from ..space.space import Space
 from ..space.summary import summary_of
 from .lowering.enclosing import plan_on
@@ -88,7 +89,7 @@ class BoundForm(Action):
 
     def __init__(
         self,
-        space: Space,
+        space: BaseSpace,
         form: Form | FormOnMesh,
         separator: Separator | None = None,
         points: int | None = None,
@@ -107,18 +108,20 @@ class BoundForm(Action):
 
     def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
         space = self.space
-        if not isinstance(space, SpaceCore):
+        if not isinstance(space, Space):
             return self._on_any_mesh.plan_on_wavelets(x, y, alpha, accumulate)
         kronecker, remainder = self._lowering()
         plan = kronecker.plan(x, y, alpha, accumulate)
         if remainder is not None:
-            return plan + plan_on(remainder.space, space, remainder.plan, x, y, alpha, accumulate or bool(plan))
+            return plan + plan_on(
+                cast(Space, remainder.space), space, remainder.plan, x, y, alpha, accumulate or bool(plan)
+            )
         if not plan:  # a form without terms must still write zeros
             return Kronecker(space, [Term(0.0, ())], space.levels).plan(x, y, alpha, accumulate)
         return plan
 
     def on_cells(self) -> CellForm | None:
-        if not isinstance(self.space, SpaceCore):
+        if not isinstance(self.space, Space):
             return self._on_any_mesh
         if not self.space.is_full:
             return None
@@ -173,10 +176,16 @@ class BoundForm(Action):
         univariate = as_function(coefficient, "a coefficient", 1)
         return Function(univariate.node.substitute({0: variable(weight.axis)}), univariate.name)
 
+    @property
+    def _wavelet_space(self) -> Space:
+        """The space, for the lowerings that need its wavelets."""
+        assert isinstance(self.space, Space)
+        return self.space
+
     @cached_property
     def _signed_terms(self) -> SignedTerms:
         """The lowering by signed quadrature, which keeps its weights from one mesh to the next."""
-        return SignedTerms(self.space)
+        return SignedTerms(self._wavelet_space)
 
     @cached_property
     def _on_any_mesh(self) -> CellForm:
@@ -192,7 +201,7 @@ class BoundForm(Action):
 
     def _lower(self) -> Lowering:
         """Divide the terms on the present mesh into Kronecker products and a remainder."""
-        space = self.space
+        space = self._wavelet_space
         terms = self.terms()
         separations = [self._separate(term) for term in terms]
         # Once one term pays for the transforms to the cells and back, others can go along at little cost.
@@ -215,7 +224,7 @@ class BoundForm(Action):
 
     def _lower_remainder(self, terms: list[WeightedTerm]) -> Action:
         """Return the action of the terms that are not applied as Kronecker products."""
-        space = self.space
+        space = self._wavelet_space
         if self._route == "cells" or (self._route == "any" and full_grid_fits(space, space.levels)):
             return _CellFormOnWavelets(self._cell_form(terms))
         weighted = _multiply_coefficients(terms)
@@ -247,4 +256,4 @@ class BoundForm(Action):
         weighted = _multiply_coefficients(terms)
         sampled = list({function for term, function in weighted if not is_diffusion(term)})
         points = self._points or choose_points(sampled, space.mesh, space.degree)
-        return CellForm(space.enclosing(space.levels) if isinstance(space, SpaceCore) else space, weighted, points)
+        return CellForm(space.enclosing(space.levels) if isinstance(space, Space) else space, weighted, points)

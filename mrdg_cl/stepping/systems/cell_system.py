@@ -148,7 +148,7 @@ class CellSystem(System):
         """The times at which the phases after the first begin. The form is told which tiles wake in each."""
         sources = np.vstack([load.points[0] for load in self._separable if load.points is not None])
         starts, phases = phases_of(first_arrivals(self.form, self.mass_inverses, sources))
-        self.form.walk.set_phases(phases)
+        self.form.tile_walk.set_phases(phases)
         return starts
 
     def _phase_at(self, t: float) -> np.int32:

@@ -59,7 +59,7 @@ def _places_far_apart(cells: Tiling, lane_count: int) -> _Places:
     below = 0 if cells.margins[lane_axis][1] else filling
     numbers[lane_axis] += below
     filled = np.pad(flags[lane_axis], (below, filling - below), constant_values=True)
-    flags[lane_axis] = filled.reshape(lane_count, -1).any(axis=0)
+    flags[lane_axis] = np.logical_or.reduce(filled.reshape(lane_count, -1))
     lanes, numbers[lane_axis] = np.divmod(numbers[lane_axis], shape[lane_axis])
     return _Places(
         np.ravel_multi_index(tuple(numbers), tuple(shape)), lanes, lane_count, _stretched_tiles(shape, flags)
