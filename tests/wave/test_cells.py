@@ -165,7 +165,7 @@ def test_a_derived_run_resumes_bit_for_bit_and_keeps_its_mesh_for_longer(derived
 @pytest.mark.slow
 def test_a_caller_can_write_the_wavelets_of_a_derived_run(derived):
     problem, _ = derived
-    simulation = mr.Simulation(problem, degree=3)
+    simulation = mr.Simulation(problem, degree=3, watch=False)
     assert simulation.u.space is simulation.space
     assert simulation.dof == simulation.space.dof == 16 << sum(simulation.method.level)
     simulation.u.array.set(simulation.space.project("x*y").coefficients)
