@@ -95,7 +95,8 @@ def sample_points(ranges: Ranges, count: int, skip: int = 0) -> Points:
     indices = np.arange(skip + 1, skip + count + 1)
     points = {}
     for power, (key, (low, high)) in enumerate(ranges.items(), start=1):
-        fractions = (0.5 + indices / ratio**power) % 1
+        multiples = 0.5 + indices / ratio**power
+        fractions = multiples - np.floor(multiples)  # several times as fast as the operator %
         points[key] = low + (high - low) * fractions
     return points
 

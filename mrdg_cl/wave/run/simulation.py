@@ -8,12 +8,15 @@ from typing import Any, Unpack
 
 import pyopencl as cl
 
+from ...device.launch import Vector
 from ...device.select import default_queue
 from ...device.settings import Schedule
 from ...errors import InputError
 from ...space.field import Field
+from ...space.on_mesh.space import MeshSpace
 from ...space.on_mesh.views import wavelet_views
 from ...stepping.evolution import Evolution, Observer, RunSetup, check_duration
+from ...stepping.steppers.dispersion.corrected_leapfrog import CorrectedLeapfrog
 from ..planning.keywords import MethodKeywords, takes_method_keywords
 from ..planning.memory import describe_method, memory_of
 from ..planning.method import with_precision
@@ -105,6 +108,7 @@ class Simulation(Evolution):
 
         self._setup_seconds = time.perf_counter() - started
         self._stepping_seconds = 0.0
+        self._has_given_state_away = False
         self.stepper.space.runtime.stream.compile_seconds = 0.0
 
     @property
@@ -190,9 +194,19 @@ class Simulation(Evolution):
     def _copy_fields(self) -> Sequence[Field[Any]]:
         """Return copies of u and u_t, as the caller sees them."""
         space = self.stepper.space.frozen()
-        fields = [Field(space, self.t), Field(space, self.t)]
+        fields = [Field(space, self.t, vector) for vector in self._take_spent_state() or (None, None)]
         self.live.write([field.vector for field in fields])
         return wavelet_views(fields) if self._has_views else fields
+
+    def _take_spent_state(self) -> list[Vector]:
+        """Return the stepper's state vectors if it has no more use for them, once. They then hold the final fields."""
+        stepper = self.stepper
+        is_filtered = isinstance(stepper, CorrectedLeapfrog) and stepper.is_on_lattice
+        is_spent = is_filtered and not stepper.keeps_final_state and 0 < self.t == self.t_end
+        if not is_spent or self._has_given_state_away or not isinstance(stepper.space, MeshSpace):
+            return []
+        self._has_given_state_away = True
+        return stepper.state
 
     def _traces(self) -> Traces | None:
         """Return what the receivers have recorded so far, or None if there are none."""
