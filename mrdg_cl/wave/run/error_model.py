@@ -5,6 +5,7 @@ from functools import partial, reduce
 import numpy as np
 
 from ...basis.alpert import depth_of
+from ...functions.analysis.timeline import Timeline
 from ...functions.function import sample_points
 from ...functions.tree import TIME
 from ...space.base import BaseSpace
@@ -20,6 +21,7 @@ from .start import InitialState
 
 SOURCE_REACH = 2.5  # a point source disturbs the elements whose middle lies within this many of their widths
 FIRING = 1e-3  # a source fires while its signal is above this share of its peak
+FIRING_SAMPLES = 8
 FOLLOWED_LOADS = 4  # the solution is examined just after each of this many bursts of the loads
 SIDE_SAMPLES = 256
 MISMATCH = 0.01  # of u0's range: a larger difference from a boundary condition is reported
@@ -39,6 +41,13 @@ def _is_beside(space: BaseSpace, position: np.ndarray) -> np.ndarray:
     return reduce(np.logical_and.outer, along_axes)
 
 
+def _has_just_fired(timeline: Timeline, t: float) -> bool:
+    """Return whether a signal was notable in the period before the time `t`. A stepper's state may lag that much."""
+    period = 2 * np.pi / timeline.frequency if timeline.frequency else 0.0
+    times = np.linspace(max(t - period, 0.0), t, FIRING_SAMPLES)
+    return bool(abs(timeline.signal(times)).max() > FIRING * timeline.peak)
+
+
 def _away_from_sources(setup: Discretisation, t: float) -> np.ndarray | float:
     """Return 0 for each element or cell beside a point source that fires at the time `t`, and 1 for all others.
 
@@ -46,7 +55,7 @@ def _away_from_sources(setup: Discretisation, t: float) -> np.ndarray | float:
     """
     counted: np.ndarray | float = 1.0
     for load in setup.loads:
-        if load.points is None or abs(load.timeline.signal(np.array([t]))[0]) <= FIRING * load.timeline.peak:
+        if load.points is None or not _has_just_fired(load.timeline, t):
             continue
         for position in load.points[0]:
             counted = counted * ~_is_beside(setup.space, position)
@@ -58,10 +67,11 @@ def _holds_all_data(setup: Discretisation, start: InitialState, stepper: Stepper
     if start.adaptivity is None:
         return False
     space = setup.space
+    assert isinstance(space, Space)
     is_finest = (2 * space.grid.numbers >= space.finest_mesh.counts).any(axis=1)
     if not is_finest.any():
         return True
-    sizes: np.ndarray | float = 0.0
+    sizes = np.zeros((is_finest.sum(), space.block))
     for data, weight, vector in zip((start.u0, start.v0), (1.0, setup.response.tau), stepper.state):
         if data.norm():
             sizes += weight * abs(space.runtime.read(vector, space.dof).reshape(space.grid.count, -1)[is_finest])
