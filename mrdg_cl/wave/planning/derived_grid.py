@@ -46,6 +46,11 @@ class Candidate(NamedTuple):
         return (self.degree + 1) ** len(self.levels) << sum(self.levels)
 
 
+def _margin(problem: WaveProblem) -> float:
+    """Return the factor by which the predicted error must be within the tolerance."""
+    return LINE_MARGIN if problem.box.dimension == 1 else 1
+
+
 class _LevelSearch:
     """The search for the levels of the full grid that resolves a problem's waves with the least work."""
 
@@ -85,7 +90,7 @@ class _LevelSearch:
     def _is_enough(self, grid: Candidate) -> bool:
         """Return whether the predicted error on `grid` is within the tolerance for all the problem's waves."""
         dimension = self._box.dimension
-        margin = LINE_MARGIN if dimension == 1 else 1
+        margin = _margin(self._problem)
         for waves in self._waves:
             if waves.is_from_point:
                 allowed = SHOT_ERROR
@@ -156,7 +161,7 @@ def _derive_cells(problem: WaveProblem, t_end: float, settings: dict[str, Any], 
     demands = []
     for spectrum in spectra_of(problem, t_end):
         tolerance = settings.get("rtol", SHOT_ERROR if spectrum.is_from_point else DATA_ERROR)
-        demands.append(Demand.of(problem, spectrum, tolerance))
+        demands.append(Demand.of(problem, spectrum, tolerance / _margin(problem)))
     search = MeshSearch(problem, t_end, demands)
     degrees = (plain.degree,) if settings.keys() & (KEYS_BOUND_TO_DEGREE - {"rtol"}) else DEGREES
     if "cells" in settings:

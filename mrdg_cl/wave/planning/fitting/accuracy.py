@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....space.summary import summary_of
 from ...problem.definition import WaveProblem
 from ..bands import Spectrum
 from ..resolution import ghost_detours
@@ -13,12 +14,15 @@ from .survey import Reflectors
 SPECTRUM_BINS = 32
 # These factors allow for what the analysis of a plane wave on a line does not show. They are fitted to the shots of
 # benchmarks/derived_defaults.py and benchmarks/layered_models.py.
-SHAPE_WEIGHT = 1.0
-LEAST_EXPOSURE = 0.3  # of an error along one axis in the slowest material, this share at least reaches the traces
-GUIDED_MARGIN = 2.3  # a guide spreads the frequencies out, and one trace may be left with only the highest
+LEAST_EXPOSURE = 0.25  # of an error along one axis in the slowest material, this share at least reaches the traces
+GUIDED_MARGIN = 3.5  # a guide spreads the frequencies out, and one trace may be left with only the highest
 ECHO_WEIGHT = 0.5  # of an echo in a trace, for a reflection coefficient of 1
-TRAPPING_WEIGHT = 0.02  # of the phase that a trapped wave loses at each bounce from a wall that lies inside cells
-TRAPPING_ORDER = 2  # of that phase in the width
+FAINTEST_ECHO = 0.1  # a medium with weaker echoes is taken to return this much by bending its waves
+WHOLE_TRACE = 0.45  # if the direct wave and all echoes together are weaker than this, each echo counts for more
+# A strong jump inside a cell also errs with the square of the radians for each coefficient. That is worst where the
+# stiffness jumps, since the wave has a kink there.
+KINK_WEIGHT = 0.15  # in an echo
+TRAPPING_WEIGHTS = (0.02, 0.07)  # in the phase of a trapped wave at each bounce, without a kink and with one
 
 
 class Journey(NamedTuple):
@@ -36,6 +40,7 @@ class Demand(NamedTuple):
     omegas: np.ndarray
     shares: np.ndarray  # of the energy
     direct: np.ndarray  # the share of the direct wave that the free surfaces leave at each frequency
+    recorded: np.ndarray  # the factor by which they weight each frequency in a trace, with an RMS of 1
     top_frequency: float
     is_from_point: bool
     tolerance: float
@@ -46,9 +51,12 @@ class Demand(NamedTuple):
         count = len(spectrum.omegas)
         bins = np.arange(count) * min(SPECTRUM_BINS, count) // count
         omegas = np.bincount(bins, spectrum.omegas) / np.bincount(bins)
-        direct = _left_by_ghosts(problem, omegas) if spectrum.is_from_point else np.ones_like(omegas)
         shares = np.bincount(bins, spectrum.shares)
-        return cls(omegas, shares, direct, spectrum.top_frequency, spectrum.is_from_point, tolerance)
+        direct = recorded = np.ones_like(omegas)
+        if spectrum.is_from_point and problem.receivers is not None and problem.box.dimension > 1:
+            direct, recorded = _left_by_ghosts(problem, omegas)
+        recorded = recorded / np.sqrt(recorded**2 @ shares)
+        return cls(omegas, shares, direct, recorded, spectrum.top_frequency, spectrum.is_from_point, tolerance)
 
     def _rms(self, errors: np.ndarray) -> np.ndarray:
         """Return the RMS over the spectrum of `errors`, whose last axis is the frequency."""
@@ -58,15 +66,14 @@ class Demand(NamedTuple):
         """Return the errors after a `journey` through cells that the slowest waves cross in `cell_times`."""
         curves = plane_wave_errors(degree)
         radians = cell_times[:, None] * self.omegas
-        shape = SHAPE_WEIGHT * curves.shape(radians)
+        shape = curves.shape(radians)
         phase_rate = curves.phase(radians) * self.omegas
 
         # Where ghosts cancel the direct wave, the traces hold waves that have been through the rest of the medium.
-        left = self._rms(self.direct)
-        exposure = max(journey.exposure, left, LEAST_EXPOSURE)
-        free = exposure * self._rms(np.hypot(shape, phase_rate * journey.time) * self.direct / left)
-        guided = min(journey.guiding, 1) * self._rms(np.hypot(shape, phase_rate * journey.duration))
-        return np.maximum(free, np.clip(journey.guiding, 1, GUIDED_MARGIN) * guided)
+        exposure = max(journey.exposure, self._rms(self.direct), LEAST_EXPOSURE)
+        free = exposure * self._rms(np.hypot(shape, phase_rate * journey.time) * self.recorded)
+        trapped = min(max(journey.guiding, journey.guiding**2), GUIDED_MARGIN)
+        return np.maximum(free, trapped * self._rms(np.hypot(shape, phase_rate * journey.duration)))
 
     def squared_reflector_errors(self, degree: int, reflectors: Reflectors, widths: np.ndarray) -> np.ndarray:
         """Return each reflector's part of the squared error, if it lies inside a cell of its entry in `widths`.
@@ -77,32 +84,37 @@ class Demand(NamedTuple):
         cell_times = widths * reflectors.slownesses
         table = cell_times.max() * np.geomspace(1 / 16, 1, 17)
         echo_errors = self._rms(plane_wave_errors(degree).reflection(table[:, None] * self.omegas))
-        echoes = reflectors.energies * (ECHO_WEIGHT * np.interp(cell_times, table, echo_errors)) ** 2
+        weak = ECHO_WEIGHT * np.interp(cell_times, table, echo_errors)
+        strong = self._rms(self.omegas**2) * (cell_times / (degree + 1)) ** 2
+        echoes = reflectors.energies * (weak**2 + reflectors.kinks * (KINK_WEIGHT * strong) ** 2)
+        prominence = max(WHOLE_TRACE / np.hypot(self._rms(self.direct), max(reflectors.total, FAINTEST_ECHO)), 1)
 
-        per_bounce = self._rms((self.omegas / (degree + 1)) ** TRAPPING_ORDER) * cell_times**TRAPPING_ORDER
-        losses = TRAPPING_WEIGHT * reflectors.trapping * per_bounce
-        return echoes + losses * losses.sum()
+        losses = np.interp(reflectors.kinks, (0, 1), TRAPPING_WEIGHTS) * reflectors.trapping * strong
+        return prominence**2 * echoes + losses * losses.sum()
 
 
-def _left_by_ghosts(problem: WaveProblem, omegas: np.ndarray) -> np.ndarray:
-    """Return the share of each frequency that the free surfaces' ghosts leave of the direct wave in the farthest trace.
+def _left_by_ghosts(problem: WaveProblem, omegas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return what the free surfaces' ghosts leave at each frequency: of the farthest direct wave, and of all waves.
 
-    They cancel the low frequencies most, which leaves that wave to those that the mesh carries worst.
+    They cancel the low frequencies most, which leaves the traces to those that the mesh carries worst. A wave that
+    comes back steeply from the medium has one ghost at the source and another at the receiver.
     """
-    shares = np.ones_like(omegas)
     sources = problem.source_points
     receivers = problem.receiver_points
-    if not len(receivers) or problem.box.dimension == 1:
-        return shares
     distance = np.linalg.norm(np.ptp(farthest_offsets(problem), axis=0))
-    slowness = problem.c2(dict(enumerate(np.vstack([sources, receivers]).T))).min() ** -0.5
-    least_depth = 1e-3 / (slowness * omegas.max())  # a receiver on the surface itself still has a spectrum
+    wavenumbers = omegas * problem.c2(dict(enumerate(np.vstack([sources, receivers]).T))).min() ** -0.5
+    least_depth = 1e-3 / wavenumbers.max()  # a receiver on the surface itself still has a spectrum
+    direct = np.ones_like(omegas)
+    returned = np.ones_like(omegas)
     for side in problem.all_sides:
         if side.is_dirichlet:
             wall = side.wall(problem.box)
             depths = [max(abs(points[:, side.axis] - wall).max(), least_depth) for points in (receivers, sources)]
-            shares = np.minimum(shares, omegas * slowness * ghost_detours(distance, *depths))
-    return shares
+            direct = np.minimum(direct, wavenumbers * ghost_detours(distance, *depths))
+            returned = returned * np.minimum(np.outer(depths, wavenumbers), 1).prod(axis=0)
+    c2 = summary_of(problem.c2, problem.box).samples
+    contrast = 1 - np.sqrt(c2.min() / c2.max())
+    return direct, np.hypot(direct, contrast * returned)
 
 
 def farthest_offsets(problem: WaveProblem) -> np.ndarray:

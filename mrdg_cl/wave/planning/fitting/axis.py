@@ -16,7 +16,7 @@ FEWEST_CELLS = 4
 OCTAVES = 2.0 ** np.arange(3, 31)
 WITHIN_OCTAVE = 2 ** np.linspace(-1, 0, 25)
 SLOWNESS_RUNGS = 6  # to a doubling, for a slab's slowness relative to the largest
-LINE_MARGIN = 2  # in 1D every wave runs along the axis, and a finer mesh costs little
+ACROSS_A_GUIDE = 0.25  # the error of a guided wave from the cells across its guide, relative to those along it
 RETURNING_SHARE = 0.3  # of the time in which waves cross the box and come back, which they do weakened
 REVERBERATING_SHARE = 0.6  # of the run that waves between two closed sides spend along their axis
 REFINEMENTS = 2 ** np.arange(0, 1.3, 1 / 8)  # by which the cells may be narrowed where the medium changes inside them
@@ -53,20 +53,20 @@ class AxisFit:
         self._slowest = float(slownesses.max())
         self._stretches = 1 / on_ladder(slownesses / self._slowest, SLOWNESS_RUNGS)
         self._reflectors = reflectors[axis]
-        guiding = sum(across.trapping.sum() for across in reflectors if across is not self._reflectors) ** 0.5
+        guides = np.sqrt([across.trapping.sum() for across in reflectors])
+        guides[axis] *= ACROSS_A_GUIDE
         time = min(_travel_time(problem, axis, slownesses, t_end), t_end)
-        self._journey = Journey(time, t_end, survey.exposure(slownesses), guiding)
+        self._journey = Journey(time, t_end, survey.exposure(slownesses), float(np.linalg.norm(guides)))
 
     def _count_for(self, degree: int, demand: Demand) -> float:
         """Return the cells that the axis would need for `demand`, if it were all of its slowest material."""
         dimension = self._problem.box.dimension
         crossing_time = self.survey.length * self._slowest
         least = POINTS_PER_WAVELENGTH * crossing_time * demand.top_frequency / (degree + 1)
-        tolerance = demand.tolerance / (LINE_MARGIN if dimension == 1 else 1)
 
         def first_enough(counts: np.ndarray) -> float:
             errors = demand.travel_errors(degree, crossing_time / counts, self._journey)
-            return float(counts[min(np.count_nonzero((errors > tolerance) | (counts < least)), len(counts) - 1)])
+            return float(counts[min(np.count_nonzero((errors > demand.tolerance) | (counts < least)), len(counts) - 1)])
 
         count = first_enough(first_enough(OCTAVES) * WITHIN_OCTAVE)
         # Data with jumps has no band, so it gets at most twice the cells of the plain default.
@@ -89,15 +89,13 @@ class AxisFit:
         The `followed` interfaces lie on faces, and make no such error. The narrowing stops at the last `REFINEMENTS`.
         """
         survey = self.survey
-        is_inside = np.ones(survey.slices - 1, bool)
+        inside = np.ones(survey.slices - 1)
         for interface in followed:
             # The survey spreads a change over the gaps next to it.
             first = int(interface.start * survey.slices - 0.5) - 1
-            is_inside[max(first, 0) : int(interface.end * survey.slices - 0.5) + 2] = False
+            inside[max(first, 0) : int(interface.end * survey.slices - 0.5) + 2] *= max(1 - interface.flatness, 0)
         reflectors = self._reflectors
-        reflectors = reflectors._replace(
-            energies=reflectors.energies * is_inside, trapping=reflectors.trapping * is_inside
-        )
+        reflectors = reflectors._replace(energies=reflectors.energies * inside, trapping=reflectors.trapping * inside)
         if not reflectors.energies.any():
             return widths
         slabs = np.arange(survey.slices - 1) // SLICES_PER_SLAB

@@ -7,13 +7,13 @@ import numpy as np
 from ....functions.function import Function
 from ....space.summary import summary_of
 from ...problem.definition import WaveProblem
-from .lines import Lines, on_ladder, reflection_strength
+from .lines import Lines, coefficient_changes, on_ladder, reflection_strength
 
 LEAST_STRENGTH = 0.03  # a weaker interface gets no face
 LEAST_COVER = 0.2  # the share of the lines that must meet an interface for it to count as flat
 MOST_INTERFACES = 256  # the strongest along an axis
 BISECTIONS = 48
-FLATNESS = 0.1  # of a slice; lines meet a flat interface within this distance of each other
+SAME_PLANE = 0.1  # of a slice; lines meet a flat interface within this distance of each other
 
 
 class Interface(NamedTuple):
@@ -22,6 +22,7 @@ class Interface(NamedTuple):
     start: float
     end: float
     strength: float  # its reflection coefficient, on a ladder
+    flatness: float  # the share that it has of the squared reflection coefficient from its neighbourhood
 
     @property
     def middle(self) -> float:
@@ -77,24 +78,28 @@ def _interfaces_of(problem: WaveProblem, function: Function, lines: Lines, slice
         return []
 
     changes = np.diff(np.log(lines.values(function, fractions.clip(0, 1))))
-    if function is problem.c2:
-        strengths = reflection_strength(problem, changes, 0)
-    else:
-        strengths = reflection_strength(problem, 0, changes)
+    both_changes = (changes, 0) if function is problem.c2 else (0, changes)
+    strengths = reflection_strength(*coefficient_changes(problem, *both_changes))
     has_jumps = bool(models) and model.interpolation == "nearest"
     gaps, rounded = _strong_gaps(strengths if has_jumps else _standing_out(strengths))
     starts = fractions[gaps]
     ends = fractions[gaps + 1]
+    is_met = np.ones((len(strengths), len(gaps)), bool)
     if has_jumps:
         starts = ends = (starts + ends) / 2
     elif not models and len(gaps):
         crossings = _bisect(function, lines, starts, ends)
         is_met = strengths[:, gaps] > LEAST_STRENGTH
         starts = ends = np.nanquantile(np.where(is_met, crossings, np.nan), 0.5, axis=0, method="lower")
-        is_flat = (is_met & (abs(crossings - starts) < FLATNESS / slices)).mean(axis=0) >= LEAST_COVER
-        starts = ends = starts[is_flat]
-        rounded = rounded[is_flat]
-    return [Interface(*entry) for entry in zip(starts.tolist(), ends.tolist(), rounded.tolist())]
+        is_met &= abs(crossings - starts) < SAME_PLANE / slices
+
+    # A survey blurs a change over about three of its slices.
+    reach = round(1.5 / (slices * (fractions[1] - fractions[0])) - 0.01)
+    below = np.r_[0, np.cumsum(np.mean(strengths**2, axis=0))]
+    nearby = below[np.minimum(gaps + reach + 1, len(below) - 1)] - below[np.maximum(gaps - reach, 0)]
+    flatness = np.mean(is_met * strengths[:, gaps] ** 2, axis=0) / nearby
+    table = np.column_stack([starts, ends, rounded, flatness])[is_met.mean(axis=0) > LEAST_COVER]
+    return [Interface(*row) for row in table.tolist()]
 
 
 def flat_interfaces(problem: WaveProblem, lines: Lines, slices: int) -> list[Interface]:

@@ -43,11 +43,15 @@ class Lines(NamedTuple):
         return function({**self.feet, self.axis: self.box.coordinate(self.axis, np.atleast_2d(fractions))})
 
 
-def reflection_strength(problem: WaveProblem, c2_changes: Any, density_changes: Any) -> np.ndarray:
-    """Return how strongly changes of the logarithms of c2 and of the density reflect, from 0 to 1.
+def coefficient_changes(problem: WaveProblem, c2_changes: Any, density_changes: Any) -> list[np.ndarray]:
+    """Convert changes of the logarithms of c2 and the density to the sizes of those of the stiffness and the mass."""
+    return [abs(of_c2 * c2_changes + of_density * density_changes) for of_c2, of_density in POWERS[problem.equation]]
+
+
+def reflection_strength(stiffness_changes: np.ndarray, mass_changes: np.ndarray) -> np.ndarray:
+    """Return how strongly changes of this size in the logarithms of the stiffness and the mass reflect, from 0 to 1.
 
     That is the reflection coefficient at normal incidence if only the stiffness or only the mass changes. If both do,
     their effects are added, since they cancel at one angle at most.
     """
-    changes = [abs(of_c2 * c2_changes + of_density * density_changes) for of_c2, of_density in POWERS[problem.equation]]
-    return np.tanh(sum(changes) / 4)
+    return np.tanh((stiffness_changes + mass_changes) / 4)

@@ -12,7 +12,7 @@ import numpy as np
 from ....space.summary import summary_of
 from ...problem.definition import WaveProblem
 from .interfaces import Interface, flat_interfaces
-from .lines import Lines, on_ladder, reflection_strength
+from .lines import Lines, coefficient_changes, on_ladder, reflection_strength
 
 SLICES_PER_WAVELENGTH = 8  # of the shortest wave in the slowest material
 SLICES_PER_SLAB = 4
@@ -26,7 +26,9 @@ class Reflectors(NamedTuple):
 
     energies: np.ndarray  # the squared reflection coefficient
     trapping: np.ndarray  # the part of that which walls in the points' waves, times the bounces that they make
+    kinks: np.ndarray  # the share of it that is due to the stiffness
     slownesses: np.ndarray  # on the slower side
+    total: float  # the reflection coefficient of all together
 
 
 def _steps(logarithms: np.ndarray) -> np.ndarray:
@@ -76,8 +78,9 @@ class AxisSurvey:
         density_steps = 0.0
         if self.lines.axis in problem.density.variables:
             density_steps = _steps(np.log(self.lines.values(problem.density, self.middles)))
+        stiffness_steps, mass_steps = coefficient_changes(problem, -2 * _steps(np.log(self.slownesses)), density_steps)
         # A unit jump gives steps of 1/2, 1 and 1/2, whose squares add up to 3/2.
-        energies = reflection_strength(problem, -2 * _steps(np.log(self.slownesses)), density_steps) ** 2 / 1.5
+        energies = reflection_strength(stiffness_steps, mass_steps) ** 2 / 1.5
 
         padded = np.pad(self.slownesses, [(0, 0), (1, 1)], mode="edge")
         slower = np.maximum(padded[:, :-3], padded[:, 3:])
@@ -92,4 +95,6 @@ class AxisSurvey:
         means = energies.mean(axis=0)
         moments = (energies * (slower / largest) ** SLOWNESS_POWER).mean(axis=0)
         slownesses = largest * (moments / np.maximum(means, 1e-30)) ** (1 / SLOWNESS_POWER)
-        return Reflectors(means, bounces * (energies * trapped_share).mean(axis=0), slownesses)
+        kinks = stiffness_steps.sum(axis=0) / np.maximum((stiffness_steps + mass_steps).sum(axis=0), 1e-30)
+        trapping = bounces * (energies * trapped_share).mean(axis=0)
+        return Reflectors(means, trapping, kinks, slownesses, float(means.sum()) ** 0.5)
