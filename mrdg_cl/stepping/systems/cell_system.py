@@ -92,6 +92,7 @@ class CellSystem(System):
         self.series_count = PML_SERIES
         self.skips_quiet_cells = False
         self._latest_phase = 0
+        self._is_scratch_used = False
         self._gains_outside_steps = pml.gains_for_velocities() if pml else None
         self._gains = self._gains_outside_steps
         self._separable = forcing.separable if forcing else []
@@ -133,8 +134,12 @@ class CellSystem(System):
 
     @cached_property
     def _moved_x(self) -> Vector:
-        """The vector into which a stage moves its own argument. It stays zero in the tiles that are skipped."""
+        """The vector into which a stage moves its own argument. It must be zero in the tiles that are skipped."""
         return Vector(self.runtime.filled_buffer(int(self.layout.length.value)).value)
+
+    def borrow_scratch(self) -> Vector:
+        self._is_scratch_used = True
+        return self._moved_x
 
     def skip_quiet_cells(self) -> None:
         has_only_deltas = not self._interpolated and all(load.points is not None for load in self._separable)
@@ -152,12 +157,14 @@ class CellSystem(System):
         return starts
 
     def _phase_at(self, t: float) -> np.int32:
-        """Return the phase of a step that starts at the time `t`, and clear what any later steps have left behind."""
+        """Return the phase of a step that starts at the time `t`, and clear what is left in the tiles that it skips."""
         phase = bisect(self._phase_starts, t)
-        if phase < self._latest_phase:
+        goes_back = phase < self._latest_phase
+        if goes_back or self._is_scratch_used:
             self.runtime.fill(self._moved_x, int(self.layout.length.value))
-            if self._memories is not None:
-                self._memories.clear_next()
+            self._is_scratch_used = False
+        if goes_back and self._memories is not None:
+            self._memories.clear_next()
         self._latest_phase = phase
         return PHASES[phase]
 
@@ -231,6 +238,7 @@ class CellSystem(System):
         )
         launch = self.form.launch(x, out, update)
         bound_factors: tuple[float, ...] = ()
+        bound_amplitudes: list[float] | None = None
 
         def run_stage(
             load: StageLoad | None,
@@ -241,15 +249,17 @@ class CellSystem(System):
             series: int | None = None,
         ) -> None:
             """Set the arguments that have changed since the last call, and launch the kernel."""
-            nonlocal bound_factors
+            nonlocal bound_factors, bound_amplitudes
             factors = (alpha, gamma, drift, share, self.scale)
             if factors != bound_factors:
                 bound_factors = factors
                 update.set_factors(*factors)
             if load is not None:
-                amplitudes = self._amplitudes.copy()
-                amplitudes[: len(load.amplitudes)] = load.amplitudes
-                update.set_amplitudes(amplitudes)
+                if (given := load.amplitudes.tolist()) != bound_amplitudes:
+                    bound_amplitudes = given
+                    amplitudes = self._amplitudes.copy()
+                    amplitudes[: len(given)] = load.amplitudes
+                    update.set_amplitudes(amplitudes)
                 if self._interpolated:
                     self._write_interpolated(load, x)
             if self._memories is not None:

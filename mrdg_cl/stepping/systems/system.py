@@ -96,12 +96,17 @@ class System(ABC):
         """Scratch for M times a velocity or an acceleration."""
         return self.layout.new_vector()
 
+    def borrow_scratch(self) -> Vector:
+        """Return a vector of scratch, which `momentum` and any stage may overwrite. Ask for it anew after a stage."""
+        return self._force
+
     def momentum(self, velocity: Vector) -> Vector:
         """Return the mass matrix times `velocity`. The next call or stage overwrites the result."""
         if self.mass is None:
             return velocity
-        self.mass.momentum(velocity, self._force, self.scale)
-        return self._force
+        result = self.borrow_scratch()
+        self.mass.momentum(velocity, result, self.scale)
+        return result
 
     def apply_stiffness(self, u: Vector, out: Vector) -> None:
         """Set `out` to the part of B u that counts for the potential energy, which is all of it without a PML."""
