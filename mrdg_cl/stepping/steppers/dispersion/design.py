@@ -25,7 +25,9 @@ SHORTENING = 2**-0.25  # of a step that is too long for the filters or the dampi
 
 ACCURACY_SHARE = 1e-3  # of the tolerance, for the filters. Their length grows only with its logarithm
 BEST_ACCURACY = 1e-12
-USUAL_NODES = 7  # ahead of the wanted time. A window that has to reach further first spreads its nodes out
+USUAL_STRIDE = 4  # or more. Closer nodes would shorten the window a little, but each node takes a launch
+FEWEST_NODES = 4  # ahead of the wanted time
+USUAL_NODES = 7  # a window that has to reach further first spreads its nodes out
 MOST_NODES_AHEAD = 32
 MOST_NODES = 256
 MOST_NODE_RADIANS = 0.9  # at the top of the band, between two nodes
@@ -132,9 +134,10 @@ class LatticeDesign:
         if longest_stride < 1:
             return None
         lead = steps * (1 - math.cos(DELAYED_TOP * top / 2))  # by which the fastest waves are early at the end
-        reach = float(USUAL_NODES)
+        shortest_stride = min(USUAL_STRIDE, longest_stride)
+        reach = float(FEWEST_NODES * shortest_stride)
         while True:
-            stride = min(round(reach / USUAL_NODES), longest_stride)
+            stride = min(max(round(reach / USUAL_NODES), shortest_stride), longest_stride)
             ahead = math.ceil(reach / stride)
             behind = ahead + math.floor(lead / stride)
             if ahead > MOST_NODES_AHEAD or ahead + behind > MOST_NODES:
