@@ -15,7 +15,6 @@ parser.add_argument("--out", default="inversion.png")
 arguments = parser.parse_args()
 
 SPACING, SHOTS = 20.0, np.linspace(100, 1500, 6)
-METHOD = {"degree": 3, "level": [5, 4], "dt": 0.0023}  # held fixed, so that the misfit is smooth
 x, depth = np.meshgrid(np.arange(0, 1601, SPACING), np.arange(0, 801, SPACING), indexing="ij")
 start = 1800 + 0.6 * depth
 true = start + 300 * (np.hypot(x - 550, depth - 380) < 130) - 250 * (abs(x - 1100) < 160) * (abs(depth - 350) < 70)
@@ -40,12 +39,14 @@ def survey(speed, frequency):
 
 
 def invert(speed, frequency, bar):
-    observed = [mr.solve(shot, **METHOD).traces.values for shot in survey(true, frequency)]
+    # The mesh is derived once, for the slowest model that may come. It is then held fixed, so the misfit is smooth.
+    method = mr.solve(survey(start - 300, frequency)[0]).method
+    observed = [mr.solve(shot, **method).traces.values for shot in survey(true, frequency)]
     # The unknowns are in units of 1000 m/s, weighed to make up for the waves' spreading. The top is known.
     size, weights = np.sum(np.square(observed)), 1000 * np.clip((depth - 120) / 300, 0, 1)
 
     def misfit(change):
-        value, slope = mr.gradient(survey(speed + weights * change.reshape(x.shape), frequency), observed, **METHOD)
+        value, slope = mr.gradient(survey(speed + weights * change.reshape(x.shape), frequency), observed, **method)
         bar.set_postfix_str(f"{frequency} Hz, misfit {value / size:.2e}")
         return 1e3 * value / size, 1e3 * (weights * slope).ravel() / size
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pyopencl.array as cl_array
 
 from ..device.launch import Vector
@@ -85,15 +84,6 @@ class LiveState:
         """Write the space's coefficients of u into the first of `vectors`, and those of u_t into any second."""
         for source, target in zip(self.stepper.values(), vectors):
             self._layout.to_wavelets(source, target)
-
-    def coefficients(self) -> np.ndarray:
-        """Return the space's coefficients of u on the host. Unlike those of u_t, they never need the operator."""
-        u = self.stepper.displacement()
-        if self._layout.needs_transform:
-            scratch = self.stepper.residuals[0]
-            self._layout.to_wavelets(u, scratch)
-            u = scratch
-        return self._system.runtime.read(u, self._layout.dof)
 
     def set_time(self, t: float) -> None:
         """Tell the fields the time of the state."""

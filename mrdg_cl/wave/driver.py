@@ -44,7 +44,7 @@ def solve(
         problem: The equation, its box, its data and its receivers.
         t_end: When the run ends; by default the problem's `t_end`.
         times: Times at which the state is kept, in the result's `snapshots`.
-        callback: Called with the `Simulation` after every step.
+        callback: Called with the `Simulation` after every step. In a shot, reading its fields costs some 50 steps.
         degree: The polynomial degree k, from 1 to 5; by default 3.
         level: The finest mesh has 2^level cells in a direction. One number, or one for each direction.
         cells: A full grid's cells, in place of `level`. For each direction, a count or the list of all its faces.
@@ -57,7 +57,8 @@ def solve(
         interpolation_degree: The degree M of an interpolated medium or source, from k to 5; by default k + 1.
         interpolation_points: The points of that interpolation, "interface" (the default) or "inner".
         penalty: Sigma in sigma / h, not scaled by c2. One that is unstable is refused.
-        stepper: The time stepper, "leapfrog4", "leapfrog2", "rk4", "rkn4", "ssprk2" or "ssprk3".
+        stepper: The time stepper, "leapfrog4", "leapfrog2", "rk4", "rkn4", "ssprk2" or "ssprk3". A shot from rest
+            usually takes "leapfrog2", with its time error removed from traces and fields.
         dt: Equal steps of at most this length. One that is unstable is refused.
         preset: "paper" takes the settings behind the paper's tables for all that is not given.
         watch: Whether to stop a run whose energy grows without cause; by default True.

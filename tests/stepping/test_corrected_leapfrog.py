@@ -148,6 +148,7 @@ def test_a_state_that_is_overwritten_goes_on_from_there(t, boundary, tmp_path):
 )
 def test_the_time_error_is_estimated(wavelet, boundary, method):
     run = mr.Simulation(shot(wavelet, boundary), **MESH | method)
+    run.setup.system.forget_arrivals()  # skipping the quiet cells makes a small error of its own
     run.advance()
     found, expected = run.solution(), mr.solve(shot(wavelet, boundary), **SHORT_STEPS | {"dt": 2e-4})
     error = mismatch(found.traces.values, expected.traces.values)

@@ -30,7 +30,7 @@ def model_spectrum(top: float, accuracy: float, span: float) -> tuple[np.ndarray
 
 
 class FilterFit:
-    """The best weights on fixed taps, for any wanted response. A small penalty limits their gain outside the band."""
+    """The best weights on fixed taps, for any wanted shifts of phase. A small penalty limits their gain outside the band."""
 
     def __init__(self, offsets: np.ndarray, frequencies: np.ndarray, amplitudes: np.ndarray, accuracy: float) -> None:
         """Prepare for taps at `offsets` steps, and an input that has these `amplitudes` at these `frequencies`."""
@@ -42,9 +42,9 @@ class FilterFit:
         inverses = singular_values / (singular_values**2 + (NOISE_SHARE * accuracy) ** 2)
         self._solution = inverses[:, None] * right
 
-    def weights(self, responses: np.ndarray) -> np.ndarray:
-        """Return the weights [filter, tap] that come closest to the complex `responses` [filter, frequency]."""
+    def weights(self, phases: np.ndarray) -> np.ndarray:
+        """Return the weights [filter, tap] that best shift the input by `phases` [filter, frequency]."""
         # The two factors are applied in turn, since their product would lose digits. BLAS would leave its threads
         # spinning beside the kernels.
-        parts = np.einsum("fq,qm->fm", np.hstack([responses.real, responses.imag]), self._projection)
+        parts = np.einsum("fq,qm->fm", np.hstack([np.cos(phases), np.sin(phases)]), self._projection)
         return np.einsum("fm,mt->ft", parts, self._solution)

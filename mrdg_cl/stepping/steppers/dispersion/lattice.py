@@ -60,13 +60,14 @@ class Lattice:
         theta, _ = self.spectrum
         last_behind = np.floor(positions / self.stride).astype(int)
         phases = np.outer(positions, true_radians(theta)) - np.outer(last_behind * self.stride - lag, theta)
-        return last_behind - self.behind + 1, self._result_fit.weights(np.exp(1j * phases))
+        return last_behind - self.behind + 1, self._result_fit.weights(phases)
 
     def source_weights(self, steps: np.ndarray) -> np.ndarray:
         """Return the weights [step, tap] with which a signal, `source_offsets` after each step's start, enters it."""
         theta, _ = self.spectrum
+        weights = self._source_fit.weights(np.outer(steps, theta - true_radians(theta)))
         # Only the change is fitted, so that what lies outside the band passes unchanged.
-        weights = self._source_fit.weights(np.expm1(1j * np.outer(steps, theta - true_radians(theta))))
+        weights -= self._source_fit.weights(np.zeros((1, len(theta))))
         weights[:, self.ahead] += 1
         return weights
 

@@ -173,7 +173,7 @@ class Recorder(Observer):
     def _by_one_sided_samples(self, by_traces: np.ndarray) -> np.ndarray:
         """Take derivatives with respect to the traces back to the one-sided values, with a row for each sample."""
         probes = self.probes
-        return by_traces[probes.owners].T * probes.weights / probes.space.box.volume**0.5
+        return np.ascontiguousarray(by_traces[probes.owners].T) * (probes.weights / probes.space.box.volume**0.5)
 
     def transposed_sampling(self, starts: Sequence[float], by_traces: np.ndarray) -> tuple[int, np.ndarray]:
         """Apply the transpose of the recording of a whole run, whose steps start at `starts`.
