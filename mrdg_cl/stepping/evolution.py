@@ -7,6 +7,7 @@ from functools import partial
 
 from ..errors import InputError, check_number
 from ..grid.keys import Levels
+from ..space.base import BaseSpace
 from ..space.field import Field
 from ..space.space import Space
 from .adaptivity import Adaptivity
@@ -91,7 +92,7 @@ class Evolution:
         return controller_class(self.stepper, self.estimate, rules)
 
     @property
-    def space(self) -> Space:
+    def space(self) -> BaseSpace:
         """The space of the fields."""
         return self.stepper.space
 

@@ -103,9 +103,10 @@ def test_few_rows_on_the_device_give_the_same_traces(monkeypatch):
 
 @any_mesh
 @pytest.mark.parametrize("boundary", ["pml", slow("dirichlet")])
-def test_a_finished_run_goes_on_to_a_later_end(boundary, tmp_path):
-    run = mr.Simulation(shot(boundary=boundary, t_end=0.5), **MESH)
-    run.advance()
+def test_a_run_goes_on_to_a_later_end(boundary, tmp_path):
+    run = mr.Simulation(shot(boundary=boundary, t_end=0.8), **MESH)
+    assert run.stepper.name == "leapfrog2"
+    run.advance(0.36)  # while the source acts
     mr.save(run, tmp_path / "short.npz")
     longer = mr.resume(tmp_path / "short.npz", shot(boundary=boundary, t_end=0.9), **MESH)
     longer.advance()

@@ -235,7 +235,7 @@ class LatticeReversal(Reversal):
         self.steps = [(index * dt, dt) for index in range(self._step_count)]
 
     def _repeat_step(self, index: int) -> None:
-        self._stepper.step_until(index + 1, counts_work=False)
+        self._stepper.step_until(index + 1)
 
 
 def reversal_of(run: Evolution, tape: Tape, memory: float | None) -> Reversal:

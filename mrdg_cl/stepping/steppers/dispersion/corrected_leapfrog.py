@@ -45,6 +45,7 @@ class CorrectedLeapfrog(Leapfrog):
         self.listeners: list[Callable[[int], None]] = []
         self.error_of = error_of
         self._forcing = system.forcing
+        self._furthest_step = 0  # the loads' work is counted the first time that a step is taken
         self._filtered_time: float | None = None  # the time of the solution in `_filtered`
         self._use(lattice)
         system.keep_series(1)
@@ -66,17 +67,18 @@ class CorrectedLeapfrog(Leapfrog):
         if lattice.position(self.time) == lattice.position(self._forcing.t_end):
             self.values()
 
-    def step_until(self, last_step: int, counts_work: bool = True) -> None:
+    def step_until(self, last_step: int) -> None:
         """Take the lattice's steps until the state has taken `last_step` of them."""
         w = self.state[1]
         dt = self.lattice.dt
-        share = WORK_MARGIN * dt if counts_work else 0.0
         for step in range(self.lattice_steps, last_step):
             block, row = divmod(step, TABULATED_STEPS)
             if block not in self._amplitudes:
                 self._amplitudes[block] = self._filtered_signals(block)
             load = StageLoad(self._amplitudes[block][row], (), Taps(step * dt, dt, VALUE))
-            self._plain_step(load, w, dt, share)
+            is_new = step >= self._furthest_step
+            self._plain_step(load, w, dt, WORK_MARGIN * dt if is_new else 0.0)
+            self._furthest_step += is_new
             self.system.end_step()
             self.lattice_steps = step + 1
             for listener in self.listeners:
@@ -120,11 +122,11 @@ class CorrectedLeapfrog(Leapfrog):
             is_at_end = self.lattice.position(self.time) == self.lattice.position(self._forcing.t_end)
             uses_up_state = is_at_end and not self.keeps_final_state
             with nullcontext() if uses_up_state else self._state_kept():
-                self._filter_window(counts_work=uses_up_state)
+                self._filter_window()
             self._filtered_time = self.time
         return self._filtered
 
-    def _filter_window(self, counts_work: bool) -> None:
+    def _filter_window(self) -> None:
         """Step through the window around the run's time, and sum up the true u and u' on the way."""
         lattice = self.lattice
         position = np.array([lattice.position(self.time)])
@@ -132,7 +134,7 @@ class CorrectedLeapfrog(Leapfrog):
         _, (of_w,) = lattice.result_weights(position, lag=0.5)
         is_empty = True
         for place in range(max(1 - first, 0), lattice.window):
-            self.step_until(int(first + place) * lattice.stride, counts_work)
+            self.step_until(int(first + place) * lattice.stride)
             for total, weight, vector in zip(self._filtered, (of_u[place], of_w[place]), self.state):
                 self._combine(total, (weight, vector), *([] if is_empty else [(1, total)]))
             is_empty = False
@@ -182,7 +184,12 @@ class CorrectedLeapfrog(Leapfrog):
     def progress(self) -> dict[str, Any]:
         if not self.is_on_lattice:
             return super().progress()
-        return {"lattice": asdict(self.lattice), "time": self.time, "count": self.lattice_steps}
+        return {
+            "lattice": asdict(self.lattice),
+            "time": self.time,
+            "count": self.lattice_steps,
+            "furthest": self._furthest_step,
+        }
 
     def restore(self, progress: dict[str, Any]) -> None:
         if "lattice" not in progress:
@@ -194,6 +201,7 @@ class CorrectedLeapfrog(Leapfrog):
             self._use(lattice)
         self.time = progress["time"]
         self.lattice_steps = progress["count"]
+        self._furthest_step = max(self._furthest_step, progress["furthest"])
         self._filtered_time = None
 
 

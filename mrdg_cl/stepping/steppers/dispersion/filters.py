@@ -30,7 +30,7 @@ def model_spectrum(top: float, accuracy: float, span: float) -> tuple[np.ndarray
 
 
 class FilterFit:
-    """The best weights on fixed taps, for any wanted shifts of phase. A small penalty limits their gain outside the band."""
+    """The best weights on fixed taps, for any shifts of phase. A small penalty limits their gain outside the band."""
 
     def __init__(self, offsets: np.ndarray, frequencies: np.ndarray, amplitudes: np.ndarray, accuracy: float) -> None:
         """Prepare for taps at `offsets` steps, and an input that has these `amplitudes` at these `frequencies`."""
