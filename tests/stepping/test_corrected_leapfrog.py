@@ -115,6 +115,19 @@ def test_a_run_goes_on_to_a_later_end(boundary, tmp_path):
 
 @any_mesh
 @pytest.mark.slow
+def test_a_run_that_goes_on_far_longer_than_its_filters_reach_is_still_right(tmp_path):
+    sides = {"default": "dirichlet", "x_upper": "pml"}
+    run = mr.Simulation(shot(boundary=sides, t_end=1.0), **MESH)
+    run.advance()
+    mr.save(run, tmp_path / "short.npz")
+    with pytest.warns(UserWarning, match="starts again from t = 0"):
+        longer = mr.resume(tmp_path / "short.npz", shot(boundary=sides, t_end=14.0), **MESH)
+    longer.advance()
+    assert difference(longer.solution(), mr.solve(shot(boundary=sides, t_end=14.0), **MESH)) < 2e-4
+
+
+@any_mesh
+@pytest.mark.slow
 @pytest.mark.parametrize(("t", "boundary"), [(0.0, "dirichlet"), (0.6, "dirichlet"), (0.3, "pml")])
 def test_a_state_that_is_overwritten_goes_on_from_there(t, boundary, tmp_path):
     problem = shot(boundary=boundary, t_end=t + 0.2)

@@ -46,7 +46,7 @@ class LatticeSteps(StepController):
         if not t:
             return 0.0
         lattice = self._stepper.lattice
-        error = self._stepper.error_of(lattice)
+        error = self._stepper.design.error(lattice)
         if not self._stepper.is_on_lattice:
             error += TimeError(LEAPFROG, self._t_end, self.rules.loads)(lattice.dt) * t / self._t_end
         return error

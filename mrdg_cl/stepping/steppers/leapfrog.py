@@ -21,7 +21,6 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from ...device.launch import Vector
-from ...errors import InputError
 from ..systems.forcing import Forcing, StageLoad, Taps
 from ..systems.system import System
 from .stepper import Stepper
@@ -276,12 +275,10 @@ class Leapfrog(Stepper):
     def progress(self) -> dict[str, Any]:
         return {"origin": self._origin, "dt": self._dt, "count": self._count}
 
+    def can_continue(self, progress: dict[str, Any]) -> bool:
+        return "origin" in progress
+
     def restore(self, progress: dict[str, Any]) -> None:
-        if "origin" not in progress:
-            raise InputError(
-                "The stored run had its time error removed, and its wavelets do not allow that up to this t_end. "
-                "Start a new run."
-            )
         self._origin = progress["origin"]
         self._dt = progress["dt"]
         self._count = progress["count"]

@@ -95,5 +95,9 @@ class Stepper(ABC):
         """Return what a checkpoint must store, beside the state, for later steps to be the same."""
         return {}
 
+    def can_continue(self, progress: dict[str, Any]) -> bool:
+        """Return whether the `progress` that a shorter run's stepper stored suits this run too."""
+        return True
+
     def restore(self, progress: dict[str, Any]) -> None:  # noqa: B027
         """Restore the stepper's own bookkeeping from the `progress` that a checkpoint stored."""

@@ -92,7 +92,7 @@ class StepSize:
     def new_stepper(self) -> Stepper:
         """Return the run's stepper, whose state is still to be written."""
         if self._correction is not None:
-            return CorrectedLeapfrog(self._setup.system, self._correction.lattice, self._correction.design.error)
+            return CorrectedLeapfrog(self._setup.system, *self._correction)
         return make_stepper(self.stepping.stepper, self._setup.system, order=2)
 
     @property

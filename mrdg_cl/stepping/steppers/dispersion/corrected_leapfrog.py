@@ -13,6 +13,7 @@ from ...systems.forcing import StageLoad, Taps
 from ...systems.system import System
 from ..leapfrog import TABULATED_STEPS, VALUE, WORK_MARGIN, Leapfrog
 from ..tableaus import LEAPFROG, PLAIN_LEAPFROG
+from .design import LatticeDesign
 from .lattice import Lattice
 
 
@@ -27,15 +28,15 @@ class CorrectedLeapfrog(Leapfrog):
     lattice for good, and goes on as the leapfrog of fourth order, which is stable at the same step.
 
     Attributes:
+        design: Chose the lattice, and knows its error.
         lattice: The steps and their filters.
         is_on_lattice: Whether the stepper has not left the lattice.
         time: The run's time, while the stepper is on the lattice.
         lattice_steps: The number of the lattice's steps that the state has taken.
         listeners: Functions that are called with `lattice_steps` after each step, also when a step is repeated.
-        error_of: Gives the relative time error of the run on a lattice.
     """
 
-    def __init__(self, system: System, lattice: Lattice, error_of: Callable[[Lattice], float]) -> None:
+    def __init__(self, system: System, design: LatticeDesign, lattice: Lattice) -> None:
         super().__init__(LEAPFROG, system)
         assert system.forcing is not None
         self.name = PLAIN_LEAPFROG
@@ -43,7 +44,7 @@ class CorrectedLeapfrog(Leapfrog):
         self.time = 0.0
         self.lattice_steps = 0
         self.listeners: list[Callable[[int], None]] = []
-        self.error_of = error_of
+        self.design = design
         self._forcing = system.forcing
         self._furthest_step = 0  # the loads' work is counted the first time that a step is taken
         self._filtered_time: float | None = None  # the time of the solution in `_filtered`
@@ -190,6 +191,10 @@ class CorrectedLeapfrog(Leapfrog):
             "count": self.lattice_steps,
             "furthest": self._furthest_step,
         }
+
+    def can_continue(self, progress: dict[str, Any]) -> bool:
+        # A window that was made for a far shorter run lacks the early waves.
+        return "lattice" not in progress or self.design.meets_tolerance(Lattice(**progress["lattice"]))
 
     def restore(self, progress: dict[str, Any]) -> None:
         if "lattice" not in progress:
