@@ -21,8 +21,8 @@ FAINTEST_ECHO = 0.1  # a medium with weaker echoes is taken to return this much 
 WHOLE_TRACE = 0.45  # if the direct wave and all echoes together are weaker than this, each echo counts for more
 # A strong jump inside a cell also errs with the square of the radians for each coefficient. That is worst where the
 # stiffness jumps, since the wave has a kink there.
-KINK_WEIGHT = 0.15  # in an echo
-TRAPPING_WEIGHTS = (0.02, 0.07)  # in the phase of a trapped wave at each bounce, without a kink and with one
+KINK_WEIGHT = 0.2  # in an echo
+TRAPPING_WEIGHTS = (0.03, 0.07)  # in the phase of a trapped wave at each bounce, without a kink and with one
 
 
 class Journey(NamedTuple):

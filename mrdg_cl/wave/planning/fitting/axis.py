@@ -8,7 +8,7 @@ from ..resolution import POINTS_PER_WAVELENGTH
 from .accuracy import Demand, Journey, farthest_offsets
 from .interfaces import Interface
 from .lines import on_ladder
-from .spacing import with_bounded_growth
+from .spacing import FixedFaces, Ruler, with_bounded_growth
 from .survey import SLICES_PER_SLAB, AxisSurvey, Reflectors
 
 FEWEST_CELLS = 4
@@ -16,10 +16,10 @@ FEWEST_CELLS = 4
 OCTAVES = 2.0 ** np.arange(3, 31)
 WITHIN_OCTAVE = 2 ** np.linspace(-1, 0, 25)
 SLOWNESS_RUNGS = 6  # to a doubling, for a slab's slowness relative to the largest
-ACROSS_A_GUIDE = 0.25  # the error of a guided wave from the cells across its guide, relative to those along it
+ACROSS_A_GUIDE = 0.5  # the error of a guided wave from the cells across its guide, relative to those along it
 RETURNING_SHARE = 0.3  # of the time in which waves cross the box and come back, which they do weakened
 REVERBERATING_SHARE = 0.6  # of the run that waves between two closed sides spend along their axis
-REFINEMENTS = 2 ** np.arange(0, 1.3, 1 / 8)  # by which the cells may be narrowed where the medium changes inside them
+REFINEMENTS = 2 ** (np.arange(1, 11) / 8)  # by which the cells may be narrowed where the medium changes inside them
 ROUGH_SHARE = 1 / 30  # a slab is narrowed if it has this share of the worst slab's squared error
 
 
@@ -83,32 +83,41 @@ class AxisFit:
                 fewest = max(fewest, min(samples / (degree + 1), 1 << DEFAULT_LEVELS[self._problem.box.dimension]))
         return with_bounded_growth(np.minimum(self._stretches / count, 1 / fewest), self.is_periodic)
 
-    def refined(self, widths: np.ndarray, degree: int, demand: Demand, followed: list[Interface]) -> np.ndarray:
-        """Return `widths`, narrowed where the medium changes inside cells until that errs within the tolerance.
-
-        The `followed` interfaces lie on faces, and make no such error. The narrowing stops at the last `REFINEMENTS`.
-        """
-        survey = self.survey
-        inside = np.ones(survey.slices - 1)
+    def _reflectors_inside_cells(self, followed: list[Interface]) -> Reflectors:
+        """Return the reflectors without the `followed` interfaces, which lie on faces."""
+        slices = self.survey.slices
+        inside = np.ones(slices - 1)
         for interface in followed:
             # The survey spreads a change over the gaps next to it.
-            first = int(interface.start * survey.slices - 0.5) - 1
-            inside[max(first, 0) : int(interface.end * survey.slices - 0.5) + 2] *= max(1 - interface.flatness, 0)
+            first = max(int(interface.start * slices - 0.5) - 1, 0)
+            inside[first : int(interface.end * slices - 0.5) + 2] *= max(1 - interface.flatness, 0)
         reflectors = self._reflectors
-        reflectors = reflectors._replace(energies=reflectors.energies * inside, trapping=reflectors.trapping * inside)
+        return reflectors._replace(energies=reflectors.energies * inside, trapping=reflectors.trapping * inside)
+
+    def refined(self, widths: np.ndarray, degree: int, demand: Demand, fixed: FixedFaces) -> np.ndarray:
+        """Return `widths`, narrowed where the medium changes inside cells until that errs within the tolerance.
+
+        The narrowing stops at the last of the `REFINEMENTS`, which bounds its cost.
+        """
+        reflectors = self._reflectors_inside_cells(fixed.interfaces)
         if not reflectors.energies.any():
             return widths
-        slabs = np.arange(survey.slices - 1) // SLICES_PER_SLAB
+        gaps = np.arange(1, self.survey.slices)
+        slabs = gaps // SLICES_PER_SLAB
 
         def squared_errors(trial: np.ndarray) -> np.ndarray:
-            return demand.squared_reflector_errors(degree, reflectors, survey.length * trial[slabs])
+            faces = Ruler(trial).fill(fixed.faces)
+            cell_widths = np.diff(faces)[np.searchsorted(faces, (gaps + 0.25) / self.survey.slices) - 1]
+            return np.bincount(
+                slabs, demand.squared_reflector_errors(degree, reflectors, self.survey.length * cell_widths)
+            )
 
-        by_slab = np.bincount(slabs, squared_errors(widths))
+        by_slab = squared_errors(widths)
         if by_slab.sum() <= demand.tolerance**2:
             return widths
         is_rough = by_slab > ROUGH_SHARE * by_slab.max()
-        for factor in REFINEMENTS[1:]:
+        for factor in REFINEMENTS:
             narrowed = with_bounded_growth(np.where(is_rough, widths / factor, widths), self.is_periodic)
-            if squared_errors(narrowed)[is_rough[slabs]].sum() <= demand.tolerance**2:
+            if squared_errors(narrowed)[is_rough].sum() <= demand.tolerance**2:
                 break
         return narrowed

@@ -11,6 +11,7 @@ from .lines import Lines, coefficient_changes, on_ladder, reflection_strength
 
 LEAST_STRENGTH = 0.03  # a weaker interface gets no face
 LEAST_COVER = 0.2  # the share of the lines that must meet an interface for it to count as flat
+LEAST_FLATNESS = 0.4  # with less, a plane is the crest of a curved interface, and a face there does not help
 MOST_INTERFACES = 256  # the strongest along an axis
 BISECTIONS = 48
 SAME_PLANE = 0.1  # of a slice; lines meet a flat interface within this distance of each other
@@ -98,8 +99,8 @@ def _interfaces_of(problem: WaveProblem, function: Function, lines: Lines, slice
     below = np.r_[0, np.cumsum(np.mean(strengths**2, axis=0))]
     nearby = below[np.minimum(gaps + reach + 1, len(below) - 1)] - below[np.maximum(gaps - reach, 0)]
     flatness = np.mean(is_met * strengths[:, gaps] ** 2, axis=0) / nearby
-    table = np.column_stack([starts, ends, rounded, flatness])[is_met.mean(axis=0) > LEAST_COVER]
-    return [Interface(*row) for row in table.tolist()]
+    table = np.column_stack([starts, ends, rounded, flatness])
+    return [Interface(*row) for row in table[flatness > LEAST_FLATNESS].tolist()]
 
 
 def flat_interfaces(problem: WaveProblem, lines: Lines, slices: int) -> list[Interface]:

@@ -94,11 +94,8 @@ class MeshSearch:
         widths = [axis.widths_for_waves(degree, self._demands) for axis in self._axes]
         if self._shot is None:
             return widths
-        followed = [fixed.interfaces for fixed in self._interface_faces(widths)]
-        return [
-            axis.refined(along, degree, self._shot, interfaces)
-            for axis, along, interfaces in zip(self._axes, widths, followed)
-        ]
+        fixed = self._interface_faces(widths)
+        return [axis.refined(along, degree, self._shot, faces) for axis, along, faces in zip(self._axes, widths, fixed)]
 
     def _build(self, degree: int, widths: list[np.ndarray]) -> FittedMesh:
         """Return the mesh whose cells are within `widths`, and have faces on the interfaces."""
