@@ -186,3 +186,11 @@ def test_a_case_with_cells_is_run_and_lengthened(tmp_path, capsys):
     summary = json.loads((tmp_path / "out/summary.json").read_text())
     assert (summary["t"], summary["cells"], summary["dof"]) == (0.3, [9, 6], 864)
     assert summary["l2_error"] < 3e-5
+
+
+def test_a_loose_tolerance_takes_a_thinner_pml_that_still_meets_it():
+    thin = mr.Simulation(shot(), cells=14, degree=3)
+    assert [tuple(pair) for pair in thin.plan.pml.margins] == [(4, 4), (4, 4)]
+    thin.advance()
+    thick = mr.solve(shot(boundary={"default": {"kind": "pml", "layer": 1.0}}), cells=14, degree=3)
+    assert distance(thin.solution(), thick) < 1e-3

@@ -25,6 +25,7 @@ FEWEST_CELLS = {1: 12, 2: 5, 3: 3, 4: 2, 5: 2}  # by degree; a thinner PML refle
 # degrees. More cells absorb more, in proportion.
 ABSORPTION = 17.0
 PROFILE_POWER = 3  # the absorption adds up with this power of the depth
+THIN_ECHO_SHARE = 0.1  # of the tolerance; a PML may be thinner than usual if its normal echo stays below this
 MOST_GROWTH = 16  # times the usual cells, to bring the echo at normal incidence within the tolerance
 # Below this tolerance the near field of a source beside a PML shows too, and takes a gentler profile (measured).
 NEAR_FIELD_TOLERANCE = 1e-3
@@ -81,6 +82,12 @@ def _absorption(count: int, degree: int) -> float:
     return ABSORPTION * max(count / CELLS[degree], 1)
 
 
+def thin_cells(degree: int, tolerance: float) -> int:
+    """Return the fewest cells with which a PML's echo at normal incidence is a small share of `tolerance`."""
+    count = math.ceil(CELLS[degree] * _growth_for(THIN_ECHO_SHARE * tolerance, degree))
+    return max(count, FEWEST_CELLS[degree] + 1)
+
+
 def cells_beyond(problem: WaveProblem, side: Side, method: Method) -> int:
     """Return the thickness in cells of the PML beyond `side`, or 0 if the side has none."""
     if not side.traits.has_pml:
@@ -94,6 +101,8 @@ def cells_beyond(problem: WaveProblem, side: Side, method: Method) -> int:
     usual_count = CELLS[method.degree]
     growth = min(max(_growth_for(echo, method.degree), 1), MOST_GROWTH)
     for_normal = math.ceil(usual_count * growth - 1e-9)
+    if method.rules.fits_cells:
+        for_normal = min(for_normal, thin_cells(method.degree, echo))
 
     # The flattest echo goes from one end of the side to the other, so cos theta = 2 cells width / length.
     length = math.hypot(*np.delete(problem.box.widths, side.axis))
