@@ -109,6 +109,9 @@ def _restore(
     if system.has_pml and not takes_stepper_state:
         warn("The stored state lacks the matched layer, so the run starts again from t = 0.")
         return
+    if system.has_pml and is_longer and not run.stepper.can_continue(progress["stepper"]):
+        warn("The stored run's time filters do not suit so late a t_end, so the run starts again from t = 0.")
+        return
 
     if run.adaptivity is not None:
         grid = run.adaptivity.space.grid
