@@ -4,17 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....space.summary import summary_of
 from ...problem.definition import WaveProblem
 from ..bands import Spectrum
-from ..resolution import ghost_detours
 from .dispersion import plane_wave_errors
+from .geometry import left_by_ghosts
 from .survey import Reflectors
 
 SPECTRUM_BINS = 32
 # These factors allow for what the analysis of a plane wave on a line does not show. They are fitted to the shots of
 # benchmarks/derived_defaults.py and benchmarks/layered_models.py.
-LEAST_EXPOSURE = 0.25  # of an error along one axis in the slowest material, this share at least reaches the traces
+# At least this share of the error along an axis in the slowest material reaches the traces, if the receivers lie across
+# the axis from the sources, and if they lie along it.
+LEAST_EXPOSURES = (0.25, 0.6)
 GUIDED_MARGIN = 3.5  # a guide spreads the frequencies out, and one trace may be left with only the highest
 ECHO_WEIGHT = 0.5  # of an echo in a trace, for a reflection coefficient of 1
 FAINTEST_ECHO = 0.1  # a medium with weaker echoes is taken to return this much by bending its waves
@@ -31,6 +32,7 @@ class Journey(NamedTuple):
     time: float  # that the waves which matter spend on it
     duration: float  # of the run, which trapped waves spend on it
     exposure: float  # the mean over the box of a wave's error, relative to that in the slowest material of its slab
+    alignment: float  # from 0 to 1, as the receivers lie across the axis from the sources or along it
     guiding: float  # how strongly the medium traps waves and leads them along the axis; a strong guide has 1 or more
 
 
@@ -54,7 +56,7 @@ class Demand(NamedTuple):
         shares = np.bincount(bins, spectrum.shares)
         direct = recorded = np.ones_like(omegas)
         if spectrum.is_from_point and problem.receivers is not None and problem.box.dimension > 1:
-            direct, recorded = _left_by_ghosts(problem, omegas)
+            direct, recorded = left_by_ghosts(problem, omegas)
         recorded = recorded / np.sqrt(recorded**2 @ shares)
         return cls(omegas, shares, direct, recorded, spectrum.top_frequency, spectrum.is_from_point, tolerance)
 
@@ -70,7 +72,8 @@ class Demand(NamedTuple):
         phase_rate = curves.phase(radians) * self.omegas
 
         # Where ghosts cancel the direct wave, the traces hold waves that have been through the rest of the medium.
-        exposure = max(journey.exposure, self._rms(self.direct), LEAST_EXPOSURE)
+        across, along = LEAST_EXPOSURES
+        exposure = max(journey.exposure, float(self._rms(self.direct)), across, along * journey.alignment)
         free = exposure * self._rms(np.hypot(shape, phase_rate * journey.time) * self.recorded)
         trapped = min(max(journey.guiding, journey.guiding**2), GUIDED_MARGIN)
         return np.maximum(free, trapped * self._rms(np.hypot(shape, phase_rate * journey.duration)))
@@ -85,47 +88,9 @@ class Demand(NamedTuple):
         table = cell_times.max() * np.geomspace(1 / 16, 1, 17)
         echo_errors = self._rms(plane_wave_errors(degree).reflection(table[:, None] * self.omegas))
         weak = ECHO_WEIGHT * np.interp(cell_times, table, echo_errors)
-        strong = self._rms(self.omegas**2) * (cell_times / (degree + 1)) ** 2
+        strong = self._rms(self.recorded * self.omegas**2) * (cell_times / (degree + 1)) ** 2
         echoes = reflectors.energies * (weak**2 + reflectors.kinks * (KINK_WEIGHT * strong) ** 2)
         prominence = max(WHOLE_TRACE / np.hypot(self._rms(self.direct), max(reflectors.total, FAINTEST_ECHO)), 1)
 
         losses = np.interp(reflectors.kinks, (0, 1), TRAPPING_WEIGHTS) * reflectors.trapping * strong
         return prominence**2 * echoes + losses * losses.sum()
-
-
-def _left_by_ghosts(problem: WaveProblem, omegas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return what the free surfaces' ghosts leave at each frequency: of the farthest direct wave, and of all waves.
-
-    They cancel the low frequencies most, which leaves the traces to those that the mesh carries worst. A wave that
-    comes back steeply from the medium has one ghost at the source and another at the receiver.
-    """
-    sources = problem.source_points
-    receivers = problem.receiver_points
-    distance = np.linalg.norm(np.ptp(farthest_offsets(problem), axis=0))
-    wavenumbers = omegas * problem.c2(dict(enumerate(np.vstack([sources, receivers]).T))).min() ** -0.5
-    least_depth = 1e-3 / wavenumbers.max()  # a receiver on the surface itself still has a spectrum
-    direct = np.ones_like(omegas)
-    returned = np.ones_like(omegas)
-    for side in problem.all_sides:
-        if side.is_dirichlet:
-            wall = side.wall(problem.box)
-            depths = [max(abs(points[:, side.axis] - wall).max(), least_depth) for points in (receivers, sources)]
-            direct = np.minimum(direct, wavenumbers * ghost_detours(distance, *depths))
-            returned = returned * np.minimum(np.outer(depths, wavenumbers), 1).prod(axis=0)
-    c2 = summary_of(problem.c2, problem.box).samples
-    contrast = 1 - np.sqrt(c2.min() / c2.max())
-    return direct, np.hypot(direct, contrast * returned)
-
-
-def farthest_offsets(problem: WaveProblem) -> np.ndarray:
-    """Return in two rows, for each axis, the coordinates of the source and the receiver that are farthest apart on it.
-
-    Without sources or without receivers, waves may matter anywhere, and the rows are the sides of the box.
-    """
-    sources = problem.source_points
-    receivers = problem.receiver_points
-    if not (len(sources) and len(receivers)):
-        return np.transpose(problem.box.intervals)
-    upwards = np.array([sources.min(axis=0), receivers.max(axis=0)])
-    downwards = np.array([receivers.min(axis=0), sources.max(axis=0)])
-    return np.where(np.diff(upwards, axis=0) > np.diff(downwards, axis=0), upwards, downwards)

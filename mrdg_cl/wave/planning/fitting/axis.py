@@ -5,7 +5,8 @@ import numpy as np
 from ...problem.definition import WaveProblem
 from ..method import DEFAULT_LEVELS
 from ..resolution import POINTS_PER_WAVELENGTH
-from .accuracy import Demand, Journey, farthest_offsets
+from .accuracy import Demand, Journey
+from .geometry import alignment, farthest_offsets
 from .interfaces import Interface
 from .lines import on_ladder
 from .spacing import FixedFaces, Ruler, with_bounded_growth
@@ -26,7 +27,8 @@ ROUGH_SHARE = 1 / 30  # a slab is narrowed if it has this share of the worst sla
 def _travel_time(problem: WaveProblem, axis: int, slownesses: np.ndarray, t_end: float) -> float:
     """Return how long the waves that matter travel along `axis`, whose slabs have `slownesses`."""
     times = np.r_[0, np.cumsum(slownesses)] * problem.box.widths[axis] / len(slownesses)
-    ends = problem.box.fractions(axis, farthest_offsets(problem)[:, axis])
+    ends = problem.box.fractions(axis
+from .geometry import alignment, farthest_offsets(problem)[:, axis])
     direct = np.ptp(np.interp(ends, np.linspace(0, 1, len(times)), times))
     closed_sides = sum(not side.traits.is_open for side in problem.sides[axis])
     if closed_sides == 2:
@@ -56,7 +58,8 @@ class AxisFit:
         guides = np.sqrt([across.trapping.sum() for across in reflectors])
         guides[axis] *= ACROSS_A_GUIDE
         time = min(_travel_time(problem, axis, slownesses, t_end), t_end)
-        self._journey = Journey(time, t_end, survey.exposure(slownesses), float(np.linalg.norm(guides)))
+        guiding = float(np.linalg.norm(guides))
+        self._journey = Journey(time, t_end, survey.exposure(slownesses), alignment(problem, axis), guiding)
 
     def _count_for(self, degree: int, demand: Demand) -> float:
         """Return the cells that the axis would need for `demand`, if it were all of its slowest material."""

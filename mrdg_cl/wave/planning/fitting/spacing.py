@@ -16,7 +16,7 @@ GROWTH = 0.6
 STRETCH = 0.1  # a run of cells may be this share of one cell too long, before it takes one more
 # A face on an interface may narrow the cells beside it to this share of their allowed width, from the strongest
 # interfaces to the weakest.
-LEAST_FILL = (0.2, 0.85)
+LEAST_FILL = (0.2, 0.95)
 FILL_TIMES_STRENGTH = 0.06  # between those limits
 
 
