@@ -27,8 +27,7 @@ ROUGH_SHARE = 1 / 30  # a slab is narrowed if it has this share of the worst sla
 def _travel_time(problem: WaveProblem, axis: int, slownesses: np.ndarray, t_end: float) -> float:
     """Return how long the waves that matter travel along `axis`, whose slabs have `slownesses`."""
     times = np.r_[0, np.cumsum(slownesses)] * problem.box.widths[axis] / len(slownesses)
-    ends = problem.box.fractions(axis
-from .geometry import alignment, farthest_offsets(problem)[:, axis])
+    ends = problem.box.fractions(axis, farthest_offsets(problem)[:, axis])
     direct = np.ptp(np.interp(ends, np.linspace(0, 1, len(times)), times))
     closed_sides = sum(not side.traits.is_open for side in problem.sides[axis])
     if closed_sides == 2:
