@@ -6,13 +6,18 @@ from ...errors import ResolutionWarning, warn
 from ...functions.analysis.features import thin_axes
 from ...functions.function import sample_points
 from ...functions.signals import band_of_signal
+from ...space.on_mesh.space import MeshSpace
 from ...space.space import Space
+from ...space.summary import summary_of
+from ..planning.fitting.slowness import coefficients_per_wavelength
 from ..planning.resolution import POINTS_PER_WAVELENGTH, levels_for, near_a_source
 from .discretisation import Discretisation
 
-STRONG_CONTRAST = 100.0  # a larger ratio of masses within one cell is reported
-CONTRAST_SAMPLES = 1 << 14
-CELL_ENDS = (0.02, 0.98)  # the places within a cell whose masses are compared
+# A cell's mean mass times its mean reciprocal mass is 1 + f (1 - f) C, where the share f of it differs by a large
+# factor C. More than this is reported: air and water nearly always, steel and water never.
+STRONG_MIXING = 50.0
+CONTRAST_LINES = 1 << 11  # through cells, along each axis
+POINTS_ON_LINE = 32
 
 
 def _warn_of_thin_features(setup: Discretisation) -> None:
@@ -32,20 +37,25 @@ def _warn_of_thin_features(setup: Discretisation) -> None:
 
 
 def _warn_of_mass_contrasts(setup: Discretisation) -> None:
-    """Warn if the mass changes greatly inside cells.
+    """Warn if light and far heavier media each fill much of a cell.
 
-    A cell's polynomial cannot move in a light medium and stand still in a far heavier one.
+    A cell's polynomial cannot move in one and stand still in the other. A thin foil leaves it free to move.
     """
-    mass = setup.problem.mass
+    problem = setup.problem
+    mass = problem.mass
     if mass is None:
         return
+    lightest, heaviest = summary_of(problem.density, problem.box).range
+    if (setup.medium.fastest / setup.medium.slowest) ** 2 * heaviest / lightest < 2 * STRONG_MIXING:
+        return
     mesh = setup.space.finest_mesh
-    points = sample_points(mesh.box.ranges, CONTRAST_SAMPLES)
+    points = sample_points(mesh.box.ranges, CONTRAST_LINES)
+    on_line = (np.arange(POINTS_ON_LINE)[:, None] + 0.5) / POINTS_ON_LINE
     for axis in sorted(mass.variables):
         cells = np.floor(mesh.places(axis, points[axis]))
-        lower, upper = [mass({**points, axis: mesh.coordinates(axis, cells + end)}) for end in CELL_ENDS]
-        contrast = float(np.max([lower / upper, upper / lower]))
-        if contrast > STRONG_CONTRAST:
+        masses = mass({**points, axis: mesh.coordinates(axis, cells + on_line)})
+        if np.max(masses.mean(axis=0) * (1 / masses).mean(axis=0)) > STRONG_MIXING:
+            contrast = np.max(masses.max(axis=0) / masses.min(axis=0))
             warn(
                 f"The medium's inertia changes {contrast:.0f}-fold inside cells, along x{axis + 1}, so reflections "
                 "from there may be off by several per cent, and the little that passes by far more. Choose the domain "
@@ -67,18 +77,10 @@ def _warn_of_near_receivers(setup: Discretisation) -> None:
         )
 
 
-def _longest_crossings(setup: Discretisation) -> np.ndarray:
-    """Return for each axis the longest time that a wave takes to cross a cell, at the speed in the cell's middle."""
-    mesh = setup.space.finest_mesh
-    middles = np.ix_(*[mesh.coordinates(axis, np.arange(count) + 0.5) for axis, count in enumerate(mesh.counts)])
-    slownesses = setup.problem.c2(dict(enumerate(middles))) ** -0.5
-    widths = np.ix_(*[mesh.cell_widths(axis) for axis in range(mesh.box.dimension)])
-    return np.array([np.max(along * slownesses) for along in widths])
-
-
 def _warn_of_short_waves(setup: Discretisation) -> bool:
     """Warn if the point sources make waves that are too short for the finest mesh, and return whether they do."""
-    if not setup.t_end:
+    is_derived_mesh = isinstance(setup.space, MeshSpace) and not setup.method.given_keys & {"cells", "level"}
+    if is_derived_mesh or not setup.t_end:
         return False
     signals = {source.signal for source in setup.problem.point_sources}
     frequency = max((band_of_signal(signal, setup.t_end).top for signal in signals), default=0.0)
@@ -93,7 +95,7 @@ def _warn_of_short_waves(setup: Discretisation) -> bool:
         subject = "The finest level"
         remedy = f"level = {levels.tolist()}"
     else:
-        shortfalls = POINTS_PER_WAVELENGTH * frequency * _longest_crossings(setup) / space.size
+        shortfalls = POINTS_PER_WAVELENGTH / coefficients_per_wavelength(setup.problem, mesh, space.degree, frequency)
         subject = "The mesh"
         remedy = f"cells = {np.ceil(np.maximum(shortfalls, 1) * mesh.counts).astype(int).tolist()}"
     if shortfalls.max() <= 1:
