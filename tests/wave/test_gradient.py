@@ -74,6 +74,7 @@ def test_the_dot_product_with_a_free_surface_and_the_layer():
         slow({"boundary": OPEN | {"x_upper": "absorbing"}}, {"stepper": "leapfrog2"}),
         slow({}, {"penalty": 0.03, "dt": 0.002}),
         slow({}, {"dt": None}),
+        slow({}, {"dt": None, "level": None, "cells": [9, [0, 0.1, 0.22, 0.4, 0.55, 0.8, 1]]}),
     ],
     ids=str,
 )

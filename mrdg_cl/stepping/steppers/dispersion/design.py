@@ -31,8 +31,8 @@ USUAL_NODES = 7  # a window that has to reach further first spreads its nodes ou
 MOST_NODES_AHEAD = 32
 MOST_NODES = 128  # in a window. Longer filters would take long to fit
 MOST_NODE_RADIANS = 0.9  # at the top of the band, between two nodes
-DELAYED_TOP = 1.5  # times the top of the band: the highest frequency whose lead a window makes room for
-SAMPLED_LEAD = 48  # that lead in steps, for the band of a wavelet that is given by samples
+DELAYED_TOP = 1.9  # times the top of the band: the highest frequency whose lead a window makes room for
+SAMPLED_LEAD = 72  # that lead in steps, for the band of a wavelet that is given by samples
 WIDENING = 1.2  # of a window that is too short
 
 TAPER_WINDOWS = 4  # a signal's spectrum is taken with a taper, which starts after the run and is this many windows long
