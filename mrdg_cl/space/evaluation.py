@@ -66,7 +66,13 @@ class Probes(ABC):
         """Return the values at the points, from the probes' `values` along the first axis."""
         weights = self.weights / self.space.box.volume**0.5
         result = np.zeros((self._point_count, *values.shape[1:]))
-        np.add.at(result, self.owners, (weights * values.T).T)
+        # A point has only a few probes, so the first of all points are added at once, then the second, and so on.
+        waiting = np.arange(len(weights))
+        while len(waiting):
+            owners, firsts = np.unique(self.owners[waiting], return_index=True)
+            probes = waiting[firsts]
+            result[owners] += (weights[probes] * values[probes].T).T
+            waiting = np.delete(waiting, firsts)
         return result
 
 

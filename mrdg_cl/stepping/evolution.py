@@ -1,6 +1,7 @@
 """The time loop, which the wave equation and users' own operators share."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -162,15 +163,14 @@ class Evolution:
     def _pass_quiet_steps(self, stop: float) -> None:
         """Count the steps before `stop` after which nothing is due, if the next `step` can take them all at once."""
         self.live.adopt_changes()
-        controller = self.controller
-        if not controller.defers_steps:
-            return
-        while (self.steps + 1) % controller.steps_between_checks:
-            t = controller.next_stop(self.t, stop)
-            if t == stop or self.estimate.is_due(t, self.steps + 1):
-                return
-            self.t = t
-            self.steps += 1
+        steps = self.steps
+        before_check = -(steps + 1) % self.controller.steps_between_checks
+        times = self.controller.deferrable_steps(self.t, stop, before_check)
+        # A sample that is due stays so until it is taken.
+        count = bisect_left(range(len(times)), True, key=lambda i: self.estimate.is_due(times[i], steps + i + 1))
+        if count:
+            self.t = times[count - 1]
+            self.steps += count
 
     def longest_step(self, levels: Levels) -> float:
         """Return the length that no step exceeds on a grid whose finest active levels are `levels`."""

@@ -58,10 +58,9 @@ class StepController(ABC):
         """What to tell a user whose error comes mostly from the time steps."""
         return "It comes from the time steps, so leave out dt and stepper, or give a smaller dt."
 
-    @property
-    def defers_steps(self) -> bool:
-        """Whether every step ends at `next_stop`, and `attempt` makes up for any steps that it was not called for."""
-        return False
+    def deferrable_steps(self, t: float, stop: float, most: int) -> list[float]:
+        """Return the ends of up to `most` steps after `t` and before `stop`, which a later `attempt` would make up."""
+        return []
 
     def longest_step(self, levels: Levels) -> float:
         """Return the length that no step of the run exceeds on a grid with these `levels`."""

@@ -74,8 +74,6 @@ class Leapfrog(Stepper):
         super().__init__(name, system, order=2)
         self._variant = VARIANTS[name]
         self._is_damped = system.damping is not None
-        self._z = system.layout.new_vector()
-        self.residuals = [system.last_residual or self._z]
         # Stages and sums are bound to their vectors once, on first use.
         self._stage = cache(system.stage)
         self._combination = cache(lambda out, *inputs: system.combination([out], list(inputs)))
@@ -86,6 +84,15 @@ class Leapfrog(Stepper):
         self._first_amplitudes = np.empty(0)
         self._second_amplitudes = np.empty(0)
         self._tabulated: tuple[float, float, int] | None = None
+
+    @property
+    def residuals(self) -> list[Vector]:
+        return [self.system.last_residual or self._z]
+
+    @cached_property
+    def _z(self) -> Vector:
+        """The predicted u of a step of fourth order, and scratch between steps."""
+        return self.system.layout.new_vector()
 
     @cached_property
     def _spare(self) -> Vector:

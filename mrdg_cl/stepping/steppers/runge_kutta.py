@@ -62,12 +62,12 @@ class RungeKutta(Stepper):
         super().__init__(name, system, order)
         self.tableau = TABLEAUS[name]
         *stage_rows, last_row = self.tableau.rows
-        self.residuals = [system.layout.new_vector() for _ in stage_rows]
+        self._residuals = [system.layout.new_vector() for _ in stage_rows]
         # Only the damping reads a stage's w.
         self._stage_state = [system.layout.new_vector()]
         if system.damping is not None:
             self._stage_state.append(system.layout.new_vector())
-        self._stages = [self._bind_stage(row, residual) for row, residual in zip(stage_rows, self.residuals)]
+        self._stages = [self._bind_stage(row, residual) for row, residual in zip(stage_rows, self._residuals)]
         self._write_result = self._bind_sum(last_row, self.state)
 
         # The times and the loads are listed by stage, with those of any check last.
@@ -76,6 +76,10 @@ class RungeKutta(Stepper):
         self._times = np.array([row.time for row in stage_rows])
         self._nodes, self._node_weights = stage_weights(self._times, np.array([row.second for row in stage_rows]))
         self._loads: list[StageLoad] = []
+
+    @property
+    def residuals(self) -> list[Vector]:
+        return self._residuals
 
     def step(self, t: float, dt: float, first_is_known: bool = False) -> None:
         self.attempt(t, dt, first_is_known)
@@ -119,7 +123,7 @@ class RungeKutta(Stepper):
     def _bind_sum(self, row: Row, outputs: list[Vector]) -> _Sum:
         """Return the sum that writes the state of a `row` into `outputs`, which are u and w, or u alone."""
         order = self.order
-        inputs = [*self.state, *self.residuals]
+        inputs = [*self.state, *self._residuals]
         weights = np.zeros((POWERS_OF_DT, order, len(inputs)))
         weights[0, :, :order] = np.eye(order)
         weights[1, -1, order:] = -row.first
@@ -147,4 +151,4 @@ class RungeKutta(Stepper):
         weights[1, -1] = tableau.errors[0]
         if self.order == 2:
             weights[2, 0] = tableau.errors[1]
-        return _Embedded(check, _Sum(self.system, errors, [*self.residuals, spare], weights), errors)
+        return _Embedded(check, _Sum(self.system, errors, [*self._residuals, spare], weights), errors)

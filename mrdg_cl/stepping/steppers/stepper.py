@@ -15,14 +15,12 @@ class Stepper(ABC):
     Attributes:
         state: The vectors [u], or [u, w] for a second-order system, in the system's layout. The velocity w is u'
             or close to it.
-        residuals: The residuals of the last step's stages. Between steps, anyone may use them as scratch.
         dot: The inner product of two vectors in the system's layout.
         keeps_time: Whether the stepper counts its own equal steps, whose lengths then need not be equal to the bit.
         has_exact_velocity: Whether w is always u' itself.
         keeps_final_state: Whether the state must outlast the run's end. Otherwise only `values` is valid from then on.
     """
 
-    residuals: list[Vector]
     keeps_time = False
     has_exact_velocity = True
     keeps_final_state = True
@@ -34,6 +32,11 @@ class Stepper(ABC):
         self.space = system.space
         self.state: list[Vector] = [system.layout.new_vector(carried=True) for _ in range(order)]
         self.dot = system.layout.inner_product()
+
+    @property
+    @abstractmethod
+    def residuals(self) -> list[Vector]:
+        """The residuals of the last step's stages. Between steps, anyone may use them as scratch."""
 
     @abstractmethod
     def step(self, t: float, dt: float, first_is_known: bool = False) -> None:
@@ -79,8 +82,8 @@ class Stepper(ABC):
         system = self.system
         stiffness_u = self.residuals[0]
         system.apply_stiffness(u, stiffness_u)
-        kinetic = self.dot(w, system.momentum(w), system.scale) / 2
         potential = self.dot(u, stiffness_u, system.scale) / 2
+        kinetic = self.dot(w, system.momentum(w), system.scale) / 2  # the momentum may overwrite the scratch
         return kinetic, potential
 
     def energy(self) -> float:

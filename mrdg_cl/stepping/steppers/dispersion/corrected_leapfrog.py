@@ -51,6 +51,10 @@ class CorrectedLeapfrog(Leapfrog):
         self._use(lattice)
         system.keep_series(1)
 
+    @property
+    def residuals(self) -> list[Vector]:
+        return [self.system.borrow_scratch()] if self.is_on_lattice else super().residuals
+
     def _use(self, lattice: Lattice) -> None:
         """Make `lattice` the one on which the steps are taken."""
         self.lattice = lattice

@@ -1,6 +1,7 @@
 """Recording on the lattice of a corrected leapfrog, where one filter interpolates a sample and corrects its time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -79,26 +80,23 @@ class CorrectingRecorder(Recorder):
         self._first_node = last_node - lattice.window + 1
         self._row_count = lattice.window
 
-    def _filters(self, first_sample: int, end_sample: int) -> Iterator[tuple[int, int, np.ndarray]]:
-        """Yield each of these samples with its first node and that filter's weights, without the nodes before t = 0."""
+    def _filter_matrix(self, samples: range, nodes: range) -> Any:
+        """Return the sparse matrix that takes u from these `nodes` to these `samples`. It is zero before node 1."""
+        from scipy.sparse import csr_array  # slow to import
+
         lattice = self._stepper.lattice
-        for start in range(first_sample, end_sample, SAMPLES_AT_ONCE):
-            samples = range(start, min(start + SAMPLES_AT_ONCE, end_sample))
-            positions = np.array([lattice.position(sample * self._interval) for sample in samples])
-            first_nodes, weights = lattice.result_weights(positions)
-            for sample, first_node, row in zip(samples, first_nodes.tolist(), weights):
-                if sample:  # the solution is zero at t = 0
-                    yield sample, max(first_node, 1), row[max(1 - first_node, 0) :]
+        positions = np.array([lattice.position(sample * self._interval) for sample in samples])
+        parts = np.array_split(positions, len(positions) // SAMPLES_AT_ONCE + 1)
+        first_nodes, weights = map(np.concatenate, zip(*map(lattice.result_weights, parts)))
+        taps = first_nodes[:, None] + np.arange(lattice.window)
+        is_used = (taps > 0) & (positions > 0)[:, None]
+        rows, _ = np.nonzero(is_used)
+        return csr_array((weights[is_used], (rows, taps[is_used] - nodes.start)), (len(samples), len(nodes)))
 
     def _filter_rows(self, end_sample: int) -> np.ndarray:
         """Return the samples before `end_sample` that are not final yet."""
-        first_sample = self._final_count
-        values = self._read_nodes().astype(float)
-        samples = np.zeros((max(end_sample - first_sample, 0), self._row_length))
-        for sample, node, weights in self._filters(first_sample, end_sample):
-            row = node - self._first_node
-            np.einsum("n,np->p", weights, values[row : row + len(weights)], out=samples[sample - first_sample])
-        return samples
+        nodes = range(self._first_node, self._first_node + self._row_count)
+        return self._filter_matrix(range(self._final_count, end_sample), nodes) @ self._read_nodes().astype(float)
 
     def one_sided_samples(self) -> np.ndarray:
         self._follow_stepper()
@@ -111,10 +109,7 @@ class CorrectingRecorder(Recorder):
     def transposed_sampling(self, starts: Sequence[float], by_traces: np.ndarray) -> tuple[int, np.ndarray]:
         stride = self._stepper.lattice.stride
         by_samples = self._by_one_sided_samples(by_traces)
-        by_values = np.zeros((len(starts) // stride + 1, self._row_length))
-        for sample, node, weights in self._filters(0, len(by_samples)):
-            by_values[node : node + len(weights)] += weights[:, None] * by_samples[sample]
-        return stride, by_values
+        return stride, self._filter_matrix(range(len(by_samples)), range(len(starts) // stride + 1)).T @ by_samples
 
     def progress(self) -> dict[str, np.ndarray]:
         samples = self.one_sided_samples()
