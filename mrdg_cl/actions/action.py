@@ -63,6 +63,12 @@ class Action:
         self.y.point_at(y)
         run(self.prepared(accumulate))
 
+    def release_vectors(self) -> None:
+        """Let go of the vectors that were last enqueued, which the cached plans would otherwise keep alive."""
+        self._plans.clear()
+        self.x.point_at(Vector())
+        self.y.point_at(Vector())
+
     def enqueue_fused(self, x: Vector, y: Vector, accumulate: bool, update: StageUpdate) -> bool:
         """Enqueue y = A x or y += A x, and fuse a stepper's `update` into the last launch if that is a sweep into y.
 

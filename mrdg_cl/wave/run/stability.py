@@ -45,7 +45,12 @@ class Stability:
 
     def _largest_eigenvalue(self, operator: Action) -> float:
         """Return the largest eigenvalue of the inverse mass times a symmetric `operator`, by Lanczos iteration."""
-        return extreme_eigenvalues(operator, inverse_mass=self._system.inverse_mass)[1]
+        inverse_mass = self._system.inverse_mass
+        _, largest = extreme_eigenvalues(operator, inverse_mass=inverse_mass)
+        operator.release_vectors()
+        if inverse_mass is not None:
+            inverse_mass.release_vectors()
+        return largest
 
     def _measured_rates(self, levels: Levels) -> Rates:
         """Return the rates of a fixed grid."""
