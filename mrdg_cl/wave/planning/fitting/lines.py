@@ -40,7 +40,11 @@ class Lines(NamedTuple):
 
     def values(self, function: Function, fractions: np.ndarray) -> np.ndarray:
         """Return the values of `function` at `fractions` of the axis, with a row for each line."""
-        return function({**self.feet, self.axis: self.box.coordinate(self.axis, np.atleast_2d(fractions))})
+        points = {**self.feet, self.axis: self.box.coordinate(self.axis, np.atleast_2d(fractions))}
+        if self.axis > 0:
+            return function(points)
+        # In 2D the points are then a tensor grid in the axes' order, on which a gridded model is quicker.
+        return np.ascontiguousarray(function({key: x.T for key, x in points.items()}).T)
 
 
 def coefficient_changes(problem: WaveProblem, c2_changes: Any, density_changes: Any) -> list[np.ndarray]:

@@ -1,13 +1,14 @@
 """The search for the degree and the cells that carry a problem's waves within the tolerance, with the least work."""
 
 import math
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ....functions.function import sample_points
+from ....space.box import Box
 from ....space.mesh import Mesh
 from ....space.summary import summary_of
 from ...problem.definition import WaveProblem
@@ -20,6 +21,7 @@ from .slowness import carried_slowness, slowest_profiles
 from .spacing import STRETCH, FixedFaces, Ruler, with_bounded_growth
 from .survey import AxisSurvey
 
+UNIT_CELL = Mesh(Box(((0.0, 1.0),)), (1,))
 THIN_CELL_RATE = 1.25  # a wave may cross a cell between interfaces this many times as often as the mesh's rate says
 MOST_EXTRA_WORK = 8  # times the least work may be spent to keep receivers clear of a source
 NARROWING = 2 ** (-1 / 4)  # of the cells between a source and a receiver, in each try
@@ -29,18 +31,33 @@ MOST_CELLS = 1 << 17  # along an axis; a longer list of faces is not made
 MOST_PAIRS = 1 << 12  # if more receivers than this are near sources, no narrowing is tried
 
 
-class FittedMesh(NamedTuple):
-    """A mesh with its degree, and what a run on it costs."""
+class Cost(NamedTuple):
+    """What a run on a mesh costs."""
 
-    degree: int
-    mesh: Mesh
-    dof: int  # including those of the usual PMLs
+    dof: float  # including those of the usual PMLs
     frequency: float  # the highest angular frequency, to which the number of steps is proportional
 
     @property
     def work(self) -> float:
-        """A figure that is proportional to the work of a run."""
+        """A figure that is proportional to the work of the run."""
         return self.dof * self.frequency
+
+    def is_within(self, limit: "Cost") -> bool:
+        """Return whether neither part of the cost exceeds that of `limit`."""
+        return self.dof <= limit.dof and self.frequency <= limit.frequency
+
+
+UNLIMITED = Cost(math.inf, math.inf)
+
+
+class FittedMesh(NamedTuple):
+    """A mesh with its degree and its cost, and for each axis the slabs' widths and the fixed faces that made it."""
+
+    degree: int
+    mesh: Mesh
+    cost: Cost
+    widths: list[np.ndarray]
+    fixed: list[FixedFaces]
 
     @property
     def faces(self) -> list[list[float]]:
@@ -57,6 +74,7 @@ class MeshSearch:
         self._problem = problem
         self._box = box = problem.box
         self._demands = demands
+        self._known_widths: dict[int, list[np.ndarray]] = {}
         self._shot = demands[0] if demands and demands[0].is_from_point else None
         frequency = max((demand.top_frequency for demand in demands), default=0.0)
         surveys = [AxisSurvey(problem, axis, frequency) for axis in range(box.dimension)]
@@ -77,9 +95,30 @@ class MeshSearch:
         squares = sum((widths * length) ** -2 for widths, length in zip(local_widths, self._box.widths))
         return float((self._speeds * np.sqrt(squares)).max())
 
+    def _slab_rate(self, widths: list[np.ndarray]) -> float:
+        """Return the `_rate` of cells that are just as wide as the slabs' `widths` allow."""
+        return self._rate([along[(x * len(along)).astype(int)] for along, x in zip(widths, self._samples)])
+
+    def _cost(self, degree: int, counts: Sequence[float], rate: float) -> Cost:
+        """Return the cost of `counts` cells of `degree` with this `_rate`."""
+        margins = [PML_CELLS[degree] * sum(side.traits.has_pml for side in pair) for pair in self._problem.sides]
+        dof = math.prod((degree + 1) * (count + margin) for count, margin in zip(counts, margins))
+        return Cost(dof, highest_frequency(degree, UNIT_CELL, 1.0) * rate)
+
+    def _least_cost(self, degree: int) -> Cost:
+        """Return the cost of the cells that the waves alone need, before any are fitted to interfaces."""
+        widths = self._wave_widths(degree)
+        return self._cost(degree, [float(np.mean(1 / along)) for along in widths], self._slab_rate(widths))
+
+    def _wave_widths(self, degree: int) -> list[np.ndarray]:
+        """Return for each axis the widths that the waves allow to cells of `degree` in its slabs."""
+        if degree not in self._known_widths:
+            self._known_widths[degree] = [axis.widths_for_waves(degree, self._demands) for axis in self._axes]
+        return self._known_widths[degree]
+
     def _interface_faces(self, widths: list[np.ndarray]) -> list[FixedFaces]:
         """Return for each axis the faces on interfaces that make no cell which sets the step of these `widths`."""
-        rate = self._rate([along[(x * len(along)).astype(int)] for along, x in zip(widths, self._samples)])
+        rate = self._slab_rate(widths)
 
         def sets_step(survey: AxisSurvey, start: float, end: float) -> bool:
             return survey.fastest_between(start, end) > THIN_CELL_RATE * rate * (end - start) * survey.length
@@ -89,24 +128,21 @@ class MeshSearch:
             for axis, along in zip(self._axes, widths)
         ]
 
-    def _widths(self, degree: int) -> list[np.ndarray]:
-        """Return for each axis the widths that its slabs allow to cells of `degree`."""
-        widths = [axis.widths_for_waves(degree, self._demands) for axis in self._axes]
-        if self._shot is None:
-            return widths
+    def _fit(self, degree: int) -> FittedMesh:
+        """Return the mesh of `degree` that meets the demands, without regard to the sources' near field."""
+        widths = self._wave_widths(degree)
         fixed = self._interface_faces(widths)
-        return [axis.refined(along, degree, self._shot, faces) for axis, along, faces in zip(self._axes, widths, fixed)]
+        if self._shot is not None:
+            widths = [axis.refined(widths[i], degree, self._shot, fixed[i]) for i, axis in enumerate(self._axes)]
+        return self._build(degree, widths, fixed)
 
-    def _build(self, degree: int, widths: list[np.ndarray]) -> FittedMesh:
-        """Return the mesh whose cells are within `widths`, and have faces on the interfaces."""
+    def _build(self, degree: int, widths: list[np.ndarray], fixed: list[FixedFaces]) -> FittedMesh:
+        """Return the mesh that has the `fixed` faces, and whose cells are within `widths`."""
         box = self._box
-        faces = [Ruler(along).fill(fixed.faces) for fixed, along in zip(self._interface_faces(widths), widths)]
+        faces = [Ruler(along).fill(given.faces) for given, along in zip(fixed, widths)]
         mesh = Mesh.of(box, [box.coordinate(axis, fractions) for axis, fractions in enumerate(faces)])
         rate = self._rate([np.diff(along)[np.searchsorted(along, x) - 1] for along, x in zip(faces, self._samples)])
-        frequency = highest_frequency(degree, mesh, 1.0) * rate / math.hypot(*(1 / width for width in mesh.widths))
-        margins = [PML_CELLS[degree] * sum(side.traits.has_pml for side in pair) for pair in self._problem.sides]
-        dof = math.prod((degree + 1) * (count + margin) for count, margin in zip(mesh.counts, margins))
-        return FittedMesh(degree, mesh, dof, frequency)
+        return FittedMesh(degree, mesh, self._cost(degree, mesh.counts, rate), widths, fixed)
 
     def _narrowed(self, widths: list[np.ndarray], pairs: np.ndarray) -> list[np.ndarray]:
         """Return `widths`, narrowed once more between the two points of each of the `pairs`."""
@@ -129,54 +165,56 @@ class MeshSearch:
             narrowed.append(with_bounded_growth(np.minimum(along, allowed), axis.is_periodic))
         return narrowed
 
-    def _cleared(self, fitted: FittedMesh, widths: list[np.ndarray], most_work: float) -> FittedMesh | None:
+    def _cleared(self, fitted: FittedMesh, most_work: float) -> FittedMesh | None:
         """Return the mesh with cells narrowed until no receiver is near a source, or None if that costs too much."""
         for _ in range(MOST_NARROWINGS):
+            if fitted.cost.work > most_work:
+                break
             pairs = near_pairs(self._problem, fitted.mesh)
             if not len(pairs):
                 return fitted
             distances = np.linalg.norm(pairs[:, 0] - pairs[:, 1], axis=1)
             if len(pairs) > MOST_PAIRS or distances.min() < NARROWING**MOST_NARROWINGS * min(fitted.mesh.widths):
                 break
-            widths = self._narrowed(widths, pairs)
-            fitted = self._build(fitted.degree, widths)
-            if fitted.work > most_work:
-                break
+            fitted = self._build(fitted.degree, self._narrowed(fitted.widths, pairs), fitted.fixed)
         return None
 
-    def cheapest(
-        self, degrees: Sequence[int], most_dof: float = math.inf, most_frequency: float = math.inf
-    ) -> FittedMesh | None:
-        """Return the mesh with the least work within these limits, or None if there is none.
+    def cheapest(self, degrees: Sequence[int], limit: Cost = UNLIMITED) -> FittedMesh | None:
+        """Return the mesh with the least work whose cost is within `limit`, or None if there is none.
 
         A somewhat costlier mesh is preferred if it keeps all receivers out of the sources' near field.
         """
+        fit = cache(self._fit)
+        least_work = {
+            degree: self._least_cost(degree).work
+            for degree in degrees
+            if all(np.mean(1 / along) < MOST_CELLS for along in self._wave_widths(degree))
+        }
 
-        def is_allowed(fitted: FittedMesh) -> bool:
-            return fitted.dof <= most_dof and fitted.frequency < most_frequency
+        def best_of(make: Callable[[int, float], FittedMesh | None], most_work: float) -> FittedMesh | None:
+            best = None
+            for degree in sorted(least_work, key=least_work.__getitem__):
+                fitted = make(degree, most_work) if least_work[degree] < most_work else None
+                if fitted is not None and fitted.cost.is_within(limit) and fitted.cost.work < most_work:
+                    best = fitted
+                    most_work = fitted.cost.work
+            return best
 
-        widths = {degree: self._widths(degree) for degree in degrees}
-        listable = [degree for degree in degrees if all(np.mean(1 / along) < MOST_CELLS for along in widths[degree])]
-        plain = [self._build(degree, widths[degree]) for degree in listable]
-        plain = sorted(filter(is_allowed, plain), key=lambda fitted: fitted.work)
-        if not plain:
-            return None
-        best = plain[0]
-        most_work = MOST_EXTRA_WORK * best.work
-        for fitted in plain:
-            cleared = self._cleared(fitted, widths[fitted.degree], most_work) if fitted.work < most_work else None
-            if cleared is not None and is_allowed(cleared):
-                best = cleared
-                most_work = cleared.work
-        return best
+        plain = best_of(lambda degree, _: fit(degree), math.inf)
+        if plain is None or not len(near_pairs(self._problem, plain.mesh)):
+            return plain
+        cleared = best_of(lambda degree, most: self._cleared(fit(degree), most), MOST_EXTRA_WORK * plain.cost.work)
+        return cleared or plain
 
     def degree_for(self, mesh: Mesh, degrees: Sequence[int]) -> int:
-        """Return the degree whose own mesh is `mesh`, or else the lowest for which no cell of `mesh` is too wide."""
-        cheapest = self.cheapest(degrees)
-        if cheapest is not None and cheapest.mesh.counts == mesh.counts:
-            return cheapest.degree
+        """Return the degree whose own mesh is like `mesh`, or else the lowest for which no cell of it is too wide."""
+        own = self.cheapest(degrees)
+        if own is None:
+            return degrees[-1]
+        if own.mesh.counts == mesh.counts:
+            return own.degree
         for degree in degrees:
-            spans = [np.diff(Ruler(along).places(mesh.faces(axis))) for axis, along in enumerate(self._widths(degree))]
-            if np.concatenate(spans).max() <= 1 + STRETCH:
+            rulers = map(Ruler, self._fit(degree).widths)
+            if all(np.diff(ruler.places(mesh.faces(axis))).max() <= 1 + STRETCH for axis, ruler in enumerate(rulers)):
                 return degree
         return degrees[-1]

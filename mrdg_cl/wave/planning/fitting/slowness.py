@@ -63,13 +63,17 @@ def slowest_profiles(problem: WaveProblem, surveys: list[AxisSurvey], frequency:
     on_lines = [_slowest_by_line(*pair) for pair in zip(surveys, rounded)]
     profiles = []
     for axis, survey in enumerate(surveys):
-        candidates = [_slowest_by_slab(survey, rounded[axis])]
+        profile = carried_slowness(problem, _slowest_by_slab(survey, rounded[axis]), frequency)
         middles = problem.box.coordinate(axis, (np.arange(survey.slabs) + 0.5) / survey.slabs)
         # A bed that lies between this axis's lines shows on those that cross it.
         for other in problem.c2.variables - {axis}:
             nearest = abs(on_lines[other][axis][:, None] - middles).argmin(axis=0)
-            candidates.append({key: x[nearest] for key, x in on_lines[other].items()} | {axis: middles})
-        profiles.append(np.max([carried_slowness(problem, points, frequency) for points in candidates], axis=0))
+            points = {key: x[nearest] for key, x in on_lines[other].items()} | {axis: middles}
+            slower = np.flatnonzero(problem.c2(points) ** -0.5 > profile * 2 ** (1 / TIE_RUNGS))
+            if len(slower):
+                carried = carried_slowness(problem, {key: x[slower] for key, x in points.items()}, frequency)
+                profile[slower] = np.maximum(profile[slower], carried)
+        profiles.append(profile)
     return profiles
 
 

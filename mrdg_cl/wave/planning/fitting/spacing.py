@@ -48,8 +48,8 @@ class Ruler:
     """A measure of an axis in cells, each as wide as the `widths` of the slabs allow."""
 
     def __init__(self, widths: np.ndarray) -> None:
-        self._edges = np.linspace(0, 1, len(widths) + 1)
-        self._cells_below = np.r_[0, np.cumsum(1 / widths)] / len(widths)
+        self._edges = np.arange(len(widths) + 1) / len(widths)
+        self._cells_below = np.append(0, np.cumsum(1 / widths)) / len(widths)
 
     def places(self, fractions: Sequence[float] | np.ndarray) -> np.ndarray:
         """Return the cells, not rounded, that lie below `fractions` of the axis."""
@@ -84,8 +84,8 @@ class Ruler:
 
     def fill(self, fixed_faces: list[float]) -> np.ndarray:
         """Return `fixed_faces` with the fewest faces between them that keep the cells within their widths."""
-        faces = [np.zeros(1)]
-        for (start, end), face in zip(itertools.pairwise(self.places(fixed_faces)), fixed_faces[1:]):
-            places = np.linspace(start, end, _count(end - start) + 1)[1:-1]
-            faces += [np.interp(places, self._cells_below, self._edges), np.array([face])]
-        return np.concatenate(faces)
+        places = self.places(fixed_faces)
+        indices = np.cumsum([0, *map(_count, np.diff(places).tolist())])
+        faces = np.interp(np.interp(np.arange(indices[-1] + 1), indices, places), self._cells_below, self._edges)
+        faces[indices] = fixed_faces
+        return faces
