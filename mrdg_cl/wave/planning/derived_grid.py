@@ -19,7 +19,7 @@ from ..schemes.spectrum import highest_frequency
 from .bands import spectra_of, waves_of
 from .cells import conflict_with_cells
 from .fitting.accuracy import Demand
-from .fitting.search import MOST_EXTRA_WORK, Cost, MeshSearch
+from .fitting.search import MOST_EXTRA_WORK, MeshSearch
 from .method import DEFAULT_LEVELS, Method
 from .resolution import levels_for, near_a_source
 
@@ -168,7 +168,7 @@ def _derive_cells(problem: WaveProblem, t_end: float, settings: dict[str, Any], 
         return {"degree": plain.degree if plain.dt else search.degree_for(plain.mesh(problem.box), degrees)}
     most_dof = math.inf if "grid" in settings else LARGEST_FULL_GRID
     most_frequency = GIVEN_STEP_RADIANS / plain.dt if plain.dt else math.inf
-    fitted = search.cheapest(degrees, Cost(most_dof, most_frequency))
+    fitted = search.cheapest(degrees, most_dof, most_frequency)
     return {"grid": "full", "degree": fitted.degree, "cells": fitted.faces} if fitted else {}
 
 

@@ -20,6 +20,7 @@ SLOWNESS_RUNGS = 6  # to a doubling, for a slab's slowness relative to the large
 ACROSS_A_GUIDE = 0.5  # the error of a guided wave from the cells across its guide, relative to those along it
 RETURNING_SHARE = 0.3  # of the time in which waves cross the box and come back, which they do weakened
 REVERBERATING_SHARE = 0.6  # of the run that waves between two closed sides spend along their axis
+ROUNDING_MARGIN = 1.15  # by which a cell may end up wider than its waves allow, through the ladder and whole counts
 REFINEMENTS = 2 ** (np.arange(1, 11) / 8)  # by which the cells may be narrowed where the medium changes inside them
 ROUGH_SHARE = 1 / 30  # a slab is narrowed if it has this share of the worst slab's squared error
 
@@ -64,7 +65,7 @@ class AxisFit:
         """Return the cells that the axis would need for `demand`, if it were all of its slowest material."""
         dimension = self._problem.box.dimension
         crossing_time = self.survey.length * self._slowest
-        least = POINTS_PER_WAVELENGTH * crossing_time * demand.top_frequency / (degree + 1)
+        least = ROUNDING_MARGIN * POINTS_PER_WAVELENGTH * crossing_time * demand.top_frequency / (degree + 1)
 
         def first_enough(counts: np.ndarray) -> float:
             errors = demand.travel_errors(degree, crossing_time / counts, self._journey)

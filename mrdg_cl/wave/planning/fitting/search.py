@@ -8,20 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ....functions.function import sample_points
-from ....space.box import Box
 from ....space.mesh import Mesh
 from ....space.summary import summary_of
 from ...problem.definition import WaveProblem
-from ...schemes.spectrum import highest_frequency
-from ..pml import CELLS as PML_CELLS
 from ..resolution import near_pairs
 from .accuracy import Demand
 from .axis import AxisFit
+from .cost import Cost, cost_of
 from .slowness import carried_slowness, slowest_profiles
 from .spacing import STRETCH, FixedFaces, Ruler, with_bounded_growth
 from .survey import AxisSurvey
 
-UNIT_CELL = Mesh(Box(((0.0, 1.0),)), (1,))
 THIN_CELL_RATE = 1.25  # a wave may cross a cell between interfaces this many times as often as the mesh's rate says
 MOST_EXTRA_WORK = 8  # times the least work may be spent to keep receivers clear of a source
 NARROWING = 2 ** (-1 / 4)  # of the cells between a source and a receiver, in each try
@@ -29,25 +26,6 @@ NEAR_ASPECT = 1.5  # across the line between the two, the cells may be this many
 MOST_NARROWINGS = 16
 MOST_CELLS = 1 << 17  # along an axis; a longer list of faces is not made
 MOST_PAIRS = 1 << 12  # if more receivers than this are near sources, no narrowing is tried
-
-
-class Cost(NamedTuple):
-    """What a run on a mesh costs."""
-
-    dof: float  # including those of the usual PMLs
-    frequency: float  # the highest angular frequency, to which the number of steps is proportional
-
-    @property
-    def work(self) -> float:
-        """A figure that is proportional to the work of the run."""
-        return self.dof * self.frequency
-
-    def is_within(self, limit: "Cost") -> bool:
-        """Return whether neither part of the cost exceeds that of `limit`."""
-        return self.dof <= limit.dof and self.frequency <= limit.frequency
-
-
-UNLIMITED = Cost(math.inf, math.inf)
 
 
 class FittedMesh(NamedTuple):
@@ -75,6 +53,7 @@ class MeshSearch:
         self._box = box = problem.box
         self._demands = demands
         self._known_widths: dict[int, list[np.ndarray]] = {}
+        self._cost = partial(cost_of, problem, min((demand.tolerance for demand in demands), default=1.0))
         self._shot = demands[0] if demands and demands[0].is_from_point else None
         frequency = max((demand.top_frequency for demand in demands), default=0.0)
         surveys = [AxisSurvey(problem, axis, frequency) for axis in range(box.dimension)]
@@ -98,12 +77,6 @@ class MeshSearch:
     def _slab_rate(self, widths: list[np.ndarray]) -> float:
         """Return the `_rate` of cells that are just as wide as the slabs' `widths` allow."""
         return self._rate([along[(x * len(along)).astype(int)] for along, x in zip(widths, self._samples)])
-
-    def _cost(self, degree: int, counts: Sequence[float], rate: float) -> Cost:
-        """Return the cost of `counts` cells of `degree` with this `_rate`."""
-        margins = [PML_CELLS[degree] * sum(side.traits.has_pml for side in pair) for pair in self._problem.sides]
-        dof = math.prod((degree + 1) * (count + margin) for count, margin in zip(counts, margins))
-        return Cost(dof, highest_frequency(degree, UNIT_CELL, 1.0) * rate)
 
     def _least_cost(self, degree: int) -> Cost:
         """Return the cost of the cells that the waves alone need, before any are fitted to interfaces."""
@@ -179,8 +152,10 @@ class MeshSearch:
             fitted = self._build(fitted.degree, self._narrowed(fitted.widths, pairs), fitted.fixed)
         return None
 
-    def cheapest(self, degrees: Sequence[int], limit: Cost = UNLIMITED) -> FittedMesh | None:
-        """Return the mesh with the least work whose cost is within `limit`, or None if there is none.
+    def cheapest(
+        self, degrees: Sequence[int], most_dof: float = math.inf, most_frequency: float = math.inf
+    ) -> FittedMesh | None:
+        """Return the mesh with the least work within these limits, or None if there is none.
 
         A somewhat costlier mesh is preferred if it keeps all receivers out of the sources' near field.
         """
@@ -195,7 +170,9 @@ class MeshSearch:
             best = None
             for degree in sorted(least_work, key=least_work.__getitem__):
                 fitted = make(degree, most_work) if least_work[degree] < most_work else None
-                if fitted is not None and fitted.cost.is_within(limit) and fitted.cost.work < most_work:
+                if fitted is None or fitted.cost.dof > most_dof or fitted.cost.frequency > most_frequency:
+                    continue
+                if fitted.cost.work < most_work:
                     best = fitted
                     most_work = fitted.cost.work
             return best
