@@ -13,9 +13,10 @@ from .survey import Reflectors
 SPECTRUM_BINS = 32
 # These factors allow for what the analysis of a plane wave on a line does not show. They are fitted to the shots of
 # benchmarks/derived_defaults.py and benchmarks/layered_models.py.
-# At least this share of the error along an axis in the slowest material reaches the traces, if the receivers lie across
-# the axis from the sources, and if they lie along it.
-LEAST_EXPOSURES = (0.25, 0.6)
+# The exposure is the share of the error of the slowest wave along an axis that reaches the traces.
+LEAST_EXPOSURE = 0.25
+GRAZING_EXPOSURE = 0.6  # at least, if the receivers lie along the axis from the sources
+LEAST_ALIGNMENT = 0.6  # echoes and bent waves run along an axis even if the direct waves do not
 GUIDED_MARGIN = 3.5  # a guide spreads the frequencies out, and one trace may be left with only the highest
 ECHO_WEIGHT = 0.5  # of an echo in a trace, for a reflection coefficient of 1
 FAINTEST_ECHO = 0.1  # a medium with weaker echoes is taken to return this much by bending its waves
@@ -31,7 +32,8 @@ class Journey(NamedTuple):
 
     time: float  # that the waves which matter spend on it
     duration: float  # of the run, which trapped waves spend on it
-    exposure: float  # the mean over the box of a wave's error, relative to that in the slowest material of its slab
+    box_exposure: float  # the mean over the box of a wave's error, relative to that in the slowest material of its slab
+    point_exposure: float  # the largest such ratio at a source or a receiver
     alignment: float  # from 0 to 1, as the receivers lie across the axis from the sources or along it
     guiding: float  # how strongly the medium traps waves and leads them along the axis; a strong guide has 1 or more
 
@@ -72,8 +74,9 @@ class Demand(NamedTuple):
         phase_rate = curves.phase(radians) * self.omegas
 
         # Where ghosts cancel the direct wave, the traces hold waves that have been through the rest of the medium.
-        across, along = LEAST_EXPOSURES
-        exposure = max(journey.exposure, float(self._rms(self.direct)), across, along * journey.alignment)
+        in_medium = max(journey.box_exposure, journey.point_exposure * float(self._rms(self.direct)))
+        aligned = max(journey.alignment, LEAST_ALIGNMENT) * in_medium
+        exposure = max(aligned, GRAZING_EXPOSURE * journey.alignment, LEAST_EXPOSURE)
         free = exposure * self._rms(np.hypot(shape, phase_rate * journey.time) * self.recorded)
         trapped = min(max(journey.guiding, journey.guiding**2), GUIDED_MARGIN)
         return np.maximum(free, trapped * self._rms(np.hypot(shape, phase_rate * journey.duration)))

@@ -6,60 +6,38 @@ from ...problem.definition import WaveProblem
 from ..method import DEFAULT_LEVELS
 from ..resolution import POINTS_PER_WAVELENGTH
 from .accuracy import Demand, Journey
-from .geometry import alignment, farthest_offsets
+from .geometry import alignment, travel_time
 from .interfaces import Interface
 from .lines import on_ladder
+from .slowness import carried_slowness, slowest_profiles
 from .spacing import FixedFaces, Ruler, with_bounded_growth
-from .survey import SLICES_PER_SLAB, AxisSurvey, Reflectors
+from .survey import SLICES_PER_SLAB, SLOWNESS_POWER, AxisSurvey, Reflectors
 
 FEWEST_CELLS = 4
 # The cells that the axis would have if it were all of its slowest material: an octave, times a step within it.
 OCTAVES = 2.0 ** np.arange(3, 31)
 WITHIN_OCTAVE = 2 ** np.linspace(-1, 0, 25)
 SLOWNESS_RUNGS = 6  # to a doubling, for a slab's slowness relative to the largest
-ACROSS_A_GUIDE = 0.5  # the error of a guided wave from the cells across its guide, relative to those along it
-RETURNING_SHARE = 0.3  # of the time in which waves cross the box and come back, which they do weakened
-REVERBERATING_SHARE = 0.6  # of the run that waves between two closed sides spend along their axis
 ROUNDING_MARGIN = 1.15  # by which a cell may end up wider than its waves allow, through the ladder and whole counts
+ACROSS_A_GUIDE = 0.5  # the error of a guided wave from the cells across its guide, relative to those along it
 REFINEMENTS = 2 ** (np.arange(1, 11) / 8)  # by which the cells may be narrowed where the medium changes inside them
 ROUGH_SHARE = 1 / 30  # a slab is narrowed if it has this share of the worst slab's squared error
-
-
-def _travel_time(problem: WaveProblem, axis: int, slownesses: np.ndarray, t_end: float) -> float:
-    """Return how long the waves that matter travel along `axis`, whose slabs have `slownesses`."""
-    times = np.r_[0, np.cumsum(slownesses)] * problem.box.widths[axis] / len(slownesses)
-    ends = problem.box.fractions(axis, farthest_offsets(problem)[:, axis])
-    direct = np.ptp(np.interp(ends, np.linspace(0, 1, len(times)), times))
-    closed_sides = sum(not side.traits.is_open for side in problem.sides[axis])
-    if closed_sides == 2:
-        return max(direct, REVERBERATING_SHARE * t_end)
-    return max(direct, RETURNING_SHARE * (1 + closed_sides) * times[-1])
 
 
 class AxisFit:
     """The widths that the waves allow along one axis, as a fraction of the box for each slab of its survey."""
 
     def __init__(
-        self,
-        problem: WaveProblem,
-        survey: AxisSurvey,
-        slownesses: np.ndarray,
-        reflectors: list[Reflectors],
-        t_end: float,
+        self, problem: WaveProblem, survey: AxisSurvey, slownesses: np.ndarray, reflectors: Reflectors, journey: Journey
     ) -> None:
-        """Take the largest `slownesses` in the slabs of `survey`, and the `reflectors` along every axis."""
-        axis = survey.lines.axis
+        """Take the largest `slownesses` in the slabs of `survey`."""
         self.survey = survey
-        self.is_periodic = problem.sides[axis][0].traits.condition == "periodic"
+        self.is_periodic = problem.sides[survey.lines.axis][0].traits.condition == "periodic"
         self._problem = problem
         self._slowest = float(slownesses.max())
         self._stretches = 1 / on_ladder(slownesses / self._slowest, SLOWNESS_RUNGS)
-        self._reflectors = reflectors[axis]
-        guides = np.sqrt([across.trapping.sum() for across in reflectors])
-        guides[axis] *= ACROSS_A_GUIDE
-        time = min(_travel_time(problem, axis, slownesses, t_end), t_end)
-        guiding = float(np.linalg.norm(guides))
-        self._journey = Journey(time, t_end, survey.exposure(slownesses), alignment(problem, axis), guiding)
+        self._reflectors = reflectors
+        self._journey = journey
 
     def _count_for(self, degree: int, demand: Demand) -> float:
         """Return the cells that the axis would need for `demand`, if it were all of its slowest material."""
@@ -124,3 +102,30 @@ class AxisFit:
             if squared_errors(narrowed)[is_rough].sum() <= demand.tolerance**2:
                 break
         return narrowed
+
+
+def fit_axes(problem: WaveProblem, t_end: float, frequency: float) -> list[AxisFit]:
+    """Survey the medium for waves up to `frequency`, and return what sets the widths along each axis."""
+    surveys = [AxisSurvey(problem, axis, frequency) for axis in range(problem.box.dimension)]
+    profiles = slowest_profiles(problem, surveys, frequency)
+    points = np.vstack([problem.source_points, problem.receiver_points])
+    at_points = carried_slowness(problem, dict(enumerate(points.T)), frequency)
+    point_slowness = at_points.max() if len(points) else max(profile.max() for profile in profiles)
+    reflectors = [survey.reflectors(point_slowness, t_end) for survey in surveys]
+
+    fits = []
+    for axis, (survey, profile) in enumerate(zip(surveys, profiles)):
+        slabs = np.minimum(problem.box.fractions(axis, points[:, axis]) * survey.slabs, survey.slabs - 1).astype(int)
+        point_ratio = min((at_points / profile[slabs]).max(), 1) if len(points) else 1
+        guides = np.sqrt([across.trapping.sum() for across in reflectors])
+        guides[axis] *= ACROSS_A_GUIDE
+        journey = Journey(
+            time=travel_time(problem, axis, profile, t_end),
+            duration=t_end,
+            box_exposure=survey.exposure(profile),
+            point_exposure=point_ratio**SLOWNESS_POWER,
+            alignment=alignment(problem, axis),
+            guiding=float(np.linalg.norm(guides)),
+        )
+        fits.append(AxisFit(problem, survey, profile, reflectors[axis], journey))
+    return fits

@@ -7,6 +7,8 @@ from ...problem.definition import WaveProblem
 from ..resolution import ghost_detours
 from .survey import SLOWNESS_POWER
 
+RETURNING_SHARE = 0.3  # of the time in which waves cross the box and come back, which they do weakened
+REVERBERATING_SHARE = 0.6  # of the run that waves between two closed sides spend along their axis
 SAMPLED_POINTS = 256  # about this many sources, and as many receivers, stand for any more
 
 
@@ -18,7 +20,7 @@ def left_by_ghosts(problem: WaveProblem, omegas: np.ndarray) -> tuple[np.ndarray
     """
     sources = problem.source_points
     receivers = problem.receiver_points
-    distance = np.linalg.norm(np.ptp(farthest_offsets(problem), axis=0))
+    distance = np.linalg.norm(np.ptp(_farthest_offsets(problem), axis=0))
     wavenumbers = omegas * problem.c2(dict(enumerate(np.vstack([sources, receivers]).T))).min() ** -0.5
     least_depth = 1e-3 / wavenumbers.max()  # a receiver on the surface itself still has a spectrum
     direct = np.ones_like(omegas)
@@ -34,7 +36,7 @@ def left_by_ghosts(problem: WaveProblem, omegas: np.ndarray) -> tuple[np.ndarray
     return direct, np.hypot(direct, contrast * returned)
 
 
-def farthest_offsets(problem: WaveProblem) -> np.ndarray:
+def _farthest_offsets(problem: WaveProblem) -> np.ndarray:
     """Return in two rows, for each axis, the coordinates of the source and the receiver that are farthest apart on it.
 
     Without sources or without receivers, waves may matter anywhere, and the rows are the sides of the box.
@@ -46,6 +48,16 @@ def farthest_offsets(problem: WaveProblem) -> np.ndarray:
     upwards = np.array([sources.min(axis=0), receivers.max(axis=0)])
     downwards = np.array([receivers.min(axis=0), sources.max(axis=0)])
     return np.where(np.diff(upwards, axis=0) > np.diff(downwards, axis=0), upwards, downwards)
+
+
+def travel_time(problem: WaveProblem, axis: int, slownesses: np.ndarray, t_end: float) -> float:
+    """Return how long the waves that matter travel along `axis`, whose slabs have `slownesses`."""
+    times = np.r_[0, np.cumsum(slownesses)] * problem.box.widths[axis] / len(slownesses)
+    ends = problem.box.fractions(axis, _farthest_offsets(problem)[:, axis])
+    direct = np.ptp(np.interp(ends, np.linspace(0, 1, len(times)), times))
+    closed_sides = sum(not side.traits.is_open for side in problem.sides[axis])
+    indirect = REVERBERATING_SHARE * t_end if closed_sides == 2 else RETURNING_SHARE * (1 + closed_sides) * times[-1]
+    return min(max(direct, indirect), t_end)
 
 
 def alignment(problem: WaveProblem, axis: int) -> float:

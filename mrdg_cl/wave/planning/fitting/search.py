@@ -13,9 +13,8 @@ from ....space.summary import summary_of
 from ...problem.definition import WaveProblem
 from ..resolution import near_pairs
 from .accuracy import Demand
-from .axis import AxisFit
+from .axis import fit_axes
 from .cost import Cost, cost_of
-from .slowness import carried_slowness, slowest_profiles
 from .spacing import STRETCH, FixedFaces, Ruler, with_bounded_growth
 from .survey import AxisSurvey
 
@@ -56,16 +55,7 @@ class MeshSearch:
         self._cost = partial(cost_of, problem, min((demand.tolerance for demand in demands), default=1.0))
         self._shot = demands[0] if demands and demands[0].is_from_point else None
         frequency = max((demand.top_frequency for demand in demands), default=0.0)
-        surveys = [AxisSurvey(problem, axis, frequency) for axis in range(box.dimension)]
-        profiles = slowest_profiles(problem, surveys, frequency)
-
-        points = np.vstack([problem.source_points, problem.receiver_points])
-        point_slowness = max(profile.max() for profile in profiles)
-        if len(points):
-            point_slowness = carried_slowness(problem, dict(enumerate(points.T)), frequency).max()
-        reflectors = [survey.reflectors(point_slowness, t_end) for survey in surveys]
-        self._axes = [AxisFit(problem, *pair, reflectors, t_end) for pair in zip(surveys, profiles)]
-
+        self._axes = fit_axes(problem, t_end, frequency)
         self._speeds = summary_of(problem.c2, box).samples ** 0.5
         self._samples = list(sample_points(dict.fromkeys(box.ranges, (0.0, 1.0)), len(self._speeds)).values())
 
