@@ -92,7 +92,7 @@ def sample_points(ranges: Ranges, count: int, skip: int = 0) -> Points:
     ratio = 2.0
     for _ in range(40):
         ratio = (1 + ratio) ** (1 / (len(ranges) + 1))
-    indices = np.arange(skip + 1, skip + count + 1)
+    indices = np.arange(skip + 1, skip + count + 1, dtype=float)
     points = {}
     for power, (key, (low, high)) in enumerate(ranges.items(), start=1):
         multiples = 0.5 + indices / ratio**power

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -119,6 +120,16 @@ class Signal(Function):
     span: tuple[float, float] | None = field(default=None, compare=False)  # outside these times it is negligible
     samples: SampledWavelet | None = field(default=None, compare=False)
 
+    @cached_property
+    def own_band(self) -> Band | None:
+        """The spectrum of a wavelet whose span is known, which depends on no run."""
+        if self.span is None:
+            return None
+        start, end = self.span
+        # A third is added, so that the taper falls after the wavelet.
+        times = np.linspace(start, end + (end - start) / 3, SPECTRUM_SAMPLES)
+        return band_of(self({TIME: times}), 4 / 3 * (end - start))
+
 
 def as_signal(wavelet: Any, name: str) -> Signal:
     """Convert a wavelet object, an expression in t or a callable of t to a `Signal` called `name`."""
@@ -162,11 +173,8 @@ def band_of(samples: np.ndarray, duration: float) -> Band:
 
 def band_of_signal(signal: Signal, t_end: float) -> Band:
     """Return the spectrum of `signal` itself, without the jumps where a run from 0 to `t_end` cuts it off."""
-    if signal.span is not None:
-        start, end = signal.span
-        # A third is added, so that the taper falls after the wavelet.
-        times = np.linspace(start, end + (end - start) / 3, SPECTRUM_SAMPLES)
-        return band_of(signal({TIME: times}), 4 / 3 * (end - start))
+    if signal.own_band is not None:
+        return signal.own_band
     start, end = Timeline(signal, {TIME: (0.0, t_end)}, t_end / SPECTRUM_SAMPLES, 1e-3).span
     bands = []
     # What follows the run may complete a pulse, but may also be faster than all within it, or not defined.

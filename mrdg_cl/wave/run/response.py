@@ -5,7 +5,7 @@ A run that starts from rest has nothing else by which to choose its tolerance an
 
 import math
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -58,13 +58,23 @@ class Response:
         root = np.zeros((1, self._space.dimension), np.int64)
         sizes = np.zeros(len(self._loads))
         for index, load in enumerate(self._loads):
-            for amplitude, shape in self._shapes[index]:
+            if self._shapes[index]:
+                sizes[index] = CAUTION * self._strengths[index] * float(self._gain(load, root, tau, push_time)[0])
+        return sizes
+
+    @cached_property
+    def _strengths(self) -> list[float]:
+        """For each load, the largest norm that it has on the coarsest elements, which are those that move u most."""
+        strengths = []
+        for load, shapes in zip(self._loads, self._shapes):
+            strength = 0.0
+            for amplitude, shape in shapes:
                 norm = shape.norm(level=1)
                 if not load.is_point:
                     norm = max(norm, DETAIL_SHARE * shape.norm())
-                gain = float(self._gain(load, root, tau, push_time)[0])
-                sizes[index] = max(sizes[index], CAUTION * amplitude * norm * gain)
-        return sizes
+                strength = max(strength, amplitude * norm)
+            strengths.append(strength)
+        return strengths
 
     def changing_sizes(self, tau: float | None = None) -> np.ndarray:
         """Return a low estimate of the size of the response to the part of each load that varies in time."""
