@@ -157,7 +157,9 @@ def test_a_derived_run_resumes_bit_for_bit_and_keeps_its_mesh_for_longer(derived
     resumed = mr.resume(tmp_path / "checkpoint.npz", problem, degree=3)
     resumed.advance()
     assert np.array_equal(resumed.solution().traces.values, solution.traces.values)
-    assert mr.resume(tmp_path / "checkpoint.npz", problem, 30.0).method.cells == resumed.method.cells
+    assert choose_method(problem, 30.0, {"degree": 3}).cells != resumed.method.cells
+    with pytest.warns(UserWarning, match="starts again"):
+        assert mr.resume(tmp_path / "checkpoint.npz", problem, 30.0).method.cells == resumed.method.cells
     with pytest.raises(mr.InputError, match=r"method\.cells changed"):
         mr.resume(tmp_path / "checkpoint.npz", problem, cells=20)
 
@@ -194,3 +196,18 @@ def test_a_loose_tolerance_takes_a_thinner_pml_that_still_meets_it():
     thin.advance()
     thick = mr.solve(shot(boundary={"default": {"kind": "pml", "layer": 1.0}}), cells=14, degree=3)
     assert distance(thin.solution(), thick) < 1e-3
+
+
+@pytest.mark.slow
+def test_a_gradient_on_given_cells_agrees_with_differences():
+    speeds = 1 + np.random.default_rng(0).random((5, 5)) / 10
+    change = np.random.default_rng(1).random((5, 5))
+    method = {"cells": [12, (np.geomspace(1, 2, 13) - 1).tolist()], "degree": 3, "dt": 2e-3}
+    weights = np.random.default_rng(2).random((2, 131))
+
+    def total(values):
+        return np.sum(weights * mr.solve(shot(c=mr.GriddedModel(values, 0.25)), **method).traces.values)
+
+    _, slope = mr.gradient(shot(c=mr.GriddedModel(speeds, 0.25)), adjoint_source=weights, **method)
+    difference = (total(speeds + 1e-5 * change) - total(speeds - 1e-5 * change)) / 2e-5
+    assert np.sum(slope * change) == pytest.approx(difference, rel=1e-6)
