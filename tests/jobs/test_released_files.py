@@ -77,8 +77,9 @@ def test_a_gradient_folder_is_recognised_and_reproduced(folder):
     stored = np.load(folder / "gradient/gradient_c.npy")
     misfit = json.loads((folder / "gradient/gradient.json").read_text())["misfit"]
     arguments = ["--observed", str(folder / "observed.npy"), "--out", str(folder / "gradient"), "--overwrite"]
-    assert main(["gradient", str(folder / "case.toml"), *arguments, "--quiet"]) == 0
-    assert mismatch(np.load(folder / "gradient/gradient_c.npy"), stored) < 1e-2
+    released_method = ["--set", "method.level=2", "method.degree=4", "method.stepper=leapfrog4"]
+    assert main(["gradient", str(folder / "case.toml"), *arguments, "--quiet", *released_method]) == 0
+    assert mismatch(np.load(folder / "gradient/gradient_c.npy"), stored) < 1e-9
     assert json.loads((folder / "gradient/gradient.json").read_text())["misfit"] == pytest.approx(
-        misfit, rel=1e-2, abs=0
+        misfit, rel=1e-9, abs=0
     )

@@ -60,4 +60,6 @@ def test_a_pulse_in_a_gridded_medium_is_resolved():
 def test_the_run_says_what_it_chose(caplog):
     with caplog.at_level(logging.INFO, "mrdg_cl"):
         derived = mr.Simulation(shot(3), 0.5).derived()
-    assert f"full grid, level {derived['level']}, degree {derived['degree']}; about 1 MiB" in caplog.text
+    across, down = (len(faces) - 1 for faces in derived["cells"])
+    dof = across * down * (derived["degree"] + 1) ** 2
+    assert f"full grid, {across} x {down} cells, degree {derived['degree']}, {dof:,} DoF; about 1 MiB" in caplog.text
