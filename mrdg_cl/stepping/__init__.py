@@ -8,6 +8,7 @@ wave equation and `evolve` (operator_run.py) each fill in such a set-up. The par
     control/       the controllers, which decide how long each step is
     adaptivity.py  refining and coarsening the grid between steps
     estimate.py    the run's estimate of its own error, from what error_model.py says of the equation
+    local_estimate.py  its part for interfaces inside cells, and for the traces
     examiners/     reading a solution's size, and what its space lacks, from its coefficients
     findings.py    the records of what that estimate has seen so far
     live.py        the fields through which a caller sees the state

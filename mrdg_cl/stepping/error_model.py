@@ -5,6 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..functions.function import Function
+from ..space.base import BaseSpace
+
 DEFAULT_RTOL = 1e-4
 
 
@@ -24,6 +27,25 @@ class Target:
 
 
 @dataclass(frozen=True)
+class MediumModel:
+    """The medium of m u_tt = div(a grad u), and how the scheme treats it inside cells.
+
+    Attributes:
+        stiffness: The coefficient a.
+        mass: The coefficient m, or None if it is 1.
+        averages_stiffness: Whether a varies sharply and is averaged.
+        averages_mass: Whether m varies and is averaged.
+        spacing: That of the samples of a gridded model, or None if the medium may have true jumps.
+    """
+
+    stiffness: Function
+    mass: Function | None
+    averages_stiffness: bool
+    averages_mass: bool
+    spacing: float | None
+
+
+@dataclass(frozen=True)
 class ErrorModel:
     """What an equation, its data and its loads contribute to a run's error estimate. Sizes are L2 norms.
 
@@ -34,6 +56,9 @@ class ErrorModel:
         sample_times: Times at which to examine the solution, beside fixed fractions of the run.
         wave_speed: The speed at which errors in the waves' phase add up, in a second-order system.
         is_averaged: Whether the medium is averaged, so that what u lacks at its jumps does not alter the waves' speed.
+        medium: The medium, if the solution is to be examined cell by cell for errors at interfaces and receivers.
+        receivers: The points at which traces are recorded, as (n, dimension), or None if there are none.
+        start_time: When the waves that those record set out.
         is_open: Whether waves can leave the box, and take their errors along.
         pml_echo: The share of a wave that the matched layers return.
         expected_size: The size that the loads are sure to give the solution.
@@ -42,7 +67,7 @@ class ErrorModel:
         unresolved_velocity_share: The share of the initial u_t that the grid has no elements for.
         unresolved_load_share: The largest share of an interpolated load that the grid has no elements for.
         load_mean_error: How far the solution may drift over the run, from the error in the mean of interpolated loads.
-        counted_elements: Gives, for a time, 1 for each element or cell whose coefficients count and 0 for the others.
+        counted_elements: Gives, for a space and a time, 1 for each element or cell that counts and 0 for the others.
         first_order_rates: Gives a first-order system's spectral radius, and the rate at which its solution decays.
         known_cause: Gives the cause of a poor result, if it is one that no level would mend.
         has_warned: Whether the user has already been warned of such a cause, or of too coarse a level.
@@ -54,6 +79,9 @@ class ErrorModel:
     sample_times: Sequence[float] = ()
     wave_speed: float = 0.0
     is_averaged: bool = False
+    medium: MediumModel | None = None
+    receivers: np.ndarray | None = None
+    start_time: float = 0.0
     is_open: bool = False
     pml_echo: float = 0.0
     expected_size: float = 0.0
@@ -62,7 +90,7 @@ class ErrorModel:
     unresolved_velocity_share: float = 0.0
     unresolved_load_share: float = 0.0
     load_mean_error: float = 0.0
-    counted_elements: Callable[[float], np.ndarray | float] = lambda t: 1.0
+    counted_elements: Callable[[BaseSpace, float], np.ndarray | float] = lambda space, t: 1.0
     first_order_rates: Callable[[], tuple[float, float]] = lambda: (0.0, 0.0)
     known_cause: Callable[[], str | None] = lambda: None
     has_warned: bool = False

@@ -6,23 +6,25 @@ relative error, with a warning if that is too large.
 
 import math
 from bisect import bisect
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from ..errors import ResolutionWarning, warn
-from ..space.space import Space
+from ..space.on_mesh.space import MeshSpace
 from .error_model import ErrorModel
 from .examiners.cells import CellExaminer
 from .examiners.examiner import Reading, norm
 from .examiners.wavelets import WaveletExaminer
-from .findings import Findings, Tail
+from .findings import Findings, LocalFindings, Tail
+from .local_estimate import LocalEstimate
 from .steppers.stepper import Stepper
 
 WARN_ABOVE = 2.5  # times the tolerance; the estimate is good to about three, so ten times is not passed in silence
 SAMPLE_FRACTIONS = (1 / 16, 1 / 4, 1 / 2, 3 / 4)  # of the run
 FEWEST_STEPS = 128  # between two samples
+FEWEST_STEPS_ON_MESH = 32  # where a sample costs less
 FADING = 14.0  # a first-order system is judged by its present size, but that may fall by only e^14 over a run
 DROPPED_SHARE = 0.4  # of an adaptive grid's relative tolerance: what the elements that it drops add up to
 MEAN_WEIGHT = 0.01  # with which a mean that moves counts in the size. It is no wave, but may be all there is
@@ -34,6 +36,8 @@ SMALLEST_RATIO = 1e-9  # stands in for a ratio of zero between levels
 NEARLY_ONE = 0.99  # above this, formulas that would divide zero by zero at 1 give way to their limits
 SMALLEST_RATE_SHARE = 1e-4  # of the larger of two rates: the least that the other counts as in their mean
 
+INTERFACE_ORDER = 2.0  # with which the error of an interface inside cells falls
+INTERFACE_CAUSE = "Most of it arises where the medium changes sharply inside cells."
 ROUND_OFF_ADVICE = "It is round-off: use dtype = 'float64', take out any large offset, or loosen the tolerance."
 ECHO_ADVICE = "It is the echo of a 'pml' side. Give that a thicker layer, or take a higher degree."
 
@@ -60,12 +64,16 @@ class ErrorEstimate:
         self._stepper = stepper
         components = stepper.system.layout.components
         self._examiner = (
-            WaveletExaminer(space, components) if isinstance(space, Space) else CellExaminer(stepper.system)
+            CellExaminer(space, stepper.system.scale)
+            if isinstance(space, MeshSpace)
+            else WaveletExaminer(space, components)
         )
+        self._local = None if model.medium is None else LocalEstimate(model, stepper.system.scale)
+        self._fewest_steps = FEWEST_STEPS_ON_MESH if isinstance(space, MeshSpace) else FEWEST_STEPS
         if model.wave_size is not None:
             self._examiner.keep_background(stepper.state[0])
         if model.has_initial_u:
-            reading = self._examiner.read(stepper.state[0], model.counted_elements(0.0))
+            reading = self._examiner.read(stepper.state[0], model.counted_elements(space, 0.0))
         else:
             reading = Reading.of_zero(space.dimension, components)
 
@@ -85,13 +93,13 @@ class ErrorEstimate:
 
     def is_due(self, t: float, steps: int) -> bool:
         """Return whether to sample the solution at `t`. A run of few steps is sampled only in its middle."""
-        is_too_soon = steps - self.findings.steps < FEWEST_STEPS
+        is_too_soon = steps - self.findings.steps < self._fewest_steps
         is_first_past_middle = self.findings.t == 0 and t >= self.t_end / 2
         if is_too_soon and not is_first_past_middle:
             return False
         return bisect(self._sample_times, self.findings.t) < bisect(self._sample_times, t)
 
-    def sample(self, t: float, steps: int, u: np.ndarray | None = None) -> Findings:
+    def sample(self, t: float, steps: int) -> Findings:
         """Return the findings so far, extended by what the stepper's state shows at the time `t`.
 
         The attribute `findings` is not changed.
@@ -102,7 +110,13 @@ class ErrorEstimate:
             scratch = self._stepper.residuals[0]
             layout.to_wavelets(coefficients, scratch)
             coefficients = scratch
-        return self._extended(t, steps, self._examiner.read(coefficients, self.model.counted_elements(t)))
+        reading = self._examiner.read(coefficients, self.model.counted_elements(self.space, t))
+        findings = self._extended(t, steps, reading)
+        findings.local = self.findings.local
+        if self._local is not None and findings.tails[-1].size:
+            elapsed = t - self.findings.t
+            findings.local = self._local.extended(findings.local, self.space, coefficients, reading, t, elapsed)
+        return findings
 
     def _extended(self, t: float, steps: int, reading: Reading) -> Findings:
         """Return the findings so far, extended by the `reading` at the time `t`."""
@@ -141,7 +155,7 @@ class ErrorEstimate:
         previous = self.findings
         missing = reading.missing
         if self.model.is_averaged:
-            # Only what a smooth solution would lack alters the speed, and that falls by 2^-(k + 1) with each level.
+            # Only what a smooth solution would lack counts here, and that falls by 2^-(k + 1) with each level.
             missing = missing * np.minimum(2.0**-self.space.size / np.maximum(reading.ratios, SMALLEST_RATIO), 1)
         unresolved = self._unresolved
         if self.model.is_open and findings.t and findings.size:
@@ -208,7 +222,11 @@ class ErrorEstimate:
         tolerance = self.target.of(size) / size
         size_with_mean = max(size, min(findings.moved, findings.whole))
         mean_error = model.load_mean_error * findings.t / (self.t_end or 1.0) / size_with_mean
-        space_error = max(self.mesh_error(findings) / size + mean_error, model.unresolved_load_share)
+        tail_error = max(self.mesh_error(findings) / size + mean_error, model.unresolved_load_share)
+        interface_error = findings.local.interface_error / size
+        # Until the end, the receivers may have seen only the faint front of the waves.
+        trace_error = findings.local.trace_error if findings.t == self.t_end else 0.0
+        space_error = max(math.hypot(tail_error, interface_error), trace_error)
         round_off = float(np.finfo(self.space.dtype).eps) * findings.whole * (1 + steps**0.5) / size
         dropped = DROPPED_SHARE * min(adaptive_tolerance, tolerance)
         parts = [space_error, time_error, round_off, model.pml_echo]
@@ -216,11 +234,19 @@ class ErrorEstimate:
 
         if error > WARN_ABOVE * tolerance and not self.has_warned:
             self.has_warned = True
-            space_advice = model.known_cause() or self._examiner.advice(findings.tail, space_error / tolerance)
+            space_advice = model.known_cause() or self._advice_on_mesh(
+                findings, space_error / tolerance, interface_error > tail_error
+            )
             advice_by_part = [space_advice, time_advice, ROUND_OFF_ADVICE, ECHO_ADVICE]
             advice = ROUND_OFF_ADVICE if round_off > tolerance else advice_by_part[int(np.argmax(parts))]
             warn(f"The relative error is estimated at {error:.2g}, against {self.target}. {advice}", ResolutionWarning)
         return error
+
+    def _advice_on_mesh(self, findings: Findings, excess: float, is_from_interfaces: bool) -> str:
+        """Return advice for a user whose mesh errs by `excess` times the tolerance."""
+        if not is_from_interfaces:
+            return self._examiner.advice(findings.tail, excess, None)
+        return f"{INTERFACE_CAUSE} {self._examiner.advice(findings.tail, excess, INTERFACE_ORDER)}"
 
     def progress(self) -> dict[str, Any]:
         """Return what a checkpoint must store for later estimates to be the same."""
@@ -228,7 +254,9 @@ class ErrorEstimate:
 
     def restore(self, progress: dict[str, Any]) -> None:
         """Restore the findings from the `progress` that a checkpoint stored."""
-        self.findings = replace(Findings(**progress), tails=[Tail(*tail) for tail in progress["tails"]])
+        self.findings = Findings(**progress)
+        self.findings.tails = [Tail(*tail) for tail in progress["tails"]]
+        self.findings.local = LocalFindings(*progress.get("local", ()))  # which earlier versions did not store
 
 
 def _tail(size: float, reading: Reading) -> Tail:

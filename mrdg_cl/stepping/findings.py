@@ -22,6 +22,25 @@ class Tail(NamedTuple):
         return math.hypot(*self.missing)
 
 
+class LocalFindings(NamedTuple):
+    """What the samples have shown of the errors at interfaces inside cells, and of those around the receivers."""
+
+    drift: float = 0.0  # the error that the waves' wrong speed at those interfaces has added up to
+    kink: float = 0.0  # the largest norm of the kinks that u has lacked there
+    seen: float = 0.0  # the integral over time of the squared norm of u around the receivers
+    seen_error: float = 0.0  # the same of its error
+
+    @property
+    def interface_error(self) -> float:
+        """The norm of the error in u that the interfaces cause."""
+        return math.hypot(self.drift, self.kink)
+
+    @property
+    def trace_error(self) -> float:
+        """The relative error of the traces."""
+        return math.sqrt(self.seen_error / self.seen) if self.seen else 0.0
+
+
 @dataclass
 class Findings:
     """What the samples of a run have shown so far. Sizes are L2 norms, and each is the largest so far.
@@ -35,6 +54,7 @@ class Findings:
         drift: The error that the waves' wrong speed has added up to.
         drift_rate: How fast that error grew at the last sample.
         tails: The tail in each sample that still counts, with the latest last.
+        local: What single cells have shown.
     """
 
     t: float = 0.0
@@ -45,6 +65,7 @@ class Findings:
     drift: float = 0.0
     drift_rate: float = 0.0
     tails: list[Tail] = field(default_factory=list)
+    local: LocalFindings = field(default_factory=LocalFindings)
 
     @cached_property
     def tail(self) -> Tail:

@@ -7,12 +7,13 @@ import numpy as np
 
 from ...device.launch import Vector
 from ..findings import Tail
+from .modes import Spectra
 
 
 class Reading(NamedTuple):
     """What the coefficients of u show at one time. Sizes are L2 norms.
 
-    The last three arrays are indexed by [axis, group], where a group is a level of wavelets or a slice of cells.
+    `missing`, `ratios` and `widths` are indexed by [axis, group]. A group is a level of wavelets or a slice of cells.
     """
 
     mean: np.ndarray  # for each component, the coefficient of the constant
@@ -22,6 +23,8 @@ class Reading(NamedTuple):
     missing: np.ndarray  # the size of what the space lacks
     ratios: np.ndarray  # by which that would fall if the cells were halved
     widths: np.ndarray  # of the cells
+    spectra: Spectra | None = None  # the modes of the cells, if the reading comes from those
+    counted: np.ndarray | float = 1.0  # 1 for each of those cells whose missing part counts, and 0 for the others
 
     @classmethod
     def of_zero(cls, dimension: int, components: int) -> "Reading":
@@ -46,8 +49,11 @@ class Examiner(ABC):
         """Return the mean of the velocity `v`, and a low estimate of the norm that u reaches from the rest of it."""
 
     @abstractmethod
-    def advice(self, tail: Tail, excess: float) -> str:
-        """Return advice for a user whose mesh leaves `tail` unresolved, and errs by `excess` times the tolerance."""
+    def advice(self, tail: Tail, excess: float, order: float | None) -> str:
+        """Return advice for a user whose mesh leaves `tail` unresolved, and errs by `excess` times the tolerance.
+
+        A given `order` is that with which the error falls along all axes, in place of what the tail suggests.
+        """
 
 
 def norm(values: np.ndarray) -> float:

@@ -67,9 +67,10 @@ class WaveletExaminer(Examiner):
         displacement[:, space.constant_index] = 0
         return velocity[:, space.constant_index].astype(float), norm(displacement) / 2
 
-    def advice(self, tail: Tail, excess: float) -> str:
+    def advice(self, tail: Tail, excess: float, order: float | None) -> str:
         space = self._space
-        if space.is_adaptive and tail.beyond_finest < FINEST_SHARE and space.levels != space.grid.finest:
+        is_held_back = order is None and tail.beyond_finest < FINEST_SHARE
+        if space.is_adaptive and is_held_back and space.levels != space.grid.finest:
             return "The grid stopped short of its finest level. Give a smaller rtol or eps, or take a full grid."
 
         # The logarithm of the error falls by the gain with each level. That improves towards its asymptote once the
@@ -80,6 +81,9 @@ class WaveletExaminer(Examiner):
         # On a full grid, each axis needs only the levels that its own part of the tail asks for.
         missing = np.array(tail.missing)
         shares = missing / missing.max() if space.is_full and missing.any() else np.ones(space.dimension)
+        if order is not None:
+            gain = order * math.log(2)
+            shares = np.ones(space.dimension)
         extra_levels = np.ceil(np.log(np.maximum(excess * shares, 1)) / gain).clip(max=MOST_EXTRA_LEVELS)
         levels = (np.array(space.grid.finest) + extra_levels).astype(int).tolist()
 

@@ -5,16 +5,21 @@ from functools import partial, reduce
 import numpy as np
 
 from ...basis.alpert import depth_of
+from ...cells.pieces.quadrature import is_smooth
 from ...functions.analysis.timeline import Timeline
 from ...functions.function import sample_points
 from ...functions.tree import TIME
 from ...space.base import BaseSpace
+from ...space.on_mesh.space import MeshSpace
 from ...space.space import Space
 from ...space.summary import summary_of
-from ...stepping.error_model import ErrorModel
+from ...stepping.error_model import ErrorModel, MediumModel
+from ...stepping.examiners.defects import MOST_FINE_POINTS
 from ...stepping.steppers.stepper import Stepper
+from ...stepping.systems.cell_system import CellSystem
 from ..planning.pml import echo_of
 from ..problem.definition import WaveProblem
+from ..schemes.mass import AveragedMass
 from .discretisation import Discretisation
 from .loads import InterpolatedLoad
 from .start import InitialState
@@ -23,6 +28,8 @@ SOURCE_REACH = 2.5  # a point source disturbs the elements whose middle lies wit
 FIRING = 1e-3  # a source fires while its signal is above this share of its peak
 FIRING_SAMPLES = 8
 FOLLOWED_LOADS = 4  # the solution is examined just after each of this many bursts of the loads
+TRACE_FRACTIONS = (3 / 8, 5 / 8)  # of the run: further samples, to catch the waves as they pass the receivers
+PULSE_SHARE = 0.25  # of the run: a load that acts for less is a pulse
 SIDE_SAMPLES = 256
 MISMATCH = 0.01  # of u0's range: a larger difference from a boundary condition is reported
 LEFT_OVER = 3  # times the tolerance: with more than this on its finest level, an adaptive grid has cut the data short
@@ -48,7 +55,7 @@ def _has_just_fired(timeline: Timeline, t: float) -> bool:
     return bool(abs(timeline.signal(times)).max() > FIRING * timeline.peak)
 
 
-def _away_from_sources(setup: Discretisation, t: float) -> np.ndarray | float:
+def _away_from_sources(setup: Discretisation, space: BaseSpace, t: float) -> np.ndarray | float:
     """Return 0 for each element or cell beside a point source that fires at the time `t`, and 1 for all others.
 
     A source's field is singular, so no mesh would resolve it.
@@ -58,7 +65,7 @@ def _away_from_sources(setup: Discretisation, t: float) -> np.ndarray | float:
         if load.points is None or not _has_just_fired(load.timeline, t):
             continue
         for position in load.points[0]:
-            counted = counted * ~_is_beside(setup.space, position)
+            counted = counted * ~_is_beside(space, position)
     return counted
 
 
@@ -106,6 +113,8 @@ def _sample_times(setup: Discretisation, is_open: bool) -> list[float]:
     ]
     if is_open:
         times += [crossings * max(setup.space.box.widths) / setup.medium.slowest for crossings in (1, 4)]
+    if setup.problem.receivers is not None and isinstance(setup.space, MeshSpace):
+        times += [fraction * setup.t_end for fraction in TRACE_FRACTIONS]
     return times
 
 
@@ -115,6 +124,38 @@ def _effective_speed(setup: Discretisation) -> float:
     largest_c2 = setup.medium.fastest**2
     slownesses = largest_c2 / summary_of(setup.problem.c2, setup.problem.box).samples
     return float(largest_c2 / np.mean(slownesses**degree) ** (1 / degree)) ** 0.5
+
+
+def _start_time(setup: Discretisation) -> float:
+    """Return when the loads first peak, if they are all pulses and the only cause of waves, or else 0."""
+    problem = setup.problem
+    timelines = [load.timeline for load in setup.loads]
+    are_pulses = all(timeline.duration < PULSE_SHARE * setup.t_end for timeline in timelines)
+    if are_pulses and problem.u0.constant is not None and problem.v0.constant is not None:
+        return min((timeline.peak_time for timeline in timelines), default=0.0)
+    return 0.0
+
+
+def _medium_model(setup: Discretisation) -> MediumModel | None:
+    """Return the medium for an estimate that looks at single cells, or None if that would find nothing more."""
+    problem = setup.problem
+    space = setup.space
+    if space.dimension not in MOST_FINE_POINTS:
+        return None
+    stiffness = problem.stiffness
+    averages_stiffness = (
+        setup.scheme.is_averaged
+        and stiffness.constant is None
+        and not is_smooth(setup.scheme.coefficient, space.finest_mesh)
+    )
+    averages_mass = problem.mass is not None and (
+        isinstance(setup.system, CellSystem) or isinstance(setup.mass_scheme, AveragedMass)
+    )
+    records_on_mesh = problem.receivers is not None and isinstance(space, MeshSpace)
+    if not (averages_stiffness or averages_mass or records_on_mesh):
+        return None
+    spacing = min((float(min(model.spacing)) for model in problem.models), default=None)
+    return MediumModel(stiffness, problem.mass, averages_stiffness, averages_mass, spacing)
 
 
 def error_model_of(setup: Discretisation, start: InitialState, stepper: Stepper, has_warned: bool) -> ErrorModel:
@@ -148,6 +189,9 @@ def error_model_of(setup: Discretisation, start: InitialState, stepper: Stepper,
         sample_times=_sample_times(setup, is_open),
         wave_speed=_effective_speed(setup),
         is_averaged=setup.is_averaged,
+        medium=_medium_model(setup) if start.wave_size is None else None,
+        receivers=None if problem.receivers is None else problem.receiver_points,
+        start_time=_start_time(setup),
         is_open=is_open,
         pml_echo=echo_of(problem, setup.method, setup.pml),
         expected_size=float(load_sizes.max(initial=0)),
