@@ -57,7 +57,7 @@ class ErrorModel:
         wave_speed: The speed at which errors in the waves' phase add up, in a second-order system.
         is_averaged: Whether the medium is averaged, so that what u lacks at its jumps does not alter the waves' speed.
         medium: The medium, if the solution is to be examined cell by cell for errors at interfaces and receivers.
-        receivers: The points at which traces are recorded, as (n, dimension), or None if there are none.
+        receivers: The points whose traces are to be judged apart from u, as (n, dimension), or None.
         start_time: When the waves that those record set out.
         is_open: Whether waves can leave the box, and take their errors along.
         pml_echo: The share of a wave that the matched layers return.

@@ -63,7 +63,7 @@ class LocalEstimate:
         size = math.sqrt(overall.square)
         return LocalFindings(
             drift=previous.drift + elapsed * overall.frequency * size,
-            kink=max(previous.kink, overall.kink * size),
+            kink=overall.kink * size,
             seen=previous.seen + elapsed * (seen.square + FAINTEST_SEEN * overall.square),
             seen_error=previous.seen_error + elapsed * seen.square * error**2,
         )

@@ -105,6 +105,12 @@ def _boundary_mismatch(problem: WaveProblem) -> str | None:
     return None
 
 
+def _judges_traces(setup: Discretisation) -> bool:
+    """Return whether the run is a shot whose waves can be guided, or spread out, on their way to its receivers."""
+    problem = setup.problem
+    return problem.receivers is not None and bool(problem.point_sources) and problem.box.dimension > 1
+
+
 def _sample_times(setup: Discretisation, is_open: bool) -> list[float]:
     """Return times soon after waves are made, since those may leave the box long before the run ends."""
     timelines = [load.timeline for load in setup.loads if load.timeline.frequency][:FOLLOWED_LOADS]
@@ -113,7 +119,7 @@ def _sample_times(setup: Discretisation, is_open: bool) -> list[float]:
     ]
     if is_open:
         times += [crossings * max(setup.space.box.widths) / setup.medium.slowest for crossings in (1, 4)]
-    if setup.problem.receivers is not None and isinstance(setup.space, MeshSpace):
+    if _judges_traces(setup) and isinstance(setup.space, MeshSpace):
         times += [fraction * setup.t_end for fraction in TRACE_FRACTIONS]
     return times
 
@@ -151,7 +157,7 @@ def _medium_model(setup: Discretisation) -> MediumModel | None:
     averages_mass = problem.mass is not None and (
         isinstance(setup.system, CellSystem) or isinstance(setup.mass_scheme, AveragedMass)
     )
-    records_on_mesh = problem.receivers is not None and isinstance(space, MeshSpace)
+    records_on_mesh = _judges_traces(setup) and isinstance(space, MeshSpace)
     if not (averages_stiffness or averages_mass or records_on_mesh):
         return None
     spacing = min((float(min(model.spacing)) for model in problem.models), default=None)
@@ -190,7 +196,7 @@ def error_model_of(setup: Discretisation, start: InitialState, stepper: Stepper,
         wave_speed=_effective_speed(setup),
         is_averaged=setup.is_averaged,
         medium=_medium_model(setup) if start.wave_size is None else None,
-        receivers=None if problem.receivers is None else problem.receiver_points,
+        receivers=problem.receiver_points if _judges_traces(setup) else None,
         start_time=_start_time(setup),
         is_open=is_open,
         pml_echo=echo_of(problem, setup.method, setup.pml),
