@@ -131,12 +131,12 @@ def test_a_run_that_goes_on_far_longer_than_its_filters_reach_is_still_right(tmp
 @pytest.mark.parametrize(("t", "boundary"), [(0.0, "dirichlet"), (0.6, "dirichlet"), (0.3, "pml")])
 def test_a_state_that_is_overwritten_goes_on_from_there(t, boundary, tmp_path):
     problem = shot(boundary=boundary, t_end=t + 0.2)
-    bump = mr.Space.full([(0, 1)] * 2, 4, 3).project("sin(pi*x)*sin(2*pi*y)").coefficients
+    bump = mr.Space.full([(0, 1)] * 2, 4, 3).project("(sin(pi*x)*sin(pi*y))**5").coefficients
 
     def changed(method):
         run = mr.Simulation(problem, **method | {"watch": False})
         run.advance(t)
-        run.u.assign(0.5 * run.u.coefficients + 0.1 * bump)
+        run.v.assign(run.v.coefficients + bump)
         run.advance(t + 0.1)
         return run
 
