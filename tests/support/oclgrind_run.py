@@ -44,8 +44,8 @@ def faulty(name):
 def spare_oclgrind_its_false_reports():
     """Its record of initialised bytes outlives a freed buffer, and shrinks to the size of a write from the host.
 
-    Either makes it report correct programs. So no buffer is freed, and writes go through a kernel, which marks
-    exactly the bytes that were written.
+    Either makes it report correct programs. So no buffer is freed, and writes and fills go through a kernel, which
+    marks exactly the bytes that were written.
     """
     queue, buffers = default_queue(), []
     source = """__kernel void run(__global const int *a, __global int *b, int start)
@@ -67,6 +67,7 @@ def spare_oclgrind_its_false_reports():
 
     Runtime.allocate, Runtime.upload, Runtime.write = kept(Runtime.allocate), kept(Runtime.upload), write
     Runtime.plain_buffer = kept(Runtime.plain_buffer)
+    Runtime.fill = lambda runtime, target, count, value=0.0: write(runtime, target, np.full(count, float(value)))
 
 
 def adaptive_runs(schedule, dtype):
@@ -129,6 +130,13 @@ def shot_on_cells(schedule, dtype):
     assert np.isfinite(solution.traces.values).all()
 
 
+def source_on_unequal_cells(schedule, dtype):
+    """With a source that depends on u, which is taken at the cells' Gauss points."""
+    problem = mr.WaveProblem([(0, 1), (0, 1)], u0="x", source="y*u**2")
+    method = {"cells": [3, [0, 0.4, 1]], "degree": 1, "dt": 1e-3, "rtol": 0.1}
+    assert mr.solve(problem, 1e-3, schedule=SCHEDULES[schedule], dtype=dtype, **method).u.l2_norm() > 0
+
+
 def gradient_with_a_layer(schedule, dtype):
     """With a mass, an absorbing side, and cells that only fill the lanes."""
     c, density = (mr.GriddedModel(np.array(values), 1) for values in ([[1, 1.2], [1.1, 1]], [[1, 2], [1.5, 1.0]]))
@@ -175,6 +183,7 @@ def main(case):
     moments.POINT_BITS[True] = moments.COARSE_BITS = 2
     adaptive_runs(*case.split("-"))
     shot_on_cells(*case.split("-"))
+    source_on_unequal_cells(*case.split("-"))
     nonlinear_system(*case.split("-"))
     gradient_with_a_layer(*case.split("-"))
     device = default_queue().device
