@@ -24,6 +24,7 @@ from .tiles import Tiling
 SAMPLES_AT_ONCE = 1 << 20  # in one slab
 SAMPLES_TO_SPEND = 1 << 22  # on finding what is thinner than a cell, in a medium whose structure is not known
 MOST_PIECES = 64  # into which that search divides a cell along one axis
+MOST_PIECES_AT_JUMPS = 16  # in a medium with oblique jumps, which are located between the samples anyway
 NO_AXIS = -1
 
 
@@ -56,7 +57,8 @@ def _even_cuts(cells: Tiling, function: Function) -> list[np.ndarray]:
     mesh = cells.mesh
     varying_axes = len(function.variables)
     samples_in_cell = SAMPLES_TO_SPEND / (mesh.cell_count * space.size ** (space.dimension - varying_axes))
-    pieces = int(np.clip(samples_in_cell ** (1 / max(varying_axes, 1)) / 2, 1, MOST_PIECES))
+    most_pieces = MOST_PIECES_AT_JUMPS if summary_of(function, mesh.box).is_rough else MOST_PIECES
+    pieces = int(np.clip(samples_in_cell ** (1 / max(varying_axes, 1)) / 2, 1, most_pieces))
     if pieces <= space.size:
         return [np.zeros(0)] * space.dimension
     return [mesh.fractions(axis, np.arange(pieces * count + 1) / pieces) for axis, count in enumerate(mesh.counts)]
