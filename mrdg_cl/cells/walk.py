@@ -11,7 +11,7 @@ from .tiles import Tiling, as_int8
 
 STACK_BYTES = 1 << 18  # the most scratch that a CPU's work-item keeps on its stack
 GLOBAL_BYTES = 1 << 28  # the most scratch in global memory, for all work-groups together
-RING_BYTES = 1 << 18  # a work-item's ring buffers should stay in its core's own cache
+RING_BYTES = 1 << 19  # a work-item's ring buffers should stay in its core's own cache
 SLICES_FOR_BALANCE = 4  # the least for each work-item, where the grid has enough tiles
 
 
