@@ -13,10 +13,10 @@ from ...cells.tiles import Tiling
 from ...device.launch import Ref
 
 # A discrete wave has a precursor that dies away within a few cells. Cells wake when the front is this many away.
-LEAD_CELLS = 3
+LEAD_CELLS = 4
 RUNGS_PER_DOUBLING = 8  # of the ladder to which speeds are rounded up, so that a small change of the medium moves none
 RUNG_OFFSET = 1 / math.e  # keeps round numbers off the rungs
-PHASES = list(np.arange(128, dtype=np.int32))  # made once, since a launch rebinds any argument that is a new object
+PHASES = list(np.arange(256, dtype=np.int32))  # made once, since a launch rebinds any argument that is a new object
 
 
 def _highest_speeds(form: CellForm, inverse_mass: Ref | None) -> np.ndarray:
@@ -85,5 +85,7 @@ def first_arrivals(form: CellForm, inverse_mass: Ref | None, sources: np.ndarray
 
 def phases_of(arrivals: np.ndarray) -> tuple[list[float], np.ndarray]:
     """Return the times at which phases of equal length begin, after the first, and the phase of each of `arrivals`."""
-    starts = np.unique(arrivals.max() * np.arange(1, len(PHASES)) / len(PHASES))
+    # A power of two stays the same when the medium changes a little.
+    duration = 2.0 ** math.frexp(arrivals.max())[1]
+    starts = duration * np.arange(1, len(PHASES)) / len(PHASES)
     return starts.tolist(), np.searchsorted(starts, arrivals, side="right")

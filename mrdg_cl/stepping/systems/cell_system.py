@@ -22,6 +22,7 @@ from .forcing import Forcing, StageLoad
 from .load_sums import InterpolatedSum
 from .system import Stage, System
 
+FEWEST_CELLS_TO_SKIP = 1024  # on a smaller mesh, a step takes hardly longer than its launch
 PML_SERIES = 2  # a step has at most this many stages with PML memory variables of their own
 
 
@@ -125,6 +126,8 @@ class CellSystem(System):
         return _ReportedCombination(self, outputs, inputs)
 
     def keep_series(self, count: int) -> None:
+        if count != self.series_count:
+            self.__dict__.pop("_memories", None)
         self.series_count = count
 
     @cached_property
@@ -143,7 +146,8 @@ class CellSystem(System):
 
     def skip_quiet_cells(self) -> None:
         has_only_deltas = not self._interpolated and all(load.points is not None for load in self._separable)
-        self.skips_quiet_cells = bool(self._separable) and has_only_deltas
+        is_large = self.space.mesh.cell_count >= FEWEST_CELLS_TO_SKIP
+        self.skips_quiet_cells = bool(self._separable) and has_only_deltas and is_large
 
     def forget_arrivals(self) -> None:
         self.skips_quiet_cells = False

@@ -118,7 +118,7 @@ class System(ABC):
         return []
 
     def keep_series(self, count: int) -> None:  # noqa: B027
-        """Keep PML memory variables for only `count` stages in each step. Call this before the first step."""
+        """Keep PML memory variables for `count` stages in each step. If that is a change, they all start from zero."""
 
     def skip_quiet_cells(self) -> None:  # noqa: B027
         """Let the steps skip the cells that no wave can have reached, if the system starts at rest."""
