@@ -26,7 +26,7 @@ class LocalFindings(NamedTuple):
     """What the samples have shown of the errors at interfaces inside cells, and of those around the receivers."""
 
     drift: float = 0.0  # the error that the waves' wrong speed at those interfaces has added up to
-    kink: float = 0.0  # the norm of the kinks that u lacks there, in the last sample
+    kink: float = 0.0  # the norm of the kinks that u lacks there
     seen: float = 0.0  # the integral over time of the squared norm of u around the receivers
     seen_error: float = 0.0  # the same of its error
 

@@ -14,8 +14,8 @@ from .findings import LocalFindings
 LARGEST_ENCLOSING_GRID = 1 << 22  # degrees of freedom; a grid that is not full is examined only within this size
 # The worst trace's error is about these multiples of the three errors that the receivers see. They are fitted to
 # benchmarks/layered_models.py, and exceed 1 because a pulse's shortest waves are the most wrong.
-PHASE_FACTOR = 1.8
-KINK_FACTOR = 2.8
+PHASE_FACTOR = 1.7
+KINK_FACTOR = 2.2
 MISSING_FACTOR = 3.8
 FAINTEST_SEEN = 1e-3  # of the waves' squared norm: the least that the receivers count as having seen
 
@@ -61,9 +61,11 @@ class LocalEstimate:
         phase = seen.frequency * max(t - self._model.start_time, 0.0)
         error = math.hypot(PHASE_FACTOR * phase, KINK_FACTOR * seen.kink, MISSING_FACTOR * seen.missing)
         size = math.sqrt(overall.square)
+        # The error of u is that of the present, but traces record the waves that have passed an interface too.
+        earlier_kink = 0.0 if self._model.receivers is None else previous.kink
         return LocalFindings(
             drift=previous.drift + elapsed * overall.frequency * size,
-            kink=overall.kink * size,
+            kink=max(overall.kink * size, earlier_kink),
             seen=previous.seen + elapsed * (seen.square + FAINTEST_SEEN * overall.square),
             seen_error=previous.seen_error + elapsed * seen.square * error**2,
         )

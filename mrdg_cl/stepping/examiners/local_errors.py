@@ -116,7 +116,7 @@ class LocalErrors:
     def _sampled_defects(
         self, u: Vector, spectra: Spectra, frequency: float, energies: list[np.ndarray]
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return for each cell |w (dB - w^2 dM)| and the squared norm of its kink, as they count in sums over cells.
+        """Return for each cell w (dB - w^2 dM) and the squared norm of its kink, as they count in sums over cells.
 
         Both are zero but in a sample of the cells, each of which stands for others too.
         """
@@ -129,8 +129,7 @@ class LocalErrors:
         constant = reduce(np.multiply.outer, [to_points(space.size)[:, 0]] * space.dimension).ravel()
         means = spectra.mean * np.outer(self.modes.constant[cells], constant)
         defects = self._defects(np.column_stack(cells), spectra.scale * self._read_blocks(u, indices) - means)
-        # Defects of opposite signs cancel in the frequency, but scatter the wave instead.
-        shifts[cells] = weights * frequency * abs(defects.stiffness - frequency**2 * defects.mass)
+        shifts[cells] = weights * frequency * (defects.stiffness - frequency**2 * defects.mass)
         kinks[cells] = weights * defects.kinks
         return shifts, kinks
 
@@ -157,9 +156,11 @@ class LocalErrors:
         for index, window in enumerate(windows):
             square = float(np.sum(window * squares))
             if square:
+                # Defects of opposite signs cancel in the frequency. They scatter the wave instead, so half is kept.
+                shift = (abs(np.sum(window * shifts)) + np.sum(window * abs(shifts))) / 2
                 errors[index] = Errors(
                     square=square / spectra.scale**2,
-                    frequency=float(np.sum(window * shifts) / np.sum(window * energy)),
+                    frequency=float(shift / np.sum(window * energy)),
                     kink=math.sqrt(np.sum(window * kinks) / square),
                     missing=math.sqrt(np.sum(window * missing) / square),
                 )
