@@ -16,14 +16,21 @@ SPECTRUM_BINS = 32
 # The exposure is the share of the error of the slowest wave along an axis that reaches the traces.
 LEAST_EXPOSURE = 0.25
 GRAZING_EXPOSURE = 0.6  # at least, if the receivers lie along the axis from the sources
-LEAST_ALIGNMENT = 0.6  # echoes and bent waves run along an axis even if the direct waves do not
+# Bent waves and echoes run along an axis even if the direct waves do not. Their alignment with it rises from the
+# first figure to 1 as the reflection coefficient across it rises to the second.
+LEAST_ALIGNMENT = 0.5
+FULLY_ECHOING = 0.2
+# Ghosts cancel the waves that graze a free surface, but not the errors of the steep ones. The exposure across that
+# surface is at least this times the square root of the steep waves' size over the traces', up to the largest.
+STEEP_EXPOSURE = 0.33
+LARGEST_EXPOSURE = 3.0
 GUIDED_MARGIN = 3.5  # a guide spreads the frequencies out, and one trace may be left with only the highest
 ECHO_WEIGHT = 0.5  # of an echo in a trace, for a reflection coefficient of 1
 FAINTEST_ECHO = 0.1  # a medium with weaker echoes is taken to return this much by bending its waves
 WHOLE_TRACE = 0.45  # if the direct wave and all echoes together are weaker than this, each echo counts for more
 # A strong jump inside a cell also errs with the square of the radians for each coefficient. That is worst where the
 # stiffness jumps, since the wave has a kink there.
-KINK_WEIGHT = 0.2  # in an echo
+KINK_WEIGHT = 0.28  # in an echo
 TRAPPING_WEIGHTS = (0.03, 0.07)  # in the phase of a trapped wave at each bounce, without a kink and with one
 
 
@@ -35,6 +42,8 @@ class Journey(NamedTuple):
     box_exposure: float  # the mean over the box of a wave's error, relative to that in the slowest material of its slab
     point_exposure: float  # the largest such ratio at a source or a receiver
     alignment: float  # from 0 to 1, as the receivers lie across the axis from the sources or along it
+    reflection: float  # the coefficient of all the reflectors across the axis together
+    meets_free_surface: bool
     guiding: float  # how strongly the medium traps waves and leads them along the axis; a strong guide has 1 or more
 
 
@@ -45,6 +54,7 @@ class Demand(NamedTuple):
     shares: np.ndarray  # of the energy
     direct: np.ndarray  # the share of the direct wave that the free surfaces leave at each frequency
     recorded: np.ndarray  # the factor by which they weight each frequency in a trace, with an RMS of 1
+    steep_ratio: float  # what they leave of a steep wave, over what they leave of a trace
     top_frequency: float
     is_from_point: bool
     tolerance: float
@@ -56,11 +66,20 @@ class Demand(NamedTuple):
         bins = np.arange(count) * min(SPECTRUM_BINS, count) // count
         omegas = np.bincount(bins, spectrum.omegas) / np.bincount(bins)
         shares = np.bincount(bins, spectrum.shares)
-        direct = recorded = np.ones_like(omegas)
+        direct = steep = recorded = np.ones_like(omegas)
         if spectrum.is_from_point and problem.receivers is not None and problem.box.dimension > 1:
-            direct, recorded = left_by_ghosts(problem, omegas)
-        recorded = recorded / np.sqrt(recorded**2 @ shares)
-        return cls(omegas, shares, direct, recorded, spectrum.top_frequency, spectrum.is_from_point, tolerance)
+            direct, steep, recorded = left_by_ghosts(problem, omegas)
+        left = np.sqrt(recorded**2 @ shares)
+        return cls(
+            omegas=omegas,
+            shares=shares,
+            direct=direct,
+            recorded=recorded / left,
+            steep_ratio=np.sqrt(steep**2 @ shares) / left,
+            top_frequency=spectrum.top_frequency,
+            is_from_point=spectrum.is_from_point,
+            tolerance=tolerance,
+        )
 
     def _rms(self, errors: np.ndarray) -> np.ndarray:
         """Return the RMS over the spectrum of `errors`, whose last axis is the frequency."""
@@ -75,8 +94,11 @@ class Demand(NamedTuple):
 
         # Where ghosts cancel the direct wave, the traces hold waves that have been through the rest of the medium.
         in_medium = max(journey.box_exposure, journey.point_exposure * float(self._rms(self.direct)))
-        aligned = max(journey.alignment, LEAST_ALIGNMENT) * in_medium
-        exposure = max(aligned, GRAZING_EXPOSURE * journey.alignment, LEAST_EXPOSURE)
+        of_echoes = float(np.interp(journey.reflection, (0, FULLY_ECHOING), (LEAST_ALIGNMENT, 1)))
+        exposure = max(journey.alignment, of_echoes) * in_medium
+        exposure = max(exposure, GRAZING_EXPOSURE * journey.alignment, LEAST_EXPOSURE)
+        if journey.meets_free_surface:
+            exposure = max(exposure, min(STEEP_EXPOSURE * self.steep_ratio**0.5, LARGEST_EXPOSURE))
         free = exposure * self._rms(np.hypot(shape, phase_rate * journey.time) * self.recorded)
         trapped = min(max(journey.guiding, journey.guiding**2), GUIDED_MARGIN)
         return np.maximum(free, trapped * self._rms(np.hypot(shape, phase_rate * journey.duration)))

@@ -21,6 +21,7 @@ SLOWNESS_RUNGS = 6  # to a doubling, for a slab's slowness relative to the large
 ROUNDING_MARGIN = 1.15  # by which a cell may end up wider than its waves allow, through the ladder and whole counts
 ACROSS_A_GUIDE = 0.5  # the error of a guided wave from the cells across its guide, relative to those along it
 REFINEMENTS = 2 ** (np.arange(1, 11) / 8)  # by which the cells may be narrowed where the medium changes inside them
+REFLECTOR_SHARE = 0.8  # of the tolerance, since this error adds to that of the travelling waves
 ROUGH_SHARE = 1 / 30  # a slab is narrowed if it has this share of the worst slab's squared error
 
 
@@ -93,13 +94,14 @@ class AxisFit:
                 slabs, demand.squared_reflector_errors(degree, reflectors, self.survey.length * cell_widths)
             )
 
+        allowed = (REFLECTOR_SHARE * demand.tolerance) ** 2
         by_slab = squared_errors(widths)
-        if by_slab.sum() <= demand.tolerance**2:
+        if by_slab.sum() <= allowed:
             return widths
         is_rough = by_slab > ROUGH_SHARE * by_slab.max()
         for factor in REFINEMENTS:
             narrowed = with_bounded_growth(np.where(is_rough, widths / factor, widths), self.is_periodic)
-            if squared_errors(narrowed)[is_rough].sum() <= demand.tolerance**2:
+            if squared_errors(narrowed)[is_rough].sum() <= allowed:
                 break
         return narrowed
 
@@ -125,6 +127,8 @@ def fit_axes(problem: WaveProblem, t_end: float, frequency: float) -> list[AxisF
             box_exposure=survey.exposure(profile),
             point_exposure=point_ratio**SLOWNESS_POWER,
             alignment=alignment(problem, axis),
+            reflection=reflectors[axis].total,
+            meets_free_surface=any(side.is_dirichlet for side in problem.sides[axis]),
             guiding=float(np.linalg.norm(guides)),
         )
         fits.append(AxisFit(problem, survey, profile, reflectors[axis], journey))

@@ -12,11 +12,11 @@ REVERBERATING_SHARE = 0.6  # of the run that waves between two closed sides spen
 SAMPLED_POINTS = 256  # about this many sources, and as many receivers, stand for any more
 
 
-def left_by_ghosts(problem: WaveProblem, omegas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return what the free surfaces' ghosts leave at each frequency: of the farthest direct wave, and of all waves.
+def left_by_ghosts(problem: WaveProblem, omegas: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return what ghosts leave at each frequency: of the farthest direct wave, of a steep wave, and of a trace.
 
-    They cancel the low frequencies most, which leaves the traces to those that the mesh carries worst. A wave that
-    comes back steeply from the medium has one ghost at the source and another at the receiver.
+    Ghosts cancel the low frequencies most, which leaves the traces to those that the mesh carries worst.
+    A wave that comes back steeply from the medium has one ghost at the source and another at the receiver.
     """
     sources = problem.source_points
     receivers = problem.receiver_points
@@ -24,16 +24,16 @@ def left_by_ghosts(problem: WaveProblem, omegas: np.ndarray) -> tuple[np.ndarray
     wavenumbers = omegas * problem.c2(dict(enumerate(np.vstack([sources, receivers]).T))).min() ** -0.5
     least_depth = 1e-3 / wavenumbers.max()  # a receiver on the surface itself still has a spectrum
     direct = np.ones_like(omegas)
-    returned = np.ones_like(omegas)
+    steep = np.ones_like(omegas)
     for side in problem.all_sides:
         if side.is_dirichlet:
             wall = side.wall(problem.box)
             depths = [max(abs(points[:, side.axis] - wall).max(), least_depth) for points in (receivers, sources)]
             direct = np.minimum(direct, wavenumbers * ghost_detours(distance, *depths))
-            returned = returned * np.minimum(np.outer(depths, wavenumbers), 1).prod(axis=0)
+            steep = steep * np.minimum(np.outer(depths, wavenumbers), 1).prod(axis=0)
     c2 = summary_of(problem.c2, problem.box).samples
     contrast = 1 - np.sqrt(c2.min() / c2.max())
-    return direct, np.hypot(direct, contrast * returned)
+    return direct, steep, np.hypot(direct, contrast * steep)
 
 
 def _farthest_offsets(problem: WaveProblem) -> np.ndarray:
