@@ -93,13 +93,15 @@ class Demand(NamedTuple):
         phase_rate = curves.phase(radians) * self.omegas
 
         # Where ghosts cancel the direct wave, the traces hold waves that have been through the rest of the medium.
-        in_medium = max(journey.box_exposure, journey.point_exposure * float(self._rms(self.direct)))
+        of_direct = journey.point_exposure * float(self._rms(self.direct))
+        in_medium = max(journey.box_exposure, of_direct)
         of_echoes = float(np.interp(journey.reflection, (0, FULLY_ECHOING), (LEAST_ALIGNMENT, 1)))
         exposure = max(journey.alignment, of_echoes) * in_medium
         exposure = max(exposure, GRAZING_EXPOSURE * journey.alignment, LEAST_EXPOSURE)
         if journey.meets_free_surface:
             exposure = max(exposure, min(STEEP_EXPOSURE * self.steep_ratio**0.5, LARGEST_EXPOSURE))
-        free = exposure * self._rms(np.hypot(shape, phase_rate * journey.time) * self.recorded)
+        # The direct wave's shape errs at the source, and again at the receiver.
+        free = exposure * self._rms(np.hypot(np.hypot(1, of_direct) * shape, phase_rate * journey.time) * self.recorded)
         trapped = min(max(journey.guiding, journey.guiding**2), GUIDED_MARGIN)
         return np.maximum(free, trapped * self._rms(np.hypot(shape, phase_rate * journey.duration)))
 
