@@ -24,6 +24,7 @@ FULLY_ECHOING = 0.2
 # surface is at least this times the square root of the steep waves' size over the traces', up to the largest.
 STEEP_EXPOSURE = 0.33
 LARGEST_EXPOSURE = 3.0
+DIRECT_SHAPE_WEIGHT = 2.0  # a direct wave's shape errs at both its ends, and by more than the RMS beside a face
 GUIDED_MARGIN = 3.5  # a guide spreads the frequencies out, and one trace may be left with only the highest
 ECHO_WEIGHT = 0.5  # of an echo in a trace, for a reflection coefficient of 1
 FAINTEST_ECHO = 0.1  # a medium with weaker echoes is taken to return this much by bending its waves
@@ -100,8 +101,8 @@ class Demand(NamedTuple):
         exposure = max(exposure, GRAZING_EXPOSURE * journey.alignment, LEAST_EXPOSURE)
         if journey.meets_free_surface:
             exposure = max(exposure, min(STEEP_EXPOSURE * self.steep_ratio**0.5, LARGEST_EXPOSURE))
-        # The direct wave's shape errs at the source, and again at the receiver.
-        free = exposure * self._rms(np.hypot(np.hypot(1, of_direct) * shape, phase_rate * journey.time) * self.recorded)
+        at_points = np.hypot(1, DIRECT_SHAPE_WEIGHT * of_direct**2) * shape
+        free = exposure * self._rms(np.hypot(at_points, phase_rate * journey.time) * self.recorded)
         trapped = min(max(journey.guiding, journey.guiding**2), GUIDED_MARGIN)
         return np.maximum(free, trapped * self._rms(np.hypot(shape, phase_rate * journey.duration)))
 

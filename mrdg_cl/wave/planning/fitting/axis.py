@@ -20,7 +20,7 @@ WITHIN_OCTAVE = 2 ** np.linspace(-1, 0, 25)
 SLOWNESS_RUNGS = 6  # to a doubling, for a slab's slowness relative to the largest
 ROUNDING_MARGIN = 1.15  # by which a cell may end up wider than its waves allow, through the ladder and whole counts
 ACROSS_A_GUIDE = 0.5  # the error of a guided wave from the cells across its guide, relative to those along it
-REFINEMENTS = 2 ** (np.arange(1, 11) / 8)  # by which the cells may be narrowed where the medium changes inside them
+REFINEMENTS = 2 ** (np.arange(1, 14) / 8)  # by which the cells may be narrowed where the medium changes inside them
 REFLECTOR_SHARE = 0.8  # of the tolerance, since this error adds to that of the travelling waves
 ROUGH_SHARE = 1 / 30  # a slab is narrowed if it has this share of the worst slab's squared error
 

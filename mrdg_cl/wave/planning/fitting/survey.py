@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....functions.analysis.switches import hints
 from ....space.summary import summary_of
+from ...problem.coefficients import POWERS
 from ...problem.definition import WaveProblem
 from .interfaces import Interface, flat_interfaces
-from .lines import Lines, coefficient_changes, on_ladder, reflection_strength
+from .lines import Lines, on_ladder, reflection_strength
 
 SLICES_PER_WAVELENGTH = 8  # of the shortest wave in the slowest material
 SLICES_PER_SLAB = 4
@@ -72,13 +74,40 @@ class AxisSurvey:
         """The strong flat interfaces across the axis, the strongest first."""
         return flat_interfaces(self._problem, self.lines, self.slices)
 
+    def _thin_beds(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the middles and the thicknesses of the parts of an expression's beds that the slices may miss."""
+        box = self._problem.box
+        axis = self.lines.axis
+        functions = [self._problem.c2, self._problem.density]
+        found = [hints(one.node, axis, box.intervals[axis]) for one in functions if not summary_of(one, box).models]
+        cuts = np.unique(np.concatenate([np.zeros(0), *found]))
+        thicknesses = np.diff(cuts)
+        is_thin = thicknesses < 0.5 / self.slices  # the hints halve each bed
+        return (cuts[:-1] + thicknesses / 2)[is_thin], thicknesses[is_thin]
+
+    def _compliances_and_masses(self) -> list[np.ndarray]:
+        """Return 1 / stiffness and the mass in each slice, where a thinner bed counts with its share of the slice."""
+        problem = self._problem
+        (stiffness_c2, stiffness_density), mass_powers = POWERS[problem.equation]
+        powers = [(-stiffness_c2, -stiffness_density), mass_powers]
+
+        def coefficients(c2: np.ndarray, fractions: np.ndarray) -> list[np.ndarray]:
+            density = problem.density.constant or self.lines.values(problem.density, fractions)
+            return [c2**of_c2 * density**of_density for of_c2, of_density in powers]
+
+        sampled = coefficients(self.slownesses**-2, self.middles)
+        middles, thicknesses = self._thin_beds()
+        if len(middles):
+            slices = np.minimum((middles * self.slices).astype(int), self.slices - 1)
+            shares = np.minimum(np.bincount(slices, thicknesses * self.slices, self.slices), 1)
+            for values, in_beds in zip(sampled, coefficients(self.lines.values(problem.c2, middles), middles)):
+                values *= 1 - shares
+                np.add.at(values, (slice(None), slices), in_beds * thicknesses * self.slices)
+        return sampled
+
     def reflectors(self, point_slowness: float, duration: float) -> Reflectors:
         """Return the medium's changes along the axis, for sources and receivers in material of `point_slowness`."""
-        problem = self._problem
-        density_steps = 0.0
-        if self.lines.axis in problem.density.variables:
-            density_steps = _steps(np.log(self.lines.values(problem.density, self.middles)))
-        stiffness_steps, mass_steps = coefficient_changes(problem, -2 * _steps(np.log(self.slownesses)), density_steps)
+        stiffness_steps, mass_steps = (abs(_steps(np.log(values))) for values in self._compliances_and_masses())
         # A unit jump gives steps of 1/2, 1 and 1/2, whose squares add up to 3/2.
         energies = reflection_strength(stiffness_steps, mass_steps) ** 2 / 1.5
 
