@@ -126,9 +126,9 @@ class BaseSpace(ABC):
         return self.arrays.component(vector, index, self.block)
 
     def by_element(self, coefficients: np.ndarray) -> np.ndarray:
-        """Copy flat `coefficients` to float64 with a row for each element, which holds the blocks of all components."""
+        """Return flat `coefficients` with all components of an element in one row, without a copy if possible."""
         blocks = coefficients.reshape(-1, self.element_count, self.block).swapaxes(0, 1)
-        return np.array(blocks, float, order="C").reshape(self.element_count, -1)
+        return np.ascontiguousarray(blocks).reshape(self.element_count, -1)
 
 
 SpaceType = TypeVar("SpaceType", bound=BaseSpace)

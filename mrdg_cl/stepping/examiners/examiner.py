@@ -58,4 +58,4 @@ class Examiner(ABC):
 
 def norm(values: np.ndarray) -> float:
     """Return the Frobenius norm of a matrix, without BLAS, which would leave its threads spinning beside kernels."""
-    return float(np.einsum("ij,ij", values, values)) ** 0.5
+    return float(np.einsum("ij,ij", values, values, dtype=float)) ** 0.5

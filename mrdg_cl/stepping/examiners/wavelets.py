@@ -42,7 +42,7 @@ class WaveletExaminer(Examiner):
         space = self._space
         blocks = space.by_element(self._on_host(u))
         constants = blocks[space.constant_index // space.block, :: space.block]  # a view, with one for each component
-        mean = constants.copy()
+        mean = constants.astype(float)
         constants[:] = 0.0
         size = norm(blocks)
         whole = math.hypot(size, *mean)

@@ -5,38 +5,64 @@ import math
 import numpy as np
 
 from ...grid.grid import index_bytes
-from ...stepping.steppers.tableaus import LEAPFROGS
+from ...stepping.steppers.tableaus import LEAPFROGS, PLAIN_LEAPFROG
 from ..problem.definition import WaveProblem
 from ..schemes.choice import predict_weight_blocks
 from .method import Method
 from .pml import cells_beyond
 
 # The vectors of the state, the stages and the result.
+CORRECTED_VECTORS = 5  # for a shot that takes the corrected leapfrog
 LEAPFROG_VECTORS = 6  # on a full grid
 OTHER_VECTORS = 11
-MASS_VECTORS = 2
-PML_VECTORS = 12  # in the layer's cells, for each axis: six memories of two blocks each
+PML_VECTORS = 4.5  # in the layer's cells, for each axis and stage: the present and the next memory variables
+SIDE_VECTORS = 5  # the damping rates in the tiles along an absorbing side, as a number of layers of cells
+PATCH_SLACK = 1  # the cells by which whole tiles lengthen an axis, or a PML along it, on average
+SLAB_BYTES = 32 << 20  # the temporaries of the work that goes through a large grid piece by piece
+
+
+def _is_plain_shot(problem: WaveProblem, method: Method) -> bool:
+    """Return whether a run is of the kind that usually takes the corrected leapfrog."""
+    data = [problem.u0, problem.v0, problem.source, *(side.value for side in problem.all_sides)]
+    allows_it = method.rules.corrects_dispersion and method.grid == "full" and method.stepper in (None, PLAIN_LEAPFROG)
+    return allows_it and bool(problem.point_sources) and all(function.constant == 0 for function in data)
+
+
+def _vectors_of_stepper(problem: WaveProblem, method: Method) -> int:
+    """Return the number of vectors that the time steps, the mass and the results need."""
+    has_mass = problem.mass is not None
+    if _is_plain_shot(problem, method):
+        return CORRECTED_VECTORS + int(has_mass)
+    takes_leapfrog = method.stepper in (None, *LEAPFROGS) and method.grid == "full"
+    # With a mass, the energy needs one more vector for the momentum.
+    return (LEAPFROG_VECTORS if takes_leapfrog else OTHER_VECTORS) + 2 * int(has_mass)
 
 
 def memory_of(problem: WaveProblem, method: Method) -> float:
-    """Return about how many bytes a run needs. An adaptive grid is taken to fill up."""
+    """Return about how many bytes a run adds to those of the program itself. An adaptive grid is taken to fill up."""
     dimension = problem.box.dimension
     grid = method.outline(problem.box)
     cells: float = grid.mesh.cell_count
     elements: float = grid.elements
-    takes_leapfrog = method.stepper in (None, *LEAPFROGS) and method.grid == "full"
-    vectors: float = LEAPFROG_VECTORS if takes_leapfrog else OTHER_VECTORS
-    if problem.mass:
-        vectors += MASS_VECTORS
-    if problem.has_pml:
-        in_layers = [sum(cells_beyond(problem, side, method) for side in pair) for pair in problem.sides]
-        counts = np.add(in_layers, grid.mesh.counts, dtype=float)
+    vectors: float = _vectors_of_stepper(problem, method)
+    if problem.has_pml or method.cells is not None:
+        in_layers = np.array([sum(cells_beyond(problem, side, method) for side in pair) for pair in problem.sides])
+        counts = in_layers + np.array(grid.mesh.counts, float) + PATCH_SLACK
         cells = counts.prod()
         elements = cells
-        vectors += PML_VECTORS * np.sum(in_layers / counts)
+        stages = 1 if _is_plain_shot(problem, method) else 2
+        vectors += stages * PML_VECTORS * np.sum((in_layers + PATCH_SLACK * (in_layers > 0)) / counts)
+    if method.grid == "full":
+        damped = [side for side in problem.all_sides if side.traits.is_damped]
+        vectors += sum(SIDE_VECTORS / max(grid.mesh.counts[side.axis], SIDE_VECTORS) for side in damped)
+
+    block = (method.degree + 1) ** dimension
     blocks = vectors * elements + predict_weight_blocks(grid, problem.stiffness, method.medium, cells)
-    block_bytes = (method.degree + 1) ** dimension * np.dtype(method.dtype).itemsize
-    return float(block_bytes * blocks + 2 * elements * index_bytes(dimension))
+    itemsize = np.dtype(method.dtype).itemsize
+    total = float(block * blocks * itemsize)
+    if method.cells is None:
+        total += grid.elements * (2 * index_bytes(dimension) + block * itemsize)  # the host examines a copy of u
+    return total + min(total, SLAB_BYTES)
 
 
 def describe_method(problem: WaveProblem, method: Method) -> str:
