@@ -138,7 +138,7 @@ def source_on_unequal_cells(schedule, dtype):
 
 
 def gradient_with_a_layer(schedule, dtype):
-    """With a mass, an absorbing side, and cells that only fill the lanes."""
+    """With a mass, an absorbing side, unequal cells, padding, and tiles that no wave reaches."""
     c, density = (mr.GriddedModel(np.array(values), 1) for values in ([[1, 1.2], [1.1, 1]], [[1, 2], [1.5, 1.0]]))
     problem = mr.WaveProblem(
         [(0, 1), (0, 1)],
@@ -151,7 +151,8 @@ def gradient_with_a_layer(schedule, dtype):
     )
     method = {
         "dt": 1e-3,
-        "level": [1, 0],
+        "cells": [[0, 0.45, 0.7, 1], 1],
+        "stepper": "leapfrog2",
         "degree": 1,
         "schedule": replace(SCHEDULES[schedule], cell_lanes=2, group_size=8),
     }
@@ -180,6 +181,8 @@ def main(case):
     Runtime.launch, Launch.enqueue = noting_launch, noting_enqueue
     mr.grid.phases.LONE_WORKER_LIMIT = 10  # so that both ways of running the phases are met
     mr.cells.averages.SAMPLES_TO_SPEND = 1
+    mr.stepping.systems.cell_system.FEWEST_CELLS_TO_SKIP = mr.stepping.systems.arrivals.LEAD_CELLS = 0
+    mr.wave.run.correction.is_linear_shot = lambda setup: False  # the filters would take many more steps
     moments.POINT_BITS[True] = moments.COARSE_BITS = 2
     adaptive_runs(*case.split("-"))
     shot_on_cells(*case.split("-"))

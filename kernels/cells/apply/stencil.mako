@@ -22,7 +22,7 @@
     const int first_cell = place * ${patch[axis]};
     const int offset = lane / ${lane_stride} % ${patch[axis]};
     const bool leaves_below = offset == 0;
-    const bool leaves_above = ITEMS == 1 || offset == ${patch[axis] - 1};
+    const bool leaves_above = offset == ${patch[axis] - 1 if gpu else 0};
     const int place_before = (leaves_below && place == 0 ? extent[${axis}] : place) - leaves_below;
     const int place_after = place + leaves_above == extent[${axis}] ? 0 : place + leaves_above;
     const tile_index before = tile + (place_before - place) * strides[${axis}];

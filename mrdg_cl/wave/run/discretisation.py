@@ -25,6 +25,9 @@ from .loads import Load, forcing_of, read_loads
 from .response import Response
 from .surface import StandIns, stand_ins_for
 
+# Skipping quiet cells cuts off the waves' precursors, which changes a shot by about a hundredth of this tolerance.
+SKIPPING_TOLERANCE = 1e-6
+
 
 class Discretisation:
     """The space, the schemes, the loads and the system of a run, none of which changes as it advances."""
@@ -101,7 +104,11 @@ class Discretisation:
         # No scheme that goes cell by cell takes signed quadrature for its damping.
         system = CellSystem(operator, damping.form if damping else None, forcing, mass)
         starts_from_rest = self.problem.u0.constant == 0 and self.problem.v0.constant == 0
-        if self.method.rules.skips_quiet_cells and starts_from_rest:
+        if (
+            self.method.rules.skips_quiet_cells
+            and starts_from_rest
+            and self.method.target.of(1.0) >= SKIPPING_TOLERANCE
+        ):
             system.skip_quiet_cells()
         return system
 
