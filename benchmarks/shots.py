@@ -1,7 +1,8 @@
 """Acoustic shots at default settings, in races with Devito's and Deepwave's own solvers at an error of 1.5 %.
 
-The races are in Marmousi-2, in a 3D basin, and in a uniform medium. `--peers` names a Python that has those two
-packages (see stock_solvers.py), and `--release` a checkout of version 0.2.0, to compare a gradient with.
+The races are in Marmousi-2, in a 3D model made from it, in a smooth 3D basin, and in a uniform medium. `--peers` names
+a Python that has those two packages (see stock_solvers.py), and `--release` a checkout of version 0.2.0, to compare a
+gradient with.
 """
 
 import argparse
@@ -37,6 +38,17 @@ def marmousi(path):
     # The peers' errors jump with where their nodes meet the sea floor. Of the steps from 12 to 26 m, 18 is the best.
     entries = [("devito", (18, 0.3, 94)), ("deepwave", (18, 0.54, 5))]
     return Race(shot, entries, [("devito", (9, 0.2, 500)), ("deepwave", (7, 0.54, 30))], 7)
+
+
+def marmousi_3d(path):
+    """The middle of Marmousi-2 down to 2 km, with its structures striking at 18 degrees to the third axis."""
+    section = np.fromfile(path, "<f4").reshape(500, 174)[:, :101]
+    columns = 170 + np.arange(151)[:, None] + np.arange(121) / 3
+    shares = (columns % 1)[..., None]
+    speeds = (1 - shares) * section[columns.astype(int)] + shares * section[columns.astype(int) + 1]
+    lines = [np.linspace([200, side, 460], [2800, side, 460], 66) for side in (500, 1700)]
+    shot = Shot(speeds, 20, 5, (1010, 1210, 40), np.vstack(lines), np.arange(501) * 0.004)
+    return Race(shot, [("devito", (18, 0.3, 60)), ("deepwave", (18, 0.44, 5))], [("mrdg_cl", (3e-3,))], 1)
 
 
 def basin(scale=1.0):
@@ -172,7 +184,7 @@ def main():
     parser.add_argument("--peers", metavar="PYTHON", help="an interpreter with Devito and Deepwave")
     parser.add_argument("--release", type=Path, help="a checkout of version 0.2.0")
     parser.add_argument("--dtype", nargs="+", default=["float32", "float64"], choices=["float32", "float64"])
-    names = ["marmousi", "basin", "uniform"]
+    names = ["marmousi", "marmousi_3d", "basin", "uniform"]
     parser.add_argument("--races", nargs="+", default=names, choices=names)
     parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
@@ -185,8 +197,10 @@ def main():
     if "marmousi" in arguments.races:
         race = marmousi(arguments.model)
         compare_gradients(race.shot, run_race("Marmousi-2", race, arguments.dtype, arguments.peers), arguments)
+    if "marmousi_3d" in arguments.races:
+        run_race("Marmousi-2 in 3D", marmousi_3d(arguments.model), arguments.dtype, arguments.peers)
     if "basin" in arguments.races:
-        run_race("A 3D basin", basin(), arguments.dtype, arguments.peers)
+        run_race("A smooth 3D basin", basin(), arguments.dtype, arguments.peers)
     if "uniform" in arguments.races:
         run_race("A uniform medium", uniform(), arguments.dtype, arguments.peers)
 
