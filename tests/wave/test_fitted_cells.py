@@ -84,6 +84,12 @@ def test_a_thin_bed_gets_no_cell_and_sets_no_width(speed, thickness):
         assert np.diff(with_bed).min() > 0.5 * np.diff(without).min()
 
 
+def test_a_thin_heavy_bed_between_the_samples_narrows_the_cells_around_it():
+    down = faces_of(shot(1500, density="where(200 < y < 201, 30000, 1000)"), degree=3)[1]
+    widths = np.diff(down)
+    assert 5 < widths[np.searchsorted(down, 200.5) - 1] < 0.6 * widths[-1]
+
+
 def test_a_slow_layer_between_the_lines_of_the_survey_sets_the_width_along_it():
     deep = mr.WaveProblem(
         [(0, 1000), (0, 20000)], c="where(y < 80, 800, 2500)", point_sources=[mr.PointSource([200, 10], mr.Ricker(10))]

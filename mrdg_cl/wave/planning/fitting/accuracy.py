@@ -24,7 +24,7 @@ FULLY_ECHOING = 0.2
 # surface is at least this times the square root of the steep waves' size over the traces', up to the largest.
 STEEP_EXPOSURE = 0.33
 LARGEST_EXPOSURE = 3.0
-DIRECT_SHAPE_WEIGHT = 2.0  # a direct wave's shape errs at both its ends, and by more than the RMS beside a face
+DIRECT_SHAPE_WEIGHT = 3.0  # a direct wave's shape errs at both its ends, and by more than the RMS beside a face
 GUIDED_MARGIN = 3.5  # a guide spreads the frequencies out, and one trace may be left with only the highest
 ECHO_WEIGHT = 0.5  # of an echo in a trace, for a reflection coefficient of 1
 FAINTEST_ECHO = 0.1  # a medium with weaker echoes is taken to return this much by bending its waves

@@ -20,6 +20,7 @@ SLICES_PER_WAVELENGTH = 8  # of the shortest wave in the slowest material
 SLICES_PER_SLAB = 4
 SLAB_COUNTS = (32, 2048)  # the least and the most along an axis
 TRAPPING_SLOWNESS = 0.8  # material that is at least this slow, relative to that at the points, is part of their guide
+THIN_BED_KINKS = 4.0  # a thin compliant bed gives the wave a jump, whose squared error is this many times a kink's
 SLOWNESS_POWER = 6  # errors in one slab are taken to grow with this power of the slowness
 
 
@@ -28,7 +29,7 @@ class Reflectors(NamedTuple):
 
     energies: np.ndarray  # the squared reflection coefficient
     trapping: np.ndarray  # the part of that which walls in the points' waves, times the bounces that they make
-    kinks: np.ndarray  # the share of it that is due to the stiffness
+    kinks: np.ndarray  # the share of it that is due to the stiffness, weighted up at a thin bed
     slownesses: np.ndarray  # on the slower side
     total: float  # the reflection coefficient of all together
 
@@ -74,6 +75,7 @@ class AxisSurvey:
         """The strong flat interfaces across the axis, the strongest first."""
         return flat_interfaces(self._problem, self.lines, self.slices)
 
+    @cached_property
     def _thin_beds(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the middles and the thicknesses of the parts of an expression's beds that the slices may miss."""
         box = self._problem.box
@@ -96,7 +98,7 @@ class AxisSurvey:
             return [c2**of_c2 * density**of_density for of_c2, of_density in powers]
 
         sampled = coefficients(self.slownesses**-2, self.middles)
-        middles, thicknesses = self._thin_beds()
+        middles, thicknesses = self._thin_beds
         if len(middles):
             slices = np.minimum((middles * self.slices).astype(int), self.slices - 1)
             shares = np.minimum(np.bincount(slices, thicknesses * self.slices, self.slices), 1)
@@ -125,5 +127,7 @@ class AxisSurvey:
         moments = (energies * (slower / largest) ** SLOWNESS_POWER).mean(axis=0)
         slownesses = largest * (moments / np.maximum(means, 1e-30)) ** (1 / SLOWNESS_POWER)
         kinks = stiffness_steps.sum(axis=0) / np.maximum((stiffness_steps + mass_steps).sum(axis=0), 1e-30)
+        beside_beds = (self._thin_beds[0] * self.slices).astype(int)[:, None] + np.arange(-2, 2)
+        kinks[beside_beds.clip(0, len(kinks) - 1)] *= THIN_BED_KINKS
         trapping = bounces * (energies * trapped_share).mean(axis=0)
         return Reflectors(means, trapping, kinks, slownesses, float(means.sum()) ** 0.5)
