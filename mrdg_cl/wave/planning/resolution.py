@@ -72,7 +72,7 @@ def near_a_source(problem: WaveProblem, mesh: Mesh) -> np.ndarray:
 
     The result is empty without sources or receivers, and in 1D, where the field is not singular.
     """
-    return _are_near(problem, mesh).any(axis=1)
+    return np.asarray(_are_near(problem, mesh).any(axis=1))
 
 
 def near_pairs(problem: WaveProblem, mesh: Mesh) -> np.ndarray:

@@ -76,7 +76,7 @@ class Demand(NamedTuple):
             shares=shares,
             direct=direct,
             recorded=recorded / left,
-            steep_ratio=np.sqrt(steep**2 @ shares) / left,
+            steep_ratio=float(np.sqrt(steep**2 @ shares) / left),
             top_frequency=spectrum.top_frequency,
             is_from_point=spectrum.is_from_point,
             tolerance=tolerance,

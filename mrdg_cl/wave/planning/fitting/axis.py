@@ -48,7 +48,8 @@ class AxisFit:
 
         def first_enough(counts: np.ndarray) -> float:
             errors = demand.travel_errors(degree, crossing_time / counts, self._journey)
-            return float(counts[min(np.count_nonzero((errors > demand.tolerance) | (counts < least)), len(counts) - 1)])
+            too_few = int(np.count_nonzero((errors > demand.tolerance) | (counts < least)))
+            return float(counts[min(too_few, len(counts) - 1)])
 
         count = first_enough(first_enough(OCTAVES) * WITHIN_OCTAVE)
         # Data with jumps has no band, so it gets at most twice the cells of the plain default.

@@ -20,7 +20,7 @@ def left_by_ghosts(problem: WaveProblem, omegas: np.ndarray) -> tuple[np.ndarray
     """
     sources = problem.source_points
     receivers = problem.receiver_points
-    distance = np.linalg.norm(np.ptp(_farthest_offsets(problem), axis=0))
+    distance = np.linalg.norm(np.diff(_farthest_offsets(problem), axis=0), axis=1)
     wavenumbers = omegas * problem.c2(dict(enumerate(np.vstack([sources, receivers]).T))).min() ** -0.5
     least_depth = 1e-3 / wavenumbers.max()  # a receiver on the surface itself still has a spectrum
     direct = np.ones_like(omegas)

@@ -104,7 +104,7 @@ class AxisSurvey:
             shares = np.minimum(np.bincount(slices, thicknesses * self.slices, self.slices), 1)
             for values, in_beds in zip(sampled, coefficients(self.lines.values(problem.c2, middles), middles)):
                 values *= 1 - shares
-                np.add.at(values, (slice(None), slices), in_beds * thicknesses * self.slices)
+                np.add.at(values.T, slices, (in_beds * thicknesses * self.slices).T)
         return sampled
 
     def reflectors(self, point_slowness: float, duration: float) -> Reflectors:
