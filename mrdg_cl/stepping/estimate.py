@@ -13,13 +13,15 @@ import numpy as np
 
 from ..errors import ResolutionWarning, warn
 from ..space.on_mesh.space import MeshSpace
+from ..space.space import Space
 from .error_model import ErrorModel
 from .examiners.cells import CellExaminer
-from .examiners.examiner import Reading, norm
+from .examiners.examiner import Examiner, Reading, norm
 from .examiners.wavelets import WaveletExaminer
 from .findings import Findings, LocalFindings, Tail
 from .local_estimate import LocalEstimate
 from .steppers.stepper import Stepper
+from .systems.system import System
 
 WARN_ABOVE = 2.5  # times the tolerance; the estimate is good to about three, so ten times is not passed in silence
 SAMPLE_FRACTIONS = (1 / 16, 1 / 4, 1 / 2, 3 / 4)  # of the run
@@ -63,11 +65,7 @@ class ErrorEstimate:
 
         self._stepper = stepper
         components = stepper.system.layout.components
-        self._examiner = (
-            CellExaminer(space, stepper.system.scale)
-            if isinstance(space, MeshSpace)
-            else WaveletExaminer(space, components)
-        )
+        self._examiner = _examiner_for(stepper.system)
         self._local = None if model.medium is None else LocalEstimate(model, stepper.system.scale)
         self._fewest_steps = FEWEST_STEPS_ON_MESH if isinstance(space, MeshSpace) else FEWEST_STEPS
         if model.wave_size is not None:
@@ -257,6 +255,15 @@ class ErrorEstimate:
         self.findings = Findings(**progress)
         self.findings.tails = [Tail(*tail) for tail in progress["tails"]]
         self.findings.local = LocalFindings(*progress.get("local", ()))  # which earlier versions did not store
+
+
+def _examiner_for(system: System) -> Examiner:
+    """Return the examiner that suits the space of `system`."""
+    space = system.space
+    if isinstance(space, MeshSpace):
+        return CellExaminer(space, system.scale)
+    assert isinstance(space, Space)
+    return WaveletExaminer(space, system.layout.components)
 
 
 def _tail(size: float, reading: Reading) -> Tail:

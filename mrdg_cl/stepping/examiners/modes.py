@@ -1,6 +1,7 @@
 """The Legendre modes in the cells of a mesh, summed up on the device so that few numbers reach the host."""
 
 import math
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -66,7 +67,8 @@ class CellModes:
         mesh = self.space.mesh
         factors = np.array([12.0, 60.0])[: self.space.degree]  # the squared norms of their slopes on [0, 1]
         widths = np.ix_(*[mesh.cell_widths(axis) for axis in range(self.space.dimension)])
-        return sum(spectra.mode_squares[..., axis, :2] @ factors / along**2 for axis, along in enumerate(widths))
+        parts = [spectra.mode_squares[..., axis, :2] @ factors / along**2 for axis, along in enumerate(widths)]
+        return reduce(np.add, parts)
 
     def missing_squares(self, spectra: Spectra, counted: np.ndarray | float) -> np.ndarray:
         """Estimate, as [cells..., axis], the squared norm of the modes beyond the degree in the `counted` cells."""
