@@ -28,6 +28,10 @@ class LocalEstimate:
         self._model = model
         self._scale = scale
         self._errors: LocalErrors | None = None
+        # In flat layers a kink passes with its wave, though traces may have recorded it. Along a dipping or curved
+        # interface the kinks differ from cell to cell, and leave scattered waves behind.
+        assert model.medium is not None
+        self._kinks_last = model.receivers is not None or len(model.medium.stiffness.variables) > 1
 
     def _errors_on(self, space: BaseSpace) -> LocalErrors:
         """Return the examiner for the present mesh of `space`."""
@@ -61,8 +65,7 @@ class LocalEstimate:
         phase = seen.frequency * max(t - self._model.start_time, 0.0)
         error = math.hypot(PHASE_FACTOR * phase, KINK_FACTOR * seen.kink, MISSING_FACTOR * seen.missing)
         size = math.sqrt(overall.square)
-        # The error of u is that of the present, but traces record the waves that have passed an interface too.
-        earlier_kink = 0.0 if self._model.receivers is None else previous.kink
+        earlier_kink = previous.kink if self._kinks_last else 0.0
         return LocalFindings(
             drift=previous.drift + elapsed * overall.frequency * size,
             kink=max(overall.kink * size, earlier_kink),
