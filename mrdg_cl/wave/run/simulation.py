@@ -143,12 +143,20 @@ class Simulation(Evolution):
         return self.problem.least_mass * self.stepper.energy()
 
     def step(self, until: float | None = None) -> None:
-        started = time.perf_counter()
+        started = self._clock_without_compiling()
         super().step(until)
-        self._stepping_seconds += time.perf_counter() - started
+        self._stepping_seconds += self._clock_without_compiling() - started
+
+    def _clock_without_compiling(self) -> float:
+        """Return the reading of a clock that stands still while kernels are compiled."""
+        return time.perf_counter() - self.stepper.space.runtime.stream.compile_seconds
 
     def solution(self) -> Solution:
         """Return the present state, as a copy that later steps leave alone."""
+        # The device may still be working on steps that have already returned.
+        started = time.perf_counter()
+        self.stepper.space.runtime.queue.finish()
+        self._stepping_seconds += time.perf_counter() - started
         self.live.adopt_changes()
         if self.t == self.t_end and self.adaptivity is not None and self.steps:
             self.adaptivity.coarsen()
@@ -159,7 +167,7 @@ class Simulation(Evolution):
         traces = self._traces()
         error = self.estimated_error()
         u, v = self._copy_fields()
-        compiling = min(self.stepper.space.runtime.stream.compile_seconds, self._stepping_seconds)
+        compiling = self.stepper.space.runtime.stream.compile_seconds
         return Solution(
             u=u,
             v=v,
@@ -168,7 +176,7 @@ class Simulation(Evolution):
             energy_final=self.problem.least_mass * energy,
             medium=self.setup.scheme.description,
             method=self.method.as_reported() | {"stepper": self.stepper.name},
-            seconds={"setup": self._setup_seconds + compiling, "solve": self._stepping_seconds - compiling},
+            seconds={"setup": self._setup_seconds + compiling, "solve": self._stepping_seconds},
             traces=traces,
             estimated_error=error,
         )
