@@ -13,15 +13,24 @@ from .legendre import gauss
 START_PANELS = 1024  # bisection starts from this many equal panels
 MOST_PANELS = 1 << 15
 NARROWEST = 2.0**-46  # a panel of this width is not halved again
+TOLERANCE = 1e-13  # of the fit on a panel, relative to the function's largest value
 PROBES = 9  # the Chebyshev points at which a panel is sampled
 GAUSS_POINTS = 10  # on each piece of a cell, by default
 BYTES_PER_CELL = 1000  # the host memory that the users of a cell rule take
+# The probes reach the ends of a panel, so that no jump can hide between two panels.
+PROBE_PLACES = (1 - np.cos(np.pi * np.arange(PROBES) / (PROBES - 1))) / 2
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * PROBE_PLACES - 1, PROBES - 1))
+
+
+def roughness(values: np.ndarray) -> np.ndarray:
+    """Return the size of the two highest Chebyshev coefficients of each panel, from its `values` at the probes."""
+    return abs(values @ _TO_SERIES[-2:].T).max(axis=1)
 
 
 def resolve(
     function: Callable[[np.ndarray], np.ndarray],
     hints: np.ndarray,
-    tolerance: float = 1e-13,
+    tolerance: float = TOLERANCE,
     fewest: int = START_PANELS,
     narrowest: float = NARROWEST,
 ) -> np.ndarray:
@@ -34,22 +43,18 @@ def resolve(
         fewest: The number of equal panels to start from.
         narrowest: The width at which bisection stops.
     """
-    # The probes reach the ends of a panel, so that no jump can hide between two panels.
-    probes = (1 - np.cos(np.pi * np.arange(PROBES) / (PROBES - 1))) / 2
-    to_series = np.linalg.inv(chebyshev.chebvander(2 * probes - 1, PROBES - 1))
     at_hints = function(hints) if len(hints) else hints
     scale = float(abs(at_hints).max(initial=0))
     width = 1 / fewest
     starts = np.arange(fewest) * width  # of the panels that are still to be tested, which all have this width
     edges = [starts, np.ones(1)]
     while len(starts) and width > narrowest and sum(map(len, edges)) + len(starts) < MOST_PANELS:
-        values = function(starts[:, None] + np.clip(width * probes, NARROWEST / 4, width - NARROWEST / 4))
+        values = function(starts[:, None] + np.clip(width * PROBE_PLACES, NARROWEST / 4, width - NARROWEST / 4))
         scale = max(scale, float(abs(values).max()))
         # Moving the end probes inwards changes a steep function by this much.
         slack = np.ptp(values, axis=1) * NARROWEST / width / 8
         allowed_error = tolerance * scale + slack
-        highest_coefficients = values @ to_series[-2:].T
-        is_rough = abs(highest_coefficients).max(axis=1) > allowed_error
+        is_rough = roughness(values) > allowed_error
 
         # A hint in a panel that has been accepted is of no further use.
         panel = np.searchsorted(starts, hints, "right") - 1
@@ -57,7 +62,7 @@ def resolve(
         hints = hints[is_pending]
         at_hints = at_hints[is_pending]
         panel = panel[is_pending]
-        fits = chebyshev.chebval(2 * (hints - starts[panel]) / width - 1, to_series @ values[panel].T, tensor=False)
+        fits = chebyshev.chebval(2 * (hints - starts[panel]) / width - 1, _TO_SERIES @ values[panel].T, tensor=False)
         is_missed = abs(fits - at_hints) > 1000 * allowed_error[panel]
         is_rough[panel[is_missed]] = True
 

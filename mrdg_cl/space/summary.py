@@ -71,6 +71,11 @@ class Summary:
         return bool(self.models) or features.has_oblique_jumps(self.function)
 
     @cached_property
+    def is_plainly_smooth(self) -> bool:
+        """Whether the function is an expression with no jump, kink or narrow feature. This needs no separation."""
+        return features.is_plainly_smooth(self.function, self.box.ranges)
+
+    @cached_property
     def layers(self) -> Function | None:
         """The function written in one coordinate, or None if it depends on several."""
         return features.as_layers(self.function, self.box.ranges)
@@ -103,6 +108,8 @@ class Summary:
                 (np.concatenate([model.knots(axis) for model in self.models]) - low) / (high - low)
                 for axis, (low, high) in self.box.ranges.items()
             ]
+        if self.is_plainly_smooth:
+            return [np.zeros(0)] * self.box.dimension
         if self.is_rough or self.products is None:
             return None
         return [features.breaks_among(self.edges(axis), finer_than) for axis in range(self.box.dimension)]

@@ -36,3 +36,34 @@ def test_a_second_projection_sees_that_a_callable_has_changed():
 
     for slope[0] in (1.0, 3.0):
         assert np.allclose(space.project(function)([[0.5, 0.4]]), 0.2 * slope[0] + 0.4, rtol=1e-12)
+
+
+LENS = "1 - .4*exp(-30*((x - .6)**2 + (x - y)**2))"
+
+
+def summary_on_square(c2):
+    problem = mr.WaveProblem([(0, 1), (0, 1)], c2=c2, u0="x")
+    return summary.summary_of(problem.c2, problem.box)
+
+
+def test_a_smooth_expression_is_not_separated_in_search_of_jumps(monkeypatch):
+    monkeypatch.delattr(summary, "separate")
+    assert [len(along) for along in summary_on_square(LENS).breaks(0.1)] == [0, 0]
+
+
+@pytest.mark.parametrize(
+    "feature", ["abs(x - .37)", "(x > .37)", "sqrt((x - .37)**2)", "exp(-1e10*(x - .37)**2)", "tanh(1e6*(x - .37))"]
+)
+def test_a_feature_in_a_lens_is_found(feature):
+    along_x, along_y = summary_on_square(f"2 + {feature}*exp(-3*(x - y)**2)").breaks(1e-3)
+    assert abs(along_x - 0.37).min() < 1e-5
+    assert not len(along_y)
+
+
+def test_the_products_of_a_lens_add_up_to_it_at_changing_points():
+    lens = summary_on_square(LENS)
+    x, y = np.random.default_rng(0).random((2, 50))
+    for _ in range(2):
+        total = sum(product.node().evaluate({0: x, 1: y}) for product in lens.products)
+        assert np.allclose(total, (1 - 0.4 * np.exp(-30 * ((x - 0.6) ** 2 + (x - y) ** 2))), rtol=0, atol=1e-11)
+        x *= 0.9  # in place, which a remembered evaluation must notice

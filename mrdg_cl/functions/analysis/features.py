@@ -6,12 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...basis.legendre import legendre
-from ...basis.panels import START_PANELS, cell_rule
+from ...basis.panels import PROBE_PLACES, START_PANELS, TOLERANCE, cell_rule, roughness
 from ..function import Function, Ranges, sample_points
 from ..gridded import GriddedModel
 from ..tree import variable
+from .marks import joined, marks
 from .separable import on_unit_interval, panel_edges
-from .switches import hints, is_jump
+from .switches import has_switch, hints, is_jump
 from .symbolic import Product
 
 JUMP_WIDTH = 2.0**-30  # bisection that reaches so narrow a panel has found a jump or a kink
@@ -19,6 +20,7 @@ DEEPEST_FIT_LEVEL = 14  # polynomials are fitted on the cells of at most this le
 FIT_SIZE = 6  # the number of coefficients of each fitted polynomial
 SAMPLES = 1 << 16
 SAMPLES_PER_HINT = 8
+PROBED_LINES = 8  # along each axis, on which a function is tested for smoothness
 # Contrasts are logarithms of the ratio between two values of a medium.
 WEAK_CONTRAST = math.log(1.05)
 STRONG_CONTRAST = math.log(1.5)
@@ -44,6 +46,30 @@ def has_oblique_jumps(function: Function) -> bool:
     Cross approximation would have to hit a thin feature of that kind to know of it.
     """
     return any(is_jump(node) and len(node.variables) > 1 for node in function.node.walk())
+
+
+def is_plainly_smooth(function: Function, ranges: Ranges) -> bool:
+    """Return whether `function` is an expression without switches, in which bisection would divide no panel.
+
+    The panels are tested along a few whole lines, and around every point that the expression's structure marks.
+    """
+    if not function.is_expression or has_switch(function.node):
+        return False
+    lines = sample_points(ranges, PROBED_LINES)
+    marked = marks(function.node, ranges)
+    for axis in function.variables:
+        low, high = ranges[axis]
+        width = (high - low) / START_PANELS
+        on_lines = {other: np.repeat(x, START_PANELS) for other, x in lines.items()}
+        on_lines[axis] = low + width * (np.tile(np.arange(START_PANELS), PROBED_LINES) + 0.5)
+        middles = joined(on_lines, marked)
+        starts = np.clip(middles[axis] - width / 2, low, high - width)
+        points = {other: x[:, None] for other, x in middles.items()}
+        points[axis] = starts[:, None] + width * PROBE_PLACES
+        values = function.node.evaluate(points)
+        if not np.isfinite(values).all() or roughness(values).max() > TOLERANCE * abs(values).max():
+            return False
+    return True
 
 
 def edges_along(products: list[Product], axis: int, interval: tuple[float, float], name: str) -> np.ndarray:

@@ -5,36 +5,76 @@ The factors are combinations of the function's own fibres, that is, of the funct
 So they are exact between the samples too.
 """
 
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..function import Function, Points, Ranges, sample_points
-from ..tree import Node, apply
+from ..tree import Node, apply, variable
 from .marks import joined
 from .symbolic import Product
 
+MOST_KEPT_VALUES = 1 << 22  # of an elimination's last evaluation
+TRIAL_SIZE = 64  # the rows and columns of a small trial, which shows at little cost that the rank is too high
+TRIAL_SLACK = 100  # the trial's threshold is this many times higher, so that it decides only clear cases
 
-class Residual:
-    """An operation of a tree that gives what elimination leaves of the last of its arguments, which are fibres.
 
-    The steps of the elimination are repeated at each evaluation, because that is stable and inverting is not.
+class Elimination:
+    """Fibres of one function, and the steps that subtract from each its parts along the earlier ones.
+
+    The steps are repeated at each evaluation, because that is stable and inverting is not. All residuals are usually
+    wanted at the same points, so the last evaluation is kept.
+
+    Attributes:
+        variables: The variables of the fibres, in the order in which `residual` takes their values.
+        edges: The cache in which `panel_edges` keeps each fibre's panels.
     """
 
-    def __init__(self, multipliers: np.ndarray) -> None:
-        self.multipliers = multipliers  # [i, j]: the multiple of residual j that is taken from fibre i, for j < i
-        # The residuals of one elimination share their fibres, so `panel_edges` caches each fibre's panels here.
-        self.edges_of_fibres: dict[Node, np.ndarray] = {}
+    def __init__(self, fibres: list[Node], multipliers: np.ndarray) -> None:
+        self.fibres = fibres
+        self.variables = sorted(frozenset().union(*[fibre.variables for fibre in fibres]))
+        self.edges: dict[Any, np.ndarray] = {}
+        self._multipliers = multipliers  # [i, j]: the multiple of residual j that is taken from fibre i, for j < i
+        self._last: tuple[list[np.ndarray], np.ndarray] | None = None  # the arguments, and all residuals there
 
-    def __call__(self, *fibres: Any) -> Any:
-        residuals: list[Any] = []
-        for fibre, row in zip(fibres, self.multipliers):
-            residuals.append(fibre - sum(weight * earlier for weight, earlier in zip(row, residuals)))
-        return residuals[-1]
+    def node(self, index: int) -> Node:
+        """Return the tree of what is left of fibre `index` when the earlier ones have been eliminated."""
+        if index == 0:
+            return self.fibres[0]
+        return apply(Residual(self, index), *map(variable, self.variables))
 
-    def node(self, fibres: list[Node]) -> Node:
-        """Return the tree of what is left of the last of `fibres` when the earlier ones have been eliminated."""
-        return fibres[0] if len(fibres) == 1 else apply(self, *fibres)
+    def residual(self, index: int, arguments: Sequence[Any]) -> np.ndarray:
+        """Evaluate what is left of fibre `index`, given an array for each of the `variables`."""
+        last = self._last
+        if last is not None and all(map(np.array_equal, last[0], arguments)):
+            return last[1][index]
+        shape = np.broadcast_shapes(*map(np.shape, arguments))
+        is_kept = len(self.fibres) * math.prod(shape) <= MOST_KEPT_VALUES
+        count = len(self.fibres) if is_kept else index + 1
+        residuals = np.empty((count, *shape))
+        flat = residuals.reshape(count, math.prod(shape))
+        points = dict(zip(self.variables, arguments))
+        for row in range(count):
+            residuals[row] = self.fibres[row].evaluate(points)
+            # BLAS would leave its threads spinning beside the kernels.
+            flat[row] -= np.einsum("j,jp->p", self._multipliers[row, :row], flat[:row])
+        if is_kept:
+            self._last = ([np.array(argument) for argument in arguments], residuals)
+        return residuals[index]
+
+
+@dataclass(frozen=True)
+class Residual:
+    """An operation of a tree that gives what an `elimination` leaves of its fibre number `index`."""
+
+    elimination: Elimination
+    index: int
+
+    def __call__(self, *arguments: Any) -> np.ndarray:
+        return self.elimination.residual(self.index, arguments)
 
 
 class _Cross(NamedTuple):
@@ -54,15 +94,16 @@ class _Cross(NamedTuple):
 def _eliminate(matrix: np.ndarray, threshold: float, most: int) -> list[_Cross] | None:
     """Reduce `matrix` in place until no entry exceeds `threshold`. Return the steps, or None if `most` are too few."""
     crosses: list[_Cross] = []
+    scratch = np.empty_like(matrix)
     while True:
-        i, j = divmod(int(abs(matrix).argmax()), matrix.shape[1])
+        i, j = divmod(int(np.abs(matrix, out=scratch).argmax()), matrix.shape[1])
         if abs(matrix[i, j]) <= threshold:
             return crosses
         if len(crosses) == most:
             return None
         cross = _Cross(i, j, matrix[:, j] / matrix[i, j], matrix[i].copy())
         crosses.append(cross)
-        matrix -= np.outer(cross.column, cross.row)
+        matrix -= np.outer(cross.column, cross.row, out=scratch)
 
 
 def _sample_counts(variables: int, is_outermost: bool) -> tuple[int, int]:
@@ -96,6 +137,8 @@ def separate_numerically(
     samples = function({first: row_points[:, None], **column_points}).copy()
     if scale is None:
         scale = abs(samples).max()
+    if _eliminate(samples[:TRIAL_SIZE, :TRIAL_SIZE].copy(), TRIAL_SLACK * tolerance * scale, most) is None:
+        return None
     crosses = _eliminate(samples, tolerance * scale, most)
     if crosses is None:
         return None
@@ -109,15 +152,15 @@ def separate_numerically(
         row_fibres.append(function.node.substitute({first: row_points[cross.i]}))
         column_multipliers.append([step.row[cross.j] / step.pivot for step in crosses])
         row_multipliers.append([step.column[cross.i] for step in crosses])
-    column_residual = Residual(np.array(column_multipliers))
-    row_residual = Residual(np.array(row_multipliers))
+    along_columns = Elimination(column_fibres, np.array(column_multipliers))
+    along_rows = Elimination(row_fibres, np.array(row_multipliers))
 
     products: list[Product] = []
-    for rank, cross in enumerate(crosses, start=1):
-        cofactor = Function(row_residual.node(row_fibres[:rank]), function.name)
+    for index, cross in enumerate(crosses):
+        cofactor = Function(along_rows.node(index), function.name)
         parts = separate_numerically(cofactor, ranges, tolerance, most - len(products), extra_points, scale)
         if parts is None or len(products) + len(parts) > most:
             return None
-        factor = apply("*", 1 / cross.pivot, column_residual.node(column_fibres[:rank]))
+        factor = apply("*", 1 / cross.pivot, along_columns.node(index))
         products += [Product(part.scale, {**part.factors, first: factor}) for part in parts]
     return products

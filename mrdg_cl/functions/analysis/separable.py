@@ -79,9 +79,15 @@ def panel_edges(factor: Function, interval: tuple[float, float]) -> np.ndarray:
         axis = min(factor.variables, default=0)
         return resolve(partial(on_unit_interval, factor, interval), hints(node, axis, interval))
     # A residual is mostly round-off, which bisection would chase. It is rough only where its fibres are.
-    edges = node.operation.edges_of_fibres if isinstance(node.operation, Residual) else {}
-    arguments = [argument for argument in node.arguments if argument.variables]
-    for argument in arguments:
-        if argument not in edges:
-            edges[argument] = panel_edges(Function(argument, factor.name), interval)
-    return np.unique(np.concatenate([edges[argument] for argument in arguments]))
+    if not isinstance(node.operation, Residual):
+        arguments = [Function(argument, factor.name) for argument in node.arguments if argument.variables]
+        return np.unique(np.concatenate([panel_edges(argument, interval) for argument in arguments]))
+    elimination = node.operation.elimination
+    edges = []
+    for index, fibre in enumerate(elimination.fibres[: node.operation.index + 1]):
+        key = (index, node.arguments, interval)
+        if key not in elimination.edges:
+            fibre = fibre.substitute(dict(zip(elimination.variables, node.arguments)))
+            elimination.edges[key] = panel_edges(Function(fibre, factor.name), interval)
+        edges.append(elimination.edges[key])
+    return np.unique(np.concatenate(edges))

@@ -10,7 +10,9 @@ from ..gridded import GriddedModel
 from ..tree import Node, apply
 
 SCAN_INTERVALS = 1 << 12  # roots and extrema are bracketed on this many equal intervals
-SEARCH_STEPS = 42  # each bracket is narrowed this many times
+SECTIONS = 64  # a step of a search divides each bracket into this many parts, and keeps one or two of them
+ROOT_STEPS = 7
+EXTREMUM_STEPS = 5
 ROOT_OFFSET = 2.0**-44  # a hint lies this far beside a root, since sin(x) / x, say, has no value at the root itself
 
 Curve = Callable[[np.ndarray], np.ndarray]  # a function on [0, 1]
@@ -51,6 +53,17 @@ def is_jump(node: Node) -> bool:
     return node.operation in SWITCHES and SWITCHES[node.operation].branch == "value"
 
 
+def has_switch(root: Node) -> bool:
+    """Return whether a tree has an operation that can give it a jump or a kink. Whole powers give neither."""
+    for node in root.walk():
+        if node.operation not in SWITCHES or node.operation == "*":
+            continue
+        exponent = node.arguments[-1]
+        if not (node.operation == "**" and exponent.is_number and exponent.value.is_integer()):
+            return True
+    return False
+
+
 def power_bases(node: Node) -> list[Node]:
     """Return the base of a power, or the factors that a product repeats. Any other node has none."""
     if node.operation == "**":
@@ -79,26 +92,31 @@ def switching_functions(root: Node) -> list[Node]:
     return [function for function in dict.fromkeys(functions) if function.variables]
 
 
+def _sections(start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """Return a row of equally spaced points for each bracket, with both its ends."""
+    return np.linspace(start, end, SECTIONS + 1, axis=-1)
+
+
 def _extrema(curve: Curve, x: np.ndarray) -> np.ndarray:
-    """Locate, by ternary search, the extrema of `curve` that its values at the sorted points `x` bracket."""
+    """Locate the extrema of `curve` that its values at the sorted points `x` bracket."""
     slopes = np.sign(np.diff(curve(x)))
     turns = np.flatnonzero(slopes[:-1] * slopes[1:] < 0)
     if not len(turns):
         return np.zeros(0)
     start = x[turns]
     end = x[turns + 2]
-    sign = slopes[turns]  # 1 at a maximum, and -1 at a minimum
-    for _ in range(SEARCH_STEPS):
-        first = (2 * start + end) / 3
-        second = (start + 2 * end) / 3
-        is_later = sign * curve(second) > sign * curve(first)
-        start = np.where(is_later, first, start)
-        end = np.where(is_later, end, second)
+    sign = slopes[turns, None]  # 1 at a maximum, and -1 at a minimum
+    brackets = np.arange(len(turns))
+    for _ in range(EXTREMUM_STEPS):
+        points = _sections(start, end)
+        best = (sign * curve(points)).argmax(axis=1).clip(1, SECTIONS - 1)
+        start = points[brackets, best - 1]
+        end = points[brackets, best + 1]
     return (start + end) / 2
 
 
 def _roots(curve: Curve, x: np.ndarray) -> np.ndarray:
-    """Locate, by bisection, the changes of sign of `curve` between the sorted points `x`."""
+    """Locate the changes of sign of `curve` between the sorted points `x`."""
     # A curve may cross zero and come back between two points, but then an extremum lies between its crossings.
     x = np.union1d(x, _extrema(curve, x))
     is_negative = curve(x) < 0
@@ -107,11 +125,12 @@ def _roots(curve: Curve, x: np.ndarray) -> np.ndarray:
         return np.zeros(0)
     start = x[changes]
     end = x[changes + 1]
-    for _ in range(SEARCH_STEPS):
-        middle = (start + end) / 2
-        is_later = (curve(middle) < 0) == is_negative[changes]
-        start = np.where(is_later, middle, start)
-        end = np.where(is_later, end, middle)
+    brackets = np.arange(len(changes))
+    for _ in range(ROOT_STEPS):
+        points = _sections(start, end)
+        first_changed = 1 + ((curve(points[:, 1:]) < 0) != is_negative[changes, None]).argmax(axis=1)
+        start = points[brackets, first_changed - 1]
+        end = points[brackets, first_changed]
     return end
 
 

@@ -45,7 +45,9 @@ class AveragedScheme(_AveragedForm):
     def _flux_points(self) -> int:  # type: ignore[override]
         # One more point is more accurate in a smooth medium, and less so at a jump.
         space = self.space
-        return space.degree + 1 if is_smooth(self.coefficient, space.finest_mesh) else space.degree
+        if is_smooth(self.coefficient, space.finest_mesh) and summary_of(self.coefficient, space.box).products:
+            return space.degree + 1
+        return space.degree
 
     def on_cells(self, pml: PMLProfile | None = None) -> CellForm | None:
         # Without a PML the operator's own kernel serves, whose weights then need not be computed twice.
