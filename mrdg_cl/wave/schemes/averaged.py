@@ -45,7 +45,9 @@ class AveragedScheme(_AveragedForm):
     def _flux_points(self) -> int:  # type: ignore[override]
         # One more point is more accurate in a smooth medium, and less so at a jump.
         space = self.space
-        if is_smooth(self.coefficient, space.finest_mesh) and summary_of(self.coefficient, space.box).products:
+        summary = summary_of(self.coefficient, space.box)
+        may_be_smooth = self.options.trusts_smoothness or not summary.is_plainly_smooth or summary.products
+        if may_be_smooth and is_smooth(self.coefficient, space.finest_mesh):
             return space.degree + 1
         return space.degree
 

@@ -81,7 +81,9 @@ class GridOutline:
         return ASSUMED_FILL if self.is_adaptive else self.elements / self.mesh.cell_count
 
 
-def choose_scheme(grid: GridOutline, medium: Medium, request: str, is_exact: bool) -> type[Scheme]:
+def choose_scheme(
+    grid: GridOutline, medium: Medium, request: str, is_exact: bool, trusts_smoothness: bool = False
+) -> type[Scheme]:
     """Return the scheme for the user's `request`, which is the value of the setting `medium`.
 
     Unless the form has to be exact, the compliance is averaged in layers and wherever the work goes cell by cell.

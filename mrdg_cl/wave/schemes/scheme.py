@@ -36,6 +36,7 @@ class SchemeOptions:
     penalty: float | None  # sigma in sigma / h, or None to have it derived
     interpolation: Interpolation | None  # None on a `MeshSpace`, which has no wavelets
     is_exact: bool  # the exact form was asked for, so the scheme may not simplify or project the medium
+    trusts_smoothness: bool = False  # a medium can count as smooth though it does not separate
 
 
 class Scheme(ABC):
