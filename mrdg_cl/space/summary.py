@@ -40,9 +40,10 @@ class Summary:
         for axis, fractions in enumerate(np.ix_(*[np.linspace(0, 1, count)] * box.dimension)):
             inwards = np.select([fractions == 0, fractions == 1], [1, -1])
             lattice[axis] = box.coordinate(axis, fractions, inwards)
+        on_lattice = self.function(lattice).ravel()
         # A model is slow to evaluate at scattered points, and `peak` finds its single samples.
         scattered = self.samples if self.models else self.function(sample_points(box.ranges, RANGE_POINTS))
-        values = np.concatenate([self.function(lattice).ravel(), scattered])
+        values = np.concatenate([on_lattice, scattered])
         return float(values.min()), float(values.max())
 
     @cached_property
