@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -97,7 +98,8 @@ def ours(shot, rtol, dtype):
     method = choose_method(problem, problem.t_end, {"rtol": rtol, "dtype": dtype})
     counts = method.mesh(problem.box).counts
     short = problem_of(shot._replace(times=shot.times[:60]))
-    mr.solve(short, cells=24, degree=method.degree, dtype=dtype, rtol=1)  # compiles
+    with warnings.catch_warnings(action="ignore", category=mr.ResolutionWarning):
+        mr.solve(short, cells=24, degree=method.degree, dtype=dtype, rtol=1)  # This run only compiles.
     before = peak_bytes()
     seconds = []
     while len(seconds) < 3 and sum(run["solve"] for run in seconds) < stock_solvers.LONG:
