@@ -17,6 +17,8 @@ _NOT_BOUND = object()  # None cannot serve, because it is the null pointer
 _PLAIN_DATA = (np.generic, np.ndarray)
 # set_arg tries every other kind of argument before plain bytes, which takes longer than a launch.
 _set_bytes = getattr(cl.Kernel, "_set_arg_buf", cl.Kernel.set_arg)
+# set_arg refuses None before PyOpenCL 2026.1.3.
+_set_null = getattr(cl.Kernel, "_set_arg_null", lambda kernel, index: kernel.set_arg(index, None))
 
 Arguments = Mapping[str, Any]  # by the names of the kernel's parameters
 Work = Callable[[], tuple[float, float]]  # returns a launch's floating-point operations and the bytes that it moves
@@ -109,6 +111,8 @@ def _bind(kernel: cl.Kernel, index: int, value: Any) -> None:
     """Set the kernel's argument number `index`."""
     if isinstance(value, _PLAIN_DATA):
         _set_bytes(kernel, index, value)
+    elif value is None:
+        _set_null(kernel, index)
     else:
         kernel.set_arg(index, value)
 
