@@ -17,6 +17,8 @@ from .wave.problem.definition import PointSource, Receivers, WaveProblem
 from .wave.run.simulation import Simulation
 from .wave.run.solution import Solution
 
+__version__ = "0.2.0"
+
 # A plain solve needs none of these, and some bring in SciPy, whose import takes longer than a small run.
 if TYPE_CHECKING:
     from .io.models.reader import read_model
