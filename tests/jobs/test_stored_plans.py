@@ -73,11 +73,11 @@ def test_a_keyword_that_is_dropped_or_added_is_a_change(keywords, changed, tmp_p
 
 
 def test_a_shot_that_resumes_with_an_explicit_rtol_answers_for_it(tmp_path):
-    problem = mr.WaveProblem([(0, 1)], t_end=0.6, point_sources=LINE_SHOT["point_sources"])
+    problem = mr.WaveProblem([(0, 1)], t_end=2, point_sources=LINE_SHOT["point_sources"])
     mr.save(mr.Simulation(problem), tmp_path / "checkpoint.npz")
     mr.resume(tmp_path / "checkpoint.npz", problem).advance()
-    with pytest.warns(mr.ResolutionWarning, match="against a tolerance of 1e-05"):
-        mr.resume(tmp_path / "checkpoint.npz", problem, grid="full", rtol=1e-5).advance()
+    with pytest.warns(mr.ResolutionWarning, match="against a tolerance of 0.0001"):
+        mr.resume(tmp_path / "checkpoint.npz", problem, grid="full", rtol=1e-4).advance()
 
 
 @pytest.mark.parametrize("damage", [{"version": 2}, {"scheme": "spectral"}, {"method": None}, {"stepping": {"a": 1}}])
