@@ -134,6 +134,17 @@ def test_ufl_load_vector():
         ({}, lambda s: 1j * s.u * s.v * dx, "complex.*two components"),
         ({}, lambda s: s.u * s.v * dx(1), "regions="),
         ({}, lambda s: jump(s.u) * jump(s.v) * dS(1), "conditional"),
+        ({}, lambda s: s.u * s.v * ds(1, subdomain_data=[(1, np.array([0, 2]))]), "subdomain_data is a list"),
+        ({}, lambda s: s.u * s.v * ds(1) + s.u * s.v * ds(subdomain_data={1: [0]}), "subdomain_data is a dict"),
+        ({}, lambda s: s.u * s.v * dx(1, subdomain_data=np.ones(4)), "subdomain_data is a ndarray"),
+        ({}, lambda s: s.u * s.v * dx("otherwise"), "names no region"),
+        ({}, lambda s: s.u * s.v * dx(scheme="vertex"), "rule 'vertex'"),
+        ({}, lambda s: s.u * s.v * dx(metadata={"quadrature_rule": "GLL", "quadrature_degree": 5}), "rule 'GLL'"),
+        ({}, lambda s: s.u * s.v * ds(metadata={"quadrature_points": [[0.5]]}), "unknown key 'quadrature_points'"),
+        ({}, lambda s: ufl.cell_avg(s.x[0]) * s.u * s.v * dx, "CellAvg"),
+        ({}, lambda s: ufl.facet_avg(s.x[0]) * s.u * s.v * ds, "FacetAvg"),
+        ({}, lambda s: ufl.div(abs(s.x)) * s.u * s.v * dx, "UFL cannot expand"),
+        ({}, lambda s: ufl.derivative(s.x[0] * dx, s.x, Symbols(2, 3, mesh=s.mesh, shape=(2,)).v), "CoordinateDeriv"),
         ({"family": "Lagrange"}, lambda s: s.u * s.v * dx, "discontinuous.*Nitsche"),
         ({"family": "RT"}, lambda s: inner(s.u, s.v) * dx, "discontinuous"),
         ({"cell": "triangle"}, lambda s: s.u * s.v * dx, "triangle"),
@@ -143,3 +154,35 @@ def test_ufl_load_vector():
 def test_ufl_refusals_name_the_term(symbols, form, message):
     with pytest.raises(mr.InputError, match=message):
         compile_form(form(Symbols(**{"d": 2, "k": 3, **symbols})), mr.Space.sparse(BOXES[:2], 2, 3))
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"periodic": 0}, "list of axes"),
+        ({"tags": {1: []}}, "name of a side"),
+        ({"tags": ["x1_lower"]}, "takes a dict"),
+        ({"regions": "x < 0.5"}, "takes a dict"),
+    ],
+)
+def test_no_keyword_is_dropped(keywords, message):
+    s = Symbols(2, 3)
+    with pytest.raises(mr.InputError, match=message):
+        compile_form(s.u * s.v * ds(1), mr.Space.sparse(BOXES[:2], 2, 3), **keywords)
+
+
+def test_measures_mean_what_they_say():
+    s, space = Symbols(2, 3), mr.Space.sparse([(0, 1), (0, 2)], 2, 3)
+    assert compile_form(1 * ds(s.mesh), space, periodic=np.array([0])) == pytest.approx(2)
+    assert compile_form(1 * ds(1, domain=s.mesh), space, tags={1: ["x1_lower"] * 2}) == pytest.approx(2)
+    assert compile_form(s.x[0] * dx(degree=1) + s.x[0] ** 9 * dx(degree=6), space) == pytest.approx(1.2)
+    with pytest.warns(mr.SchemeWarning, match="reduced integration"):
+        compile_form(s.u * s.v * dx(degree=2), space)
+
+
+def test_values_that_are_given_cell_by_cell_need_a_side():
+    s, space = Symbols(2, 3, shape=(2,)), mr.Space.sparse(BOXES[:2], 2, 3)
+    w = ufl.Coefficient(s.V)
+    for value in (np.ones((2, 4, 4)), [space.field(), 1]):
+        with pytest.raises(mr.InputError, match="needs a side"):
+            compile_form(w[0] * dS, space, {w: value})

@@ -238,3 +238,13 @@ def test_a_load_on_a_side_alone_starts_a_run_from_rest():
     F = ufl.action(s.ipdg(1, 20), w) + ufl.sin(4 * t) ** 6 * (inner(grad(s.v), s.n) - 20 / s.h * s.v) * ds(1)
     u = mr.evolve(compile_form(F, space, unknown=w, time=t), 0, 0, t_end=0.8)
     assert u.l2_error("where(x < t, sin(4*(t - x))**6, 0)") < 1e-4
+
+
+def test_a_symmetric_tensor_stores_each_entry_once():
+    s, space = Symbols(2, 2, shape=(2, 2), symmetry=True), mr.Space.sparse(UNIT, 3, 2)
+    W = ufl.FunctionSpace(s.mesh, basix.ufl.mixed_element([s.V.ufl_element(), Symbols(2, 2).V.ufl_element()]))
+    (stress, pressure), w = ufl.TestFunctions(W), ufl.Coefficient(s.V)
+    load = compile_form((inner(w, stress) + 7 * pressure) * dx, space, {w: space.project([1, 2, 3])})
+    assert mismatch(load, space.project([1, 4, 3, 7]).coefficients) < 1e-12
+    cells = np.multiply.outer([[1.0, 2], [2, 3]], np.ones((2, 2)))
+    assert compile_form(w[1, 1] * dx, space, {w: cells}) == pytest.approx(3)

@@ -50,6 +50,7 @@ class ScalarBasis:
         self._mesh = mesh
         self._element = element.basix_element
         self.degree = int(self._element.degree)
+        self.is_continuous = not self._element.discontinuous
         self.indices, numbers = np.unique(V.dofmap.list, return_inverse=True)
         self.cell_dofs = numbers.reshape(V.dofmap.list.shape)
 

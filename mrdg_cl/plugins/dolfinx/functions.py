@@ -68,6 +68,7 @@ class SampledFunction(WatchedFunction):
     def __init__(self, function: Any, space: Space) -> None:
         super().__init__(function, space)
         self.degree = max(component.degree for component in self._basis.components)
+        self.is_continuous = all(component.is_continuous for component in self._basis.components)
         self.has_box_cells = self._basis.mesh.has_box_cells
         self.breaks = self._basis.mesh.breaks
 

@@ -2,7 +2,7 @@
 
 Start with `compiler.py`, which translates a form into the expressions of a `WeakForm` from `operators/weak/`.
 
-- `measures.py` finds the cells or faces that each integral lies on.
+- `measures.py` finds the cells or faces that each integral lies on, and `metadata.py` checks its rule.
 - `integrand.py` translates an integrand, and `bindings.py` translates the functions and constants in it.
 - `elements.py` matches UFL's elements to our components, and `refusals.py` words the errors for unsupported terms.
 """

@@ -18,7 +18,7 @@ from ...space.space import Space
 from ..dolfinx.functions import ProjectedFunction, SampledFunction
 from ..dolfinx.mesh import is_from_dolfinx
 from ..host_values import CellValues
-from .elements import component_numbers, count_components, matches_space, scalar_elements
+from .elements import component_numbers, count_components, matches_space, scalar_elements, stored_components
 from .refusals import IS_COMPLEX, refuse
 
 # UFL's numbers for the arguments of a form.
@@ -64,9 +64,18 @@ class Bindings:
         self._constant = cache(self._read_constant)
         self._function = cache(self._read_function)
 
-    def is_discontinuous(self, term: Any) -> bool:
-        """Return whether an argument or a coefficient lies in our space, and so has two limits on a face."""
+    def _is_in_space(self, term: Any) -> bool:
+        """Return whether an argument or a coefficient lies in our space."""
         return term in self._first_components or term is self._unknown or isinstance(self._coefficient(term), Field)
+
+    def needs_side(self, term: Any, index: Index) -> bool:
+        """Return whether an entry of an argument or a coefficient is given cell by cell, and so has two limits."""
+        if self._is_in_space(term):
+            return True
+        value = self._coefficient(term)
+        if isinstance(value, SampledFunction):
+            return not value.is_continuous
+        return isinstance(value, CellValues) or isinstance(_entry(term, value, index), Field)
 
     def node(self, term: Any, index: Index, orders: Orders, side: int) -> Node:
         """Return the expression for a derivative of one entry of an argument, a coefficient or a constant."""
@@ -78,7 +87,7 @@ class Bindings:
         component = 0
         if term.ufl_shape and term.ufl_element().reference_value_size > 1:
             component = int(component_numbers(term.ufl_element())[index])
-        if max(orders) > self.space.degree and self.is_discontinuous(term):
+        if max(orders) > self.space.degree and self._is_in_space(term):
             return ZERO
         if max(orders) > HIGHEST_ORDER:
             refuse(term, f"it has a derivative beyond order {HIGHEST_ORDER} along one axis. Integrate by parts.")
@@ -93,6 +102,8 @@ class Bindings:
         value = self._coefficient(term)
         if isinstance(value, Field):
             return self.symbols.node(Value(value, component, orders, side))
+        if isinstance(value, CellValues):  # it has all entries, even of a symmetric tensor
+            component = int(np.ravel_multi_index(index, term.ufl_shape)) if index else 0
         if isinstance(value, SampledFunction | CellValues):
             return self.symbols.node(Sample(value, component, orders, side))
         entry = _entry(term, value, index)
@@ -121,7 +132,7 @@ class Bindings:
             return self._read_field(term, value)
         shape = term.ufl_shape
         if isinstance(value, np.ndarray) and value.ndim == len(shape) + self.space.dimension:
-            if value.shape[: len(shape)] != shape or term.ufl_element().reference_value_size != np.prod(shape):
+            if value.shape[: len(shape)] != shape:
                 refuse(term, f"its values for each cell need the shape {shape}, and then one axis a direction.")
             return CellValues(value, self.space.box, str(term))
         return value
@@ -139,7 +150,7 @@ class Bindings:
     def _read_field(self, term: Any, field: Field) -> Any:
         """Return a field of our space as it is. Copy a field of another space to a function for each entry."""
         space = self.space
-        count = term.ufl_element().reference_value_size
+        count = stored_components(term.ufl_element())
         if field.components != count:
             refuse(term, f"it has {count} component(s), and its field has {field.components}.")
         if field.space is space:

@@ -6,8 +6,6 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import ufl
-from ufl.algorithms import expand_derivatives, expand_indices
-from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 
 from ...device.algebra import InnerProduct
 from ...errors import InputError
@@ -23,7 +21,7 @@ from ...space.space import Space, check_wavelet_space
 from ..dolfinx.mesh import warn_if_mesh_differs
 from .bindings import TEST, TRIAL, Bindings
 from .elements import check_cells
-from .integrand import ONLY_SIDE, IntegrandTranslator
+from .integrand import ONLY_SIDE, IntegrandTranslator, lowered
 from .measures import Measures, Tags
 from .refusals import refuse
 
@@ -61,8 +59,10 @@ def compile_form(
         bindings: Another name for `coefficients`.
     """
     rank = _checked_rank(form, space, unknown, time)
+    if coefficients and bindings:
+        raise InputError("bindings= is another name for coefficients. Put all values in one of the two.")
     meanings = Bindings(form, space, coefficients or bindings or {}, unknown, time)
-    action = _translate(form, rank, meanings, Measures(meanings, periodic, tags, regions))
+    action = _translate(form, rank, meanings, Measures(form, meanings, periodic, tags, regions))
     if rank == BILINEAR or unknown is not None:
         return Operator(action)
     if time is not None:
@@ -87,7 +87,7 @@ def prepare_form(
     """
     rank = _checked_rank(form, space, unknown=None, time=None)
     bindings = Bindings(form, space, coefficients or {}, unknown=None, time=None)
-    action = _translate(form, rank, bindings, Measures(bindings, periodic, tags, regions))
+    action = _translate(form, rank, bindings, Measures(form, bindings, periodic, tags, regions))
     if rank == BILINEAR:
         raise InputError("This form is bilinear, so compile_form gives an operator that reads the present values.")
     return _evaluator(action, rank)
@@ -121,8 +121,8 @@ def _translate(form: Any, rank: int, bindings: Bindings, measures: Measures) -> 
     """Return the action of a UFL form. A functional becomes the linear form of its integrand times a test function."""
     space = bindings.space
     integrands: dict[Place, Node] = defaultdict(lambda: ZERO)
-    for integral in expand_derivatives(apply_algebra_lowering(form)).integrals():
-        term = expand_indices(integral.integrand())
+    for integral in lowered(form).integrals():
+        term = integral.integrand()
         for place, indicator in measures.places(integral):
             node = IntegrandTranslator(bindings, place).node(term)
             if not all(is_linear_in(node, frozenset(variables)) for variables in bindings.argument_variables[:rank]):

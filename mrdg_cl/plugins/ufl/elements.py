@@ -40,8 +40,13 @@ def component_numbers(element: Any) -> np.ndarray:
     start = 0
     for sub_element in element.sub_elements:
         numbers.append(start + component_numbers(sub_element).ravel())
-        start += sub_element.reference_value_size
+        start += stored_components(sub_element)
     return np.concatenate(numbers).reshape(-1 if element.is_mixed else element.reference_value_shape)
+
+
+def stored_components(element: Any) -> int:
+    """Return the number of our components for an element. A symmetric tensor has fewer of them than entries."""
+    return int(component_numbers(element).max()) + 1
 
 
 def matches_space(element: Any, space: Space) -> bool:
@@ -71,7 +76,10 @@ def count_components(function: Any, space: Space) -> int:
 
 def check_cells(form: Any, space: Space) -> None:
     """Refuse a form unless it is written on one mesh, with tensor-product cells of the space's dimension."""
-    if len(form.ufl_domains()) != 1:
+    meshes = set(form.ufl_domains())
+    for integral in form.integrals():
+        meshes.update(getattr(integral, "extra_domain_integral_type_map", dict)())
+    if len(meshes) != 1:
         raise InputError("The form is written on several meshes, and one is supported.")
     mesh = form.ufl_domain()
     cell_name = CELL_NAMES.get(space.dimension)
