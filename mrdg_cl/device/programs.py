@@ -25,6 +25,7 @@ OPTIONS = ["-cl-std=CL1.2", "-cl-denorms-are-zero", "-w"]
 DEFINITIONS = re.compile(
     r"^(?: *#define (\w+)|(?:typedef|__constant|INLINE|OUTLINE|__kernel)\b[^(\[;]*?(\w+)[(\[;])", re.M
 )
+CONSTANT_TABLE = re.compile(r"^__constant real (\w+)\[\] = (\{[^}]*\});\n", re.M)
 
 
 @dataclass
@@ -41,10 +42,39 @@ class Request:
     is_untried: bool = True  # no launch in this process has run the kernel
 
 
-def with_unique_names(source: str, suffix: str) -> str:
-    """Append `suffix` to every name that `source` defines, so that it can share a program with any other source."""
-    names = {macro or declared for macro, declared in DEFINITIONS.findall(source)}
-    return re.sub(r"\w+", lambda word: f"{word[0]}_{suffix}" if word[0] in names else word[0], source)
+class JointSource:
+    """The text of one program that holds many kernels.
+
+    Each kernel's names get a suffix of their own. Kernels share their equal constant tables, because a GPU allows a
+    whole program only 64 KiB of constants.
+    """
+
+    def __init__(self) -> None:
+        self._parts: dict[str, str] = {}  # by their suffixes
+        self._tables: dict[tuple[np.dtype, str], str] = {}  # the name of each table, by its type and its values
+
+    def add(self, source: str, dtype: np.dtype, suffix: str) -> str:
+        """Add a rendered template unless its `suffix` is there already, and return the name of its kernel."""
+        if suffix not in self._parts:
+            self._parts[suffix] = self._renamed(source, dtype, suffix)
+        return f"run_{suffix}"
+
+    @property
+    def text(self) -> str:
+        """The OpenCL C of all kernels that have been added."""
+        return "".join(self._parts.values())
+
+    def _renamed(self, source: str, dtype: np.dtype, suffix: str) -> str:
+        """Return `source` with its names made unique, and without the tables that the program has already."""
+        defined = [macro or declared for macro, declared in DEFINITIONS.findall(source)]
+        new_names = {name: f"{name}_{suffix}" for name in defined}
+        for table in CONSTANT_TABLE.finditer(source):
+            name, values = table.groups()
+            shared_name = self._tables.setdefault((dtype, values), new_names[name])
+            if shared_name != new_names[name]:
+                new_names[name] = shared_name
+                source = source.replace(table[0], "")
+        return re.sub(r"\w+", lambda word: new_names.get(word[0], word[0]), source)
 
 
 def _new_kernel(program: cl.Program, name: str) -> cl.Kernel:
@@ -125,7 +155,7 @@ class Programs:
 
     def _compile(self, wanted: Request, others: list[Request]) -> None:
         """Compile those of the requests that are not cached into one program, and cache it."""
-        sources: dict[str, str] = {}
+        joint = JointSource()
         uncached: list[tuple[Request, str]] = []
         for request in [wanted, *others]:
             if self._is_ready(request):
@@ -137,15 +167,13 @@ class Programs:
             if entry is not None and self._load(request, entry):
                 binaries.save_entry(request.key, entry)
                 continue
-            suffix = source_key[:8]
-            sources[source_key] = with_unique_names(source, suffix)
-            request.kernel_name = f"run_{suffix}"
+            request.kernel_name = joint.add(source, request.dtype, suffix=source_key[:8])
             request.kernel_parameters = kernel_parameters(source)
             uncached.append((request, source_key))
         if not uncached:
             return
         try:
-            program = self._build("".join(sources.values()))
+            program = self._build(joint.text)
         except cl.Error:
             if not others:
                 raise

@@ -12,7 +12,7 @@ import pytest
 from mrdg_cl.device import binaries, programs, runtime
 from mrdg_cl.device.algebra import Combination, InnerProduct
 from mrdg_cl.device.launch import Ref, Vector
-from mrdg_cl.device.programs import Programs
+from mrdg_cl.device.programs import JointSource, Programs
 from mrdg_cl.device.runtime import Runtime
 
 
@@ -94,6 +94,25 @@ def test_a_kernel_that_cannot_be_built_fails_alone(session):
     assert device._programs.kernel(good).num_args == 9
     with pytest.raises(cl.Error):
         device._programs.kernel(bad)
+
+
+def test_kernels_of_one_program_share_their_equal_tables():
+    def source(kind, values):
+        return (
+            f"typedef {kind} real;\n__constant real table[] = {{{values}}};\n"
+            "__kernel void run(__global float *out) { out[0] = table[get_global_id(0) + 1]; }\n"
+        )
+
+    joint, queue = JointSource(), Runtime.create((1, 1, 0), dtype="float32").queue
+    kernels = [("float", "1, 2"), ("float", "1, 3"), ("float", "1, 2"), ("int", "1, 2")]
+    names = [joint.add(source(*kernel), np.dtype(kernel[0]), str(number)) for number, kernel in enumerate(kernels)]
+    assert joint.text.count("__constant") == 3
+    program, found = cl.Program(queue.context, joint.text).build(["-w"]), np.zeros((4, 1), np.float32)
+    out = cl.Buffer(queue.context, cl.mem_flags.READ_WRITE, 4)
+    for name, row in zip(names, found):
+        cl.Kernel(program, name)(queue, (1,), None, out)
+        cl.enqueue_copy(queue, row, out)
+    assert found.ravel().tolist() == [2, 3, 2, 2]
 
 
 SCRIPT = "import mrdg_cl as mr; print(mr.Space.full([(0, 1)], 1, 1, dtype='float32').project('x').l2_norm())"
