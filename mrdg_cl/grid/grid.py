@@ -6,6 +6,7 @@ import numpy as np
 
 from ..device.launch import Arguments, Launch, Ref
 from ..device.runtime import Runtime
+from ..errors import InputError
 from . import keys as key_tools
 from .arrays import Arrays
 from .keys import Levels
@@ -14,16 +15,37 @@ from .poles import Poles
 
 GROWTH = 1.25  # a grid that outgrows its buffers takes this many times the room that it needs
 REBUILD_PHASES = 4  # in kernels/grid/rebuild.mako
+LARGEST_INT = 2**31 - 1
+# For each element: its key and its next key, its origin, and the indicator, flags and fate of grid/selection.py.
+ELEMENT_BYTES = 8 + 8 + 4 + 16 + 4 + 4
 
 
 def index_bytes(dimension: int) -> int:
-    """Return about how many bytes the hash table, the links and the poles take for each element."""
+    """Return about how many bytes a CPU's index takes for each element, for estimates that have no device."""
     return 56 + 72 * dimension
 
 
 def _table_bits(count: int) -> int:
     """Return the base-2 logarithm of the hash table's size, such that `count` elements fill less than a third."""
     return (3 * count).bit_length()
+
+
+def check_grid_fits(what: str, runtime: Runtime, finest: Levels, capacity: int, array_bytes: list[int]) -> None:
+    """Raise an InputError that names `what` unless a grid of `capacity` elements can be stored and indexed.
+
+    `array_bytes` lists the bytes that each of the grid's arrays takes for one element.
+    """
+    poles = Poles(runtime, finest)
+    links = 3 * len(finest) * capacity
+    buckets = 1 << _table_bits(capacity)
+    buffers = [capacity * nbytes for nbytes in array_bytes] + [4 * links, 4 * buckets, *poles.buffer_bytes(capacity)]
+    runtime.check_fits(what, float(sum(buffers) + ELEMENT_BYTES * capacity), float(max(buffers)))
+    # The kernels count links, buckets and nodes in an int. Their other indices are smaller than one of those.
+    if max(links, buckets, poles.extents_for(capacity).most_nodes) > LARGEST_INT:
+        raise InputError(
+            f"{what} is too large for 32-bit indices, since it needs room for {capacity:,} elements. "
+            "Take a lower level with a higher degree, or a sparse or adaptive grid with a looser tolerance."
+        )
 
 
 class Grid:
@@ -117,8 +139,8 @@ class Grid:
         if count <= self.capacity:
             return self.capacity
         capacity = int(count * GROWTH) + 64 if self.capacity else count
-        sizes = [*self.arrays.bytes_per_element(), index_bytes(self.dimension)]
-        self.runtime.check_fits(f"A grid of {count:,} elements", capacity * sum(sizes), capacity * max(sizes))
+        what = f"A grid of {count:,} elements"
+        check_grid_fits(what, self.runtime, self.finest, capacity, self.arrays.bytes_per_element())
         self.next_keys.value = self.runtime.allocate(8 * capacity)
         self.origins.value = self.runtime.allocate(4 * capacity)
         return capacity

@@ -108,24 +108,35 @@ class Poles:
     def allocate(self, capacity: int) -> None:
         """Replace the buffers with ones that hold the poles of any set of up to `capacity` elements."""
         runtime = self._runtime
-        batch = runtime.settings.batch
-        classes = self._classes_for(capacity)
-        segments = capacity // self._longest_segment + capacity // batch if self._longest_segment else 0
-        # A GPU gives each pole room for the longest of its class, which is less than twice as long.
-        nodes = 2 * capacity if runtime.gpu else capacity
-        extents = Extents(
-            most_nodes=_aligned(nodes + segments * (self._halo + 1)),
-            most_batches=_aligned(min(4 * capacity // batch + len(classes), capacity) + segments),
-            header_length=HEADER_FIELDS + self.levels,
-            tally_length=TALLY_FIELDS + len(classes),
-        )
-        self.extents.value = np.array(extents, np.int32)
-        self._classes.value = runtime.upload(np.array(classes, np.int32))
+        self.extents.value = np.array(self.extents_for(capacity), np.int32)
+        self._classes.value = runtime.upload(np.array(self._classes_for(capacity), np.int32))
+        for buffer, nbytes in zip((self.buffer, self._lengths, self._marks, self._roots), self.buffer_bytes(capacity)):
+            buffer.value = runtime.allocate(nbytes)
+
+    def buffer_bytes(self, capacity: int) -> list[int]:
+        """Return the sizes of the buffers of the batches, the lengths, the marks and the roots."""
+        roots = self._classes_for(capacity)[-1].start + self._most_segments(capacity)
         bytes_per_word = 4 * len(self._finest)  # each direction has its own copy of every word
-        self.buffer.value = runtime.allocate(bytes_per_word * extents.words)
-        self._lengths.value = runtime.allocate(bytes_per_word * capacity)
-        self._marks.value = runtime.allocate(bytes_per_word * capacity)
-        self._roots.value = runtime.allocate(bytes_per_word * (classes[-1].start + segments))
+        return [bytes_per_word * words for words in (self.extents_for(capacity).words, capacity, capacity, roots)]
+
+    def extents_for(self, capacity: int) -> Extents:
+        """Return the layout that holds one direction's batches for any set of up to `capacity` elements."""
+        class_count = len(self._classes_for(capacity))
+        segments = self._most_segments(capacity)
+        # A GPU gives each pole room for the longest of its class, which is less than twice as long.
+        nodes = 2 * capacity if self._runtime.gpu else capacity
+        return Extents(
+            most_nodes=_aligned(nodes + segments * (self._halo + 1)),
+            most_batches=_aligned(min(4 * capacity // self._runtime.settings.batch + class_count, capacity) + segments),
+            header_length=HEADER_FIELDS + self.levels,
+            tally_length=TALLY_FIELDS + class_count,
+        )
+
+    def _most_segments(self, capacity: int) -> int:
+        """Return the most segments into which one direction's poles of `capacity` elements can be cut."""
+        if not self._longest_segment:
+            return 0
+        return capacity // self._longest_segment + capacity // self._runtime.settings.batch
 
     def _classes_for(self, capacity: int) -> list[PoleClass]:
         """List the classes as `class_of` in kernels/grid/rebuild.mako numbers them, and last that of the segments.

@@ -8,7 +8,7 @@ from ..basis.alpert import depth_of
 from ..device.runtime import Runtime
 from ..errors import InputError
 from ..grid import keys
-from ..grid.grid import Grid, index_bytes
+from ..grid.grid import Grid, check_grid_fits
 from ..grid.keys import Levels
 from ..sweeps.sweep import Sweeper
 from .base import BaseSpace
@@ -19,20 +19,26 @@ START_LEVEL = 2  # an adaptive space starts as the sparse grid of this level
 VECTORS_IN_A_RUN = 8  # a grid is refused unless the device can hold this many of its vectors
 
 
-def check_size(runtime: Runtime, dimension: int, degree: int, elements: int) -> None:
-    """Raise an InputError if a run on so many `elements` would not fit in the device's memory."""
+def check_size(runtime: Runtime, dimension: int, degree: int, elements: int, finest: Levels | None = None) -> None:
+    """Raise an InputError if a run on so many `elements` would not fit in the device's memory.
+
+    A grid of wavelets gives its `finest` levels, so that its index is counted too. The cells of a mesh need no index.
+    """
     block = (degree + 1) ** dimension
-    vector_bytes = float(elements * block * runtime.dtype.itemsize)
+    block_bytes = block * runtime.dtype.itemsize
     # On a GPU, the scratch of long poles takes one more vector.
     vectors = VECTORS_IN_A_RUN + 1 if runtime.gpu else VECTORS_IN_A_RUN
-    total_bytes = vectors * vector_bytes + elements * index_bytes(dimension)
-    runtime.check_fits(f"A grid of {float(elements * block):.3g} degrees of freedom", total_bytes, vector_bytes)
+    what = f"A grid of {float(elements * block):.3g} degrees of freedom"
+    if finest is None:
+        runtime.check_fits(what, float(vectors * elements * block_bytes), float(elements * block_bytes))
+    else:
+        check_grid_fits(what, runtime, finest, elements, [block_bytes] * vectors)
 
 
 def full_grid_fits(space: "SpaceCore", levels: Levels) -> bool:
     """Return whether a run on the full grid of `levels` would fit in the memory of the device of `space`."""
     try:
-        check_size(space.runtime, space.dimension, space.degree, 1 << sum(levels))
+        check_size(space.runtime, space.dimension, space.degree, 1 << sum(levels), levels)
     except InputError:
         return False
     return True
@@ -41,7 +47,7 @@ def full_grid_fits(space: "SpaceCore", levels: Levels) -> bool:
 def initial_elements(kind: str, finest: Levels, degree: int, runtime: Runtime) -> np.ndarray:
     """Return the elements with which a "full", "sparse" or "adaptive" space starts, after checking that they fit."""
     level_sum = {"full": sum(finest), "sparse": max(finest), "adaptive": START_LEVEL}[kind]
-    check_size(runtime, len(finest), degree, keys.count_elements(finest, level_sum))
+    check_size(runtime, len(finest), degree, keys.count_elements(finest, level_sum), finest)
     return keys.level_set(finest, level_sum)
 
 
