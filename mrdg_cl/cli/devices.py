@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from ..device.select import all_devices, candidates, describe, has_float64, is_gpu
+from ..device.select import all_devices, candidates, describe, has_float64, is_gpu, why_unusable
 from ..errors import InputError
 
 
@@ -20,5 +20,7 @@ def main(_: Namespace) -> None:
             f"{device.global_mem_size / 2**30:.1f} GiB",
             "float64" if has_float64(device) else "float32 only",
         ]
+        if reason := why_unusable(device):
+            traits.append(f"unusable because it {reason}")
         marker = "  [default]" if device == default else ""
         print(f"{label}  {describe(device)}: {', '.join(traits)}{marker}")

@@ -12,7 +12,7 @@ from .forks import check_process
 from .launch import Arguments, BuiltKernel, Launch, Ref, Stream, Vector, Work
 from .programs import Request, programs_on
 from .records import Shape, load_settings
-from .select import default_queue, describe, has_float64
+from .select import default_queue, describe, has_float64, why_unusable
 from .settings import Settings, default_settings, forced_schedule
 
 MOST_LOCAL_BYTES = 39 * 1024  # with more, a compute unit of an A100 would hold fewer than four work-groups
@@ -50,6 +50,11 @@ class Runtime:
         self.dtype = dtype
         self.settings = settings
         self.allocator = allocator
+        if reason := why_unusable(self.device):
+            raise DeviceError(
+                f"{describe(self.device)} {reason}. Install a newer driver or PoCL, "
+                "or choose another device from `mrdg-cl devices` with --device."
+            )
         if dtype == np.float64 and not has_float64(self.device):
             raise DeviceError(
                 f"{describe(self.device)} has no float64. Set dtype = 'float32', "

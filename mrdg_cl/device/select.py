@@ -1,6 +1,7 @@
 """Finding OpenCL devices and choosing one."""
 
 import os
+import re
 from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
@@ -23,6 +24,7 @@ NO_PLATFORM = (
 class _Rank(NamedTuple):
     """A device's drawbacks, the gravest first, so that the best device sorts first."""
 
+    cannot_build: bool
     lacks_precision: bool
     is_cpu: bool
     is_integrated_gpu: bool
@@ -49,6 +51,19 @@ def all_devices() -> dict[str, cl.Device]:
 def has_float64(device: cl.Device) -> bool:
     """Return whether the device can compute in double precision."""
     return "cl_khr_fp64" in device.extensions
+
+
+def why_unusable(device: cl.Device) -> str | None:
+    """Return what keeps the device from building and running the kernels, or None if nothing does."""
+    if not device.available:
+        return "is not available"
+    if not device.compiler_available:
+        return "has no compiler"
+    # OpenCL 1.0 cannot be asked for the version of its language.
+    language = "OpenCL C 1.0" if device.version.startswith("OpenCL 1.0") else device.opencl_c_version
+    if old_version := re.match(r"OpenCL C 1\.[01]\b", language):
+        return f"has only {old_version[0]}, where the kernels need 1.2"
+    return None
 
 
 def is_gpu(device: cl.Device) -> bool:
@@ -123,6 +138,7 @@ def _rank(device: cl.Device, dtype: str) -> _Rank:
     except (cl.Error, AttributeError):  # OpenCL 2 has deprecated the question
         shares_host_memory = False
     return _Rank(
+        cannot_build=why_unusable(device) is not None,
         lacks_precision=np.dtype(dtype) == np.float64 and not has_float64(device),
         is_cpu=not is_gpu(device),
         is_integrated_gpu=is_gpu(device) and shares_host_memory,

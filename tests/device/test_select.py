@@ -37,6 +37,10 @@ class FakeDevice:
     type: int
     extensions: str
     host_unified_memory: bool = False
+    opencl_c_version: str = "OpenCL C 1.2 "
+    version: str = "OpenCL 3.0"
+    available: bool = True
+    compiler_available: bool = True
     platform = SimpleNamespace(name="Fake", version="1.2")
 
 
@@ -54,6 +58,25 @@ def test_a_gpu_is_preferred_if_it_has_the_precision(monkeypatch):
     assert default_settings(large, (2, 3)).schedule == "gpu"
     with pytest.raises(mr.DeviceError, match="no float64. Set dtype = 'float32'"):
         Runtime(SimpleNamespace(device=small, context=None), FLOAT64, default_settings(small, (2, 3)))
+
+
+@pytest.mark.parametrize(
+    ("traits", "reason"),
+    [
+        ({"opencl_c_version": "OpenCL C 1.1 Mesa"}, "only OpenCL C 1.1"),
+        ({"version": "OpenCL 1.0 CUDA"}, "only OpenCL C 1.0"),
+        ({"compiler_available": False}, "no compiler"),
+        ({"available": False}, "not available"),
+    ],
+)
+def test_a_gpu_that_cannot_build_the_kernels_comes_last_and_is_refused(monkeypatch, traits, reason):
+    cpu = FakeDevice("Processor", cl.device_type.CPU, "")
+    card = FakeDevice("Card", cl.device_type.GPU, "cl_khr_fp64", **traits)
+    monkeypatch.delenv("PYOPENCL_CTX", raising=False)
+    monkeypatch.setattr(select, "all_devices", lambda: {"0:0": card, "1:0": cpu})
+    assert select.candidates() == [cpu, card]
+    with pytest.raises(mr.DeviceError, match=reason):
+        Runtime(SimpleNamespace(device=card, context=None), FLOAT64, default_settings(card, (2, 3)))
 
 
 def test_ranks_share_only_the_discrete_cards_that_have_the_precision(monkeypatch):
