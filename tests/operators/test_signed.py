@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import reference
-from helpers import BOXES, KINDS, assert_acts_as, boundary_of, mismatch, options_of, random_space, slow
+from helpers import BOXES, KINDS, assert_acts_as, boundary_of, mismatch, options_of, random_space, round_off, slow
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference_signed import signed_product, squared_ipdg
@@ -11,6 +11,7 @@ from reference_signed import signed_product, squared_ipdg
 import mrdg_cl as mr
 from mrdg_cl.functions.function import as_function
 from mrdg_cl.operators import assemble, average, below, binding, boundary_face, interior_faces, jump, mass, volume
+from mrdg_cl.operators.lowering.moments import Moments
 from mrdg_cl.operators.lowering.signed import SignedProduct
 from mrdg_cl.operators.operator import Operator
 
@@ -171,3 +172,11 @@ def test_a_form_converges_on_sparse_grids_whose_full_grid_is_far_too_large():
     with pytest.warns(mr.SchemeWarning, match="signed Gauss quadrature"):
         found = u.coefficients @ (assemble(every_kind_of_term(a), space) @ u.coefficients)
     assert found == pytest.approx(expected, rel=1e-4)
+
+
+def test_the_device_integrates_as_the_host_does(variant):
+    space = random_space(3, 3, 1, level=3, count=20, **variant)
+    moments = Moments(space, as_function("exp(x*y) + sin(3*y*z) + x", "a", 3))
+    on_device = moments(space.grid.numbers)
+    moments._integrate_on_device = lambda numbers, codes: None
+    assert np.isfinite(on_device).all() and mismatch(on_device, moments(space.grid.numbers)) < round_off(space)

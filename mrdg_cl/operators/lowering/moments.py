@@ -23,6 +23,7 @@ POINT_BITS = {True: 15, False: 12}
 COARSE_BITS = 6  # the few coarse elements get up to this many bits more
 MOST_HALVINGS = 8  # along one axis
 RULE_CODES = range(2 * MOST_HALVINGS + 2)
+MOST_SCRATCH_REALS = 1 << 24  # elements with very many points get fewer work-groups, to stay within this
 
 
 @cache
@@ -56,6 +57,8 @@ class Moments:
         self._count = Ref()
         self._elements = Ref()
         self._results = Ref()
+        self._scratch = Ref()
+        self._half_length = Ref()
 
     def __call__(self, numbers: np.ndarray) -> np.ndarray:
         """Return the function's wavelet coefficients (element, block) on the elements `numbers`."""
@@ -122,6 +125,12 @@ class Moments:
         self._count.value = np.int32(len(numbers))
         self._elements.value = runtime.upload(elements.astype(np.int32))
         self._results.value = runtime.vector(length).value
+        # The longest array of partial sums is the first, in which only the last axis has been integrated.
+        half_length = space.size * int(np.diff(first_rows)[codes[:, :-1]].prod(axis=1).max(initial=1))
+        groups = max(min(runtime.groups, len(numbers), MOST_SCRATCH_REALS // (2 * half_length)), 1)
+        self._half_length.value = np.int64(half_length)
+        self._scratch.value = runtime.vector(2 * half_length * groups).value
+        self._launch.groups = groups
         self._launch()
         return runtime.read(self._results, length).reshape(len(numbers), -1)
 
@@ -135,6 +144,8 @@ class Moments:
             "count": self._count,
             "elements": self._elements,
             "results": self._results,
+            "scratch": self._scratch,
+            "half_length": self._half_length,
             "rules": space.runtime.upload(rules),
             **function.arguments,
         }
