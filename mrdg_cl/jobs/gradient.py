@@ -65,26 +65,29 @@ def gradient(
     Example:
         >>> value, slope = gradient(problem, observed, degree=4, level=[6, 5], dt=1e-3)
     """
-    options = dict(keywords)
-    if (observed is None) == (adjoint_source is None) or (misfit and observed is None):
-        raise InputError("Give either observed, with or without a misfit, or else adjoint_source.")
-    if adjoint_source is None:
-        shots = _check_shots(problem, observed, "observed", t_end, options, may_have_gaps=misfit is not None)
-        misfit_function = misfit or _least_squares
-    else:
-        shots = _check_shots(problem, adjoint_source, "adjoint_source", t_end, options, may_have_gaps=False)
-        misfit_function = _weighted_sum
-    parameters = parameter_names(wrt, shots[0].problem)
-    _check_same_shapes(shots, parameters)
-    if not queue:
-        options = with_precision(options, device)
     # A single problem is not shared out, so each rank of a launcher may differentiate a problem of its own.
-    ranks = Ranks() if isinstance(problem, Sequence) else None
+    ranks = Ranks(alone=not isinstance(problem, Sequence))
+    misfit_function = _weighted_sum if observed is None else misfit or _least_squares
+
+    def check() -> tuple[list[_ShotData], list[str], dict[str, Any]]:
+        """Return the checked shots, the names of the parameters, and the method's keywords."""
+        options = dict(keywords)
+        if (observed is None) == (adjoint_source is None) or (misfit and observed is None):
+            raise InputError("Give either observed, with or without a misfit, or else adjoint_source.")
+        if adjoint_source is None:
+            shots = _check_shots(problem, observed, "observed", t_end, options, may_have_gaps=misfit is not None)
+        else:
+            shots = _check_shots(problem, adjoint_source, "adjoint_source", t_end, options, may_have_gaps=False)
+        parameters = parameter_names(wrt, shots[0].problem)
+        _check_same_shapes(shots, parameters)
+        return shots, parameters, options if queue else with_precision(options, device)
+
+    shots, parameters, options = ranks.each(check)
 
     def queue_for(dtype: str) -> cl.CommandQueue:
         if queue:
             return queue
-        if ranks is not None and ranks.size > 1:
+        if ranks.size > 1:
             return ranks.queue(device, dtype)
         return default_queue(device, dtype)
 
@@ -100,11 +103,8 @@ def gradient(
                 callback(index)
         return totals
 
-    if ranks is None:
-        rank_totals = [sum_over(range(len(shots)))]
-    else:
-        rank_totals = ranks.together(lambda: sum_over(range(ranks.rank, len(shots), ranks.size)))
-    value, *gradients = [sum(terms) for terms in zip(*rank_totals)]
+    own_totals = ranks.each(lambda: sum_over(range(ranks.rank, len(shots), ranks.size)))
+    value, *gradients = [ranks.sum(total) for total in own_totals]
     if isinstance(wrt, list | tuple):
         return float(value), gradients
     return float(value), gradients[0]
