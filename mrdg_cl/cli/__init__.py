@@ -22,7 +22,7 @@ from tqdm import tqdm
 
 from ..errors import InputError, MrdgError
 from ..io.files import WriteError
-from ..jobs.signals import Interrupted
+from ..jobs.signals import Interrupted, Stop
 from .parser import build_parser
 
 EXIT_DONE = 0
@@ -36,7 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
     # Freezing spares the process its final garbage collections, which take a tenth of a small run's time.
     atexit.register(gc.freeze)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), Stop(raises_at_once=True):
         warnings.showwarning = _show_warning
         try:
             arguments.command(arguments)

@@ -1,6 +1,7 @@
 """The handling of Ctrl-C and SIGTERM, which lets a run finish its time step and write a checkpoint."""
 
 import signal
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Self
@@ -16,15 +17,17 @@ class Stop:
     """A context manager that turns SIGINT and SIGTERM into a request to stop.
 
     The first signal only sets `is_requested`, which the run checks after each time step. A SIGINT after that raises
-    KeyboardInterrupt immediately.
+    KeyboardInterrupt immediately. With `raises_at_once` the first signal does so too, for work that has no checkpoint.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, raises_at_once: bool = False) -> None:
         self.is_requested = False
-        self._raises_at_once = False
+        self._raises_at_once = raises_at_once
         self._previous_handlers: dict[int, Any] = {}
 
     def __enter__(self) -> Self:
+        if threading.current_thread() is not threading.main_thread():
+            return self  # Python gives signals to the main thread alone.
         for number in (signal.SIGINT, signal.SIGTERM):
             self._previous_handlers[number] = signal.signal(number, self._handle)
         return self

@@ -1,10 +1,12 @@
-"""Launchers that do not fit, and forks."""
+"""Launchers that do not fit, forks, and signals."""
 
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 CASE = Path(__file__).parents[2] / "examples/example1b_mixed_2d.toml"
@@ -43,3 +45,22 @@ print(round(u([0.3])[0], 9))
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=120)
     assert result.returncode == 0, result.stderr
     assert result.stdout.split() == ["True", "True", "0.3"]
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+def test_a_signal_ends_a_gradient_cleanly(cli, tmp_path, monkeypatch, number):
+    monkeypatch.chdir(tmp_path)
+    np.save("speeds.npy", np.full(11, 2000.0))
+    np.save("observed.npy", np.zeros((1, 101)))
+    Path("case.toml").write_text("""
+        problem = { domain = [[0, 1000]], t_end = 0.4, c = { file = "speeds.npy", spacing = 100 } }
+        shots = { positions = [[100]], wavelet = { kind = "ricker", frequency = 3 } }
+        receivers = { positions = [[600]], interval = 0.004, observed = "observed.npy" }
+    """)
+    monkeypatch.setattr("mrdg_cl.jobs.gradient.start_shot", lambda *_: signal.raise_signal(number))
+    previous = signal.signal(number, lambda *_: pytest.fail("The command left the signal to its caller."))
+    try:
+        assert "Interrupted" in cli("gradient", "case.toml", "--out", "out", status=130)
+    finally:
+        signal.signal(number, previous)
+    assert not list(Path("out").glob("*"))
