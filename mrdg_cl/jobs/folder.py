@@ -1,5 +1,6 @@
 """The results folder of a run. Only files that a run wrote there are ever removed or replaced."""
 
+import errno
 import json
 import os
 import tempfile
@@ -8,12 +9,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..io.files import replacing, temporary_path_of, write_json
 from .names import CHECKPOINT, SETTINGS, SHOT_FOLDER, SUMMARY, VERSION
 from .record import Record, digest_of
 
 LOCK = ".mrdg_cl-lock"
+NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)  # the answers of NFS, Lustre and others that have none
 MOST_LISTED_FILES = 6  # in the message about files that are in a run's way
 
 
@@ -29,6 +31,19 @@ def default_folder(case: Path, reuse: bool) -> Path:
         number += 1
         unused = Path(f"{case.stem}-results-{number}")
     return latest if reuse else unused
+
+
+def _acquire_if_supported(lock: Any) -> None:
+    """Acquire a `filelock.FileLock`, or warn if its file system has no locks."""
+    try:
+        lock.acquire()
+    except OSError as error:
+        if error.errno not in NO_LOCKS:
+            raise
+        warn(
+            "The results folder is on a file system without locks, so a second run in it would go unnoticed. "
+            "Give runs that overlap in time different folders with --out."
+        )
 
 
 class Folder:
@@ -66,13 +81,14 @@ class Folder:
 
         if self._lock is not None:
             return
-        lock = filelock.FileLock(self.path / LOCK, timeout=0)
+        # A lock that is only a file would outlive a killed run, and shut out every later one.
+        lock = filelock.FileLock(self.path / LOCK, timeout=0, fallback_to_soft=False)
         try:
             self._created = [directory for directory in (self.path, *self.path.parents) if not directory.exists()]
             self.path.mkdir(parents=True, exist_ok=True)
             with tempfile.TemporaryFile(dir=self.path, buffering=0) as probe:
                 probe.write(b"0")
-            lock.acquire()
+            _acquire_if_supported(lock)
         except filelock.Timeout:
             raise InputError(
                 f"Another run is using {self.path}. Wait for it, or choose another folder with --out."
