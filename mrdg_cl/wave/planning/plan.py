@@ -159,6 +159,6 @@ def plan_run(problem: WaveProblem, t_end: float, method: Method) -> RunPlan:
     """Choose the schemes and the matched layers that go with a method from `choose_method`."""
     grid = method.outline(problem.box)
     is_exact = _asks_for_exact_form(problem, method)
-    scheme = choose_scheme(grid, medium_of(problem), method.medium, is_exact)
+    scheme = choose_scheme(grid, medium_of(problem), method.medium, is_exact, method.rules.trusts_smooth_media)
     mass_scheme = choose_mass_scheme(grid, problem.mass, scheme) if problem.mass else None
     return RunPlan(method, t_end, scheme, is_exact, mass_scheme, profile_of(problem, method))

@@ -24,6 +24,7 @@ class Rules:
     fits_cells: bool = False  # a derived full grid has any number of cells, whose widths follow the medium
     corrects_dispersion: bool = False  # a linear shot may take leapfrog2, and then has its time error removed
     skips_quiet_cells: bool = False  # such a shot computes no cell before the first wave can have reached it
+    trusts_smooth_media: bool = False  # a plainly smooth expression is not separated, and takes the cheaper forms
     adapts_as_paper: bool = False  # the grid is refined and coarsened in every step, by the paper's indicator alone
     steps_as_paper: bool = False  # without dt, the step comes from the paper's CFL numbers
     has_plain_stages: bool = False  # Runge-Kutta stages take boundary data at their own times, as the paper does
@@ -42,7 +43,9 @@ _EDITION_2 = Rules(
 )
 
 # The rules of new runs.
-CURRENT_RULES = replace(_EDITION_2, edition=3, fits_cells=True, corrects_dispersion=True, skips_quiet_cells=True)
+CURRENT_RULES = replace(
+    _EDITION_2, edition=3, fits_cells=True, corrects_dispersion=True, skips_quiet_cells=True, trusts_smooth_media=True
+)
 
 # The rules of stored runs that name only their edition: those of version 0.1.0, and of version 0.2.0.
 EDITIONS = {1: Rules(edition=1), 2: _EDITION_2}

@@ -48,7 +48,7 @@ class Discretisation:
         interpolation = None
         if isinstance(self.space, Space):
             interpolation = Interpolation(self.space, method.interpolation_degree, method.interpolation_points)
-        options = SchemeOptions(penalty, interpolation, plan.is_exact)
+        options = SchemeOptions(penalty, interpolation, plan.is_exact, method.rules.trusts_smooth_media)
         self.scheme = build_scheme(plan.scheme, self.space, self.medium, problem.sides, options)
         if method.medium == "galerkin":
             warn_if_inexact(self.scheme, method.medium)
