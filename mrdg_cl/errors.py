@@ -5,6 +5,7 @@ Each check raises an `InputError` that calls the value by `name`, which is the k
 
 import difflib
 import functools
+import importlib
 import inspect
 import math
 import numbers
@@ -115,6 +116,19 @@ def check_flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool):
         raise InputError(f"{name} must be true or false, not {value!r}.")
     return value
+
+
+def require(module: str, purpose: str, extra: str) -> Any:
+    """Import an optional dependency, or raise an error that says that `purpose` needs the package's `extra`."""
+    try:
+        return importlib.import_module(module)
+    except (ImportError, RuntimeError) as error:
+        package = module.split(".")[0]
+        reason = str(error).splitlines()[0]
+        command = f"pip install '.[{extra}]'"
+        if extra == "mpi":
+            command += " mpich"
+        raise InputError(f"{purpose} needs {package} ({reason}). Install the extra, in a clone: {command}") from None
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

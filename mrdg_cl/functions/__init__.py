@@ -9,6 +9,7 @@ inspect. Start with `function.as_function`, through which a user's function ente
     callables   Python callables, wrapped as operations of a tree.
     signatures  Which parameter of a callable takes which variable.
     gridded     Models that are sampled on a regular grid.
+    labelled/   Arrays with named axes, coordinates and units, from files or from xarray, turned into such models.
     signals     The time signatures of point sources, which seismologists call wavelets, and their spectra.
     recipe      A tree flattened into the list of operations that a kernel template writes out.
     analysis/   Whether a function separates into products, and where and when it acts.

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import InputError, check_number
 from .callables import node_of
+from .labelled.data_array import as_model
 from .parser import parse
 from .tree import Node, apply, axis_names, number, variable_name
 
@@ -116,6 +117,7 @@ def as_function(definition: Any, name: str, dimension: int, extra: tuple[int, ..
     if isinstance(definition, str):
         variables = axis_names(dimension) | {variable_name(key): key for key in extra}
         return Function(parse(definition, name, variables), name)
+    definition = as_model(definition, name)
     if hasattr(definition, "as_node"):
         return Function(definition.as_node(name, dimension), name)
     if hasattr(definition, "ufl_shape"):

@@ -1,10 +1,9 @@
 """Reading and writing files. Each module handles one kind of file; what a run writes, and when, is decided in `jobs`.
 
-Start reading at `files.py` and `units.py`, which the other modules share, and then at the format that you need.
+Start reading at `files.py`, which the other modules share, and then at the format that you need.
 
 Shared:
 - `files.py` decodes text in any common encoding, and replaces files atomically.
-- `units.py` recognises units and the names of axes in headings.
 
 Input:
 - `document.py` parses a case file's TOML, and applies the command line's settings to it.

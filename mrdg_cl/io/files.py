@@ -1,7 +1,6 @@
 """Reading text however it was saved, and writing files so that a crash never leaves half of one."""
 
 import codecs
-import importlib
 import json
 import os
 from collections.abc import Callable, Iterator
@@ -37,14 +36,35 @@ class DecodedText(NamedTuple):
     is_unicode: bool  # if not, the encoding was guessed, and letters beyond ASCII may be wrong
 
 
-def read_bytes(path: Path) -> bytes:
-    """Return the contents of an input file, or raise an `InputError` if it cannot be read."""
+def check_readable(path: Path) -> int:
+    """Return the size in bytes of an input file, or raise an `InputError` if it cannot be read."""
     try:
         if path.is_char_device():
             raise InputError(f"{path} is a device, and a file was expected.")
+        if not path.is_fifo():  # opening a pipe would use it up
+            path.open("rb").close()
+        return path.stat().st_size
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+
+
+def too_large(path: Path) -> InputError:
+    """Return the error for an input file whose contents do not fit in memory."""
+    return InputError(
+        f"The contents of {path}, a file of {check_readable(path):,} bytes, do not fit in memory. Check that it is the "
+        "right file, or cut it down."
+    )
+
+
+def read_bytes(path: Path) -> bytes:
+    """Return the contents of an input file, or raise an `InputError` if it cannot be read."""
+    check_readable(path)
+    try:
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    except MemoryError:
+        raise too_large(path) from None
 
 
 def _guess_encoding(data: bytes) -> str:
@@ -76,19 +96,6 @@ def read_text(path: Path) -> DecodedText:
         raise InputError(f"{path} is a binary file, and text was expected.")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return DecodedText(text, is_unicode)
-
-
-def require(module: str, purpose: str, extra: str) -> Any:
-    """Import an optional dependency, or raise an error that says that `purpose` needs the package's `extra`."""
-    try:
-        return importlib.import_module(module)
-    except (ImportError, RuntimeError) as error:
-        package = module.split(".")[0]
-        reason = str(error).splitlines()[0]
-        command = f"pip install '.[{extra}]'"
-        if extra == "mpi":
-            command += " mpich"
-        raise InputError(f"{purpose} needs {package} ({reason}). Install the extra, in a clone: {command}") from None
 
 
 def temporary_path_of(path: Path) -> Path:

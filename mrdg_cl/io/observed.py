@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, warn
+from ..errors import InputError, require, warn
+from ..functions.labelled.units import METRES
 from ..wave.problem.definition import WaveProblem
 from ..wave.run.recorder import samples_until
-from .files import require
 from .traces import IN_FEET, offsets_of
-from .units import METRES
 
 SEGY_SUFFIXES = (".sgy", ".segy")
 # The files of a results folder that hold its traces, the preferred one first.

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, require
+from ..functions.labelled.units import METRES
 from ..wave.run.solution import Traces
-from .files import require
-from .units import METRES
 
 LARGEST_SHORT = 32767  # SEG-Y keeps the interval and the sample count in two signed bytes
 LARGEST_INTEGER = 2**31 - 1  # and each coordinate in four

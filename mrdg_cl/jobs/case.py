@@ -11,10 +11,10 @@ import numpy as np
 
 from ..errors import InputError, check_choice, check_keys, check_positive
 from ..functions.gridded import GriddedModel
+from ..functions.labelled.model import LabelledModel, check_suits
+from ..functions.labelled.units import DENSITIES, METRES, SLOWNESSES, SPEEDS
 from ..io.document import apply_settings, read_document
-from ..io.models.reader import FileModel, read_model
-from ..io.models.speeds import check_against_domain
-from ..io.units import DENSITIES, METRES, SPEEDS
+from ..io.models.reader import read_model
 from ..space.box import Box
 from ..stepping.evolution import check_duration
 from ..wave.planning.keywords import METHOD_KEYS
@@ -146,15 +146,16 @@ def _read_speed_model(key: str, entry: dict[str, Any], files: Files, t_end: floa
     path = files.input(f"problem.{key}", table)
     power = 2 if key == "c2" else 1
     suitable_units = [unit for unit, (_, unit_power) in SPEEDS.items() if unit_power == power] + ["-"]
+    if key == "c":
+        suitable_units += SLOWNESSES
     check_choice(f"problem.{key}.units", table.get("units", "-"), suitable_units)
 
     model = read_model(**{**table, "file": path}, length_unit=files.length_unit)
-    assert isinstance(model, FileModel)
-    if model.units is None:
-        check_against_domain(path, model, power, files.length_unit, t_end)
-    elif model.units not in suitable_units:
-        other_key = "c" if key == "c2" else "c2"
-        raise InputError(f"{path} is in {model.units}, so give it as {other_key} and not as {key}.")
+    assert isinstance(model, LabelledModel)
+    check_suits(key, model)
+    doubt = model.doubt_about_units(key, t_end)
+    if doubt:
+        raise InputError(doubt)
     return model
 
 

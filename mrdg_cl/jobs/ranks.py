@@ -13,8 +13,7 @@ import numpy as np
 import pyopencl as cl
 
 from ..device.select import best_devices, queue_on
-from ..errors import DeviceError, InputError, MrdgError
-from ..io.files import require
+from ..errors import DeviceError, InputError, MrdgError, require
 
 # The environment variables in which MPI launchers state how many processes they have started.
 SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")

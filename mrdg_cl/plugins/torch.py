@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..device.select import default_queue
-from ..errors import InputError, check_keys
+from ..errors import InputError, check_keys, require
 from ..functions.gridded import GriddedModel
 from ..functions.signals import SampledWavelet
-from ..io.files import require
 from ..jobs.gradient import start_shot
 from ..wave.adjoint.parameters import PARAMETERS, samples_of
 from ..wave.driver import solve

@@ -9,14 +9,15 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
+from ...functions.labelled.stored import Axis, Length, Statement, StoredModel
+from ...functions.labelled.units import UPWARD, axes_in, unit_in, words_in
 from ..files import read_bytes
-from ..units import axes_in, unit_in
-from .stored import Axis, StoredModel
 
 END_OF_HEADER = b"\x0c\x0c\x04"
 # A key, and its value in double quotes, in single quotes or bare.
 ENTRY = re.compile(r"""(\w+)=(?:"([^"\n]*)"|'([^'\n]*)'|(\S+))""")
 MOST_AXES = 9
+DOWNWARD = {"depth", "z", "tvd", "tvdss", "vertical"}
 # NumPy's codes for the two halves of a data_format such as "native_float".
 ENCODINGS = {"native": "<", "xdr": ">"}
 TYPES = {"float": "f4", "double": "f8", "int": "i4", "short": "i2"}
@@ -43,21 +44,30 @@ def _read_values(path: Path, header: dict[str, str], data: bytes) -> np.ndarray:
     return np.frombuffer(data, ENCODINGS[encoding] + TYPES[value_type])
 
 
+def _axis_names(labels: list[str]) -> list[str]:
+    """Return the `labels` as names of axes. A label that does not tell its axis from the others gives no name."""
+    dimension = len(labels)
+    names = [
+        "depth" if DOWNWARD.intersection(words_in(label)) and "time" not in label.lower() else label for label in labels
+    ]
+    if dimension == 2 and [0] not in [axes_in(name, 2) for name in names]:
+        # Without an x beside it, y is the horizontal axis of a section.
+        names = ["" if axes_in(name, 3) == [1] else name for name in names]
+    directions = [axes_in(name, dimension) for name in names]
+    return ["" if direction and directions.count(direction) > 1 else name for name, direction in zip(names, directions)]
+
+
 def _axes(header: dict[str, str], numbers: list[int]) -> list[Axis]:
     """Return the axes with the given numbers, which run from the slowest to the fastest."""
-    dimension = len(numbers)
     labels = [header.get(f"label{number}", "") for number in numbers]
-    directions = sorted(direction for label in labels for direction in axes_in(label, dimension))
-    # An axis of time keeps its label, so that it is not taken for depth.
-    if directions == list(range(dimension)) or any("time" in label.lower() for label in labels):
-        names = labels
-    else:
-        names = [f"x{direction}" for direction in range(dimension - 1, 0, -1)] + ["depth"]
     axes = []
-    for number, name, label in zip(numbers, names, labels):
-        step = float(header[f"d{number}"]) if f"d{number}" in header else None
-        start = float(header.get(f"o{number}", 0))
-        axes.append(Axis(name, step, start, header.get(f"unit{number}") or unit_in(label)))
+    for number, name, label in zip(numbers, _axis_names(labels), labels):
+        unit = header.get(f"unit{number}") or unit_in(label)
+        step = Length(float(header[f"d{number}"]), unit) if f"d{number}" in header else None
+        start = Length(float(header.get(f"o{number}", 0)), unit)
+        points_up = not UPWARD.isdisjoint(words_in(label))
+        statement = Statement(label or f"d{number} and o{number}", step, start, points_up=points_up)
+        axes.append(Axis(name, statement, points_up))
     return axes
 
 
@@ -76,4 +86,7 @@ def read_rsf(path: Path) -> StoredModel:
         raise InputError(
             f"Cannot read {path} as Madagascar's format: {error}. It needs in=, n1=, n2=, ... and as many real values."
         ) from None
-    return StoredModel(values, axes, header.get("unit"))
+    # An axis of time must not be taken for depth.
+    has_time = any("time" in axis.name.lower() for axis in axes)
+    usual_order = None if has_time else [*reversed(range(len(axes) - 1)), len(axes) - 1]
+    return StoredModel(values, axes, header.get("unit"), usual_order)

@@ -1,6 +1,7 @@
 """Reading models that are bare binary values, or Fortran's unformatted records of them."""
 
 import math
+import re
 from itertools import product
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -8,14 +9,18 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ...errors import InputError
-from ..files import read_bytes
-from .stored import StoredModel
+from ...functions.labelled.stored import StoredModel
+from ..files import check_readable, read_bytes
 
 ByteOrder = Literal["little", "big"]
 
 RAW_TYPES = ["float32", "float64", "int16", "int32", "uint16"]
 # NumPy's prefix for each byte order.
 BYTE_ORDERS: dict[ByteOrder, str] = {"little": "<", "big": ">"}
+# Fortran puts two markers of up to 8 bytes around a record, which may be one value, and a title may come first.
+MARKER_BYTES = 16
+TITLE_BYTES = 1 << 20
+SNIFFED_BYTES = 4096
 
 
 class FortranFile(NamedTuple):
@@ -25,7 +30,7 @@ class FortranFile(NamedTuple):
     byte_order: ByteOrder
 
 
-def _is_plausible(values: np.ndarray) -> bool:
+def is_plausible(values: np.ndarray) -> bool:
     """Return whether most values are finite and non-zero, and of moderate and similar sizes, unlike misread bytes."""
     with np.errstate(all="ignore"):
         sizes = abs(values[np.isfinite(values) & (values != 0)].astype(float))
@@ -41,7 +46,7 @@ def _check_byte_order(path: Path, values: np.ndarray, byte_order: ByteOrder) -> 
     """Refuse floats that are plausible only in the other byte order, and integers that are far smoother in it."""
     swapped = values.byteswap()
     if values.dtype.kind == "f":
-        is_wrong = not _is_plausible(values) and _is_plausible(swapped)
+        is_wrong = not is_plausible(values) and is_plausible(swapped)
     else:
         is_wrong = _total_variation(values) > 20 * _total_variation(swapped)
     if is_wrong:
@@ -68,11 +73,11 @@ def _check_type(path: Path, values: np.ndarray, byte_order: ByteOrder) -> None:
         return
     if values.dtype.kind != "f":
         floats = values.view(BYTE_ORDERS[byte_order] + "f4")
-        if values.min() > 1 << 29 and _is_plausible(floats):
+        if values.min() > 1 << 29 and is_plausible(floats):
             raise _wrong_type(path, values, floats)
-    elif not _is_plausible(values):
+    elif not is_plausible(values):
         # Floats that are plausible in the other byte order are left to the check of the byte order.
-        orders = [byte_order] if _is_plausible(values.byteswap()) else [byte_order, *BYTE_ORDERS]
+        orders = [byte_order] if is_plausible(values.byteswap()) else [byte_order, *BYTE_ORDERS]
         for order in orders:
             integers = values.view(BYTE_ORDERS[order] + "i4")
             if 0 <= integers.min() <= integers.max() < 1 << 23:
@@ -98,13 +103,40 @@ def _as_fortran_file(data: bytes) -> FortranFile | None:
     return None
 
 
+def is_text(path: Path) -> bool:
+    """Return whether a file starts with printable text in which digits stand between blanks or delimiters."""
+    if not check_readable(path):
+        return False
+    with path.open("rb") as file:
+        start = file.read(SNIFFED_BYTES)
+    return (
+        bool(re.search(rb"\d[\s,;]+[-+]?\d", start))
+        and not re.search(rb"[\x00-\x08\x0e-\x1f]", start)
+        and start.isascii()
+    )
+
+
+def _wrong_size(path: Path, size: int, shape: tuple[int, ...], dtype: str) -> InputError:
+    """Return the error for `size` bytes of values that do not fit the shape and the type."""
+    count = math.prod(shape)
+    fitting = [name for name in RAW_TYPES if count * np.dtype(name).itemsize == size]
+    advice = "Check shape and dtype, and that it has no header. If it is no raw binary, set format."
+    if fitting:
+        advice = f"It would fit dtype = '{fitting[0]}'."
+    expected = count * np.dtype(dtype).itemsize
+    return InputError(f"{path} has {size:,} bytes, but shape = {list(shape)} in {dtype} needs {expected:,}. {advice}")
+
+
 def read_raw(path: Path, shape: tuple[int, ...] | None, dtype: str, byte_order: ByteOrder | None) -> StoredModel:
     """Read binary values, which are little-endian unless `byte_order` or Fortran's markers say otherwise."""
-    data = read_bytes(path)
+    size = check_readable(path)
     if shape is None:
         raise InputError(f"{path} is taken as raw binary, which needs a shape. If it is something else, set format.")
     count = math.prod(shape)
     expected = count * np.dtype(dtype).itemsize
+    if size > expected + count * MARKER_BYTES + TITLE_BYTES:
+        raise _wrong_size(path, size, shape, dtype)
+    data = read_bytes(path)
     fortran = _as_fortran_file(data) if len(data) != expected else None
     if fortran:
         records = fortran.records
@@ -114,13 +146,7 @@ def read_raw(path: Path, shape: tuple[int, ...] | None, dtype: str, byte_order: 
         data = b"".join(records)
         byte_order = byte_order or fortran.byte_order
     if len(data) != expected:
-        fitting = [name for name in RAW_TYPES if count * np.dtype(name).itemsize == len(data)]
-        advice = "Check shape and dtype, and that it has no header."
-        if fitting:
-            advice = f"It would fit dtype = '{fitting[0]}'."
-        raise InputError(
-            f"{path} has {len(data):,} bytes, but shape = {list(shape)} in {dtype} needs {expected:,}. {advice}"
-        )
+        raise _wrong_size(path, len(data), shape, dtype)
     byte_order = byte_order or "little"
     values = np.frombuffer(data, BYTE_ORDERS[byte_order] + np.dtype(dtype).str[1:]).reshape(shape)
     _check_type(path, values, byte_order)

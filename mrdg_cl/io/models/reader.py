@@ -3,22 +3,23 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Literal, get_args
-
-import numpy as np
+from typing import TYPE_CHECKING, Literal, get_args
 
 from ...errors import InputError, check_choice, check_flag, check_integer
 from ...functions.gridded import GriddedModel, PerAxis
+from ...functions.labelled.data_array import is_data_array, read_data_array, source_of
+from ...functions.labelled.model import Settings, build_model
+from ...functions.labelled.units import METRES
+from ...functions.labelled.variables import Selection
 from ..tables.table import read_table
-from ..units import DENSITIES, METRES, SPEEDS, unit_named
-from .axes import flattened_if_vector, orient, spacing_and_origin, with_shape
 from .containers import CONTAINER_FORMATS, read_container
 from .madagascar import read_rsf
-from .raw import BYTE_ORDERS, RAW_TYPES, ByteOrder, read_raw
+from .raw import BYTE_ORDERS, RAW_TYPES, ByteOrder, is_text, read_raw
 from .seismic import read_segy, read_su
-from .speeds import check_speeds
-from .stored import Selection
 from .text import read_text_model
+
+if TYPE_CHECKING:
+    from xarray import DataArray
 
 Format = Literal["npy", "npz", "matlab", "hdf5", "netcdf", "rsf", "segy", "su", "text", "xyz", "raw", "fortran"]
 FORMAT_OF_SUFFIX = {
@@ -41,14 +42,8 @@ FORMAT_OF_SUFFIX = {
 }
 
 
-class FileModel(GriddedModel):
-    """A gridded model that was read from a file, and remembers the unit that its values were converted from."""
-
-    units: str | None = None  # "-" if the user turned the conversion off, and None if no unit was stated
-
-
 def read_model(
-    file: str | os.PathLike[str],
+    file: "str | os.PathLike[str] | DataArray",
     *,
     spacing: PerAxis | None = None,
     axes: Sequence[str] | None = None,
@@ -71,19 +66,20 @@ def read_model(
     """Read a gridded model for `c`, `c2` or `density` from a file. The arguments override what the file says.
 
     Args:
-        file: The path of the file.
+        file: The path of the file, or an `xarray.DataArray`.
         spacing: The distance between samples: one number, or one for each of x1, x2, ...
-        axes: The names of the file's axes, the slowest first, such as ["x1", "depth"].
+        axes: The names of the file's axes, the slowest first, such as ["x1", "depth"]. An axis that points up is turned
+            over if it is called "depth", and kept if it is called "elevation".
         origin: The first sample's position, in the order x1, x2, ...
         shape: The lengths of the axes, in the file's order. Raw binary needs a shape, and a list of values or of traces
             is folded into it.
-        format: The file's format. By default the suffix decides, and an unknown suffix means "raw".
+        format: The file's format. By default the suffix decides, and an unknown suffix means "raw" or "text".
         dtype: The type of raw binary values.
         byte_order: The byte order of binary values. The default is "big" for SEG-Y and "little" for raw binary. It is
             detected for Seismic Unix and Fortran records.
         decimal: The decimal mark, "." or ",", for text that could mean either.
         units: The unit of the values, such as "km/s" or "m2/s2", from which they are converted to `length_unit`. With
-            "-" they are not converted.
+            "-" they are not converted. Slownesses, in units such as "s/km" or "s2/km2", become speeds.
         spacing_unit: The unit of `spacing` and `origin`, if it is not `length_unit`.
         length_unit: The domain's unit of length: "m", "km", "cm", "mm" or "ft".
         interpolation: How the model is evaluated between its samples.
@@ -93,15 +89,21 @@ def read_model(
         columns: Headings for a text table's columns, such as ["x (km)", "depth", "vp"].
         quantity: What to look for in the file. A density in "g/cm3" is converted to "kg/m3".
     """
-    path = Path(file)
     check_choice("length_unit", length_unit, METRES)
     check_choice("quantity", quantity, ["speed", "density"])
     selection = Selection(variable, is_density=quantity == "density")
     lengths = _check_shape(shape)
-    file_format = check_choice("format", format or FORMAT_OF_SUFFIX.get(path.suffix.lower(), "raw"), get_args(Format))
+    settings = Settings(quantity, lengths, axes, spacing, origin, units, spacing_unit, length_unit, interpolation)
+    if is_data_array(file):
+        return build_model(source_of(file), read_data_array(file, selection.is_density), settings)
+    if not isinstance(file, str | os.PathLike):
+        raise InputError(f"read_model takes a path or an xarray.DataArray, not {type(file).__name__}.")
+
+    path = Path(file)
+    file_format = check_choice("format", format or _format_of(path, dtype), get_args(Format))
     if byte_order is not None:
         check_choice("byte_order", byte_order, BYTE_ORDERS)
-    axis_names = axes if isinstance(axes, list | tuple) else []  # `orient` reports a value of another type
+    axis_names = axes if isinstance(axes, list | tuple) else []  # `build_model` reports a value of another type
 
     if file_format in CONTAINER_FORMATS:
         stored = read_container(path, file_format, selection)
@@ -112,8 +114,6 @@ def read_model(
         # A suffix such as .csv does not say whether the table is a matrix or a list of points.
         layout = file_format if format or file_format == "xyz" else None
         stored = read_text_model(table, layout, selection, index, header)
-        if len(axis_names) != 2 or lengths:
-            stored = flattened_if_vector(stored)
     elif file_format == "segy":
         x2_is_first = bool(axis_names) and axis_names[0] in ("x2", "y")
         stored = read_segy(path, byte_order or "big", lengths, x2_is_first)
@@ -123,22 +123,15 @@ def read_model(
         stored = read_rsf(path)
     else:
         stored = read_raw(path, lengths, check_choice("dtype", dtype, RAW_TYPES), byte_order)
-    if stored.values.dtype.kind not in "fiu" or not stored.values.ndim or not stored.values.size:
-        raise InputError(
-            f"{path} holds {stored.values.dtype} of shape {stored.values.shape}, not an array of real numbers."
-        )
+    return build_model(str(path), stored, settings)
 
-    values, model_axes = orient(path, with_shape(path, stored, lengths), axes)
-    units = _choose_units(path, units, stored.unit, quantity)
-    check_speeds(path, values, units if units in SPEEDS else None)
-    values = _converted(values, units, length_unit)
-    steps, starts = spacing_and_origin(path, model_axes, spacing, origin, spacing_unit, length_unit)
-    try:
-        model = FileModel(values, steps, starts, interpolation)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    model.units = units
-    return model
+
+def _format_of(path: Path, dtype: str) -> str:
+    """Return the format that a file's suffix stands for. A file with any other suffix is raw binary or text."""
+    if path.suffix.lower() in FORMAT_OF_SUFFIX:
+        return FORMAT_OF_SUFFIX[path.suffix.lower()]
+    # The bytes of short integers may all be printable.
+    return "text" if dtype in ("float32", "float64") and is_text(path) else "raw"
 
 
 def _check_shape(shape: int | Sequence[int] | None) -> tuple[int, ...] | None:
@@ -147,27 +140,3 @@ def _check_shape(shape: int | Sequence[int] | None) -> tuple[int, ...] | None:
         return None
     lengths = shape if isinstance(shape, list | tuple) else [shape]
     return tuple(check_integer("shape", length, 1) for length in lengths)
-
-
-def _choose_units(path: Path, user_unit: str | None, file_unit: str | None, quantity: str) -> str | None:
-    """Return the unit of the values: the user's, or else the file's, or None if neither states one."""
-    known = DENSITIES if quantity == "density" else SPEEDS
-    if user_unit is not None:
-        return check_choice("units", user_unit, [*known, "-"])
-    if not file_unit or file_unit.strip() in ("1", "-"):
-        return None
-    if unit_named(file_unit) not in known:
-        raise InputError(
-            f"{path} gives its values in {file_unit!r}, which is no {quantity}. Set variable, or else units."
-        )
-    return unit_named(file_unit)
-
-
-def _converted(values: np.ndarray, units: str | None, length_unit: str) -> np.ndarray:
-    """Return densities in kg/m3, speeds in `length_unit` per second, and values without a unit as they are."""
-    if units in DENSITIES:
-        return values.astype(float) * DENSITIES[units]
-    if units in SPEEDS:
-        metres, power = SPEEDS[units]
-        return values.astype(float) * (metres / METRES[length_unit]) ** power
-    return values

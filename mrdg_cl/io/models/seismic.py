@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
-from ..files import read_bytes, require
-from .raw import BYTE_ORDERS, ByteOrder
-from .stored import Axis, StoredModel
+from ...errors import InputError, require
+from ...functions.labelled.stored import Axis, Length, Statement, StoredModel
+from ..files import read_bytes
+from .raw import BYTE_ORDERS, ByteOrder, is_plausible
 
 # The pairs of trace-header fields that may place a trace in a cube, as the bytes at which the fields start.
 LINE_NUMBERS = (189, 193)  # inline and crossline
@@ -73,8 +73,8 @@ def read_segy(path: Path, byte_order: ByteOrder, shape: tuple[int, ...] | None, 
             else:
                 is_sorted_by_crossline = positions[1, 0] == positions[1, 1]
                 crosslines_first = x2_is_first and is_sorted_by_crossline
-            return StoredModel(swapped if crosslines_first else cube, has_usual_order=True)
-    return StoredModel(traces, has_usual_order=True)
+            return StoredModel(swapped if crosslines_first else cube, usual_order=[0, 1, 2])
+    return StoredModel(traces, usual_order=[0, 1])
 
 
 def _su_trace_type(byte_order: ByteOrder, samples: int) -> np.dtype:
@@ -92,25 +92,36 @@ def _su_trace_type(byte_order: ByteOrder, samples: int) -> np.dtype:
     )
 
 
-def _su_axis(step: float, start: float) -> Axis:
-    """Return an axis from a Seismic Unix header, or an unknown axis if the header's step is unset or absurd."""
-    return Axis("", step, start) if 1e-12 < abs(step) < 1e12 else Axis()
+def _su_axis(number: int, step: float, start: float) -> Axis:
+    """Return the axis with that `number` in a Seismic Unix header, without any field that is unset or absurd."""
+    # Rounding to the seven digits of float32 recovers steps such as 0.1.
+    lengths = [Length(float(f"{value:.7g}")) if 1e-12 < abs(value) < 1e12 else None for value in (step, start)]
+    return Axis(attached=Statement(f"d{number} and f{number}", lengths[0], lengths[1]))
+
+
+def _su_traces(data: bytes, byte_order: ByteOrder) -> Any:
+    """Return the traces in `data`, or None if in this byte order their headers do not fit the size of the file."""
+    samples = int.from_bytes(data[114:116], byte_order)
+    trace_type = _su_trace_type(byte_order, samples)
+    if samples == 0 or len(data) % trace_type.itemsize != 0:
+        return None
+    traces: Any = np.frombuffer(data, trace_type)
+    return traces if (traces["ns"] == samples).all() else None
 
 
 def read_su(path: Path, byte_order: ByteOrder | None) -> StoredModel:
-    """Read a Seismic Unix file as [trace, sample]. Without a `byte_order`, take the one that fits the file's size."""
+    """Read a Seismic Unix file as [trace, sample]. Without a `byte_order`, take the only one that makes sense."""
     data = read_bytes(path)
-    orders = [byte_order] if byte_order else list(BYTE_ORDERS)
-    for order in orders:
-        samples = int.from_bytes(data[114:116], order)
-        trace_type = _su_trace_type(order, samples)
-        if samples == 0 or len(data) % trace_type.itemsize != 0:
-            continue
-        traces: Any = np.frombuffer(data, trace_type)
-        if (traces["ns"] == samples).all():
-            # Rounding to the seven digits of float32 recovers steps such as 0.1.
-            d1, f1, d2, f2 = [float(f"{value:.7g}") for value in traces["sampling"][0]]
-            return StoredModel(traces["values"], [_su_axis(d2, f2), _su_axis(d1, f1)], has_usual_order=True)
-    raise InputError(
-        f"{path} is not whole Seismic Unix data: its size does not fit the samples that its header counts."
-    )
+    readings = [_su_traces(data, order) for order in ([byte_order] if byte_order else BYTE_ORDERS)]
+    readings = [traces for traces in readings if traces is not None]
+    if not readings:
+        raise InputError(
+            f"{path} is not whole Seismic Unix data: its size does not fit the samples that its header counts."
+        )
+    if len(readings) > 1:
+        readings = [traces for traces in readings if is_plausible(traces["values"])]
+        if len(readings) != 1:
+            raise InputError(f"The headers of {path} fit both byte orders. Set byte_order to 'little' or 'big'.")
+    traces = readings[0]
+    d1, f1, d2, f2 = traces["sampling"][0]
+    return StoredModel(traces["values"], [_su_axis(2, d2, f2), _su_axis(1, d1, f1)], usual_order=[0, 1])

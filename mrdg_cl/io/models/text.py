@@ -1,16 +1,19 @@
 """Reading models from text tables: a matrix, a list of values, or a row of coordinates and values for each point."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, warn
+from ...functions.labelled.speeds import SLOWEST
+from ...functions.labelled.stored import Axis, Statement, StoredModel
+from ...functions.labelled.units import DENSITIES, METRES, SPEEDS, UPWARD, axes_in, is_unit, unit_named, words_in
+from ...functions.labelled.variables import Selection, choose_variable
 from ..tables.cells import is_number, looks_numeric
 from ..tables.rows import is_evenly_spaced
 from ..tables.table import SKIP, Table
-from ..units import DENSITIES, METRES, SPEEDS, axes_in, is_unit, unit_named, words_in
-from .stored import Axis, Selection, StoredModel, choose_variable
 
 
 def _unit_of_values(table: Table, columns: list[int]) -> str | None:
@@ -24,9 +27,20 @@ def _unit_of_values(table: Table, columns: list[int]) -> str | None:
     return units[0] if units else None
 
 
+def _points_up(heading: str) -> bool:
+    """Return whether a heading names heights."""
+    return not UPWARD.isdisjoint(words_in(heading))
+
+
+def _axis_at(name: str, coordinates: np.ndarray, unit: str | None, is_label: bool = False) -> Axis:
+    """Return the axis called `name` whose samples lie at `coordinates`, which may only label a matrix's rows."""
+    statement = Statement.from_coordinates(name, coordinates, unit)
+    return Axis(name, replace(statement, points_up=_points_up(name), is_label=is_label), _points_up(name))
+
+
 def _coordinate_columns(table: Table, columns: list[int]) -> list[int]:
     """Return those of `columns` whose headings name a coordinate."""
-    return [column for column in columns if axes_in(table.headings[column], 3)]
+    return [column for column in columns if axes_in(table.headings[column], 3) or _points_up(table.headings[column])]
 
 
 def _choose_column(table: Table, columns: list[int], selection: Selection) -> int:
@@ -37,7 +51,7 @@ def _choose_column(table: Table, columns: list[int], selection: Selection) -> in
         by_name[words[0] if words else f"column{column + 1}"] = column
     if selection.variable:
         selection = selection._replace(variable=str(selection.variable).lower())
-    return by_name[choose_variable(table.path, list(by_name), selection)]
+    return by_name[choose_variable(str(table.path), list(by_name), selection)]
 
 
 def _as_points(table: Table, columns: list[int], selection: Selection, is_xyz: bool) -> StoredModel | None:
@@ -49,6 +63,9 @@ def _as_points(table: Table, columns: list[int], selection: Selection, is_xyz: b
     coordinate_columns = _coordinate_columns(table, columns)
     is_named = 1 < len(coordinate_columns) < len(columns) or (is_xyz and bool(coordinate_columns))
     is_declared = is_xyz or is_named
+    # Beside a depth, an elevation is the height of the surface.
+    if any(axes_in(table.headings[column], 3) == [2] for column in coordinate_columns):
+        coordinate_columns = [column for column in coordinate_columns if not _points_up(table.headings[column])]
     if not is_named:
         coordinate_columns = columns[:-1]
     if not is_declared and len(coordinate_columns) not in (2, 3):
@@ -80,26 +97,38 @@ def _as_points(table: Table, columns: list[int], selection: Selection, is_xyz: b
     values[tuple(indices)] = table.numbers([value_column])[:, 0]
     axes = []
     for column, line in zip(coordinate_columns, grid_lines):
-        axis = Axis.from_coordinates(table.path, table.headings[column], line, table.unit(column, METRES))
+        axis = _axis_at(table.headings[column], line, table.unit(column, METRES))
         if len(line) > 1:
             axes.append(axis)
-    return StoredModel(values.squeeze(), axes, _unit_of_values(table, [value_column]), has_usual_order=not is_named)
+    usual_order = None if is_named else list(range(len(axes)))
+    return StoredModel(values.squeeze(), axes, _unit_of_values(table, [value_column]), usual_order)
 
 
-def _holds_labels(path: Path, edge: np.ndarray, neighbour: np.ndarray, setting: str) -> bool:
-    """Return whether a matrix's first row or column, `edge`, holds indices or coordinates rather than values.
+def _holds_labels(
+    path: Path, line: np.ndarray, next_line: np.ndarray, setting: str, start: int = 0, is_expected: bool = False
+) -> bool:
+    """Return whether a matrix's first row or column, `line`, holds indices or coordinates from `start` on.
 
-    Speeds may rise evenly too, but then they resemble the `neighbour`, which is the second row or column. If the edge
-    could be either, the error asks for `setting`.
+    Values may rise evenly too. They are labels only if no medium has them beside the `next_line`, or if labels are
+    expected because the table has a corner for them. If they could be either, the error asks for `setting`.
     """
-    if len(edge) < 2 or not is_evenly_spaced(edge) or edge.min() > 0.3 * abs(neighbour[edge.argmin()]):
+    edge = line[start:]
+    neighbour = abs(next_line[start:])
+    if len(edge) < 2 or not is_evenly_spaced(edge) or edge.min() > 0.3 * neighbour[edge.argmin()]:
         return False
-    if len(edge) == 2 and edge.min() > 1:
-        if edge.max() > 0.1 * abs(neighbour).min():
-            return False
+    if len(edge) == 2 and edge.min() > 1 and edge.max() > 0.1 * neighbour.min():
+        return False
+    is_too_slow = (len(edge) > 2 or edge.min() <= 1) and edge.min() < SLOWEST and neighbour.min() > 10 * SLOWEST
+    if not (line.min() <= 0 or is_too_slow or is_expected):
         raise InputError(
             f"{path} starts with {edge[0]:g}, {edge[1]:g}, which may be values or labels. "
             f"Set {setting} = true or false."
+        )
+    if edge[0] > edge[-1] >= 0:
+        warn(
+            f"The labels in {path} fall from {edge[0]:g} to {edge[-1]:g}, and its values are taken in the order in "
+            f"which they stand. Set {setting} = true if that is right, or else put 'depth\\x' or the like in its "
+            "corner."
         )
     return True
 
@@ -122,16 +151,21 @@ def _as_matrix(table: Table, columns: list[int], index: bool | None, header: boo
         # A corner such as "depth\x" names the rows' axis first.
         name = table.headings[coordinate_column].replace("\\", "/").split("/")[0]
         coordinates = table.numbers([coordinate_column])[:, 0]
-        row_axis = Axis.from_coordinates(path, name, coordinates, table.unit(coordinate_column, METRES))
+        row_axis = _axis_at(name, coordinates, table.unit(coordinate_column, METRES), is_label=True)
 
     values = table.numbers(columns)
+    has_labelled_corner = False
     if header is None and not any(table.headings) and min(values.shape) > 1:
         has_corner = values.shape[1] > 2 and not is_evenly_spaced(values[0])  # a corner may hold any number
         start = 1 if has_corner else 0
-        if _holds_labels(path, values[0, start:], values[1, start:], "header"):
+        if _holds_labels(path, values[0], values[1], "header", start):
             values = values[1:]
+            has_labelled_corner = has_corner
+    has_header = bool(table.headings[0]) and all(map(is_number, table.headings[1:]))
     may_have_index = index is None and not coordinate_columns and columns[0] == 0 and len(columns) > 1
-    if may_have_index and _holds_labels(path, values[:, 0], values[:, 1], "index"):
+    if may_have_index and _holds_labels(
+        path, values[:, 0], values[:, 1], "index", is_expected=has_labelled_corner or has_header
+    ):
         values = values[:, 1:]
         columns = columns[1:]
 
@@ -139,7 +173,7 @@ def _as_matrix(table: Table, columns: list[int], index: bool | None, header: boo
     headings = [table.headings[column] for column in columns]
     if row_axis.name and len(headings) > 1 and all(map(is_number, headings)) and is_evenly_spaced(headings):
         coordinates = np.array([float(heading.replace(",", ".")) for heading in headings])
-        column_axis = Axis.from_coordinates(path, "", coordinates, row_axis.unit)
+        column_axis = _axis_at("", coordinates, table.unit(coordinate_columns[0], METRES), is_label=True)
     return StoredModel(values, [row_axis, column_axis], _unit_of_values(table, columns))
 
 

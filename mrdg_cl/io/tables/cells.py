@@ -15,6 +15,7 @@ from ..files import read_text
 NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*([eEdD][-+]?\d+)?|[-+]?(nan|inf|infinity)", re.IGNORECASE | re.ASCII)
 # Group 1 is the comment. Quoted text is skipped, and so are spreadsheets' error values, such as #N/A and #DIV/0!.
 COMMENT = re.compile(r'"[^"]*"|(?:^|\s)((?:#|%|//|!)(?!N/A|[A-Z/0]+[!?]).*)')
+DELIMITERS = r"[,;\t|]"
 COMMENT_MARK = re.compile(r"(^|\s)(#+|%+|//|!)")
 # Lines that hold no content: Excel's "sep=;" and Markdown's code fences.
 MARKUP = re.compile(r'"?sep=."?\s*|```\w*\s*')
@@ -60,6 +61,27 @@ def counts_up(cells: list[str]) -> bool:
     return cells == numerals(len(cells)) or cells == numerals(len(cells), first=1)
 
 
+def _is_inside_name(before: str, rest: str) -> bool:
+    """Return whether a comment's mark is part of a name such as "No #1", given the text `before` it and from it on."""
+    cells_before = [cell.strip() for cell in re.split(DELIMITERS, before)]
+    words = cells_before[-1].split()
+    if not words or is_number(words[-1]) and len(words) > 1 or is_number(cells_before[-1]):
+        return False
+    if re.match(r"#\d", rest):
+        return True
+    # The numbers of the row are still to come.
+    later_cells = [cell.strip() for cell in re.split(DELIMITERS, rest)[1:]]
+    return not any(map(is_number, cells_before + words)) and any(map(is_number, later_cells))
+
+
+def _comment_in(line: str) -> re.Match[str] | None:
+    """Return the match of `COMMENT` for a line's comment, or None if it has none."""
+    match = COMMENT.search(line)
+    while match and (not match[1] or _is_inside_name(line[: match.start()], match[1])):
+        match = COMMENT.search(line, match.start(1) + 1 if match[1] else match.end())
+    return match
+
+
 def _read_lines(path: Path) -> tuple[list[Row], list[Row]]:
     """Return the lines that have content, not yet split into cells, and the lines that are only a comment."""
     # Compatibility forms cover no-break spaces and full-width digits.
@@ -67,7 +89,7 @@ def _read_lines(path: Path) -> tuple[list[Row], list[Row]]:
     content = []
     comments = []
     for number, line in enumerate(text.split("\n"), 1):
-        comment = next((match for match in COMMENT.finditer(line) if match[1]), None)
+        comment = _comment_in(line)
         if comment:
             line = line[: comment.start()]
         if line.strip(RULING) and not MARKUP.fullmatch(line):
@@ -107,6 +129,8 @@ def split_line(line: str, delimiter: str) -> list[str]:
     """Return the cells of a line, without their quotes and without empty cells at the end."""
     if delimiter == " ":
         line = " ".join(line.split())
+        if '"' not in line:
+            line = re.sub(r"(\S+ #\d\S*)", r'"\1"', line)  # a name such as No #1
     reader = csv.reader([line], delimiter=delimiter, skipinitialspace=True)
     cells = [cell.strip().strip("'") for cell in next(reader, [])]
     while cells and not cells[-1]:
@@ -119,6 +143,20 @@ def _indent(row: Row) -> int:
     return next(column for column, cell in enumerate(row.cells) if cell)
 
 
+def _check_no_name_is_comment(path: Path, rows: list[Row], comments: list[Row], delimiter: str) -> None:
+    """Refuse a line such as "#1,100,20" among rows that start with names, since it may be the row of a station #1."""
+    if not rows or is_number(rows[-1].cells[0]):
+        return
+    for comment in comments:
+        cells = comment.text.split(None if delimiter == " " else delimiter)
+        is_numbered = cells and cells[0].isdigit() and any(is_number(cell.strip()) for cell in cells[1:])
+        if is_numbered and len(cells) == len(rows[-1].cells):
+            raise InputError(
+                f"{path}, line {comment.line}: '#{cells[0]}' may be a name, or start a comment. Put a name between "
+                "double quotes, or else remove the line."
+            )
+
+
 def read_rows(path: Path, decimal: str | None) -> tuple[list[Row], list[Row], str]:
     """Return a file's rows of cells, its comment lines and its delimiter. Empty columns on the left are dropped."""
     lines, comments = _read_lines(path)
@@ -128,6 +166,7 @@ def read_rows(path: Path, decimal: str | None) -> tuple[list[Row], list[Row], st
     except csv.Error as error:
         raise InputError(f"{path} is not a table of numbers: {error}.") from None
     rows = [row for row in rows if row.cells]
+    _check_no_name_is_comment(path, rows, comments, delimiter)
     margin = min(map(_indent, rows), default=0)
     return [row._replace(cells=row.cells[margin:]) for row in rows], comments, delimiter
 

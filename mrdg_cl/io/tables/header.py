@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import InputError
-from ..units import axes_in, is_unit, words_in
+from ...functions.labelled.units import axes_in, is_unit, words_in
 from .cells import Row, counts_up, is_number, split_line
 
 # Words that mark a line as a sentence.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...errors import InputError
-from ..units import METRES, axes_in, conversion_factor, words_in
+from ...functions.labelled.units import METRES, axes_in, conversion_factor, words_in
 from .cells import is_number
 from .table import NAME_WORDS, SKIP, Table
 

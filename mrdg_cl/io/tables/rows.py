@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, check_flag
-from ..units import words_in
+from ...functions.labelled.units import words_in
 from .cells import Row, is_number, looks_numeric, numerals
 
 # The labels of summary rows, with the statistic of the columns that each one claims to hold.

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...errors import InputError
+from ...functions.labelled.units import SECONDS, conversion_factor, unit_named, words_in
 from ...functions.signals import SampledWavelet
-from ..units import SECONDS, conversion_factor, unit_named, words_in
 from .table import Table
 
 TIME_WORDS = {"time", "times", "twt", "tau", "zeit", "temps"}

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, check_choice
-from ..units import axes_in, is_unit, unit_in, unit_named, words_in
+from ...functions.labelled.units import axes_in, is_unit, unit_in, unit_named, words_in
 from .cells import Cell, Row, counts_up, decimal_mark, is_number, read_rows, to_number
 from .header import Header, read_header
 from .rows import numeric_columns, separate_data, with_names_joined

@@ -4,9 +4,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, warn
 from ...functions.function import Function, as_function, describe_point
 from ...functions.gridded import GriddedModel
+from ...functions.labelled.data_array import as_model
+from ...functions.labelled.model import LabelledModel
 from ...functions.tree import apply
 from ...space.box import Box
 from ...space.summary import summary_of
@@ -29,8 +31,20 @@ class Positive(Function):
         return values
 
 
+def read_models(media: dict[str, Any], box: Box, t_end: Any) -> dict[str, Any]:
+    """Return the `media` with each DataArray as a gridded model, and warn of speeds that seem to be in other units."""
+    media = {name: as_model(given, name, box.intervals) for name, given in media.items()}
+    for name, given in media.items():
+        if isinstance(given, LabelledModel) and isinstance(t_end, int | float):
+            doubt = given.doubt_about_units(name, t_end)
+            if doubt:
+                warn(doubt)
+    return media
+
+
 def read_positive(name: str, given: Any, box: Box, sides: Sides) -> Function:
     """Read a coefficient of the medium, and check that it covers the box and is greater than zero there."""
+    given = as_model(given, name, box.intervals)
     function = Positive(as_function(given, name, box.dimension).node, name)
     if isinstance(given, GriddedModel):
         # The model need not reach into the sponge layers, where its edge is continued.

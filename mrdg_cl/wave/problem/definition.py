@@ -18,7 +18,7 @@ from ...functions.tree import SOLUTION, TIME
 from ...space.box import Box, Domain
 from ...space.summary import summary_of
 from .boundary import Boundary, Side, each_side, read_boundary
-from .coefficients import POWERS, Equation, power_product, read_positive, read_squared_speed
+from .coefficients import POWERS, Equation, power_product, read_models, read_positive, read_squared_speed
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class WaveProblem:
 
     Args:
         domain: (lower, upper) for each of 1 to 6 directions.
-        c2: The square of the wave speed, by default 1. It may also be a `GriddedModel`.
+        c2: The square of the wave speed, by default 1. It may also be a `GriddedModel` or an `xarray.DataArray`.
         u0: u at t = 0.
         v0: u_t at t = 0.
         source: f. After the coordinates it may take t, and then u.
@@ -121,6 +121,7 @@ class WaveProblem:
 
     def _read_media(self, media: dict[str, Any]) -> None:
         """Read the user's "c", "c2" and "density", and set the equation's `stiffness` and `mass` from them."""
+        media = read_models(media, self.box, self.t_end)
         self._media = media
         self.is_given_squared = media["c"] is None
         self.gridded = {name: given for name, given in media.items() if isinstance(given, GriddedModel)}

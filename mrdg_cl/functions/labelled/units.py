@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from ..errors import InputError
-from ..functions.tree import axis_names
+from ...errors import InputError
+from ..tree import axis_names
 
 
 class SpeedUnit(NamedTuple):
@@ -21,6 +21,11 @@ SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 SPEEDS = {
     **{f"{name}/s": SpeedUnit(metres, 1) for name, metres in METRES.items()},
     **{f"{name}2/s2": SpeedUnit(metres, 2) for name, metres in METRES.items()},
+}
+# The unit of speed that goes with each unit of slowness, and 1 for a slowness or 2 for its square.
+SLOWNESSES = {
+    **{f"s/{name}": (f"{name}/s", 1) for name in METRES},
+    **{f"s2/{name}2": (f"{name}/s", 2) for name in METRES},
 }
 DENSITIES = {"kg/m3": 1.0, "g/cm3": 1000.0}
 ALL_UNITS = {*METRES, *SECONDS, *SPEEDS, *DENSITIES}
@@ -52,6 +57,8 @@ BEFORE_UNIT = re.compile(r"[\s_/.,]+|(?<=[a-z])(?=[A-Z])|^(?i:time|depth|[txyz])
 DECORATED_AXIS = re.compile(r"^(?:[grs]|rec|src|pos)([xyz])$|^([xyz])(?:[grs]|rec|src|pos|coord)$")
 # Other words for the first direction.
 ALONG_X = {"offset", "distance", "dist", "range", "easting", "east", "lateral", "horizontal"}
+# The words for a last direction that points up.
+UPWARD = {"elevation", "elevations", "elev", "height", "heights", "altitude"}
 
 
 def unit_named(text: str) -> str:
