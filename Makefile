@@ -10,7 +10,13 @@ ON_INTEL := LD_LIBRARY_PATH="$(INTEL)/lib" OCL_ICD_VENDORS="$(INTEL)/vendors" PY
 DOLFINX := $(CURDIR)/.venv-dolfinx
 WITH_DOLFINX := LD_LIBRARY_PATH="$(DOLFINX)/lib" "$(DOLFINX)/bin/python"
 
-.PHONY: demo test test-slow gpu-counts lint test-intel test-dolfinx check-device benchmark benchmark-dolfinx tables
+LOWEST := $(CURDIR)/.venv-lowest
+# The readers and writers, a survey with its gradient, and the plugins' transfers and forms.
+LOWEST_TESTS := tests/io tests/jobs/test_locks.py tests/cli/test_gradient_command.py \
+	tests/plugins/test_skfem.py::test_fields_go_exactly_to_a_finer_basis_and_back \
+	tests/plugins/test_ufl.py::test_ufl_sipg_is_ipdg_in_as_many_sweeps
+
+.PHONY: demo test test-slow gpu-counts lint test-intel test-dolfinx test-lowest check-device benchmark benchmark-dolfinx tables
 
 demo: .venv/runtime  ## the paper's expanding wave, with pictures
 	$(BIN)/mrdg-cl run examples/example4_expanding_wave_2d.toml --out results/demo --overwrite
@@ -22,7 +28,7 @@ test: .venv/dev  ## every feature, quickly
 test-slow: .venv/torch  ## the GPU schedule, Oclgrind, more shapes and precisions, and long runs
 	$(PYTEST) -m slow $(ARGS)
 
-gpu-counts: .venv/dev  ## compiles the hot kernels for two GPUs, and counts; a spill fails it
+gpu-counts: .venv/dev  ## compiles every kernel for two GPUs, and counts; spills and much private or constant memory fail it
 	$(BIN)/python benchmarks/gpu_counts.py $(ARGS)
 
 lint: .venv/dev
@@ -37,6 +43,9 @@ test-intel: .venv/dev $(INTEL)/vendors  ## the kernel tests on Intel's CPU runti
 test-dolfinx: $(DOLFINX)/ready  ## the plugins against DOLFINx's own assembly
 	$(WITH_DOLFINX) -c "import dolfinx"
 	$(WITH_DOLFINX) -m pytest -q tests/plugins/test_dolfinx.py $(ARGS)
+
+test-lowest: $(LOWEST)/ready  ## solves and the readers, on the lowest declared version of each dependency
+	"$(LOWEST)/bin/python" -m pytest -q -m "not slow" -k "not obspy" $(LOWEST_TESTS) $(ARGS)
 
 check-device: .venv/dev  ## every kernel test and the benchmark on the default device, or that of PYOPENCL_CTX
 	$(BIN)/mrdg-cl devices
@@ -73,6 +82,13 @@ $(DOLFINX)/ready: pyproject.toml
 	"$(DOLFINX)/bin/python" -m pip install --quiet --disable-pip-version-check \
 		dolfinx-solver-real==0.11.0.post0 hypothesis pytest --editable .
 	sh .ci/ensure-opencl "$(DOLFINX)/bin/python"
+	touch "$@"
+
+$(LOWEST)/ready: pyproject.toml | .venv/runtime
+	$(PYTHON) -m venv --without-pip "$(LOWEST)"
+	$(PYTHON) .ci/lowest_versions.py > "$(LOWEST)/requirements.txt"
+	$(BIN)/python -m pip --python "$(LOWEST)/bin/python" install --quiet --disable-pip-version-check --no-compile --prefer-binary \
+		--requirement "$(LOWEST)/requirements.txt" --editable . hypothesis pytest
 	touch "$@"
 
 $(INTEL)/vendors:
