@@ -33,8 +33,8 @@ ${expression.operations()}
 </%def>
 
 // Integrate the function along the last axis, on the line that has this number.
-INLINE void integrate_line(uint line, __global const int *restrict element, __global const real *restrict rules,
-                           __global real *restrict target, ${expression.function_parameters()})
+INLINE void integrate_line(uint line, __global const int *element, __global const real *rules,
+                           __global real *target, ${expression.function_parameters()})
 {
     uint rest = line;
 % for axis in reversed(range(last)):
@@ -49,8 +49,8 @@ INLINE void integrate_line(uint line, __global const int *restrict element, __gl
 }
 
 // Integrate `source` along an earlier axis, on the line that has this number.
-INLINE void integrate_sums(uint line, __global const int *restrict element, __global const real *restrict rules,
-                           __global real *restrict target, __global const real *restrict source, int axis, uint inner)
+INLINE void integrate_sums(uint line, __global const int *element, __global const real *rules,
+                           __global real *target, __global const real *source, int axis, uint inner)
 {
     const uint before = line / inner;
     const uint after = line % inner;
