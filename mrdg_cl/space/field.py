@@ -34,6 +34,8 @@ class Field(Generic[SpaceType]):
     axis, the first. `field[i]` is a copy of one component.
     """
 
+    revision = 0  # grows whenever the user may have changed the coefficients
+
     def __init__(self, space: SpaceType, t: float = 0.0, vector: Vector | None = None, components: int = 1) -> None:
         self.space = space
         self.components = components
@@ -78,6 +80,7 @@ class Field(Generic[SpaceType]):
     def array(self) -> cl_array.Array:
         """The coefficients as a PyOpenCL array, not copied. Ask again after the space has changed."""
         space = self.space
+        self.revision += 1
         return cl_array.Array(
             space.queue, (self._length,), space.dtype, allocator=space.runtime.allocator, data=self.vector.value
         )
@@ -164,6 +167,7 @@ class Field(Generic[SpaceType]):
             raise InputError(
                 f"A field here needs {self._length} finite real coefficients in a flat array; got {values.shape}."
             )
+        self.revision += 1
         self.space.runtime.write(self.vector, values.astype(self.space.dtype, copy=False))
 
     # What follows serves the layers above, and is no part of the public interface.

@@ -55,6 +55,8 @@ def test_random_expressions_are_translated_faithfully(d, depth):
     """Expressions are drawn until every operator has occurred."""
     tables = (random_ufl.RULES, random_ufl.RULES_OF_DIMENSION[d], random_ufl.DERIVATIVES, random_ufl.CURLS[d])
     operators, used = {"diff", "list", *random_ufl.RESTRICTIONS}.union(*tables), set()
+    if d == 3:  # where twins are slow, only the operators that depend on the dimension are awaited
+        used = operators - {"det", "inv", *random_ufl.RULES_OF_DIMENSION[3], *random_ufl.CURLS[3]}
     for seed in range(1000):
         generator, measure = Generator(seed, d, used), MEASURES[seed % 3]
         pair = generator.expression(measure, depth)

@@ -15,7 +15,7 @@ from ufl_forms import Symbols
 
 import mrdg_cl as mr
 from mrdg_cl.operators.lowering.kronecker import Kronecker
-from mrdg_cl.operators.weak import quadrature
+from mrdg_cl.operators.weak import checked, quadrature, rules
 from mrdg_cl.plugins.ufl import compile_form, prepare_form
 
 UNIT = [(0, 1), (0, 1)]
@@ -28,8 +28,8 @@ def noise(space, components=1, seed=0):
 @pytest.fixture
 def signed(monkeypatch):
     """No grid counts as small."""
-    monkeypatch.setattr(quadrature, "SMALL_GRID_POINTS", 0)
-    monkeypatch.setattr(quadrature, "FULL_GRID_COST_RATIO", 0)
+    monkeypatch.setattr(rules, "SMALL_GRID_POINTS", 0)
+    monkeypatch.setattr(rules, "FULL_GRID_COST_RATIO", 0)
 
 
 @pytest.mark.parametrize("name", ["elasticity", slow("curl_curl"), "acoustics"])
@@ -248,3 +248,62 @@ def test_a_symmetric_tensor_stores_each_entry_once():
     assert mismatch(load, space.project([1, 4, 3, 7]).coefficients) < 1e-12
     cells = np.multiply.outer([[1.0, 2], [2, 3]], np.ones((2, 2)))
     assert compile_form(w[1, 1] * dx, space, {w: cells}) == pytest.approx(3)
+
+
+@pytest.mark.slow
+def test_a_bound_function_follows_an_operators_time():
+    s, space = Symbols(1, 2), mr.Space.sparse([(0, 1)], 3, 2)
+    c, one = ufl.Coefficient(s.V), space.project(1).coefficients
+    for value in ("exp(x*t)", lambda x, t=0.0: np.exp(x * t)):
+        A = compile_form(c * s.u * s.v * dx, space, {c: value})
+        assert [one @ A(t, one) for t in (1, 2)] == pytest.approx([np.e - 1, (np.e**2 - 1) / 2], rel=1e-6)
+    with pytest.warns(UserWarning, match="keeps its default, 3"):
+        assert one @ compile_form(c * s.u * s.v * dx, space, {c: lambda x, t=3: t * x})(1, one) == pytest.approx(1.5)
+    with pytest.raises(mr.InputError, match="only an operator follows"):
+        compile_form(c * s.v * dx, space, {c: "x*t"})
+
+
+def test_quadrature_refines_where_a_field_crosses_a_switch():
+    """Each value comes after others that needed no refinement."""
+    s, space = Symbols(1, 2), mr.Space.sparse([(0, 1)], 3, 2)
+    w, level, field, one = ufl.Coefficient(s.V), ufl.Constant(s.mesh), space.project("x"), space.project(1).coefficients
+    above, height = ufl.conditional(w > level, 1.0, 0.0), np.array(2.0)
+    length = prepare_form(above * dx, space, {w: field, level: height})
+    load = prepare_form(above * s.v * dx, space, {w: field, level: height})
+    residual = compile_form(above * s.v * dx, space, {level: height}, unknown=w)
+    matrix = compile_form(above * s.u * s.v * dx, space, {w: field, level: height})
+    for height[...], exact in [(2, 0), (0.5, 0.5), (0.31, 0.69)]:
+        found = [length(), one @ load().coefficients, one @ (residual @ field.coefficients), one @ (matrix @ one)]
+        assert found == pytest.approx([exact] * 4, abs=3e-4)
+
+
+@pytest.mark.slow
+def test_a_checked_matrix_stays_the_same_until_its_field_changes():
+    s, space = Symbols(1, 2), mr.Space.sparse([(0, 1)], 3, 2)
+    w, field, one = ufl.Coefficient(s.V), space.project(1), space.project(1).coefficients
+    A = compile_form(abs(w) * s.u * s.v * dx, space, {w: field})
+    for text, exact in [("1", 1), ("x - 0.3", 0.29)]:
+        field.assign(space.project(text))
+        first = A @ one
+        assert one @ first == pytest.approx(exact, rel=1e-4)
+        for seed in range(20):
+            A @ noise(space, seed=seed).coefficients
+        assert np.array_equal(A @ one, first)
+
+
+def test_round_off_draws_no_warning():
+    s, space = Symbols(1, 2), mr.Space.sparse([(0, 1)], 3, 2)
+    w = ufl.Coefficient(s.V)
+    assert compile_form(abs(w - s.x[0] ** 2) * dx, space, {w: space.project("x*x")}) < 1e-14
+
+
+@pytest.mark.slow
+def test_signed_quadrature_gives_way_to_a_full_grid_or_warns(signed, monkeypatch):
+    s, space = Symbols(2, 2), mr.Space.sparse(UNIT, 6, 2)
+    w, field = ufl.Coefficient(s.V), space.project("exp(-60*((x - 0.4)**2 + (y - 0.55)**2))")
+    area = ufl.conditional(w > 0.5, 1.0, 0.0) * dx
+    assert compile_form(area, space, {w: field}) == pytest.approx(np.pi * np.log(2) / 60, rel=1e-3)
+    monkeypatch.setattr(checked, "MOST_FUNCTIONAL_POINTS", 0)
+    with pytest.warns(mr.SchemeWarning, match="only to about.*negative weights"):
+        compile_form(area, space, {w: field})
+    assert compile_form(w**4 * dx, space, {w: field}) == pytest.approx(np.pi / 240, rel=1e-3)

@@ -21,7 +21,7 @@ from mrdg_cl.operators import Operator, below, interior_faces, jump, pointwise
 from mrdg_cl.operators.binding import BoundForm
 from mrdg_cl.operators.lowering import moments
 from mrdg_cl.operators.lowering.signed import SignedProduct
-from mrdg_cl.operators.weak import quadrature
+from mrdg_cl.operators.weak import checked, rules
 from mrdg_cl.plugins.ufl import compile_form
 from mrdg_cl.space.indicator import Indicator
 
@@ -107,7 +107,8 @@ def adaptive_runs(schedule, dtype):
 
 def nonlinear_system(schedule, dtype):
     """By signed quadrature, whose sweeps end on the leaves."""
-    s, quadrature.SMALL_GRID_POINTS, quadrature.FULL_GRID_COST_RATIO = Symbols(2, 1, shape=(2,)), 0, 0
+    s, rules.SMALL_GRID_POINTS, rules.FULL_GRID_COST_RATIO = Symbols(2, 1, shape=(2,)), 0, 0
+    checked.CheckedSum.is_held = True  # a check would run the same kernels again, on larger grids
     space, w = mr.Space.sparse([(0, 1), (0, 1)], 2, 1, schedule=SCHEDULES[schedule], dtype=dtype), ufl.Coefficient(s.V)
     field = space.project(["x", "y"])
     space.adapt(space.project([0, "sin(9*x)*y + sin(9*y)"]), 1e-2)

@@ -347,6 +347,9 @@ class Generator:
         if kind != "c":
             makers += [self._list] * (kind != "s") + [self._restriction] * 3 * (not context.is_sided)
             makers += [self._derivative] * (context.derivatives > 0) + [self._diff] * (context.derivatives > 0)
+            derivatives = (DERIVATIVES | CURLS[self.d]).items()
+            if context.derivatives and any(rule[0] == kind and name not in self.used for name, rule in derivatives):
+                makers += [self._derivative] * 3
         while (pair := self.choose(makers)(kind, context)) is None:
             pass
         return pair

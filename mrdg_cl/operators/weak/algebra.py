@@ -139,3 +139,24 @@ def polynomial_degree(root: Node, degrees: Mapping[int, int], non_polynomial_deg
             degree = max(max(operands) + 2, non_polynomial_degree)
         known[id(node)] = degree
     return known[id(root)]
+
+
+def is_polynomial(root: Node, variables: frozenset[int]) -> bool:
+    """Return whether the structure of `root` shows it to be one polynomial in `variables`."""
+    for node in root.walk():
+        varies = [not argument.variables.isdisjoint(variables) for argument in node.arguments]
+        if not any(varies) or node.operation in ("+", "*"):
+            continue
+        if node.operation == "**":
+            exponent = node.arguments[1]
+            if not (exponent.is_number and exponent.value > 0 and exponent.value.is_integer()):
+                return False
+        elif not ((node.operation == "/" and not varies[1]) or (node.operation == "where" and not varies[0])):
+            return False
+    return True
+
+
+def has_switch(root: Node, variables: frozenset[int]) -> bool:
+    """Return whether `root` has a jump or a kink as a function of `variables`."""
+    operations = (*PIECEWISE_CONSTANT_OPERATIONS, "abs", "min", "max")
+    return any(node.operation in operations and not node.variables.isdisjoint(variables) for node in root.walk())

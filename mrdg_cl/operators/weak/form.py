@@ -19,9 +19,11 @@ from ...space.field import Field
 from ...space.space import Space
 from ..binding import BoundForm
 from .algebra import ONE, is_linear_in, linear_parts
+from .checked import CheckedSum, Warned
 from .parts import LiveMultiple, OnVector, Source
 from .pointwise import PointwiseTerms
 from .quadrature import Quadrature
+from .rules import first_rule
 from .sorting import FormKey, SortedTerms
 from .symbols import Place, Scalar, Symbols, Value
 
@@ -53,6 +55,7 @@ class WeakForm(Action):
         self._integrands = integrands
         self._symbols = symbols
         self._updates = updates
+        self._warned = Warned()
         self._test_degree = space.degree if test_degree is None else test_degree
         input_variables = symbols.variables_of("input")
         self.is_linear = all(is_linear_in(node, input_variables) for node in integrands.values())
@@ -129,7 +132,9 @@ class WeakForm(Action):
         quadratures = []
         for axis in dict.fromkeys(place.axis for place in terms.pointwise):
             pointwise = PointwiseTerms(space, axis, terms.pointwise, self._symbols)
-            quadratures.append(Quadrature(space, pointwise, shape, self._test_degree))
+            quadratures.append(Quadrature(space, pointwise, shape, first_rule(space, pointwise, self._test_degree)))
+        if any(quadrature.rule.needs_check for quadrature in quadratures):
+            return CheckedSum(linear, quadratures, self._test_degree == 0, self._warned)
         # A quadrature can only add to its result, so the linear part comes first even if it is empty.
         return Sum(linear, *quadratures) if quadratures else linear
 

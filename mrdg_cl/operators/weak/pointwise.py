@@ -10,7 +10,7 @@ from ...forms.bilinear import ABOVE, BELOW
 from ...functions.function import sample_points
 from ...functions.tree import SOLUTION, TIME, Node, apply, variable
 from ...space.space import Space
-from .algebra import ZERO, polynomial_degree
+from .algebra import ZERO, has_switch, is_polynomial, polynomial_degree
 from .symbols import COORDINATE_ABOVE, HostFunction, Orders, Place, Sample, Symbols, Value
 
 # The variable that is 0 on a leaf's lower face and 1 on its upper face. No weak form has another use for SOLUTION.
@@ -56,6 +56,7 @@ class PointwiseTerms:
         host_calls: The calls of Python functions, which no kernel can make, each with the negative variable that
             takes its place in `integrands`.
         host_functions: The piecewise polynomials on the host that the terms read.
+        variables: The variables that occur in the terms.
     """
 
     def __init__(
@@ -70,13 +71,26 @@ class PointwiseTerms:
                 for test, factor in factors[place].items():
                     self.terms.append(Term(place.where, TestDerivative(test.component, test.orders), test.side, factor))
 
-        used = frozenset().union(*(term.factor.variables for term in self.terms))
+        self.variables = used = frozenset().union(*(term.factor.variables for term in self.terms))
         self._samples = {key: sample for key, sample in symbols.of_kind(Sample).items() if key in used}
         distinct_functions = {id(sample.function): sample.function for sample in self._samples.values()}
         self.host_functions: list[HostFunction] = list(distinct_functions.values())
         self.host_calls: dict[Node, int] = {}
         tests = dict.fromkeys(term.test for term in self.terms)
         self.integrands = {test: self._extract_host_calls(self._integrand(test)) for test in tests}
+
+    @property
+    def is_polynomial(self) -> bool:
+        """Whether the terms are polynomials on each cell or face, or are taken at single points."""
+        axes = [axis for axis in range(self._space.dimension) if axis != self.axis]
+        varying_samples = [key for key, sample in self._samples.items() if sample.function.degree > 0]
+        varying = frozenset({*axes, *self.symbols.of_kind(Value), *varying_samples})
+        return not axes or all(is_polynomial(term.factor, varying) for term in self.terms)
+
+    @property
+    def has_switch(self) -> bool:
+        """Whether the terms have a jump or a kink as functions of a field or of the input."""
+        return any(has_switch(term.factor, frozenset(self.symbols.of_kind(Value))) for term in self.terms)
 
     def degree(self, test_degree: int) -> int:
         """Return the highest degree of a term times its test function along any axis that is integrated over."""

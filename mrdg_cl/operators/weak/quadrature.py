@@ -10,54 +10,17 @@ import numpy as np
 
 from ...actions.action import Action
 from ...device.launch import Plan, Ref, Vector, run
-from ...errors import InputError, SchemeWarning, warn
 from ...forms.bilinear import ABOVE
 from ...functions.recipe import recipe_of_all
-from ...functions.tree import TIME
-from ...space.core import full_grid_fits
+from ...functions.tree import TIME, Node
 from ...space.field import Field
 from ...space.space import Space
 from ...sweeps import quadrature as programs
 from ...sweeps.chain import Link, plan_chain
 from ..lowering.enclosing import Embedding
 from .pointwise import IS_UPPER_FACE, PointwiseTerms
-from .resolution import quadrature_levels
+from .rules import Rule
 from .symbols import Orders, Scalar, Value
-
-MOST_POINTS = {1: 16, 2: 16, 3: 12}  # along an axis of a cell, by the dimension
-MOST_NESTING_POINTS = 1 << 24  # the points that may be spent on following the cells of a coefficient
-# Quadrature on the enclosing full grid is exact, so it is preferred to signed quadrature in two cases.
-SMALL_GRID_POINTS = 1 << 19  # The full grid has at most this many points,
-FULL_GRID_COST_RATIO = 2  # or it has at most this many times the points of signed quadrature.
-
-
-def _quadrature_space(space: Space, terms: PointwiseTerms, points: int) -> Space:
-    """Return the elements to integrate on: an enclosing full grid, or `space` itself for signed quadrature."""
-    points_per_cell = points**space.dimension
-    levels = quadrature_levels(
-        space, terms, points, SMALL_GRID_POINTS / points_per_cell, MOST_NESTING_POINTS / points_per_cell
-    )
-    if levels != space.levels:
-        return space.enclosing(levels)
-    cells = space.mesh.cell_count
-    signed_cells = 3 ** (space.dimension - 1) * space.grid.count
-    is_cheap = cells * points_per_cell <= SMALL_GRID_POINTS or cells <= FULL_GRID_COST_RATIO * signed_cells
-    needs_full_grid = terms.axis is not None and not terms.vanishes_where_smooth()
-    prefers_full_grid = is_cheap or needs_full_grid or bool(terms.host_functions)
-    if space.is_full or (prefers_full_grid and full_grid_fits(space, space.levels)):
-        return space.enclosing(space.levels)
-    if needs_full_grid:
-        raise InputError(
-            f"The full grid of levels {list(space.levels)} does not fit the device. Without it, a term on the interior "
-            "faces that is not linear, or has a field for a factor, needs a jump. Change it, or lower the level."
-        )
-    if terms.host_functions:
-        warn(
-            f"The full grid of levels {list(space.levels)} does not fit the device, so a piecewise coefficient is "
-            "taken by signed Gauss quadrature, and a positive form may lose its sign. Lower the level.",
-            SchemeWarning,
-        )
-    return space
 
 
 class Quadrature(Action):
@@ -65,15 +28,21 @@ class Quadrature(Action):
 
     The sweeps to the points end along the leaf axis, which is the faces' normal, or axis 0 for terms on the cells.
     That sweep gives values on the leaves of each pole. Off a full grid, the other axes take signed quadrature.
+
+    With a `jitter`, each function's values are off by up to that share, which shows what round-off does to the result.
     """
 
-    def __init__(self, space: Space, terms: PointwiseTerms, shape: tuple[int, int], test_degree: int) -> None:
+    def __init__(
+        self, space: Space, terms: PointwiseTerms, shape: tuple[int, int], rule: Rule, jitter: float = 0.0
+    ) -> None:
         super().__init__(space)
         self.outputs, self.inputs = shape
-        self._terms = terms
-        exact_points = terms.degree(test_degree) // 2 + 1
-        self._points = min(max(exact_points, space.size), MOST_POINTS[space.dimension])
-        self._elements = elements = _quadrature_space(space, terms, self._points)
+        self.terms = terms
+        self.rule = rule
+        self._points = rule.points
+        self._elements = elements = rule.elements
+        self._jitter = jitter
+        self._random = np.random.default_rng(0)
         self._embedding = None if elements is space else Embedding(elements, space)
         self._leaf_axis = terms.axis or 0
         self._other_axes = [axis for axis in range(space.dimension) if axis != self._leaf_axis]
@@ -92,6 +61,7 @@ class Quadrature(Action):
         # The coordinates and the host calls' results at the points are kept from one application to the next.
         self._stored = {key: elements.grid.arrays.new(self._point_block) for key in stored_variables}
         self._stored_revisions: list[int] = []
+        self._stored_time = math.nan
         self._fraction_fields = {axis: self._fraction_field(axis) for axis in coordinate_axes}
 
     def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
@@ -103,7 +73,7 @@ class Quadrature(Action):
             plan.append(self._embedding.follow_grid)
         with ExitStack() as stack:
             inputs = {key: stack.enter_context(temporary(self._point_block)) for key in self._values}
-            outputs: list[Vector] = [stack.enter_context(temporary(self._point_block)) for _ in self._terms.integrands]
+            outputs: list[Vector] = [stack.enter_context(temporary(self._point_block)) for _ in self.terms.integrands]
             # The limits from the two sides of a face share all sweeps but the last.
             targets: dict[tuple[Any, int, Orders], dict[int, Vector]] = defaultdict(dict)
             for key, value in self._values.items():
@@ -112,7 +82,7 @@ class Quadrature(Action):
                 vector = source.vector if isinstance(source, Field) else x
                 plan += self._plan_values(space.component(vector, component), orders, targets_by_side)
             plan.append(self._plan_kernel({**self._stored, **inputs}, outputs))
-            for test, integrand in zip(self._terms.integrands, outputs):
+            for test, integrand in zip(self.terms.integrands, outputs):
                 plan += self._plan_integral(integrand, test.orders, space.component(y, test.component), alpha)
         return plan
 
@@ -124,7 +94,7 @@ class Quadrature(Action):
     def _link_to_leaves(self, orders: Orders, side: int) -> Link:
         """Return the sweep along the leaf axis that evaluates a derivative at Gauss points, or on faces from `side`."""
         order = orders[self._leaf_axis]
-        if self._terms.axis is None:
+        if self.terms.axis is None:
             return Link(self._leaf_axis, programs.at_leaves(self.space.size, self._points, order))
         return Link(self._leaf_axis, programs.at_faces(self.space.size, side == ABOVE, order))
 
@@ -132,7 +102,7 @@ class Quadrature(Action):
         """Return the sweeps that integrate values at the points against a derivative of each basis function."""
         size = self.space.size
         order = orders[self._leaf_axis]
-        if self._terms.axis is None:
+        if self.terms.axis is None:
             links = [Link(self._leaf_axis, programs.over_leaves(size, self._points, order))]
         else:
             links = [Link(self._leaf_axis, programs.over_faces(size, order))]
@@ -155,30 +125,40 @@ class Quadrature(Action):
         return vector
 
     def _plan_stored_update(self) -> Callable[[], None]:
-        """Return a call that computes the stored arrays again if the grid or a host function has changed."""
+        """Return a call that computes the stored arrays again if the grid, the time or a host function changes."""
         elements = self._elements
-        runtime = elements.runtime
-        terms = self._terms
+        terms = self.terms
         no_derivative = (0,) * elements.dimension
         links = [*self._links_to_points(no_derivative), self._link_to_leaves(no_derivative, ABOVE)]
         sweeps: Plan = []
         for axis, field in self._fraction_fields.items():
             sweeps += plan_chain(elements.sweeper, links, elements.shape, field, self._stored[axis])
 
+        calls_with_time = {call: key for call, key in terms.host_calls.items() if TIME in call.variables}
+
         def update() -> None:
             revisions = [elements.grid.revision, *(function.revision() for function in terms.host_functions)]
-            if revisions == self._stored_revisions:
-                return
-            run(sweeps)
-            if terms.host_calls:
-                count = elements.grid.count * self._point_block
-                axes = range(elements.dimension)
-                fractions = {axis: runtime.read(self._stored[axis], count).astype(float) for axis in axes}
-                for call, key in terms.host_calls.items():
-                    runtime.write(self._stored[key], np.broadcast_to(call.evaluate(fractions), count) * 1.0)
+            if revisions != self._stored_revisions:
+                run(sweeps)
+                self._store_host_calls(terms.host_calls)
+            elif self.t != self._stored_time:
+                self._store_host_calls(calls_with_time)
             self._stored_revisions = revisions
+            self._stored_time = self.t
 
         return update
+
+    def _store_host_calls(self, calls: dict[Node, int]) -> None:
+        """Evaluate `calls` on the host at the present time, and write each to the stored array of its variable."""
+        if not calls:
+            return
+        elements = self._elements
+        runtime = elements.runtime
+        count = elements.grid.count * self._point_block
+        fractions = {axis: runtime.read(self._stored[axis], count).astype(float) for axis in range(elements.dimension)}
+        for call, key in calls.items():
+            values = call.evaluate({**fractions, TIME: self.t})
+            runtime.write(self._stored[key], np.broadcast_to(values, count) * 1.0)
 
     def _plan_values(self, source: Vector, orders: Orders, targets_by_side: dict[int, Vector]) -> Plan:
         """Plan the evaluation of a derivative of the function with the coefficients `source` at the points."""
@@ -199,7 +179,9 @@ class Quadrature(Action):
                 plan += plan_chain(elements.sweeper, self._links_to_points(orders), elements.shape, source, on_lines)
                 source = on_lines
             for side, target in targets_by_side.items():
-                plan += plan_chain(elements.sweeper, [self._link_to_leaves(orders, side)], shape, source, target, scale)
+                factor = scale * (1 + self._jitter * self._random.uniform(-1, 1))
+                links = [self._link_to_leaves(orders, side)]
+                plan += plan_chain(elements.sweeper, links, shape, source, target, factor)
         return plan
 
     def _plan_kernel(self, inputs: dict[int, Vector], outputs: list[Vector]) -> Callable[[], None]:
@@ -208,7 +190,7 @@ class Quadrature(Action):
         # The kernel's x0, x1, ... are these variables. The time and the scalars are among its constants.
         slots: dict[int, int | None] = {key: slot for slot, key in enumerate([IS_UPPER_FACE, *inputs])}
         slots |= dict.fromkeys([TIME, *self._scalars])
-        recipe, constants, results = recipe_of_all(list(self._terms.integrands.values()), slots)
+        recipe, constants, results = recipe_of_all(list(self.terms.integrands.values()), slots)
         constants_buffer = Ref()
         arguments = {
             "length": self._elements.grid.arrays.length(self._point_block),
@@ -239,8 +221,8 @@ class Quadrature(Action):
         box = self.space.box
         elements = self._elements
         scale = box.volume**0.5 * self._derivative_scale(orders)
-        if self._terms.axis is not None:
-            scale /= box.widths[self._terms.axis]
+        if self.terms.axis is not None:
+            scale /= box.widths[self.terms.axis]
         alpha *= scale
         links = self._links_from_points(orders)
         if self._embedding is None:

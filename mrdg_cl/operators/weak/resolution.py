@@ -24,10 +24,10 @@ EXTRA_LEVELS = 3  # the refinement beyond a host function's mesh, if no level ne
 
 def quadrature_levels(
     space: Space, terms: PointwiseTerms, points: int, cells_for_accuracy: float, cells_for_nesting: float
-) -> Levels:
+) -> tuple[Levels, bool]:
     """Return the levels of the mesh to integrate `terms` on, which are the space's own or finer.
 
-    Warn if the integrals stay inaccurate.
+    Warn if the integrals stay inaccurate. The second result says whether that has happened.
 
     Args:
         points: The number of Gauss points along each axis of a cell.
@@ -76,7 +76,7 @@ def quadrature_levels(
             "jumps on the faces of cells, or raise the level.",
             SchemeWarning,
         )
-    return tuple(levels)
+    return tuple(levels), not is_nested or worst > WARNING_ERROR
 
 
 def _nesting_level(breaks: np.ndarray) -> int | None:

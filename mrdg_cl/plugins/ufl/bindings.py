@@ -1,5 +1,6 @@
 """The translation of a UFL form's arguments, coefficients and constants into expressions."""
 
+import numbers
 from collections.abc import Callable, Mapping
 from functools import cache, partial
 from typing import Any, Literal
@@ -7,9 +8,10 @@ from typing import Any, Literal
 import numpy as np
 import ufl
 
-from ...errors import InputError, check_number
+from ...errors import InputError, check_number, warn
 from ...forms.bilinear import HIGHEST_ORDER
 from ...functions.function import as_function
+from ...functions.signatures import RESERVED_NAMES, open_parameters
 from ...functions.tree import TIME, Node, number, variable
 from ...operators.weak.algebra import ZERO
 from ...operators.weak.symbols import Orders, Sample, Scalar, Symbols, Value
@@ -48,6 +50,7 @@ class Bindings:
         self._values = dict(values)
         self._unknown = unknown
         self._time = time
+        self._is_operator = unknown is not None or any(argument.number() == TRIAL for argument in form.arguments())
         self.symbols = Symbols()
         self.updates: list[Callable[[], None]] = []
         self.argument_variables: tuple[set[int], set[int]] = (set(), set())
@@ -163,16 +166,19 @@ class Bindings:
         return functions[component_numbers(term.ufl_element())]
 
     def _read_function(self, term: Any, index: Index) -> Node:
-        """Return the expression for an entry of a coefficient that is bound to a function of the coordinates."""
+        """Return the expression for an entry of a coefficient that is bound to a function of x, and maybe of t."""
         dimension = self.space.dimension
         entry = _entry(term, self._coefficient(term), index)
         if isinstance(entry, complex):
             refuse(term, IS_COMPLEX)
         if isinstance(entry, list | tuple | np.ndarray):
             refuse(term, "values for each cell go in a NumPy array with one axis for each direction.")
-        if isinstance(entry, str) and TIME in as_function(entry, str(term), dimension, (TIME,)).variables:
-            refuse(term, "a bound expression has no time. Write it in the form, with a Constant for t, and pass time=.")
-        return as_function(entry, f"the value of {term}", dimension).node
+        name = f"the value of {term}"
+        if self._is_operator and not _captures_time(entry, name):
+            return as_function(entry, name, dimension, (TIME,)).node
+        if isinstance(entry, str) and TIME in as_function(entry, name, dimension, (TIME,)).variables:
+            refuse(term, "only an operator follows the time. Put a number in the place of t.")
+        return as_function(entry, name, dimension).node
 
     def _read_constant(self, term: Any, index: Index) -> Node:
         """Return the expression for an entry of a constant: a symbol if its value may change, and else a number.
@@ -199,6 +205,19 @@ def _entry(term: Any, value: Any, index: Index) -> Any:
     if isinstance(value, np.ndarray | np.generic) and value.size == 1:
         return value.item()
     return value
+
+
+def _captures_time(entry: Any, name: str) -> bool:
+    """Return whether `entry` is a callable whose time has a default other than 0, as `t=t` in a loop has, and warn."""
+    for parameter in open_parameters(entry) if callable(entry) else []:
+        default = parameter.default
+        if RESERVED_NAMES.get(parameter.name) == TIME and isinstance(default, numbers.Real) and default != 0:
+            warn(
+                f"The parameter {parameter.name} of {name} keeps its default, {default}. Remove the default if it is "
+                "to follow the time of a run, and otherwise give it another name."
+            )
+            return True
+    return False
 
 
 def _constant_entry(term: Any, holder: Any, index: Index, dimension: int) -> float:
