@@ -2,12 +2,10 @@
 
 import inspect
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import MutableSequence, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from ..errors import InputError, check_choice, check_keys, check_positive
 from ..functions.gridded import GriddedModel
@@ -20,6 +18,7 @@ from ..stepping.evolution import check_duration
 from ..wave.planning.keywords import METHOD_KEYS
 from ..wave.planning.method import read_method
 from ..wave.problem.definition import PointSource, Receivers, WaveProblem
+from ..wave.problem.shots import shots_at
 from .case_tables import POINT_KEYS, Files, as_list, as_table, read_positions, read_wavelet
 from .output import Output, read_output
 
@@ -30,32 +29,6 @@ PROBLEM_KEYS = ["c2", "c", "u0", "v0", "source", "exact", "density", "equation"]
 MODEL_KEYS = [key for key in inspect.signature(read_model).parameters if key not in ("length_unit", "quantity")]
 
 
-class Shots(Sequence[WaveProblem]):
-    """The problems of a survey, each of which adds `source` to `problem` at one of the `positions`.
-
-    A shot's problem is built only when it is asked for, because a survey may have very many shots.
-    """
-
-    def __init__(
-        self, problem: WaveProblem, source: PointSource, positions: np.ndarray, names: list[str] | None
-    ) -> None:
-        self.names = names
-        self._problem = problem
-        self._source = source
-        self._positions = positions
-        # Bad positions and a bad source are reported here, before any shot runs.
-        problem.check_radiating(positions)
-        problem.with_source(source)
-
-    def __len__(self) -> int:
-        return len(self._positions)
-
-    def __getitem__(self, index: Any) -> Any:
-        if isinstance(index, slice):
-            return [self[shot] for shot in range(len(self))[index]]
-        return self._problem.with_source(replace(self._source, position=self._positions[index].tolist()))
-
-
 @dataclass(frozen=True)
 class Case:
     """The checked contents of a case file. `mrdg_cl.solve(case.problem, **case.method)` runs the case."""
@@ -64,11 +37,23 @@ class Case:
     problem: WaveProblem  # in a survey, without any shot's source
     method: dict[str, Any]  # the [method] table, whose keys are keywords of `solve`
     output: Output
-    shots: Sequence[WaveProblem]  # one problem for each shot, or empty if the case is not a survey
+    shots: MutableSequence[
+        WaveProblem
+    ]  # a list of one problem for each shot, which is empty if the case is not a survey
     length_unit: str
     document: dict[str, Any]  # the parsed TOML, with the command line's changes applied
     inputs: Sequence[Path] = ()  # the case file and the data files that were read for it
     observed: Path | None = None  # the traces that `mrdg-cl gradient` compares with
+    shot_names: Sequence[str] = ()  # if a file of positions gives any
+    shot_positions: Any = field(default=(), compare=False, repr=False)  # an array with a row for each shot
+
+
+class _Survey(NamedTuple):
+    """What the [shots] table describes."""
+
+    problems: MutableSequence[WaveProblem]
+    names: Sequence[str]
+    positions: Any
 
 
 def read_case(path: str | os.PathLike[str], settings: Sequence[str] = ()) -> Case:
@@ -95,13 +80,23 @@ def read_case(path: str | os.PathLike[str], settings: Sequence[str] = ()) -> Cas
     output = read_output(document.get("output", {}), box, t_end, files)
     problem = _read_problem(document, box, t_end, files)
 
-    shots: Sequence[WaveProblem] = []
-    if "shots" in document:
-        shots = _read_shots(document["shots"], problem, files)
+    shots = _read_shots(document["shots"], problem, files) if "shots" in document else _Survey([], (), ())
     observed = document.get("receivers", {}).get("observed")
     if observed is not None:
         observed = files.path("receivers.observed", observed)
-    return Case(path, problem, method, output, shots, length_unit, document, files.inputs, observed)
+    return Case(
+        path,
+        problem,
+        method,
+        output,
+        shots.problems,
+        length_unit,
+        document,
+        files.inputs,
+        observed,
+        shots.names,
+        shots.positions,
+    )
 
 
 def _check_sections(path: Path, document: dict[str, Any]) -> None:
@@ -174,13 +169,13 @@ def _read_source(entry: Any, files: Files) -> PointSource:
     return PointSource(table["position"], wavelet, table.get("amplitude", 1))
 
 
-def _read_shots(entry: Any, problem: WaveProblem, files: Files) -> Shots:
+def _read_shots(entry: Any, problem: WaveProblem, files: Files) -> _Survey:
     """Build the survey that the [shots] table describes, with one source wavelet for all of its positions."""
     table = as_table("[shots]", entry, [*POINT_KEYS, "wavelet", "amplitude"], required=("wavelet",))
     wavelet = read_wavelet("shots.wavelet", table["wavelet"], files)
     positions, names = read_positions("shots", table, problem.box, files)
     source = PointSource(positions[0], wavelet, table.get("amplitude", 1))
-    return Shots(problem, source, positions, names)
+    return _Survey(shots_at(problem, source, positions), names or (), positions)
 
 
 def _read_receivers(entry: Any, box: Box, t_end: float, files: Files) -> Receivers:

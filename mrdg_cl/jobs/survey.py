@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from ..errors import InputError, MrdgError
-from .case import Case, Shots
+from .case import Case
 from .folder import Folder
 from .job import Job, Mode
 from .names import VERSION
@@ -132,8 +132,8 @@ class Survey:
     def _shot_entry(self, shot: int, summary: Summary) -> Summary:
         """Return a shot's summary, preceded by the shot's number and by its name if the shots are named."""
         entry: Summary = {"shot": shot}
-        if isinstance(self.case.shots, Shots) and self.case.shots.names:
-            entry["name"] = self.case.shots.names[shot - 1]
+        if self.case.shot_names:
+            entry["name"] = self.case.shot_names[shot - 1]
         return entry | summary
 
 

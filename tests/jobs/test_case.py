@@ -160,3 +160,16 @@ def test_a_damaged_case_file_is_read_or_refused(case_file, data):
     (path := case_file.with_name("damaged.toml")).write_text(text := data.draw(mutations(FULL)), encoding="utf-8")
     with suppress(mr.InputError):
         assert mr.read_case(path).problem.t_end == tomllib.loads(text.rstrip("\0"))["problem"]["t_end"]
+
+
+@pytest.mark.parametrize("count", [3, 2001])
+def test_the_shots_are_a_list(count, tmp_path):
+    table = f'[shots]\nlines = [{{ start = [0, 0], end = [20, 0], count = {count} }}]\nwavelet = "t"\n'
+    shots = mr.read_case(write_case(tmp_path, CASE + table)).shots
+    assert isinstance(shots, list) or count > 2000
+    assert [shots.index(shot) for shot in shots[:3]] == [0, 1, 2]
+    assert len(shots + shots) == 2 * len([*shots]) == 2 * count
+    last = shots.pop()
+    shots.append(last)
+    shots.sort(key=lambda shot: -shot.source_points[-1, 0])
+    assert shots[0] is last and shots == list(shots)
