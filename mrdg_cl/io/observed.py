@@ -1,18 +1,15 @@
 """Reading the observed traces that a gradient compares with, from .npy or SEG-Y files."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, require, warn
-from ..functions.labelled.units import METRES
+from ..errors import InputError
 from ..wave.problem.definition import WaveProblem
 from ..wave.run.recorder import samples_until
-from .traces import IN_FEET, offsets_of
+from .gathers import read_gathers, wrong_shape
 
 SEGY_SUFFIXES = (".sgy", ".segy")
 # The files of a results folder that hold its traces, the preferred one first.
@@ -21,68 +18,8 @@ TRACE_FILE_NAMES = ("traces.npy", "traces.sgy")
 SHOT_PLACEHOLDER = re.compile(r"\{shot(?::0(\d))?\}")
 
 
-class SegyGather(NamedTuple):
-    """The traces of a SEG-Y file, with what its headers say about them."""
-
-    values: np.ndarray  # (traces, samples)
-    interval: int  # in microseconds, or 0 if the file does not say
-    delay: int  # the time of the first sample, in milliseconds
-    offsets: np.ndarray  # in metres
-
-
-def _gather_in(segyio: Any, file: Any) -> SegyGather:
-    """Return the contents of an open SEG-Y file."""
-    values = np.atleast_2d(file.trace.raw[:])
-    first_header = file.header[0]
-    interval = file.bin[segyio.BinField.Interval] or first_header[segyio.TraceField.TRACE_SAMPLE_INTERVAL]
-    delay = first_header[segyio.TraceField.DelayRecordingTime]
-    unit = "ft" if file.bin[segyio.BinField.MeasurementSystem] == IN_FEET else "m"
-    return SegyGather(values, interval, delay, METRES[unit] * file.attributes(segyio.TraceField.offset)[:])
-
-
-def _read_segy(path: Path) -> SegyGather:
-    """Read a SEG-Y file in whichever byte order it can be opened."""
-    segyio = require("segyio", "Reading SEG-Y", "segy")
-    for byte_order in ("big", "little"):
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("error", UserWarning)  # segyio would guess at an unknown sample format
-                with segyio.open(str(path), ignore_geometry=True, endian=byte_order) as file:
-                    return _gather_in(segyio, file)
-        except (OSError, RuntimeError, ValueError, IndexError, UserWarning) as error:
-            last_error = error
-    raise InputError(f"Cannot read {path} as SEG-Y: {last_error}. Check the file.")
-
-
-def _check_gather(path: Path, gather: SegyGather, interval: float, offsets: np.ndarray) -> None:
-    """Refuse a gather that is not sampled every `interval` from time 0, and warn if it has other `offsets`."""
-    if gather.interval and abs(gather.interval - interval * 1e6) > 0.5:
-        raise InputError(f"{path} has a sample every {gather.interval / 1e6:g} s. Set receivers.interval to that.")
-    if gather.delay:
-        raise InputError(f"{path} starts at {gather.delay} ms, and a run at 0. Pad its traces with zeros.")
-    if not gather.offsets.any() or gather.offsets.shape != offsets.shape:
-        return
-    # Coordinates may have any origin and bearing, so only distances can be compared. Headers round them.
-    stated = abs(gather.offsets)
-    expected = abs(offsets)
-    mismatches = np.flatnonzero(~np.isclose(stated, expected, rtol=0.01, atol=1))
-    if mismatches.size:
-        first = mismatches[0]
-        warn(
-            f"Trace {first + 1} of {path} has an offset of {stated[first]:g} m in its header, and of "
-            f"{expected[first]:g} m in the case. Check the positions, and the order of shots and receivers.",
-            UserWarning,
-        )
-
-
-def _read_traces(path: Path, interval: float, offsets: np.ndarray) -> np.ndarray:
-    """Return the array in an .npy or SEG-Y file. SEG-Y is checked against the case's `interval` and `offsets` in m."""
-    if not path.is_file():
-        raise InputError(f"There is no file {path}. Check the path of the observed traces.")
-    if path.suffix.lower() in SEGY_SUFFIXES:
-        gather = _read_segy(path)
-        _check_gather(path, gather, interval, offsets)
-        return gather.values
+def _read_array(path: Path) -> np.ndarray:
+    """Return the array in an .npy file."""
     try:
         with path.open("rb") as file:
             return np.lib.format.read_array(file, allow_pickle=False)
@@ -145,16 +82,21 @@ def read_observed(files: list[Path], shots: Sequence[WaveProblem], length_unit: 
     interval = first_shot.receivers.interval
     receivers = len(first_shot.receiver_points)
     samples = samples_until(first_shot.t_end or 0.0, interval)
+    for path in files:
+        if not path.is_file():
+            raise InputError(f"There is no file {path}. Check the path of the observed traces.")
+    if all(path.suffix.lower() in SEGY_SUFFIXES for path in files):
+        return read_gathers(files, shots, interval, samples, length_unit)
+
     per_file = len(shots) // len(files)
     observed: list[np.ndarray] = []
     for index, path in enumerate(files):
-        shots_in_file = shots[index * per_file : (index + 1) * per_file]
-        offsets = [offsets_of(shot.receiver_points, shot.source_points) for shot in shots_in_file]
-        values = _read_traces(path, interval, np.concatenate(offsets) * METRES[length_unit])
+        if path.suffix.lower() in SEGY_SUFFIXES:
+            shots_in_file = shots[index * per_file : (index + 1) * per_file]
+            observed += read_gathers([path], shots_in_file, interval, samples, length_unit)
+            continue
+        values = _read_array(path)
         if values.shape[:-1] not in [(per_file, receivers), (per_file * receivers,)] or values.shape[-1] < samples:
-            raise InputError(
-                f"{path} has the shape {values.shape}, and should have {per_file} shot(s) of {receivers} traces, "
-                f"each a row of {samples} samples or more. Check the receivers, their interval and t_end."
-            )
+            raise wrong_shape(path, values.shape, per_file, receivers, samples)
         observed.extend(values.reshape(per_file, receivers, -1)[..., :samples])
     return observed

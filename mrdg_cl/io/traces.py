@@ -57,7 +57,7 @@ def check_segy(domain: np.ndarray, length_unit: str, interval: float, t_end: flo
         )
 
 
-def _east_north_depth(points: np.ndarray) -> np.ndarray:
+def east_north_depth(points: np.ndarray) -> np.ndarray:
     """Return points with three coordinates. The last direction is depth, and missing horizontal ones are zero."""
     dimension = points.shape[1]
     return np.insert(points, [dimension - 1] * (3 - dimension), 0.0, axis=1)
@@ -112,8 +112,8 @@ def write_segy(path: Path, traces: Traces, interval: float, length_unit: str = "
     microseconds = round(interval * 1e6)
     in_feet = length_unit == "ft"
     to_header_unit = 1.0 if in_feet else METRES[length_unit]
-    receivers = _east_north_depth(traces.positions) * to_header_unit
-    source = _east_north_depth(traces.sources)[0] * to_header_unit if len(traces.sources) else np.zeros(3)
+    receivers = east_north_depth(traces.positions) * to_header_unit
+    source = east_north_depth(traces.sources)[0] * to_header_unit if len(traces.sources) else np.zeros(3)
     offsets = offsets_of(traces.positions, traces.sources) * to_header_unit
     scale = _coordinate_scale(max(abs(receivers).max(), abs(source).max()))
     header_scalar = -scale if scale > 1 else 1  # a negative scalar tells the reader to divide
