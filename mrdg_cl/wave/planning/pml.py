@@ -35,6 +35,9 @@ FREQUENCY_SHIFT = 0.1
 SPEED_SAMPLES = 4096
 RUNGS_PER_DOUBLING = 4  # of the ladder to which the speed on a side is rounded up
 RUNG_OFFSET = 1 / math.e  # keeps round numbers off the rungs
+# Given layers are a mistake if they multiply the cells by more than this, and make more than so many.
+MOST_ENLARGEMENT = 100
+MANY_CELLS = 1e6
 SAMPLED_SOURCES = 100  # about this many point sources stand for any more
 
 
@@ -164,10 +167,25 @@ def _rates_beyond(problem: WaveProblem, side: Side, method: Method, speed: float
     return (_absorption(count, method.degree) * speed / width * shares).tolist()
 
 
+def _check_thickness(problem: WaveProblem, method: Method) -> None:
+    """Refuse given thicknesses that would make a large grid of almost nothing but PML, as a wrong unit does."""
+    counts = method.mesh(problem.box).counts
+    layers = [sum(cells_beyond(problem, side, method) for side in pair) for pair in problem.sides]
+    total = math.prod(float(count + layer) for count, layer in zip(counts, layers))
+    thickest = max(problem.all_sides, key=lambda side: side.pml_thickness)
+    if thickest.pml_thickness and total > max(MANY_CELLS, MOST_ENLARGEMENT * math.prod(counts)):
+        raise InputError(
+            f"The thickness of the 'pml' beyond {thickest.name} is layer = {thickest.pml_thickness:g}, and the domain "
+            f"is {problem.box.widths[thickest.axis]:g} wide. The layers would have {total:.2g} cells, for "
+            f"{math.prod(counts):,} in the domain. Make layer about a wavelength, or leave it out."
+        )
+
+
 def profile_of(problem: WaveProblem, method: Method) -> PMLProfile | None:
     """Return the absorption in all the problem's PMLs, or None if it has none."""
     if not problem.has_pml:
         return None
+    _check_thickness(problem, method)
     speeds = []
     rates = {}
     for side in problem.all_sides:
