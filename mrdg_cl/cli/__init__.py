@@ -5,6 +5,7 @@ Start with `main` below, which runs a command and turns its errors into messages
     parser.py    declares the commands and their options
     run.py       is `mrdg-cl run`, which runs a case or a survey
     report.py    formats the summary that `mrdg-cl run` prints
+    check.py     is `mrdg-cl check`, which plans and draws a case without solving it
     gradient.py  is `mrdg-cl gradient`, which differentiates the misfit of a case's traces
     devices.py   is `mrdg-cl devices`, which lists the OpenCL devices
     tune.py      is `mrdg-cl tune`, which finds the fastest kernel settings
@@ -45,7 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             return EXIT_INTERRUPTED
         except (MrdgError, OSError, MemoryError, cl.Error) as error:
             if not arguments.silent:
-                _show_error(error)
+                _show_error(error, can_resume="resume" in arguments)
             return EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_FAILED
     return EXIT_DONE
 
@@ -55,9 +56,9 @@ def _show_warning(message: Any, *_: Any, **__: Any) -> None:
     tqdm.write(f"warning: {message}", file=sys.stderr)
 
 
-def _show_error(error: Exception) -> None:
+def _show_error(error: Exception, can_resume: bool) -> None:
     """Print an error without a traceback. An error that has no text is taken to be a MemoryError."""
     message = str(error) or "Out of memory. Lower the level or the degree."
-    if isinstance(error, WriteError):
+    if isinstance(error, WriteError) and can_resume:
         message += " Mend that, and go on with --resume."
     print(f"error: {message}", file=sys.stderr)

@@ -19,6 +19,7 @@ from ..jobs.identity import differences
 from ..jobs.names import SETTINGS, VERSION
 from ..jobs.ranks import Ranks
 from ..wave.problem.definition import WaveProblem
+from .report import show_models
 
 GRADIENT_SUMMARY = "gradient.json"
 
@@ -47,6 +48,8 @@ def main(arguments: Namespace) -> None:
         return default_folder(inputs.case.path, reuse=arguments.overwrite)
 
     path = ranks.together(read)[0]
+    if ranks.rank == 0 and not arguments.quiet:
+        show_models(inputs.case.problem)
     file_names = [f"gradient_{name}.npy" for name in inputs.parameters]
     with Folder(path, [*inputs.case.inputs, *inputs.observed_files]) as folder:
 

@@ -5,7 +5,7 @@ from importlib.metadata import version
 
 from ..device.settings import SCHEDULES
 from ..wave.adjoint.parameters import PARAMETERS
-from . import devices, gradient, run, tune
+from . import check, devices, gradient, run, tune
 
 
 def build_parser() -> ArgumentParser:
@@ -19,6 +19,7 @@ def build_parser() -> ArgumentParser:
     parser.set_defaults(silent=False)
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
     _define_run(commands.add_parser("run", help="run a case file"))
+    _define_check(commands.add_parser("check", help="check, plan and draw a case without solving it"))
     _define_gradient(commands.add_parser("gradient", help="a misfit of a case's traces, and its gradient"))
     commands.add_parser("devices", help="list the OpenCL devices").set_defaults(command=devices.main)
     _define_tune(commands.add_parser("tune", help="find and save the fastest kernel settings"))
@@ -35,6 +36,15 @@ def _define_run(parser: ArgumentParser) -> None:
     mode.add_argument("--overwrite", action="store_true", help="replace the folder's earlier results")
     parser.add_argument("--schedule", choices=SCHEDULES, help="force a kernel schedule, whatever the device")
     parser.add_argument("--profile", action="store_true", help="report time and throughput by kernel")
+
+
+def _define_check(parser: ArgumentParser) -> None:
+    """Declare the options of `mrdg-cl check`."""
+    parser.set_defaults(command=check.main)
+    _add_case_arguments(parser)
+    parser.add_argument("--out", metavar="PATH", help="a .png file or a folder; default: CASE-check.png")
+    parser.add_argument("--overwrite", action="store_true", help="replace any file with the picture")
+    parser.add_argument("--json", action="store_true", help="print one JSON object in place of the text")
 
 
 def _define_gradient(parser: ArgumentParser) -> None:
@@ -67,11 +77,16 @@ def _add_common_options(parser: ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object in place of the summary")
 
 
-def _add_case_options(parser: ArgumentParser) -> None:
+def _add_case_arguments(parser: ArgumentParser) -> None:
     """Add the arguments that every command that reads a case file takes."""
     parser.add_argument("case", metavar="CASE.toml")
     parser.add_argument(
         "--set", action="extend", nargs="+", default=[], metavar="SECTION.KEY=VALUE", help="change the case"
     )
+
+
+def _add_case_options(parser: ArgumentParser) -> None:
+    """Add the arguments that every command that solves a case takes."""
+    _add_case_arguments(parser)
     parser.add_argument("--out", metavar="DIR", help="the folder for the results")
-    parser.add_argument("--quiet", action="store_true", help="show no progress bar")
+    parser.add_argument("--quiet", action="store_true", help="show no progress, models or plan")

@@ -1,8 +1,24 @@
-"""The text that `mrdg-cl run` prints at the end of a run or a survey."""
+"""The text that `mrdg-cl run` prints about the models that it read, and at the end of a run or a survey."""
 
+import sys
 from typing import Any
 
+from ..functions.labelled.model import LabelledModel
 from ..jobs.results import Summary
+from ..wave.problem.definition import WaveProblem
+
+
+def model_lines(problem: WaveProblem) -> list[str]:
+    """Return a line for each model that was read for a problem."""
+    return [
+        f"{name:9} {model.describe()}" for name, model in problem.gridded.items() if isinstance(model, LabelledModel)
+    ]
+
+
+def show_models(problem: WaveProblem) -> None:
+    """Print what was read of a problem's models to standard error, as progress is."""
+    for line in model_lines(problem):
+        print(line, file=sys.stderr)
 
 
 def report(summary: Summary) -> str:

@@ -19,7 +19,7 @@ from ..jobs.survey import Survey
 from ..wave.planning.memory import describe_method
 from ..wave.planning.method import with_precision
 from ..wave.run.simulation import Simulation
-from .report import report
+from .report import report, show_models
 
 BAR_FORMAT = "{desc} {percentage:3.0f}%|{bar}| t = {n:.4g} of {total:.4g}{postfix}, {remaining} left"
 TERMINAL_REFRESH_SECONDS = 0.1
@@ -32,6 +32,8 @@ def main(arguments: Namespace) -> None:
     arguments.silent = ranks.rank > 0  # Every rank learns of a failure, and only one reports it.
     with Stop() as stop:
         case, path = _read_case_and_folder(arguments, ranks, stop)
+        if ranks.rank == 0 and not arguments.quiet:
+            show_models(case.problem)
         run_job = partial(_run_job, arguments=arguments, ranks=ranks, stop=stop)
         with Folder(path, case.inputs) as folder:
             if case.shots:

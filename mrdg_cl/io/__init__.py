@@ -9,10 +9,12 @@ Input:
 - `document.py` parses a case file's TOML, and applies the command line's settings to it.
 - `models/` reads gridded media.
 - `tables/` reads text tables: positions, wavelets, and the text formats of media.
-- `observed.py` reads recorded traces, for a gradient.
+- `observed.py` reads recorded traces, for a gradient. `gathers.py` reads those in SEG-Y, and `matching.py` finds
+  each one's place in the case.
 
 Output:
 - `storage.py` stores and loads solutions, fields and checkpoints.
 - `traces.py` writes traces as CSV and SEG-Y.
+- `overview.py` draws a problem's medium, sources, receivers and mesh.
 - `views.py` defines the regular grids on which fields are sampled for `vtk.py` (ParaView) and `plots.py` (Matplotlib).
 """
