@@ -148,7 +148,7 @@ def gradient_with_a_layer(schedule, dtype):
         equation="acoustic",
         boundary={"x_lower": {"kind": "pml", "layer": 0.5}, "y_upper": "absorbing"},
         point_sources=[mr.PointSource([0.4, 0.3], "sin(t)")],
-        receivers=mr.Receivers([[0.7, 0.5]], 5e-3),
+        receivers=mr.Receivers([[0.3, 0.5], [0.7, 0.5]], 5e-3),
     )
     method = {
         "dt": 1e-3,
@@ -157,7 +157,7 @@ def gradient_with_a_layer(schedule, dtype):
         "degree": 1,
         "schedule": replace(SCHEDULES[schedule], cell_lanes=2, group_size=8),
     }
-    assert mr.gradient(problem, np.ones((1, 2)), 5e-3, wrt="density", dtype=dtype, **method)[1].any()
+    assert mr.gradient(problem, np.ones((2, 2)), 5e-3, wrt="density", dtype=dtype, **method)[1].any()
 
 
 def main(case):
