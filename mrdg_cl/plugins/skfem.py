@@ -11,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator, splu
 from ..errors import InputError, check_choice
 from ..operators.operator import Operator
 from ..space.field import Field
+from ..space.projection.loss import lost_share, warn_of_loss
 from ..space.space import Space, check_wavelet_space
 from .transfer import ROUND_OFF, QuadratureChunk, Transfer, cell_chunks, check_size, lie_within_cells, rule_on_our_cells
 
@@ -49,7 +50,11 @@ def from_skfem(coefficients: Any, basis: Any, space: Space) -> Field:
         raise InputError(
             f"The basis has {basis.N} functions, but the coefficients have the shape {np.shape(coefficients)}."
         )
-    return space.field(transfer.forward(coefficients))
+    field = space.field(transfer.forward(coefficients))
+    cells = skfem.CellBasis(basis.mesh, basis.elem)  # its quadrature is exact for a square, as the user's need not be
+    norm = math.sqrt(np.sum(np.asarray(cells.interpolate(np.asarray(coefficients))) ** 2 * cells.dx))
+    warn_of_loss(space, lost_share(space, norm, field.l2_norm()), "the scikit-fem function")
+    return field
 
 
 def as_linear_operator(operator: Operator, basis: Any) -> LinearOperator:

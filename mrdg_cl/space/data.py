@@ -14,6 +14,10 @@ from .base import BaseSpace
 from .core import SpaceCore
 from .field import Field, components_of
 from .projection.choice import Projection, projection_of
+from .projection.loss import warn_of_loss
+
+LOSS_PER_EPS = 10  # whoever projects with `eps` expects to lose up to this many times as much
+ROUND_OFF_LOSS = {4: 1e-4, 8: 1e-7}  # a loss below this share of the norm may be noise; by the bytes of a real
 
 
 class Data:
@@ -72,3 +76,21 @@ class Data:
         """Return the root, the elements where a function's coefficients may pass `threshold`, and their ancestors."""
         root = np.zeros((1, self._space.dimension), np.int64)
         return keys.union(root, *[projection.significant(threshold) for projection in self._projections])
+
+    def warn_of_loss(self, field: Field, eps: float | None = None) -> None:
+        """Warn if `field`, to which the data has been written, lacks much of a component.
+
+        A component is measured without its mean, or a large offset would hide all else. `eps` is the threshold by
+        which the space has been refined for the data, if it has.
+        """
+        shares = [0.0] * self.components
+        for index, part in enumerate(self._parts):
+            if isinstance(part, Field):
+                continue
+            lost = part.inactive_norm()
+            if lost > max(LOSS_PER_EPS * (eps or 0.0), ROUND_OFF_LOSS[self._space.dtype.itemsize] * part.norm()):
+                kept_squared = max(field[index].l2_norm() ** 2 - part.mean**2, 0.0)
+                shares[index] = lost / math.sqrt(kept_squared + lost**2)
+        worst = int(np.argmax(shares))
+        name = "the function" if self.components == 1 else f"component {worst}"
+        warn_of_loss(self._space, shares[worst], f"the variation of {name}", was_refined=eps is not None)

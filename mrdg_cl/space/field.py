@@ -19,6 +19,7 @@ from .base import SpaceType
 from .core import SpaceCore
 from .evaluation import FrozenField
 from .projection.choice import projection_of
+from .projection.loss import lost_share, warn_of_loss
 from .projection.transfer import can_transfer, transfer
 from .slabs import REALS_AT_ONCE, read_part
 
@@ -223,6 +224,8 @@ def transferred(definition: Any, space: SpaceType, t: float) -> Field[SpaceType]
     for index in range(field.components):
         source = definition.space.component(definition.vector, index)
         transfer(definition.space, source, space, space.component(field.vector, index))
+    pairs = zip(definition._scalar_fields, field._scalar_fields)
+    warn_of_loss(space, max(lost_share(space, whole.l2_norm(), part.l2_norm()) for whole, part in pairs), "the field")
     return field
 
 

@@ -153,7 +153,7 @@ class Space(SpaceCore):
         """Return the L2 projection of a number, an expression, a callable or a field, taken at the time `t`.
 
         A list of functions gives a field with components. With `eps`, the space first gains every element on which
-        the function's coefficients exceed it.
+        the function's coefficients exceed it. A `ResolutionWarning` says if the space is too coarse for the function.
         """
         if eps is None and (field := transferred(function, self, t)) is not None:
             return field
@@ -164,6 +164,7 @@ class Space(SpaceCore):
         data.write(field.vector)
         while eps is not None and self._adapt_once(field, eps, keep_above=0.0):
             data.write(field.vector)
+        data.warn_of_loss(field, eps)
         return field
 
     def adapt(self, field: Field, eps: float) -> bool:

@@ -53,3 +53,20 @@ def test_the_error_stays_accurate_down_to_round_off():
     assert 1e-14 < expected < 1e-12
     assert field.l2_error("sin(5*x)*cos(3*y)") == pytest.approx(expected, rel=0.02, abs=0)
     assert field.l2_error("sin(5*x)*cos(3*y) + 3e-12") == pytest.approx(np.hypot(expected, 3e-12), rel=0.02, abs=0)
+
+
+@pytest.mark.parametrize("offset", [0, 1000])
+def test_a_projection_says_what_it_loses(offset):
+    spot, space = f"{offset} + 5*exp(-1000*(x - 0.3)**2)", mr.Space.adaptive([(0, 1)], 8, 3)
+    with pytest.warns(mr.ResolutionWarning, match="component 1.*eps=") as caught:
+        field = space.project(["1e6*x", spot])
+    variation = 5 * (np.sqrt(np.pi / 2000) - np.pi / 1000) ** 0.5
+    assert f"loses {field[1].l2_error(spot) / variation:.1%}" in str(caught[0].message)
+    assert space.project(spot, eps=1e-5).l2_error(spot) < 1e-5
+
+
+def test_any_kind_of_function_warns_on_a_coarse_space():
+    coarse, fine = (mr.Space.full([(0, 1), (0, 1)], level, 3) for level in (1, 5))
+    for function in ("sin(40*x)*y", lambda x, y: np.sin(40 * x * y), fine.project("sin(40*x)")):
+        with pytest.warns(mr.ResolutionWarning, match="loses.*Raise the level"):
+            coarse.project(function)

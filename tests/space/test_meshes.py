@@ -7,6 +7,7 @@ import tracemalloc
 import numpy as np
 import pyopencl.tools as cl_tools
 import pytest
+from helpers import lossy_projection
 from hypothesis import given
 from hypothesis import strategies as st
 from mesh_fields import mesh_space, plain_rule, plain_values, random_field
@@ -74,6 +75,7 @@ def test_a_point_on_faces_takes_the_mean_of_its_limits(small_slabs):
         ("sin(40*x*y)", lambda x, y: np.sin(40 * x * y)),
     ],
 )
+@lossy_projection
 def test_a_projection_agrees_with_plain_quadrature(text, function, monkeypatch):
     monkeypatch.setattr(slabs, "REALS_AT_ONCE", 40 if "cos" in text else 1 << 18)
     space = mesh_space(DOMAIN, CELLS)
@@ -109,6 +111,7 @@ def test_a_delta_evaluates_fields(small_slabs):
 
 
 @given(cells_of(DOMAIN), cells_of(DOMAIN), st.integers(1, 4))
+@lossy_projection
 def test_the_projection_between_meshes_is_orthogonal(cells, other_cells, degree):
     field = random_field(mesh_space(DOMAIN, cells))
     other = mesh_space(DOMAIN, other_cells, degree)
@@ -121,6 +124,7 @@ def test_the_projection_between_meshes_is_orthogonal(cells, other_cells, degree)
 
 
 @pytest.mark.parametrize("kind", [mr.Space.full, mr.Space.sparse])
+@lossy_projection
 def test_projections_to_and_from_wavelets_are_orthogonal_and_transposed(kind, small_slabs):
     on_mesh = random_field(mesh_space(DOMAIN, CELLS))
     wavelets = random_field(kind(DOMAIN, 3))

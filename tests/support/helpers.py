@@ -88,6 +88,7 @@ def tolerates(message):
 coarse_grid = tolerates("The relative error .* is too coarse")
 long_steps = tolerates("The relative error .* comes from the time steps")
 misses_tolerance = tolerates("The relative error is estimated")  # whichever cause the warning names
+lossy_projection = tolerates("The projection loses")
 unresolved_wavelet = tolerates("The finest level cannot resolve the shortest wavelength")
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import slow, unresolved_wavelet
+from helpers import lossy_projection, slow, unresolved_wavelet
 
 import mrdg_cl as mr
 from mrdg_cl.operators import pointwise
@@ -60,6 +60,7 @@ def test_a_kick_far_shorter_than_a_step(signal, area):
         "hypot(x - 0.3137, y - 0.677)**2",
     ],
 )
+@lossy_projection
 def test_a_speck_is_projected(square):
     space = mr.Space.adaptive(UNIT, 9)
     u = space.project(f"x*1e-9 + max(0, 1 - ({square})/3e-4**2)**4")

@@ -15,6 +15,7 @@ from scipy.sparse.linalg import LinearOperator
 from ...errors import InputError
 from ...operators.operator import Operator
 from ...space.field import Field
+from ...space.projection.loss import warn_of_loss
 from ...space.space import Space
 from .basis import Basis
 from .functions import WatchedFunction
@@ -27,7 +28,10 @@ def from_dolfinx(function: Any, space: Space) -> Field:
     """Return the L2 projection of a DOLFINx Function on `space`. It is exact if that space holds the function."""
     if not isinstance(function, require_dolfinx().fem.Function):
         raise InputError(f"from_dolfinx takes a dolfinx.fem.Function, not {type(function).__name__}.")
-    return space.field(WatchedFunction(function, space).projection())
+    source = WatchedFunction(function, space)
+    field = space.field(source.projection())
+    warn_of_loss(space, source.lost_share(field), f"the Function {function.name}")
+    return field
 
 
 def to_dolfinx(field: Field, V: Any) -> Any:

@@ -6,12 +6,12 @@ import numpy as np
 
 from ...errors import ResolutionWarning, warn
 from ...operators.weak.symbols import Orders
+from ...space.field import Field
+from ...space.projection.loss import WARNING_LOSS, lost_share
 from ...space.space import Space
 from ..host_values import WatchedArray
 from .basis import Basis
 from .mesh import POINTS_AT_ONCE
-
-WARNING_LOSS = 0.01  # a projection that loses more than this part of a function, in the L2 norm, gets a warning
 
 
 class WatchedFunction(WatchedArray):
@@ -25,6 +25,10 @@ class WatchedFunction(WatchedArray):
     def projection(self) -> np.ndarray:
         """Return our coefficients of the function's L2 projection."""
         return self._basis.forward(self.array)
+
+    def lost_share(self, projection: Field) -> float:
+        """Return the share of the function, in the L2 norm, that its `projection` lacks."""
+        return lost_share(projection.space, self._basis.norm(self.array), projection.l2_norm())
 
 
 class ProjectedFunction(WatchedFunction):
@@ -48,10 +52,7 @@ class ProjectedFunction(WatchedFunction):
 
     def _warn_of_loss(self) -> None:
         """Warn if the projection has lost much of the function."""
-        norm = self._basis.norm(self.array)
-        if norm == 0:
-            return
-        loss = max(1 - (self.field.l2_norm() / norm) ** 2, 0) ** 0.5
+        loss = self.lost_share(self.field)
         if loss > WARNING_LOSS:
             self._has_warned = True
             warn(

@@ -94,6 +94,7 @@ class MeshSpace(BaseSpace):
         data = Data(self, function, "the function", (t, t + 1))
         field = Field(self, t, components=data.components)
         data.write(field.vector)
+        data.warn_of_loss(field)
         return field
 
     # What follows serves the layers above, and is no part of the public interface.
