@@ -77,6 +77,11 @@ class Summary:
         return features.is_plainly_smooth(self.function, self.box.ranges)
 
     @cached_property
+    def outlining_levels(self) -> tuple[int, ...]:
+        """The levels of the coarsest dyadic mesh whose Gauss points show all features of a plainly smooth function."""
+        return features.outlining_levels(self.function, self.box.ranges)
+
+    @cached_property
     def layers(self) -> Function | None:
         """The function written in one coordinate, or None if it depends on several."""
         return features.as_layers(self.function, self.box.ranges)
@@ -85,6 +90,10 @@ class Summary:
     def products(self) -> list[Product] | None:
         """The function as a short sum of products of one-dimensional factors, or None if it is no such sum."""
         return separate(self.function, self.box.ranges)
+
+    def has_products(self, most: int) -> bool:
+        """Return whether the expression splits into products, or sampling finds at most `most`. A no comes quickly."""
+        return separate(self.function, self.box.ranges, most=most) is not None
 
     @cached_property
     def is_symbolically_separable(self) -> bool:

@@ -4,9 +4,10 @@ import numpy as np
 import paper_problems
 import paper_tables
 import pytest
-from helpers import coarse_grid, mismatch, misses_tolerance, tolerates
+from helpers import coarse_grid, mismatch, misses_tolerance, slow, tolerates
 
 import mrdg_cl as mr
+from mrdg_cl.space.core import SpaceCore
 from mrdg_cl.wave.schemes import choice, squared
 
 UNIT = [(0, 1), (0, 1)]
@@ -92,3 +93,42 @@ def test_a_smooth_medium_in_four_dimensions_converges():
         mr.solve(problem, level=n, degree=2, grid="sparse", medium="squared").u.l2_error(problem.exact) for n in (2, 4)
     ]
     assert np.log2(errors[0] / errors[1]) / 2 > 2.5
+
+
+def manufactured(amplitude):
+    """Return the problem with u = cos(3t) sin(2x + y) and Dirichlet data, in a smooth medium that does not separate."""
+    c2 = f"(2 + {amplitude}*sin(7*x*y))"
+    exact = "cos(3*t)*sin(2*x + y)"
+    source = f"cos(3*t)*((5*{c2} - 9)*sin(2*x + y) - 7*{amplitude}*cos(7*x*y)*(2*y + x)*cos(2*x + y))"
+    sides = {"default": {"kind": "dirichlet", "value": exact}}
+    return mr.WaveProblem(UNIT, c2, "sin(2*x + y)", source=source, boundary=sides, exact=exact)
+
+
+@pytest.mark.parametrize("amplitude", [0.9, slow(1.7)], ids=["one product", "two products"])
+def test_an_adaptive_run_in_a_smooth_medium_needs_no_full_grid(amplitude, monkeypatch):
+    monkeypatch.delattr(SpaceCore, "enclosing")
+    problem = manufactured(amplitude)
+    solution = mr.solve(problem, 0.2, grid="adaptive", level=5, rtol=1e-5)
+    assert solution.medium == "signed quadrature (smooth)"
+    assert solution.u.l2_error(problem.exact) < 3e-5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("amplitude", [0.9, 1.7])
+def test_the_step_in_a_smooth_medium_rests_on_a_true_bound(amplitude, monkeypatch):
+    run = mr.Simulation(manufactured(amplitude), 0.2, grid="adaptive", level=4, rtol=1e-3)
+    run.advance(0.05)
+    scheme = run.setup.scheme
+    eigenvalues = np.linalg.eigvalsh(np.array(list(scheme.operator.columns())))
+    assert scheme.obeys_bound_now()
+    assert 0 < eigenvalues[0] < eigenvalues[-1] < scheme.eigenvalue_bound(run.space.levels)
+    monkeypatch.setattr(squared, "OVERSHOOT", 0.9)
+    assert not scheme.obeys_bound_now()
+
+
+@pytest.mark.slow
+def test_a_product_that_is_not_positive_draws_a_warning(monkeypatch):
+    monkeypatch.setattr(squared, "MILD_CONTRAST", np.inf)
+    problem = mr.WaveProblem([(0, 1)] * 3, "1.01 + sin(9*x*y + 7*y*z)", "exp(-50*(x - .5)**2)")
+    with pytest.warns(mr.SchemeWarning, match="is not positive on the present grid"):
+        mr.Simulation(problem, 0.1, grid="adaptive", level=5, rtol=1e-3)

@@ -20,7 +20,8 @@ DEEPEST_FIT_LEVEL = 14  # polynomials are fitted on the cells of at most this le
 FIT_SIZE = 6  # the number of coefficients of each fitted polynomial
 SAMPLES = 1 << 16
 SAMPLES_PER_HINT = 8
-PROBED_LINES = 8  # along each axis, on which a function is tested for smoothness
+PROBED_PANELS = 1 << 13  # along each axis, on which a function is tested for smoothness
+OUTLINE_TOLERANCE = 1e-2  # of the fit on a cell that outlines a function, relative to the function's variation
 # Contrasts are logarithms of the ratio between two values of a medium.
 WEAK_CONTRAST = math.log(1.05)
 STRONG_CONTRAST = math.log(1.5)
@@ -48,28 +49,44 @@ def has_oblique_jumps(function: Function) -> bool:
     return any(is_jump(node) and len(node.variables) > 1 for node in function.node.walk())
 
 
-def is_plainly_smooth(function: Function, ranges: Ranges) -> bool:
-    """Return whether `function` is an expression without switches, in which bisection would divide no panel.
+def _panel_values(function: Function, ranges: Ranges, axis: int, panels: int) -> np.ndarray:
+    """Return the values (panel, probe) of `function` on panels along `axis`, of which so many span its range.
 
-    The panels are tested along a few whole lines, and around every point that the expression's structure marks.
+    The panels cover a few whole lines, and every point that the expression's structure marks.
     """
+    low, high = ranges[axis]
+    width = (high - low) / panels
+    line_count = max(PROBED_PANELS // panels, 1)
+    on_lines = {other: np.repeat(x, panels) for other, x in sample_points(ranges, line_count).items()}
+    on_lines[axis] = low + width * (np.tile(np.arange(panels), line_count) + 0.5)
+    middles = joined(on_lines, marks(function.node, ranges))
+    starts = np.clip(middles[axis] - width / 2, low, high - width)
+    points = {other: x[:, None] for other, x in middles.items()}
+    points[axis] = starts[:, None] + width * PROBE_PLACES
+    return function.node.evaluate(points)
+
+
+def is_plainly_smooth(function: Function, ranges: Ranges) -> bool:
+    """Return whether `function` is an expression without switches, in which bisection would divide no panel."""
     if not function.is_expression or has_switch(function.node):
         return False
-    lines = sample_points(ranges, PROBED_LINES)
-    marked = marks(function.node, ranges)
     for axis in function.variables:
-        low, high = ranges[axis]
-        width = (high - low) / START_PANELS
-        on_lines = {other: np.repeat(x, START_PANELS) for other, x in lines.items()}
-        on_lines[axis] = low + width * (np.tile(np.arange(START_PANELS), PROBED_LINES) + 0.5)
-        middles = joined(on_lines, marked)
-        starts = np.clip(middles[axis] - width / 2, low, high - width)
-        points = {other: x[:, None] for other, x in middles.items()}
-        points[axis] = starts[:, None] + width * PROBE_PLACES
-        values = function.node.evaluate(points)
+        values = _panel_values(function, ranges, axis, START_PANELS)
         if not np.isfinite(values).all() or roughness(values).max() > TOLERANCE * abs(values).max():
             return False
     return True
+
+
+def outlining_levels(function: Function, ranges: Ranges) -> tuple[int, ...]:
+    """Return for each axis the least level on whose cells a few points show every feature of a smooth `function`."""
+    levels = [0] * len(ranges)
+    for axis in function.variables:
+        while 1 << levels[axis] < START_PANELS:
+            values = _panel_values(function, ranges, axis, 1 << levels[axis])
+            if roughness(values).max() <= OUTLINE_TOLERANCE * np.ptp(values) + TOLERANCE * abs(values).max():
+                break
+            levels[axis] += 1
+    return tuple(levels)
 
 
 def edges_along(products: list[Product], axis: int, interval: tuple[float, float], name: str) -> np.ndarray:

@@ -25,18 +25,20 @@ MOST_POINTS = 1 << 24
 SKIPPED_POINTS = 10_000  # the start of the sequence of sample points is left to cross approximation
 
 
-def separate(function: Function, ranges: Ranges, step: float = math.inf) -> list[Product] | None:
+def separate(
+    function: Function, ranges: Ranges, step: float = math.inf, most: int = MOST_PRODUCTS
+) -> list[Product] | None:
     """Return `function` as a short sum of products of one-variable factors, or None if it is no such sum.
 
     The sum is checked at points of `ranges` that played no part in finding it. A function of the time is checked
-    throughout every time `step`.
+    throughout every time `step`. Cross approximation gives up beyond `most` products.
     """
     ranges = {key: ranges[key] for key in sorted(function.variables)}
     products = separate_symbolically(function.node)
     if products is not None and _matches(function, products, scattered(ranges)):
         return products
     near_marks = around_marks(function.node, ranges, POINTS_NEAR_MARKS)
-    products = separate_numerically(function, ranges, ROUND_OFF, MOST_PRODUCTS, near_marks)
+    products = separate_numerically(function, ranges, ROUND_OFF, most, near_marks)
     check_points = chain([around_marks(function.node, ranges, seed=1)], scattered(ranges, step))
     if products is not None and _matches(function, products, check_points):
         return products

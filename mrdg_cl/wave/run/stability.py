@@ -8,7 +8,7 @@ from ...actions.action import Action
 from ...grid.keys import Levels
 from ...solvers.eigenvalues import extreme_eigenvalues, spectral_radius
 from ...stepping.steppers.tableaus import LEAPFROG, stable_step
-from ..schemes.spectrum import LANCZOS_MARGIN
+from ..schemes.spectrum import LANCZOS_MARGIN, QUICK_ITERATIONS
 from .discretisation import Discretisation
 
 # The share of the leapfrog's limit that is left at absorbing sides, by dimension. These hold in a uniform medium, for
@@ -18,8 +18,6 @@ DAMPED_LEAPFROG_CELLS = 4
 DAMPED_LEAPFROG_AT_WORST = 0.5**0.5  # proved for any medium and damping
 # Beyond this share, a higher mode oscillates more slowly than a lower one, and a PML would amplify it.
 PML_LEAPFROG = 0.5**0.5
-# Lanczos iterations on each new grid. They find a lone eigenvalue among a million that the margins would not cover.
-QUICK_ITERATIONS = 12
 QUICK_MARGIN = 1.08
 RK2_TOLERATED_GROWTH = 20.0  # the exponent of SSP-RK2's growth over a run at which round-off starts to show
 
@@ -41,6 +39,7 @@ class Stability:
         # Signed quadrature or a variable mass can overshoot the bound, by an amount that depends on the active set.
         is_bounded = setup.scheme.is_restriction and setup.system.mass is None
         self.depends_on_active_set = setup.method.is_adaptive and not is_bounded
+        self.has_steady_step = setup.scheme.has_steady_step and setup.system.mass is None
         self.rates = cache(self._bounded_rates if setup.method.is_adaptive else self._measured_rates)
 
     def _largest_eigenvalue(self, operator: Action) -> float:
@@ -74,6 +73,8 @@ class Stability:
     def _present_rates(self, levels: Levels) -> Rates:
         """Return the rates of the present active set, which are at least those that are taken for its `levels`."""
         system = self._system
+        if system.mass is None and self._scheme.obeys_bound_now():
+            return self.rates(levels)
         largest = extreme_eigenvalues(system.operator, QUICK_ITERATIONS, system.inverse_mass)[1]
         measured = math.sqrt(QUICK_MARGIN * max(largest, 0))
         return Rates(max(self.rates(levels).frequency, measured), system.decay_bound(levels))

@@ -137,7 +137,7 @@ class StepSize:
             is_loose = (method.target.rtol or method.target.eps or 0) >= DEFAULT_RTOL
             if not (system.has_local_damping and is_loose):
                 return False
-        if method.is_adaptive and (self._stability.depends_on_active_set or self._crossed_cells > LEAPFROG_CELLS):
+        if method.is_adaptive and (not self._stability.has_steady_step or self._crossed_cells > LEAPFROG_CELLS):
             return False
         return method.dt is None or method.dt <= self._stability.limit_for_given_step(LEAPFROG)
 

@@ -21,8 +21,9 @@ from .exact import ConstantCellScheme, ConstantScheme, QuadratureScheme, Separab
 from .interpolated import InterpolatedScheme
 from .mass import AveragedMass, LayeredMass, MassScheme, SquaredMass
 from .medium import SHARP_VARIATION, Medium
+from .pinning import outline_of
 from .scheme import Scheme, SchemeOptions
-from .squared import SquaredScheme
+from .squared import SmoothScheme, SquaredScheme
 
 SCHEMES: dict[str, type[Scheme]] = {
     ConstantScheme.name: ConstantScheme,
@@ -32,6 +33,7 @@ SCHEMES: dict[str, type[Scheme]] = {
     AveragedScheme.name: AveragedScheme,
     LayeredScheme.name: LayeredScheme,
     SquaredScheme.name: SquaredScheme,
+    SmoothScheme.name: SmoothScheme,
     InterpolatedScheme.name: InterpolatedScheme,
 }
 MASS_SCHEMES: dict[str, type[MassScheme]] = {
@@ -44,6 +46,8 @@ LARGEST_ENCLOSING_GRID = 1 << 22  # degrees of freedom that a scheme may spend o
 ASSUMED_FILL = 0.1  # the share of its enclosing full grid that an adaptive grid is taken to fill
 SQUARED_HANDICAP = 4  # the squared form takes shorter steps and more memory, so it must be this much cheaper
 SIGNED_TEMPORARIES = 18  # blocks for each element, in the sweeps of signed quadrature
+MOST_OUTLINING_ELEMENTS = 512  # that an adaptive grid keeps for a smooth medium
+RESOLVING_LEVELS = 2  # the finest mesh resolves a smooth medium if it is this much finer than the outline
 FEW_PRODUCTS = 4  # a medium with at most this many is always taken as separable
 FEW_SYMBOLIC_PRODUCTS = 32  # the same for an expression whose own structure separates it
 
@@ -99,7 +103,22 @@ def choose_scheme(
         return SCHEMES[request]
     if not is_exact and grid.is_fixed_and_full:
         return AveragedScheme
+    if trusts_smoothness and not is_exact and grid.is_adaptive and _suits_smooth_scheme(medium, grid):
+        return SmoothScheme
     return _cheapest_scheme(grid, medium, request, is_exact)
+
+
+def _suits_smooth_scheme(medium: Medium, grid: GridOutline) -> bool:
+    """Return whether a few elements outline the medium, and the squared form is cheaper than its products."""
+    summary = summary_of(medium.stiffness, grid.box)
+    if not summary.is_plainly_smooth:
+        return False
+    outline = outline_of(medium.stiffness, grid.box, grid.degree)
+    is_resolved = all(outline[axis] + RESOLVING_LEVELS <= grid.finest[axis] for axis in medium.stiffness.variables)
+    if not is_resolved or 1 << sum(outline) > MOST_OUTLINING_ELEMENTS:
+        return False
+    dimension = grid.box.dimension
+    return not summary.has_products(max(FEW_PRODUCTS, (3**dimension + 3) // 2**dimension))
 
 
 def _cheapest_scheme(grid: GridOutline, medium: Medium, request: str, is_exact: bool) -> type[Scheme]:

@@ -7,6 +7,10 @@ import numpy as np
 from ...functions.function import Function
 from ...grid import keys
 from ...grid.keys import Levels
+from ...space.box import Box
+from ...space.summary import summary_of
+
+OUTLINING_POINTS = 4  # along each axis of a cell that outlines a smooth medium
 
 
 def elements_holding_levels(finest: Levels, axes: Sequence[int]) -> np.ndarray:
@@ -23,3 +27,10 @@ def elements_across_layers(finest: Levels, layers: Function) -> np.ndarray:
     """
     levels = tuple(level if axis in layers.variables else 0 for axis, level in enumerate(finest))
     return keys.level_set(levels, sum(levels))
+
+
+def outline_of(smooth: Function, box: Box, degree: int) -> Levels:
+    """Return the levels of the coarsest full grid whose Gauss points show all features of a `smooth` medium."""
+    extra = 1 if degree + 1 < OUTLINING_POINTS else 0
+    levels = summary_of(smooth, box).outlining_levels
+    return tuple(level + extra if axis in smooth.variables else 0 for axis, level in enumerate(levels))

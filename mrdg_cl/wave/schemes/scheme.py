@@ -51,6 +51,7 @@ class Scheme(ABC):
         is_averaged: Whether the compliance 1/a is averaged over cells, so that a jump leaves the waves' speed right.
         is_restriction: Whether the operator on any active set is the restriction of that on the finest active mesh,
             so that `eigenvalue_bound` holds for certain.
+        has_steady_step: Whether that bound holds on nearly all active sets, so that the step seldom changes.
         uses_enclosing_grid: Whether an application goes through the full grid around the active set.
         interpolates: Whether the kernels work with interpolants, whose degree then matters for their tuning.
         coefficient: The coefficient a, rewritten in one coordinate if the scheme has found it to be layered.
@@ -60,6 +61,7 @@ class Scheme(ABC):
     is_symmetric = True
     is_averaged = False
     is_restriction = True
+    has_steady_step = True
     uses_enclosing_grid = False
     interpolates = False
 
@@ -250,6 +252,10 @@ class Scheme(ABC):
     def eigenvalue_bound(self, levels: Levels) -> float:
         """Return a bound on the eigenvalues of B for any active set within `levels`."""
         return sum(self._bound_along(axis, levels) for axis in range(self.space.dimension))
+
+    def obeys_bound_now(self) -> bool:
+        """Return whether `eigenvalue_bound` is known to hold on the present active set."""
+        return self.is_restriction
 
     def _bound_along(self, axis: int, levels: Levels) -> float:
         """Return the summand of `eigenvalue_bound` for `axis`, from the largest coefficient and penalties."""

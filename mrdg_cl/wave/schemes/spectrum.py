@@ -23,6 +23,8 @@ from .penalty import Penalties, derived_penalties
 MODEL_LEVEL = 4  # a line of this level has the extreme eigenvalues, times h^2, of all finer ones to 1 %
 MODEL_MARGIN = 1.01
 LANCZOS_MARGIN = 1.01  # Lanczos iteration approaches the largest eigenvalue from below
+# Lanczos iterations on each new grid. They find a lone eigenvalue among a million that the margins would not cover.
+QUICK_ITERATIONS = 12
 
 
 def _dense_matrix(form: Form, degree: int, level: int) -> np.ndarray:

@@ -9,21 +9,31 @@ from functools import cached_property, reduce
 import numpy as np
 
 from ...actions.action import Action, Composition, Sum
+from ...errors import SchemeWarning, warn
 from ...forms.bilinear import Form, boundary_face
 from ...functions.function import Function
 from ...functions.tree import apply
+from ...grid import keys
+from ...grid.keys import Levels
 from ...operators.binding import BoundForm
 from ...operators.lowering.signed import SignedProduct
+from ...solvers.eigenvalues import extreme_eigenvalues
 from ...space.base import BaseSpace
 from ...space.space import Space
 from ...space.summary import summary_of
 from ..problem.boundary import Side
 from . import forms
 from .penalty import Penalties
+from .pinning import outline_of
 from .scheme import Scheme, conditions_of
-from .spectrum import line_spectrum
+from .spectrum import QUICK_ITERATIONS, line_spectrum
 
 MOST_SIDE_PRODUCTS = 8  # a side's impedance with more products costs more than signed quadrature
+OVERSHOOT = 1.1  # the step allows for a product that exceeds a smooth medium's largest value by this factor
+# Up to this ratio of a coefficient's extremes, its product stays positive if it undershoots by half their difference.
+MILD_CONTRAST = 3
+# The jumps in G already act as a penalty. This share of the usual one is as accurate, and allows a third longer steps.
+SMOOTH_PENALTY_SHARE = 0.25
 
 
 class SquaredScheme(Scheme):
@@ -33,24 +43,30 @@ class SquaredScheme(Scheme):
 
     name = "squared"
     is_restriction = False
+    has_steady_step = False
 
     def _label(self) -> str:
         return "squared (signed quadrature)"
 
+    @property
+    def _projects_medium(self) -> bool:
+        """Whether the quadrature takes the values of the medium's projection, and not its point values."""
+        return not self.options.is_exact
+
     def _root_product(self, function: Function, name: str) -> Action:
         """Return the product with the root of `function` by signed quadrature. Errors call that root `name`."""
         root = Function(apply("sqrt", function.node), name)
-        return SignedProduct(self.space, root, projected=not self.options.is_exact)
+        return SignedProduct(self.space, root, projected=self._projects_medium)
 
     @cached_property
-    def _root(self) -> Action:
-        """The product S with the root of the coefficient, which the terms of all axes share."""
-        return self._root_product(self.coefficient, f"The root of {self.coefficient.name}")
+    def _factors(self) -> list[Action]:
+        """The equal factors S S of the product with the coefficient, which the terms of all axes share."""
+        return 2 * [self._root_product(self.coefficient, f"The root of {self.coefficient.name}")]
 
     def _divergence_of(self, axis: int, slope: Form) -> Action:
         """Return the discrete divergence along `axis` of the coefficient times the result of the form `slope`."""
         divergence = BoundForm(self.space, forms.gradient(self.sides[axis]).T)
-        return reduce(Composition, [divergence, self._root, self._root, BoundForm(self.space, slope)])
+        return reduce(Composition, [divergence, *self._factors, BoundForm(self.space, slope)])
 
     def _operator_on(self, space: BaseSpace) -> Action:
         along_axes = [self._divergence_of(axis, forms.gradient(pair)) for axis, pair in enumerate(self.sides)]
@@ -93,3 +109,47 @@ class SquaredScheme(Scheme):
 
     def _line_spectrum(self, axis: int, level: int, penalties: Penalties) -> tuple[float, float]:
         return line_spectrum(self.space.degree, conditions_of(self.sides[axis]), level, penalties, is_squared=True)
+
+
+class SmoothScheme(SquaredScheme):
+    """The squared form of a smooth medium on an adaptive grid, with the savings that smoothness allows.
+
+    The grid keeps the few elements that outline the medium. Then point values serve as well as a projection, and the
+    eigenvalues of a signed product hardly leave the function's range. So at a mild contrast, one product with the
+    coefficient is positive, and replaces the two with its root.
+    """
+
+    name = "smooth"
+    has_steady_step = True
+    _projects_medium = False
+
+    def _label(self) -> str:
+        return "signed quadrature (smooth)"
+
+    @cached_property
+    def _factors(self) -> list[Action]:
+        if self.medium.largest <= MILD_CONTRAST * self.medium.smallest:
+            return [SignedProduct(self.space, self.coefficient)]
+        return super()._factors
+
+    def pinned_elements(self) -> list[np.ndarray]:
+        levels = outline_of(self.coefficient, self.space.box, self.space.degree)
+        return [keys.level_set(levels, sum(levels))]
+
+    def _derived_penalties(self, axis: int, levels: Levels) -> Penalties:
+        interior, boundary = super()._derived_penalties(axis, levels)
+        return Penalties(SMOOTH_PENALTY_SHARE * interior, SMOOTH_PENALTY_SHARE * boundary)
+
+    def eigenvalue_bound(self, levels: Levels) -> float:
+        return OVERSHOOT * super().eigenvalue_bound(levels)
+
+    def obeys_bound_now(self) -> bool:
+        # The spectrum of one factor bounds that of B, at a fraction of the cost.
+        least, largest = extreme_eigenvalues(self._factors[0], QUICK_ITERATIONS)
+        if least <= 0 and len(self._factors) == 1:
+            warn(
+                f"The product with {self.coefficient.name} is not positive on the present grid, so the run may be "
+                "unstable. Set medium = 'squared', or take a full grid.",
+                SchemeWarning,
+            )
+        return max(-least, largest) ** len(self._factors) <= OVERSHOOT * self.medium.largest
