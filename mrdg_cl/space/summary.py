@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ..functions.analysis import features
+from ..functions.analysis.intervals import Inclusion, find_inclusion
 from ..functions.analysis.separable import separate
 from ..functions.analysis.switches import hints
 from ..functions.analysis.symbolic import Product, separate_symbolically
@@ -80,6 +81,11 @@ class Summary:
     def outlining_levels(self) -> tuple[int, ...]:
         """The levels of the coarsest dyadic mesh whose Gauss points show all features of a plainly smooth function."""
         return features.outlining_levels(self.function, self.box.ranges)
+
+    @cached_property
+    def inclusion(self) -> Inclusion | None:
+        """The part of the box outside which the function is constant, if its expression shows one."""
+        return find_inclusion(self.function, self.box.ranges)
 
     @cached_property
     def layers(self) -> Function | None:

@@ -8,6 +8,7 @@ Sampling alone misses thin features, so an expression's structure is read to tel
     lowrank    Separation by cross approximation of samples.
     switches   The operations at which an expression switches formula, and where that happens along one axis.
     marks      Points on and around small features, in several variables.
+    intervals  Bounds on an expression, and the part of a box outside which it is constant.
     features   The jumps, layers and thin beds of a medium.
     timeline   When a load acts, and how fast it changes.
 """

@@ -6,8 +6,9 @@ Start with kronecker.py, which applies separable terms exactly. It builds on:
 - programs.py, which has the pole programs that read those matrices;
 - enclosing.py, which runs a plan on a tensor-product set of elements in place of the active set.
 
-Three other files handle what is not separable:
+Four other files handle what is not separable:
 
+- window.py applies the cell kernel on the finest cells of the box, or of a part of it;
 - signed.py applies any coefficient by signed Gauss quadrature;
 - interpolated.py applies a form to the interpolant of a coefficient times u;
 - pointwise.py applies a function of x, t and u by interpolation.

@@ -4,6 +4,7 @@ The setting `medium` can ask for two schemes by their names, "squared" and "inte
 The choice needs no device, so that a plan is the same everywhere. docs/method.md has it as a table.
 """
 
+import math
 from dataclasses import dataclass
 
 from ...errors import InputError, SchemeWarning, warn
@@ -16,7 +17,7 @@ from ...space.core import SpaceCore, full_grid_fits
 from ...space.mesh import Mesh
 from ...space.summary import summary_of
 from ..problem.boundary import Sides
-from .averaged import AveragedScheme, LayeredScheme
+from .averaged import AveragedScheme, InclusionScheme, LayeredScheme, window_around
 from .exact import ConstantCellScheme, ConstantScheme, QuadratureScheme, SeparableScheme
 from .interpolated import InterpolatedScheme
 from .mass import AveragedMass, LayeredMass, MassScheme, SquaredMass
@@ -31,6 +32,7 @@ SCHEMES: dict[str, type[Scheme]] = {
     SeparableScheme.name: SeparableScheme,
     QuadratureScheme.name: QuadratureScheme,
     AveragedScheme.name: AveragedScheme,
+    InclusionScheme.name: InclusionScheme,
     LayeredScheme.name: LayeredScheme,
     SquaredScheme.name: SquaredScheme,
     SmoothScheme.name: SmoothScheme,
@@ -43,6 +45,7 @@ MASS_SCHEMES: dict[str, type[MassScheme]] = {
 }
 
 LARGEST_ENCLOSING_GRID = 1 << 22  # degrees of freedom that a scheme may spend on a smaller grid's behalf
+LARGEST_WINDOW = 0.5  # the share of the cells up to which a window saves more than its background's sweeps cost
 ASSUMED_FILL = 0.1  # the share of its enclosing full grid that an adaptive grid is taken to fill
 SQUARED_HANDICAP = 4  # the squared form takes shorter steps and more memory, so it must be this much cheaper
 SIGNED_TEMPORARIES = 18  # blocks for each element, in the sweeps of signed quadrature
@@ -86,11 +89,12 @@ class GridOutline:
 
 
 def choose_scheme(
-    grid: GridOutline, medium: Medium, request: str, is_exact: bool, trusts_smoothness: bool = False
+    grid: GridOutline, medium: Medium, request: str, is_exact: bool, reads_structure: bool = False
 ) -> type[Scheme]:
     """Return the scheme for the user's `request`, which is the value of the setting `medium`.
 
     Unless the form has to be exact, the compliance is averaged in layers and wherever the work goes cell by cell.
+    With `reads_structure`, an expression that is smooth, or uniform outside an inclusion, gets a scheme of its own.
     """
     if medium.has_variable_mass and request == InterpolatedScheme.name:
         raise InputError(
@@ -103,9 +107,26 @@ def choose_scheme(
         return SCHEMES[request]
     if not is_exact and grid.is_fixed_and_full:
         return AveragedScheme
-    if trusts_smoothness and not is_exact and grid.is_adaptive and _suits_smooth_scheme(medium, grid):
+    if reads_structure and not is_exact and grid.is_adaptive and _suits_smooth_scheme(medium, grid):
         return SmoothScheme
-    return _cheapest_scheme(grid, medium, request, is_exact)
+    scheme = _cheapest_scheme(grid, medium, request, is_exact)
+    may_take_window = reads_structure and not is_exact and scheme in (AveragedScheme, SquaredScheme)
+    return InclusionScheme if may_take_window and _has_small_window(medium, grid) else scheme
+
+
+def _has_small_window(medium: Medium, grid: GridOutline) -> bool:
+    """Return whether the medium is uniform outside so few of the finest cells that only those should be visited."""
+    inclusion = summary_of(medium.stiffness, grid.box).inclusion
+    if inclusion is None:
+        return False
+    window = window_around(inclusion, grid.finest)
+    cells = math.prod(map(len, window))
+    # The data of a side that the window reaches goes through the enclosing full grid.
+    reaches_side = any(len(along) == count for along, count in zip(window, grid.mesh.counts))
+    if reaches_side and not grid.has_small_enclosing_grid:
+        return False
+    is_affordable = cells * (grid.degree + 1) ** grid.box.dimension <= LARGEST_ENCLOSING_GRID
+    return is_affordable and cells <= LARGEST_WINDOW * grid.mesh.cell_count
 
 
 def _suits_smooth_scheme(medium: Medium, grid: GridOutline) -> bool:

@@ -36,7 +36,7 @@ class SchemeOptions:
     penalty: float | None  # sigma in sigma / h, or None to have it derived
     interpolation: Interpolation | None  # None on a `MeshSpace`, which has no wavelets
     is_exact: bool  # the exact form was asked for, so the scheme may not simplify or project the medium
-    trusts_smoothness: bool = False  # a medium can count as smooth though it does not separate
+    reads_structure: bool = False  # a medium can count as smooth though it does not separate
 
 
 class Scheme(ABC):
@@ -215,13 +215,15 @@ class Scheme(ABC):
 
     def _diffusion_load(self, side: Side, route: Route = "cells") -> Action:
         """Return the action that takes a side's value to its load vector in the averaged form."""
+        return BoundForm(self.space, self._diffusion_data(side).weighted(self.coefficient), route=route)
+
+    def _diffusion_data(self, side: Side) -> Form:
+        """Return the terms of the averaged form through which a side's value enters, without the coefficient."""
         if side.is_dirichlet:
             # The value has no slope along the normal and no jumps, so only the terms of its own side act on it.
             conditions = ("neumann", "dirichlet") if side.is_upper else ("dirichlet", "neumann")
-            form = self._diffusion_along(side.axis, conditions)
-        else:
-            form = boundary_face(side.axis, side.end)
-        return BoundForm(self.space, form.weighted(self.coefficient), route=route)
+            return self._diffusion_along(side.axis, conditions)
+        return boundary_face(side.axis, side.end)
 
     def _diffusion_on_cells(self, pml: PMLProfile | None) -> CellForm | None:
         """Return the averaged interior-penalty form as one kernel on a full grid's cells and those of a `pml`."""
