@@ -73,6 +73,11 @@ def curved_medium():
     mr.ipdg(space, "where(x*x + y*y < 0.3, 2, 1)", medium="squared") @ space.project("x")
 
 
+def inclusion():
+    problem = mr.WaveProblem([(0, 1)] * 2, "where(hypot(x - 0.5, y - 0.5) < 0.1, 2, 1)", "x")
+    mr.solve(problem, 1e-4, grid="sparse", level=5, degree=3, dt=1e-4, stepper="rk4", schedule="gpu")
+
+
 def gradient_of_a_shot():
     model = mr.GriddedModel(1 + np.arange(8.0).reshape(2, 2, 2) / 8, 1)
     problem = mr.WaveProblem(
@@ -117,6 +122,7 @@ RUNS = {
     "Example 4 in 2D, adaptive": adaptive_run,
     "Example 2 in 3D, with the paper's preset": interpolated_medium,
     "a disc on a sparse grid in 2D": curved_medium,
+    "a run around an inclusion in 2D": inclusion,
     "the gradient of a shot in 3D": gradient_of_a_shot,
     "a nonlinear source on cells in 3D, k = 5": source_on_cells,
     "a nonlinear form in 2D": nonlinear_form,
