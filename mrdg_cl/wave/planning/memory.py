@@ -15,16 +15,18 @@ from .pml import cells_beyond
 CORRECTED_VECTORS = 5  # for a shot that takes the corrected leapfrog
 LEAPFROG_VECTORS = 6  # on a full grid
 OTHER_VECTORS = 11
-PML_VECTORS = 4.5  # in the layer's cells, for each axis and stage: the present and the next memory variables
+STATE_VECTORS = 2  # u and u_t
+PML_VECTORS = 2.25  # for one set of memory variables, in the layer's cells, for each axis
 SIDE_VECTORS = 5  # the damping rates in the tiles along an absorbing side, as a number of layers of cells
 PATCH_SLACK = 1  # the cells by which whole tiles lengthen an axis, or a PML along it, on average
-SLAB_BYTES = 32 << 20  # the temporaries of the work that goes through a large grid piece by piece
+SLAB_BYTES = 64 << 20  # the temporaries of the work that goes through a large grid piece by piece
 
 
 def _is_plain_shot(problem: WaveProblem, method: Method) -> bool:
     """Return whether a run is of the kind that usually takes the corrected leapfrog."""
     data = [problem.u0, problem.v0, problem.source, *(side.value for side in problem.all_sides)]
-    allows_it = method.rules.corrects_dispersion and method.grid == "full" and method.stepper in (None, PLAIN_LEAPFROG)
+    allows_stepper = "stepper" not in method.given_keys or method.stepper == PLAIN_LEAPFROG
+    allows_it = method.rules.corrects_dispersion and method.grid == "full" and allows_stepper
     return allows_it and bool(problem.point_sources) and all(function.constant == 0 for function in data)
 
 
@@ -38,20 +40,26 @@ def _vectors_of_stepper(problem: WaveProblem, method: Method) -> int:
     return (LEAPFROG_VECTORS if takes_leapfrog else OTHER_VECTORS) + 2 * int(has_mass)
 
 
-def memory_of(problem: WaveProblem, method: Method) -> float:
-    """Return about how many bytes a run adds to those of the program itself. An adaptive grid is taken to fill up."""
+def memory_of(problem: WaveProblem, method: Method, keeps_state: bool = True) -> float:
+    """Return about how many bytes a run adds to those of the program itself. An adaptive grid is taken to fill up.
+
+    A shot that `keeps_state` for a checkpoint or for later steps copies it while it computes its fields.
+    """
     dimension = problem.box.dimension
     grid = method.outline(problem.box)
     cells: float = grid.mesh.cell_count
     elements: float = grid.elements
-    vectors: float = _vectors_of_stepper(problem, method)
+    is_plain_shot = _is_plain_shot(problem, method)
+    copies_state = is_plain_shot and keeps_state
+    vectors: float = _vectors_of_stepper(problem, method) + STATE_VECTORS * copies_state
     if problem.has_pml or method.cells is not None:
         in_layers = np.array([sum(cells_beyond(problem, side, method) for side in pair) for pair in problem.sides])
         counts = in_layers + np.array(grid.mesh.counts, float) + PATCH_SLACK
         cells = counts.prod()
         elements = cells
-        stages = 1 if _is_plain_shot(problem, method) else 2
-        vectors += stages * PML_VECTORS * np.sum((in_layers + PATCH_SLACK * (in_layers > 0)) / counts)
+        # Each stage has its present and its next memory variables.
+        memory_sets = 2 + int(copies_state) if is_plain_shot else 4
+        vectors += memory_sets * PML_VECTORS * np.sum((in_layers + PATCH_SLACK * (in_layers > 0)) / counts)
     if method.grid == "full":
         damped = [side for side in problem.all_sides if side.traits.is_damped]
         vectors += sum(SIDE_VECTORS / max(grid.mesh.counts[side.axis], SIDE_VECTORS) for side in damped)
@@ -65,9 +73,9 @@ def memory_of(problem: WaveProblem, method: Method) -> float:
     return total + min(total, SLAB_BYTES)
 
 
-def describe_method(problem: WaveProblem, method: Method) -> str:
+def describe_method(problem: WaveProblem, method: Method, keeps_state: bool = True) -> str:
     """Return the line that announces a run's grid, level, degree and memory."""
-    megabytes = memory_of(problem, method) / 2**20
+    megabytes = memory_of(problem, method, keeps_state) / 2**20
     memory = f"{megabytes / 1024:.3g} GiB" if megabytes >= 1000 else f"{math.ceil(megabytes)} MiB"
     if method.cells is not None:
         mesh = method.mesh(problem.box)

@@ -62,7 +62,7 @@ class Simulation(Evolution):
             raise InputError(f"The problem must be a WaveProblem, not {type(problem).__name__}.")
         t_end = check_duration(problem.t_end if t_end is None else t_end)
         method = choose_method(problem, t_end, keywords if queue else with_precision(keywords, device))
-        logging.getLogger("mrdg_cl").info(describe_method(problem, method))
+        logging.getLogger("mrdg_cl").info(describe_method(problem, method, keeps_state=False))
         queue = queue or default_queue(device, method.dtype)
         self._set_up(problem, plan_run(problem, t_end, method), queue, schedule, started)
 
