@@ -6,9 +6,10 @@ gradient with.
 """
 
 import argparse
+import ctypes
+import gc
 import os
 import pickle
-import resource
 import subprocess
 import sys
 import tempfile
@@ -42,14 +43,14 @@ def marmousi(path):
 
 
 def marmousi_3d(path):
-    """The middle of Marmousi-2 down to 2 km, with its structures striking at 18 degrees to the third axis."""
-    section = np.fromfile(path, "<f4").reshape(500, 174)[:, :101]
-    columns = 170 + np.arange(151)[:, None] + np.arange(121) / 3
+    """The middle 6 km of Marmousi-2, drawn out over 4 km with its structures at 18 degrees to the second axis."""
+    section = np.fromfile(path, "<f4").reshape(500, 174)
+    columns = 70 + np.arange(301)[:, None] + np.arange(201) / 3
     shares = (columns % 1)[..., None]
     speeds = (1 - shares) * section[columns.astype(int)] + shares * section[columns.astype(int) + 1]
-    lines = [np.linspace([200, side, 460], [2800, side, 460], 66) for side in (500, 1700)]
-    shot = Shot(speeds, 20, 5, (1010, 1210, 40), np.vstack(lines), np.arange(501) * 0.004)
-    return Race(shot, [("devito", (18, 0.3, 60)), ("deepwave", (18, 0.44, 5))], [("mrdg_cl", (3e-3,))], 1)
+    lines = [np.linspace([200, side, 460], [5800, side, 460], 141) for side in (600, 3000)]
+    shot = Shot(speeds, 20, 5, (2010, 2010, 40), np.vstack(lines), np.arange(751) * 0.004)
+    return Race(shot, [("devito", (22, 0.3, 45)), ("deepwave", (25, 0.44, 5))], [("mrdg_cl", (3e-3,))], 1)
 
 
 def basin(scale=1.0):
@@ -84,8 +85,16 @@ def problem_of(shot):
     )
 
 
-def peak_bytes():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+def resident_bytes(kind):
+    return 1024 * int(Path("/proc/self/status").read_text().split(f"{kind}:")[1].split()[0])
+
+
+def restart_peak():
+    """Return the resident bytes after handing back the free ones, and count the peak from here on (Linux only)."""
+    gc.collect()
+    ctypes.CDLL("libc.so.6").malloc_trim(0)
+    Path("/proc/self/clear_refs").write_text("5")
+    return resident_bytes("VmRSS")
 
 
 def ours(shot, rtol, dtype):
@@ -100,7 +109,7 @@ def ours(shot, rtol, dtype):
     short = problem_of(shot._replace(times=shot.times[:60]))
     with warnings.catch_warnings(action="ignore", category=mr.ResolutionWarning):
         mr.solve(short, cells=24, degree=method.degree, dtype=dtype, rtol=1)  # This run only compiles.
-    before = peak_bytes()
+    before = restart_peak()
     seconds = []
     while len(seconds) < 3 and sum(run["solve"] for run in seconds) < stock_solvers.LONG:
         solution = mr.solve(problem, rtol=rtol, dtype=dtype)
@@ -111,8 +120,9 @@ def ours(shot, rtol, dtype):
     remark += f"; set-up {min(run['setup'] for run in seconds):.2f} s"
     if len(counts) == 3:
         dof = np.prod(counts) * (method.degree + 1) ** 3
-        remark += f"; {peak_bytes() / 2**20:.0f} MiB, {memory_of(problem, method) / 2**20:.0f} announced"
-        remark += f", {before / 2**20:.0f} before; {dof:,} DoF"
+        added = resident_bytes("VmHWM") - before
+        announced = memory_of(problem, method, keeps_state=False)
+        remark += f"; {dof:,} DoF; {added / 2**20:.0f} MiB beyond the program's, {announced / 2**20:.0f} announced"
     return min(run["solve"] for run in seconds), traces, remark
 
 
