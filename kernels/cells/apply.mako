@@ -14,6 +14,18 @@
 // This stands for three[side], since a variable index would need private memory.
 #define PICK(three, side) (side == BEFORE ? three[BEFORE] : side == HERE ? three[HERE] : three[AFTER])
 
+// STORE_ONCE writes what this launch does not read again. Beyond the cache, that need not fetch the old values first.
+% if outgrows_cache:
+#ifdef __x86_64__
+#define STORE_ONCE(target, value) __builtin_nontemporal_store(value, &target)
+#define FINISH_STORES __builtin_ia32_sfence()
+#endif
+% endif
+#ifndef STORE_ONCE
+#define STORE_ONCE(target, value) target = value
+#define FINISH_STORES
+#endif
+
 // A tile is skipped before its phase (see mrdg_cl/cells/walk.py). The transposed kernel also needs the tiles beside
 // those that are awake, since their weights act on the faces between.
 #define IS_AWAKE(tile) (schedule[2 * (tile)] <= phase)
@@ -73,4 +85,5 @@ ${next.functions()}
     __global lanes *scratch = group_scratch + scratch_stride - SCRATCH + member % GROUP_CELLS;
 % endif
     ${next.body()}
+    FINISH_STORES;
 }

@@ -30,6 +30,7 @@ from .weights import Weights
 INLINE_AMPLITUDES = 16  # this many amplitudes are passed by value; more need a buffer
 ALL_AWAKE = np.int32(np.iinfo(np.int32).max)  # the phase of a launch that skips no tile
 PML_COST = 0.5  # what each stretched axis adds to the cost of a tile
+SHOT_VECTORS = 4  # that a shot's step passes over: u, its next values, the velocity and the inverse mass
 SCRATCH_SLOTS = 4  # for values at quadrature points: those of three neighbouring cells, and a spare
 
 
@@ -202,11 +203,20 @@ class CellForm(Action):
             group_cells=self.tile_walk.group_cells,
             has_local_scratch=self.tile_walk.has_local_scratch,
             pml_axes=[axis for axis, pair in enumerate(self.cells.margins) if any(pair)],
+            outgrows_cache=self._outgrows_cache(update),
             transposed=update.is_transposed,
             correlates=update.weight_sums is not None,
             flux_ends=flux_ends(self._flux_points).tolist(),
             flux_weights=gauss(self._flux_points)[1].tolist(),
         )
+
+    def _outgrows_cache(self, update: Update) -> bool:
+        """Return whether the launch is a shot's step on a CPU, whose vectors do not fit the last-level cache."""
+        runtime = self.space.runtime
+        if runtime.gpu or update.moved_x is None:
+            return False
+        vector_bytes = int(self.cells.length.value) * runtime.dtype.itemsize
+        return bool(SHOT_VECTORS * vector_bytes > runtime.queue.device.global_mem_cache_size)
 
     def _arguments(self, x: Vector, out: Vector, update: Update) -> dict[str, Any]:
         """Return the arguments of kernels/cells/apply.mako."""

@@ -5,6 +5,7 @@ import pytest
 from helpers import mismatch, misses_tolerance, slow, tolerates
 
 import mrdg_cl as mr
+from mrdg_cl.cells import kernel
 from mrdg_cl.stepping.systems import arrivals
 from mrdg_cl.stepping.systems.cell_system import CellSystem
 
@@ -34,6 +35,14 @@ def test_skipping_changes_nothing_but_the_work(more, monkeypatch):
     assert mismatch(skipping.u.coefficients, whole.u.coefficients) < 1e-6
     is_untouched = [solution.u.coefficients == 0 for solution in (skipping, whole)]
     assert is_untouched[0].mean() > 0.01 >= is_untouched[1].mean()
+
+
+@pytest.mark.slow
+def test_storing_past_the_cache_changes_nothing(monkeypatch):
+    cached = mr.solve(shot(), cells=CELLS, degree=3)
+    monkeypatch.setattr(kernel, "SHOT_VECTORS", 1 << 40)
+    streamed = mr.solve(shot(), cells=CELLS, degree=3)
+    assert mismatch(streamed.traces.values, cached.traces.values) < 1e-12
 
 
 @misses_tolerance

@@ -161,14 +161,39 @@ INLINE real sum_of_lanes(lanes v) { return ${" + ".join(f"v{component(lane)}" fo
 ## Prefetch one line's share of what later tiles and this tile's update read. The hardware does not foresee such runs.
 <%def name="prefetch(piece)">
 % if not piece.to_points:
-<% streams = ["blocks[AFTER] + BLOCK", "TILE(out, tile, BLOCK)", "mass_ahead", "position_ahead"] %>
+<%
+    streams = ["blocks[AFTER] + BLOCK", "TILE(out, tile, BLOCK)", "mass_ahead"]
+    if not outgrows_cache:
+        streams.append("position_ahead")
+%>
     % for stream in streams[piece.number :: len(pieces)]:
         ${prefetch_line(stream, size)}
     % endfor
 % endif
+% if outgrows_cache:
+        ${prefetch_from_main_memory(piece)}
+% endif
         if (!is_uniform) {
             ${prefetch_line(f"tile_weights[AFTER] + {weight_rows}", piece.weights)}
         }
+</%def>
+
+## On a large grid, the next tile's neighbours along the middle axes and its PML memory have left the cache too.
+<%def name="prefetch_from_main_memory(piece)">
+<%
+    memory_rows = piece.weights + 1 + size
+    is_last_axis = piece.axis == dimension - 1
+%>
+% if piece.number and not is_last_axis:
+        ${prefetch_line("blocks[AFTER] + BLOCK", size)}
+% endif
+% if piece.axis in pml_axes:
+    % for side in ["HERE"] if is_last_axis else ["HERE", "AFTER"]:
+        if (is_stretched[${side}]) {
+            ${prefetch_line(f"memory[{side}] + {piece.outer * piece.inner * memory_rows}", memory_rows)}
+        }
+    % endfor
+% endif
 </%def>
 
 ## Compute the faces below the cells of the tile `side`, and store all that is carried for that tile in the ring.

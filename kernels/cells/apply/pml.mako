@@ -40,7 +40,7 @@ ${gain(side, "MEMORY_GAIN")} * ${remembered(side, row)})</%def>
                 const lanes output = ${gain("HERE", kind)} * ${value} - ${history("HERE", row)};
                 const lanes next = 2 * (${value} - output) - ${remembered("HERE", row)};
                 if (next_pml_memory)
-                    AT(next_memory, line * MEMORY_ROWS + (${row})) = next;
+                    STORE_ONCE(AT(next_memory, line * MEMORY_ROWS + (${row})), next);
                 ${value} = output;
             }
 </%def>

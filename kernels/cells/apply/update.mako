@@ -30,6 +30,6 @@
         for EACH(point, BLOCK) {
             const lanes result = AT(base_tile, point) + alpha * (RESIDUAL(point) * AT(mass_tile, point));
             AT(out_tile, point) = result;
-            AT(moved_tile, point) = AT(x_tile, point) + drift * result;
+            STORE_ONCE(AT(moved_tile, point), AT(x_tile, point) + drift * result);
         }
 </%def>
