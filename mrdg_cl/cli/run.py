@@ -16,8 +16,8 @@ from ..jobs.ranks import Ranks
 from ..jobs.results import Summary
 from ..jobs.signals import Stop
 from ..jobs.survey import Survey
-from ..wave.planning.memory import describe_method
 from ..wave.planning.method import with_precision
+from ..wave.planning.planner import announcement
 from ..wave.run.simulation import Simulation
 from .report import report, show_models
 
@@ -88,7 +88,7 @@ def _set_up(job: Job, arguments: Namespace, ranks: Ranks) -> Simulation:
     """Announce a job's method, and build its simulation on this rank's device."""
     queue = ranks.queue(arguments.device, job.case.method.get("dtype", "float64"))
     if not arguments.quiet:
-        print(f"{_label(job)}: {describe_method(job.problem, job.method)}", file=sys.stderr)
+        print(f"{_label(job)}: {announcement(job.problem, job.method)}", file=sys.stderr)
         print(f"{_label(job)}: setting up (a first run compiles its kernels)", file=sys.stderr)
     if arguments.profile:
         queue = profiling_queue(queue)

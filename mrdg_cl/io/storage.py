@@ -57,6 +57,8 @@ def _pack_field(field: Field, as_wavelets: bool, prefix: str, arrays: dict[str, 
             count if mesh.has_equal_cells(axis) else mesh.unequal_faces[axis] for axis, count in enumerate(mesh.counts)
         ]
         header["as_wavelets"] = as_wavelets
+        if space.keeps_own_values:
+            header["keeps_own_values"] = True
     else:
         arrays[f"{prefix}elements"] = space.elements.astype(np.int32)
     return header
@@ -110,6 +112,7 @@ def _unpack_fields(
         mesh = _unpack_mesh(Box.of(header["domain"]), header["mesh"])
         degree = check_integer("degree", header["degree"], 1, HIGHEST_DEGREE)
         space = MeshSpace(mesh, degree, Runtime.create((mesh.box.dimension, degree, 0), **options))
+        space.keeps_own_values = bool(header.get("keeps_own_values"))
     else:
         elements = arrays[f"{prefix}elements"]
         space = Space.from_elements(header["domain"], elements, header["level"], header["degree"], **options)

@@ -70,6 +70,7 @@ class ErrorModel:
         counted_elements: Gives, for a space and a time, 1 for each element or cell that counts and 0 for the others.
         first_order_rates: Gives a first-order system's spectral radius, and the rate at which its solution decays.
         known_cause: Gives the cause of a poor result, if it is one that no level would mend.
+        advice_on_plan: Gives what a smaller error by some factor would cost, if the mesh was planned to fall short.
         has_warned: Whether the user has already been warned of such a cause, or of too coarse a level.
     """
 
@@ -93,4 +94,5 @@ class ErrorModel:
     counted_elements: Callable[[BaseSpace, float], np.ndarray | float] = lambda space, t: 1.0
     first_order_rates: Callable[[], tuple[float, float]] = lambda: (0.0, 0.0)
     known_cause: Callable[[], str | None] = lambda: None
+    advice_on_plan: Callable[[float], str | None] = lambda excess: None
     has_warned: bool = False

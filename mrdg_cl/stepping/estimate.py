@@ -242,9 +242,9 @@ class ErrorEstimate:
 
     def _advice_on_mesh(self, findings: Findings, excess: float, is_from_interfaces: bool) -> str:
         """Return advice for a user whose mesh errs by `excess` times the tolerance."""
-        if not is_from_interfaces:
-            return self._examiner.advice(findings.tail, excess, None)
-        return f"{INTERFACE_CAUSE} {self._examiner.advice(findings.tail, excess, INTERFACE_ORDER)}"
+        order = INTERFACE_ORDER if is_from_interfaces else None
+        advice = self.model.advice_on_plan(excess) or self._examiner.advice(findings.tail, excess, order)
+        return f"{INTERFACE_CAUSE} {advice}" if is_from_interfaces else advice
 
     def progress(self) -> dict[str, Any]:
         """Return what a checkpoint must store for later estimates to be the same."""

@@ -45,13 +45,14 @@ def solve(
         t_end: When the run ends; by default the problem's `t_end`.
         times: Times at which the state is kept, in the result's `snapshots`.
         callback: Called with the `Simulation` after every step. In a shot, reading its fields costs some 50 steps.
-        degree: The polynomial degree k, from 1 to 5; by default 3.
+        degree: The polynomial degree k, from 1 to 5; 3 unless it is planned.
         level: The finest mesh has 2^level cells in a direction. One number, or one for each direction.
         cells: A full grid's cells, in place of `level`. For each direction, a count or the list of all its faces.
-        grid: "adaptive" (the default), "sparse" or "full". With point sources or a gridded medium, `degree`,
-            `level` and `grid` are derived instead, for traces within about 1 %.
-        rtol: The tolerance, relative to the wave's size; by default 1e-4. Steps and an adaptive grid follow it, and
-            a run that is estimated to miss it warns.
+        grid: "adaptive", "sparse" or "full". Without `grid`, `level`, `cells`, `eps` and `preset`, the grid, the
+            degree and the mesh are planned, for the least predicted work. Beside any of those, a grid is adaptive by
+            default, except with point sources or a gridded medium, for which all that is left out is derived.
+        rtol: The tolerance, relative to the wave's size; by default 1e-4, and 1e-2 for the traces of point sources.
+            The plan, the steps and an adaptive grid follow it, and a run that is estimated to miss it warns.
         eps: An absolute tolerance in place of `rtol`.
         medium: How c2 enters the form: "auto" (the default), "galerkin", "squared" or "interpolation".
         interpolation_degree: The degree M of an interpolated medium or source, from k to 5; by default k + 1.

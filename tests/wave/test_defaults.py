@@ -38,7 +38,8 @@ def test_the_mesh_follows_the_box_and_the_band_but_not_the_units():
 def test_what_is_given_holds_and_steers_the_rest():
     assert chosen(shot(), level=[8, 6]) == ("full", (8, 6), 3)
     assert chosen(shot(), level=[6, 4])[2] == 5
-    assert chosen(shot(), level=12)[0] == chosen(shot(), rtol=1e-3)[0] == "adaptive"
+    assert chosen(shot(), level=12)[0] == chosen(shot(), eps=1e-3)[0] == "adaptive"
+    assert chosen(shot(), rtol=1e-3)[0] == "full"
     assert chosen(shot(), penalty=1e8)[2] == 3
     assert chosen(shot(), preset="paper") == chosen(mr.WaveProblem([(0, 1)] * 2)) == ("adaptive", (7, 7), 3)
     assert chosen(shot(), grid="sparse")[0] == "sparse"

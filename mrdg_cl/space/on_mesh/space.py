@@ -42,6 +42,9 @@ class MeshSpace(BaseSpace):
     makes the basis orthonormal.
     """
 
+    # Whether wavelet views evaluate the fields here. Wavelets would round off the kinks at interfaces.
+    keeps_own_values = False
+
     def __init__(self, mesh: Mesh, degree: int, runtime: Runtime) -> None:
         super().__init__(mesh.box, degree, runtime)
         self._mesh = mesh

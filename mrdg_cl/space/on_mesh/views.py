@@ -4,9 +4,13 @@ import zlib
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pyopencl.array as cl_array
+from numpy.typing import ArrayLike
 
 from ...device.launch import Vector
+from ...functions.function import FunctionLike
+from ...functions.tree import Node
 from ...grid import keys
 from ..base import BaseSpace
 from ..field import Field
@@ -56,6 +60,7 @@ class WaveletView(Field[Space]):
     """The L2 projection of a field on a mesh onto a full grid of wavelets, computed when it is first used.
 
     A view is a field like any other. Once its owner has changed it, it no longer stands for the field on the mesh.
+    Until then, its values are those of that field if the mesh's space `keeps_own_values`.
     """
 
     def __init__(self, source: Field, space: _LazySpace) -> None:
@@ -103,6 +108,27 @@ class WaveletView(Field[Space]):
     @property
     def exact(self) -> Field:
         return self if self._space.has_adapted or self._is_edited() else self._source
+
+    @property
+    def _valued(self) -> Field | None:
+        """The field on the mesh, if the view takes its values from there and not from its own coefficients."""
+        return self._source if self._source.space.keeps_own_values and self.exact is self._source else None
+
+    def __call__(self, points: ArrayLike) -> np.ndarray:
+        source = self._valued
+        return super().__call__(points) if source is None else source(points)
+
+    def on_grid(self, *coordinates: ArrayLike) -> np.ndarray:
+        source = self._valued
+        return super().on_grid(*coordinates) if source is None else source.on_grid(*coordinates)
+
+    def l2_error(self, exact: FunctionLike | Sequence[FunctionLike], t: float | None = None) -> float:
+        source = self._valued
+        return super().l2_error(exact, t) if source is None else source.l2_error(exact, t)
+
+    def as_node(self, name: str, dimension: int) -> Node:
+        source = self._valued
+        return super().as_node(name, dimension) if source is None else source.as_node(name, dimension)
 
     @property
     def element_count(self) -> int:

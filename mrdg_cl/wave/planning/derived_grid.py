@@ -150,7 +150,7 @@ def has_derived_grid(problem: WaveProblem) -> bool:
 
 def _may_fit_cells(problem: WaveProblem, settings: dict[str, Any], plain: Method) -> bool:
     """Return whether the `settings` leave the mesh open, and allow a fixed full grid with the averaged medium."""
-    adapts = "grid" not in settings and bool(settings.keys() & {"eps", "rtol"})
+    adapts = "grid" not in settings and ("eps" in settings or ("rtol" in settings and not plain.rules.plans_grid))
     # A penalty asks for the exact form, and a source in u is interpolated on wavelets.
     needs_wavelets = bool(settings.keys() & {"level", "penalty"}) or SOLUTION in problem.source.variables
     return plain.rules.fits_cells and not adapts and not needs_wavelets and conflict_with_cells(settings) is None

@@ -1,6 +1,6 @@
 """The settings of a run, checked, with the preset and the plain defaults filled in."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any, get_args
 
@@ -34,6 +34,14 @@ DEFAULT_LEVELS = {1: 10, 2: 7, 3: 6, 4: 5, 5: 4, 6: 3}  # by dimension
 FLOAT32_TOLERANCE = 1e-5  # the tightest that float32 can meet
 
 
+class PlannedLevels(list[int]):
+    """The levels of an adaptive grid that the planner chose, which bring its `threshold_share` into a later run."""
+
+    def __init__(self, levels: Iterable[int] = (), threshold_share: float = 1.0) -> None:
+        super().__init__(levels)
+        self.threshold_share = threshold_share
+
+
 @dataclass(frozen=True)
 class Method:
     """The value of each of the method's keywords. A penalty, stepper or dt of None is derived during the set-up.
@@ -60,6 +68,10 @@ class Method:
     rules: Rules
     given_keys: frozenset[str] = frozenset()  # the keywords that the user gave
     shows_wavelets: bool = True  # whether the caller sees fields of wavelets; not so if `cells` alone was given
+    threshold_share: float = 1.0  # of rtol: above this, an adaptive grid refines an element
+    reason: str = ""  # why the planner chose this grid, if it did
+    # If the planner found the tolerance out of reach, the power of the accuracy with which the work would grow.
+    work_growth: float | None = None
 
     @property
     def is_adaptive(self) -> bool:
@@ -82,6 +94,8 @@ class Method:
     def as_dict(self) -> dict[str, Any]:
         """Return the keywords that have a value, as `solve` takes them."""
         values = {key: getattr(self, key) for key in METHOD_KEYS} | {"level": list(self.level)}
+        if self.threshold_share != 1:
+            values["level"] = PlannedLevels(self.level, self.threshold_share)
         if self.cells is not None:
             cells: list[Any] = [entry if isinstance(entry, int) else list(entry) for entry in self.cells]
             values["cells"] = DerivedCells(cells) if self.shows_wavelets else cells
@@ -100,6 +114,9 @@ class Method:
         return {
             "settings": self.as_dict() | {"level": list(self.level)},
             "shows_wavelets": self.shows_wavelets,
+            "threshold_share": self.threshold_share,
+            "reason": self.reason,
+            "work_growth": self.work_growth,
             "target": asdict(self.target),
             "rules": asdict(self.rules),
             "given_keys": sorted(self.given_keys),
@@ -117,6 +134,9 @@ class Method:
             _fill_in(len(level), settings, CURRENT_RULES),
             level=level,
             shows_wavelets=record.get("shows_wavelets", True),
+            threshold_share=float(record.get("threshold_share", 1.0)),
+            reason=record.get("reason", ""),
+            work_growth=record.get("work_growth"),
             target=Target(**record["target"]),
             rules=Rules(**record["rules"]),
             given_keys=frozenset(record["given_keys"]),
@@ -195,4 +215,5 @@ def _fill_in(dimension: int, settings: dict[str, Any], rules: Rules) -> Method:
         watch=check_flag("watch", settings.get("watch", True)),
         target=Target(positive("rtol"), positive("eps")),
         rules=rules,
+        threshold_share=getattr(settings.get("level"), "threshold_share", 1.0),
     )

@@ -21,8 +21,9 @@ from ..schemes.mass import MassScheme
 from ..schemes.medium import Medium
 from ..schemes.scheme import Scheme
 from .cells import warn_of_slivers
-from .derived_grid import DATA_ERROR, SHOT_ERROR, derive_grid, has_derived_grid
+from .derived_grid import DATA_ERROR, SHOT_ERROR, has_derived_grid
 from .method import Method, given_settings, read_method
+from .planner import is_planned, plan_grid
 from .pml import profile_of, with_pml_settings
 from .rules import CURRENT_RULES, Rules
 
@@ -116,13 +117,12 @@ def choose_method(
     fastest = float(summary_of(problem.c2, problem.box).samples.max()) ** 0.5
     check_steps(t_end, min(problem.box.widths) / fastest)
 
-    if has_derived_grid(problem):
-        is_settled = settings.keys() >= {"grid", "degree"} and bool(settings.keys() & {"level", "cells"})
-        if method.rules.derives_grid and method.preset is None and not is_settled:
-            derived = derive_grid(problem, t_end, settings, method)
-            method = read_method(box, _with_derived_grid(box, settings, derived), rules)
-        if not settings.keys() & {"eps", "rtol"}:
-            method = replace(method, target=Target(SHOT_ERROR if problem.point_sources else DATA_ERROR))
+    if is_planned(problem, settings, method):
+        planned = plan_grid(problem, t_end, settings, method)
+        method = read_method(box, _with_derived_grid(box, settings, planned.settings), rules)
+        method = replace(method, reason=planned.reason, work_growth=planned.work_growth)
+    if has_derived_grid(problem) and not settings.keys() & {"eps", "rtol"}:
+        method = replace(method, target=Target(SHOT_ERROR if problem.point_sources else DATA_ERROR))
     return replace(method, given_keys=frozenset(given))
 
 

@@ -22,6 +22,7 @@ class Rules:
     weighs_loads: bool = False  # a faint load may be followed less closely in time
     refines_for_waves: bool = False  # adaptivity leaves out offsets and backgrounds, and refines ahead of a pulse
     fits_cells: bool = False  # a derived full grid has any number of cells, whose widths follow the medium
+    plans_grid: bool = False  # without grid, level, eps and preset, any problem gets the cheapest grid for its rtol
     corrects_dispersion: bool = False  # a linear shot may take leapfrog2, and then has its time error removed
     skips_quiet_cells: bool = False  # such a shot computes no cell before the first wave can have reached it
     trusts_smooth_media: bool = False  # a plainly smooth expression is not separated, and takes the cheaper forms
@@ -44,7 +45,13 @@ _EDITION_2 = Rules(
 
 # The rules of new runs.
 CURRENT_RULES = replace(
-    _EDITION_2, edition=3, fits_cells=True, corrects_dispersion=True, skips_quiet_cells=True, trusts_smooth_media=True
+    _EDITION_2,
+    edition=3,
+    fits_cells=True,
+    plans_grid=True,
+    corrects_dispersion=True,
+    skips_quiet_cells=True,
+    trusts_smooth_media=True,
 )
 
 # The rules of stored runs that name only their edition: those of version 0.1.0, and of version 0.2.0.

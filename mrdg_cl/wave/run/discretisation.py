@@ -16,6 +16,7 @@ from ...stepping.systems.cell_system import CellSystem
 from ...stepping.systems.forcing import Forcing
 from ...stepping.systems.system import System
 from ...stepping.systems.wavelet_system import WaveletSystem
+from ..planning.derived_grid import has_derived_grid
 from ..planning.plan import RunPlan, medium_of
 from ..problem.definition import WaveProblem
 from ..schemes.choice import build_scheme, warn_if_inexact
@@ -75,7 +76,12 @@ class Discretisation:
         if method.cells is not None:
             mesh = method.mesh(box)
             check_size(runtime, box.dimension, method.degree, mesh.cell_count)
-            return MeshSpace(mesh, method.degree, runtime)
+            on_mesh = MeshSpace(mesh, method.degree, runtime)
+            follows_interfaces = not all(map(mesh.has_equal_cells, box.ranges))
+            on_mesh.keeps_own_values = (
+                method.shows_wavelets and follows_interfaces and not has_derived_grid(self.problem)
+            )
+            return on_mesh
         elements = initial_elements(method.grid, method.level, method.degree, runtime)
         space = Space(box, method.degree, runtime, method.level, elements)
         space.is_adaptive = method.is_adaptive

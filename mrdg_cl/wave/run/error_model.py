@@ -17,6 +17,7 @@ from ...stepping.error_model import ErrorModel, MediumModel
 from ...stepping.examiners.defects import MOST_FINE_POINTS
 from ...stepping.steppers.stepper import Stepper
 from ...stepping.systems.cell_system import CellSystem
+from ..planning.planner import advice_on_shortfall
 from ..planning.pml import echo_of
 from ..problem.definition import WaveProblem
 from ..schemes.mass import AveragedMass
@@ -208,5 +209,6 @@ def error_model_of(setup: Discretisation, start: InitialState, stepper: Stepper,
         load_mean_error=mean_error,
         counted_elements=partial(_away_from_sources, setup),
         known_cause=partial(_boundary_mismatch, problem),
+        advice_on_plan=partial(advice_on_shortfall, problem, setup.method),
         has_warned=has_warned,
     )

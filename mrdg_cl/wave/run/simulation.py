@@ -18,9 +18,10 @@ from ...space.on_mesh.views import wavelet_views
 from ...stepping.evolution import Evolution, Observer, RunSetup, check_duration
 from ...stepping.steppers.dispersion.corrected_leapfrog import CorrectedLeapfrog
 from ..planning.keywords import MethodKeywords, takes_method_keywords
-from ..planning.memory import describe_method, memory_of
+from ..planning.memory import memory_of
 from ..planning.method import with_precision
 from ..planning.plan import RunPlan, choose_method, plan_run
+from ..planning.planner import announcement, notice_of_slow_adaptivity
 from ..problem.definition import WaveProblem
 from .discretisation import Discretisation
 from .error_model import error_model_of
@@ -62,7 +63,7 @@ class Simulation(Evolution):
             raise InputError(f"The problem must be a WaveProblem, not {type(problem).__name__}.")
         t_end = check_duration(problem.t_end if t_end is None else t_end)
         method = choose_method(problem, t_end, keywords if queue else with_precision(keywords, device))
-        logging.getLogger("mrdg_cl").info(describe_method(problem, method, keeps_state=False))
+        logging.getLogger("mrdg_cl").info(announcement(problem, method, keeps_state=False))
         queue = queue or default_queue(device, method.dtype)
         self._set_up(problem, plan_run(problem, t_end, method), queue, schedule, started)
 
@@ -79,6 +80,8 @@ class Simulation(Evolution):
         self, problem: WaveProblem, plan: RunPlan, queue: cl.CommandQueue, schedule: Schedule | None, started: float
     ) -> None:
         """Carry out `plan` up to the first step. The set-up's time counts from the clock reading `started`."""
+        if notice := notice_of_slow_adaptivity(problem, plan.t_end, plan.method):
+            logging.getLogger("mrdg_cl").warning(notice)
         setup = Discretisation(problem, plan, queue, schedule)
         step_size = StepSize(setup, plan.stepping)
         stepper = step_size.new_stepper()

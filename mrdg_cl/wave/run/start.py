@@ -73,7 +73,7 @@ class InitialState:
         rtol = method.rtol
         weight_of_mean = 1.0
         if rtol and method.rules.refines_for_waves:
-            rtol *= share_left_by_ghosts(self._setup.problem, self._load_frequency)
+            rtol *= method.threshold_share * share_left_by_ghosts(self._setup.problem, self._load_frequency)
             weight_of_mean = mean_weight(self._space, rtol)
         speed = 0.0 if method.rules.adapts_as_paper else self._setup.medium.fastest
         return Tolerance(method.eps, rtol, self._response.tau, 0.0, speed, weight_of_mean)
