@@ -74,7 +74,7 @@ class Summary:
 
     @cached_property
     def is_plainly_smooth(self) -> bool:
-        """Whether the function is an expression with no jump, kink or narrow feature. This needs no separation."""
+        """Whether the function shows no jump, kink or narrow feature. This needs no separation."""
         return features.is_plainly_smooth(self.function, self.box.ranges)
 
     @cached_property
@@ -99,7 +99,10 @@ class Summary:
 
     def has_products(self, most: int) -> bool:
         """Return whether the expression splits into products, or sampling finds at most `most`. A no comes quickly."""
-        return separate(self.function, self.box.ranges, most=most) is not None
+        products = separate(self.function, self.box.ranges, most=most)
+        if products is not None:
+            self.__dict__.setdefault("products", products)  # so that they are not sought again
+        return products is not None
 
     @cached_property
     def is_symbolically_separable(self) -> bool:

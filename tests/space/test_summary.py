@@ -13,10 +13,10 @@ from mrdg_cl.space import summary
 def test_a_run_separates_each_function_once(grid, monkeypatch):
     counts = Counter()
     separate = summary.separate
-    monkeypatch.setattr(summary, "separate", lambda f, ranges: counts.update([f.node]) or separate(f, ranges))
+    monkeypatch.setattr(summary, "separate", lambda f, *a, **k: counts.update([f.node]) or separate(f, *a, **k))
     problem = mr.WaveProblem([(0, 1), (0, 1)], c2="1 + x*y/4", u0="cos(pi*x)", boundary="neumann")
     mr.solve(problem, 0.01, level=4, grid=grid)
-    assert counts[problem.c2.node] == 1
+    assert counts[problem.c2.node] == (grid != "full")  # the cells need no products
 
 
 def test_a_second_run_sees_that_a_callable_has_changed():
@@ -46,9 +46,20 @@ def summary_on_square(c2):
     return summary.summary_of(problem.c2, problem.box)
 
 
-def test_a_smooth_expression_is_not_separated_in_search_of_jumps(monkeypatch):
+def lens_function(x, y):
+    return 1 - 0.4 * np.exp(-30 * ((x - 0.6) ** 2 + (x - y) ** 2))
+
+
+@pytest.mark.parametrize("lens", [LENS, lens_function])
+def test_a_smooth_medium_is_not_separated_in_search_of_jumps(lens, monkeypatch):
     monkeypatch.delattr(summary, "separate")
-    assert [len(along) for along in summary_on_square(LENS).breaks(0.1)] == [0, 0]
+    assert [len(along) for along in summary_on_square(lens).breaks(0.1)] == [0, 0]
+
+
+@pytest.mark.parametrize("centre", np.random.default_rng(0).uniform(0.1, 0.9, (5, 2)).tolist())
+def test_a_callable_with_a_small_disc_is_not_smooth(centre):
+    medium = summary_on_square(lambda x, y: lens_function(x, y) + (np.hypot(x - centre[0], y - centre[1]) < 0.01))
+    assert not medium.is_plainly_smooth
 
 
 @pytest.mark.parametrize(
@@ -65,5 +76,5 @@ def test_the_products_of_a_lens_add_up_to_it_at_changing_points():
     x, y = np.random.default_rng(0).random((2, 50))
     for _ in range(2):
         total = sum(product.node().evaluate({0: x, 1: y}) for product in lens.products)
-        assert np.allclose(total, (1 - 0.4 * np.exp(-30 * ((x - 0.6) ** 2 + (x - y) ** 2))), rtol=0, atol=1e-11)
+        assert np.allclose(total, lens_function(x, y), rtol=0, atol=1e-11)
         x *= 0.9  # in place, which a remembered evaluation must notice

@@ -1,5 +1,6 @@
 """What a medium is made of: where it jumps or bends, whether it is layered, and what a mesh is too coarse for."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -21,6 +22,10 @@ FIT_SIZE = 6  # the number of coefficients of each fitted polynomial
 SAMPLES = 1 << 16
 SAMPLES_PER_HINT = 8
 PROBED_PANELS = 1 << 13  # along each axis, on which a function is tested for smoothness
+SCATTERED_PANELS = 1 << 14
+# A narrow panel seldom meets the edge of a small feature. So a callable must also fit on wide ones, if less closely.
+WIDE_PANELS = 32
+WIDE_TOLERANCE = 1e-7
 OUTLINE_TOLERANCE = 1e-2  # of the fit on a cell that outlines a function, relative to the function's variation
 # Contrasts are logarithms of the ratio between two values of a medium.
 WEAK_CONTRAST = math.log(1.05)
@@ -52,14 +57,16 @@ def has_oblique_jumps(function: Function) -> bool:
 def _panel_values(function: Function, ranges: Ranges, axis: int, panels: int) -> np.ndarray:
     """Return the values (panel, probe) of `function` on panels along `axis`, of which so many span its range.
 
-    The panels cover a few whole lines, and every point that the expression's structure marks.
+    The panels cover a few whole lines, and every point that an expression's structure marks. A callable has no such
+    marks, and gets scattered panels instead.
     """
     low, high = ranges[axis]
     width = (high - low) / panels
     line_count = max(PROBED_PANELS // panels, 1)
     on_lines = {other: np.repeat(x, panels) for other, x in sample_points(ranges, line_count).items()}
     on_lines[axis] = low + width * (np.tile(np.arange(panels), line_count) + 0.5)
-    middles = joined(on_lines, marks(function.node, ranges))
+    spots = marks(function.node, ranges) if function.is_expression else sample_points(ranges, SCATTERED_PANELS)
+    middles = joined(on_lines, spots)
     starts = np.clip(middles[axis] - width / 2, low, high - width)
     points = {other: x[:, None] for other, x in middles.items()}
     points[axis] = starts[:, None] + width * PROBE_PLACES
@@ -67,12 +74,15 @@ def _panel_values(function: Function, ranges: Ranges, axis: int, panels: int) ->
 
 
 def is_plainly_smooth(function: Function, ranges: Ranges) -> bool:
-    """Return whether `function` is an expression without switches, in which bisection would divide no panel."""
-    if not function.is_expression or has_switch(function.node):
+    """Return whether `function` has no switch and no model, and bisection would divide none of its panels."""
+    if models_in(function) or has_switch(function.node):
         return False
-    for axis in function.variables:
-        values = _panel_values(function, ranges, axis, START_PANELS)
-        if not np.isfinite(values).all() or roughness(values).max() > TOLERANCE * abs(values).max():
+    tests = [(START_PANELS, TOLERANCE)]
+    if not function.is_expression:
+        tests.append((WIDE_PANELS, WIDE_TOLERANCE))
+    for (panels, tolerance), axis in itertools.product(tests, function.variables):
+        values = _panel_values(function, ranges, axis, panels)
+        if not np.isfinite(values).all() or roughness(values).max() > tolerance * abs(values).max():
             return False
     return True
 

@@ -94,7 +94,7 @@ def choose_scheme(
     """Return the scheme for the user's `request`, which is the value of the setting `medium`.
 
     Unless the form has to be exact, the compliance is averaged in layers and wherever the work goes cell by cell.
-    With `reads_structure`, an expression that is smooth, or uniform outside an inclusion, gets a scheme of its own.
+    With `reads_structure`, a medium that is smooth, or uniform outside an inclusion, gets a scheme of its own.
     """
     if medium.has_variable_mass and request == InterpolatedScheme.name:
         raise InputError(
