@@ -62,7 +62,7 @@ def _draw(path: Path, case: Case, plan: RunPlan) -> None:
 
 
 def _medium(plan: RunPlan) -> str:
-    """Return how the medium enters the form, in the words of a run's summary."""
+    """Return the name of the scheme by which the medium enters the form."""
     return plan.scheme.name + (" with a variable mass" if plan.mass_scheme else "")
 
 

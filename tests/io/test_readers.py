@@ -55,6 +55,8 @@ def test_text_reads_the_same_however_it_was_saved(name, tmp_path):
         ("1500,,1700\n1510,,1710\n", "line 1: a cell is empty"),
         ("1500,1600\n1510,NaN\n", "line 2.*not finite"),
         ("1500,1600\n1510,#N/A\n", "line 2.*#N/A"),
+        (",1600,1700\n1510,2600,3700\n1520,2700,3900\n", "line 1: a cell is empty"),
+        ("#DIV/0!,1600,1700\n1510,2600,3700\n1520,2700,3900\n", "line 1: '#DIV/0!'"),
         ("velocity\n", "no numbers"),
         ("", "no numbers"),
     ],

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, check_flag
-from ...functions.labelled.units import words_in
+from ...functions.labelled.units import axes_in, words_in
 from .cells import Row, is_number, looks_numeric, numerals
 
 # The labels of summary rows, with the statistic of the columns that each one claims to hold.
@@ -84,6 +84,14 @@ def _describes_layout(cells: list[str], row_count: int, width: int) -> bool:
     return cells == numerals(width - 1) and cells != ["0"]
 
 
+def _edges_resemble_values(first: list[str], second: list[str]) -> bool:
+    """Return whether a matrix's first row and column both start within a factor of 3 of the value between them."""
+    with suppress(ValueError, IndexError):
+        above, beside, inner = (float(cell.replace(",", ".")) for cell in (first[1], second[0], second[1]))
+        return all(inner / 3 < edge < 3 * inner for edge in (above, beside))
+    return False
+
+
 def _is_above_data(row: Row, numeric: list[int], later: list[Row], is_model: bool) -> bool:
     """Return whether a row is a title or a heading, given the `later` rows and the indices of the `numeric` columns.
 
@@ -104,6 +112,8 @@ def _is_above_data(row: Row, numeric: list[int], later: list[Row], is_model: boo
         return False
     if not is_model or len(cells) < 3:
         return cells == ["", *numerals(len(cells) - 1)]
+    if not axes_in(cells[0], 3) and _edges_resemble_values(cells, later[0].cells):
+        return False
     return is_evenly_spaced(cells[1:]) and is_evenly_spaced([below.cells[0] for below in later[:50]])
 
 
