@@ -92,6 +92,7 @@ class CellSystem(System):
         self.mass_inverses = mass.inverses if mass else None
         self.series_count = PML_SERIES
         self.skips_quiet_cells = False
+        self._phase_starts: list[float] = []  # the times at which the phases after the first begin
         self._latest_phase = 0
         self._is_scratch_used = False
         self._gains_outside_steps = pml.gains_for_velocities() if pml else None
@@ -152,16 +153,16 @@ class CellSystem(System):
     def forget_arrivals(self) -> None:
         self.skips_quiet_cells = False
 
-    @cached_property
-    def _phase_starts(self) -> list[float]:
-        """The times at which the phases after the first begin. The form is told which tiles wake in each."""
+    def find_arrivals(self) -> None:
+        if self._phase_starts or not self.skips_quiet_cells:
+            return
         sources = np.vstack([load.points[0] for load in self._separable if load.points is not None])
-        starts, phases = phases_of(first_arrivals(self.form, self.mass_inverses, sources))
+        self._phase_starts, phases = phases_of(first_arrivals(self.form, self.mass_inverses, sources))
         self.form.tile_walk.set_phases(phases)
-        return starts
 
     def _phase_at(self, t: float) -> np.int32:
         """Return the phase of a step that starts at the time `t`, and clear what is left in the tiles that it skips."""
+        self.find_arrivals()
         phase = bisect(self._phase_starts, t)
         goes_back = phase < self._latest_phase
         if goes_back or self._is_scratch_used:

@@ -123,6 +123,9 @@ class System(ABC):
     def skip_quiet_cells(self) -> None:  # noqa: B027
         """Let the steps skip the cells that no wave can have reached, if the system starts at rest."""
 
+    def find_arrivals(self) -> None:  # noqa: B027
+        """Find when the waves reach each cell, if quiet cells are skipped. Otherwise the first step does that."""
+
     def forget_arrivals(self) -> None:  # noqa: B027
         """Compute all cells from here on, because the state has been overwritten."""
 

@@ -50,6 +50,7 @@ class CorrectedLeapfrog(Leapfrog):
         self._filtered_time: float | None = None  # the time of the solution in `_filtered`
         self._use(lattice)
         system.keep_series(1)
+        system.find_arrivals()
 
     @property
     def residuals(self) -> list[Vector]:
