@@ -39,7 +39,7 @@ def marmousi(path):
     shot = Shot(speeds, 20, 5, (5000, 40), np.linspace([200, 460], [9800, 460], 241), np.arange(751) * 0.004)
     # The peers' errors jump with where their nodes meet the sea floor. Of the steps from 12 to 26 m, 18 is the best.
     entries = [("devito", (18, 0.3, 94)), ("deepwave", (18, 0.54, 5))]
-    return Race(shot, entries, [("devito", (9, 0.2, 500)), ("deepwave", (7, 0.54, 30))], 7)
+    return Race(shot, entries, [("devito", (9, 0.2, 500)), ("deepwave", (7, 0.54, 30))], 4)
 
 
 def marmousi_3d(path):
@@ -50,25 +50,25 @@ def marmousi_3d(path):
     speeds = (1 - shares) * section[columns.astype(int)] + shares * section[columns.astype(int) + 1]
     lines = [np.linspace([200, side, 460], [5800, side, 460], 141) for side in (600, 3000)]
     shot = Shot(speeds, 20, 5, (2010, 2010, 40), np.vstack(lines), np.arange(751) * 0.004)
-    return Race(shot, [("devito", (22, 0.3, 45)), ("deepwave", (25, 0.44, 5))], [("mrdg_cl", (3e-3,))], 1)
+    return Race(shot, [("devito", (22, 0.3, 65)), ("deepwave", (24, 0.44, 7))], [("mrdg_cl", (3e-3,))], 1)
 
 
-def basin(scale=1.0):
+def basin():
     """The speed rises from 1,500 to 3,600 m/s with depth, and a dome lifts the faster rock."""
-    extent = scale * np.array([4800, 3600, 2400])
+    extent = np.array([2400, 1800, 1200])
     x, y, z = np.ix_(*[np.arange(0, length + 1, 40) / length for length in extent])
     dome = np.exp(-((x - 0.6) ** 2 + (y - 0.45) ** 2) / 0.05)
     speeds = 1500 + 1500 * z + 300 * (1 + np.tanh((z - 0.6 + 0.2 * dome) / 0.04))
     lines = [np.linspace([0.1, side, 0], [0.9, side, 0], 41) * extent + [0, 0, 200] for side in (0.2, 0.75)]
     source = (0.3 * extent[0], 0.5 * extent[1], 120)
-    shot = Shot(speeds, 40, 5, source, np.vstack(lines), np.arange(round(600 * scale) + 1) * 0.004)
-    return Race(shot, [("devito", (30, 0.3, 50)), ("deepwave", (30, 0.44, 6))], [("mrdg_cl", (1e-3,))], 1)
+    shot = Shot(speeds, 40, 5, source, np.vstack(lines), np.arange(301) * 0.004)
+    return Race(shot, [("devito", (40, 0.2, 30)), ("deepwave", (40, 0.44, 4))], [("mrdg_cl", (1e-3,))], 2)
 
 
 def uniform():
     receivers = np.linspace([200, 460], [9800, 460], 241)
     shot = Shot(np.full((500, 174), 1500), 20, 5, (5000, 40), receivers, np.arange(751) * 0.004)
-    return Race(shot, [("devito", (30, 0.1, 60)), ("deepwave", (30, 0.54, 10))], [("mrdg_cl", (1e-4,))], 7)
+    return Race(shot, [("devito", (20, 0.15, 90)), ("deepwave", (30, 0.54, 5))], [("mrdg_cl", (1e-4,))], 2)
 
 
 def problem_of(shot):
