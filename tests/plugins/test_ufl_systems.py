@@ -181,6 +181,7 @@ def test_smooth_burgers_converges(route, request):
         A = compile_form(s.burgers(w), mr.Space.sparse(UNIT, level, 2), periodic=True, unknown=w)
         u = mr.evolve(A, "0.25 + 0.5*sin(2*pi*(x + y))", t_end=0.02, rtol=1e-6)
         errors.append(np.std(u.on_grid(x, x) - burgers_solution(x[:, None], x, 0.02)))
+    assert [part.rule.is_signed for part in A.action.parts[0].parts[1:]] == [route == "signed"] * 3
     assert order_of(errors) > 2.2 and errors[-1] < 1e-4, errors
 
 
@@ -307,3 +308,22 @@ def test_signed_quadrature_gives_way_to_a_full_grid_or_warns(signed, monkeypatch
     with pytest.warns(mr.SchemeWarning, match="only to about.*negative weights"):
         compile_form(area, space, {w: field})
     assert compile_form(w**4 * dx, space, {w: field}) == pytest.approx(np.pi / 240, rel=1e-3)
+
+
+@pytest.mark.slow
+def test_a_flux_takes_one_kind_of_rule_on_cells_and_faces(signed):
+    """The term without a jump needs the full grid. Signed quadrature on the cells alone would then be far off."""
+    s, space = Symbols(2, 2), mr.Space.sparse(UNIT, 6, 2)
+    w = ufl.Coefficient(s.V)
+    A = compile_form(s.burgers(w) + 1e-9 * avg(w**2) * avg(s.v) * dS, space, periodic=True, unknown=w)
+    assert (A @ space.project("sin(2*pi*(x + y))")).l2_error("2*pi*sin(4*pi*(x + y))") < 0.1
+
+
+@pytest.mark.slow
+def test_a_rough_coefficient_of_a_linear_term_warns():
+    s, space = Symbols(2, 2), mr.Space.sparse(UNIT, 3, 2)
+    radius = ufl.sqrt((s.x[0] - 0.43) ** 2 + (s.x[1] - 0.57) ** 2)
+    for rough in (ufl.conditional(radius < 0.02, 1, 0), 1 + ufl.conditional(radius < 0.3, 9, 0)):
+        with pytest.warns(mr.SchemeWarning, match="varies too fast"):
+            compile_form(rough * s.u * s.v * dx, space)
+    compile_form(ufl.exp(-radius) * s.u * s.v * dx, space)

@@ -10,25 +10,30 @@ from ...device.launch import Plan, Vector, run
 from ...errors import InputError, SchemeWarning, warn
 from ...functions.tree import TIME
 from ...grid.keys import level_of
+from ...space.data import Data
 from ...space.field import Field
 from ...space.space import Space
 from .algebra import NONLINEAR, linear_parts
 from .quadrature import Quadrature
 from .resolution import ERROR_GOAL, WARNING_ERROR
-from .rules import Rule, checking_rule, finer_rule
+from .rules import Rule, finer_rule, nearby_rule
 from .symbols import Scalar, Value
 
 # The most points that refinement may spend: on a functional, on a vector, and where the host evaluates a function.
 MOST_FUNCTIONAL_POINTS = 1 << 24
 MOST_VECTOR_POINTS = 1 << 22
 MOST_HOST_POINTS = 1 << 20
+# An operator is applied many times, so beyond the free points its full grid may grow only by this factor.
+MOST_SLOWDOWN = 16
+FREE_POINTS = 1 << 18
+MOST_CHECK_COST = 32  # a full grid checks a smooth term's signed rule if it has at most this many times the points
 SMALLEST_SHARE = 0.01  # a result counts as no smaller than this share of the form's largest part
 JITTER = 100  # in units of round-off
 FIRST_CHECKS = 4  # after so many checks in a row, the intervals between them double
 LONGEST_INTERVAL = 128
-PROBE_DECAY = 0.25  # of the probe's coefficients from one level to the next, as for a function with kinks
 
 Results = Callable[[Action], np.ndarray]  # from a part to its result, as [component, coefficient]
+Group = tuple[Quadrature, ...]  # judged and refined together: all those of a form that are signed, or any other one
 
 
 class Warned:
@@ -79,11 +84,14 @@ class CheckedSum(Sum):
     def __init__(self, linear: Action, quadratures: list[Quadrature], is_functional: bool, warned: Warned) -> None:
         super().__init__(linear, *quadratures)
         self._linear = linear
-        self._quadratures = quadratures
+        signed = tuple(part for part in quadratures if part.rule.is_signed)
+        self._groups: list[Group] = [(part,) for part in quadratures if not part.rule.is_signed]
+        if signed:
+            self._groups.append(signed)
         self._is_functional = is_functional
         self._warned = warned
-        # For a quadrature, the one that checks it, and the grid's revision for which that was made.
-        self._references: dict[Quadrature, tuple[Quadrature, int]] = {}
+        # For a group, the one that checks it, and the grid's revision for which that was made.
+        self._references: dict[Group, tuple[Group, int]] = {}
         self._occasions = 0
         self._next_check = 1
         self._last_state: Hashable = None
@@ -93,6 +101,9 @@ class CheckedSum(Sum):
         used = frozenset().union(*(terms.variables for terms in all_terms))
         inputs = symbols.variables_of("input") & used
         factors = [term.factor for terms in all_terms for term in terms.terms]
+        self._test_order = max(sum(term.test.orders) for terms in all_terms for term in terms.terms)
+        self._is_operator = bool(symbols.variables_of("input"))
+        self._first_cost = max(part.rule.cost for part in quadratures)
         self._uses_probe = bool(inputs) and not any(NONLINEAR in linear_parts(node, inputs) for node in factors)
         sources = [value.source for key, value in symbols.of_kind(Value).items() if key in used]
         self._fields = [source for source in sources if isinstance(source, Field)]
@@ -106,7 +117,8 @@ class CheckedSum(Sum):
         def apply() -> None:
             if self._is_check_due():
                 self._check(partial(self._result, plans, self._probe() if self._uses_probe else x))
-                plans.keep_only([*self.parts, *(reference for reference, _ in self._references.values())])
+                references = [part for group, _ in self._references.values() for part in group]
+                plans.keep_only([*self.parts, *references])
             for part in self.parts:
                 plans.run(part, x, y)
 
@@ -140,18 +152,31 @@ class CheckedSum(Sum):
         return True
 
     def _probe(self) -> Vector:
-        """Return an input with all the space's scales in it. It stays the same for as long as the grid does."""
+        """Return a smooth input that stands for a solution. It changes only with the grid."""
         space = self.space
-        sizes = PROBE_DECAY ** level_of(space.grid.numbers).sum(axis=1)
-        noise = np.random.default_rng(0).standard_normal((self.inputs, len(sizes), space.block))
-        return space.field((sizes[:, None] * noise).ravel()).vector
+        # A signed flux is accurate only for a function that meets its boundary conditions, so that one is flat there.
+        is_flat = self._test_order > 0 and any(group[0].rule.is_signed for group in self._groups)
+        fractions = [f"(x{axis + 1} - ({low}))/{high - low}" for axis, (low, high) in enumerate(space.domain)]
+        functions = []
+        for component in range(self.inputs):
+            bump = "*".join(f"sin(pi*{x})**2*cos({x} + {component})" for x in fractions)
+            functions.append(bump if is_flat else f"1 + {bump}")
+        probe = space.new_array(components=self.inputs)
+        Data(space, functions, "the probe", (0.0, 1.0)).write(probe)
+        return probe
 
     def _result(self, plans: _PartPlans, x: Vector, part: Action) -> np.ndarray:
-        """Return what `part` gives for the input x, with a row for each component."""
-        result = self.space.field(components=self.outputs)
+        """Return what `part` gives for the input x, with a row for each component.
+
+        Coefficients are divided by their wavenumbers as often as the test function is differentiated. That gives the
+        error of a flux and not of its divergence, whose finest scales a solution hardly feels.
+        """
+        space = self.space
+        result = space.field(components=self.outputs)
         part.set_time(self.t)
         plans.run(part, x, result.vector)
-        return result.coefficients.astype(float).reshape(self.outputs, -1)
+        weights = 2.0 ** (-self._test_order * level_of(space.grid.numbers).max(axis=1))
+        return result.coefficients.reshape(self.outputs, -1) * np.repeat(weights, space.block)
 
     def _size(self, result: np.ndarray) -> np.ndarray:
         """Return the norm of each component of a result, or for a functional the magnitude of its value."""
@@ -160,96 +185,113 @@ class CheckedSum(Sum):
         return np.asarray(np.linalg.norm(result, axis=1))
 
     def _check(self, result_of: Results) -> None:
-        """Refine each quadrature until it is accurate, or warn that it cannot be."""
-        results = {part: result_of(part) for part in self.parts}
+        """Refine each group of quadratures until it is accurate, or warn that it cannot be."""
+        # The probe meets no boundary condition, so a penalty in the linear part would hide all else.
+        results = {part: result_of(part) for part in (self.parts[1:] if self._uses_probe else self.parts)}
         if not all(np.isfinite(result).all() for result in results.values()):
             return  # whoever asked for this result has to judge it
         floor = SMALLEST_SHARE * np.max([np.linalg.norm(result, axis=1) for result in results.values()], axis=0)
-        for index, quadrature in enumerate(self._quadratures):
-            if quadrature.rule.needs_check:
-                self._quadratures[index] = self._refined(quadrature, results[quadrature], floor, result_of)
-        self.parts = (self._linear, *self._quadratures)
-        self._references = {part: entry for part, entry in self._references.items() if part.rule.needs_check}
+        for index, group in enumerate(self._groups):
+            if _needs_check(group):
+                self._groups[index] = self._refined(group, _total(group, results.__getitem__), floor, result_of)
+        self.parts = (self._linear, *(part for group in self._groups for part in group))
+        self._references = {group: entry for group, entry in self._references.items() if _needs_check(group)}
 
-    def _refined(self, quadrature: Quadrature, result: np.ndarray, floor: np.ndarray, result_of: Results) -> Quadrature:
-        """Return `quadrature`, which gave `result`, or the first finer one that is accurate, or the finest."""
+    def _refined(self, group: Group, result: np.ndarray, floor: np.ndarray, result_of: Results) -> Group:
+        """Return `group`, which gave `result`, or the first finer one that is accurate, or the finest."""
         round_off: np.ndarray | None = None
-        while True:
-            reference = self._reference(quadrature)
-            if reference is None:
-                return self._given_up(quadrature, "could not be checked, for lack of memory")
-            better = result_of(reference)
+        while reference := self._reference(group):
+            better = _total(reference, result_of)
             if not np.isfinite(better).all():
                 # An operator's input may be a trial step that is about to be rejected.
-                return self._given_up(quadrature, "is not finite everywhere") if self._is_functional else quadrature
+                return self._given_up(group, "is not finite everywhere") if self._is_functional else group
             errors = self._size(better - result)
             scales = np.maximum(self._size(better), floor)
-            if round_off is None and np.any(errors > ERROR_GOAL * scales):
-                round_off = self._size(result_of(self._jittered(quadrature)) - result)
+            if round_off is None and np.any(errors > ERROR_GOAL * scales) and (twins := self._jittered(group)):
+                round_off = self._size(_total(twins, result_of) - result)
             if round_off is not None:
                 errors[errors <= round_off] = 0
             error = float(np.max(errors / np.maximum(scales, errors + np.finfo(float).tiny)))
             if error <= ERROR_GOAL:
-                is_blind = reference.rule.is_signed and quadrature.terms.has_switch and not better.any()
-                if is_blind and self._is_functional:
-                    return self._given_up(quadrature, "is zero at all points, which may have missed where it is not")
-                return quadrature
-            finer = self._finer(quadrature, reference)
-            if finer is None:
-                if error > WARNING_ERROR:
-                    return self._given_up(quadrature, f"is integrated only to about {error:.1g}")
-                return quadrature
-            del self._references[quadrature]
-            quadrature = finer
-            result = better if finer is reference else result_of(finer)
+                if self._is_functional and reference[0].rule.is_signed and _has_switch(group) and not better.any():
+                    return self._given_up(group, "is zero at all points, which may have missed where it is not")
+                return group
+            is_finer = reference[0].rule.elements.is_full and reference[0].rule.points == group[0].rule.points
+            finer = reference if is_finer else self._finer(group)
+            if not finer:
+                finding = f"is integrated only to about {error:.1g}"
+                return self._given_up(group, finding) if error > WARNING_ERROR else group
+            del self._references[group]
+            group = finer
+            result = better if is_finer else _total(finer, result_of)
+        return self._given_up(group, "could not be checked, for lack of memory")
 
     def _most_points(self, quadrature: Quadrature) -> int:
         """Return the most points that a finer rule may have."""
         if quadrature.terms.host_calls:
             return MOST_HOST_POINTS
-        return MOST_FUNCTIONAL_POINTS if self._is_functional else MOST_VECTOR_POINTS
+        if self._is_functional:
+            return MOST_FUNCTIONAL_POINTS
+        if not self._is_operator or quadrature.rule.is_signed:
+            return MOST_VECTOR_POINTS
+        return min(max(MOST_SLOWDOWN * self._first_cost, FREE_POINTS), MOST_VECTOR_POINTS)
 
-    def _with_rule(self, quadrature: Quadrature, rule: Rule | None) -> Quadrature | None:
-        """Return the quadrature of the same terms by another `rule`, or None if there is none or it does not fit."""
-        if rule is None:
-            return None
+    def _with_rules(self, group: Group, rules: Sequence[Rule | None], jitter: float = 0.0) -> Group:
+        """Return the quadratures of the same terms by other `rules`, or none if one is missing or does not fit."""
+        pairs = [(part.terms, rule) for part, rule in zip(group, rules) if rule is not None]
+        if len(pairs) < len(group):
+            return ()
+        shape = (self.outputs, self.inputs)
         try:
-            return Quadrature(self.space, quadrature.terms, (self.outputs, self.inputs), rule)
+            return tuple(Quadrature(self.space, terms, shape, rule, jitter) for terms, rule in pairs)
         except InputError:
-            return None
+            return ()
 
-    def _reference(self, quadrature: Quadrature) -> Quadrature | None:
-        """Return the quadrature that checks `quadrature`, or None if none fits the device."""
-        reference, revision = self._references.get(quadrature, (None, 0))
-        if reference is None or (not reference.rule.elements.is_full and revision != self.space.revision):
-            for most_points in (self._most_points(quadrature), 0):
-                reference = self._with_rule(quadrature, checking_rule(quadrature.rule, quadrature.terms, most_points))
-                if reference is not None:
-                    self._references[quadrature] = (reference, self.space.revision)
-                    break
+    def _finer(self, group: Group) -> Group:
+        """Return the next more accurate quadratures on a full grid, or none if they are too large."""
+        return self._with_rules(group, [finer_rule(part.rule, part.terms, self._most_points(part)) for part in group])
+
+    def _reference(self, group: Group) -> Group:
+        """Return the quadratures that check `group`, or none if they do not fit the device."""
+        reference, revision = self._references.get(group, ((), 0))
+        if reference and (reference[0].rule.elements.is_full or revision == self.space.revision):
+            return reference
+        # A signed rule sees only partial sums of a field, which may never reach the value at which a term switches.
+        rule = group[0].rule
+        full_grid_cost = rule.elements.mesh.cell_count * rule.points**self.space.dimension
+        reference = self._finer(group) if _has_switch(group) or full_grid_cost <= MOST_CHECK_COST * rule.cost else ()
+        reference = reference or self._with_rules(group, [nearby_rule(part.rule, part.terms) for part in group])
+        self._references[group] = (reference, self.space.revision)
         return reference
 
-    def _finer(self, quadrature: Quadrature, reference: Quadrature) -> Quadrature | None:
-        """Return the next more accurate quadrature, or None if that is too large."""
-        if reference.rule.elements.is_full and reference.rule.points == quadrature.rule.points:
-            return reference
-        return self._with_rule(quadrature, finer_rule(quadrature.rule, quadrature.terms, self._most_points(quadrature)))
+    def _jittered(self, group: Group) -> Group:
+        """Return twins of the quadratures whose functions' values are disturbed as by round-off."""
+        rules = [part.rule._replace(elements=part.rule.elements.frozen()) for part in group]
+        return self._with_rules(group, rules, JITTER * float(np.finfo(self.space.dtype).eps))
 
-    def _jittered(self, quadrature: Quadrature) -> Quadrature:
-        """Return a twin of `quadrature` whose functions' values are disturbed as by round-off."""
-        rule = quadrature.rule._replace(elements=quadrature.rule.elements.frozen())
-        jitter = JITTER * float(np.finfo(self.space.dtype).eps)
-        return Quadrature(self.space, quadrature.terms, (self.outputs, self.inputs), rule, jitter)
-
-    def _given_up(self, quadrature: Quadrature, finding: str) -> Quadrature:
-        """Warn once of a `finding` about a term, and return its `quadrature`, which will not be checked again."""
-        quadrature.rule = quadrature.rule._replace(needs_check=False)
+    def _given_up(self, group: Group, finding: str) -> Group:
+        """Warn once of a `finding` about the terms of `group`, and return that, which will not be checked again."""
+        for part in group:
+            part.rule = part.rule._replace(needs_check=False)
         if not self._warned.value:
             self._warned.value = True
-            advice = (
-                "Smooth its jumps, kinks and peaks, as with tanh for a conditional, and let the space resolve them."
-            )
-            if quadrature.rule.is_signed:
+            advice = "Smooth its jumps, kinks and peaks, as with tanh for a conditional, and let the space resolve it."
+            if group[0].rule.is_signed:
                 advice += " Or lower the level, so that a full grid can replace the rule with negative weights."
             warn(f"A term of the form that needs quadrature {finding}. {advice}", SchemeWarning)
-        return quadrature
+        return group
+
+
+def _needs_check(group: Group) -> bool:
+    """Return whether a group is not exact, and the user has not been told so yet."""
+    return all(part.rule.needs_check for part in group)
+
+
+def _has_switch(group: Group) -> bool:
+    """Return whether a term of the group has a jump or a kink as a function of a field."""
+    return any(part.terms.has_switch for part in group)
+
+
+def _total(group: Group, result_of: Results) -> np.ndarray:
+    """Return the sum of the results of a group's quadratures."""
+    return np.asarray(np.sum([result_of(part) for part in group], axis=0))

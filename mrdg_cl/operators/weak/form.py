@@ -17,13 +17,13 @@ from ...functions.function import Function
 from ...functions.tree import TIME, Node
 from ...space.field import Field
 from ...space.space import Space
-from ..binding import BoundForm
+from ..sampling import CheckedForm
 from .algebra import ONE, is_linear_in, linear_parts
 from .checked import CheckedSum, Warned
 from .parts import LiveMultiple, OnVector, Source
 from .pointwise import PointwiseTerms
 from .quadrature import Quadrature
-from .rules import first_rule
+from .rules import first_rules
 from .sorting import FormKey, SortedTerms
 from .symbols import Place, Scalar, Symbols, Value
 
@@ -64,7 +64,7 @@ class WeakForm(Action):
         test_factors = {place: linear_parts(node, test_variables) for place, node in integrands.items()}
         # These caches keep the parts, and their plans, while an adaptive space moves between meshes.
         self._terms_for = cache(partial(SortedTerms, space, test_factors, symbols))
-        self._bound_form = cache(lambda key: BoundForm(space, partial(self._bilinear_form, key)))
+        self._bound_form = cache(lambda key: CheckedForm(space, partial(self._bilinear_form, key)))
         self._source = cache(lambda node: Source(space, Function(node, "the form's source")))
         self._lowered = cache(self._lower)
 
@@ -129,10 +129,10 @@ class WeakForm(Action):
         else:
             linear = Blocks(space, *shape, entries)
 
-        quadratures = []
-        for axis in dict.fromkeys(place.axis for place in terms.pointwise):
-            pointwise = PointwiseTerms(space, axis, terms.pointwise, self._symbols)
-            quadratures.append(Quadrature(space, pointwise, shape, first_rule(space, pointwise, self._test_degree)))
+        axes = dict.fromkeys(place.axis for place in terms.pointwise)
+        pointwise = [PointwiseTerms(space, axis, terms.pointwise, self._symbols) for axis in axes]
+        rules = first_rules(space, pointwise, self._test_degree)
+        quadratures = [Quadrature(space, on_place, shape, rule) for on_place, rule in zip(pointwise, rules)]
         if any(quadrature.rule.needs_check for quadrature in quadratures):
             return CheckedSum(linear, quadratures, self._test_degree == 0, self._warned)
         # A quadrature can only add to its result, so the linear part comes first even if it is empty.

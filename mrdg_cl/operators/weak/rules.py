@@ -1,4 +1,8 @@
-"""The Gauss rules for pointwise terms: the first one to try, those that improve on it, and those that check it."""
+"""The Gauss rules for pointwise terms: the first one to try, those that improve on it, and those that check it.
+
+A signed rule is accurate only for a flux's terms on the cells and on the faces together, whose errors cancel. So the
+rules of one form are either all signed, or none is.
+"""
 
 from typing import NamedTuple
 
@@ -40,8 +44,29 @@ class Rule(NamedTuple):
         return int(parts * self.elements.grid.count * self.points**dimension)
 
 
-def first_rule(space: Space, terms: PointwiseTerms, test_degree: int) -> Rule:
-    """Return the rule that suits the degree of the terms and their data, before any function's values are known."""
+def first_rules(space: Space, all_terms: list[PointwiseTerms], test_degree: int) -> list[Rule]:
+    """Return the rules that suit the degrees of a form's terms and their data, before any field's values are known."""
+    rules = [_first_rule(space, terms, test_degree) for terms in all_terms]
+    has_fluxes = test_degree > 0
+    if has_fluxes and any(rule.is_signed for rule in rules) and not all(rule.is_signed for rule in rules):
+        full_grid = space.enclosing(space.levels)
+        rules = [rule._replace(elements=full_grid) if rule.is_signed else rule for rule in rules]
+
+    for index, (rule, terms) in enumerate(zip(rules, all_terms)):
+        if terms.is_polynomial and 2 * rule.points > terms.degree(test_degree) and not rule.is_signed:
+            rules[index] = rule._replace(needs_check=False)
+    if any(terms.host_functions and not rule.elements.is_full for rule, terms in zip(rules, all_terms)):
+        warn(
+            f"The full grid of levels {list(space.levels)} does not fit the device, so a piecewise coefficient is "
+            "taken by signed Gauss quadrature, and a positive form may lose its sign. Lower the level.",
+            SchemeWarning,
+        )
+        return [rule._replace(needs_check=False) for rule in rules]
+    return rules
+
+
+def _first_rule(space: Space, terms: PointwiseTerms, test_degree: int) -> Rule:
+    """Return the rule that suits the terms on one kind of place."""
     exact_points = terms.degree(test_degree) // 2 + 1
     points = min(max(exact_points, space.size), MOST_POINTS[space.dimension])
     points_per_cell = points**space.dimension
@@ -49,16 +74,7 @@ def first_rule(space: Space, terms: PointwiseTerms, test_degree: int) -> Rule:
         space, terms, points, SMALL_GRID_POINTS / points_per_cell, MOST_NESTING_POINTS / points_per_cell
     )
     elements = space.enclosing(levels) if levels != space.levels else _own_or_enclosing(space, terms, points_per_cell)
-    rule = Rule(elements, points)
-    if not elements.is_full and terms.host_functions:
-        has_warned = True
-        warn(
-            f"The full grid of levels {list(space.levels)} does not fit the device, so a piecewise coefficient is "
-            "taken by signed Gauss quadrature, and a positive form may lose its sign. Lower the level.",
-            SchemeWarning,
-        )
-    is_exact = terms.is_polynomial and points >= exact_points and not rule.is_signed
-    return rule._replace(needs_check=not (is_exact or has_warned))
+    return Rule(elements, points, needs_check=not has_warned)
 
 
 def _own_or_enclosing(space: Space, terms: PointwiseTerms, points_per_cell: int) -> Space:
@@ -103,16 +119,12 @@ def finer_rule(rule: Rule, terms: PointwiseTerms, most_points: int) -> Rule | No
     return Rule(elements.sibling(numbers, levels), rule.points)
 
 
-def checking_rule(rule: Rule, terms: PointwiseTerms, most_points: int) -> Rule:
-    """Return a rule whose difference from `rule` estimates its error. It never has the same `Space` of elements."""
+def nearby_rule(rule: Rule, terms: PointwiseTerms) -> Rule:
+    """Return a somewhat better rule of about the same cost as `rule`, on a `Space` of its own, to check it with."""
     elements = rule.elements
-    # A signed rule sees only partial sums of a field, which may never reach the value at which an integrand switches.
-    if (elements.is_full or terms.has_switch) and (finer := finer_rule(rule, terms, most_points)):
-        return finer
     if elements.is_full:
         return Rule(elements.frozen(), rule.points + 1)
     levels = _raised(elements.levels, terms, 1)
     numbers = elements.grid.numbers
-    return Rule(
-        elements.sibling(keys.closure(keys.union(numbers, keys.children(numbers, levels))), levels), rule.points
-    )
+    refined = keys.closure(keys.union(numbers, keys.children(numbers, levels)))
+    return Rule(elements.sibling(refined, levels), rule.points)
