@@ -2,7 +2,7 @@
 
     python benchmarks/ufl_demos.py [name ...]
 
-Each line has a relative error, and any warnings. A run fails if an error is above its bound with no warning.
+Each line has a relative error, and any warnings. A run fails if an error is above 1e-3 with no warning.
 """
 
 import sys
@@ -12,13 +12,14 @@ import warnings
 import basix.ufl
 import numpy as np
 import ufl
-from scipy.sparse.linalg import gmres, splu
+from scipy.sparse.linalg import LinearOperator, gmres, splu
 from ufl import avg, div, dot, dS, ds, dx, grad, inner, jump, outer
 
 import mrdg_cl as mr
 from mrdg_cl.plugins.ufl import compile_form, prepare_form
 
 CELLS = {2: "quadrilateral", 3: "hexahedron"}
+BOUND = 1e-3  # ten times the default tolerance of `evolve`
 
 
 def mesh_of(d):
@@ -70,7 +71,7 @@ def hyperelasticity():
     F += inner(penalty / h * (u - exact) - stress(u) * n, v) * clamped
     residual, jacobian = prepare_form(F, space, {u: field}), compile_form(ufl.derivative(F, u), space, {u: field})
     factors = splu(jacobian.to_scipy().tocsc())
-    preconditioner = type("Inverse", (), {"shape": jacobian.shape, "matvec": staticmethod(factors.solve)})()
+    preconditioner = LinearOperator(jacobian.shape, factors.solve)
     for _ in range(5):
         step, _ = gmres(jacobian, residual().coefficients, rtol=1e-6, M=preconditioner)
         field.assign(field.coefficients - step)
@@ -177,21 +178,13 @@ def slotted_cylinder():
     return _rotate(lambda x, y: f"1 + (hypot({x} - 0.5, {y} - 0.75) < 0.15)*(abs({x} - 0.5) > 0.025 or {y} > 0.85)", 4)
 
 
-# The bound of an evolution is ten times its tolerance. The others allow for the error of their coarse grids.
-BOUNDS = {
-    hyperelasticity: 1e-3,
-    cahn_hilliard: 1e-3,
-    biharmonic: 1e-3,
-    navier_stokes: 1e-3,
-    advection: 1e-3,
-    slotted_cylinder: 1e-3,
-}
+DEMOS = (hyperelasticity, cahn_hilliard, biharmonic, navier_stokes, advection, slotted_cylinder)
 
 
 def main(names):
     """Run the demos of these names, or all, and return how many are wrong in silence."""
     failures = 0
-    for demo, bound in BOUNDS.items():
+    for demo in DEMOS:
         if names and demo.__name__ not in names:
             continue
         start = time.process_time()
@@ -201,7 +194,7 @@ def main(names):
         for warning in caught:
             print(f"    {warning.category.__name__}: {warning.message}")
         is_told = any(warning.category in (mr.ResolutionWarning, mr.SchemeWarning) for warning in caught)
-        failures += not (error <= bound or is_told)
+        failures += not (error <= BOUND or is_told)
     return failures
 
 
