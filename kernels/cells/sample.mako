@@ -57,8 +57,6 @@ OUTLINE real across_jumps(COORDINATES(PARAMETER), const int along, const real be
     bool jumps = false;
     for (int piece = 0; piece < MOST_PIECES && from < end; ++piece) {
         AT(from, first);
-        if (!piece && SAME(first, last))
-            break;
         real inside = from, to = end;
         for (int i = 0; i < HALVINGS && !SAME(first, last) && piece < MOST_PIECES - 1; ++i) {
             const real middle = (inside + to) / 2;
@@ -103,8 +101,17 @@ OUTLINE real across_jumps(COORDINATES(PARAMETER), const int along, const real be
             real value = reciprocal(COORDINATES(AS_GIVEN), model, constants, &branch);
 % if branches:
             const long at = ${"".join(f"along == {axis} ? at{axis} : " for axis in range(dimension))}0;
-            value = across_jumps(COORDINATES(AS_GIVEN), along, reals[4 * at + 2], reals[4 * at + 3], value, branch,
-                                 model, constants);
+            // Most intervals have one branch at both ends, which shows without a call or a division.
+            uint2 ends[2];
+    % for end in range(2):
+            {
+                const real moved = reals[4 * at + ${2 + end}];
+                reciprocal(COORDINATES(MOVED), model, constants, ends + ${end});
+            }
+    % endfor
+            if (!SAME(ends[0], ends[1]))
+                value = across_jumps(COORDINATES(AS_GIVEN), along, reals[4 * at + 2], reals[4 * at + 3], value, branch,
+                                     model, constants);
 % endif
             results[line * length + i] = value;
         }
