@@ -36,6 +36,7 @@ class MediumModel:
         averages_stiffness: Whether a varies sharply and is averaged.
         averages_mass: Whether m varies and is averaged.
         spacing: That of the samples of a gridded model, or None if the medium may have true jumps.
+        has_flat_layers: Whether a varies along one axis at most.
     """
 
     stiffness: Function
@@ -43,6 +44,7 @@ class MediumModel:
     averages_stiffness: bool
     averages_mass: bool
     spacing: float | None
+    has_flat_layers: bool
 
 
 @dataclass(frozen=True)

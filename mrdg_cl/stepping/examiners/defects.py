@@ -73,6 +73,15 @@ def _varying(values: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.ptp(values.reshape(len(values), -1), axis=1))
 
 
+def _without_spikes(values: np.ndarray) -> np.ndarray:
+    """Replace each of the `values` inside a cell by its median with its two neighbours, along each axis in turn."""
+    values = values.copy()
+    for axis in range(1, values.ndim):
+        lines = values.swapaxes(0, axis)
+        lines[1:-1] = lines[1:-1].clip(np.minimum(lines[:-2], lines[2:]), np.maximum(lines[:-2], lines[2:]))
+    return values
+
+
 class CellDefects:
     """The calculator of `Defects` in any cells of one mesh."""
 
@@ -83,8 +92,10 @@ class CellDefects:
         self._medium = medium
         self._dimension = mesh.box.dimension
         self._fine = MOST_FINE_POINTS[self._dimension]
+        self._resolves_medium = False
         if medium.spacing is not None:
             needed = POINTS_PER_SAMPLE * mesh.smallest_width / medium.spacing
+            self._resolves_medium = needed <= POINTS_PER_SAMPLE * self._fine
             self._fine = int(np.clip(needed, FEWEST_FINE_POINTS, self._fine))
         self._samples = _samples_in_cell(self._fine)
 
@@ -94,7 +105,9 @@ class CellDefects:
         for axis in range(self._dimension):
             coordinates = self._mesh.coordinates(axis, cells[:, axis, None] + self._samples.x)
             points[axis] = np.expand_dims(coordinates, [1 + other for other in range(self._dimension) if other != axis])
-        return np.broadcast_to(function(points), (len(cells), *[self._fine] * self._dimension))
+        values = np.broadcast_to(function(points), (len(cells), *[self._fine] * self._dimension))
+        # A bed that only one point hits may be far thinner than that point's weight says.
+        return values if self._resolves_medium else _without_spikes(values)
 
     def _averaged(self, values: np.ndarray, axis: int, points: int) -> np.ndarray:
         """Average `values` along `axis`, from the fine points to this many Gauss points, as the scheme does."""
