@@ -63,7 +63,7 @@ def test_a_callable_with_a_small_disc_is_not_smooth(centre):
 
 
 @pytest.mark.parametrize(
-    "feature", ["abs(x - .37)", "(x > .37)", "sqrt((x - .37)**2)", "exp(-1e10*(x - .37)**2)", "tanh(1e6*(x - .37))"]
+    "feature", ["abs(x - .37)", "(x > .37)", "((x - .37)**2)**.75", "exp(-1e10*(x - .37)**2)", "tanh(1e6*(x - .37))"]
 )
 def test_a_feature_in_a_lens_is_found(feature):
     along_x, along_y = summary_on_square(f"2 + {feature}*exp(-3*(x - y)**2)").breaks(1e-3)

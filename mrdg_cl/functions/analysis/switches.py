@@ -54,14 +54,8 @@ def is_jump(node: Node) -> bool:
 
 
 def has_switch(root: Node) -> bool:
-    """Return whether a tree has an operation that can give it a jump or a kink. Whole powers give neither."""
-    for node in root.walk():
-        if node.operation not in SWITCHES or node.operation == "*":
-            continue
-        exponent = node.arguments[-1]
-        if not (node.operation == "**" and exponent.is_number and exponent.value.is_integer()):
-            return True
-    return False
+    """Return whether a tree chooses between formulas anywhere. A power does not, though it may be singular."""
+    return any(node.operation in SWITCHES and SWITCHES[node.operation].locus != "base" for node in root.walk())
 
 
 def power_bases(node: Node) -> list[Node]:
