@@ -7,6 +7,8 @@ import pytest
 from helpers import KINDS, boundary_of, coarse_grid, mismatch, misses_tolerance, random_elements, slow, tolerates
 
 import mrdg_cl as mr
+from mrdg_cl.solvers.eigenvalues import extreme_eigenvalues
+from mrdg_cl.wave.run.stability import Stability
 
 UNIT = [(0, 1), (0, 1)]
 MEDIA = {
@@ -50,6 +52,17 @@ def test_the_galerkin_form_is_symmetric_and_not_negative(name):
         eigenvalues = np.linalg.eigvalsh(matrix)
         assert mismatch(matrix.T, matrix) < 1e-12
         assert eigenvalues[0] > -1e-14 * eigenvalues[-1]
+
+
+@pytest.mark.parametrize("degree", [3, slow(1), slow(5)])
+@pytest.mark.parametrize("kind", ["dirichlet", "neumann", "periodic"])
+def test_the_spectrum_of_equal_cells_needs_no_iteration(kind, degree):
+    problem = mr.WaveProblem([(0, 1), (0, 3)], c=2, density=5, boundary=kind)
+    run = mr.Simulation(problem, 0, cells=[8, 12], degree=degree)
+    stability = Stability(run.setup)
+    largest = extreme_eigenvalues(run.setup.system.operator, 200)[1]
+    assert stability._is_uniform
+    assert largest < stability.rates(run.setup.space.levels).frequency ** 2 < 1.05 * largest
 
 
 @pytest.mark.parametrize("name", MEDIA)

@@ -8,7 +8,7 @@ from ...actions.action import Action
 from ...grid.keys import Levels
 from ...solvers.eigenvalues import extreme_eigenvalues, spectral_radius
 from ...stepping.steppers.tableaus import LEAPFROG, stable_step
-from ..schemes.spectrum import LANCZOS_MARGIN, QUICK_ITERATIONS
+from ..schemes.spectrum import LANCZOS_MARGIN, QUICK_ITERATIONS, highest_frequency
 from .discretisation import Discretisation
 
 # The share of the leapfrog's limit that is left at absorbing sides, by dimension. These hold in a uniform medium, for
@@ -18,6 +18,7 @@ DAMPED_LEAPFROG_CELLS = 4
 DAMPED_LEAPFROG_AT_WORST = 0.5**0.5  # proved for any medium and damping
 # Beyond this share, a higher mode oscillates more slowly than a lower one, and a PML would amplify it.
 PML_LEAPFROG = 0.5**0.5
+MANY_CELLS = 8  # along an axis; then its sides hardly change the highest frequency
 QUICK_MARGIN = 1.08
 RK2_TOLERATED_GROWTH = 20.0  # the exponent of SSP-RK2's growth over a run at which round-off starts to show
 
@@ -51,10 +52,22 @@ class Stability:
             inverse_mass.release_vectors()
         return largest
 
+    @property
+    def _is_uniform(self) -> bool:
+        """Whether the run has a full grid of many equal cells in a uniform medium, whose spectrum is known."""
+        setup = self._setup
+        mesh = setup.space.mesh
+        has_plain_form = setup.problem.c2.constant is not None and setup.problem.mass is None and setup.pml is None
+        has_plain_mesh = setup.space.is_full and not mesh.unequal_faces and min(mesh.counts) >= MANY_CELLS
+        is_allowed = setup.method.rules.models_uniform_spectrum and setup.method.penalty is None
+        return is_allowed and has_plain_form and has_plain_mesh
+
     def _measured_rates(self, levels: Levels) -> Rates:
         """Return the rates of a fixed grid."""
         system = self._system
-        if self._scheme.is_symmetric:
+        if self._is_uniform:
+            largest = highest_frequency(system.space.degree, system.space.mesh, self._setup.medium.fastest) ** 2
+        elif self._scheme.is_symmetric:
             largest = self._largest_eigenvalue(system.operator)
         else:
             largest = spectral_radius(system.operator)
