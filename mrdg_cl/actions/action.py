@@ -4,6 +4,7 @@ Solvers and steppers work with actions alone. The public `Operator` wraps one fo
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -11,8 +12,10 @@ import numpy as np
 
 from ..device.launch import Plan, Ref, Vector, run
 from ..errors import InputError
+from ..functions.function import Function
 from ..grid.keys import Levels, level_of
 from ..space.base import BaseSpace
+from ..space.field import Field
 from ..space.layout import Layout, WaveletLayout
 from ..sweeps.sweep import StageUpdate, Sweep
 
@@ -27,11 +30,13 @@ class Action:
     Attributes:
         inputs, outputs: The numbers of components of the vectors that the action reads and writes.
         parts: The actions from which this action is built.
-        t: The time that pointwise stages see.
+        is_held: Whether an action that refines its own quadrature must leave it as it is.
+        t: The time that coefficients and pointwise stages see.
         x, y: The input and the output of the prepared plans. They are pointed at a caller's vectors before each run.
     """
 
     is_linear = True
+    is_held = False
     inputs = 1
     outputs = 1
     parts: tuple["Action", ...] = ()
@@ -116,14 +121,45 @@ class Action:
         """Whether the action is linear and independent of time."""
         return self.is_linear and all(part.is_steady_and_linear for part in self.parts)
 
+    @property
+    def is_live(self) -> bool:
+        """Whether each application reads values that the caller may have changed since the last."""
+        return any(part.is_live for part in self.parts)
+
+    def live_fields(self) -> list[Field]:
+        """Return the fields of the action's space that each application reads."""
+        return [field for part in self.parts for field in part.live_fields()]
+
+    def time_functions(self) -> list[Function]:
+        """Return the functions of x, t and u through which the time enters, other than those of pointwise stages."""
+        return [function for part in self.parts for function in part.time_functions()]
+
+    def placed(self, row: int = 0, column: int = 0) -> Iterator[tuple[int, int, "Action"]]:
+        """Yield what `walk` does, each after the first component that it writes and the first that it reads."""
+        yield row, column, self
+        for part in self.parts:
+            yield from part.placed(row, column)
+
     def walk(self) -> Iterator["Action"]:
         """Yield this action and, recursively, all its parts."""
         yield self
         for part in self.parts:
             yield from part.walk()
 
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Keep the action exactly the same inside the `with`, for probes and for results that are compared."""
+        parts = [part for part in self.walk() if not part.is_held]
+        for part in parts:
+            part.is_held = True
+        try:
+            yield
+        finally:
+            for part in parts:
+                part.is_held = False
+
     def set_time(self, t: float) -> None:
-        """Set the time that the action's pointwise stages see."""
+        """Set the time that the action's coefficients and pointwise stages see."""
         self.t = t
         for part in self.parts:
             part.set_time(t)

@@ -1,6 +1,6 @@
 """The operator of a system of equations: a matrix of actions, on vectors that hold one component after another."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -43,6 +43,11 @@ class Blocks(Compound):
         """Return the launches that set the components `rows` of y to zero."""
         scalar_layout = WaveletLayout(self.space)
         return [scalar_layout.combination([self.space.component(y, row)], []) for row in rows]
+
+    def placed(self, row: int = 0, column: int = 0) -> Iterator[Entry]:
+        yield row, column, self
+        for own_row, own_column, action in self._entries:
+            yield from action.placed(row + own_row, column + own_column)
 
     def transposed(self) -> Action:
         entries = [(column, row, action.transposed()) for row, column, action in self._entries]

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...actions.action import Action
 from ...device.launch import Plan, Ref, Vector
+from ...functions.callables import PythonFunction
 from ...functions.function import Function
 from ...functions.tree import SOLUTION, TIME, Node
 from ...space.base import BaseSpace
@@ -46,6 +47,10 @@ class PointwiseAction(Action):
     @property
     def is_steady_and_linear(self) -> bool:
         return self.is_linear and TIME not in self.function.variables
+
+    @property
+    def is_live(self) -> bool:
+        return any(isinstance(node.operation, PythonFunction) for node in self.function.node.walk())
 
     def _host_values(self, variables: dict[int, Any], shape: tuple[int, ...]) -> np.ndarray:
         """Return the function's values for these `variables`, which broadcast to `shape`."""

@@ -5,6 +5,7 @@ and the other terms by quadrature.
 
 - `symbols.py` says what the variables of an integrand stand for, and `algebra.py` takes integrands apart.
 - `sorting.py` sorts the terms into bilinear forms, sources, and terms that need quadrature.
+- `timing.py` finds the functions through which the time enters a form.
 - `parts.py` has the small actions that apply sources, fields and changing factors.
 - `pointwise.py` turns the terms that need quadrature into expressions at a point, and `quadrature.py` integrates them.
 - `rules.py` chooses their Gauss rule, on a mesh that `resolution.py` fits to their data. `checked.py` measures the

@@ -25,7 +25,8 @@ from .pointwise import PointwiseTerms
 from .quadrature import Quadrature
 from .rules import first_rules
 from .sorting import FormKey, SortedTerms
-from .symbols import Place, Scalar, Symbols, Value
+from .symbols import Place, Sample, Scalar, Symbols, Value
+from .timing import time_functions
 
 
 class WeakForm(Action):
@@ -153,6 +154,17 @@ class WeakForm(Action):
             elif value.source == "input":
                 symbols[key] = replace(value, source="test")
         return WeakForm(self.space, self._integrands, symbols, (self.inputs, self.outputs), self._updates)
+
+    @property
+    def is_live(self) -> bool:
+        return bool(self._symbols.of_kind(Scalar) or self._symbols.of_kind(Sample) or self.live_fields())
+
+    def live_fields(self) -> list[Field]:
+        sources = dict.fromkeys(value.source for value in self._symbols.of_kind(Value).values())
+        return [source for source in sources if isinstance(source, Field)]
+
+    def time_functions(self) -> list[Function]:
+        return time_functions(self._terms_for(self.space.mesh.widths), self._symbols, self.space.box)
 
     def on_cells(self) -> Any:
         return self._action.on_cells()
