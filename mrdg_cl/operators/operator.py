@@ -11,10 +11,10 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from ..actions.action import Action, Composition, Multiple, Sum
-from ..device.launch import NO_OFFSET, Vector, run
+from ..device.launch import NO_OFFSET, Plan, Vector, run
 from ..errors import InputError, check_number
 from ..space.field import Field
-from ..space.space import Space
+from ..space.space import Space, check_wavelet_space
 
 
 class Operator(LinearOperator):
@@ -22,11 +22,24 @@ class Operator(LinearOperator):
 
     Operators can be added, scaled and composed. `A @ x` takes a field, a NumPy array or a PyOpenCL array, and SciPy's
     solvers accept an operator as it is.
+
+    A subclass passes its space to the constructor, and implements `_matvec` on NumPy arrays or `plan` on the device.
+
+    Attributes:
+        is_linear: Whether the operator is linear. A subclass that is not must say so.
+        t: The time of the last `set_time`.
     """
 
-    def __init__(self, action: Action) -> None:
-        self.action = action
-        self.space = cast(Space, action.space)  # the public makers of operators take no other kind
+    is_linear = True
+    t = 0.0
+
+    def __init__(self, space: Space | Action) -> None:
+        if isinstance(space, Action):  # as the package's own makers of operators call it
+            self.action = space
+            self.is_linear = space.is_linear
+        else:
+            self.action = _SubclassAction(self, check_wavelet_space(space, "An Operator"))
+        self.space = cast(Space, self.action.space)  # the public makers of operators take no other kind
         super().__init__(self.space.dtype, self.shape)
 
     @property
@@ -40,7 +53,19 @@ class Operator(LinearOperator):
 
     def norm_bound(self) -> float | None:
         """Return a bound on the 2-norm that holds until the space's levels change, or None if no bound is known."""
-        return self.action.norm_bound()
+        return None if isinstance(self.action, _SubclassAction) else self.action.norm_bound()
+
+    def set_time(self, t: float) -> None:
+        """Set the time at which coefficients and pointwise stages are taken."""
+        self.t = t
+        if not isinstance(self.action, _SubclassAction):
+            self.action.set_time(t)
+
+    def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
+        """Return the launches of y = alpha A x, or of y += alpha A x if `accumulate` is set."""
+        if isinstance(self.action, _SubclassAction):
+            return self.action.plan_on_host(x, y, alpha, accumulate)
+        return self.action.plan(x, y, alpha, accumulate)
 
     def apply(self, x: cl_array.Array, out: cl_array.Array | None = None) -> cl_array.Array:
         """Compute out = A x on flat PyOpenCL arrays, and return `out`, which is allocated if it is not given.
@@ -91,6 +116,8 @@ class Operator(LinearOperator):
         return self.action.on_host(x)
 
     def _transpose(self) -> "Operator":
+        if isinstance(self.action, _SubclassAction):
+            raise InputError(f"{type(self).__name__} has no transpose. Give it a method _transpose.")
         return Operator(self.action.transposed())
 
     def _adjoint(self) -> "Operator":
@@ -134,7 +161,7 @@ class Operator(LinearOperator):
         """Apply the operator as A(x), or at a time t as A(t, x), which is how `scipy.integrate.solve_ivp` calls it."""
         if x is None:
             return self.dot(first)
-        self.action.set_time(float(first))
+        self.set_time(float(first))
         return self.dot(x)
 
     def __rmul__(self, other: Any) -> Any:
@@ -175,3 +202,49 @@ class Operator(LinearOperator):
         diagonal = self.diagonal().astype(float)
         is_zero = abs(diagonal) <= 10 * np.finfo(self.space.dtype).eps * abs(diagonal).max()
         return sparse.diags_array(1 / np.where(is_zero, 1.0, diagonal))
+
+
+class _SubclassAction(Action):
+    """The action of a user's subclass of `Operator`, which it calls back."""
+
+    def __init__(self, operator: Operator, space: Space) -> None:
+        super().__init__(space)
+        self._operator = operator
+
+    @property
+    def is_linear(self) -> bool:  # type: ignore[override]
+        return self._operator.is_linear
+
+    @property
+    def is_live(self) -> bool:
+        return True
+
+    def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
+        return self._operator.plan(x, y, alpha, accumulate)
+
+    def plan_on_host(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
+        """Return a plan that takes x to the host for the subclass's `_matvec`, and brings the result back."""
+        if type(self._operator)._matvec is Operator._matvec:
+            raise InputError(f"{type(self._operator).__name__} needs a method _matvec or a method plan.")
+        space = self.space
+        staging = space.new_array()
+
+        def apply_on_host() -> None:
+            result = self._operator._matvec(space.runtime.read(staging, space.dof))
+            space.runtime.write(staging, np.asarray(result, space.dtype).reshape(space.dof))
+
+        # x and y may be views, which only kernels can read and write.
+        return [
+            self.layout.combination([staging], [x], [1]),
+            apply_on_host,
+            self.layout.combination([y], [staging, y] if accumulate else [staging], [alpha, 1]),
+        ]
+
+    def set_time(self, t: float) -> None:
+        self._operator.set_time(t)
+
+    def norm_bound(self) -> float | None:
+        return self._operator.norm_bound()
+
+    def transposed(self) -> Action:
+        return cast(Action, self._operator.T.action)
