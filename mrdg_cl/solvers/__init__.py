@@ -4,6 +4,8 @@ A solver gets its vectors, linear combinations and inner products from the actio
 
 - conjugate_gradients.py solves a symmetric positive definite system. Start there.
 - chebyshev.py solves (1 + gamma A) x = b without inner products.
-- eigenvalues.py has the Lanczos and power iterations that limit the time step.
+- eigenvalues.py has the Lanczos and power iterations that limit the time step, and finds modes that grow.
+- linearisation.py applies the Jacobian of a nonlinear action.
+- components.py measures and scales the single components of a system's vectors.
 - mass.py pairs a mass matrix with its inverse.
 """

@@ -1,21 +1,24 @@
 """Estimates of an operator's eigenvalues, by Lanczos and power iterations on the device."""
 
 import math
+import statistics
+from collections.abc import Callable
 
 import numpy as np
 
 from ..actions.action import Action
-from ..device.launch import Plan, Vector, run
+from ..device.launch import Vector
+from ..space.core import SpaceCore
 from ..space.layout import Layout
+from ..space.tails import wavenumbers
+from .linearisation import Linearisation
 
 ITERATIONS = 40
 VALUES_AT_ONCE = 1 << 20  # random numbers are drawn in float64, so a float32 vector is filled in parts
 BREAKDOWN = 100  # in machine epsilons: a Lanczos vector this small, beside the first product, is only round-off
-DIFFERENCE_EXPONENT = 0.4  # a finite difference steps by the state's norm times the machine epsilon to this power
-NORM_OF_ZERO_STATE = 1e-3  # stands in for that norm if the state is zero
 
 
-def _random_unit_vector(layout: Layout) -> Vector:
+def random_unit_vector(layout: Layout) -> Vector:
     """Return a random vector of norm 1, which is the same in every run."""
     generator = np.random.default_rng(0)
     values = np.empty(layout.length.value, layout.runtime.dtype)
@@ -94,49 +97,66 @@ def extreme_eigenvalues(
 
     Both estimates lie just inside the spectrum.
     """
-    values, _ = lanczos(operator, _random_unit_vector(operator.layout), iterations, inverse_mass)
+    values, _ = lanczos(operator, random_unit_vector(operator.layout), iterations, inverse_mass)
     return float(values[0]), float(values[-1])
 
 
-def _plan_derivative(operator: Action, state: Vector, direction: Vector, out: Vector) -> Plan:
-    """Plan the finite difference of the operator at `state` along a unit `direction`, which the plan overwrites."""
-    layout = operator.layout
-    norm = layout.inner_product()(state, state) ** 0.5
-    step = float(np.finfo(layout.runtime.dtype).eps ** DIFFERENCE_EXPONENT) * (norm or NORM_OF_ZERO_STATE)
-    at_state = layout.new_vector()
-    operator.enqueue(state, at_state)
-    return [
-        layout.combination([direction], [state, direction], [1, step]),
-        lambda: operator.enqueue(direction, out),
-        layout.combination([out], [out, at_state], [1 / step, -1 / step]),
-    ]
+def _power_growths(layout: Layout, apply: Callable[[Vector, Vector], None], iterations: int) -> list[float]:
+    """Return the factors by which a random vector grows in the second half of a power iteration of `apply`.
 
-
-def spectral_radius(operator: Action, around: Vector | None = None, iterations: int = ITERATIONS) -> float:
-    """Estimate the spectral radius of any linear operator, or of a nonlinear one's derivative `around` a state.
-
-    The estimate is the largest growth in the second half of a power iteration. It is 0 if an iterate vanishes or is
-    not finite.
+    The list is empty if an iterate vanishes or is not finite.
     """
-    layout = operator.layout
-    current = _random_unit_vector(layout)
+    current = random_unit_vector(layout)
     product = layout.new_vector()
     dot = layout.inner_product()
     normalise = layout.combination([current], [product])
-    plan: Plan = [lambda: operator.enqueue(current, product)]
-    if around is not None:
-        plan = _plan_derivative(operator, around, current, product)
-
     growths = []
     scale = 1.0
     for iteration in range(iterations):
-        run(plan)
+        apply(current, product)
         if iteration == 0:
             scale = _scale_of(layout, product)
         growth = dot(product, product, scale) ** 0.5
         if not 0 < growth < math.inf:
-            return 0.0
+            return []
         growths.append(growth)
         normalise.set([1 / growth])
         normalise()
-    return max(growths[iterations // 2 :])
+    return growths[iterations // 2 :]
+
+
+def spectral_radius(operator: Action, iterations: int = ITERATIONS) -> float:
+    """Estimate the spectral radius of any linear operator, as the largest late growth in a power iteration."""
+    return max(_power_growths(operator.layout, operator.enqueue, iterations), default=0.0)
+
+
+def mean_growth(jacobian: Linearisation, iterations: int = ITERATIONS) -> float:
+    """Estimate the spectral radius of a Jacobian, as the geometric mean of the late growths in a power iteration.
+
+    In a system whose components have different units, single growths swing far above and below that.
+    """
+    growths = _power_growths(jacobian.layout, jacobian.apply, iterations)
+    return statistics.geometric_mean(growths) if growths else 0.0
+
+
+def smooth_modes(jacobian: Linearisation, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the Ritz values and vectors of a Jacobian on the `count` smoothest basis functions of each component.
+
+    The vectors are columns, and the third result has the index of the wavelet coefficient that each row stands for.
+    """
+    layout = jacobian.layout
+    space = layout.space
+    assert isinstance(space, SpaceCore)
+    smoothest = np.argsort(wavenumbers(space).ravel(), kind="stable")[:count]
+    indices = (space.dof * np.arange(layout.components)[:, None] + smoothest).ravel()
+    direction, product, coefficients = (layout.new_vector() for _ in range(3))
+    columns = []
+    for index in indices:
+        layout.runtime.write(coefficients, np.eye(1, layout.dof, index, dtype=space.dtype)[0])
+        layout.from_wavelets(coefficients, direction, product)
+        jacobian.apply(direction, product)
+        layout.to_wavelets(product, coefficients)
+        columns.append(layout.runtime.read(coefficients, layout.dof)[indices])
+    matrix = np.nan_to_num(np.column_stack(columns).astype(float), posinf=0, neginf=0)
+    values, vectors = np.linalg.eig(matrix)
+    return values, np.repeat(jacobian.units, len(smoothest))[:, None] * vectors, indices

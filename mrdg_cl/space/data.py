@@ -1,5 +1,6 @@
 """What a field starts from: for each component a function, or a field on the same space."""
 
+import copy
 import math
 from typing import Any
 
@@ -41,6 +42,15 @@ class Data:
             self._parts.append(projection_of(space, function.fixed({TIME: times[0]})))
         self._projections = [part for part in self._parts if not isinstance(part, Field)]
         self.components = len(self._parts)
+
+    def component(self, index: int) -> "Data":
+        """Return the data of one component."""
+        part = self._parts[index]
+        single = copy.copy(self)
+        single._parts = [part]
+        single._projections = [] if isinstance(part, Field) else [part]
+        single.components = 1
+        return single
 
     def write(self, vector: Vector) -> None:
         """Fill `vector` with the data's coefficients on the elements that are active now."""

@@ -1,7 +1,7 @@
 """Time stepping for any operator: the time loop, adaptivity, the error estimate, and `evolve`.
 
 Start at evolution.py, whose `Evolution.step` is one time step and whose `RunSetup` lists what a run is made of. The
-wave equation and `evolve` (operator_run.py) each fill in such a set-up. The parts are:
+wave equation and `evolve` (own_operator/) each fill in such a set-up. The parts are:
 
     systems/       the semi-discrete equation, which evaluates stages in one layout of the vectors
     steppers/      the leapfrog and Runge-Kutta methods, which ask a system for stages

@@ -71,6 +71,9 @@ class ErrorModel:
         load_mean_error: How far the solution may drift over the run, from the error in the mean of interpolated loads.
         counted_elements: Gives, for a space and a time, 1 for each element or cell that counts and 0 for the others.
         first_order_rates: Gives a first-order system's spectral radius, and the rate at which its solution decays.
+        smooths: Tells whether a first-order system smooths its solution by diffusion, and not by the scheme's error.
+        fed_size: Gives the size of what a system's other components feed into this one, if that sets its scale.
+        other_errors: Each gives an absolute error that the samples cannot show, and what to tell the user about it.
         known_cause: Gives the cause of a poor result, if it is one that no level would mend.
         advice_on_plan: Gives what a smaller error by some factor would cost, if the mesh was planned to fall short.
         has_warned: Whether the user has already been warned of such a cause, or of too coarse a level.
@@ -95,6 +98,9 @@ class ErrorModel:
     load_mean_error: float = 0.0
     counted_elements: Callable[[BaseSpace, float], np.ndarray | float] = lambda space, t: 1.0
     first_order_rates: Callable[[], tuple[float, float]] = lambda: (0.0, 0.0)
+    smooths: Callable[[], bool] = lambda: False
+    fed_size: Callable[[], float] = lambda: 0.0
+    other_errors: Sequence[Callable[[], tuple[float, str]]] = ()
     known_cause: Callable[[], str | None] = lambda: None
     advice_on_plan: Callable[[float], str | None] = lambda excess: None
     has_warned: bool = False

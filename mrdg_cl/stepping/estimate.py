@@ -33,6 +33,10 @@ MEAN_WEIGHT = 0.01  # with which a mean that moves counts in the size. It is no 
 # A wave counts only above these multiples of the whole solution's round-off, at t = 0 and after steps.
 INITIAL_NOISE = 30
 LATER_NOISE = 1e3
+# A component that ends above this many times the error that the others feed it is no mere noise. It is then judged
+# against at most MOST_FED_RATIO times its own size.
+FED_NOISE = 30
+MOST_FED_RATIO = 3
 NEGLIGIBLE_TAIL = 1e-15  # of the solution's size: a smaller tail causes no drift
 SMALLEST_RATIO = 1e-9  # stands in for a ratio of zero between levels
 NEARLY_ONE = 0.99  # above this, formulas that would divide zero by zero at 1 give way to their limits
@@ -45,14 +49,14 @@ ECHO_ADVICE = "It is the echo of a 'pml' side. Give that a thicker layer, or tak
 
 
 class ErrorEstimate:
-    """A run's estimate of its own error, from the solution's coefficients at fixed fractions of the run.
+    """A run's estimate of one component's error, from the coefficients at fixed fractions of the run.
 
     Attributes:
         findings: What the samples of the solution have shown, up to the last sample that the run has kept.
         has_warned: Whether the user has been warned of too large an error, which happens only once in a run.
     """
 
-    def __init__(self, stepper: Stepper, t_end: float, model: ErrorModel) -> None:
+    def __init__(self, stepper: Stepper, t_end: float, model: ErrorModel, component: int = 0) -> None:
         """Examine the initial state, which the `stepper` must still hold as wavelet coefficients."""
         space = stepper.space
         self.space = space
@@ -64,8 +68,8 @@ class ErrorEstimate:
         self._sample_times = sorted({*model.sample_times, *(fraction * t_end for fraction in SAMPLE_FRACTIONS)})
 
         self._stepper = stepper
-        components = stepper.system.layout.components
-        self._examiner = _examiner_for(stepper.system)
+        self._subject = f" That is in component {component}." if stepper.system.layout.components > 1 else ""
+        self._examiner = _examiner_for(stepper.system, component)
         self._local = None if model.medium is None else LocalEstimate(model, stepper.system.scale)
         self._fewest_steps = FEWEST_STEPS_ON_MESH if isinstance(space, MeshSpace) else FEWEST_STEPS
         if model.wave_size is not None:
@@ -73,9 +77,9 @@ class ErrorEstimate:
         if model.has_initial_u:
             reading = self._examiner.read(stepper.state[0], model.counted_elements(space, 0.0))
         else:
-            reading = Reading.of_zero(space.dimension, components)
+            reading = Reading.of_zero(space.dimension)
 
-        # The constant's coefficient in each component at t = 0, and its rate.
+        # The constant's coefficient at t = 0, and its rate.
         self._mean = reading.mean
         self._mean_rate = 0 * reading.mean
         swing = 0.0
@@ -130,6 +134,7 @@ class ErrorEstimate:
         if self._is_first_order and t:
             fade = math.exp(-FADING * (t - previous.t) / self.t_end)
         mean_departure = reading.mean - self._mean - t * self._mean_rate
+        mean_departure *= abs(mean_departure) > noise
         findings = Findings(
             t=t,
             steps=steps,
@@ -158,13 +163,19 @@ class ErrorEstimate:
         unresolved = self._unresolved
         if self.model.is_open and findings.t and findings.size:
             unresolved *= wave_size / findings.size  # the waves that have left took their errors along
-        size = max(findings.size, self.model.expected_size, MEAN_WEIGHT * findings.moved)
+        size = max(findings.size, self.model.expected_size, MEAN_WEIGHT * findings.moved, self.model.fed_size())
         findings.drift_rate, decay_rate = self._drift_rates(missing, reading.widths, unresolved, size)
 
         # Integrate drift' = drift_rate - decay_rate drift from the last sample to this one.
         elapsed = findings.t - previous.t
         surviving = math.exp(-decay_rate * elapsed)
         duration = (1 - surviving) / decay_rate if surviving < NEARLY_ONE else elapsed
+        if self._is_first_order and previous.tails and self.model.smooths():
+            # The error in a mode is what the mesh lacked of the solution, times what it lacks of that mode. As the
+            # rough modes die out, the second factor falls with the solution's own relative tail.
+            before = previous.tails[-1]
+            if before.norm and wave_size:
+                surviving *= min(norm(reading.missing) / wave_size * before.size / before.norm, 1.0)
         mean_rate = _logarithmic_mean(previous.drift_rate, findings.drift_rate)
         findings.drift = surviving * previous.drift + duration * mean_rate
 
@@ -197,7 +208,10 @@ class ErrorEstimate:
         size = max(findings.size, MEAN_WEIGHT * min(findings.moved, findings.whole))
         if findings.t < self.t_end or not size:
             size = max(size, self.model.expected_size)
-        return size or findings.whole
+        fed_size = self.model.fed_size()
+        if findings.t == self.t_end and size > FED_NOISE * self.target.of(fed_size):
+            fed_size = min(fed_size, MOST_FED_RATIO * size)
+        return max(size, fed_size) or findings.whole
 
     def mesh_error(self, findings: Findings) -> float:
         """Return the mesh's absolute error: the unresolved part of u, plus the error that has accumulated from it."""
@@ -228,7 +242,9 @@ class ErrorEstimate:
         round_off = float(np.finfo(self.space.dtype).eps) * findings.whole * (1 + steps**0.5) / size
         dropped = DROPPED_SHARE * min(adaptive_tolerance, tolerance)
         parts = [space_error, time_error, round_off, model.pml_echo]
-        error = min(math.hypot(*parts, dropped), 1.0)
+        sampled_error = math.hypot(*parts, dropped)
+        other_error, other_advice = max((source() for source in model.other_errors), default=(0.0, ""))
+        error = min(max(sampled_error, other_error / size_with_mean), 1.0)
 
         if error > WARN_ABOVE * tolerance and not self.has_warned:
             self.has_warned = True
@@ -237,7 +253,10 @@ class ErrorEstimate:
             )
             advice_by_part = [space_advice, time_advice, ROUND_OFF_ADVICE, ECHO_ADVICE]
             advice = ROUND_OFF_ADVICE if round_off > tolerance else advice_by_part[int(np.argmax(parts))]
-            warn(f"The relative error is estimated at {error:.2g}, against {self.target}. {advice}", ResolutionWarning)
+            if other_error / size_with_mean > WARN_ABOVE * sampled_error or sampled_error <= WARN_ABOVE * tolerance:
+                advice = other_advice
+            message = f"The relative error is estimated at {error:.2g}, against {self.target}.{self._subject} {advice}"
+            warn(message, ResolutionWarning)
         return error
 
     def _advice_on_mesh(self, findings: Findings, excess: float, is_from_interfaces: bool) -> str:
@@ -257,13 +276,13 @@ class ErrorEstimate:
         self.findings.local = LocalFindings(*progress.get("local", ()))  # which earlier versions did not store
 
 
-def _examiner_for(system: System) -> Examiner:
+def _examiner_for(system: System, component: int) -> Examiner:
     """Return the examiner that suits the space of `system`."""
     space = system.space
     if isinstance(space, MeshSpace):
         return CellExaminer(space, system.scale)
     assert isinstance(space, Space)
-    return WaveletExaminer(space, system.layout.components)
+    return WaveletExaminer(space, component)
 
 
 def _tail(size: float, reading: Reading) -> Tail:

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ...basis.panels import NARROWEST, cell_rule, resolve
 from ...errors import warn
 from ..function import Function, Points, Ranges, sample_points
-from ..tree import SOLUTION, TIME
+from ..tree import SOLUTION, TIME, apply, variable
 from .marks import around_marks, joined
 from .separable import scattered
 from .switches import hints
@@ -43,6 +44,30 @@ def warn_if_silent(function: Function, ranges: Ranges, step: float = math.inf) -
         f"{function.name} is zero wherever it was sampled{when}. If it is meant to be, give the number 0. Otherwise "
         "check where and when it acts; if it is very small, write it as an expression, whose structure is read."
     )
+
+
+def counted_from(function: Function, t0: float) -> Function:
+    """Return `function` on a clock that shows 0 at the time `t0`."""
+    if not t0:
+        return function
+    return Function(function.node.substitute({TIME: apply("+", t0, variable(TIME))}), function.name)
+
+
+def finite_part(function: Function) -> Function:
+    """Return `function` with zero wherever it is not finite, as it may be at values of x and u that never occur."""
+    return Function(apply(partial(np.nan_to_num, posinf=0, neginf=0), function.node), function.name)
+
+
+class Excursion(NamedTuple):
+    """How far a signal is from its first value in one direction, at ascending `times`."""
+
+    times: np.ndarray
+    shares: np.ndarray  # of the greatest distance
+    remaining: np.ndarray  # the integral of those shares from each time to the end
+
+    def after(self, t: float) -> int:
+        """Return the index of the first of the times after `t`, or of the last."""
+        return min(int(np.searchsorted(self.times, t)), len(self.times) - 1)
 
 
 class Timeline:
@@ -131,6 +156,35 @@ class Timeline:
     def edges(self) -> np.ndarray:
         """The times between which the signal is smooth and slow. Steps that stop at each of them pass over nothing."""
         return self.t_end * self._edges[1:-1]
+
+    def excursions(self) -> list[Excursion]:
+        """Return how the signal rises above its first value, and how it falls below that, if it does."""
+        changes = self._values - self._values[0]
+        found = []
+        for away in (np.maximum(changes, 0), np.maximum(-changes, 0)):
+            if away.max() > NEGLIGIBLE * self.peak:
+                shares = away / away.max()
+                remaining = self.t_end * np.cumsum((self._weights * shares)[::-1])[::-1]
+                found.append(Excursion(self._times, shares, remaining))
+        return found
+
+    def missed_share(self, steps: int) -> float:
+        """Return the error of Simpson's rule on so many equal steps, as a share of the integral of the magnitude.
+
+        Only steps with an edge inside or at an end count, since the signal is smooth and slow on the others.
+        """
+        edges = self._edges[1:-1]
+        if not len(edges) or not self.duration:
+            return 0.0
+        indices = np.unique(np.r_[np.floor(edges * steps), np.ceil(edges * steps) - 1])
+        samples = self.signal(self.t_end * (indices[:, None] + [0, 0.5, 1]) / steps)
+        rule = cell_rule(0, np.unique(np.r_[indices / steps, (indices + 1) / steps, edges]), 5)
+        panel_integrals = (rule.weights * self.signal(self.t_end * rule.x)).sum(axis=1)
+        owners = np.floor(rule.x.mean(axis=1) * steps)
+        is_counted = np.isin(owners, indices)
+        integrals = np.bincount(np.searchsorted(indices, owners[is_counted]), panel_integrals[is_counted], len(indices))
+        error = abs(samples @ [1, 4, 1] / (6 * steps) - integrals).sum()
+        return float(error * self.t_end / (self.duration * self.peak))
 
     @property
     def suits_equal_steps(self) -> bool:

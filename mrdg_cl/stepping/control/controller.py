@@ -29,6 +29,7 @@ class StepRules:
         free_waves: For equal steps, the frequency limits for the initial data's waves, or None to ignore those.
         shortest_step: The length below which equal steps are not shortened for accuracy.
         divides_evenly: Whether the steps up to a stop are equal. Otherwise only the last one is shortened.
+        amplification: Gives the factor by which the equation is expected to amplify an error that is made now.
     """
 
     longest_step: Callable[[Levels], float]
@@ -39,6 +40,7 @@ class StepRules:
     free_waves: FreeWaves | None = None
     shortest_step: float = 0.0
     divides_evenly: bool = True
+    amplification: Callable[[], float] = lambda: 1.0
 
 
 class StepController(ABC):
@@ -82,8 +84,8 @@ class StepController(ABC):
         """
 
     @abstractmethod
-    def time_error(self, t: float, steps: int) -> float:
-        """Return the error that the `steps` up to the time `t` have made, relative to the solution's size."""
+    def time_error(self, t: float, steps: int, component: int) -> float:
+        """Return the error that the `steps` up to the time `t` have made in a `component`, relative to its size."""
 
     def progress(self) -> dict[str, Any] | None:
         """Return what a checkpoint must store for later steps to be the same, if anything."""

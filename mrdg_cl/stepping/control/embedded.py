@@ -7,12 +7,13 @@ under "The steps' error".
 
 import math
 from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...device.launch import Ref
+from ...device.launch import Ref, Vector
 from ...errors import InstabilityError
 from ...grid.keys import Levels
 from ..estimate import FADING, ErrorEstimate
@@ -55,7 +56,7 @@ SMALLEST_LAST_RATIO = 1e-2
 
 @dataclass
 class _Memory:
-    """What the controller carries from step to step. Checkpoints store these fields by name."""
+    """What the controller carries from step to step, for one component. Checkpoints store these fields by name."""
 
     dt: float  # the length proposed for the next step
     ratio: float = 1.0  # the last step's error over what it was allowed
@@ -79,25 +80,40 @@ class _Scales(NamedTuple):
     allowed: float  # the absolute error that all steps together may make
 
 
+class StepError(NamedTuple):
+    """The embedded error of an accepted step."""
+
+    vectors: list[Vector]  # one for each vector of the state, valid until the next step
+    sizes: list[float]  # of the components, without any offset
+    omega: float  # the highest angular frequency of a component
+
+
 class ControlledSteps(StepController):
     """A controller that sizes each step by its embedded error estimate.
 
-    If `StepRules.limits_error` is false, the controller only adds the errors up.
+    Each component of a system is judged on its own scale. If `StepRules.limits_error` is false, the controller only
+    adds the errors up.
+
+    Attributes:
+        last_error: The embedded error of the last step.
     """
 
-    def __init__(self, stepper: Stepper, estimate: ErrorEstimate, rules: StepRules) -> None:
+    last_error: StepError
+
+    def __init__(self, stepper: Stepper, estimates: Sequence[ErrorEstimate], rules: StepRules) -> None:
         super().__init__(rules)
         assert isinstance(stepper, RungeKutta), "only Runge-Kutta steppers have an embedded result"
         self._stepper = stepper
-        self._estimate = estimate
-        self._t_end = estimate.t_end
+        self._estimates = estimates
+        self._t_end = estimates[0].t_end
         self._shortest_step = SHORTEST_STEP * self._t_end
         self._breakpoints = sorted(rules.breakpoints) if rules.limits_error else []
         self._order, self._constant = ACCURACY[stepper.name]
         self._machine_epsilon = float(np.finfo(stepper.space.dtype).eps)
         # A rejected step must not count towards the loads' work, so the total before each attempt is kept.
         self._saved_work = Ref(stepper.system.runtime.upload(np.zeros(stepper.system.work.count)))
-        self._memory = _Memory(dt=FIRST_STEP * self._t_end if rules.limits_error else self._t_end)
+        first_step = FIRST_STEP * self._t_end if rules.limits_error else self._t_end
+        self._memories = [_Memory(dt=first_step) for _ in estimates]
 
     @property
     def advice(self) -> str:
@@ -106,7 +122,7 @@ class ControlledSteps(StepController):
         return super().advice
 
     def next_step(self, levels: Levels) -> float:
-        return min(self.longest_step(levels), self._memory.dt)
+        return min(self.longest_step(levels), self._memories[0].dt)
 
     def next_stop(self, t: float, stop: float) -> float:
         index = bisect_right(self._breakpoints, t + self._shortest_step)
@@ -114,51 +130,66 @@ class ControlledSteps(StepController):
             return self._breakpoints[index]
         return stop
 
-    def time_error(self, t: float, steps: int) -> float:
-        return self._memory.error
+    def time_error(self, t: float, steps: int, component: int) -> float:
+        return self._memories[component].error
 
     def attempt(self, t: float, dt: float, first_is_known: bool) -> bool:
         stepper = self._stepper
         system = stepper.system
-        memory = self._memory
         stable_step = self.longest_step(stepper.space.levels)
         system.runtime.copy(self._saved_work, system.work.partials, system.work.count)
         stepper.attempt(t, dt)
-        scales = self._measure(t, dt)
-        errors = stepper.errors(t, dt)
-        ratio = _error_ratio(errors, scales, stable_step)
+        all_scales = self._measure(t, dt)
+        error_vectors = stepper.errors(t, dt)
+        error_norms = [stepper.norms(vector) for vector in error_vectors]
+        ratios = [_error_ratio(errors, scales, stable_step) for errors, scales in zip(zip(*error_norms), all_scales)]
 
         # Even the shortest step may be too inaccurate, as at a jump. It passes unless its error is infinite.
-        if self.rules.limits_error and ratio > 1 and (dt > self._shortest_step or ratio == math.inf):
-            factor = max(REJECTED_SAFETY * ratio ** (-1 / self._order), SMALLEST_FACTOR)
+        worst = max(ratios)
+        if self.rules.limits_error and worst > 1 and (dt > self._shortest_step or worst == math.inf):
+            factor = max(REJECTED_SAFETY * worst ** (-1 / self._order), SMALLEST_FACTOR)
             system.runtime.copy(system.work.partials, self._saved_work, system.work.count)
             self._propose(t, dt * factor)
             return False
 
         stepper.finish(dt)
-        memory.lag += TRUE_ERROR_SHARE * dt * max(errors[0] - scales.noise, 0.0) / (scales.size or 1.0)
-        memory.radians += scales.omega * dt
-        memory.error = memory.lag * scales.omega
+        self.last_error = StepError(
+            error_vectors, [scales.size for scales in all_scales], max(scales.omega for scales in all_scales)
+        )
+        next_dt = math.inf
+        for memory, scales, error, ratio in zip(self._memories, all_scales, error_norms[0], ratios):
+            memory.lag += TRUE_ERROR_SHARE * dt * max(error - scales.noise, 0.0) / (scales.size or 1.0)
+            memory.radians += scales.omega * dt
+            memory.error = memory.lag * scales.omega
+            if self.rules.limits_error:
+                next_dt = min(next_dt, self._step_after_accepted(memory, dt, ratio, scales))
+                memory.ratio = max(ratio, SMALLEST_LAST_RATIO)
         if self.rules.limits_error:
-            next_dt = self._step_after_accepted(dt, ratio, scales)
-            memory.ratio = max(ratio, SMALLEST_LAST_RATIO)
             self._propose(t, next_dt)
         return True
 
-    def _measure(self, t: float, dt: float) -> _Scales:
-        """Return the scales against which the attempted step from `t` is judged, and update the norms of u and u'."""
+    def _measure(self, t: float, dt: float) -> list[_Scales]:
+        """Return the scales against which each component of the attempted step from `t` is judged."""
         stepper = self._stepper
-        memory = self._memory
-        estimate = self._estimate
-        findings = estimate.findings
-        is_first_order = stepper.order == 1
-        norm = stepper.norm(stepper.state[0])
-        rate = stepper.norm(stepper.residuals[0] if is_first_order else stepper.state[1])
-        if not math.isfinite(norm + rate):
+        norms = stepper.norms(stepper.state[0])
+        rates = stepper.norms(stepper.residuals[0] if stepper.order == 1 else stepper.state[1])
+        if not math.isfinite(sum(norms) + sum(rates)):
             raise InstabilityError(
-                f"The solution or its rate is no longer finite at t = {t:.6g}. {self._advice_on_blow_up}"
+                f"The solution or its rate is no longer finite at t = {stepper.system.t0 + t:.6g}. "
+                f"{self._advice_on_blow_up}"
             )
+        round_off = self._machine_epsilon * max(*norms, dt * max(rates))
+        return [self._scales(index, dt, norm, rate, round_off) for index, (norm, rate) in enumerate(zip(norms, rates))]
 
+    def _scales(self, component: int, dt: float, norm: float, rate: float, round_off: float) -> _Scales:
+        """Return a component's scales for a step of `dt`, and remember the `norm` of its u and the `rate` of that.
+
+        `round_off` is that of the largest component.
+        """
+        memory = self._memories[component]
+        estimate = self._estimates[component]
+        findings = estimate.findings
+        is_first_order = self._stepper.order == 1
         if memory.looked_at != findings.t:
             memory.looked_at = findings.t
             memory.travelled = 0.0
@@ -174,19 +205,19 @@ class ControlledSteps(StepController):
 
         # An offset does not count, since the solution has not come that far.
         size_without_offset = min(memory.size, findings.moved + memory.travelled)
-        size = max(size_without_offset, SMALLEST_SIZE * norm, estimate.model.expected_size)
+        size = max(size_without_offset, SMALLEST_SIZE * norm, estimate.model.expected_size, estimate.model.fed_size())
+        size = size or max(rate * dt, round_off)  # for what has been zero so far
         omega = max(memory.rate / (size or 1.0), 1 / self._t_end)
         noise = NOISE_FACTOR * findings.tail.norm + ROUND_OFF_FACTOR * self._machine_epsilon * norm
         radians = min(omega * self._t_end, RADIANS_GROWTH * (memory.radians + FIRST_RADIANS))
-        allowed = max(estimate.target.of(size), noise / NOISE_FACTOR) / TOLERANCE_MARGIN
+        allowed = max(estimate.target.of(size) / self.rules.amplification(), noise / NOISE_FACTOR) / TOLERANCE_MARGIN
         return _Scales(size, omega, noise, radians, allowed)
 
-    def _step_after_accepted(self, dt: float, ratio: float, scales: _Scales) -> float:
+    def _step_after_accepted(self, memory: _Memory, dt: float, ratio: float, scales: _Scales) -> float:
         """Return the length of the step that follows an accepted one of length `dt`.
 
         `ratio` is the accepted step's error divided by the error that it was allowed.
         """
-        memory = self._memory
         headroom = ratio**PRESENT_EXPONENT * memory.ratio**LAST_EXPONENT
         factor = min(ACCEPTED_SAFETY * headroom ** (1 / self._order), LARGEST_FACTOR)
         next_dt = factor * dt
@@ -200,17 +231,18 @@ class ControlledSteps(StepController):
 
     def _propose(self, t: float, dt: float) -> None:
         """Make `dt` the next step's length, and raise an InstabilityError if the steps have shrunk for good."""
-        memory = self._memory
-        memory.dt = max(dt, self._shortest_step)
-        if memory.dt < CRAWLING_STEP * self._t_end:
-            memory.crawled += 1
+        for memory in self._memories:
+            memory.dt = max(dt, self._shortest_step)
+        t += self._stepper.system.t0
+        if dt < CRAWLING_STEP * self._t_end:
+            self._memories[0].crawled += 1
         else:
-            memory.crawled = 0
-        if memory.crawled > LONGEST_CRAWL:
+            self._memories[0].crawled = 0
+        if self._memories[0].crawled > LONGEST_CRAWL:
             raise InstabilityError(
                 f"The solution blows up: it is no longer finite just after t = {t:.6g}, where its norm is "
-                f"{memory.size:.3g} and the steps have shrunk to nothing. {self._advice_on_blow_up} "
-                "If the blow-up is real, end the run before it."
+                f"{max(memory.size for memory in self._memories):.3g} and the steps have shrunk to nothing. "
+                f"{self._advice_on_blow_up} If the blow-up is real, end the run before it."
             )
 
     @property
@@ -222,13 +254,14 @@ class ControlledSteps(StepController):
         return advice
 
     def progress(self) -> dict[str, Any]:
-        return asdict(self._memory)
+        (memory,) = self._memories  # only the wave equation has checkpoints
+        return asdict(memory)
 
     def restore(self, progress: dict[str, Any]) -> None:
-        self._memory = _Memory(**progress)
+        self._memories = [_Memory(**progress)]
 
 
-def _error_ratio(errors: list[float], scales: _Scales, stable_step: float) -> float:
+def _error_ratio(errors: Sequence[float], scales: _Scales, stable_step: float) -> float:
     """Return the largest ratio of a step's embedded `errors`, in u and in any w, to what the step is allowed."""
     if not math.isfinite(sum(errors)):
         return math.inf

@@ -48,7 +48,7 @@ class LatticeSteps(StepController):
         self._stepper.step(t, dt, first_is_known)
         return True
 
-    def time_error(self, t: float, steps: int) -> float:
+    def time_error(self, t: float, steps: int, component: int) -> float:
         if not t:
             return 0.0
         lattice = self._stepper.lattice

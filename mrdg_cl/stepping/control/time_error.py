@@ -11,6 +11,7 @@ from ...solvers.eigenvalues import lanczos
 from ..steppers.stepper import Stepper
 from ..steppers.tableaus import ACCURACY
 from ..systems.system import System
+from .controller import FreeWaves
 
 QUADRATURE_CONSTANT = 0.02  # times (omega dt)^p: the error in following a load, beside that of its waves' phase
 LANCZOS_ITERATIONS = 16
@@ -55,13 +56,14 @@ class TimeError:
             dt = min(dt, self._t_end) * SEARCH_SAFETY * (tolerance / error) ** (1 / self._order)
         return dt
 
-    def add_free_waves(self, stepper: Stepper, highest_frequency: float, size: float, resolved_share: float) -> None:
-        """Include the error in the waves of the stepper's state at t = 0, for a solution of this `size`.
+    def add_free_waves(self, stepper: Stepper, component: int, size: float, limits: FreeWaves) -> None:
+        """Include the error in the waves of the stepper's present state, for a `component` of this `size`.
 
         A wave's phase error goes with its derivative of order p + 1, which is found from the spectra of u's fourth
-        and fifth derivatives. Waves above `resolved_share` of the mesh's `highest_frequency` are left out.
+        and fifth derivatives. Waves beyond the `limits` are left out.
         """
         system = stepper.system
+        highest_frequency, resolved_share = limits
         dt = min(1 / highest_frequency, self._t_end / 4)  # the stencils span four steps
         derivatives = _initial_derivatives(stepper, dt)
         lowest_frequency = 1 / self._t_end
@@ -72,6 +74,8 @@ class TimeError:
         squares = 0.0
         for order in (4, 5):
             derivative = derivatives[order]
+            if system.layout.components > 1:
+                stepper.components.scale(derivative, derivative, np.eye(system.layout.components)[component])
             norm = stepper.dot(derivative, derivative, system.scale * dt**order) ** 0.5
             if not 0 < norm < math.inf:
                 continue

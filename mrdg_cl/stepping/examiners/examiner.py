@@ -16,7 +16,7 @@ class Reading(NamedTuple):
     `missing`, `ratios` and `widths` are indexed by [axis, group]. A group is a level of wavelets or a slice of cells.
     """
 
-    mean: np.ndarray  # for each component, the coefficient of the constant
+    mean: np.ndarray  # the coefficient of the constant, as its one entry
     whole: float  # the size of all of u
     size: float  # the size of the wave, which is u without its mean and its background
     beyond_finest: float  # the share of what is missing that only a finer mesh can supply
@@ -27,10 +27,10 @@ class Reading(NamedTuple):
     counted: np.ndarray | float = 1.0  # 1 for each of those cells whose missing part counts, and 0 for the others
 
     @classmethod
-    def of_zero(cls, dimension: int, components: int) -> "Reading":
+    def of_zero(cls, dimension: int) -> "Reading":
         """Return the reading of a solution that is zero."""
         nothing = np.zeros((dimension, 1))
-        return cls(np.zeros(components), 0.0, 0.0, 0.0, nothing, nothing, nothing + 1)
+        return cls(np.zeros(1), 0.0, 0.0, 0.0, nothing, nothing, nothing + 1)
 
 
 class Examiner(ABC):

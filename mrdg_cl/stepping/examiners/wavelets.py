@@ -25,15 +25,15 @@ class _Background(NamedTuple):
 
 
 class WaveletExaminer(Examiner):
-    """An examiner of wavelet coefficients, on any set of active elements."""
+    """An examiner of one component's wavelet coefficients, on any set of active elements."""
 
-    def __init__(self, space: Space, components: int) -> None:
+    def __init__(self, space: Space, component: int) -> None:
         self._space = space
-        self._components = components
+        self._component = component
         self._background: _Background | None = None
 
     def _on_host(self, vector: Vector) -> np.ndarray:
-        return self._space.runtime.read(vector, self._components * self._space.dof)
+        return self._space.runtime.read(vector, self._space.dof, start=self._component * self._space.dof)
 
     def keep_background(self, u: Vector) -> None:
         self._background = _Background(self._space.grid.numbers, self._space.by_element(self._on_host(u)))
@@ -41,7 +41,7 @@ class WaveletExaminer(Examiner):
     def read(self, u: Vector, counted: np.ndarray | float) -> Reading:
         space = self._space
         blocks = space.by_element(self._on_host(u))
-        constants = blocks[space.constant_index // space.block, :: space.block]  # a view, with one for each component
+        constants = blocks[space.constant_index // space.block, :: space.block]  # a view
         mean = constants.astype(float)
         constants[:] = 0.0
         size = norm(blocks)

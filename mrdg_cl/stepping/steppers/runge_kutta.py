@@ -101,13 +101,13 @@ class RungeKutta(Stepper):
         """Advance the state with the residuals of the last attempt."""
         self._write_result(dt)
 
-    def errors(self, t: float, dt: float) -> list[float]:
-        """Return how far the last attempt is from its embedded result, as a norm for each vector of the state."""
+    def errors(self, t: float, dt: float) -> list[Vector]:
+        """Return the last attempt minus its embedded result, for each vector of the state, until the next attempt."""
         embedded = self._embedded
         if embedded.check is not None:
             self._run_stage(-1, embedded.check, t, dt, share=0.0)
         embedded.write_errors(dt)
-        return [self.norm(vector) for vector in embedded.errors]
+        return embedded.errors
 
     def _run_stage(self, index: int, stage: _BoundStage, t: float, dt: float, share: float) -> None:
         """Make the state of a stage of the step from `t`, and evaluate its residual.
@@ -116,7 +116,7 @@ class RungeKutta(Stepper):
         """
         if stage.write_state is not None:
             stage.write_state(dt)
-        self.system.operator.set_time(t + float(self._times[index]) * dt)
+        self.system.set_time(t + float(self._times[index]) * dt)
         load = self._loads[index] if self._loads else None
         stage.evaluate(load, share=share)
 

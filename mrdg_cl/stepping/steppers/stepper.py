@@ -1,11 +1,13 @@
 """What all time steppers have in common."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ...device.launch import Vector
+from ...solvers.components import Components
 from ..systems.system import System
 
 
@@ -49,10 +51,21 @@ class Stepper(ABC):
         """Return the L2 norm of `vector`, which waits for the device."""
         return float(self.dot(vector, vector, self.system.scale) ** 0.5)
 
+    @cached_property
+    def components(self) -> Components:
+        """The operations on the single components of the state's vectors."""
+        return Components(self.system.layout)
+
+    def norms(self, vector: Vector) -> list[float]:
+        """Return the L2 norm of each component of `vector`, which waits for the device."""
+        if self.system.layout.components == 1:
+            return [self.norm(vector)]
+        return self.components.norms(vector, self.system.scale).tolist()
+
     def residual(self, t: float, out: Vector) -> None:
         """Set `out` to the residual of the present state, with the loads at the time `t`."""
         system = self.system
-        system.operator.set_time(t)
+        system.set_time(t)
         load = None
         if system.forcing is not None:
             times = np.array([t])

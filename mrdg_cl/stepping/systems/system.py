@@ -44,6 +44,7 @@ class System(ABC):
     one layout, which is that of the operator.
 
     Attributes:
+        t0: The equation's time at the run's start. Steppers and controllers count the time from there.
         scale: About the reciprocal of the solution's size. Inner products use it to keep float32 squares in range.
         work: The running total of the work that the loads have done, for the energy balance.
         applications: How often the operator has been applied.
@@ -66,6 +67,7 @@ class System(ABC):
         self.runtime = operator.space.runtime
         self.layout = operator.layout
         self.work = self.layout.inner_product(is_shared=True)
+        self.t0 = 0.0
         self.scale = 1.0
         self.applications = 0
 
@@ -81,6 +83,10 @@ class System(ABC):
     @abstractmethod
     def decay_bound(self, levels: Levels) -> float:
         """Return a bound on the eigenvalues of M^-1 C, for any active set within `levels`."""
+
+    def set_time(self, elapsed: float) -> None:
+        """Let the operator see the time that is `elapsed` after the run's start."""
+        self.operator.set_time(self.t0 + elapsed)
 
     @property
     def last_residual(self) -> Vector | None:

@@ -1,10 +1,10 @@
 """A pointwise function f(x, t, u) as a load: when it acts, which shapes it takes, and what its interpolation misses."""
 
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
-from ...functions.analysis.timeline import Timeline
+from ...functions.analysis.timeline import Timeline, counted_from, finite_part
 from ...functions.function import Function
 from ...functions.tree import SOLUTION, TIME, apply, number
 from ...operators.lowering.pointwise import PointwiseAction
@@ -28,33 +28,39 @@ class TimeDependentLoad:
         timeline: The load's course in time.
     """
 
-    def __init__(self, stage: PointwiseAction, u0: np.ndarray, t_end: float, step: float, tolerance: float) -> None:
+    def __init__(
+        self, stage: PointwiseAction, u0: np.ndarray, t_end: float, step: float, tolerance: float, t0: float = 0.0
+    ) -> None:
         """Examine `stage`, with the median of the initial samples `u0` as the value of u at rest.
 
-        `step` is about the shortest step that the run may take for stability.
+        `step` is about the shortest step that the run may take for stability. All times count from `t0`.
         """
         self.rest_value = float(np.median(u0))
         self._stage = stage
+        self._t0 = t0
+        self._function = counted_from(stage.function, t0)
         self._space = stage.space
         self._step = step
         self._tolerance = min(tolerance, SAMPLING_TOLERANCE)
         self._amplitude = float(abs(u0 - self.rest_value).max()) or 1.0  # how far u starts from rest
-        self._at_rest = stage.function.fixed({SOLUTION: self.rest_value})
+        self._at_rest = self._function.fixed({SOLUTION: self.rest_value})
         self._ranges = {**stage.space.box.ranges, TIME: (0.0, t_end)}
         self.timeline = Timeline(self._at_rest, self._ranges, step, tolerance)
 
-    def breakpoints_with_u(self) -> list[float]:
-        """Return the times between which the terms with both u and t are smooth. Such terms may vanish at rest."""
-        node = self._stage.function.node
+    def timeline_with_u(self) -> Timeline | None:
+        """Return the course of the terms with both u and t, if there are any. Such terms may vanish at rest."""
+        node = self._function.node
         terms = node.arguments if node.operation == "+" else [node]
         mixed_terms = [term for term in terms if {TIME, SOLUTION} <= term.variables]
         if not mixed_terms:
-            return []
+            return None
         ranges = {**self._ranges, SOLUTION: (self.rest_value - self._amplitude, self.rest_value + self._amplitude)}
-        # The terms count as zero where they are not finite, since u need never take those values.
-        finite_part = partial(np.nan_to_num, posinf=0, neginf=0)
-        function = Function(apply(finite_part, apply("+", *mixed_terms)))
-        return list(Timeline(function, ranges, self._step, self._tolerance).edges.tolist())
+        return Timeline(finite_part(Function(apply("+", *mixed_terms))), ranges, self._step, self._tolerance)
+
+    def breakpoints_with_u(self) -> list[float]:
+        """Return the times between which the terms with both u and t are smooth."""
+        timeline = self.timeline_with_u()
+        return [] if timeline is None else list(timeline.edges.tolist())
 
     @cached_property
     def shapes(self) -> dict[float, Projection]:
@@ -88,7 +94,7 @@ class TimeDependentLoad:
         space = self._space
         t = max(self.shapes, key=lambda time: self.shapes[time].norm())
         one = self._constant_one()
-        self._stage.set_time(t)
+        self._stage.set_time(self._t0 + t)
         interpolated_mean = float(self._stage.on_host(self.rest_value * one) @ one) / space.box.volume**0.5
         return abs(interpolated_mean - self.shapes[t].mean)
 
