@@ -6,6 +6,7 @@ The forms themselves come from the `forms` package. This package turns them into
 - operator.py wraps an action as the public `Operator`, for NumPy, SciPy and PyOpenCL.
 - binding.py chooses how each term of a form is applied on a space.
 - sampling.py warns if a user's coefficient is too rough for the Gauss points that sample it.
+- changing.py takes the terms whose coefficients follow the time or a field.
 - separation.py rewrites a term with a separable coefficient as Kronecker products.
 - mass_operators.py builds variable mass matrices and their inverses.
 - lowering/ has the ways to apply a term by sweeps.

@@ -12,7 +12,8 @@ from ..functions.function import FunctionLike, as_function
 from ..functions.tree import SOLUTION, TIME
 from ..space.interpolation import Interpolation, PointKind
 from ..space.space import Space, check_wavelet_space
-from .binding import BoundForm, FormOnMesh
+from .binding import FormOnMesh
+from .changing import bind
 from .lowering.pointwise import Pointwise
 from .operator import Operator
 
@@ -22,9 +23,11 @@ def assemble(form: Form | FormOnMesh, space: Space) -> Operator:
 
     A form that needs the cell size is given as a function of h, the cell widths of the space's finest mesh.
     That function is called again whenever the mesh changes.
+
+    A coefficient with `t` follows the time, and a `Field` of this space is read anew at each application.
     """
     check_wavelet_space(space, "assemble(form, space)")
-    action = BoundForm(space, form)
+    action = bind(space, form)
     action.prepared()  # so that a bad form fails here
     return Operator(action)
 
@@ -72,8 +75,8 @@ def _is_table_of_operators(rows: Any) -> bool:
     if not isinstance(rows, list | tuple) or not all(isinstance(row, list | tuple) for row in rows):
         return False
     lengths = {len(row) for row in rows}
-    types = {type(entry) for row in rows for entry in row if entry is not None}
-    return len(lengths) == 1 and types == {Operator}
+    are_operators = {isinstance(entry, Operator) for row in rows for entry in row if entry is not None}
+    return len(lengths) == 1 and are_operators == {True}
 
 
 def _first_components(sizes: list[set[int]]) -> list[int]:

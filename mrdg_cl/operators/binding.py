@@ -5,7 +5,7 @@ other terms take the cell kernel on the enclosing full grid, or else signed quad
 """
 
 from collections.abc import Callable
-from functools import cache, cached_property, reduce
+from functools import cache, cached_property, partial, reduce
 from typing import Literal, NamedTuple, cast
 
 import numpy as np
@@ -17,7 +17,7 @@ from ..device.launch import Plan, Vector
 from ..errors import InputError, SchemeWarning, warn
 from ..forms.bilinear import Form, Term, Weight
 from ..functions.function import Function, as_function, sample_points
-from ..functions.tree import number, variable
+from ..functions.tree import TIME, number, variable
 from ..grid.keys import Levels
 from ..space.base import BaseSpace
 from ..space.core import full_grid_fits
@@ -58,6 +58,39 @@ def product_of(functions: list[Function]) -> Function:
     if not functions:
         return Function(number(1))
     return reduce(Function.times, functions)
+
+
+def form_at(form: Form | FormOnMesh, widths: tuple[float, ...]) -> Form:
+    """Return the `form` for a mesh with these cell widths, after checking that it acts along that mesh's axes."""
+    on_mesh = form(widths) if callable(form) else form
+    if not isinstance(on_mesh, Form):
+        raise InputError(
+            f"Expected a Form, or a function of the cell widths that returns one, not {type(on_mesh).__name__}."
+        )
+    last_axis = max((axis for term in on_mesh.terms for axis, _ in term.atoms), default=0)
+    if last_axis >= len(widths):
+        raise InputError(f"The form acts along axis {last_axis}; the space has axes 0 to {len(widths) - 1}.")
+    return on_mesh
+
+
+def read_weight(space: BaseSpace, weight: Weight, extra: tuple[int, ...] = ()) -> Function:
+    """Return a weight as a function of all coordinates, or failing that as a callable of its axis alone.
+
+    The function may also depend on the `extra` variables.
+    """
+    coefficient = weight.coefficient
+    try:
+        function = as_function(coefficient, "a coefficient", space.dimension, extra)
+        if TIME in function.variables:  # it need not be finite at times that no run reaches
+            function.node.evaluate(sample_points({**space.box.ranges, TIME: (0.0, 1.0)}, TRIAL_POINTS))
+        else:
+            function(sample_points(space.box.ranges, TRIAL_POINTS))
+        return function
+    except InputError:
+        if weight.axis is None or not callable(coefficient) or isinstance(coefficient, Function):
+            raise
+    univariate = as_function(coefficient, "a coefficient", 1, extra)
+    return Function(univariate.node.substitute({0: variable(weight.axis)}), univariate.name)
 
 
 def _multiply_coefficients(terms: list[WeightedTerm]) -> list[tuple[Term, Function]]:
@@ -102,7 +135,7 @@ class BoundForm(Action):
         self._separator = separator or cache(lambda function: summary_of(function, space.box).products)
         self._points = points
         self._route = route
-        self._function_of = cache(self._read_weight)
+        self._function_of = cache(partial(read_weight, space))
         self._lowerings: dict[Levels, Lowering] = {}
         self._has_warned = False
 
@@ -134,7 +167,9 @@ class BoundForm(Action):
         return None
 
     def transposed(self) -> Action:
-        return BoundForm(self.space, lambda widths: self._form_at(widths).T, self._separator, self._points, self._route)
+        return BoundForm(
+            self.space, lambda widths: form_at(self._form, widths).T, self._separator, self._points, self._route
+        )
 
     def norm_bound(self) -> float | None:
         kronecker, remainder = self._lowering()
@@ -146,35 +181,8 @@ class BoundForm(Action):
 
     def terms(self) -> list[WeightedTerm]:
         """Return the terms of the form on the space's present mesh, each with its coefficients."""
-        dimension = self.space.dimension
-        terms = self._form_at(self.space.mesh.widths).terms
-        for term in terms:
-            last_axis = max(dict(term.atoms), default=0)
-            if last_axis >= dimension:
-                raise InputError(f"The form acts along axis {last_axis}; the space has axes 0 to {dimension - 1}.")
+        terms = form_at(self._form, self.space.mesh.widths).terms
         return [WeightedTerm(term, list(map(self._function_of, term.weights))) for term in terms]
-
-    def _form_at(self, widths: tuple[float, ...]) -> Form:
-        """Return the form for a mesh with these cell widths."""
-        form = self._form(widths) if callable(self._form) else self._form
-        if not isinstance(form, Form):
-            raise InputError(
-                f"Expected a Form, or a function of the cell widths that returns one, not {type(form).__name__}."
-            )
-        return form
-
-    def _read_weight(self, weight: Weight) -> Function:
-        """Return a weight as a function of all coordinates, or failing that as a callable of its axis alone."""
-        coefficient = weight.coefficient
-        try:
-            function = as_function(coefficient, "a coefficient", self.space.dimension)
-            function(sample_points(self.space.box.ranges, TRIAL_POINTS))
-            return function
-        except InputError:
-            if weight.axis is None or not callable(coefficient) or isinstance(coefficient, Function):
-                raise
-        univariate = as_function(coefficient, "a coefficient", 1)
-        return Function(univariate.node.substitute({0: variable(weight.axis)}), univariate.name)
 
     @property
     def _wavelet_space(self) -> Space:

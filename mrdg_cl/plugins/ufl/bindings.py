@@ -1,6 +1,5 @@
 """The translation of a UFL form's arguments, coefficients and constants into expressions."""
 
-import numbers
 from collections.abc import Callable, Mapping
 from functools import cache, partial
 from typing import Any, Literal
@@ -8,11 +7,11 @@ from typing import Any, Literal
 import numpy as np
 import ufl
 
-from ...errors import InputError, check_number, warn
+from ...errors import InputError, check_number
 from ...forms.bilinear import HIGHEST_ORDER
 from ...functions.function import as_function
-from ...functions.signatures import RESERVED_NAMES, open_parameters
 from ...functions.tree import TIME, Node, number, variable
+from ...operators.changing import captures_time
 from ...operators.weak.algebra import ZERO
 from ...operators.weak.symbols import Orders, Sample, Scalar, Symbols, Value
 from ...space.field import Field
@@ -174,7 +173,7 @@ class Bindings:
         if isinstance(entry, list | tuple | np.ndarray):
             refuse(term, "values for each cell go in a NumPy array with one axis for each direction.")
         name = f"the value of {term}"
-        if self._is_operator and not _captures_time(entry, name):
+        if self._is_operator and not captures_time(entry, name):
             return as_function(entry, name, dimension, (TIME,)).node
         if isinstance(entry, str) and TIME in as_function(entry, name, dimension, (TIME,)).variables:
             refuse(term, "only an operator follows the time. Put a number in the place of t.")
@@ -205,19 +204,6 @@ def _entry(term: Any, value: Any, index: Index) -> Any:
     if isinstance(value, np.ndarray | np.generic) and value.size == 1:
         return value.item()
     return value
-
-
-def _captures_time(entry: Any, name: str) -> bool:
-    """Return whether `entry` is a callable whose time has a default other than 0, as `t=t` in a loop has, and warn."""
-    for parameter in open_parameters(entry) if callable(entry) else []:
-        default = parameter.default
-        if RESERVED_NAMES.get(parameter.name) == TIME and isinstance(default, numbers.Real) and default != 0:
-            warn(
-                f"The parameter {parameter.name} of {name} keeps its default, {default}. Remove the default if it is "
-                "to follow the time of a run, and otherwise give it another name."
-            )
-            return True
-    return False
 
 
 def _constant_entry(term: Any, holder: Any, index: Index, dimension: int) -> float:
