@@ -1,6 +1,10 @@
 """Is every run right, or told? A seeded family of problems with known solutions, at tolerances from 1e-3 to 1e-7.
 
-python benchmarks/manufactured.py [COUNT] [FIRST_SEED]
+python benchmarks/manufactured.py [COUNT] [FIRST_SEED] [FAMILY]
+
+The families are "sources", for the wave and the heat equation, and "forms", which manufactured_forms.py draws: UFL
+forms, systems whose components differ in size, seeds that grow, and coefficients that switch or pulse in time. By
+default the two take turns.
 """
 
 import sys
@@ -8,6 +12,7 @@ import time
 import warnings
 from dataclasses import dataclass
 
+import manufactured_forms
 import numpy as np
 
 import mrdg_cl as mr
@@ -89,8 +94,9 @@ def run(seed, dimensions=(1, 1, 2), degrees=(2, 3, 3, 4, 5), durations=(0.1, 0.6
             space = getattr(mr.Space, grid)(box, level, degree)
             A = spread * mr.ipdg(space) - ops.pointwise(space, source) if source else mr.ipdg(space)
             u, estimate = mr.evolve(A, exact, None if solver == "heat" else v0, t_end=t_end, rtol=rtol), None
-    line = mr.Space.full([(0, 1)], 9, 3).project(g.replace("t", f"({t_end}*x)"))
-    size = abs(line.slice(2000)[1]).max() * mr.Space.full(box, 4, 3).project(space_part).l2_norm()
+    with warnings.catch_warnings(action="ignore"):  # a rough size will do
+        line = mr.Space.full([(0, 1)], 9, 3).project(g.replace("t", f"({t_end}*x)"))
+        size = abs(line.slice(2000)[1]).max() * mr.Space.full(box, 4, 3).project(space_part).l2_norm()
     label = (
         f"{seed} {solver} {len(axes)}D k={degree} {grid} {level} T={t_end} {'modes' if resonance else 'bump'} {kind} "
         f"f={reaction.replace('{}', 'u')} +{offset} {boundary[0][0]}"
@@ -98,15 +104,24 @@ def run(seed, dimensions=(1, 1, 2), degrees=(2, 3, 3, 4, 5), durations=(0.1, 0.6
     return Outcome(label, rtol, float(u.l2_error(exact) / size), estimate, [str(warning.message) for warning in caught])
 
 
-def main(count=300, first=0):
+def run_form(seed, *options):
+    problem = manufactured_forms.draw(seed, *options)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        error, estimate = problem.solve()
+    return Outcome(f"{seed} {problem.label}", problem.rtol, error, estimate, [str(one.message) for one in caught])
+
+
+def main(count=300, first=0, family=None):
+    families = {"sources": run, "forms": run_form}
     outcomes = []
     for seed in range(first, first + count):
-        started = time.perf_counter()
-        outcomes.append(one := run(seed))
+        started = time.process_time()
+        outcomes.append(one := families[family or list(families)[seed % 2]](seed))
         verdict = "SILENTLY WRONG" * one.is_silently_wrong + "FALSE ALARM" * one.is_false_alarm
         print(
             f"{one.label}: rtol {one.rtol:.0e}, error {one.error:.1e}, estimate {one.estimate or np.nan:.1e}, "
-            f"{time.perf_counter() - started:.1f} s {verdict} {''.join(one.warnings)[:170]}",
+            f"{time.process_time() - started:.1f} s {verdict} {''.join(one.warnings)[:170]}",
             flush=True,
         )
     met, missed = [one for one in outcomes if one.error <= one.rtol], [o for o in outcomes if o.error > 10 * o.rtol]
@@ -115,4 +130,4 @@ def main(count=300, first=0):
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*map(int, sys.argv[1:3]), *sys.argv[3:])

@@ -26,6 +26,13 @@ def test_manufactured_problems_are_right_or_told(seeds, options):
     assert 3 <= len(met) <= len(outcomes) - 2
 
 
+@pytest.mark.slow
+def test_manufactured_forms_are_right_or_told():
+    outcomes = [manufactured.run_form(seed, [1], [3], ["assemble"]) for seed in range(4)]
+    assert [one for one in outcomes if one.is_silently_wrong] == []
+    assert sum(one.error <= one.rtol and not one.warnings for one in outcomes) >= 2
+
+
 @pytest.mark.parametrize(("name", "method"), estimate.EXAMPLES, ids=str)
 @misses_tolerance
 def test_the_estimate_is_near_the_error_of_the_papers_examples(name, method):
