@@ -36,7 +36,7 @@ class MediumModel:
         averages_stiffness: Whether a varies sharply and is averaged.
         averages_mass: Whether m varies and is averaged.
         spacing: That of the samples of a gridded model, or None if the medium may have true jumps.
-        has_flat_layers: Whether a varies along one axis at most.
+        layers: The coefficient a written in one coordinate, or None if it is constant or depends on several.
     """
 
     stiffness: Function
@@ -44,7 +44,7 @@ class MediumModel:
     averages_stiffness: bool
     averages_mass: bool
     spacing: float | None
-    has_flat_layers: bool
+    layers: Function | None
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ class LocalEstimate:
         # In flat layers a kink passes with its wave, though traces may have recorded it. Along a dipping or curved
         # interface the kinks differ from cell to cell, and leave scattered waves behind.
         assert model.medium is not None
-        self._kinks_last = model.receivers is not None or not model.medium.has_flat_layers
+        self._kinks_last = model.receivers is not None or model.medium.layers is None
 
     def _errors_on(self, space: BaseSpace) -> LocalErrors:
         """Return the examiner for the present mesh of `space`."""

@@ -1,7 +1,5 @@
 """Beds that are thinner than a cell, against their exact transmission."""
 
-import warnings
-
 import numpy as np
 import pytest
 from helpers import KINDS, mismatch, options_of, random_space, slow
@@ -48,10 +46,6 @@ def test_a_bed_on_any_grid(layer, axis, dimension, grid):
     finest = 8 if grid == "adaptive" else 7  # at level 7, the thinnest bed misses that grid's tolerance, and warns
     level = [finest if other == axis else 2 if grid == "full" else 7 for other in range(dimension)]
     options = {"rtol": 1e-3} if grid == "adaptive" else {}
-    if (layer[1], dimension, grid) == (0.5, 2, "adaptive"):
-        # This false alarm is known. One of the estimate's five samples catches the pulse in the bed, and stands for
-        # a sixth of the run. The estimate is then 3e-3, and the error 8e-4.
-        warnings.filterwarnings("ignore", ".* sharply inside cells", mr.ResolutionWarning)
     error, _ = error_behind(*layer[1:], bed(*layer, "xy"[axis]), axis, dimension, grid=grid, level=level, **options)
     assert error < 0.01
 

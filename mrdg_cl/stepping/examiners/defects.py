@@ -13,12 +13,14 @@ from ...basis.averaging import Samples
 from ...basis.legendre import gauss, point_basis
 from ...functions.function import Function
 from ...space.mesh import Mesh
+from ...space.summary import summary_of
 from ..error_model import MediumModel
 
 # The Gauss points along each axis at which a cell's medium is sampled: the most by dimension, and the fewest.
 MOST_FINE_POINTS = {1: 64, 2: 28, 3: 12}
 FEWEST_FINE_POINTS = 10
 POINTS_PER_SAMPLE = 1.5  # of a gridded model
+ROUND_OFF = 1e-9  # the relative variation that is left in the means of a constant
 
 
 class Defects(NamedTuple):
@@ -69,8 +71,9 @@ def _per_cell(numbers: np.ndarray, dimension: int) -> np.ndarray:
 
 
 def _varying(values: np.ndarray) -> np.ndarray:
-    """Return the indices of the cells in which `values` are not constant."""
-    return np.flatnonzero(np.ptp(values.reshape(len(values), -1), axis=1))
+    """Return the indices of the cells in which `values` are not constant. They must be positive."""
+    rows = values.reshape(len(values), -1)
+    return np.flatnonzero(np.ptp(rows, axis=1) > ROUND_OFF * rows[:, 0])
 
 
 def _without_spikes(values: np.ndarray) -> np.ndarray:
@@ -80,6 +83,25 @@ def _without_spikes(values: np.ndarray) -> np.ndarray:
         lines = values.swapaxes(0, axis)
         lines[1:-1] = lines[1:-1].clip(np.minimum(lines[:-2], lines[2:]), np.maximum(lines[:-2], lines[2:]))
     return values
+
+
+def _harmonic_means(layers: Function, mesh: Mesh, shares: np.ndarray) -> np.ndarray | None:
+    """Return the harmonic means of flat `layers` over these consecutive `shares` of each cell, as (cells, shares).
+
+    The result is None if the interfaces between the layers are unknown.
+    """
+    (axis,) = layers.variables
+    breaks = summary_of(layers, mesh.box).breaks(finer_than=1.0)
+    if breaks is None:
+        return None
+    count = mesh.counts[axis]
+    starts = (np.arange(count)[:, None] + np.cumsum(shares) - shares).ravel()
+    edges = np.union1d(np.append(starts, count), mesh.places_of_fractions(axis, breaks[axis].clip(0, 1)))
+    nodes, weights = gauss(2)
+    widths = np.diff(edges)
+    compliances = 1 / layers({axis: mesh.coordinates(axis, edges[:-1, None] + widths[:, None] * nodes)})
+    integrals = np.add.reduceat(widths * (compliances @ weights), np.searchsorted(edges, starts))
+    return shares / integrals.reshape(count, -1)
 
 
 class CellDefects:
@@ -98,6 +120,18 @@ class CellDefects:
             self._resolves_medium = needed <= POINTS_PER_SAMPLE * self._fine
             self._fine = int(np.clip(needed, FEWEST_FINE_POINTS, self._fine))
         self._samples = _samples_in_cell(self._fine)
+        self._layer_means = None
+        if medium.averages_stiffness and medium.layers is not None and not self._resolves_medium:
+            self._layer_means = _harmonic_means(medium.layers, mesh, gauss(self._fine)[1])
+
+    def _sampled_stiffness(self, cells: np.ndarray) -> np.ndarray:
+        """Return the stiffness at the fine points of the `cells`. Flat beds keep their exact compliance."""
+        if self._layer_means is None or self._medium.layers is None:
+            return self._sampled(self._medium.stiffness, cells)
+        (axis,) = self._medium.layers.variables
+        other_axes = [1 + other for other in range(self._dimension) if other != axis]
+        means = np.expand_dims(self._layer_means[cells[:, axis]], other_axes)
+        return np.broadcast_to(means, (len(cells), *[self._fine] * self._dimension))
 
     def _sampled(self, function: Function, cells: np.ndarray) -> np.ndarray:
         """Return `function` at the fine points of the `cells`."""
@@ -185,7 +219,7 @@ class CellDefects:
             if len(cut):
                 mass_defects[cut] = self._mass_defects(mass[cut], u[cut])
         if medium.averages_stiffness:
-            stiffness = self._sampled(medium.stiffness, cells)
+            stiffness = self._sampled_stiffness(cells)
             cut = _varying(stiffness)
             if len(cut):
                 widths = [self._mesh.cell_widths(axis)[along] for axis, along in enumerate(cells[cut].T)]

@@ -162,8 +162,8 @@ def _medium_model(setup: Discretisation) -> MediumModel | None:
     if not (averages_stiffness or averages_mass or records_on_mesh):
         return None
     spacing = min((float(min(model.spacing)) for model in problem.models), default=None)
-    has_flat_layers = len(stiffness.variables) <= 1 or summary_of(stiffness, problem.box).layers is not None
-    return MediumModel(stiffness, problem.mass, averages_stiffness, averages_mass, spacing, has_flat_layers)
+    layers = summary_of(stiffness, problem.box).layers if stiffness.variables else None
+    return MediumModel(stiffness, problem.mass, averages_stiffness, averages_mass, spacing, layers)
 
 
 def error_model_of(setup: Discretisation, start: InitialState, stepper: Stepper, has_warned: bool) -> ErrorModel:
