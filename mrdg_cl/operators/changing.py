@@ -15,7 +15,8 @@ from ..functions.signatures import RESERVED_NAMES, open_parameters
 from ..functions.tree import TIME, Node, apply, variable
 from ..space.field import Field
 from ..space.space import Space
-from .binding import BoundForm, FormOnMesh, form_at, read_weight
+from .binding import FormOnMesh, form_at, read_weight
+from .sampling import CheckedForm
 from .weak.algebra import ZERO
 from .weak.form import WeakForm
 from .weak.symbols import COORDINATE_ABOVE, Place, Symbols, Value
@@ -26,7 +27,7 @@ def bind(space: Space, form: Form | FormOnMesh) -> Action:
     action = ChangingForm(space, form)
     if any(map(action.changes, form_at(form, space.mesh.widths).terms)):
         return action
-    return BoundForm(space, form)
+    return CheckedForm(space, form)
 
 
 def captures_time(entry: Any, name: str) -> bool:
@@ -56,7 +57,7 @@ class ChangingForm(Action):
         super().__init__(space)
         self._form = form
         self._function_of = cache(self._read)
-        self._steady = BoundForm(space, lambda widths: Form(self._terms(widths, changing=False)))
+        self._steady = CheckedForm(space, lambda widths: Form(self._terms(widths, changing=False)))
         self._on_mesh = cache(self._lower)
 
     def _read(self, weight: Weight) -> Function:

@@ -326,4 +326,6 @@ def test_a_rough_coefficient_of_a_linear_term_warns():
     for rough in (ufl.conditional(radius < 0.02, 1, 0), 1 + ufl.conditional(radius < 0.3, 9, 0)):
         with pytest.warns(mr.SchemeWarning, match="varies too fast"):
             compile_form(rough * s.u * s.v * dx, space)
+    with pytest.warns(mr.SchemeWarning, match="varies too fast"):
+        mr.operators.assemble(mr.operators.mass("hypot(x - 0.43, y - 0.57) < 0.02"), space)
     compile_form(ufl.exp(-radius) * s.u * s.v * dx, space)

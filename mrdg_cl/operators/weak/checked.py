@@ -79,7 +79,6 @@ class CheckedSum(Sum):
     """
 
     space: Space
-    is_held = False
 
     def __init__(self, linear: Action, quadratures: list[Quadrature], is_functional: bool, warned: Warned) -> None:
         super().__init__(linear, *quadratures)
