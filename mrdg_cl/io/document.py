@@ -78,17 +78,24 @@ def _parse_value(text: str) -> Any:
     return value
 
 
+def _is_index(key: str, entry: Any) -> bool:
+    """Return whether `entry` is a list, and `key` the number of one of its entries."""
+    return isinstance(entry, list) and key in map(str, range(len(entry)))
+
+
 def _descend(document: dict[str, Any], keys: list[str]) -> Any:
-    """Return the entry that a path of keys and list indices leads to, and create missing tables on the way."""
+    """Return the entry that a path of keys and list indices leads to, or None. Create missing tables on the way."""
     entry: Any = document
     for key in keys:
-        if isinstance(entry, list) and key in map(str, range(len(entry))):
+        if _is_index(key, entry):
             entry = entry[int(key)]
         elif isinstance(entry, dict):
             # A side of the boundary may be given as a word, which is short for a table with that kind.
             if keys[0] == "boundary" and isinstance(entry.get(key), str):
                 entry[key] = {"kind": entry[key]}
             entry = entry.setdefault(key, {})
+        else:
+            return None
     return entry
 
 
@@ -100,6 +107,9 @@ def apply_settings(document: dict[str, Any], settings: Sequence[str]) -> None:
         if not equals or not parents or not key:
             raise InputError(f"--set {setting}: write SECTION.KEY=VALUE, such as method.level=6.")
         table = _descend(document, parents)
+        if _is_index(key, table):
+            table[int(key)] = _parse_value(text)
+            continue
         if not isinstance(table, dict):
             raise InputError(f"--set {setting}: {'.'.join(parents)} is not a table. Entries of a list count from 0.")
         if key in ALTERNATIVES:
