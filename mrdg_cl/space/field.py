@@ -20,6 +20,7 @@ from .core import SpaceCore
 from .evaluation import FrozenField
 from .projection.choice import projection_of
 from .projection.loss import lost_share, warn_of_loss
+from .projection.matching import wavelet_distance
 from .projection.transfer import can_transfer, transfer
 from .slabs import REALS_AT_ONCE, read_part
 
@@ -62,6 +63,11 @@ class Field(Generic[SpaceType]):
     def _length(self) -> int:
         """The number of coefficients of all components."""
         return self.components * self.space.dof
+
+    @property
+    def _valued(self) -> Field | None:
+        """The field from which this one takes its values in place of its own coefficients, as a view may."""
+        return None
 
     def _stacked(self, values: list[np.ndarray]) -> np.ndarray:
         """Join the `values` of the components along a new first axis, which a scalar field does not get."""
@@ -143,8 +149,13 @@ class Field(Generic[SpaceType]):
 
     def _distance(self, exact: FunctionLike, t: float) -> float:
         """Return the L2 distance from a scalar field to the function `exact` at the time `t`."""
-        if isinstance(exact, Field) and self._is_measured_on_mesh_of(exact):
-            return exact._distance(self, t)
+        if isinstance(exact, Field):
+            exact = exact._valued or exact
+            space, other = self.space, exact.space
+            if isinstance(space, SpaceCore) and isinstance(other, SpaceCore) and space.box == other.box:
+                return wavelet_distance(space, self.vector, other, exact.vector)
+            if self._is_measured_on_mesh_of(exact):
+                return exact._distance(self, t)
         function = as_function(exact, "exact", self.space.dimension, (TIME,)).fixed({TIME: t})
         coefficients = self.coefficients
         # A rough distance says how exactly a function that is not separable has to be interpolated.
@@ -214,6 +225,14 @@ def new_field(
     field = Field(space, t, components=check_integer("components", components, 1))
     field.assign(np.zeros(components * space.dof, space.dtype) if coefficients is None else coefficients)
     return field
+
+
+def time_of(definition: Any, t: float | None) -> float:
+    """Return the time of a projection: `t` if it is given, else that of a field or of a list of fields, and else 0."""
+    if t is not None:
+        return t
+    parts = definition if isinstance(definition, list | tuple) else [definition]
+    return parts[0].t if parts and all(isinstance(part, Field) for part in parts) else 0.0
 
 
 def transferred(definition: Any, space: SpaceType, t: float) -> Field[SpaceType] | None:

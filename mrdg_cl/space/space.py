@@ -22,7 +22,7 @@ from .base import BaseSpace
 from .box import Box, Domain
 from .core import SpaceCore, initial_elements
 from .data import Data
-from .field import Field, new_field, transferred
+from .field import Field, new_field, time_of, transferred
 from .indicator import COARSEN_FRACTION, Indicator
 
 HIGHEST_DEGREE = 5
@@ -148,13 +148,15 @@ class Space(SpaceCore):
         return new_field(self, coefficients, t, components)
 
     def project(
-        self, function: FunctionLike | Sequence[FunctionLike], t: float = 0.0, eps: float | None = None
+        self, function: FunctionLike | Sequence[FunctionLike], t: float | None = None, eps: float | None = None
     ) -> Field[Space]:
         """Return the L2 projection of a number, an expression, a callable or a field, taken at the time `t`.
 
         A list of functions gives a field with components. With `eps`, the space first gains every element on which
         the function's coefficients exceed it. A `ResolutionWarning` says if the space is too coarse for the function.
+        By default the time is 0, or a field's own.
         """
+        t = time_of(function, t)
         if eps is None and (field := transferred(function, self, t)) is not None:
             return field
         data = Data(self, function, "the function", (t, t + 1))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import reference
-from helpers import mismatch, random_elements
+from helpers import mismatch, random_elements, random_space, slow
 
 import mrdg_cl as mr
 
@@ -65,8 +65,28 @@ def test_a_projection_says_what_it_loses(offset):
     assert space.project(spot, eps=1e-5).l2_error(spot) < 1e-5
 
 
+@pytest.mark.slow
 def test_any_kind_of_function_warns_on_a_coarse_space():
     coarse, fine = (mr.Space.full([(0, 1), (0, 1)], level, 3) for level in (1, 5))
     for function in ("sin(40*x)*y", lambda x, y: np.sin(40 * x * y), fine.project("sin(40*x)")):
         with pytest.warns(mr.ResolutionWarning, match="loses.*Raise the level"):
             coarse.project(function)
+
+
+@pytest.mark.parametrize("degree", [3, slow(2), slow(5)])
+def test_the_distance_between_fields_of_wavelets_is_exact(degree):
+    spaces = (random_space(1, 2, 3, level=3, count=20), random_space(2, 2, degree, level=3, count=25))
+    u, v = (space.field(np.random.default_rng(0).standard_normal(space.dof)) for space in spaces)
+    nodes, weights = np.polynomial.legendre.leggauss(6)
+    fractions, weights = (np.arange(8)[:, None] + (nodes + 1) / 2).ravel() / 8, np.tile(weights, 8) / 16
+    grid = [low + (high - low) * fractions for low, high in u.space.domain]
+    expected = (weights @ (u.on_grid(*grid) - v.on_grid(*grid)) ** 2 @ weights * u.space.box.volume) ** 0.5
+    assert [u.l2_error(v), v.l2_error(u)] == pytest.approx([expected] * 2, rel=1e-12)
+    assert u.l2_error(u) == 0
+
+
+def test_a_projected_field_keeps_its_time():
+    space = mr.Space.full([(0, 1)], 2, 3)
+    field = space.project("x*t", t=2)
+    assert space.project(field).l2_error("x*t") < 1e-14
+    assert [space.project([field, field]).t, space.project(field, t=0).t, space.project("x").t] == [2, 0, 0]

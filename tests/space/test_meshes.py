@@ -197,3 +197,10 @@ def test_the_host_never_holds_a_whole_vector():
 def test_operators_refuse_a_mesh_and_name_the_way_to_wavelets(use):
     with pytest.raises(mr.InputError, match=r"Space\.full\(space\.domain, space\.levels, space\.degree\)"):
         use(mesh_space(DOMAIN, CELLS))
+
+
+def test_a_mesh_says_that_it_cannot_adapt():
+    space = mesh_space(DOMAIN, CELLS)
+    for attempt in (lambda: space.project("x", eps=1e-3), lambda: space.adapt(space.field(), 1e-3)):
+        with pytest.raises(mr.InputError, match="cannot adapt"):
+            attempt()

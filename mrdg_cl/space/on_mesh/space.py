@@ -12,16 +12,21 @@ from numpy.typing import ArrayLike
 
 from ...device.launch import Ref, Vector
 from ...device.runtime import Runtime
+from ...errors import InputError
 from ...functions.function import FunctionLike
 from ...grid.arrays import Arrays
 from ...grid.keys import Levels
 from ..base import BaseSpace
 from ..data import Data
-from ..field import Field, new_field, transferred
+from ..field import Field, new_field, time_of, transferred
 from ..mesh import Mesh
 from . import evaluation
 
 WIDEST_DYADIC_CELL = 1.25  # of a dyadic mesh that resolves a mesh, in widths of that mesh's narrowest cell
+CANNOT_ADAPT = (
+    "This space lies on a fixed mesh of `cells`, which cannot adapt. Make one that can with "
+    "wavelets = Space.adaptive(space.domain, level, space.degree), and call wavelets.project(function, eps=...)."
+)
 
 
 def resolving_levels(mesh: Mesh) -> Levels:
@@ -87,11 +92,17 @@ class MeshSpace(BaseSpace):
         """
         return new_field(self, coefficients, t, components)
 
-    def project(self, function: FunctionLike | Sequence[FunctionLike], t: float = 0.0) -> Field[MeshSpace]:
+    def project(
+        self, function: FunctionLike | Sequence[FunctionLike], t: float | None = None, eps: float | None = None
+    ) -> Field[MeshSpace]:
         """Return the L2 projection of a number, an expression, a callable or a field, taken at the time `t`.
 
-        A list of functions gives a field with components.
+        A list of functions gives a field with components. By default the time is 0, or a field's own. `eps` is
+        refused, since a mesh cannot adapt.
         """
+        if eps is not None:
+            raise InputError(CANNOT_ADAPT)
+        t = time_of(function, t)
         if (field := transferred(function, self, t)) is not None:
             return field
         data = Data(self, function, "the function", (t, t + 1))
@@ -99,6 +110,10 @@ class MeshSpace(BaseSpace):
         data.write(field.vector)
         data.warn_of_loss(field)
         return field
+
+    def adapt(self, field: Field, eps: float) -> bool:
+        """Raise an InputError, since a mesh cannot adapt as a `Space` does."""
+        raise InputError(CANNOT_ADAPT)
 
     # What follows serves the layers above, and is no part of the public interface.
 

@@ -11,5 +11,6 @@ elements that matter, and measure what the present elements leave out.
     quadrature  Projects any other function on the cells of a mesh.
     banded      The matrices that act along one axis in the projections on cells.
     transfer    Projects a field exactly, to or from the cells of a mesh.
+    matching    Measures the distance between two fields of wavelets exactly.
     loss        Warns that a projection has lost much of its function.
 """
