@@ -132,9 +132,20 @@ class StoredRun:
             stored["cells"] = DerivedCells(stored["cells"])
         return stored | given
 
+    def _without_own_choices(self, keywords: Mapping[str, Any]) -> dict[str, Any]:
+        """Return `keywords` without those that only repeat what the stored run chose, as its solution reports it."""
+        if self.stored_plan is None:
+            return dict(keywords)
+        method = self.stored_plan.method
+        reported = method.as_reported() | {"stepper": self.stepping.stepper if self.stepping else None}
+        chosen = {key: value for key, value in reported.items() if key not in method.given_keys}
+        # The texts are compared, since a user's value may be an array, which has no plain equality.
+        repeated = {key for key, value in keywords.items() if key in chosen and repr(value) == repr(chosen[key])}
+        return {key: value for key, value in keywords.items() if key not in repeated}
+
     def method(self, problem: WaveProblem, t_end: float, keywords: Mapping[str, Any]) -> Method:
         """Return the method that `keywords` ask for. Settings that they leave out are taken as for the stored run."""
-        keywords = dict(keywords)
+        keywords = self._without_own_choices(keywords)
         is_same_dimension = len(self.identity.get("domain", ())) == problem.box.dimension
         if self.rules.derives_grid and has_derived_grid(problem) and is_same_dimension:
             # The derived grid stays, although a later end would give another.

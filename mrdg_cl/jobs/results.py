@@ -34,7 +34,7 @@ def settings_of(case: Case, problem: WaveProblem, plan: RunPlan) -> dict[str, An
         "edition": method.rules.edition,
         "plan": plan.as_record(),
         "case": case.document,
-        "method": method.as_dict(),
+        "method": method.as_reported(),
         "boundary": boundary,
         "output": case.output.as_dict(),
         "has_names": bool(problem.receivers and problem.receivers.names),

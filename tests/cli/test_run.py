@@ -150,7 +150,7 @@ def test_every_kind_of_output(cli):
     with Image.open("out/animation.gif") as animation:
         assert animation.n_frames == 3
     assert all(np.asarray(Image.open(f"out/{name}.png")).std() > 10 for name in ("field", "elements", "gather"))
-    assert json.loads(Path("out/settings.json").read_text())["method"]["rtol"] == 1e-4
+    assert json.loads(Path("out/settings.json").read_text())["method"]["rtol"] == 1e-2  # what the shot answers for
 
 
 def test_earlier_results_are_not_overwritten_unasked(cli):

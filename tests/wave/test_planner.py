@@ -170,3 +170,17 @@ def test_a_planned_run_resumes_on_its_own_grid_to_a_later_end(tmp_path):
     mr.save(simulation, tmp_path / "checkpoint.npz")
     assert shape(planned(problem, 300), problem) != shape(simulation.method, problem)
     assert mr.resume(tmp_path / "checkpoint.npz", problem, 300).method == simulation.method
+
+
+@pytest.mark.parametrize(
+    "data",
+    [{"u0": "cos(9*pi*x)"}, {"point_sources": [mr.PointSource([0.4], mr.Ricker(6))]}],
+    ids=["planned", "derived"],
+)
+def test_a_reported_method_resumes_its_run_and_gives_way_to_other_cells(data, tmp_path):
+    problem = mr.WaveProblem(LINE, t_end=0.6, **data)
+    simulation = mr.Simulation(problem)
+    mr.save(simulation, tmp_path / "checkpoint.npz")
+    reported = simulation.solution().method
+    assert mr.resume(tmp_path / "checkpoint.npz", problem, **reported).method == simulation.method
+    assert planned(problem, **reported | {"cells": 200}).cells == (200,)

@@ -3,7 +3,7 @@
 import math
 import numbers
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,17 @@ class DerivedCells(list[list[float]]):
     They give way when they are passed on with a `level`, a `grid` or another setting that they do not fit, so that
     `solve(problem, **{**solution.method, "level": finer})` means what it says.
     """
+
+
+class DerivedLevels(list[int]):
+    """Levels that a run chose, as its solution's `method` lists them. They give way to other `cells`.
+
+    Those of a planned adaptive grid bring its `threshold_share` into a later run.
+    """
+
+    def __init__(self, levels: Iterable[int] = (), threshold_share: float = 1.0) -> None:
+        super().__init__(levels)
+        self.threshold_share = threshold_share
 
 
 def _is_list(value: Any) -> bool:
@@ -126,7 +137,9 @@ def reconcile_cells(box: Box, settings: Mapping[str, Any]) -> dict[str, Any]:
             f"Leave out {key}, or give level in place of cells."
         )
     if "level" in settings and not _fits_level(box, settings):
-        raise InputError("Give the mesh as cells or as level, not both.")
+        if not isinstance(settings["level"], DerivedLevels):
+            raise InputError("Give the mesh as cells or as level, not both.")
+        settings = {key: value for key, value in settings.items() if key != "level"}
     return {**settings, "cells": cells, "grid": "full"}
 
 

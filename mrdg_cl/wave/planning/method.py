@@ -1,6 +1,6 @@
 """The settings of a run, checked, with the preset and the plain defaults filled in."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any, get_args
 
@@ -25,21 +25,13 @@ from ...space.space import HIGHEST_DEGREE
 from ...stepping.error_model import DEFAULT_RTOL, Target
 from ...stepping.steppers.tableaus import STEPPERS
 from ..schemes.choice import GridOutline
-from .cells import Cells, DerivedCells, reconcile_cells
+from .cells import Cells, DerivedCells, DerivedLevels, reconcile_cells
 from .keywords import METHOD_KEYS, GridKind, MediumKind
 from .rules import CURRENT_RULES, PRESETS, Rules
 
 DEFAULT_DEGREE = 3
 DEFAULT_LEVELS = {1: 10, 2: 7, 3: 6, 4: 5, 5: 4, 6: 3}  # by dimension
 FLOAT32_TOLERANCE = 1e-5  # the tightest that float32 can meet
-
-
-class PlannedLevels(list[int]):
-    """The levels of an adaptive grid that the planner chose, which bring its `threshold_share` into a later run."""
-
-    def __init__(self, levels: Iterable[int] = (), threshold_share: float = 1.0) -> None:
-        super().__init__(levels)
-        self.threshold_share = threshold_share
 
 
 @dataclass(frozen=True)
@@ -94,8 +86,8 @@ class Method:
     def as_dict(self) -> dict[str, Any]:
         """Return the keywords that have a value, as `solve` takes them."""
         values = {key: getattr(self, key) for key in METHOD_KEYS} | {"level": list(self.level)}
-        if self.threshold_share != 1:
-            values["level"] = PlannedLevels(self.level, self.threshold_share)
+        if "level" not in self.given_keys or self.threshold_share != 1:
+            values["level"] = DerivedLevels(self.level, self.threshold_share)
         if self.cells is not None:
             cells: list[Any] = [entry if isinstance(entry, int) else list(entry) for entry in self.cells]
             values["cells"] = DerivedCells(cells) if self.shows_wavelets else cells

@@ -6,6 +6,7 @@ package `prediction`. Both take the least work for the tolerance, as predicted f
 
 import itertools
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,12 +14,16 @@ import numpy as np
 from ...functions.function import Function
 from ...functions.tree import SOLUTION, TIME
 from ...space.box import Box
+from ...space.summary import summary_of
 from ...stepping.error_model import DEFAULT_RTOL
 from ..problem.definition import WaveProblem
-from .cells import conflict_with_cells
+from ..schemes.averaged import InclusionScheme, window_around
+from ..schemes.choice import choose_scheme
+from ..schemes.medium import Medium
+from .cells import DerivedLevels, conflict_with_cells
 from .derived_grid import DEGREES, GIVEN_STEP_RADIANS, derive_grid, has_derived_grid
 from .memory import describe_method
-from .method import Method, PlannedLevels
+from .method import Method
 from .prediction.costs import Costs
 from .prediction.search import MOST_DOF, Candidate, Choice, GridSearch
 from .prediction.waves import forecast_of
@@ -68,7 +73,7 @@ def _settings_of(candidate: Candidate, box: Box) -> dict[str, Any]:
     """Return the settings that make the grid of a `candidate`."""
     settings: dict[str, Any] = {"grid": candidate.grid, "degree": candidate.degree}
     if candidate.cells is None:
-        return settings | {"level": PlannedLevels(candidate.levels or (), candidate.threshold_share)}
+        return settings | {"level": DerivedLevels(candidate.levels or (), candidate.threshold_share)}
     cells: list[Any] = []
     for axis, (edges, counts) in enumerate(candidate.cells):
         layers = [np.linspace(*ends, count + 1)[1:] for ends, count in zip(itertools.pairwise(edges), counts)]
@@ -126,6 +131,17 @@ def _resolvable(tolerance: float, method: Method) -> float:
     return min(max(tolerance, ROUND_OFFS * float(np.finfo(method.dtype).eps)), 0.05)
 
 
+def _visited_cells(problem: WaveProblem, method: Method) -> int:
+    """Return how many of its finest cells an adaptive run visits at every application, whether active or not."""
+    grid = method.outline(problem.box)
+    medium = Medium.of(problem.box, problem.stiffness, problem.c2 if problem.mass else None)
+    is_exact = method.medium != "auto" or method.penalty is not None
+    scheme = choose_scheme(grid, medium, method.medium, is_exact, method.rules.trusts_smooth_media)
+    if scheme is InclusionScheme and (inclusion := summary_of(problem.stiffness, problem.box).inclusion):
+        return math.prod(map(len, window_around(inclusion, method.level)))
+    return grid.mesh.cell_count if scheme.uses_enclosing_grid else 0
+
+
 def plan_grid(problem: WaveProblem, t_end: float, settings: dict[str, Any], plain: Method) -> PlannedGrid:
     """Return the grid for a run that `is_planned`. Settings that the result leaves out take their plain defaults."""
     if has_derived_grid(problem):
@@ -149,6 +165,12 @@ def plan_grid(problem: WaveProblem, t_end: float, settings: dict[str, Any], plai
         most_frequency=GIVEN_STEP_RADIANS / plain.dt if plain.dt else math.inf,
     )
     choice = search.choose(tolerance)
+    if choice is not None and choice.taken.grid == "adaptive":
+        # Finding the scheme takes an analysis of the medium, which is worth it only now.
+        adaptive = replace(plain, degree=choice.taken.degree, level=choice.taken.levels or plain.level)
+        if _visited_cells(problem, adaptive):
+            search.rule_out_adaptivity()
+            choice = search.choose(tolerance)
     if choice is None or (plain.dt and choice.growth):
         return PlannedGrid({}, "it adapts because no grid within the limits on the step and the work would be enough")
     return _explained(choice, problem.box, tolerance)
@@ -175,7 +197,7 @@ def notice_of_slow_adaptivity(problem: WaveProblem, t_end: float, method: Method
         return None
     tolerance = _resolvable(method.target.of(forecast.size) / forecast.size, method)
     adaptive, full = GridSearch(problem, t_end, forecast, sorted({*DEGREES, method.degree})).compare(
-        method.degree, method.level, tolerance
+        method.degree, method.level, tolerance, _visited_cells(problem, method)
     )
     if full is None or full.dof > MOST_DOF or adaptive.work < max(SLOW_WORK, MUCH_SLOWER * full.work):
         return None

@@ -15,7 +15,6 @@ from ....functions.tree import TIME
 from ....space.summary import summary_of
 from ....stepping.steppers.tableaus import ACCURACY, LEAPFROG, LEAPFROGS, SAFETY
 from ...problem.definition import WaveProblem
-from ...schemes.choice import LARGEST_ENCLOSING_GRID
 from ...schemes.spectrum import highest_frequency
 from ..fitting.cost import UNIT_CELL
 from .spectra import AT_REST, Wavenumbers
@@ -24,6 +23,7 @@ FACE_OPERATIONS = 8  # for each DoF and axis, beside the 2 (k + 1) within a cell
 WEIGHTED_CELLS = 1.6  # the cell kernel in a variable medium, over that in a uniform one
 SWEEP = 2.2  # a sweep, over the cell kernel's work along one axis
 LAYERED_SWEEPS = 2.2  # the sweeps in a layered medium, over those in a uniform one
+SIGNED_SWEEPS = 0.45  # the same in a smooth medium, for each of the 3^d + 3 blocks of its signed quadrature
 ADAPTING = 1.5  # an adaptive grid's work, over that of its applications
 LAUNCH = 2.5e5  # of one kernel, with the host's work
 ADAPTING_LAUNCHES = 2  # for each application
@@ -73,16 +73,17 @@ class Costs:
         """Return the operations of the cell kernel for each DoF, in a uniform medium."""
         return self._dimension * (2 * (degree + 1) + FACE_OPERATIONS)
 
-    def _sweep_operations(self, degree: int) -> float:
-        """Return the operations for each DoF of an application by sweeps alone."""
+    def _swept(self, degree: int, dof: float) -> float:
+        """Return the work of one application by sweeps alone."""
         dimension = self._dimension
-        uniform = SWEEP * self._cell_operations(degree)
+        uniform = SWEEP * self._cell_operations(degree) * dof + dimension * LAUNCH
+        signed = SIGNED_SWEEPS * (3**dimension + 3)
         if len(self._varying_axes) <= 1:
-            factor = LAYERED_SWEEPS if self._varying_axes else 1
+            factor: float = LAYERED_SWEEPS if self._varying_axes else 1
         elif products := separate_symbolically(self._problem.stiffness.node):
-            factor = len(products) * 2 ** len(self._varying_axes)
+            factor = min(len(products) * 2 ** len(self._varying_axes), signed)
         else:
-            factor = 1.5 * (3**dimension + 3)  # the squared form
+            factor = signed
         return uniform * factor * (1 if self._problem.mass is None else 2)
 
     def _total(self, dof: float, per_application: float, applications: float) -> float:
@@ -99,19 +100,20 @@ class Costs:
 
     def sparse(self, degree: int, dof: float, frequency: float, tolerance: float) -> float:
         """Return the work on a sparse grid."""
-        sweeps = self._dimension * self._sweep_operations(degree) / (SWEEP * self._cell_operations(degree))
-        operations = (dof * self._sweep_operations(degree) + sweeps * LAUNCH) * self._on_wavelets
+        operations = self._swept(degree, dof) * self._on_wavelets
         return self._total(dof, operations, self._applications(frequency, tolerance))
 
-    def adaptive(self, degree: int, dof: float, widths: Sequence[float], tolerance: float) -> float:
-        """Return the work on an adaptive grid with `dof` on average, whose finest cells have these `widths`."""
-        enclosing = math.prod((degree + 1) * length / width for length, width in zip(self._problem.box.widths, widths))
-        sweeps = self._dimension * self._sweep_operations(degree) / (SWEEP * self._cell_operations(degree))
-        operations = dof * self._sweep_operations(degree) + sweeps * LAUNCH
-        is_general = len(self._varying_axes) > 1 and separate_symbolically(self._problem.stiffness.node) is None
-        if is_general and enclosing <= LARGEST_ENCLOSING_GRID:
-            # The run then goes to the cells of the enclosing grid and back.
-            operations = enclosing * (WEIGHTED_CELLS + SWEEP) * self._cell_operations(degree) + self._dimension * LAUNCH
+    def adaptive(self, degree: int, dof: float, widths: Sequence[float], tolerance: float, cells: float = 0) -> float:
+        """Return the work on an adaptive grid with `dof` on average, whose finest cells have these `widths`.
+
+        If its scheme goes to some of those `cells` and back at every application, they take the medium.
+        """
+        if cells:
+            visited = cells * (degree + 1) ** self._dimension
+            operations = (SWEEP * dof + (WEIGHTED_CELLS + SWEEP) * visited) * self._cell_operations(degree)
+            operations += 2 * self._dimension * LAUNCH
+        else:
+            operations = self._swept(degree, dof)
         operations = (ADAPTING * operations + ADAPTING_LAUNCHES * LAUNCH) * self._on_wavelets
         applications = self._applications(self.frequency(degree, widths), tolerance)
         if self._fastest * self._t_end > NYSTROM_CELLS * min(widths):

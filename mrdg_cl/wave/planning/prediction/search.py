@@ -76,6 +76,7 @@ class GridSearch:
         self._box = problem.box
         self._forecast = forecast
         self._allows_cells = allows_cells
+        self._allows_adaptivity = self._has_plain_medium
         self._most_frequency = most_frequency
         self._errors = [GridErrors(forecast, problem.box, degree) for degree in degrees]
         self._known: dict[float, list[Candidate]] = {}
@@ -89,6 +90,11 @@ class GridSearch:
         if len(media[0].variables | media[1].variables) <= 1:
             return True
         return all(function.is_expression and not summary_of(function, self._box).is_rough for function in media)
+
+    def rule_out_adaptivity(self) -> None:
+        """Leave adaptive grids out of later choices."""
+        self._allows_adaptivity = False
+        self._known.clear()
 
     def _widths(self, levels: Levels) -> list[float]:
         """Return the widths of the cells of these `levels`."""
@@ -118,17 +124,22 @@ class GridSearch:
         yield Candidate("full", degree, levels, None, dof, frequency, work)
         is_small = math.prod(level + 1 for level in levels) <= MOST_LEVEL_VECTORS
         # Noise trails a rough front, and would fill an adaptive grid.
-        if self._has_plain_medium and is_small and errors.order_at(levels) > SMOOTH_ORDER:
+        if self._allows_adaptivity and is_small and errors.order_at(levels) > SMOOTH_ORDER:
             # The threshold holds for each element, and the errors of all that are left out add in squares.
             share = min(errors.threshold_for(levels, AIM * tolerance) / tolerance, 1.0)
             yield self._adaptive(errors, levels, tolerance, 2.0 ** math.floor(math.log2(max(share, 1e-6))))
 
-    def _adaptive(self, errors: GridErrors, levels: Levels, tolerance: float, share: float = 1.0) -> Candidate:
-        """Return the adaptive grid within `levels` whose threshold is this `share` of `tolerance`."""
+    def _adaptive(
+        self, errors: GridErrors, levels: Levels, tolerance: float, share: float, cells: int = 0
+    ) -> Candidate:
+        """Return the adaptive grid within `levels` whose threshold is this `share` of `tolerance`.
+
+        Its scheme visits this many `cells` at every application.
+        """
         degree = errors.degree
         widths = self._widths(levels)
         dof = (degree + 1) ** self._box.dimension * errors.active_elements(levels, share * tolerance)
-        work = self._costs.adaptive(degree, dof, widths, tolerance)
+        work = self._costs.adaptive(degree, dof, widths, tolerance, cells)
         return Candidate("adaptive", degree, levels, None, dof, self._costs.frequency(degree, widths), work, share)
 
     def _sparse(self, errors: GridErrors, tolerance: float) -> Iterator[Candidate]:
@@ -264,7 +275,7 @@ class GridSearch:
         finer = min((one.work for one in self.candidates(error / 4)), default=math.inf)
         return Choice(taken, rivals, min(max(math.log(finer / taken.work, 4), 0.5), self._box.dimension * 2 + 2))
 
-    def compare(self, degree: int, finest: Levels, tolerance: float) -> tuple[Candidate, Candidate | None]:
+    def compare(self, degree: int, finest: Levels, tolerance: float, cells: int) -> tuple[Candidate, Candidate | None]:
         """Return the adaptive grid with these settings, and the cheapest full grid that is as accurate."""
         [errors] = [errors for errors in self._errors if errors.degree == degree]
         # An adaptive grid goes one level beyond those that the tolerance needs.
@@ -272,6 +283,8 @@ class GridSearch:
         levels = tuple(min(limit, level + 1, errors.deepest) for limit, level in zip(finest, needed))
         error = max(tolerance, sum(row[level] for row, level in zip(errors.by_level, levels)) ** 0.5 / AIM)
         full = min(
-            (one for one in self.candidates(error) if one.grid == "full"), key=lambda one: one.work, default=None
+            (one for one in self.candidates(self._aim(error)) if one.grid == "full"),
+            key=lambda one: one.work,
+            default=None,
         )
-        return self._adaptive(errors, levels, tolerance), full
+        return self._adaptive(errors, finest if cells else levels, tolerance, 1.0, cells), full
