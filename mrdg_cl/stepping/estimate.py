@@ -170,13 +170,16 @@ class ErrorEstimate:
         elapsed = findings.t - previous.t
         surviving = math.exp(-decay_rate * elapsed)
         duration = (1 - surviving) / decay_rate if surviving < NEARLY_ONE else elapsed
+        earlier_rate = previous.drift_rate
         if self._is_first_order and previous.tails and self.model.smooths():
             # The error in a mode is what the mesh lacked of the solution, times what it lacks of that mode. As the
             # rough modes die out, the second factor falls with the solution's own relative tail.
             before = previous.tails[-1]
             if before.norm and wave_size:
-                surviving *= min(norm(reading.missing) / wave_size * before.size / before.norm, 1.0)
-        mean_rate = _logarithmic_mean(previous.drift_rate, findings.drift_rate)
+                smoothing = min(norm(reading.missing) / wave_size * before.size / before.norm, 1.0)
+                surviving *= smoothing
+                earlier_rate *= smoothing
+        mean_rate = _logarithmic_mean(earlier_rate, findings.drift_rate)
         findings.drift = surviving * previous.drift + duration * mean_rate
 
     def _drift_rates(

@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
+from helpers import slow
 from scipy.integrate import solve_ivp
 
 import mrdg_cl as mr
@@ -37,7 +38,7 @@ def last_run(*arguments, **keywords):
     return mr.evolve(*arguments, **keywords, callback=runs.append), runs[-1]
 
 
-@pytest.mark.parametrize("t0", [1.0, -3.0, 1e6])
+@pytest.mark.parametrize("t0", [slow(1.0), slow(-3.0), 1e6])
 def test_a_run_starts_at_t0(t0):
     space, times = line(), []
     A = -ops.pointwise(space, f"2*(t - {t0}) + where(abs(t - {t0} - 0.7) < 0.001, 500, 0)")
@@ -71,6 +72,7 @@ def test_a_continued_run_keeps_adapting():
     assert space.element_count < 1.3 * count
 
 
+@pytest.mark.slow
 def test_the_elements_of_a_live_field_stay():
     space, rate = mr.Space.adaptive(LINE, 7, 3), "5*exp(-1000*(x - 0.3)**2)"
     A = ops.assemble(ops.mass(space.project(rate, eps=1e-7)), space)
@@ -123,6 +125,7 @@ def test_a_value_that_a_callback_switches_spoils_no_stepper(stepper):
     assert u.l2_error("x*(cos(0.5)*cos(1) - sin(0.5)*sin(1)/2)") < 1e-7
 
 
+@pytest.mark.slow
 def test_a_value_that_a_callback_keeps_changing_limits_the_step_or_is_told():
     space = line()
     rate = space.project(0)
@@ -146,6 +149,7 @@ def test_a_small_fast_component_sets_the_step(stepper, v0, exact):
     assert u[1].l2_error("1e-4*x*" + exact.format(9)) < 2e-4 * u[1].l2_norm()
 
 
+@pytest.mark.slow
 def test_a_chain_of_components_starts_from_zero():
     A = ops.assemble(ops.mass(), line())
     rows = [[A if column == row else -A if column == row - 1 else None for column in range(5)] for row in range(5)]
@@ -153,6 +157,7 @@ def test_a_chain_of_components_starts_from_zero():
     assert u[4].l2_error("x*t**4/24*exp(-t)") < 1e-3 * u[4].l2_norm()
 
 
+@pytest.mark.slow
 def test_a_small_component_is_resolved_or_told():
     exact = ["1e6*(1 + 0.1*sin(2*pi*(x - t)))", "1e-3*exp(-2000*(x - 0.3 - t)**2)"]
     A = upwind(mr.Space.adaptive(LINE, 7, 3))
@@ -163,6 +168,7 @@ def test_a_small_component_is_resolved_or_told():
         mr.evolve(ops.block([[A, None], [None, A]]), exact, t_end=0.1)
 
 
+@pytest.mark.slow
 def test_components_that_are_only_noise_or_constant_raise_no_alarm():
     space, pulse = mr.Space.adaptive(LINE, 9, 3), "exp(-400*(x - 0.3 - t)**2)"
     A = upwind(space)
@@ -173,7 +179,7 @@ def test_components_that_are_only_noise_or_constant_raise_no_alarm():
 
 
 @pytest.mark.parametrize("grid", [mr.Space.sparse, mr.Space.adaptive])
-@pytest.mark.parametrize("is_linear", [False, True])
+@pytest.mark.parametrize("is_linear", [False, slow(True)])
 def test_a_small_seed_grows_by_the_right_factor(grid, is_linear):
     space, first = grid(LINE, 7, 3), "(where(x < 0.5, 1, 0) + 1e-6*exp(-1000*(x - 0.75)**2))"
     if is_linear:

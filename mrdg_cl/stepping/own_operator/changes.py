@@ -126,7 +126,8 @@ class CallbackChanges:
         errors = run.dt * changes / 2
         if self._stepper.order == 2:
             # That error is in u_t, and acts on u for about a radian.
-            errors *= np.minimum(self._norms, run.duration * self._speeds) / np.where(self._speeds, self._speeds, 1)
+            speeds = np.maximum(self._speeds, np.sqrt(changes * self._norms))
+            errors *= np.minimum(self._norms, run.duration * speeds) / np.where(speeds, speeds, 1)
         if not self._has_just_changed:
             if self._request.dt is None:  # otherwise the user has put the jump at the end of a step
                 self._jump_errors += errors
