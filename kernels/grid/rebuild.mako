@@ -10,12 +10,13 @@
 <%include file="/grid/poles.mako"/>
 <%include file="/grid/classes.mako"/>
 
-// Return a pole's class as grid/poles.py lists them. The odd classes are whole trees, which all have one shape.
-INLINE int class_of(int length, int largest_number)
+// Return a pole's class as grid/poles.py lists them. The poles of an odd class all have one shape: they are whole
+// trees, or those of a tensor-product set.
+INLINE int class_of(int length, int largest_number, int is_product)
 {
     const int length_range = length <= 6 ? length : 5 + depth_of(length - 1);
     const int is_whole_tree = largest_number == length - 1 && !(length & (length - 1));
-    return 2 * length_range + is_whole_tree;
+    return 2 * length_range + (is_whole_tree || is_product);
 }
 
 <%self:kernel>
@@ -64,6 +65,12 @@ INLINE int class_of(int length, int largest_number)
         }
         break;
     case 3:  // List the poles. Their order within a class decides only which share a batch, so it is left to chance.
+    {
+        // A set lies within the product of its poles through the root element, so their counts tell if it is that.
+        const int origin = find(0, keys, table, table_bits);
+        long product = 1;
+        for (int axis = 0; axis < DIM && product <= count; ++axis)
+            product *= lengths[axis * count + origin];
         FOR_EACH(slot, count)
             for (int axis = 0; axis < DIM; ++axis) {
                 if (number_in(keys[slot], axis))
@@ -71,11 +78,12 @@ INLINE int class_of(int length, int largest_number)
                 const int pole = axis * count + slot;
                 const int length = lengths[pole];
                 const int is_cut = LONGEST_SEGMENT && length > LONGEST_UNCUT;
-                const int kind = is_cut ? SEGMENT_CLASS : class_of(length, marks[pole]);
+                const int kind = is_cut ? SEGMENT_CLASS : class_of(length, marks[pole], product == count);
                 const int segments = is_cut ? (length - 1) / LONGEST_SEGMENT + 1 : 1;
                 marks[pole] = fetch_add(ALONE, TALLY(axis) + CLASSES + kind, segments);
                 for (int segment = 0; segment < segments; ++segment)
                     roots[((size_t)CLASS_START(kind) + marks[pole] + segment) * DIM + axis] = slot;
             }
+    }
     }
 }

@@ -29,7 +29,7 @@ class PoleClass(NamedTuple):
     start: int  # of the class's poles in the list of all roots
     longest: int  # the length of its longest pole
     per_batch: int  # the poles in a full batch
-    are_twins: bool  # the poles are whole trees of one depth, and share a batch's tree
+    are_twins: bool  # the poles have one shape, and share a batch's tree
 
 
 class Extents(NamedTuple):
@@ -141,7 +141,8 @@ class Poles:
     def _classes_for(self, capacity: int) -> list[PoleClass]:
         """List the classes as `class_of` in kernels/grid/rebuild.mako numbers them, and last that of the segments.
 
-        Each range of lengths has two classes: one for whole trees, and before it one for all other poles.
+        Each range of lengths has two classes: one for whole trees or the poles of a tensor-product set, and before it
+        one for all other poles.
         """
         runtime = self._runtime
         classes = [PoleClass(0, 1, 1, False)] * 2  # no pole has the length 0
@@ -156,8 +157,7 @@ class Poles:
                 # Twins must not leave a core without work.
                 per_batch = max(per_batch, min(TWINS, capacity // (2 * runtime.workers * longest)))
             classes.append(PoleClass(start, longest, per_batch, are_twins=not runtime.gpu))
-            if longest.bit_count() == 1:  # a whole tree's length is a power of two
-                start += capacity // longest
+            start += capacity // shortest
             shortest = longest + 1
         return [*classes, PoleClass(start, 1 << 30, 1, False)]
 
