@@ -10,11 +10,13 @@ import numpy as np
 from ..errors import InputError, require, warn
 from ..functions.labelled.units import METRES
 from ..wave.problem.definition import WaveProblem
-from .matching import match_positions
-from .traces import IN_FEET, east_north_depth, offsets_of
+from .matching import DEPTH_COLUMNS, match_positions, misplaced_in_depth
+from .traces import IN_FEET, east_north_depth, offsets_of, scalar_factors
 
 # SEG-Y's codes for coordinates that are angles.
 ANGULAR_UNITS = (2, 3, 4)
+# SEG-Y's codes for dead and dummy traces.
+WITHOUT_DATA = (2, 3)
 
 
 class SegyGather(NamedTuple):
@@ -23,14 +25,12 @@ class SegyGather(NamedTuple):
     values: np.ndarray  # (traces, samples)
     intervals: np.ndarray  # in microseconds, or 0 if the file does not say
     delays: np.ndarray  # the time of the first sample, in milliseconds
+    lags: np.ndarray  # the lag times A and B together, in milliseconds
+    is_dead: np.ndarray
+    channels: np.ndarray  # the number of each trace in its field record
     offsets: np.ndarray
     positions: np.ndarray  # as `matching` takes them, and 0 where the file does not say
     resolution: float  # to which the headers round the positions
-
-
-def _factors(scalars: np.ndarray) -> np.ndarray:
-    """Return the factors that SEG-Y's scalars stand for: a negative one divides, and 0 means 1."""
-    return np.maximum(abs(scalars), 1.0) ** np.sign(scalars)
 
 
 def _gather_in(segyio: Any, file: Any) -> SegyGather:
@@ -40,8 +40,8 @@ def _gather_in(segyio: Any, file: Any) -> SegyGather:
         return np.asarray(file.attributes(getattr(segyio.TraceField, name))[:], float)
 
     metres = METRES["ft" if file.bin[segyio.BinField.MeasurementSystem] == IN_FEET else "m"]
-    across = metres * _factors(field("SourceGroupScalar")) * ~np.isin(field("CoordinateUnits"), ANGULAR_UNITS)
-    down = metres * _factors(field("ElevationScalar"))
+    across = metres * scalar_factors(field("SourceGroupScalar")) * ~np.isin(field("CoordinateUnits"), ANGULAR_UNITS)
+    down = metres * scalar_factors(field("ElevationScalar"))
     columns = [
         across * field("SourceX"),
         across * field("SourceY"),
@@ -58,7 +58,10 @@ def _gather_in(segyio: Any, file: Any) -> SegyGather:
     return SegyGather(
         values=np.atleast_2d(file.trace.raw[:]),
         intervals=intervals,
-        delays=field("DelayRecordingTime") * _factors(field("ScalarTraceHeader")),
+        delays=field("DelayRecordingTime") * scalar_factors(field("ScalarTraceHeader")),
+        lags=(field("LagTimeA") + field("LagTimeB")) * scalar_factors(field("ScalarTraceHeader")),
+        is_dead=np.isin(field("TraceIdentificationCode"), WITHOUT_DATA),
+        channels=field("TraceNumber"),
         offsets=metres * field("offset"),
         positions=np.column_stack(columns),
         resolution=max(scales, default=0.0),
@@ -106,6 +109,33 @@ def _positions_of(shot: WaveProblem) -> np.ndarray:
     return np.column_stack([np.broadcast_to(source, receivers.shape), receivers])
 
 
+def _out_of_turn(channels: np.ndarray, offsets: np.ndarray, shots: int) -> int | None:
+    """Return the first trace whose channel number falls within its shot, unless the `offsets` vouch for that order."""
+    by_shot = channels.reshape(shots, -1)
+    distances = offsets.reshape(shots, -1)
+    in_turn = np.take_along_axis(distances, by_shot.argsort(axis=1, kind="stable"), axis=1)
+    falls = (np.diff(by_shot, prepend=by_shot[:, :1]) < 0) & (in_turn == distances).all(axis=1, keepdims=True)
+    return int(falls.argmax()) if falls.any() else None
+
+
+def _warn_of_flags(files: list[Path], gathers: list[SegyGather], matched: list[tuple[int, int]]) -> None:
+    """Warn if any of the `matched` traces is marked as dead, or has a lag that its delay does not account for."""
+    dead = [(file, trace) for file, trace in matched if gathers[file].is_dead[trace]]
+    if dead:
+        file, trace = dead[0]
+        warn(
+            f"Trace {trace + 1} of {files[file]} is marked as dead ({len(dead)} in all), and is compared like any "
+            "other. Take such receivers out of the case, or replace their traces."
+        )
+    for file, trace in matched:
+        if gathers[file].lags[trace] and not gathers[file].delays[trace]:
+            warn(
+                f"Trace {trace + 1} of {files[file]} has a lag time of {gathers[file].lags[trace]:g} ms, and its first "
+                "sample is taken to be at t = 0. If it is not, give its time as the delay recording time (byte 109)."
+            )
+            return
+
+
 def _match_gathers(
     files: list[Path], gathers: list[SegyGather], shots: Sequence[WaveProblem], metres: float
 ) -> list[tuple[int, int]] | None:
@@ -140,6 +170,17 @@ def _match_gathers(
                 f"{in_file[3:].tolist()} m, and the case at {in_case[:3].tolist()} and {in_case[3:].tolist()} m. No "
                 "shift or rotation makes all traces agree."
             )
+        if not problem and len(order) == len(expected):
+            top = metres * box.intervals[-1][0]
+            index = misplaced_in_depth(stated[order], expected, top, 2 * tolerance)
+            if index is not None:
+                in_file, in_case = (
+                    np.round(row[DEPTH_COLUMNS], 3) + 0 for row in (stated[order[index]], expected[index])
+                )
+                problem = (
+                    f"{name(order[index])} has its source and receiver at the depths {in_file.tolist()} m, and the "
+                    f"case at {in_case.tolist()} m."
+                )
     if len(order) != len(offsets):
         return None
 
@@ -153,6 +194,14 @@ def _match_gathers(
             f"{name(order[first])} has an offset of {stated_offsets[first]:g} m in its header, and of "
             f"{abs(offsets[first]):g} m in the case."
         )
+    if not problem and not np.ptp(stated[:, 3:], axis=0).any():
+        channels = np.concatenate([gather.channels for gather in gathers])[order]
+        index = _out_of_turn(channels, stated_offsets, len(shots))
+        if index is not None:
+            problem = (
+                f"{name(order[index])} has the channel number {channels[index]:g} after {channels[index - 1]:g}, and "
+                "no coordinates to place it by. The traces are taken as they come."
+            )
     if problem:
         warn(f"{problem} Check the positions, and the order of shots and receivers.")
     return [traces[index] for index in order]
@@ -171,6 +220,7 @@ def read_gathers(
     if matched is None:
         path, gather = next(pair for pair in zip(files, gathers) if len(pair[1].values) != per_file * receivers)
         raise wrong_shape(path, gather.values.shape, per_file, receivers, samples)
+    _warn_of_flags(files, gathers, matched)
     observed = np.empty((len(matched), samples), np.result_type(*{gather.values.dtype for gather in gathers}))
     for row, (file, trace) in enumerate(matched):
         values = _from_time_zero(files[file], gathers[file], trace, interval)

@@ -86,3 +86,23 @@ def match_positions(stated: np.ndarray, expected: np.ndarray, dimension: int, to
     errors = np.maximum(_errors_on_map(stated, expected), depth_errors)
     # Both coordinates of a point are rounded, and so is the fit.
     return Match(None, int(errors.argmax()) if errors.max() > 2 * tolerance else None)
+
+
+def misplaced_in_depth(stated: np.ndarray, expected: np.ndarray, top: float, tolerance: float) -> int | None:
+    """Return the trace whose depths are furthest from the case's, or None if one datum explains them all.
+
+    Sources and receivers share their datum, which may be any. If the headers place only one of the two, a depth below
+    the datum must be the case's own, or count from the `top` of its domain.
+    """
+    sources, receivers = stated[:, DEPTH_COLUMNS].T
+    wanted_sources, wanted_receivers = expected[:, DEPTH_COLUMNS].T
+    if sources.any() and receivers.any():
+        # Some headers give the receivers' depths where their heights belong.
+        readings = [sign * receivers - sources - (wanted_receivers - wanted_sources) for sign in (1, -1)]
+    else:
+        depths, wanted = (sources, wanted_sources) if sources.any() else (receivers, wanted_receivers)
+        if not (depths > 0).all():
+            return None
+        readings = [depths + datum - wanted for datum in (0, top)]
+    errors = min(map(abs, readings), key=np.max)
+    return int(errors.argmax()) if errors.max() > tolerance else None

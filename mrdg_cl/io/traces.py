@@ -72,6 +72,11 @@ def offsets_of(receivers: np.ndarray, sources: np.ndarray) -> np.ndarray:
     return np.copysign(np.linalg.norm(displacements[:, :-1], axis=1), displacements[:, 0])
 
 
+def scalar_factors(scalars: np.ndarray) -> np.ndarray:
+    """Return the factors that SEG-Y's scalars stand for: a negative one divides, and 0 means 1."""
+    return np.maximum(abs(scalars.astype(float)), 1.0) ** np.sign(scalars)
+
+
 def _coordinate_scale(largest: float) -> int:
     """Return the power of ten, up to 10,000, that gives coordinates the most decimals in SEG-Y's integer fields."""
     for scale in (10_000, 1000, 100, 10):

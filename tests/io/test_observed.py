@@ -86,3 +86,31 @@ def test_each_trace_has_its_own_delay_and_interval(read):
         read(OWN | {FIELD.DelayRecordingTime: -8 * late, FIELD.ScalarTraceHeader: -10})
     with pytest.raises(mr.InputError, match="Trace 4 .* every 0.002 s"):
         read(OWN | {FIELD.TRACE_SAMPLE_INTERVAL: 4000 - 2000 * late})
+
+
+@pytest.mark.parametrize(
+    ("headers", "message"),
+    [
+        (OWN | {FIELD.SourceDepth: 50, FIELD.ReceiverGroupElevation: -250}, r"depths \[50.0, 250.0\]"),
+        (OWN | {FIELD.SourceDepth: 20}, r"depths \[20.0, 0.0\]"),
+        ({FIELD.TraceIdentificationCode: [1, 2, 1, 1, 1, 1]}, "Trace 2 .* dead"),
+        ({FIELD.TraceNumber: [1, 2, 3, 3, 2, 1]}, "Trace 5 .* channel number 2 after 3"),
+        ({FIELD.LagTimeA: 40}, "lag time of 40 ms"),
+    ],
+)
+def test_headers_that_cast_doubt_on_a_trace_draw_a_warning(headers, message, read):
+    with pytest.warns(UserWarning, match=message):
+        read(headers)
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        OWN | {FIELD.SourceDepth: 50, FIELD.SourceSurfaceElevation: 300, FIELD.ReceiverGroupElevation: 290},
+        OWN | {FIELD.TraceNumber: [3, 2, 1] * 2},
+        {FIELD.offset: RECEIVERS - SOURCES, FIELD.TraceNumber: [3, 2, 1] * 2},
+        {FIELD.TraceNumber: [1, 2, 3] * 2},
+    ],
+)
+def test_another_datum_or_numbering_is_no_fault(headers, read):
+    assert np.array_equal(read(headers), TRACES[:, :6])
