@@ -4,6 +4,7 @@ import h5py
 import netCDF4
 import numpy as np
 import pytest
+import segyio
 import xarray as xr
 
 import mrdg_cl as mr
@@ -61,6 +62,31 @@ CLEAR = {
     "Julia's order": ({"m": VP.T, "n": [7, 5], "d": [20, 10], "o": [100, 0]}, {"axes": AXES[::-1]}),
     "heights": ({"vp": VP[:, ::-1], "x": X, "elevation": -Z[::-1]}, {}),
     "the lowest of falling coordinates": ({"vp": VP[::-1], "dx": -20, "dz": 10, "xmin": 100}, {}),
+    "feet per second": ({"vp_fps": VP / 0.3048, "x_feet": X / 0.3048, "z_uom": "ft", "z": Z / 0.3048}, {}),
+    "feet in a name": ({"vp_fts": VP / 0.3048, "x": X, "z": Z}, {}),
+    "feet in descriptions": (
+        {"vp": VP / 0.3048, "vp_long_name": "Vp in ft/s", "x_m": X, "z": Z / 0.3048, "z_long_name": "Depth (ft)"},
+        {},
+    ),
+    "descriptions without units": (OWN | {"vp_long_name": "velocity maps (smoothed), converted from ft/s"}, {}),
+    "a datum in the unit": ({"vp": VP, "x": X, "z": Z, "z_units": "m below sea level"}, {}),
+    "heights by their unit": ({"vp": VP, "x": X, "z": -Z, "z_units": "m above sea level"}, {}),
+    "heights by their description": ({"vp": VP, "x": X, "z": -Z, "z_standard_name": "altitude"}, {}),
+    "heights by the array": (OWN | {"vp": VP[:, ::-1], "oz": -40, "vp_positive": "up"}, {}),
+    "heights by their label": (OWN | {"vp": VP[:, ::-1], "oz": -40, "vp_dims": "x, elevation"}, {}),
+    "heights beside dz": (OWN | {"elevation": -Z}, {}),
+    "heights by the user": ({"vp": VP, "x": X, "z": -Z}, {"axes": ["x1", "-depth"]}),
+    "depths beside a flag": ({"vp": VP, "x": X, "depth": Z, "positive": "up"}, {}),
+    "an image": (OWN | {"vp": VP.T, "dims": "height, width"}, {"axes": AXES[::-1]}),
+    "the edges of cells": (OWN | {"ox": 90, "xmax": 230, "registration": "cell"}, {}),
+    "the centres of cells": (OWN | {"xmax": 220, "registration": "cell"}, {}),
+    "falling centres": ({"vp": VP[:, ::-1], "dx": 20, "dz": 10, "xc": X, "zc": Z[::-1]}, {}),
+    "vectors of edges": ({"vp": VP.T, "x": np.arange(90, 231, 20), "z": np.arange(-5, 46, 10)}, {"axes": None}),
+    "a line of shots": ({"vp": VP, "dx": 20, "dz": 10, "x0": 100, "xs": X + 10, "zs": 0 * X + 5}, {}),
+    "a grid called xs and zs": ({"vp": VP, "dx": 20, "dz": 10, "xs": X, "zs": Z}, {}),
+    "counts": (OWN | {"vp": VP.T, "nx": 7, "nz": 5}, {"axes": None}),
+    "labels": (OWN | {"vp": VP.T, "vp_axes": "z,x"}, {"axes": None}),
+    "integers beside parameters": (OWN | {"vp": VP.astype(int), "slope": 0.5, "offset": 300}, {}),
     "a larger array": ({"vp": VP, "x": X, "z": Z, "shots": np.ones((2, 3, 4))}, {"axes": None}),
 }
 
@@ -84,6 +110,10 @@ UNCLEAR = [
     (OWN | {"units": "m/s, ft/s"}, "ft/s and in m/s.*Set units", {"units": "m/s"}),
     (OWN | {"scale_factor": 2.0}, "scale_factor.*Set units", {"units": "m/s"}),
     ({**OWN, "dx": 20 / 0.3048, "dx_units": "ft"}, "without a unit. Set spacing_unit", {"spacing_unit": "m"}),
+    ({"vp": VP, "dx": 20, "dz": 10, "offset": X - 160}, "shots or traces.*Set origin", ORIGIN),
+    (OWN | {"vp": VP.astype(int), "scale": 0.1}, "'scale' = 0.1.*set units = '-'", {"units": "-"}),
+    (OWN | {"vp_long_name": "Vp (kft/s)"}, "no known unit.*Set units", {"units": "m/s"}),
+    ({"vp": VP, "x": X, "z": Z, "z_units": "fathoms"}, "set spacing and origin", SPACING | ORIGIN),
     ({"m0": (1000 / VP) ** 2, "d": [20, 10], "o": [100, 0]}, "squared slowness.*Set units", {"units": "s2/km2"}),
 ]
 
@@ -94,6 +124,62 @@ def test_what_is_unclear_is_refused_until_its_key_settles_it(entries, message, k
     with pytest.raises(mr.InputError, match=message):
         read(entries, **variable)
     assert_right(read(entries, **variable, **keys))
+
+
+@pytest.mark.parametrize(
+    ("entries", "message", "keys"),
+    [
+        ({"vp": VP, "x": X / 0.3048, "z": Z / 0.3048, "units": "feet"}, "no unit for its speeds", {"units": "m/s"}),
+        (OWN | {"xmax": 240}, "edge of its cell.*Set origin", ORIGIN),
+        (OWN | {"registration": "pixel"}, "edge of its cell.*Set origin", ORIGIN),
+        (OWN | {"vp_scale": 2.0}, "may scale", {"units": "-"}),
+    ],
+)
+def test_what_may_be_misread_draws_a_warning_until_its_key_settles_it(entries, message, keys, read):
+    with pytest.warns(UserWarning, match=message):
+        assert_right(read(entries))
+    assert_right(read(entries, **keys))
+
+
+def test_labels_that_contradict_the_coordinates_are_refused(read):
+    with pytest.raises(mr.InputError, match="Set axes"):
+        read({"vp": VP, "x": X, "z": Z, "vp_dims": "z x"}, axes=None)
+
+
+def test_unmarked_heights_are_refused_with_the_key_that_turns_them_over(read):
+    with pytest.raises(mr.InputError, match="'-depth' in axes"):
+        mr.WaveProblem([(100, 220), (0, 40)], c=read({"vp": VP, "x": X, "z": -Z}))
+
+
+def test_coordinates_that_number_the_samples_give_way():
+    numbered = xr.DataArray(VP, {"x": np.arange(7), "z": np.arange(5)}, ("x", "z"))
+    assert_right(mr.read_model(numbered.assign_coords(distance=("x", X), depth=("z", Z), elevation=("x", X / 50))))
+    assert_right(mr.read_model(numbered.assign_attrs(dx=20, dz=10, ox=100)))
+    assert mr.read_model(numbered).spacing.tolist() == [1, 1]
+    with pytest.raises(mr.InputError, match="steps of 1.*Set spacing"):
+        mr.read_model(numbered[2:].assign_attrs(dx=20, dz=10))
+    with pytest.raises(mr.InputError, match="not evenly spaced"):
+        mr.read_model(numbered.assign_coords(depth=("z", Z**2)))
+    line = xr.DataArray(VP, {"cdp": 1001 + 2 * np.arange(7), "z": Z}, ("cdp", "z"))
+    assert_right(mr.read_model(line.assign_coords(cdp_x=("cdp", X))))
+    for unplaced in (line, line.assign_coords(cdp_x=("cdp", 0.6 * X), cdp_y=("cdp", 0.8 * X))):
+        with pytest.raises(mr.InputError, match="only number the samples. Set spacing"):
+            mr.read_model(unplaced, axes=AXES)
+
+
+def test_a_section_whose_traces_run_backwards(tmp_path):
+    path = tmp_path / "model.sgy"
+    segyio.tools.from_array2D(str(path), VP[::-1].astype("f4"))
+    with segyio.open(path, "r+", ignore_geometry=True) as file:
+        for trace, x in enumerate(X[::-1]):
+            file.header[trace] = {segyio.TraceField.CDP_X: int(10 * x), segyio.TraceField.SourceGroupScalar: -10}
+    assert_right(mr.read_model(path, **SPACING, **ORIGIN))
+    assert_right(mr.read_model(path, **SPACING, **ORIGIN, axes=["-x1", "depth"]))
+    with pytest.warns(UserWarning, match="CDP_X .* falls from 220 to 100"):
+        mr.read_model(path, **SPACING)
+    assert np.array_equal(mr.read_model(path, **SPACING, axes=AXES).values, VP[::-1])
+    turned = mr.read_model(path, **SPACING, axes=["-x1", "depth"])
+    assert np.array_equal(turned.values, VP) and not turned.origin.any()
 
 
 def test_an_origin_is_not_lost_in_silence(read):

@@ -6,7 +6,9 @@ what is stated about it. Start reading at `build_model` in `model.py`, which com
     stored      `StoredModel`, with its `Axis` and `Statement` records.
     variables   Named arrays in groups, the choice of the model among them, and their decoding by the CF conventions.
     metadata    The rule that says which entries of a file describe the model, and the units that they state.
-    statements  The names under which those entries give coordinates, spacings and origins.
+    coordinates The coordinates among those entries.
+    naming      The names that those entries give the axes.
+    statements  The names under which they give spacings and origins, and all of this as a `StoredModel`.
     axes        The direction of each axis.
     evidence    Which statements hold for each axis, and the refusals of those that conflict.
     placement   The spacing and the origin, from that evidence and the user's settings.

@@ -12,6 +12,8 @@ from .units import axes_in, field_axis_names
 UNKNOWN = -1
 # The user's name for a last direction that points up.
 ELEVATION = "elevation"
+# Before the user's name for an axis, this says that the file's axis runs against that direction.
+MINUS = "-"
 
 
 def without_single_axes(stored: StoredModel) -> StoredModel:
@@ -58,6 +60,8 @@ def _stated_directions(stored: StoredModel) -> list[int]:
 def directions_from_file(source: str, stored: StoredModel) -> list[int]:
     """Return the direction of each axis of the array, from the file's names or from its format's custom."""
     dimension = stored.values.ndim
+    if stored.axes_doubt:
+        raise InputError(f"The axes of {source} are not clear: {stored.axes_doubt}. Set axes, the slowest first.")
     directions = _stated_directions(stored)
     usual = stored.usual_order
     if usual and all(stated in (UNKNOWN, custom) for stated, custom in zip(directions, usual)):
@@ -86,7 +90,8 @@ def directions_from_user(source: str, stored: StoredModel, names: Any) -> list[i
         shape = list(stored.values.shape)
         raise InputError(f"{source} has the shape {shape}, so axes must list {dimension} name(s), not {names!r}.")
     known = field_axis_names(dimension) | {ELEVATION: dimension - 1}
-    directions = [known[check_choice("axes", name, known)] for name in names]
+    unsigned = [name.removeprefix(MINUS) if isinstance(name, str) else name for name in names]
+    directions = [known[check_choice("axes", name, known)] for name in unsigned]
     if len(set(directions)) != dimension:
         raise InputError(f"axes = {list(names)} names a direction twice.")
     if any(stated not in (UNKNOWN, given) for stated, given in zip(_stated_directions(stored), directions)):

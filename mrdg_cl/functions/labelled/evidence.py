@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 from ...errors import InputError
+from .axes import MINUS
 from .stored import Axis, Length, Statement, StoredModel
 from .units import METRES, axes_in, unit_named
 
@@ -21,6 +22,7 @@ class Evidence:
     length: int
     steps: list[Statement]
     starts: list[Statement]
+    heights_entry: str | None = None  # the entry that says that the axis points up
 
     @property
     def step(self) -> Length | None:
@@ -71,7 +73,14 @@ def _about_axis(stored: StoredModel, axis: Axis, position: int, direction: int, 
     dimension = stored.values.ndim
     attached = axis.attached
     if attached is not None and attached.step is not None:
-        return [attached]
+        if not attached.may_be_index:
+            return [attached]
+        others = _about_axis(stored, replace(axis, attached=None), position, direction, name)
+        rivals = [one for one in others if one.step and not one.is_vague and not _steps_agree(attached, one)]
+        if not rivals:
+            return [attached]
+        doubt = f"its coordinates {attached.entry!r} go in steps of 1, and {rivals[0].entry!r} says otherwise"
+        return others if attached.is_index else [replace(attached, step_doubt=doubt)]
     about = [attached] if attached else []
     # Coordinates that gave the axis its name stay with it, wherever the user turns it.
     named_after = [one for one in stored.statements if one.length and one.axis_name == axis.name]
@@ -97,11 +106,34 @@ def _about_axis(stored: StoredModel, axis: Axis, position: int, direction: int, 
     return [statement for statement in about if statement.axis_name not in {"x", "y", "z"} - {letter}]
 
 
-def gather_evidence(stored: StoredModel, directions: list[int], names: Sequence[str] | None) -> list[Evidence]:
-    """Return the evidence for each axis of the array."""
+def _doubt_survey_positions(evidence: list[Evidence], has_spacing: bool) -> None:
+    """Doubt an origin from a vector such as offset, if the grid is described without it and it is not one of a set."""
+    if all(axis.starts and axis.starts[0].may_be_survey for axis in evidence) and len(evidence) > 1:
+        return
+    is_redundant = has_spacing and not all(axis.starts and axis.starts[0].length for axis in evidence)
+    for axis in evidence:
+        for number, start in enumerate(axis.starts):
+            if start.may_be_survey and (is_redundant or start not in axis.steps):
+                doubt = f"{start.entry!r} may hold the positions of shots or traces, and not the model's"
+                axis.starts[number] = replace(start, doubt=doubt)
+
+
+def _heights_entry(stored: StoredModel, axis: Evidence, stored_axis: Axis, is_last: bool) -> str | None:
+    """Return the entry that says that an axis points up. Its coordinates hold over what is said of the whole model."""
+    first = axis.steps[0] if axis.steps else stored_axis.attached
+    if first and first.points_up:
+        return first.entry
+    return stored.heights_entry if is_last and not (first and first.points_down) else None
+
+
+def gather_evidence(
+    stored: StoredModel, directions: list[int], names: Sequence[str] | None, has_spacing: bool
+) -> list[Evidence]:
+    """Return the evidence for each axis of the array. `has_spacing` says whether the user gave a spacing."""
     axes = stored.axes or [Axis()] * stored.values.ndim
     names = names or [axis.name.lower() for axis in axes]
-    by_axis = [_about_axis(stored, axes[at], at, directions[at], names[at]) for at in range(len(axes))]
+    unsigned = [name.removeprefix(MINUS) for name in names]
+    by_axis = [_about_axis(stored, axes[at], at, directions[at], unsigned[at]) for at in range(len(axes))]
 
     # A vague entry that is wrong about one spacing means something else, and so says nothing at all.
     discredited = set()
@@ -119,6 +151,14 @@ def gather_evidence(stored: StoredModel, directions: list[int], names: Sequence[
         steps = _foremost([statement for statement in statements if statement.step])
         starts = _foremost([statement for statement in statements if statement.start])
         evidence.append(Evidence(name, length, steps, starts))
+    _doubt_survey_positions(evidence, has_spacing)
+
+    for axis, stored_axis, direction in zip(evidence, axes, directions):
+        # Coordinates that give the start also give the sense, of which a spacing such as dz says nothing.
+        for start in axis.starts[:1]:
+            if start.step and not start.doubt and start not in axis.steps and _steps_agree(axis.steps[0], start):
+                axis.steps.insert(0, start)
+        axis.heights_entry = _heights_entry(stored, axis, stored_axis, direction == len(axes) - 1)
     return evidence
 
 
@@ -127,8 +167,9 @@ def check_steps(source: str, axis: Evidence) -> None:
     if not axis.steps:
         raise InputError(f"{source} does not say how far apart its samples are. Set spacing.")
     for statement in axis.steps:
-        if statement.doubt and not statement.length:
-            raise InputError(f"The spacing of {source} is not clear: {statement.doubt}. Set spacing.")
+        doubt = statement.step_doubt if statement.length else statement.doubt
+        if doubt:
+            raise InputError(f"The spacing of {source} is not clear: {doubt}. Set spacing.")
     for first, second in combinations(axis.steps, 2):
         if not _steps_agree(first, second):
             assert first.step is not None and second.step is not None

@@ -7,12 +7,12 @@ neither taken nor ignored: it becomes a *doubt*, which refuses the file unless t
 """
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Sequence, Set
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .units import DENSITIES, METRES, SLOWNESSES, SPEEDS, unit_in, unit_named, words_in
+from .units import DATUM, DENSITIES, METRES, SLOWNESSES, SPEEDS, unit_in, unit_named, units_described, words_in
 from .variables import (
     DENSITY_NAMES,
     GENERIC_NAMES,
@@ -35,7 +35,14 @@ ACQUISITION = re.compile(
     r"(rec|rcv|receiver|src|source|shot|sta|station|sensor|geophone|well|trace|gather|probe)s?|survey|acq(uisition)?"
     r"|r|s|(r|s|rec|src)[xyz]|[xyz](r|rec|src)"
 )
-UNIT_WORDS = {"unit", "units"}
+UNIT_WORDS = {"unit", "units", "uom", "unit_of_measure"}
+UNIT_AFFIX = re.compile(r"^(unitofmeasure|units?|uom)|(unitofmeasure|units?|uom)$")
+# The attributes that describe a variable in words.
+DESCRIPTIONS = ("long_name", "standard_name", "description", "label")
+# Names for packing outside the CF conventions. Programs differ on whether such a factor multiplies or divides.
+SCALE_NAMES = ("scale", "scaling", "scalingfactor")
+# Names that often mean something else, each with the value that would change nothing.
+VAGUE_PACKING = {"factor": 1, "multiplier": 1, "gain": 1, "slope": 1, "offset": 0, "intercept": 0}
 # Units that only say that nothing needs converting.
 NO_UNIT = {"1", "-", "si", "mks", "metric", "none", "unknown", ""}
 MEDIUM_WORDS = SPEED_NAMES | DENSITY_NAMES | GENERIC_NAMES | OTHER_QUANTITIES
@@ -132,12 +139,30 @@ class Metadata:
         nearest = min((entry.distance for entry in named), default=0)
         return [entry for entry in named if entry.distance == nearest]
 
+    def texts(self, names: Collection[str]) -> list[tuple[Entry, str]]:
+        """Return the nearest entries with one of `names` that clearly describe the model, each with its text."""
+        texts = []
+        for entry in self._nearest(names):
+            if not entry.doubt and np.prod(entry.variable.shape) <= LONGEST_TEXT:
+                text = as_text(entry.variable.read())
+                if text:
+                    texts.append((entry, text))
+        return texts
+
+    def numbers(self, names: Collection[str]) -> list[tuple[Entry, float]]:
+        """Return the nearest entries with one of `names` that clearly describe the model, each with its one number."""
+        return [
+            (entry, float(entry.variable.read().ravel()[0]))
+            for entry in self._nearest(names)
+            if not entry.doubt and entry.variable.kind in "fiub" and not entry.variable.lengths
+        ]
+
     def _unit_texts(self, subjects: Collection[str]) -> list[tuple[Entry, str]]:
         """Return the texts of entries such as x_units for any of the `subjects`, the nearest first."""
         texts = []
         for entry in sorted(self.entries, key=lambda entry: entry.distance):
             words = entry.words + [group for group in entry.variable.group[-1:] if group in UNIT_WORDS]
-            subject, count = re.subn(r"^units?|units?$", "", "".join(words), count=1)
+            subject, count = UNIT_AFFIX.subn("", "".join(words), count=1)
             if count and subject in subjects and np.prod(entry.variable.shape) <= LONGEST_TEXT:
                 text = as_text(entry.variable.read())
                 if text:
@@ -153,19 +178,31 @@ class Metadata:
                 return as_text(other.read())
         return None
 
+    def descriptions_of(self, variable: Variable, keys: Collection[str] = DESCRIPTIONS) -> list[str]:
+        """Return the texts that describe a variable in words, such as its long_name."""
+        return [text for key in sorted(keys) if (text := self.attribute_of(variable, key))]
+
+    def _described_units(self, variable: Variable) -> set[str]:
+        """Return whatever may be a unit in the descriptions of a variable."""
+        return {unit for text in self.descriptions_of(variable) for unit in units_described(text)}
+
     def length_unit_of(self, variable: Variable, subjects: Sequence[str]) -> str | None:
         """Return the unit of a variable that holds lengths. `subjects` are the words for it in names such as x_units.
 
         Units that contradict each other are returned as one text, such as "km or m", which is no known unit.
         """
-        own = [self.attribute_of(variable, key) for key in sorted(UNIT_WORDS)]
+        own = [DATUM.sub("", text) for text in self.descriptions_of(variable, UNIT_WORDS)]
         named = unit_in(variable.name)
         if named and unit_named(named) in METRES:
             own.append(named)
         stated = {unit_named(unit): unit for unit in own if unit and unit.lower() not in NO_UNIT}
         if stated:
             return " or ".join(sorted(stated.values()))
+        described = self._described_units(variable) & METRES.keys()
+        return " or ".join(sorted(described)) or self.shared_length_unit([variable.name.lower(), *subjects])
 
+    def shared_length_unit(self, subjects: Sequence[str] = ()) -> str | None:
+        """Return the unit that entries such as x_units give the `subjects`, or else the one that all lengths have."""
         general = [
             "length",
             "distance",
@@ -179,7 +216,7 @@ class Metadata:
             "xz",
             "xyz",
         ]
-        for names in ([variable.name.lower(), *subjects], general, [""]):
+        for names in (subjects, general, [""]):
             for entry, text in self._unit_texts(names):
                 units = set(_units_in_text(text)) - NO_UNIT
                 if names == [""]:
@@ -193,8 +230,7 @@ class Metadata:
         fitting = DENSITIES.keys() if is_density else SPEEDS.keys() | SLOWNESSES.keys()
         named = unit_in(self.model.name)
         own = {unit_named(named): named} if named and unit_named(named) in fitting else {}
-        general = self._unit_texts([""])
-        for entry, text in general:
+        for entry, text in self._unit_texts([""]):
             if entry.distance == 0 and text.lower() not in NO_UNIT:
                 own[unit_named(text)] = text
         if len(own) > 1:
@@ -202,9 +238,25 @@ class Metadata:
         if own:
             return own.popitem()[1], None
 
+        shared, doubt = self._shared_unit_of_values(is_density, fitting)
+        described = self._described_units(self.model)
+        units = sorted(described & fitting | ({shared} if shared else set()))
+        if len(units) > 1:
+            return None, f"it gives the values in {' and in '.join(units)}"
+        if units:
+            return units[0], None
+        unknown = sorted(unit for unit in described if re.fullmatch(r"k?(m|ft|mi(les?)?)/\w+|[mu]s/k?(m|ft)", unit))
+        if unknown and not is_density:
+            return None, f"it describes them as in {unknown[0]!r}, which is no known unit"
+        if re.search(r"(?<!\d) k?(ft|feet)\b", " ".join(words_in(self.model.name))) and not is_density:
+            return None, f"the name {self.model.name!r} speaks of feet, but holds no known unit of speed"
+        return None, doubt
+
+    def _shared_unit_of_values(self, is_density: bool, fitting: Set[str]) -> tuple[str | None, str | None]:
+        """Return the one of the `fitting` units that the model's groups state, and the doubt about it."""
         other_names = {"".join(words_in(grid.name)) for grid in self._grids}
         quantity_names = (DENSITY_NAMES if is_density else SPEED_NAMES) | {"value", "data", "model"}
-        shared = self._unit_texts(quantity_names - other_names) + general
+        shared = self._unit_texts(quantity_names - other_names) + self._unit_texts([""])
         for distance in sorted({entry.distance for entry, _ in shared}):
             texts = [(entry, text) for entry, text in shared if entry.distance == distance]
             stated = {unit for _, text in texts for unit in _units_in_text(text)}
@@ -218,6 +270,17 @@ class Metadata:
             if unknown and not entry.doubt:
                 return None, f"its entry {entry.variable.path!r} is {text!r}, which is no known unit"
         return None, None
+
+    def doubt_about_scale(self) -> str | None:
+        """Return the doubt about an entry such as scale, which may pack the values by no known convention."""
+        holds_integers = self.model.kind in "iu"
+        for name, neutral in (dict.fromkeys(SCALE_NAMES, 1) | VAGUE_PACKING).items():
+            for entry, number in self.numbers([name]):
+                # Packing is likely on the array itself, and beside integers. A vague name needs both signs.
+                signs = [entry.distance == 0, holds_integers]
+                if number != neutral and (any(signs) if name in SCALE_NAMES else all(signs)):
+                    return f"its entry {entry.variable.path!r} = {number:g} may scale or shift them, and is left out"
+        return None
 
     def read_values(self) -> tuple[np.ndarray, str | None]:
         """Return the model's unpacked values, and the doubt about their packing, if there is one."""

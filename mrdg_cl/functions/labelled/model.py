@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ...errors import InputError, check_choice
+from ...errors import InputError, check_choice, warn
 from ..gridded import GriddedModel
 from .axes import directions_from_file, directions_from_user, with_shape, without_single_axes
 from .placement import place
@@ -56,6 +56,20 @@ class LabelledModel(GriddedModel):
             return None
         return doubt_about_units(self.source, self, 2 if name == "c2" else 1, self.length_unit, t_end)
 
+    def check_covers(self, name: str, intervals: Sequence[tuple[float, float]]) -> None:
+        """Raise an InputError unless the samples cover the box of `intervals`, and say so if they would upside down."""
+        try:
+            super().check_covers(name, intervals)
+        except InputError as error:
+            low, high = intervals[-1]
+            step = self.spacing[-1]
+            top = -(self.origin[-1] + step * (self.values.shape[-1] - 1))
+            if self.origin[-1] + step * self.values.shape[-1] < high <= step - self.origin[-1] and top - step <= low:
+                raise InputError(
+                    f"{error} If the file's coordinates are heights, call that axis '-depth' in axes."
+                ) from None
+            raise
+
     def describe(self) -> str:
         """Return one line with the model's shape, axes, spacing, origin, range and units."""
 
@@ -93,6 +107,36 @@ def _choose_units(source: str, stored: StoredModel, settings: Settings) -> str |
     return unit_named(stored.unit)
 
 
+def _check_scale(source: str, stored: StoredModel, settings: Settings) -> None:
+    """Refuse integers that may be packed by no known convention. Warn instead if they have the user's units."""
+    if not stored.scale_doubt or settings.units == "-":
+        return
+    message = (
+        f"The values of {source} are not clear: {stored.scale_doubt}. If value = stored * scale_factor + add_offset, "
+        "give it that name in the file. To take the values as they are stored, set units = '-'."
+    )
+    if stored.values.dtype.kind in "iu" and settings.units is None:
+        raise InputError(message)
+    warn(message)
+
+
+def _warn_of_feet(source: str, stored: StoredModel, length_unit: str) -> None:
+    """Warn of speeds without a unit if either the file's lengths or the domain's are in feet, and the others not.
+
+    Speeds in ft/s and in m/s are too alike for their size to tell them apart.
+    """
+    statements = [axis.attached for axis in stored.axes if axis.attached] + stored.statements
+    units = {unit_named(one.step.unit or "") for one in statements if one.step and not one.is_vague}
+    units = units - {""} if stored.length_unit else units
+    units = units or {stored.length_unit or ""}
+    if units <= METRES.keys() and all((unit == "ft") != (length_unit == "ft") for unit in units):
+        unit = min(units)
+        warn(
+            f"{source} has its lengths in {unit}, but no unit for its speeds, which are taken to be in "
+            f"{length_unit}/s. Set units, for example to '{unit}/s'."
+        )
+
+
 def _converted(source: str, values: np.ndarray, units: str | None, length_unit: str) -> np.ndarray:
     """Return densities in kg/m3, speeds and slownesses as speeds in the domain's unit, and other values as they are."""
     if units in SLOWNESSES:
@@ -125,6 +169,7 @@ def build_model(source: str, stored: StoredModel, settings: Settings) -> Labelle
     directions = directions_from_file(source, stored) if names is None else directions_from_user(source, stored, names)
 
     units = _choose_units(source, stored, settings)
+    _check_scale(source, stored, settings)
     values = stored.values
     if settings.quantity != "other":
         values = _converted(source, values, units, settings.length_unit)
@@ -138,6 +183,8 @@ def build_model(source: str, stored: StoredModel, settings: Settings) -> Labelle
         spacing_unit=settings.spacing_unit,
         length_unit=settings.length_unit,
     )
+    if units is None and settings.quantity == "speed":
+        _warn_of_feet(source, stored, settings.length_unit)
     order = np.argsort(directions).tolist()
     reversed_axes = [position for position, placement in enumerate(placements) if placement.is_reversed]
     values = np.flip(values, tuple(reversed_axes)).transpose(order)

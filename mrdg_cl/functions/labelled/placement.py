@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 from ...errors import InputError, check_choice, check_number, check_positive, warn
 from ..gridded import per_axis
-from .axes import ELEVATION
+from .axes import ELEVATION, MINUS
 from .evidence import Evidence, check_even, check_starts, check_steps, check_units_are_whole, gather_evidence
-from .stored import Length, StoredModel
-from .units import METRES, conversion_factor, unit_named
+from .stored import Length, Statement, StoredModel
+from .units import METRES, unit_named
 
 STEP_TOLERANCE = 1e-4
 
@@ -26,16 +26,24 @@ class Placement(NamedTuple):
 
 
 def _is_turned_over(source: str, axis: Evidence, names: Sequence[str] | None, is_last: bool) -> bool:
-    """Return whether an axis holds heights that are to become depths. The user's name for the axis decides."""
-    if not axis.steps or not axis.steps[0].points_up:
+    """Return whether an axis's coordinates change sign, as heights do to become depths. The user's name decides."""
+    if names is not None and axis.name.startswith(MINUS):
+        return True
+    if not axis.heights_entry:
         return names is not None and axis.name == ELEVATION and _holds_depths(axis)
     if names is not None and (axis.name == ELEVATION or not is_last):
+        return False
+    if not axis.steps:
+        warn(
+            f"An axis of {source} points up, as {axis.heights_entry!r} says, but has no coordinates, so its order is "
+            f"kept. In axes, call it '-depth' to reverse it, or '{ELEVATION}' to keep it."
+        )
         return False
     if names is not None and axis.name == "depth":
         return True
     message = (
-        f"The axis {axis.steps[0].entry!r} of {source} points up. In axes, call it 'depth' to turn it over, so that "
-        f"depth = -height, or '{ELEVATION}' to keep it."
+        f"An axis of {source} points up, as {axis.heights_entry!r} says. In axes, call it 'depth' to turn it over, "
+        f"so that depth = -height, or '{ELEVATION}' to keep it."
     )
     if names is None:
         raise InputError(message + " Name all axes, the slowest first, as in axes = ['x1', 'depth'].")
@@ -64,12 +72,54 @@ class _Placer:
             return 0.0
         if not length.unit:
             return length.value * self.user_factor
-        return length.value * conversion_factor(length.unit, self.length_unit, METRES, f"An axis of {self.source}")
+        if unit_named(length.unit) not in METRES:
+            raise InputError(
+                f"An axis of {self.source} is in {length.unit!r}, which is none of {', '.join(METRES)}. Convert it to "
+                "one of those, or set spacing and origin."
+            )
+        return length.value * (METRES[unit_named(length.unit)] / METRES[self.length_unit])
 
-    def lowest_coordinate(self, axis: Evidence, step: float, is_turned: bool) -> float:
+    def _first_centre(self, axis: Evidence, step: float, cells_entry: str | None) -> float:
+        """Return where the file's start puts a sample. It is half a step inwards if the start is a cell's edge."""
+        origin = axis.starts[0]
+        first = self.convert(origin.start)
+        if origin.length:
+            return first
+        span = self.convert(origin.end) - first if origin.end else math.nan
+        spans_cells, spans_samples = (abs(abs(span / step) - axis.length + gap) < 0.01 for gap in (0, 1))
+        if cells_entry and spans_cells:
+            return first + math.copysign(step / 2, span)
+        if spans_cells or (cells_entry and not spans_samples):
+            reason = f"{cells_entry!r} speaks of cells" if cells_entry else f"the axis spans {axis.length} spacings"
+            warn(
+                f"{origin.entry!r} in {self.source} is taken for the position of a sample, but may be the edge of its "
+                f"cell, since {reason}. Set origin to the lowest sample's position."
+            )
+        return first
+
+    def runs_backwards(self, on_map: Statement, start: float, step: float, has_names: bool) -> bool:
+        """Return whether falling positions `on_map` are the very ones at which the user places the samples.
+
+        Any others may have another origin and bearing than the domain, so they only draw a warning.
+        """
+        assert on_map.length is not None
+        first = self.convert(on_map.start)
+        last = first + self.convert(on_map.step) * (on_map.length - 1)
+        if max(abs(last - start), abs(first - start - step * (on_map.length - 1))) < step / 2:
+            return True
+        if not has_names:
+            warn(
+                f"{on_map.entry} in {self.source} falls from {first:.12g} to {last:.12g}, and x1 is taken to rise from "
+                "the first trace on. Set axes = ['-x1', 'depth'] to reverse them, or ['x1', 'depth'] to keep them."
+            )
+        return False
+
+    def lowest_coordinate(self, axis: Evidence, step: float, is_turned: bool, cells_entry: str | None) -> float:
         """Return the lowest coordinate by the file, for the signed `step` between its samples as they are stored."""
         check_starts(self.source, axis)
-        first = self.convert(axis.start)
+        if not axis.starts and is_turned:
+            return 0.0
+        first = self._first_centre(axis, step, cells_entry) if axis.starts else 0.0
         if axis.starts and axis.starts[0].is_lowest:
             step = abs(step)
         ends = [first, first + step * (axis.length - 1)]
@@ -115,7 +165,7 @@ def place(
     """
     dimension = len(directions)
     placer = _Placer(source, spacing_unit, length_unit)
-    evidence = gather_evidence(stored, directions, names)
+    evidence = gather_evidence(stored, directions, names, has_spacing=spacing is not None)
     for axis in evidence:
         check_even(source, axis, is_placed_by_user=spacing is not None and origin is not None)
         if spacing is None:
@@ -126,7 +176,7 @@ def place(
         check_units_are_whole(source, evidence, length_unit, takes_starts=origin is None)
 
     placements = []
-    for axis, direction in zip(evidence, directions):
+    for position, (axis, direction) in enumerate(zip(evidence, directions)):
         is_last = direction == dimension - 1
         is_turned = _is_turned_over(source, axis, names, is_last)
         decreases = axis.step is not None and axis.step.value < 0 and not axis.steps[0].doubt
@@ -137,20 +187,22 @@ def place(
         if origin is not None:
             start = placer.user_factor * check_number("origin", per_axis("origin", origin, dimension)[direction])
         elif spacing is None or placer.keeps_origin(axis, step):
-            start = placer.lowest_coordinate(axis, -step if decreases else step, is_turned)
+            start = placer.lowest_coordinate(axis, -step if decreases else step, is_turned, stored.cells_entry)
         else:
             start = 0.0
         if is_last and decreases and start >= 0 and not is_turned:
             _warn_of_unmarked_heights(source, axis)
+        on_map = stored.axes[position].on_map if stored.axes else None
+        if on_map and not is_turned:
+            decreases = placer.runs_backwards(on_map, start, step, has_names=names is not None)
         placements.append(Placement(step, start, is_reversed=decreases != is_turned))
     return placements
 
 
 def _warn_of_unmarked_heights(source: str, axis: Evidence) -> None:
     """Warn if an axis whose coordinates fall from 0 or below, as heights do, has been moved to positive depths."""
-    if axis.name != ELEVATION and not axis.steps[0].points_up and (axis.start is None or axis.start.value <= 0):
+    if axis.name != ELEVATION and not axis.heights_entry and (axis.start is None or axis.start.value <= 0):
         warn(
             f"The coordinates {axis.steps[0].entry!r} of {source} fall from 0 or below, so its first sample is placed "
-            "last. If they are heights, the model is now upside down: give them the attribute positive = 'up', "
-            "or negate them."
+            "last. If they are heights, the model is now upside down: call that axis '-depth' in axes."
         )

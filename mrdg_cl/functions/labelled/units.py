@@ -44,6 +44,7 @@ SPELLINGS = [
     (r"[ .*]?s-(\d)$", r"/s\1"),  # m s-1
     (r" ?(per|/) ?|p(?=s$)", "/"),  # m per s, mps
     (r"/s1$", "/s"),
+    (r"^f/s$|^fts$", "ft/s"),  # fps
     (r"gram(me)?s?", "g"),
     (r"[ .*]?(c?m)-3$", r"/\g<1>3"),  # kg m-3
     (r"/(cc|ml)$", "/cm3"),
@@ -51,6 +52,8 @@ SPELLINGS = [
 ]
 # Group 1 is the text in brackets, as in "x (km)" or "x [in km]".
 BRACKETED = re.compile(r"[(\[]\s*(?:in )?([^)\]]*)[)\]]")
+# The level from which a length is measured, as in "m below sea level".
+DATUM = re.compile(r"\s+\(?(below|above|[ab]m?sl)\b.*", re.IGNORECASE)
 # What may come before a unit without brackets: a separator (x_km), a change of case (xKm), or a short name (tms).
 BEFORE_UNIT = re.compile(r"[\s_/.,]+|(?<=[a-z])(?=[A-Z])|^(?i:time|depth|[txyz])(?=[a-z]{2}$)")
 # An axis's letter with a prefix or a suffix, such as gx, zs or xpos. Group 1 or 2 is the letter.
@@ -92,6 +95,22 @@ def unit_in(heading: str) -> str | None:
             if is_unit(spelling):
                 return spelling
     return None
+
+
+def units_described(text: str) -> list[str]:
+    """Return what may be units in a description such as "Depth (ft)" or "speed in ft/s", in their standard spelling."""
+    if re.search(r"convert|original|former|\bwas\b", text.lower()):
+        return []  # it may speak of an earlier unit
+    phrases = BRACKETED.findall(text) + re.findall(r"(?:\bin |, *|(?<=[^\d\s]) (?=\S+$))(\w+ per \w+|[^\s,;()]+)", text)
+    return [unit_named(DATUM.sub("", phrase)) for phrase in phrases]
+
+
+def describes_heights(text: str) -> bool:
+    """Return whether a description such as "Elevation" or "m above sea level" says that a coordinate points up."""
+    words = set(re.findall(r"[a-z]+", text.lower()))
+    if re.search(r"positive\W+up", text.lower()):
+        return True
+    return bool(words & {*UPWARD, "above", "asl", "amsl"}) and not words & {"depth", "below", "down", "downward"}
 
 
 def conversion_factor(unit: str | None, target: str, sizes: Mapping[str, float], subject: str) -> float:

@@ -69,7 +69,8 @@ def read_model(
         file: The path of the file, or an `xarray.DataArray`.
         spacing: The distance between samples: one number, or one for each of x1, x2, ...
         axes: The names of the file's axes, the slowest first, such as ["x1", "depth"]. An axis that points up is turned
-            over if it is called "depth", and kept if it is called "elevation".
+            over if it is called "depth", and kept if it is called "elevation". A minus sign, as in "-depth" or "-x1",
+            says that the file's axis runs against that direction.
         origin: The first sample's position, in the order x1, x2, ...
         shape: The lengths of the axes, in the file's order. Raw binary needs a shape, and a list of values or of traces
             is folded into it.

@@ -9,6 +9,7 @@ import numpy as np
 from ...errors import InputError, require
 from ...functions.labelled.stored import Axis, Length, Statement, StoredModel
 from ..files import read_bytes
+from ..traces import IN_FEET, IN_METRES, scalar_factors
 from .raw import BYTE_ORDERS, ByteOrder, is_plausible
 
 # The pairs of trace-header fields that may place a trace in a cube, as the bytes at which the fields start.
@@ -42,6 +43,17 @@ def _as_cube(path: Path, traces: np.ndarray, positions: np.ndarray, must_fill: b
     return None
 
 
+def _falling_positions(segyio: Any, file: Any) -> Statement | None:
+    """Return the x of the traces of a section, from the first header field in which it varies, if it falls."""
+    factors = scalar_factors(file.attributes(segyio.TraceField.SourceGroupScalar)[:])
+    unit = {IN_METRES: "m", IN_FEET: "ft"}.get(file.bin[segyio.BinField.MeasurementSystem])
+    for name in ("CDP_X", "GroupX", "SourceX"):
+        x = factors * file.attributes(getattr(segyio.TraceField, name))[:]
+        if np.ptp(x):
+            return Statement.from_coordinates(name, x, unit) if (np.diff(x) <= 0).all() else None
+    return None
+
+
 def read_segy(path: Path, byte_order: ByteOrder, shape: tuple[int, ...] | None, x2_is_first: bool) -> StoredModel:
     """Read a SEG-Y file as [trace, sample], or as [inline, crossline, sample] if its trace headers describe a cube.
 
@@ -54,6 +66,7 @@ def read_segy(path: Path, byte_order: ByteOrder, shape: tuple[int, ...] | None, 
             warnings.simplefilter("error", UserWarning)  # segyio would guess at an unknown sample format
             with segyio.open(str(path), ignore_geometry=True, endian=byte_order) as file:
                 traces = np.atleast_2d(file.trace.raw[:])
+                on_map = _falling_positions(segyio, file)
                 positions_by_fields = {}
                 for fields in POSITION_FIELDS:
                     positions_by_fields[fields] = np.array([file.attributes(byte)[:] for byte in fields])
@@ -74,7 +87,7 @@ def read_segy(path: Path, byte_order: ByteOrder, shape: tuple[int, ...] | None, 
                 is_sorted_by_crossline = positions[1, 0] == positions[1, 1]
                 crosslines_first = x2_is_first and is_sorted_by_crossline
             return StoredModel(swapped if crosslines_first else cube, usual_order=[0, 1, 2])
-    return StoredModel(traces, usual_order=[0, 1])
+    return StoredModel(traces, [Axis(on_map=on_map), Axis()], usual_order=[0, 1])
 
 
 def _su_trace_type(byte_order: ByteOrder, samples: int) -> np.dtype:
