@@ -51,7 +51,8 @@ NARROW = {1: 4e4, 2: 3000, 3: 600}
 DURATIONS = {1: 1.0, 2: 0.4, 3: 0.25, 4: 0.2}
 SAMPLES = {1: 20011, 2: 701, 3: 89, 4: 27}  # along each axis, for the errors
 KINDS = ("full", "sparse", "adaptive")
-DEGREES = (2, 3, 4, 5)
+DEGREES = (5, 4, 3, 2)
+MOST_DOF_PER_SECOND = 1e7  # no run on a full grid gets through more, set-up included
 
 
 class Outcome(NamedTuple):
@@ -144,11 +145,13 @@ def timed(make_problem, clock, limit=np.inf, **method):
         warnings.simplefilter("always")
         started = clock()
         simulation = mr.Simulation(problem, **method)
-        stepping = clock()
-        while limit < np.inf and simulation.t < simulation.t_end:
-            simulation.step()
-            if clock() - stepping > limit:
-                raise TooSlow
+        if limit < np.inf:
+            simulation.step()  # which may compile
+            stepping = clock()
+            while simulation.t < simulation.t_end:
+                simulation.step()
+                if clock() - stepping > limit:
+                    raise TooSlow
         simulation.advance()
         solution = simulation.solution()
         seconds = clock() - started
@@ -159,26 +162,31 @@ def best_rival(make_problem, clock, truth, rtol, default, repeats):
     """Return the fastest run on levels that is as accurate as the default, or the default if that is faster."""
     best = default
     d = truth.ndim
-    for grid, degree in itertools.product(KINDS if d > 1 else KINDS[::2], DEGREES[::-1]):
-        for level in range(1, 14):
-            method = {"grid": grid, "degree": degree, "level": level, "rtol": max(rtol, default.error)}
-            dof = ((degree + 1) << level) ** d
-            if grid == "full" and dof > 3e7 * best.seconds / d:
-                break
-            try:
-                seconds, solution, _ = timed(make_problem, clock, best.seconds + 3, **method)
+    allowed = max(rtol, default.error)
+    for grid in KINDS if d > 1 else KINDS[::2]:
+        # The search starts well below the default's mesh, and no lower degree does with a coarser one than a higher.
+        first = max(min(default.method["level"]) - 2, 1)
+        for degree in DEGREES:
+            for level in range(first, 15):
+                method = {"grid": grid, "degree": degree, "level": level, "rtol": allowed}
+                if grid == "full" and ((degree + 1) << level) ** d > MOST_DOF_PER_SECOND * best.seconds:
+                    break
+                try:
+                    seconds, solution, _ = timed(make_problem, clock, best.seconds + 0.1, **method)
+                except TooSlow:
+                    break
                 error = np.linalg.norm(sampled(solution.u) - truth) / np.linalg.norm(truth)
-                if error > method["rtol"]:
-                    if solution.seconds["solve"] > best.seconds / 2:
-                        break
-                    continue
-                if solution.seconds["solve"] < 2 * best.seconds:
+                if error <= allowed:
                     seconds = min(timed(make_problem, clock, **method)[0] for _ in range(repeats))
-            except TooSlow:
-                break
-            if seconds < best.seconds:
-                best = Outcome(seconds, error, method, False)
-            break
+                    best = min(best, Outcome(seconds, error, method, False), key=lambda outcome: outcome.seconds)
+                    break
+                first = level
+                # A level gains a factor of 2^(k + 1) at most, and at least doubles the time of the steps.
+                levels_needed = np.log2(error / allowed) / (degree + 2)
+                if min(seconds, solution.seconds["solve"]) * 2**levels_needed > 4 * best.seconds:
+                    break
+                if grid == "adaptive" and max(solution.space.levels) < level:
+                    break  # its threshold holds it back, and not its level
     return best
 
 

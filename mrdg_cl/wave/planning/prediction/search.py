@@ -21,6 +21,7 @@ NEARLY_AS_CHEAP = 1.15
 FEWEST_LEVELS = {1: 3, 2: 2, 3: 2, 4: 1, 5: 1, 6: 1}  # by dimension; the error estimate needs some
 PATCH_SIDES = {1: 8, 2: 4}  # counts are multiples of these, and else of 2 on a periodic axis, to fill the SIMD lanes
 MOST_LEVEL_VECTORS = 1 << 16  # that the prediction of an adaptive grid goes through
+LARGEST_THRESHOLD = 0.25  # of the tolerance; a grid that lags behind the waves errs by a few times its threshold
 MOST_DOF = 1 << 25
 MOST_WORK = 1e13
 SMOOTH_ORDER = 2.2  # a solution is rough if its error falls with a lower power of the cells' width
@@ -126,7 +127,7 @@ class GridSearch:
         # Noise trails a rough front, and would fill an adaptive grid.
         if self._allows_adaptivity and is_small and errors.order_at(levels) > SMOOTH_ORDER:
             # The threshold holds for each element, and the errors of all that are left out add in squares.
-            share = min(errors.threshold_for(levels, AIM * tolerance) / tolerance, 1.0)
+            share = min(errors.threshold_for(levels, AIM * tolerance) / tolerance, LARGEST_THRESHOLD)
             yield self._adaptive(errors, levels, tolerance, 2.0 ** math.floor(math.log2(max(share, 1e-6))))
 
     def _adaptive(
