@@ -21,6 +21,7 @@ from .spectra import AT_REST, Wavenumbers
 
 FACE_OPERATIONS = 8  # for each DoF and axis, beside the 2 (k + 1) within a cell
 WEIGHTED_CELLS = 1.6  # the cell kernel in a variable medium, over that in a uniform one
+LARGE_TILES = 2.5  # its slowing beyond 3D, where a tile outgrows the cache and few cells leave lanes empty
 SWEEP = 2.2  # a sweep, over the cell kernel's work along one axis
 LAYERED_SWEEPS = 2.2  # the sweeps in a layered medium, over those in a uniform one
 SIGNED_SWEEPS = 0.45  # the same in a smooth medium, for each of the 3^d + 3 blocks of its signed quadrature
@@ -92,7 +93,7 @@ class Costs:
 
     def full(self, degree: int, dof: float, frequency: float, tolerance: float, has_wavelets: bool = False) -> float:
         """Return the work on a full grid."""
-        weight = WEIGHTED_CELLS if self._varying_axes else 1
+        weight = (WEIGHTED_CELLS if self._varying_axes else 1) * (LARGE_TILES if self._dimension > 3 else 1)
         operations = (dof * weight * self._cell_operations(degree) + LAUNCH) * (
             self._on_wavelets if has_wavelets else 1
         )
