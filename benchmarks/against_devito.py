@@ -44,7 +44,9 @@ CASES = {
     "2D": Case(pulse(2), 1e-4, {"degree": 5, "level": 5}, {"degree": 5, "cells": 18}, (112, 0.05)),
     "3D, loose": Case(pulse(3), 1e-2, {"degree": 5, "level": 4, "rtol": 4e-3}, {"degree": 5, "cells": 10}, (64, 0.25)),
     "3D": Case(pulse(3), 1e-4, {"degree": 5, "level": 5}, {"degree": 5, "cells": 20}, (112, 0.04)),
-    "3D, large box": Case(pulse(3, 4), 1e-2, {"degree": 5, "level": 6, "rtol": 2e-3}, {"degree": 5, "cells": 40}, (64, 0.25)),
+    "3D, large box": Case(
+        pulse(3, 4), 1e-2, {"degree": 5, "level": 6, "rtol": 2e-3}, {"degree": 5, "cells": 40}, (64, 0.25)
+    ),
     "4D, layers": Case(
         in_4d("1 + 0.3*cos(pi*x1)", 100), 1e-3, {"degree": 5, "level": 3}, {"degree": 5, "cells": 7}, None
     ),
