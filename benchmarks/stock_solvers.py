@@ -35,8 +35,9 @@ class Shot(NamedTuple):
         return RegularGridInterpolator(nodes, self.speeds.astype(float))
 
     def resampled(self, h):
-        """Return the speeds on a grid whose steps are about `h`, and those steps."""
-        nodes = [np.linspace(0, axis[-1], round(axis[-1] / h) + 1) for axis in self.speed.grid]
+        """Return the speeds on a grid whose steps are about `h`, which may differ by axis, and those steps."""
+        wanted = np.broadcast_to(h, self.speeds.ndim)
+        nodes = [np.linspace(0, axis[-1], round(axis[-1] / step) + 1) for axis, step in zip(self.speed.grid, wanted)]
         return self.speed(np.ix_(*nodes)), np.array([axis[1] for axis in nodes])
 
 
@@ -59,7 +60,7 @@ def devito(shot, h, cfl, layer, dtype):
 
     # The solver works in km/s and ms.
     c, steps = shot.resampled(h)
-    dt = 1000 * cfl * h / float(shot.speeds.max())
+    dt = 1000 * cfl * float(np.min(h)) / float(shot.speeds.max())
     origin = (0,) * c.ndim
     earth = SeismicModel(origin, steps, c.shape, 8, c / 1000, nbl=layer, fs=True, dtype=dtype, dt=dt, bcs="damp")
     end = 1000 * shot.times[-1] + 3 * dt
@@ -92,7 +93,7 @@ def deepwave(shot, h, cfl, layer, dtype, weights=None):
     steps = steps[::-1]
     # The solver's free surface lies one cell outside its grid.
     speed = torch.tensor(np.ascontiguousarray(c[1:], dtype), requires_grad=weights is not None)
-    dt = cfl * h / float(shot.speeds.max())
+    dt = cfl * float(np.min(h)) / float(shot.speeds.max())
     overrun = OVERRUN / shot.frequency
     stepped_at = np.arange(int((shot.times[-1] + overrun) / dt) + 1) * dt
 
