@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
+from weakref import WeakSet
 
 import numpy as np
 import pyopencl as cl
@@ -23,6 +24,7 @@ class BaseSpace(ABC):
         shape: The shape of an element's block of coefficients.
         block: The number of coefficients in that block.
         arrays: The owner of the space's vectors on the device.
+        living_fields: The fields whose coefficients are among those vectors.
         is_adaptive: Whether the space was made to be refined during a run.
     """
 
@@ -37,6 +39,7 @@ class BaseSpace(ABC):
         self.size = degree + 1
         self.shape = (self.size,) * self.dimension
         self.block = self.size**self.dimension
+        self.living_fields: WeakSet[Any] = WeakSet()
 
     @property
     def dof(self) -> int:

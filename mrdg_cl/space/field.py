@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Generic
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..device.launch import Vector
 from ..errors import InputError, check_integer, check_keys
 from ..functions.function import FunctionLike, as_function
 from ..functions.tree import TIME, Node, apply, axis_names, variable
+from ..grid.arrays import ElementArray
 from .base import SpaceType
 from .core import SpaceCore
 from .evaluation import FrozenField
@@ -30,19 +31,24 @@ MOST_GRID_POINTS = 1 << 28  # in one call of `on_grid`
 class Field(Generic[SpaceType]):
     """A function in a space, with its coefficients on the device.
 
-    A field follows its space: when elements come or go, it keeps its coefficients on those that stay.
+    A field follows its space: when elements come or go, it keeps its coefficients on those that stay. `evolve`
+    gives back what it has removed, so a field keeps its values through a run.
 
     A system's field has several `components`. Their coefficients follow one another, and their values have one more
     axis, the first. `field[i]` is a copy of one component.
     """
 
     revision = 0  # grows whenever the user may have changed the coefficients
+    # While a run may remove elements that the field needs, this returns a copy that has them all.
+    intact_copy: Callable[[], Field] | None = None
 
     def __init__(self, space: SpaceType, t: float = 0.0, vector: Vector | None = None, components: int = 1) -> None:
         self.space = space
         self.components = components
         self.t = t  # the time at which `l2_error` takes a time-dependent function
         self._vector = vector or space.new_array(carried=True, components=components)
+        if isinstance(self._vector, ElementArray):
+            space.living_fields.add(self)
 
     def __getitem__(self, index: int) -> Field[SpaceType]:
         if not -self.components <= index < self.components:
@@ -58,6 +64,11 @@ class Field(Generic[SpaceType]):
         if self.components == 1:
             return [self]
         return [self[index] for index in range(self.components)]
+
+    @property
+    def _intact(self) -> Field:
+        """The field with all its values: the field itself, unless a run has set a copy of it aside."""
+        return self if self.intact_copy is None else self.intact_copy()
 
     @property
     def _length(self) -> int:
@@ -88,6 +99,7 @@ class Field(Generic[SpaceType]):
         """The coefficients as a PyOpenCL array, not copied. Ask again after the space has changed."""
         space = self.space
         self.revision += 1
+        self.intact_copy = None
         return cl_array.Array(
             space.queue, (self._length,), space.dtype, allocator=space.runtime.allocator, data=self.vector.value
         )
@@ -98,7 +110,7 @@ class Field(Generic[SpaceType]):
     def __call__(self, points: ArrayLike) -> np.ndarray:
         """Return the values at `points` of shape (n, d). On a face between cells, that is the mean of the limits."""
         points = self.space.box.check_points(points)
-        return self._stacked([self.space.values_at(field.vector, points) for field in self._scalar_fields])
+        return self._stacked([field.space.values_at(field.vector, points) for field in self._intact._scalar_fields])
 
     def on_grid(self, *coordinates: ArrayLike) -> np.ndarray:
         """Return the values on the tensor grid of one array of `coordinates` for each direction.
@@ -112,7 +124,7 @@ class Field(Generic[SpaceType]):
         if total > MOST_GRID_POINTS:
             raise InputError(f"A grid of {total:.3g} points is too large. Take fewer, or fix some directions.")
         shape = [np.size(x) for x in coordinates if np.ndim(x) == 1]
-        values = [self.space.values_on_grid(field.vector, arrays) for field in self._scalar_fields]
+        values = [field.space.values_on_grid(field.vector, arrays) for field in self._intact._scalar_fields]
         return self._stacked([component.reshape(shape) for component in values])
 
     def slice(self, resolution: int = 256, **fixed: float) -> tuple[list[np.ndarray], np.ndarray]:
@@ -130,6 +142,8 @@ class Field(Generic[SpaceType]):
 
     def l2_norm(self) -> float:
         """Return the L2 norm over the box, of all components together."""
+        if self.intact_copy is not None:
+            return self.intact_copy().l2_norm()
         vector = self.vector
         norms = []
         for start in range(0, self._length, REALS_AT_ONCE):
@@ -142,15 +156,16 @@ class Field(Generic[SpaceType]):
 
         A system's field takes a list with one function for each component.
         """
-        functions = components_of(exact, "exact", self.components)
+        functions = components_of(exact._intact if isinstance(exact, Field) else exact, "exact", self.components)
         time = self.t if t is None else t
-        distances = [field._distance(function, time) for field, function in zip(self._scalar_fields, functions)]
+        fields = self._intact._scalar_fields
+        distances = [field._distance(function, time) for field, function in zip(fields, functions)]
         return math.hypot(*distances)
 
     def _distance(self, exact: FunctionLike, t: float) -> float:
         """Return the L2 distance from a scalar field to the function `exact` at the time `t`."""
         if isinstance(exact, Field):
-            exact = exact._valued or exact
+            exact = exact._valued or exact._intact
             space, other = self.space, exact.space
             if isinstance(space, SpaceCore) and isinstance(other, SpaceCore) and space.box == other.box:
                 return wavelet_distance(space, self.vector, other, exact.vector)
@@ -180,6 +195,7 @@ class Field(Generic[SpaceType]):
                 f"A field here needs {self._length} finite real coefficients in a flat array; got {values.shape}."
             )
         self.revision += 1
+        self.intact_copy = None
         self.space.runtime.write(self.vector, values.astype(self.space.dtype, copy=False))
 
     # What follows serves the layers above, and is no part of the public interface.
@@ -210,7 +226,7 @@ class Field(Generic[SpaceType]):
         if dimension != self.space.dimension:
             raise InputError(f"{name} is a field in {self.space.dimension} dimensions, but {dimension} are needed.")
         self.check_scalar(name)
-        snapshot = self.copy_to(self.space.frozen())
+        snapshot = self._intact.copy_to(self._intact.space.frozen())
         return apply(FrozenField(snapshot.space, snapshot.vector), *map(variable, range(dimension)))
 
 

@@ -8,9 +8,10 @@ from ..functions.function import FunctionLike
 from ..operators.operator import Operator
 from ..space.data import Data
 from ..space.field import Field
-from ..space.space import Space
+from ..space.space import Space, check_wavelet_space
 from .error_model import DEFAULT_RTOL, Target
 from .evolution import Evolution, check_duration
+from .own_operator.other_fields import OtherFields
 from .own_operator.request import Request
 from .own_operator.run import OperatorRun
 from .steppers.tableaus import LEAPFROGS, STEPPERS, StepperName
@@ -55,7 +56,7 @@ def evolve(
     t0, t_end = _check_times(t0, t_end)
     initial_values = {"u0": u0} if v0 is None else {"u0": u0, "v0": v0}
     _check_operator(operator, stepper, order=len(initial_values))
-    space = operator.space
+    space = check_wavelet_space(operator.space, "evolve")
     times = (t0, t_end if t_end > t0 else t0 + 1)
     data = [Data(space, value, name, times, operator.action.inputs) for name, value in initial_values.items()]
     fields = _fields_in(list(initial_values.values()))
@@ -74,6 +75,14 @@ def evolve(
         dt=dt,
         has_callback=callback is not None,
     )
+    with OtherFields(space, request.adapts, fields + operator.action.live_fields()) as others:
+        return _run(operator, data, request, None if callback is None else others.around(callback))
+
+
+def _run(
+    operator: Operator, data: list[Data], request: Request, callback: Callable[[Evolution], object] | None
+) -> Field[Space]:
+    """Run from the initial `data` to the end, and return u."""
     prepared = OperatorRun(operator.action, data, request)
     run = Evolution(prepared.setup)
     run.advance(callback=None if callback is None else prepared.changes.around(callback))
@@ -84,8 +93,12 @@ def evolve(
     run.estimated_error()
     if run.adaptivity is not None:
         run.adaptivity.coarsen()
-    result = Field(space, run.t, components=run.u.components)
+    result = Field(run.u.space, run.t, components=run.u.components)
     run.live.write([result.vector])
+    if callback is None:
+        run.space.living_fields -= set(run.fields)  # no one else has seen them
+    else:
+        run.live.detach()
     return result
 
 

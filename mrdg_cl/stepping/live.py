@@ -20,18 +20,27 @@ class _LiveField(Field[Any]):
         super().__init__(live.stepper.space, 0.0, Vector(), live.stepper.system.layout.components)
         self._live = live
         self._index = index
+        self._is_detached = False
+
+    def detach(self) -> None:
+        """Become an ordinary field, which has the present coefficients and no longer follows the state."""
+        self._vector = self.copy_to(self.space).vector
+        self._is_detached = True
+        self.space.living_fields.add(self)
 
     @property
     def vector(self) -> Vector:
-        return self._live.publish()[self._index]
+        return self._vector if self._is_detached else self._live.publish()[self._index]
 
     @property
     def array(self) -> cl_array.Array:
-        self._live.share()
+        if not self._is_detached:
+            self._live.share()
         return super().array
 
     def assign(self, coefficients: Any) -> None:
-        self._live.share()
+        if not self._is_detached:
+            self._live.share()
         super().assign(coefficients)
 
 
@@ -84,6 +93,12 @@ class LiveState:
         """Write the space's coefficients of u into the first of `vectors`, and those of u_t into any second."""
         for source, target in zip(self.stepper.values(), vectors):
             self._layout.to_wavelets(source, target)
+
+    def detach(self) -> None:
+        """Make the fields ordinary ones, because the run is over."""
+        for field in self.fields:
+            if isinstance(field, _LiveField):
+                field.detach()
 
     def set_time(self, t: float) -> None:
         """Tell the fields the time of the state."""

@@ -66,10 +66,52 @@ def test_a_second_order_run_is_continued(stepper):
 def test_a_continued_run_keeps_adapting():
     space, exact = mr.Space.adaptive(LINE, 7, 3), "exp(-2000*(x - 0.2 - t)**2)"
     A = upwind(space)
-    half = mr.evolve(A, exact, t_end=0.2)
-    count = space.element_count
-    assert mr.evolve(A, half, t0=half.t, t_end=0.5).l2_error(exact) < 1e-4 * 0.17 * 3
+    counts = []
+    half = mr.evolve(A, exact, t_end=0.2, callback=lambda run: counts.append(space.element_count))
+    count, count_in_run = space.element_count, counts[-1]
+    u = mr.evolve(A, half, t0=half.t, t_end=0.5, callback=lambda run: counts.append(space.element_count))
+    assert u.l2_error(exact) < 1e-4 * 0.17 * 3
+    assert counts[-1] < 1.3 * count_in_run
+
+    # The elements of an earlier result go once it does.
+    del half
+    mr.evolve(A, u, t0=u.t, t_end=0.501)
     assert space.element_count < 1.3 * count
+
+
+def test_other_fields_keep_their_values_during_and_after_a_run():
+    space, points = mr.Space.adaptive(LINE, 7, 3), np.linspace(0, 1, 201)[:, None]
+    A = ops.assemble(ops.mass(), space)
+    fields = [
+        mr.evolve(A, "exp(-2000*(x - 0.2)**2)", t_end=0.1),
+        space.project(["1", "1e-9*exp(-2000*(x - 0.8)**2)"], eps=1e-15),
+    ]
+    values = [field(points) for field in fields]
+
+    def check(run=None):
+        for field, expected in zip(fields, values):
+            assert np.all(abs(field(points) - expected) <= 1e-12 * abs(expected).max(axis=-1, keepdims=True))
+        if run is not None and run.steps == 1:
+            assert space.element_count < 10
+            fields.append(space.project("exp(-2000*(x - 0.5)**2)", eps=1e-6))
+            values.append(fields[-1](points))
+
+    mr.evolve(A, 1, t_end=1, rtol=1e-4, callback=check)
+    check()
+    with pytest.raises(ZeroDivisionError):
+        mr.evolve(A, 1, t_end=1, rtol=1e-4, callback=lambda run: 1 / 0)
+    check()
+    assert all(field.space is space for field in fields)
+    assert mr.evolve(A, fields[0], t0=0.1, t_end=1).l2_error("exp(-t - 2000*(x - 0.2)**2)") < 2e-5
+
+
+@pytest.mark.parametrize("stepper", ["rk4", slow("leapfrog4")])
+def test_the_fields_of_an_earlier_run_keep_their_values(stepper):
+    A, bump = ops.assemble(ops.mass(), mr.Space.adaptive(LINE, 7, 3)), "exp(-2000*(x - 0.2)**2)"
+    _, run = last_run(A, bump, 0, t_end=0.5, stepper=stepper)
+    mr.evolve(A, 1, 0, t_end=0.5, rtol=1e-4, stepper=stepper)
+    assert run.fields[0].l2_error(f"cos(t)*{bump}") < 3e-5
+    assert run.fields[1].l2_error(f"-sin(t)*{bump}") < 3e-5
 
 
 @pytest.mark.slow

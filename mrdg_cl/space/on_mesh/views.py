@@ -75,7 +75,9 @@ class WaveletView(Field[Space]):
     @property
     def space(self) -> Space:  # type: ignore[override]
         """The space of wavelets."""
-        return self._space.get()
+        space = self._space.get()
+        space.living_fields.add(self)
+        return space
 
     @property
     def t(self) -> float:
