@@ -47,6 +47,18 @@ def test_a_run_starts_at_t0(t0):
     assert t0 < times[0][0] == times[0][1] and times[-1] == (t0 + 1, t0 + 1) and u.t == t0 + 1
 
 
+def test_growth_is_an_instability_only_if_it_is_not_resolved():
+    space = line()
+    logistic = mr.evolve(-ops.pointwise(space, "u*(1 - u)"), 1e-10, t_end=23)
+    assert logistic.l2_error(1 / (1 + 1e10 * np.exp(-23))) < 1e-4
+    growing = ops.assemble(ops.mass(-1), space)
+    assert mr.evolve(growing, "x", t_end=45).l2_error("x*exp(t)") < 1e-4 * np.exp(45)
+    with pytest.raises(mr.InstabilityError, match="signs"):
+        mr.evolve(-upwind(space), "sin(2*pi*x)", t_end=1)
+    with pytest.raises(mr.InstabilityError, match="dt"):
+        mr.evolve(-growing, "x", t_end=100, dt=4)
+
+
 def test_a_start_that_disagrees_is_told():
     A = ops.assemble(ops.mass(), line())
     half = mr.evolve(A, "x", t_end=0.5)

@@ -28,7 +28,8 @@ from .rates import OperatorRates
 from .request import Request
 from .sizes import ComponentSizes, SystemAdaptivity
 
-BLOW_UP = 1e8  # growth by this factor beyond the data and the loads is taken for a mistake
+BLOW_UP = 1e8  # growth by this factor beyond the data and the loads is taken for a mistake, unless it is resolved
+RESOLVED_ERROR = 0.01  # the largest relative error, of the mesh or of the steps, with which growth counts as resolved
 # Diffusion may take away nearly all that a load gives, so only these shares of the loads' reach are counted on.
 SHARE_FOR_TOLERANCE = 1e-3
 SHARE_FOR_ESTIMATE = 1e-4
@@ -36,11 +37,18 @@ RESOLVED_SHARE = 0.5  # of the operator's highest frequency
 
 
 class BlowUpWatch(Observer):
-    """An observer that stops a run whose solution grows far beyond what its initial data and loads can explain."""
+    """An observer that stops a run whose solution grows far beyond what its initial data and loads can explain.
 
-    def __init__(self, load_reach: float) -> None:
+    Growth that the mesh and the steps resolve belongs to the equation, and goes on. A wrong sign, a weak penalty or a
+    long step makes the mesh's own noise grow.
+    """
+
+    def __init__(self, load_reach: float, rates: OperatorRates, has_given_step: bool) -> None:
         self._load_reach = load_reach
+        self._rates = rates
+        self._has_given_step = has_given_step
         self._first_size = 0.0
+        self._resolved_size = 0.0  # the size at which the growth was last found to be resolved
 
     def start(self, run: Evolution) -> None:
         self.check(run)
@@ -50,14 +58,27 @@ class BlowUpWatch(Observer):
             self.check(run)
 
     def check(self, run: Evolution) -> None:
-        """Raise an InstabilityError if the present state is too large, or not finite."""
+        """Raise an InstabilityError if the present state is not finite, or is large and not resolved."""
         size = math.hypot(*map(run.stepper.norm, run.stepper.state))
         self._first_size = self._first_size or size
-        if not size <= BLOW_UP * max(self._first_size, self._load_reach):
+        if size <= BLOW_UP * max(self._first_size, self._load_reach, self._resolved_size):
+            return
+        if not (math.isfinite(size) and self._is_resolved(run)):
             raise InstabilityError(
                 f"The solution grew from {self._first_size:.3g} to {size:.3g} by t = {run.t:.4g}. Check the signs in "
-                "the form, since the equation is u_t + A u = 0 or u_tt + A u = 0, then its penalty, and then dt."
+                "the form, since the equation is u_t + A u = 0 or u_tt + A u = 0, then its penalty, and then dt. "
+                "If the growth is real, it needs a finer level or a smaller dt."
             )
+        self._resolved_size = size
+
+    def _is_resolved(self, run: Evolution) -> bool:
+        """Return whether the steps are stable and accurate, and the mesh resolves the present state."""
+        if self._has_given_step and run.dt > self._rates.stable_step(run.space.levels):
+            return False
+        components = range(len(run.estimates))
+        missing = math.hypot(*(run.findings(index).tails[-1].norm for index in components))
+        is_smooth = missing <= RESOLVED_ERROR * run.stepper.norm(run.stepper.state[0])
+        return is_smooth and all(run.time_error(index) <= RESOLVED_ERROR for index in components)
 
 
 class _FadingTolerance(Observer):
@@ -111,7 +132,8 @@ class OperatorRun:
             largest_reaches = np.where(largest_reaches > 0, largest_reaches, other_reaches)
         self._breakpoints = self._loads.breakpoints(largest_reaches, self._data_norms[0])
         models = [self._error_model(i, wave_speed, reaches[i], largest_reaches[i]) for i in self._components]
-        self.watch = BlowUpWatch(max(float(largest_reaches.max()), self._sizes.largest_feed if self._sizes else 0.0))
+        load_reach = max(float(largest_reaches.max()), self._sizes.largest_feed if self._sizes else 0.0)
+        self.watch = BlowUpWatch(load_reach, self._rates, request.dt is not None)
         observers = [self._rates, self._sizes, self._growth, _FadingTolerance(), self.watch]
         self.setup = RunSetup(
             stepper=stepper,
