@@ -164,6 +164,11 @@ class Action:
         for part in self.parts:
             part.set_time(t)
 
+    def forget_calls(self) -> None:
+        """Drop what the user's callables have returned for the present time, since their owner may have changed it."""
+        for part in self.parts:
+            part.forget_calls()
+
     def norm_bound(self) -> float | None:
         """Return a bound on the 2-norm that holds until the space's levels change, or None if no bound is known."""
         return None

@@ -60,6 +60,7 @@ class Operator(LinearOperator):
         self.t = t
         if not isinstance(self.action, _SubclassAction):
             self.action.set_time(t)
+            self.action.forget_calls()
 
     def plan(self, x: Vector, y: Vector, alpha: float, accumulate: bool) -> Plan:
         """Return the launches of y = alpha A x, or of y += alpha A x if `accumulate` is set."""

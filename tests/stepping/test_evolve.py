@@ -179,6 +179,19 @@ def test_a_value_that_a_callback_switches_spoils_no_stepper(stepper):
     assert u.l2_error("x*(cos(0.5)*cos(1) - sin(0.5)*sin(1)/2)") < 1e-7
 
 
+def test_a_callback_may_change_what_a_callable_with_the_time_returns():
+    factor = [1.0]
+    A = ops.assemble(ops.mass(lambda x, t: factor[0] * t + 0 * x), line())
+
+    def switch(run):
+        factor[0] = 3.0 if run.t > 0.4999 else 1.0
+
+    with pytest.warns(mr.ResolutionWarning, match="callback changes"):
+        assert mr.evolve(A, "x", t_end=1, callback=switch).l2_error("x*exp(-1.25)") < 1e-3
+    factor[0] = 1.0
+    assert mr.evolve(A, "x", t_end=1, dt=0.02, callback=switch).l2_error("x*exp(-1.25)") < 1e-6
+
+
 @pytest.mark.slow
 def test_a_value_that_a_callback_keeps_changing_limits_the_step_or_is_told():
     space = line()

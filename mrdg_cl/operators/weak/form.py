@@ -13,6 +13,7 @@ from ...actions.blocks import Blocks, Entry
 from ...device.launch import Plan, Vector
 from ...errors import InputError
 from ...forms.bilinear import Form
+from ...functions.callables import PythonFunction
 from ...functions.function import Function
 from ...functions.tree import TIME, Node
 from ...space.field import Field
@@ -157,7 +158,11 @@ class WeakForm(Action):
 
     @property
     def is_live(self) -> bool:
-        return bool(self._symbols.of_kind(Scalar) or self._symbols.of_kind(Sample) or self.live_fields())
+        if any(isinstance(symbol, Scalar | Sample) for symbol in self._symbols.values()) or self.live_fields():
+            return True
+        # A callable with t is called anew at each time, and may read whatever its owner has changed.
+        nodes = (node for integrand in self._integrands.values() for node in integrand.walk())
+        return any(isinstance(node.operation, PythonFunction) and TIME in node.variables for node in nodes)
 
     def live_fields(self) -> list[Field]:
         sources = dict.fromkeys(value.source for value in self._symbols.of_kind(Value).values())

@@ -148,6 +148,9 @@ class Quadrature(Action):
 
         return update
 
+    def forget_calls(self) -> None:
+        self._stored_time = math.nan
+
     def _store_host_calls(self, calls: dict[Node, int]) -> None:
         """Evaluate `calls` on the host at the present time, and write each to the stored array of its variable."""
         if not calls:

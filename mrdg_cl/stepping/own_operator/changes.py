@@ -85,6 +85,7 @@ class CallbackChanges:
             run.live.publish()  # a leapfrog finds u_t with the operator that it stepped with
         revision = stepper.space.revision
         callback(run)
+        self._operator.forget_calls()
         if stepper.space.revision != revision:  # the vectors are lost
             return
 

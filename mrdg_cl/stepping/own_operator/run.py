@@ -100,6 +100,7 @@ class OperatorRun:
     def __init__(self, operator: Action, data: list[Data], request: Request) -> None:
         self._operator = operator
         self._space = space = check_wavelet_space(operator.space, "evolve")
+        operator.forget_calls()
         self._data = data
         self._request = request
         on_cells = None if request.adapts else operator.on_cells()
