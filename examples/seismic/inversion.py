@@ -23,25 +23,27 @@ wells = [[side, z] for side in (10, 1590) for z in range(300, 800, 50)]
 receivers = mr.Receivers([[at, 200] for at in range(20, 1600, 40)] + wells, 0.008)
 
 
+def shot(speed, frequency, positions):
+    return mr.WaveProblem(
+        [(0, 1600), (0, 800)],
+        c=mr.GriddedModel(speed, SPACING),
+        equation="acoustic",
+        boundary={"default": "pml", "x2_lower": "dirichlet"},
+        t_end=1.4,
+        point_sources=[mr.PointSource([at, 50], mr.Ricker(frequency)) for at in positions],
+        receivers=receivers,
+    )
+
+
 def survey(speed, frequency):
-    return [
-        mr.WaveProblem(
-            [(0, 1600), (0, 800)],
-            c=mr.GriddedModel(speed, SPACING),
-            equation="acoustic",
-            boundary={"default": "pml", "x2_lower": "dirichlet"},
-            t_end=1.4,
-            point_sources=[mr.PointSource([at, 50], mr.Ricker(frequency))],
-            receivers=receivers,
-        )
-        for at in SHOTS
-    ]
+    return [shot(speed, frequency, [at]) for at in SHOTS]
 
 
 def invert(speed, frequency, bar):
-    # The mesh is derived once, for the slowest model that may come. It is then held fixed, so the misfit is smooth.
-    method = mr.solve(survey(start - 300, frequency)[0]).method
-    observed = [mr.solve(shot, **method).traces.values for shot in survey(true, frequency)]
+    # The mesh is derived once, for all the sources and the slowest model that may come. It is then held fixed, so
+    # that the misfit is smooth.
+    method = mr.solve(shot(start - 300, frequency, SHOTS)).method
+    observed = [mr.solve(problem, **method).traces.values for problem in survey(true, frequency)]
     # The unknowns are in units of 1000 m/s, weighed to make up for the waves' spreading. The top is known.
     size, weights = np.sum(np.square(observed)), 1000 * np.clip((depth - 120) / 300, 0, 1)
 
