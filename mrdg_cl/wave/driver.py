@@ -51,8 +51,9 @@ def solve(
         grid: "adaptive", "sparse" or "full". Without `grid`, `level`, `cells`, `eps` and `preset`, the grid, the
             degree and the mesh are planned, for the least predicted work. Beside any of those, a grid is adaptive by
             default, except with point sources or a gridded medium, for which all that is left out is derived.
-        rtol: The tolerance, relative to the wave's size; by default 1e-4, and 1e-2 for the traces of point sources.
-            The plan, the steps and an adaptive grid follow it, and a run that is estimated to miss it warns.
+        rtol: The tolerance, relative to the largest norm that the wave has had; by default 1e-4, and 1e-2 for the
+            traces of point sources. The plan, the steps and an adaptive grid follow it, and a run that is estimated
+            to miss it warns.
         eps: An absolute tolerance in place of `rtol`.
         medium: How c2 enters the form: "auto" (the default), "galerkin", "squared" or "interpolation".
         interpolation_degree: The degree M of an interpolated medium or source, from k to 5; by default k + 1.
