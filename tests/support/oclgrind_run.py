@@ -138,6 +138,14 @@ def source_on_unequal_cells(schedule, dtype):
     assert mr.solve(problem, 1e-3, schedule=SCHEDULES[schedule], dtype=dtype, **method).u.l2_norm() > 0
 
 
+def inclusion(schedule, dtype):
+    """On a sparse grid, so that the cell kernel works in a window that has padding."""
+    problem = mr.WaveProblem([(0, 1), (0, 1)], c2="where((x - .4)**2 + (y - .4)**2 < .002, .5, 1)", u0="x*y")
+    settings = replace(SCHEDULES[schedule], cell_lanes=2)
+    method = {"grid": "sparse", "level": 3, "degree": 1, "dt": 1e-3, "stepper": "leapfrog2", "watch": False}
+    assert mr.solve(problem, 1e-3, schedule=settings, dtype=dtype, **method).u.l2_norm() > 0
+
+
 def gradient_with_a_layer(schedule, dtype):
     """With a mass, an absorbing side, unequal cells, padding, and tiles that no wave reaches."""
     c, density = (mr.GriddedModel(np.array(values), 1) for values in ([[1, 1.2], [1.1, 1]], [[1, 2], [1.5, 1.0]]))
@@ -188,6 +196,7 @@ def main(case):
     adaptive_runs(*case.split("-"))
     shot_on_cells(*case.split("-"))
     source_on_unequal_cells(*case.split("-"))
+    inclusion(*case.split("-"))
     nonlinear_system(*case.split("-"))
     gradient_with_a_layer(*case.split("-"))
     device = default_queue().device
