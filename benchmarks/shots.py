@@ -51,7 +51,7 @@ def marmousi_3d(path):
     lines = [np.linspace([200, side, 460], [5800, side, 460], 141) for side in (600, 3000)]
     shot = Shot(speeds, 20, 5, (2010, 2010, 40), np.vstack(lines), np.arange(751) * 0.004)
     return Race(
-        shot, [("devito", ((25, 25, 18), 0.36, 60)), ("deepwave", ((25, 25, 18), 0.53, 6))], [("mrdg_cl", (3e-3,))], 1
+        shot, [("devito", ((25, 25, 18), 0.36, 75)), ("deepwave", ((25, 25, 18), 0.53, 6))], [("mrdg_cl", (3e-3,))], 1
     )
 
 
