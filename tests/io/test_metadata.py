@@ -141,6 +141,15 @@ def test_what_may_be_misread_draws_a_warning_until_its_key_settles_it(entries, m
     assert_right(read(entries, **keys))
 
 
+def test_an_extent_asks_for_the_origin_unless_that_is_zero_or_stated(read):
+    unplaced = {"vp": VP, "dx": 20, "dz": 10}
+    with pytest.raises(mr.InputError, match=r"'extent'.*Set origin"):
+        read(unplaced | {"extent": [100, 220, 40, 0]})
+    assert_right(read(unplaced | {"extent": [100, 220, 40, 0]}, **ORIGIN))
+    assert_right(read(OWN | {"extent": [100, 220, 40, 0]}))
+    assert read(unplaced | {"extent": [0, 120, 40, 0]}).origin.tolist() == [0, 0]
+
+
 def test_labels_that_contradict_the_coordinates_are_refused(read):
     with pytest.raises(mr.InputError, match="Set axes"):
         read({"vp": VP, "x": X, "z": Z, "vp_dims": "z x"}, axes=None)

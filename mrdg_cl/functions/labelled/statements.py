@@ -18,6 +18,8 @@ START_NAME = re.compile(rf"(?:o|origin){AXIS}|{AXIS}(?:0|min|origin|start)")
 # The names of entries with a number for each axis of the array, or one for all, and whether each name is vague.
 STEPS_NAMES = {"spacing": False, "gridspacing": False, "d": True, "h": True, "dh": True}
 STARTS_NAMES = {"origin": False, "gridorigin": False, "o": True}
+# The names of entries that list both limits of each axis, in an order on which programs differ.
+EXTENT_NAMES = {"extent", "extents", "bounds", "bbox", "boundingbox", "limits"}
 # The names of texts that say whether values belong to nodes or to cells, and of flags for the latter.
 REGISTRATION_NAMES = {"registration", "gridregistration", "centering", "centring", "location", "areaorpoint"}
 CELLS = re.compile(r"(cell|pixel|area)s?([\W_]*(cent|regist)\w+)?|cent(er|re)(s|e?d)?")
@@ -70,6 +72,20 @@ def _number_statements(metadata: Metadata, entry: Entry) -> Iterator[Statement]:
         yield replace(stating(number), position=position)
 
 
+def _extent_statements(metadata: Metadata, entries: Sequence[Entry]) -> Iterator[Statement]:
+    """Yield a doubt about the origin for each list of limits that has too few zeros for every axis to start at 0."""
+    dimension = len(metadata.model.lengths)
+    for entry in entries:
+        variable = entry.variable
+        is_extent = "".join(words_without_unit(entry.words)) in EXTENT_NAMES
+        if not is_extent or entry.doubt or np.prod(variable.shape) != 2 * dimension:
+            continue
+        limits = decode(variable.read(), variable.attributes).astype(float)
+        if np.count_nonzero(limits) > dimension:
+            doubt = f"{variable.path!r} does not say which of its limits are the first sample's"
+            yield Statement(variable.path, start=Length(float(abs(limits).max()), None), position=0, doubt=doubt)
+
+
 def _cells_entry(metadata: Metadata) -> str | None:
     """Return the entry that says that the model's values belong to cells, and not to nodes, or None."""
     entries = [entry for entry, text in metadata.texts(REGISTRATION_NAMES) if CELLS.fullmatch(text.lower())]
@@ -92,6 +108,8 @@ def describe_model(model: Variable, variables: Sequence[Variable], is_density: b
     statements = [statement for entry in entries for statement in _number_statements(metadata, entry)]
     statements += named_coordinates(metadata, entries)
     axes, axes_doubt = name_axes(metadata, axes, statements)
+    if not attached and not any(statement.start for statement in statements):
+        statements += _extent_statements(metadata, entries)
     return StoredModel(
         values.squeeze(),
         axes,
