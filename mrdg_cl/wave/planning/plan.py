@@ -16,12 +16,12 @@ from ...stepping.error_model import Target
 from ...stepping.evolution import check_steps
 from ...stepping.steppers.tableaus import STEPPERS
 from ..problem.definition import WaveProblem
-from ..schemes.choice import MASS_SCHEMES, SCHEMES, choose_mass_scheme, choose_scheme
+from ..schemes.choice import MASS_SCHEMES, SCHEMES, choose_mass_scheme
 from ..schemes.mass import MassScheme
-from ..schemes.medium import Medium
 from ..schemes.scheme import Scheme
 from .cells import warn_of_slivers
 from .derived_grid import DATA_ERROR, SHOT_ERROR, has_derived_grid
+from .form import asks_for_exact_form, scheme_of
 from .method import Method, given_settings, read_method
 from .planner import is_planned, plan_grid
 from .pml import profile_of, with_pml_settings
@@ -139,26 +139,10 @@ def _with_derived_grid(box: Box, settings: dict[str, Any], derived: dict[str, An
     return derived | {"cells": faces, "level": resolving_levels(mesh)} | settings
 
 
-def medium_of(problem: WaveProblem) -> Medium:
-    """Return the problem's medium as the schemes see it."""
-    return Medium.of(problem.box, problem.stiffness, problem.c2 if problem.mass else None)
-
-
-def _asks_for_exact_form(problem: WaveProblem, method: Method) -> bool:
-    """Return whether the settings rule out averaging or otherwise simplifying the medium."""
-    if method.cells is not None:
-        return False
-    if method.medium != "auto" or not method.rules.averages_medium:
-        return True
-    # A penalty asks for the exact form, except where only the averaged one has all that the problem needs.
-    needs_averaging = method.grid == "full" and (problem.has_pml or bool(problem.models))
-    return method.penalty is not None and not needs_averaging
-
-
 def plan_run(problem: WaveProblem, t_end: float, method: Method) -> RunPlan:
     """Choose the schemes and the matched layers that go with a method from `choose_method`."""
     grid = method.outline(problem.box)
-    is_exact = _asks_for_exact_form(problem, method)
-    scheme = choose_scheme(grid, medium_of(problem), method.medium, is_exact, method.rules.trusts_smooth_media)
+    is_exact = asks_for_exact_form(problem, method)
+    scheme = scheme_of(problem, method)
     mass_scheme = choose_mass_scheme(grid, problem.mass, scheme) if problem.mass else None
     return RunPlan(method, t_end, scheme, is_exact, mass_scheme, profile_of(problem, method))

@@ -18,10 +18,9 @@ from ...space.summary import summary_of
 from ...stepping.error_model import DEFAULT_RTOL
 from ..problem.definition import WaveProblem
 from ..schemes.averaged import InclusionScheme, window_around
-from ..schemes.choice import choose_scheme
-from ..schemes.medium import Medium
 from .cells import DerivedLevels, conflict_with_cells
 from .derived_grid import DEGREES, GIVEN_STEP_RADIANS, derive_grid, has_derived_grid
+from .form import scheme_of
 from .memory import describe_method
 from .method import Method
 from .prediction.costs import Costs
@@ -133,13 +132,10 @@ def _resolvable(tolerance: float, method: Method) -> float:
 
 def _visited_cells(problem: WaveProblem, method: Method) -> int:
     """Return how many of its finest cells an adaptive run visits at every application, whether active or not."""
-    grid = method.outline(problem.box)
-    medium = Medium.of(problem.box, problem.stiffness, problem.c2 if problem.mass else None)
-    is_exact = method.medium != "auto" or method.penalty is not None
-    scheme = choose_scheme(grid, medium, method.medium, is_exact, method.rules.trusts_smooth_media)
+    scheme = scheme_of(problem, method)
     if scheme is InclusionScheme and (inclusion := summary_of(problem.stiffness, problem.box).inclusion):
         return math.prod(map(len, window_around(inclusion, method.level)))
-    return grid.mesh.cell_count if scheme.uses_enclosing_grid else 0
+    return method.outline(problem.box).mesh.cell_count if scheme.uses_enclosing_grid else 0
 
 
 def plan_grid(problem: WaveProblem, t_end: float, settings: dict[str, Any], plain: Method) -> PlannedGrid:

@@ -17,7 +17,8 @@ from ...stepping.systems.forcing import Forcing
 from ...stepping.systems.system import System
 from ...stepping.systems.wavelet_system import WaveletSystem
 from ..planning.derived_grid import has_derived_grid
-from ..planning.plan import RunPlan, medium_of
+from ..planning.form import medium_of
+from ..planning.plan import RunPlan
 from ..problem.definition import WaveProblem
 from ..schemes.choice import build_scheme, warn_if_inexact
 from ..schemes.damping import damping_of, decay_bound
