@@ -30,7 +30,7 @@ from .weights import Weights
 INLINE_AMPLITUDES = 16  # this many amplitudes are passed by value; more need a buffer
 ALL_AWAKE = np.int32(np.iinfo(np.int32).max)  # the phase of a launch that skips no tile
 PML_COST = 0.5  # what each stretched axis adds to the cost of a tile
-SHOT_VECTORS = 4  # that a shot's step passes over: u, its next values, the velocity and the inverse mass
+SHOT_VECTORS = 4  # a shot's step reads or writes u, its next values, the velocity and the inverse mass
 SCRATCH_SLOTS = 4  # for values at quadrature points: those of three neighbouring cells, and a spare
 
 

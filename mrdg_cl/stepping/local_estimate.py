@@ -31,7 +31,7 @@ class LocalEstimate:
         # In flat layers a kink passes with its wave, though traces may have recorded it. Along a dipping or curved
         # interface the kinks differ from cell to cell, and leave scattered waves behind.
         assert model.medium is not None
-        self._kinks_last = model.receivers is not None or model.medium.layers is None
+        self._keeps_largest_kink = model.receivers is not None or model.medium.layers is None
 
     def _errors_on(self, space: BaseSpace) -> LocalErrors:
         """Return the examiner for the present mesh of `space`."""
@@ -65,7 +65,7 @@ class LocalEstimate:
         phase = seen.frequency * max(t - self._model.start_time, 0.0)
         error = math.hypot(PHASE_FACTOR * phase, KINK_FACTOR * seen.kink, MISSING_FACTOR * seen.missing)
         size = math.sqrt(overall.square)
-        earlier_kink = previous.kink if self._kinks_last else 0.0
+        earlier_kink = previous.kink if self._keeps_largest_kink else 0.0
         return LocalFindings(
             drift=previous.drift + elapsed * overall.frequency * size,
             kink=max(overall.kink * size, earlier_kink),

@@ -20,7 +20,7 @@ from ..error_model import MediumModel
 MOST_FINE_POINTS = {1: 64, 2: 28, 3: 12}
 FEWEST_FINE_POINTS = 10
 POINTS_PER_SAMPLE = 1.5  # of a gridded model
-ROUND_OFF = 1e-9  # the relative variation that is left in the means of a constant
+ROUND_OFF = 1e-9  # values that vary by less than this share within a cell count as constant
 
 
 class Defects(NamedTuple):
@@ -114,10 +114,10 @@ class CellDefects:
         self._medium = medium
         self._dimension = mesh.box.dimension
         self._fine = MOST_FINE_POINTS[self._dimension]
-        self._resolves_medium = False
+        self._resolves_medium = False  # whether a cell has a fine point for each sample of a gridded model
         if medium.spacing is not None:
+            self._resolves_medium = mesh.smallest_width / medium.spacing <= self._fine
             needed = POINTS_PER_SAMPLE * mesh.smallest_width / medium.spacing
-            self._resolves_medium = needed <= POINTS_PER_SAMPLE * self._fine
             self._fine = int(np.clip(needed, FEWEST_FINE_POINTS, self._fine))
         self._samples = _samples_in_cell(self._fine)
         self._layer_means = None

@@ -130,7 +130,10 @@ class System(ABC):
         """Let the steps skip the cells that no wave can have reached, if the system starts at rest."""
 
     def find_arrivals(self) -> None:  # noqa: B027
-        """Find when the waves reach each cell, if quiet cells are skipped. Otherwise the first step does that."""
+        """Find when the waves reach each cell, unless that is known or no cells are skipped.
+
+        The first step calls this too. A stepper calls it earlier so that the work counts as set-up.
+        """
 
     def forget_arrivals(self) -> None:  # noqa: B027
         """Compute all cells from here on, because the state has been overwritten."""

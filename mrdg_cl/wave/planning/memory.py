@@ -57,8 +57,9 @@ def memory_of(problem: WaveProblem, method: Method, keeps_state: bool = True) ->
         counts = in_layers + np.array(grid.mesh.counts, float) + PATCH_SLACK
         cells = counts.prod()
         elements = cells
-        # Each stage has its present and its next memory variables.
-        memory_sets = 2 + int(copies_state) if is_plain_shot else 4
+        # Each stage has a present and a next set of memory variables, and a copy of the state has one more.
+        stages = 1 if is_plain_shot else 2
+        memory_sets = 2 * stages + int(copies_state)
         vectors += memory_sets * PML_VECTORS * np.sum((in_layers + PATCH_SLACK * (in_layers > 0)) / counts)
     if method.grid == "full":
         damped = [side for side in problem.all_sides if side.traits.is_damped]

@@ -25,9 +25,7 @@ class Rules:
     plans_grid: bool = False  # without grid, level, eps and preset, any problem gets the cheapest grid for its rtol
     corrects_dispersion: bool = False  # a linear shot may take leapfrog2, and then has its time error removed
     skips_quiet_cells: bool = False  # such a shot computes no cell before the first wave can have reached it
-    trusts_smooth_media: bool = (
-        False  # a smooth medium, or one that is uniform around an inclusion, takes cheaper forms
-    )
+    trusts_smooth_media: bool = False  # smooth media and inclusions in a uniform medium take cheaper schemes
     models_uniform_spectrum: bool = False  # equal cells in a uniform medium get their step without Lanczos iteration
     adapts_as_paper: bool = False  # the grid is refined and coarsened in every step, by the paper's indicator alone
     steps_as_paper: bool = False  # without dt, the step comes from the paper's CFL numbers
