@@ -85,6 +85,11 @@ class Node:
         """Whether the node is a constant."""
         return bool(self.operation == "number")
 
+    @property
+    def summands(self) -> tuple["Node", ...]:
+        """The terms of a sum, or else the node itself."""
+        return tuple(self.arguments) if self.operation == "+" else (self,)
+
     def walk(self) -> Iterator["Node"]:
         """Iterate over the tree's nodes, each after its arguments. A node that is shared comes only once."""
         return iter((*self.below, self))

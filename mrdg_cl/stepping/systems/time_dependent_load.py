@@ -49,9 +49,7 @@ class TimeDependentLoad:
 
     def timeline_with_u(self) -> Timeline | None:
         """Return the course of the terms with both u and t, if there are any. Such terms may vanish at rest."""
-        node = self._function.node
-        terms = node.arguments if node.operation == "+" else [node]
-        mixed_terms = [term for term in terms if {TIME, SOLUTION} <= term.variables]
+        mixed_terms = [term for term in self._function.node.summands if {TIME, SOLUTION} <= term.variables]
         if not mixed_terms:
             return None
         ranges = {**self._ranges, SOLUTION: (self.rest_value - self._amplitude, self.rest_value + self._amplitude)}

@@ -54,8 +54,7 @@ def is_planned(problem: WaveProblem, settings: dict[str, Any], plain: Method) ->
 
 def _has_static_part(function: Function) -> bool:
     """Return whether a source or boundary data has a summand that does not change in time."""
-    summands = function.node.arguments if function.node.operation == "+" else (function.node,)
-    return function.constant != 0 and any(TIME not in summand.variables for summand in summands)
+    return function.constant != 0 and any(TIME not in summand.variables for summand in function.node.summands)
 
 
 def _obstacle(problem: WaveProblem) -> str | None:

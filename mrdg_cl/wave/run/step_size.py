@@ -19,6 +19,7 @@ from ...stepping.steppers.dispersion.corrected_leapfrog import CorrectedLeapfrog
 from ...stepping.steppers.stepper import Stepper
 from ...stepping.steppers.tableaus import ACCURACY, LEAPFROG, LEAPFROGS, PLAIN_LEAPFROG, SAFETY
 from ..planning.plan import TimeStepping
+from ..planning.prediction.costs import LEAPFROG_CELLS
 from .correction import Correction, best_correction, cheaper_correction
 from .discretisation import Discretisation
 from .stability import Stability
@@ -29,9 +30,6 @@ FAINT_SHARE = 1e-5  # the signal of a load with a smaller share in the solution 
 SHARE_MARGIN = 100  # the loads' sizes are rough, so their shares are raised by this factor
 BACKGROUND_DISCOUNT = 1e-6  # of the initial data, where static loads may hold up a background far above the wave
 RESOLVED_SHARE = 0.15  # of the mesh's highest frequency; the mesh gets faster waves more wrong than any step does
-# The leapfrog keeps the noise that a moving grid sheds. Once waves have crossed this many of the finest cells, the
-# elements that hold it cost about what its fewer applications save.
-LEAPFROG_CELLS = 256
 # Up to degree 3, a stable step of fourth order errs less than the mesh until waves have crossed this many cells,
 # times the square of the dimension.
 MESH_BOUND_CELLS = 40

@@ -33,13 +33,14 @@ SET_UP_PER_DOF = 1200  # for each axis: projecting the data, averaging the mediu
 INTERPOLATED_SOURCE = 4  # the work with a source that is interpolated on wavelets at every stage, over that without
 CARRIED_SHARE = 0.15  # of a mesh's highest frequency; the steps are not shortened for faster waves
 NYSTROM = 2.0  # the applications of the stepper that a long adaptive run takes, over the leapfrog's
-NYSTROM_CELLS = 256  # that the waves cross in such a run
+# The leapfrog keeps the noise that a moving grid sheds. Once waves have crossed this many of the finest cells, the
+# elements that hold it cost about what its fewer applications save.
+LEAPFROG_CELLS = 256
 
 
 def _mixes_space_and_time(source: Function) -> bool:
     """Return whether `source` is not visibly a sum of signals times shapes."""
-    summands = source.node.arguments if source.node.operation == "+" else (source.node,)
-    for summand in summands:
+    for summand in source.node.summands:
         factors = summand.arguments if summand.operation == "*" else (summand,)
         is_mixed = any(TIME in factor.variables and len(factor.variables) > 1 for factor in factors)
         if is_mixed and separate_symbolically(summand) is None:
@@ -117,6 +118,6 @@ class Costs:
             operations = self._swept(degree, dof)
         operations = (ADAPTING * operations + ADAPTING_LAUNCHES * LAUNCH) * self._on_wavelets
         applications = self._applications(self.frequency(degree, widths), tolerance)
-        if self._fastest * self._t_end > NYSTROM_CELLS * min(widths):
+        if self._fastest * self._t_end > LEAPFROG_CELLS * min(widths):
             applications *= NYSTROM
         return self._total(dof, operations, applications) + SET_UP / 2
